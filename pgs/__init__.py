@@ -1,0 +1,50 @@
+"""pgs: parallel global search for nonconvex problems.
+
+The names below are the whole public interface. Each is imported on first use, so that importing
+pgs starts neither MPI nor a compiler.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pgs.errors import InputError, SearchError
+from pgs.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from pgs.api import solve, verify
+    from pgs.formats import load
+    from pgs.problems.bimatrix import BimatrixGame
+    from pgs.search.result import Certificate, Result
+
+__all__ = [
+    "BimatrixGame",
+    "Certificate",
+    "InputError",
+    "Result",
+    "SearchError",
+    "__version__",
+    "load",
+    "solve",
+    "verify",
+]
+
+_HOMES = {
+    "Certificate": "pgs.search.result",
+    "Result": "pgs.search.result",
+    "load": "pgs.formats",
+    "solve": "pgs.api",
+    "verify": "pgs.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    from pgs.problems import KINDS
+
+    homes = _HOMES | {kind.class_name: kind.module for kind in KINDS.values()}
+    if name not in homes:
+        raise AttributeError(f"module 'pgs' has no attribute {name!r}")
+    return getattr(importlib.import_module(homes[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from pgs.cli import run
+
+run()

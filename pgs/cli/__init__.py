@@ -1,0 +1,56 @@
+"""The command line. A command's module is imported only when it runs, so `--help` is instant."""
+
+import importlib
+import io
+import logging
+import os
+import sys
+import time
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+
+from pgs.cli.console import BAD_INPUT, SIGNALLED, Warnings, complain
+from pgs.cli.parser import build_parser
+from pgs.runtime.signals import Signals
+from pgs.runtime.transport import launched
+
+THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+
+
+def run() -> None:
+    """The entry point."""
+    for name in THREAD_COUNTS:
+        os.environ[name] = "1"  # the ranks are the parallelism
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.getLogger("pgs").addHandler(Warnings())
+    code = main(sys.argv[1:])
+    with suppress(OSError):
+        sys.stdout.flush()
+    if code and launched()[0]:
+        time.sleep(2)  # a launcher ends the job at the first failure: let rank 0 say why
+    # An ordinary exit would tear the interpreter down under a local search that is still running.
+    os._exit(code)
+
+
+def main(arguments: list[str]) -> int:
+    """Run a command, and return its exit code. Of several ranks, only rank 0 speaks."""
+    speaks = launched()[0] == 0
+    with ExitStack() as stack:
+        if not speaks:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        try:
+            args = build_parser().parse_args(arguments)
+        except SystemExit as stop:
+            return BAD_INPUT if stop.code else 0
+        try:
+            if args.command == "solve":
+                args.signals = stack.enter_context(Signals())  # before the slow imports
+            elif not speaks:
+                return 0
+            return int(importlib.import_module(f"pgs.cli.{args.command}").main(args))
+        except KeyboardInterrupt:
+            return SIGNALLED
+        except Exception as error:
+            return complain(error)

@@ -1,0 +1,53 @@
+"""Writing to the terminal, and the exit codes."""
+
+import logging
+import os
+import sys
+import traceback
+import unicodedata
+from contextlib import suppress
+
+from pgs.errors import InputError, SearchError, describe
+
+FAILED, BAD_INPUT, UNSOLVED, SIGNALLED = 1, 2, 3, 75
+CLEAR_LINE = "\r\x1b[K"
+
+
+def printable(text: str) -> str:
+    """Text from a user's file, with its control characters spelled out rather than obeyed."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in text
+    )
+
+
+def say(*lines: str) -> None:
+    """Write lines to standard output. A reader that has gone away does not end the run."""
+    with suppress(BrokenPipeError):
+        print(*map(printable, lines), sep="\n", flush=True)
+
+
+def remark(line: str) -> None:
+    """Write a line to standard error, over any live progress display."""
+    with suppress(OSError):
+        sys.stderr.write(f"{CLEAR_LINE if is_live() else ''}{printable(line)}\n")
+        sys.stderr.flush()
+
+
+def is_live() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def complain(error: Exception) -> int:
+    """Report an error in one line, and return its exit code."""
+    if os.environ.get("PGS_TRACEBACK"):
+        traceback.print_exception(error)
+    remark(
+        f"pgs: error: {error if isinstance(error, InputError | SearchError) else describe(error)}"
+    )
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+class Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        remark(f"pgs: warning: {record.getMessage()}")

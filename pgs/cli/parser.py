@@ -1,0 +1,93 @@
+"""The commands and their options."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from pgs.problems import FAMILIES, KINDS
+from pgs.version import VERSION
+
+EXIT_CODES = """exit codes:
+  0   optimal or feasible
+  2   bad input or usage
+  3   unsolved, infeasible or unbounded
+  75  stopped by a signal, state saved
+  1   anything else"""
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **settings)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that -1e3 is not an option
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pgs: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="pgs", description="Parallel global search for nonconvex problems.")
+    parser.add_argument("--version", action="version", version=f"pgs {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, **settings: Any) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, **settings)
+
+    _solve(command("solve", "solve job files or problem files", epilog=EXIT_CODES))
+
+    status = command("status", "show a running or finished run")
+    status.add_argument("checkpoint", metavar="RUN.h5")
+    status.add_argument("--json", action="store_true", help="print the result's fields as JSON")
+
+    verify = command("verify", "check a result against the problem's own data")
+    verify.add_argument("input", metavar="INPUT", help="a job file or a problem file")
+    verify.add_argument("result", metavar="RESULT", help="the JSON from solve, or a checkpoint")
+    _problem(verify)
+    verify.add_argument("--tolerance", type=float, metavar="EPS")
+    verify.add_argument("--json", action="store_true", help="print the verdict as JSON")
+
+    generate = command("generate", "write a seeded test instance")
+    generate.add_argument("family", metavar="FAMILY", help=", ".join(FAMILIES))
+    generate.add_argument(
+        "parameters", nargs=argparse.REMAINDER, help="-o FILE and more: see generate FAMILY --help"
+    )
+    return parser
+
+
+def _problem(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("problem").add_argument
+    add("--kind", help=f"the class, where the file does not tell it: {', '.join(KINDS)}")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="set a key of [problem]")
+
+
+def _solve(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="*", metavar="INPUT", help="with none, a demo is solved")
+    _problem(parser)
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+
+    add = parser.add_argument_group("when to stop").add_argument
+    add("--time-limit", type=float, metavar="SECONDS", help="of this invocation, for each input")
+    add("--max-searches", type=int, metavar="N", help="local searches of the whole run")
+    add("--target", type=float, metavar="VALUE", help="stop at an objective this good")
+    add("--tolerance", type=float, metavar="EPS", help="1e-8 for regret and residuals, else 1e-6")
+
+    add = parser.add_argument_group("search").add_argument
+    add("--seed", type=int, metavar="N", help="default 0")
+    add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
+    add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")
+    add("--bound", metavar="auto|none|sdp|lagrangian|rlt", help="where the bound comes from")
+    add("--method", metavar="tuned|paper", help="the γ-schedule (default tuned)")
+    add("--acceptance", metavar="objective|eta", help="what admits a new critical point")
+    add("--directions", metavar="NAME,…", help="the direction sets to use")
+    add("--local-search", metavar="NAME", help="for bimatrix games: alternate, x or y")
+    add("--screen", action=argparse.BooleanOptionalAction, help="try cheap shortcuts first")
+    add("--q", type=int, metavar="N", help="steps of the paper's γ grid (default 10)")
+    add("--nu", type=float, metavar="NU", help="the paper's slack in g ≤ γ (default 0.1)")
+
+    add = parser.add_argument_group("saving and output").add_argument
+    add("--checkpoint", metavar="RUN.h5", help="save the run here")
+    add("--checkpoint-every", type=float, metavar="SECONDS", help="default 60")
+    add("--resume", help="continue from the checkpoint if it exists", **flag)
+    add("--json", action="store_true", help="print one JSON object a line")
+    add("--output", "-o", metavar="FILE", help="write the results to a file as JSON")
+    add("--quiet", "-q", action="store_true", help="show no progress")

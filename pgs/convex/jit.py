@@ -1,0 +1,105 @@
+"""The decorator for compiled kernels: cached on disk, compiled by one process at a time."""
+
+import fcntl
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Reordered sums vectorise. The flags that assume away inf and NaN stay off.
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_LONGEST_COMPILATION = 120.0
+_holding_lock = False
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call. It runs without the GIL."""
+    root = _cache_root()
+    if root is None:
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    folder = root / _source_key(function.__module__)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    compile_now, done = dispatcher.compile, folder / f"{function.__name__}.done"
+
+    def compile_in_turn(signature: Any) -> Any:
+        if done.exists():
+            return compile_now(signature)
+        with global_compiler_lock, _turn(root / "lock", done):
+            compiled = compile_now(signature)
+            with suppress(OSError):
+                done.touch()
+            return compiled
+
+    dispatcher.compile = compile_in_turn
+    return cast(Function, dispatcher)
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """The first writable place for compiled code, if there is one."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("PGS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    shared = Path(tempfile.gettempdir(), f"pgs-{os.getuid()}")
+    for root in (Path(chosen) if chosen else Path(home, "pgs"), shared):
+        with suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # Anyone can create a folder in the temporary directory, and its code would be run.
+            if os.access(root, os.W_OK) and (root != shared or root.lstat().st_uid == os.getuid()):
+                return root
+    return None
+
+
+@functools.cache
+def _source_key(name: str) -> str:
+    """Digest a module and the kernels it imports: numba's own cache misses changes in those."""
+    module = sys.modules[name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    digest.update(f"{module.__file__} {numba.__version__} {sys.version}".encode())
+    imported = {v.py_func.__module__ for v in vars(module).values() if isinstance(v, Dispatcher)}
+    for other in sorted(imported - {name}):
+        digest.update(_source_key(other).encode())
+    return digest.hexdigest()[:16]
+
+
+@contextmanager
+def _turn(path: Path, done: Path) -> Iterator[None]:
+    """Wait for other processes' compilations, unless locks fail here or their holder hangs."""
+    global _holding_lock
+    if _holding_lock:
+        yield
+        return
+    deadline = time.monotonic() + _LONGEST_COMPILATION
+    with path.open("a") as file:
+        with suppress(OSError):
+            while time.monotonic() < deadline and not done.exists():
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                except BlockingIOError:
+                    time.sleep(0.02)
+        _holding_lock = True
+        try:
+            yield
+        finally:
+            _holding_lock = False

@@ -1,0 +1,168 @@
+"""The primal simplex method with steepest-edge pricing (Goldfarb and Reid's update).
+
+Edges are measured in x alone, which keeps the update within the cost of a pivot.
+"""
+
+import numpy as np
+
+from pgs.convex.jit import kernel
+from pgs.convex.pivoting import (
+    EDGE,
+    OVERLAP,
+    ROW,
+    SHORT_OVERLAP,
+    SHORT_ROW,
+    SLACK_EDGE,
+    Floats,
+    Polyhedron,
+    Vertex,
+    add_rows,
+    exchange,
+    find_edge,
+    find_short_row,
+    ratio_test,
+)
+
+OPTIMAL, RAY, UNFINISHED, DRIFTED = range(4)
+FLAT = 1e-11  # a reduced cost below this counts as zero
+DRIFT = 1e-9
+
+
+@kernel
+def measure_edges(shape: Polyhedron, at: Vertex) -> None:
+    """Compute the weights of a freshly installed vertex."""
+    m, n = shape.rows.shape
+    k, rates = at.size[0], at.work[ROW]
+    for j in range(n + m):
+        at.weight[j] = 1.0 if j < n else 1e-300
+    for s in range(k):
+        for j in range(n):
+            rates[j] = 0.0
+        add_rows(rates, shape.rows, at.tight, at.block[s], k)
+        for j in range(n):
+            at.weight[j] += rates[j] ** 2
+        for r in range(k):
+            at.weight[n + at.tight[r]] += at.block[s, r] ** 2
+
+
+@kernel
+def reduce_costs(shape: Polyhedron, at: Vertex, objective: Floats, cost: Floats) -> None:
+    """Set `cost` to the objective's rate along each edge, and to zero for basic variables."""
+    m, n = shape.rows.shape
+    k, dual = at.size[0], at.work[SHORT_ROW]
+    for r in range(k):
+        dual[r] = 0.0
+    for s in range(k):
+        gain = objective[at.basic[s]]
+        for r in range(k):
+            dual[r] += gain * at.block[s, r]
+    for j in range(n + m):
+        cost[j] = objective[j] if j < n else 0.0
+    add_rows(cost, shape.rows, at.tight, dual, k)
+    for r in range(k):
+        cost[n + at.tight[r]], cost[at.basic[r]] = dual[r], 0.0
+
+
+@kernel
+def steepest(shape: Polyhedron, at: Vertex, cost: Floats) -> int:
+    """The variable whose edge climbs fastest, or −1 if none climbs."""
+    n, weight = shape.rows.shape[1], at.weight
+    entering, slope = -1, 0.0
+    for j in range(n):
+        if (cost[j] * abs(cost[j]) > slope * weight[j]) & (cost[j] > FLAT):
+            entering, slope = j, cost[j] ** 2 / weight[j]
+    for r in range(at.size[0]):
+        j = n + at.tight[r]
+        if (cost[j] ** 2 > slope * weight[j]) & (cost[j] > FLAT) & (at.tight[r] >= shape.equal):
+            entering, slope = j, cost[j] ** 2 / weight[j]
+    return entering
+
+
+@kernel
+def priced_exchange(
+    shape: Polyhedron, at: Vertex, cost: Floats, entering: int, leaving: int
+) -> None:
+    """Exchange two variables, and update the reduced costs and the weights."""
+    n = shape.rows.shape[1]
+    k, weight, edge, matrix = at.size[0], at.weight, at.work[EDGE], shape.rows
+    row, overlap = at.work[ROW], at.work[OVERLAP]
+    short_row, short_overlap = at.work[SHORT_ROW], at.work[SHORT_OVERLAP]
+    pivot = find_short_row(shape, at, leaving)
+
+    length = 1.0 if entering < n else 0.0
+    for r in range(k):
+        short_overlap[r] = 0.0
+    for s in range(k):
+        rate = edge[s]
+        length += rate * rate
+        for r in range(k):
+            short_overlap[r] += rate * at.block[s, r]
+    for j in range(n):
+        row[j] = overlap[j] = 0.0
+    if leaving >= n:
+        for j in range(n):
+            row[j] = -matrix[leaving - n, j]
+    # Both products read the same rows of M, so they share a pass.
+    whole = k - k % 4
+    for t in range(0, whole, 4):
+        p, q, u, v = at.tight[t], at.tight[t + 1], at.tight[t + 2], at.tight[t + 3]
+        a, b, c, d = short_row[t], short_row[t + 1], short_row[t + 2], short_row[t + 3]
+        e, f = short_overlap[t], short_overlap[t + 1]
+        g, h = short_overlap[t + 2], short_overlap[t + 3]
+        for j in range(n):
+            mp, mq, mu, mv = matrix[p, j], matrix[q, j], matrix[u, j], matrix[v, j]
+            row[j] += a * mp + b * mq + c * mu + d * mv
+            overlap[j] += e * mp + f * mq + g * mu + h * mv
+    add_rows(row, matrix, at.tight[whole:], short_row[whole:], k - whole)
+    add_rows(overlap, matrix, at.tight[whole:], short_overlap[whole:], k - whole)
+
+    gain, inverse = cost[entering], 1.0 / pivot
+    for j in range(n):
+        ratio = row[j] * inverse
+        cost[j] -= ratio * gain
+        weight[j] = max(weight[j] + ratio * (ratio * length - 2 * overlap[j]), 1.0)
+    for r in range(k):
+        j, ratio = n + at.tight[r], short_row[r] * inverse
+        cost[j] -= ratio * gain
+        weight[j] = max(
+            weight[j] + ratio * (ratio * length - 2 * short_overlap[r]), 1e-12 * weight[j]
+        )
+        cost[at.basic[r]] = 0.0
+    cost[entering], cost[leaving], weight[leaving] = 0.0, gain * inverse, length * inverse**2
+    exchange(shape, at, entering, leaving, pivot)
+
+
+@kernel
+def has_drifted(shape: Polyhedron, at: Vertex) -> bool:
+    """Whether the updated values have stopped being a feasible solution of Mx + slack = b."""
+    m, n = shape.rows.shape
+    k, basic_values, residual = at.size[0], at.work[EDGE], at.work[SLACK_EDGE]
+    drifted, size = False, 1.0
+    for s in range(k):
+        basic_values[s] = at.value[at.basic[s]]
+        size += abs(basic_values[s])
+        drifted |= basic_values[s] < -DRIFT and at.basic[s] >= shape.free
+    for i in range(m):
+        residual[i] = at.value[n + i] - shape.rhs[i]
+    add_rows(residual, shape.columns, at.basic, basic_values, k)
+    for i in range(m):
+        slack = at.value[n + i]
+        drifted |= (not abs(residual[i]) <= DRIFT * (size + slack)) | (slack < -DRIFT * size)
+    return drifted
+
+
+@kernel
+def climb(shape: Polyhedron, at: Vertex, objective: Floats, limit: int) -> tuple[int, int]:
+    """Maximise `objective` from the vertex `at` in at most `limit` pivots: (status, pivots)."""
+    cost = np.empty(len(at.value))
+    reduce_costs(shape, at, objective, cost)
+    for pivots in range(limit):
+        entering = steepest(shape, at, cost)
+        if entering < 0:
+            return (DRIFTED if pivots and has_drifted(shape, at) else OPTIMAL), pivots
+        find_edge(shape, at, entering)
+        leaving = ratio_test(shape, at)
+        if leaving < 0:
+            return RAY, pivots
+        priced_exchange(shape, at, cost, entering, leaving)
+    return UNFINISHED, limit

@@ -1,0 +1,152 @@
+"""Files in, a problem out."""
+
+import logging
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pgs import files
+from pgs.errors import InputError, located, unknown
+from pgs.formats import arrays, job, nfg, table
+from pgs.formats.job import Job
+from pgs.formats.text import suffix
+from pgs.problems import KINDS, problem_class
+from pgs.search.protocol import Problem
+
+log = logging.getLogger("pgs")
+
+Data = dict[str, Any]
+
+PROBLEM_READERS: dict[str, Callable[[Path], Data]] = {
+    ".nfg": nfg.read,
+    ".npz": arrays.read_npz,
+    ".h5": arrays.read_h5,
+    ".hdf5": arrays.read_h5,
+    ".mat": arrays.read_mat,
+}
+MATRIX_READERS: dict[str, Callable[[Path], Any]] = {
+    ".csv": table.read,
+    ".tsv": table.read,
+    ".txt": table.read,
+    ".npy": arrays.read_npy,
+    ".mtx": arrays.read_mtx,
+}
+WRITERS: dict[str, Callable[[Data], bytes]] = {
+    ".nfg": nfg.write,
+    ".npz": arrays.write_npz,
+    ".h5": arrays.write_h5,
+    ".mat": arrays.write_mat,
+}
+
+
+def load(path: str | os.PathLike[str], kind: str | None = None, **settings: Any) -> Problem:
+    """Read the problem of a problem file, a job file or a checkpoint.
+
+    `settings` set keys of `[problem]`, as `--set` does. A job's `[search]` and `[run]` tables
+    apply on the command line only: pass those to `solve`.
+    """
+    return build(read_job(Path(path), settings | ({"kind": kind} if kind else {})), os.fspath(path))
+
+
+def read_job(path: Path, settings: Data) -> Job:
+    """A job file, or the job of solving a problem file, with `settings` in its `[problem]`."""
+    with located(path):
+        found = job.read(path) if suffix(path) == ".toml" else Job({"file": path})
+        return replace(found, problem=found.problem | job.with_paths(settings, Path()))
+
+
+def build(description: Job, source: str) -> Problem:
+    """Read the files that a job names, and make its problem."""
+    with located(Path(source)):
+        given = dict(description.problem)
+        stored = _read_problem_file(given.pop("file")) if "file" in given else {}
+        stored_kind = stored.pop("kind", None)
+        cls = problem_class(given.pop("kind", None) or stored_kind or _kind_of([*stored, *given]))
+        for name in given:
+            if not cls.accepts(name):
+                raise unknown(
+                    f"key for a {cls.kind} problem:", name, ["kind", "file", *cls.key_names()]
+                )
+        data = _known_arrays(stored, cls, source) | given
+        data = {name: _read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()}
+        problem = cls.from_data(_without_tables(data, cls))
+    problem.source = source
+    return problem
+
+
+def save(problem: Problem, path: Path, optimum: float | None) -> None:
+    with located(path):
+        if path.suffix.lower() not in WRITERS:
+            raise unknown("format to write", path.suffix, WRITERS)
+        data = {"kind": problem.kind, **problem.data(), "optimum": optimum}
+        try:
+            files.replace(path, WRITERS[path.suffix.lower()](data))
+        except OSError as error:
+            raise InputError(f"cannot be written: {error.strerror}") from None
+
+
+def _read_problem_file(path: Path) -> Data:
+    with located(path):
+        if not path.exists():
+            raise InputError("no such file")
+        if path.is_dir():
+            raise InputError("is a folder, not a file")
+        if suffix(path) in MATRIX_READERS:
+            return {"A": path}
+        if suffix(path) not in PROBLEM_READERS:
+            raise unknown("file type", suffix(path), [".toml", *PROBLEM_READERS, *MATRIX_READERS])
+        return PROBLEM_READERS[suffix(path)](path)
+
+
+def _read_matrix(path: Path) -> Any:
+    with located(path):
+        if suffix(path) not in MATRIX_READERS:
+            raise unknown("file type for a matrix", suffix(path), MATRIX_READERS)
+        return MATRIX_READERS[suffix(path)](path)
+
+
+def _kind_of(names: list[str]) -> str:
+    for flags in (0, re.IGNORECASE):
+        for kind, (_, _, signature) in KINDS.items():
+            if any(re.fullmatch(signature, name, flags) for name in names):
+                return kind
+    held = ", ".join(names[:10]) or "nothing"
+    raise InputError(f"cannot tell the kind of problem from {held}; name the arrays, or the kind")
+
+
+def _known_arrays(stored: Data, cls: type[Problem], source: str) -> Data:
+    """A file may be a whole workspace: take the class's arrays, in either case, from the rest."""
+    known = {name: value for name, value in stored.items() if cls.accepts(name)}
+    ignored = []
+    for name in (name for name in stored if name not in known and name != "optimum"):
+        meant = [
+            key for key in cls.key_names() if key.lower() == name.lower() and key not in stored
+        ]
+        if len(meant) == 1:
+            known[meant[0]] = stored[name]
+        else:
+            ignored.append(name)
+    if ignored:
+        unused = ", ".join(ignored[:10])
+        log.warning("%s: a %s problem has no use for %s", source, cls.kind, unused)
+    return known
+
+
+def _without_tables(data: Data, cls: type[Problem]) -> Data:
+    """Replace tables by their values. The labels of a game's tables name its strategies."""
+    tables = {name: value for name, value in data.items() if isinstance(value, table.Table)}
+    data = data | {name: each.values for name, each in tables.items()}
+    if cls.kind != "bimatrix" or not tables:
+        return data
+    strategies = []
+    for side, what in enumerate(("rows", "columns")):
+        named = [names for each in tables.values() if (names := each[side + 1])]
+        if any(names != named[0] and sorted(names) == sorted(named[0]) for names in named):
+            raise InputError(f"A and B list the same {what} in different orders")
+        strategies.append(
+            named[0] if named else [""] * next(iter(tables.values())).values.shape[side]
+        )
+    return ({"strategies": strategies} if any(map(any, strategies)) else {}) | data

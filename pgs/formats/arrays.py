@@ -1,0 +1,146 @@
+"""Arrays in NumPy, HDF5, MATLAB and Matrix Market files. Nothing in them is ever unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from pgs.errors import InputError, located
+from pgs.formats.text import read_text
+
+LARGEST_ARRAY = 2**33  # bytes
+
+
+def read_npz(path: Path) -> dict[str, Any]:
+    data = {}
+    with _reading("an .npz file"), zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            name = member.filename.removesuffix(".npy")
+            with located(f"array {name}"), archive.open(member) as stream:
+                data[name] = _unwrapped(_npy(stream, member.file_size))
+    return data
+
+
+def read_npy(path: Path) -> Any:
+    with _reading("an .npy file"), path.open("rb") as stream:
+        return _npy(stream, path.stat().st_size)
+
+
+def read_h5(path: Path) -> dict[str, Any]:
+    """Datasets at the root; from a checkpoint, the problem that it holds."""
+    from pgs import hdf5
+
+    with hdf5.opened(path) as file:
+        if "format_version" in file.attrs and "problem" in file:
+            return hdf5.read(file["problem"])
+        return {
+            name: _from_matlab(value) if name in file and _is_matlab(file[name]) else value
+            for name, value in hdf5.read(file).items()
+            if name in file or name in ("kind", "title", "sense") or "kind" in file.attrs
+        }
+
+
+def read_mat(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat, matlab
+
+    with _reading("a .mat file"), path.open("rb") as stream:
+        if matlab.matfile_version(stream)[0] == 2:  # version 7.3 is HDF5
+            return read_h5(path)
+        stored = loadmat(stream)
+    return {name: _unwrapped(value) for name, value in stored.items() if name[:2] != "__"}
+
+
+def read_mtx(path: Path) -> Any:
+    from scipy.io import mminfo, mmread
+
+    content = (read_text(path).strip() + "\n").encode()
+    with _reading("a Matrix Market file"):
+        entries = mminfo(io.BytesIO(content))[2]
+        if entries > len(content):
+            raise InputError(f"its header claims {entries:,} entries; is it cut off?")
+        return mmread(io.BytesIO(content))
+
+
+def write_npz(data: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **_dense(data))
+    return buffer.getvalue()
+
+
+def write_h5(data: dict[str, Any]) -> bytes:
+    from pgs import hdf5
+
+    return bytes(hdf5.image(data))
+
+
+def write_mat(data: dict[str, Any]) -> bytes:
+    from scipy.io import savemat
+
+    buffer = io.BytesIO()
+    savemat(buffer, {name: value for name, value in data.items() if value is not None})
+    return buffer.getvalue()
+
+
+@contextmanager
+def _reading(what: str) -> Iterator[None]:
+    """These libraries raise all manner of errors on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except Exception as error:
+        raise InputError(f"is cut off, damaged or not {what} ({error})") from None
+
+
+def _npy(stream: IO[bytes], length: int) -> Any:
+    npy: Any = np.lib.format
+    old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        raise InputError(
+            "holds pickled Python objects, which are never loaded; save it as plain numbers, or a "
+            "sparse matrix as .mat or .mtx"
+        )
+    if math.prod(shape) * dtype.itemsize > min(length, LARGEST_ARRAY):
+        raise InputError(f"claims the shape {shape}, which is too large or the file is cut off")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _unwrapped(value: Any) -> Any:
+    """Text and scalars as Python's own."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "US":
+        value = value.astype(str)
+        return value.item() if value.size == 1 else value.tolist()
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def _is_matlab(node: Any) -> bool:
+    return "MATLAB_class" in node.attrs
+
+
+def _from_matlab(value: Any) -> Any:
+    """MATLAB stores by columns: a dense array reads transposed, and a sparse one as its parts."""
+    if isinstance(value, dict) and "MATLAB_sparse" in value:
+        from scipy import sparse
+
+        parts = value.get("data", []), value.get("ir", []), value["jc"]
+        matrix = sparse.csc_array(parts, shape=(value["MATLAB_sparse"], len(value["jc"]) - 1))
+        matrix.check_format()
+        return matrix
+    return value.T if isinstance(value, np.ndarray) else value
+
+
+def _dense(data: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value.toarray() if hasattr(value, "toarray") else value
+        for name, value in data.items()
+        if value is not None
+    }

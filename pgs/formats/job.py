@@ -1,0 +1,85 @@
+"""Job files: a problem, the options of its search and where to save it, in TOML."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from pgs.errors import InputError, located, unknown
+from pgs.formats.text import read_text, shown
+from pgs.search.options import Options
+
+KEYS = {
+    "search": [each.name for each in fields(Options)],
+    "run": ["checkpoint", "checkpoint_every", "resume", "output"],
+}
+_MATRIX_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|npy|mtx)(\.gz)?")
+_PATH_KEYS = ("file", "checkpoint", "output")
+
+
+@dataclass(frozen=True)
+class Job:
+    """The three tables of a job. Values that name files are `Path`s."""
+
+    problem: dict[str, Any]
+    search: dict[str, Any] = field(default_factory=dict)
+    run: dict[str, Any] = field(default_factory=dict)
+
+
+def read(path: Path) -> Job:
+    tables = _parse(read_text(path))
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{name} belongs in a table: [problem], [search] or [run]")
+        if name != "problem" and name not in KEYS:
+            raise unknown("table", name, ["problem", *KEYS])
+        for key in table:
+            home = next((each for each, keys in KEYS.items() if key in keys), "problem")
+            if home not in (name, "problem"):
+                raise InputError(f"[{name}]: {key} belongs in [{home}]")
+            if home != name:
+                with located(f"[{name}]"):
+                    raise unknown("key", key, KEYS[name])
+    if not tables.get("problem"):
+        raise InputError("has no [problem] table")
+    with located("[search]"):
+        Options.of(tables.get("search", {}))
+    return Job(**{name: with_paths(table, path.parent) for name, table in tables.items()})
+
+
+def with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Turn the values that name files into paths from `folder`."""
+    resolved = dict(table)
+    for key, value in table.items():
+        if key in _PATH_KEYS and not isinstance(value, str | Path):
+            raise InputError(f"{key} must be a file name in quotes, not {value!r}")
+        if isinstance(value, str) and key != "title":
+            if "\0" in value:
+                raise InputError(f"{key} has a NUL character")
+            if key in _PATH_KEYS or _MATRIX_FILE.fullmatch(value):
+                resolved[key] = folder / Path(value.replace("\\", "/")).expanduser()
+    return resolved
+
+
+def setting(text: str) -> tuple[str, Any]:
+    """KEY=VALUE from a command line. A value that is not TOML is text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set takes KEY=VALUE, not {shown(text)}")
+    try:
+        return key, _parse(f"value = {value}")["value"]
+    except InputError as error:
+        if value.startswith(("[", "{")):
+            raise InputError(f"--set {key}: {error}") from None
+        return key, value
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply") from None
+    except ValueError as error:
+        curly = "; curly quotes must be straight ones" if re.search("[“”‘’]", text) else ""
+        raise InputError(f"not valid TOML: {error}{curly}") from None

@@ -1,0 +1,34 @@
+"""The problem classes. Each is imported when it is first needed."""
+
+import importlib
+from typing import TYPE_CHECKING, NamedTuple
+
+from pgs.errors import unknown
+
+if TYPE_CHECKING:
+    from pgs.search.protocol import Problem
+
+
+class Kind(NamedTuple):
+    module: str
+    class_name: str
+    signature: str  # a pattern for an array name that gives the kind away
+
+
+KINDS = {
+    "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
+}
+
+# What `pgs generate` offers. Each function takes a random generator and the family's parameters,
+# and returns a problem with its optimum.
+FAMILIES = {
+    "covariant": "pgs.problems.bimatrix.generators:covariant",
+    "uniform": "pgs.problems.bimatrix.generators:uniform",
+}
+
+
+def problem_class(kind: object) -> "type[Problem]":
+    name = str(kind).strip().lower()
+    if name not in KINDS:
+        raise unknown("kind", kind, KINDS)
+    return getattr(importlib.import_module(KINDS[name].module), KINDS[name].class_name)

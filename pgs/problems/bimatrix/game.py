@@ -1,0 +1,96 @@
+"""The bimatrix game as its user states it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pgs.errors import InputError
+from pgs.problems import checks
+from pgs.problems.games import Game
+from pgs.search.options import Options
+from pgs.search.protocol import Floats, Landscape, Plan
+from pgs.search.result import Solution
+
+SCALES = (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8)  # λ: a level of λ²·h(z) scales z by λ
+
+
+class BimatrixGame(Game):
+    """Find a Nash equilibrium of the game in which rows earn `A` and columns earn `B`.
+
+    Both matrices are m×n and both players maximise. Without `B` the game is zero-sum. `players`,
+    `strategies` (a list of names for each player) and `title` label the summary.
+
+    >>> import pgs
+    >>> result = pgs.solve(pgs.BimatrixGame([[2, 0], [0, 1]], [[0, 1], [1, 0]]))
+    >>> result.status, [mix.round(4).tolist() for mix in result.solution["strategies"]]
+    ('optimal', [[0.5, 0.5], [0.3333, 0.6667]])
+    """
+
+    kind = "bimatrix"
+    local_searches = ("alternate", "x", "y")
+
+    def __init__(
+        self,
+        A: ArrayLike,
+        B: ArrayLike | None = None,
+        *,
+        players: Sequence[str] | None = None,
+        strategies: Sequence[Sequence[str]] | None = None,
+        title: str | None = None,
+    ) -> None:
+        self.A = checks.matrix("A", A)
+        self.B = -self.A if B is None else checks.matrix("B", B)
+        if self.B.shape != self.A.shape:
+            shapes = "A is {}×{} but B is {}×{}".format(*self.A.shape, *self.B.shape)
+            raise InputError(f"{shapes}; both have a row for each strategy of the first player")
+        super().__init__(self.A.shape, players, strategies, title)
+
+    def data(self) -> dict[str, Any]:
+        return {"A": self.A, "B": self.B, **self._labels}
+
+    def guess(self, options: Options) -> Solution:
+        """A pure equilibrium if the screen is on and there is one, else the uniform profile."""
+        m, n = self.A.shape
+        x, y = np.full(m, 1 / m), np.full(n, 1 / n)
+        if options.screen and (pure := pure_equilibrium(self.A, self.B)):
+            x, y = np.eye(1, m, pure[0])[0], np.eye(1, n, pure[1])[0]
+        return self._profile([x, y])
+
+    def plan(self) -> Plan:
+        m, n = self.A.shape
+        near, paper = ("add", "drop", "jitter"), ("dir1", "dir2", "dir3")
+        return Plan(
+            directions=dict.fromkeys(near + paper, m * n),
+            tuned=(*near, "dir1"),
+            paper=paper,
+            levels=tuple(scale**2 for scale in SCALES),
+            sweep=10 * (m + n),
+            gamma_range=self._gamma_range,
+            has_root=True,
+        )
+
+    def landscape(self, options: Options) -> Landscape:
+        from pgs.problems.bimatrix.landscape import BimatrixLandscape
+
+        return BimatrixLandscape(self.A, self.B, options)
+
+    def solution(self, point: Floats) -> Solution:
+        m = len(self.A)
+        x, y = point[1 : m + 1], point[m + 2 :]
+        return self._profile([x / x.sum(), y / y.sum()])
+
+    def _opponents(self, player: int) -> dict[int, Floats]:
+        return {0: self.B.T} if player else {1: self.A}
+
+    def _gamma_range(self) -> tuple[float, float]:
+        from pgs.problems.bimatrix.landscape import BimatrixLandscape
+
+        return BimatrixLandscape(self.A, self.B, Options()).gamma_range()
+
+
+def pure_equilibrium(A: Floats, B: Floats) -> tuple[int, int] | None:
+    """A row and a column that are best replies to each other."""
+    mutual = (A.max(axis=0) == A) & (B.max(axis=1, keepdims=True) == B)
+    return divmod(int(mutual.argmax()), A.shape[1]) if mutual.any() else None

@@ -1,0 +1,83 @@
+"""A screen for easy games: Lemke–Howson paths, cut short.
+
+Many games have an equilibrium a few pivots from some pure strategy (Codenotti, De Rossi and
+Pagan). The paths run on the local search's own polyhedra, where variable i of one player is
+complementary to row i of the other's.
+"""
+
+import numpy as np
+
+from pgs.convex.dense_simplex import DenseSimplex
+from pgs.convex.jit import kernel
+from pgs.convex.pivoting import (
+    Ints,
+    Polyhedron,
+    Vertex,
+    exchange,
+    find_edge,
+    find_short_row,
+    install,
+    ratio_test,
+)
+from pgs.convex.steepest_edge import has_drifted
+from pgs.search.protocol import Halt
+
+SHORT = 16  # pivots on the path from each pure strategy
+LONG = 30  # pivots a strategy on the one longer path that follows, ...
+LONG_WORK = 6e7  # ... cut to this over m·n in larger games, though not below 2 a strategy
+AT_ONCE = 64  # paths between two looks at `halt`
+
+
+def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
+    """Whether a path ended at an equilibrium. If so, both LPs stand at it."""
+    players = (first.shape, first.vertex), (second.shape, second.vertex)
+    for own, other in (players, players[::-1]):
+        end = len(own[0].columns)
+        for begin in range(1, end, AT_ONCE):
+            if _follow_paths(*own, *other, begin, min(begin + AT_ONCE, end), SHORT):
+                return True
+            if halt():
+                return False
+    m, n = first.shape.rows.shape
+    cap = min(LONG * (m + n), max(int(LONG_WORK / (m * n)), 2 * (m + n)))
+    return _follow_paths(*players[0], *players[1], 1, 2, cap)
+
+
+@kernel
+def pure_basis(shape: Polyhedron, strategy: int) -> Ints:
+    """The basis of a pure strategy (counted from 1): its last entry is the best reply."""
+    column, reply = shape.columns[strategy], 1
+    for i in range(2, len(column)):
+        if column[i] - shape.rhs[i] > column[reply] - shape.rhs[reply]:
+            reply = i
+    basis = np.zeros(4, np.int64)
+    basis[0], basis[3] = strategy, reply
+    return basis
+
+
+@kernel
+def _follow_paths(
+    own: Polyhedron, at: Vertex, other: Polyhedron, there: Vertex, begin: int, end: int, cap: int
+) -> bool:
+    """Drop each of the first player's labels in range(begin, end) in turn, for `cap` pivots."""
+    for label in range(begin, end):
+        basis = pure_basis(own, label)
+        answer = pure_basis(other, basis[3])
+        if not (install(own, at, basis) and install(other, there, answer)):
+            continue
+        entering, dropped = answer[3], answer[3] == label
+        for turn in range(cap):
+            if dropped:
+                break
+            shape, vertex = (other, there) if turn % 2 else (own, at)
+            find_edge(shape, vertex, entering)
+            leaving = ratio_test(shape, vertex)
+            if leaving < 0:
+                break
+            exchange(shape, vertex, entering, leaving, find_short_row(shape, vertex, leaving))
+            m, n = shape.rows.shape
+            dropped = leaving == (n + label if turn % 2 else label)
+            entering = m + leaving if leaving < n else leaving - n
+        if dropped and not (has_drifted(own, at) or has_drifted(other, there)):
+            return True
+    return False

@@ -1,0 +1,1 @@
+"""Running a search: master, workers, transports, signals and checkpoints."""

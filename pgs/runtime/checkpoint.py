@@ -1,0 +1,105 @@
+"""Keeping a run's checkpoint file up to date."""
+
+import logging
+import math
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+from pgs import files, hdf5
+from pgs.errors import InputError, located
+from pgs.runtime import layout
+from pgs.runtime.claim import Claim
+from pgs.runtime.record import Record, Saving
+from pgs.search.protocol import Problem
+
+log = logging.getLogger("pgs")
+
+# Each save writes the problem again. So that a large one is not written needlessly often, the
+# timer waits at least this long for each byte of the file.
+SECONDS_PER_BYTE = 1 / 4e6
+
+
+class Checkpoint:
+    """A checkpoint file, claimed for one run. `stored` is what there is to resume."""
+
+    def __init__(self, problem: Problem, saving: Saving) -> None:
+        assert saving.checkpoint is not None
+        self._problem, self._path, self._every = problem, saving.checkpoint, saving.every
+        self._fingerprint = layout.fingerprint(problem)
+        self._writer: threading.Thread | None = None
+        self._due = -math.inf
+        self._failing = False
+        with located(self._path):
+            self._claim = Claim(self._path)
+            try:
+                self._stamp = _stamp(self._path)
+                self.stored = self._load(saving.resume) if self._stamp else None
+            except BaseException:
+                self._claim.release()
+                raise
+
+    def __enter__(self) -> "Checkpoint":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._writer:
+            self._writer.join()
+        self._claim.release()
+
+    def save(self, snapshot: Callable[[], Record], last: bool) -> None:
+        """Save in the background if it is time to; make the `last` save now and wait for it."""
+        if last:
+            if self._writer:
+                self._writer.join()
+            self._failing = False  # a user must hear that the last save failed
+            self._write(snapshot())
+        elif time.monotonic() >= self._due:
+            self._due = math.inf
+            self._writer = threading.Thread(target=self._write, args=(snapshot(),))
+            self._writer.start()
+
+    def _load(self, resume: bool) -> Record:
+        if not resume:
+            raise InputError("exists, and is never overwritten: use --resume, or another name")
+        record, root = layout.read(self._path)
+        if root["fingerprint"] != self._fingerprint:
+            assert record.result is not None
+            origin = f", {record.result.input}" if record.result.input else ""
+            raise InputError(f"is the checkpoint of another problem ({record.result.kind}{origin})")
+        return record
+
+    def _write(self, record: Record) -> None:
+        pause = self._every
+        try:
+            image = hdf5.image(layout.to_tree(self._problem, self._fingerprint, record))
+            pause = max(pause, len(image) * SECONDS_PER_BYTE)
+            self._yield_to_stranger()
+            # One name a node lets the next run there clear away a killed run's draft.
+            writer = socket.gethostname() if self._claim.exclusive else uuid.uuid4().hex[:8]
+            files.replace(self._path, image, Path(f"{self._path.resolve()}.{writer}.new"))
+            self._stamp, self._failing = _stamp(self._path), False
+        except (OSError, MemoryError) as error:
+            if not self._failing:
+                cause = getattr(error, "strerror", None) or type(error).__name__
+                log.warning("%s: not saved (%s); any earlier save is intact", self._path, cause)
+            self._failing = True
+        finally:
+            self._due = time.monotonic() + pause
+
+    def _yield_to_stranger(self) -> None:
+        """Locks may not reach across nodes, but another run's file still shows by its stamp."""
+        if _stamp(self._path) not in (None, self._stamp):
+            taken, self._path = self._path, self._path.with_suffix(f".{uuid.uuid4().hex[:8]}.h5")
+            log.warning("%s: another run writes to it; this one moves to %s", taken, self._path)
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns

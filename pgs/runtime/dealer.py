@@ -1,0 +1,103 @@
+"""Which rank gets which tasks. The time is passed in, so a simulated cluster can drive this too."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from pgs.runtime.messages import Report
+from pgs.search.state import Search
+from pgs.search.task import Task
+
+BATCH_SECONDS = 2e-3  # long enough to dwarf a message
+SECONDS_PER_RANK = 1e-4  # more ranks get longer batches, which keeps the master's post bounded
+LARGEST_BATCH = 256
+STALLED_AFTER = 30  # times what a batch is expected to take
+SHORTEST_STALL = 1.0
+
+
+@dataclass
+class RankStatistics:
+    searches: int = 0
+    failures: int = 0
+    improvements: int = 0
+    busy_seconds: float = 0.0
+
+
+@dataclass
+class _Hand:
+    """The batches that a rank holds, oldest first."""
+
+    batches: deque[list[int]] = field(default_factory=deque)
+    since: float = 0.0  # when it could begin on the oldest
+
+
+class Dealer:
+    """Keeps every rank supplied with level-surface points, with no barrier between them."""
+
+    def __init__(self, search: Search, ranks: int, statistics: list[RankStatistics]) -> None:
+        self.search, self.ranks, self.statistics = search, ranks, statistics
+        statistics.extend(RankStatistics() for _ in range(len(statistics), ranks))
+        self._hands: dict[int, _Hand] = {}
+        self._cost = math.inf  # seconds a task, recently
+
+    def collect(self, rank: int, report: Report, now: float) -> None:
+        """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
+        hand, tally = self._hands.setdefault(rank, _Hand()), self.statistics[rank]
+        if not report.outcomes:
+            return
+        hand.batches.popleft()
+        hand.since = now
+        # Falls fast and rises slowly: a first task may include loading compiled code.
+        cost = max(report.seconds / len(report.outcomes), 1e-7)
+        self._cost = min(8 * cost, 0.9 * self._cost + 0.1 * cost)
+        tally.busy_seconds += report.seconds
+        history = self.search.state.history
+        for outcome in report.outcomes:
+            tally.searches += outcome.found is not None or outcome.error is not None
+            tally.failures += outcome.error is not None
+            before = len(history)
+            self.search.take(outcome, now)
+            tally.improvements += len(history) - before
+
+    def deal(self, rank: int, now: float) -> list[Task]:
+        """A batch for `rank`, if it has room for one and the search has tasks.
+
+        A remote rank holds a second batch, to work on while its report travels. Rank 0 is at no
+        distance and takes one task at a time, so a run in one process follows from its seed.
+        """
+        hand = self._hands.get(rank)
+        if hand is None or len(hand.batches) >= self._depth(rank):
+            return []
+        tasks = self.search.next_tasks(self._batch_size() if rank else 1)
+        if tasks:
+            hand.since = hand.since if hand.batches else now
+            hand.batches.append([task.number for task in tasks])
+        return tasks
+
+    def reclaim(self, now: float) -> None:
+        """Offer the tasks of stalled ranks to the others. A late report still counts."""
+        for hand in self._hands.values():
+            if hand.batches and hand.batches[0]:
+                expected = len(hand.batches[0]) * self._cost
+                if now - hand.since > max(SHORTEST_STALL, STALLED_AFTER * expected):
+                    self._take_back(hand)
+
+    def drop(self, rank: int) -> None:
+        """Go on without a rank."""
+        self._take_back(self._hands.pop(rank, _Hand()))
+
+    def _take_back(self, hand: _Hand) -> None:
+        for numbers in hand.batches:
+            self.search.give_back(numbers)
+            numbers.clear()
+
+    def _depth(self, rank: int) -> int:
+        hand = self._hands[rank]
+        stalled = bool(hand.batches) and not hand.batches[0]
+        return 2 if rank and self._cost < 0.1 and not stalled else 1
+
+    def _batch_size(self) -> int:
+        size = round(max(BATCH_SECONDS, SECONDS_PER_RANK * self.ranks) / self._cost)
+        if self.search.options.reproducible:
+            size = min(size, self.search.options.window // (4 * self.ranks))
+        return max(1, min(size, LARGEST_BATCH))

@@ -1,0 +1,263 @@
+"""Rank 0: it keeps the search, answers the workers, and searches beside them."""
+
+import logging
+import math
+import pickle
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from pgs.errors import SearchError
+from pgs.runtime.dealer import Dealer
+from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
+from pgs.runtime.record import Record, Saving
+from pgs.runtime.signals import Signals
+from pgs.runtime.transport import Backoff, World
+from pgs.runtime.worker import WATCH_EVERY, start_searching
+from pgs.search.protocol import Problem
+from pgs.search.result import Result
+from pgs.search.state import Search
+from pgs.search.task import Task
+from pgs.version import VERSION
+
+log = logging.getLogger("pgs")
+
+PROGRESS_EVERY = 0.1
+FAREWELL_SECONDS = 3.0
+HURRIED_FAREWELL_SECONDS = 0.7  # after a signal
+MOST_WARNINGS = 3
+
+
+@dataclass
+class Master:
+    """Runs one job after another on a world whose other ranks are in `worker.serve`."""
+
+    world: World
+    signals: Signals
+
+    def __post_init__(self) -> None:
+        self.workers = set(range(1, self.world.size))
+        self.job_number = 0
+
+    def solve(
+        self,
+        problem: Problem,
+        given: dict[str, Any],
+        saving: Saving,
+        progress: Callable[[Result], None] | None = None,
+    ) -> Result:
+        """Search with the options `given`, from the checkpoint if there is one to resume."""
+        began = time.monotonic()
+        with ExitStack() as stack:
+            record, save = _open_record(problem, given, saving, stack)
+            if record.result and record.is_finished(saving):
+                return replace(record.result, input=problem.source)
+            self.job_number += 1
+            run = _Run(self, problem, record, began)
+            try:
+                run.drive(save, progress)
+            finally:
+                run.end()
+                save(run.snapshot, True)
+            if run.error:
+                raise run.error
+            return run.result()
+
+    def receive(self) -> tuple[int, Any] | None:
+        """The next message about the current job, with its sender."""
+        while letter := self.world.poll():
+            rank, content = letter
+            if isinstance(content, Lost):
+                self.workers.discard(rank)
+                return letter
+            job_number, message = content
+            if isinstance(message, Signalled):
+                self.signals.caught = True
+            elif isinstance(message, Farewell) or job_number == self.job_number:
+                return rank, message
+        return None
+
+    def dismiss(self, parting: object = None) -> bool:
+        """Send the workers home. False if some rank is dead or does not answer."""
+        self.world.send(self.workers, (0, Dismiss(parting)))
+        patience = HURRIED_FAREWELL_SECONDS if self.signals.caught else FAREWELL_SECONDS
+        deadline, backoff = time.monotonic() + patience, Backoff(self.world)
+        gone: set[int] = set()
+        while self.workers - gone and time.monotonic() < deadline:
+            if (letter := self.receive()) is None:
+                backoff.sleep()
+            elif isinstance(letter[1], Farewell):
+                gone.add(letter[0])
+        return len(gone) == self.world.size - 1
+
+
+Save = Callable[[Callable[[], Record], bool], None]
+
+
+def _open_record(
+    problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack
+) -> tuple[Record, Save]:
+    if saving.checkpoint is None:
+        return Record.new(given), lambda snapshot, last: None
+    from pgs.runtime.checkpoint import Checkpoint  # h5py is slow to import
+
+    checkpoint = stack.enter_context(Checkpoint(problem, saving))
+    stored = checkpoint.stored
+    return (stored.resumed(given) if stored else Record.new(given)), checkpoint.save
+
+
+class _Run:
+    """One job in progress. It is also the link through which rank 0's own searcher works."""
+
+    def __init__(self, master: Master, problem: Problem, record: Record, began: float) -> None:
+        self.master, self.world, self.record = master, master.world, record
+        self.search = Search(problem, record.options, record.state)
+        self.dealer = Dealer(self.search, self.world.size, record.statistics)
+        self.ended = threading.Event()
+        self.error: Exception | None = None
+        self._turn = threading.Condition()  # guards the search and the dealer
+        self._epoch = began - record.seconds
+        limit = record.options.time_limit
+        self._deadline = record.seconds + (math.inf if limit is None else limit)
+        self._end_time: float | None = None
+        self._searcher: threading.Thread | None = None
+        self._warned: set[str] = set()
+
+    def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
+        """Attend to the workers, the clock and the checkpoint until the search ends."""
+        search, backoff, shown = self.search, Backoff(self.world), -math.inf
+        if search.stop_reason:
+            return
+        save(self.snapshot, False)
+        with threadpool_limits(1):
+            if self.master.workers:
+                self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
+            self._searcher = start_searching(lambda: search.problem, search.options, self)
+            while not self.ended.wait(backoff.next_nap() if self.master.workers else WATCH_EVERY):
+                while not self.ended.is_set() and (letter := self.master.receive()):
+                    self._answer(*letter)
+                    if self._now() > shown + PROGRESS_EVERY:
+                        break
+                self._watch()
+                if self._now() > shown + PROGRESS_EVERY:
+                    shown = self._now()
+                    self._review()
+                    if progress:
+                        progress(self.result())
+                save(self.snapshot, False)
+
+    def end(self) -> None:
+        with self._turn:
+            self._end_time = self._now()
+            self.ended.set()
+            self._turn.notify_all()
+        self._tell(self.master.workers, Stop())
+        self._warn()
+        if self._searcher:
+            self._searcher.join(0.1)
+
+    def exchange(self, report: Report) -> list[Task]:
+        with self._turn:
+            self._collect(0, report)
+            while not self.ended.is_set():
+                if tasks := self.dealer.deal(0, self._now()):
+                    return tasks
+                self._turn.wait()
+        return []
+
+    def fail(self, error: Exception) -> None:
+        with self._turn:
+            if not self.ended.is_set():
+                self.error = error
+                self.ended.set()
+
+    def result(self) -> Result:
+        search = self.search
+        with self._turn:
+            return Result(
+                input=search.problem.source,
+                kind=search.problem.kind,
+                status=search.certificate.status,
+                stop_reason="error" if self.error else search.stop_reason,
+                objective=search.certificate.objective,
+                bound=search.certificate.bound,
+                solution=search.state.best,
+                seconds=self._end_time or self._now(),
+                local_searches=search.state.searches,
+                ranks=self.world.size,
+                seed=search.options.seed,
+                version=VERSION,
+            )
+
+    def snapshot(self) -> Record:
+        with self._turn:
+            return replace(self.record, state=self.search.state, result=self.result()).copy()
+
+    def _answer(self, rank: int, message: Report | Fatal | Lost) -> None:
+        with self._turn:
+            if isinstance(message, Fatal):
+                self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
+            elif isinstance(message, Lost):
+                log.warning("rank %d died; the others go on", rank)
+                self.dealer.drop(rank)
+            else:
+                self._collect(rank, message)
+                self._supply({rank})
+
+    def _collect(self, rank: int, report: Report) -> None:
+        if self.ended.is_set():
+            return
+        self.dealer.collect(rank, report, self._now())
+        if self.search.stop_reason or self.search.state.failing:
+            self._stop(self.search.stop_reason)
+
+    def _supply(self, ranks: set[int]) -> None:
+        for rank in ranks:
+            while tasks := self.dealer.deal(rank, self._now()):
+                self._tell({rank}, Batch(tasks))
+
+    def _watch(self) -> None:
+        with self._turn:
+            if self.master.signals.caught:
+                self._stop("signal")
+            elif self._now() >= self._deadline:
+                self._stop("time_limit")
+            elif self.search.options.reproducible:  # only then can a rank be left without tasks
+                self._turn.notify()
+                self._supply(self.master.workers)
+
+    def _review(self) -> None:
+        with self._turn:
+            self.dealer.reclaim(self._now())
+        self._warn()
+
+    def _stop(self, reason: str | None) -> None:
+        """End the run if there is a reason, or if its local searches all fail."""
+        self.search.stop_reason = self.search.stop_reason or reason
+        if failure := self.search.failure():
+            self.fail(SearchError(failure))
+        if reason:
+            self.ended.set()
+
+    def _warn(self) -> None:
+        error = self.search.last_error
+        if error and error not in self._warned and len(self._warned) < MOST_WARNINGS:
+            self._warned.add(error)
+            if not self.error:
+                log.warning("a local search failed and was passed over: %s", error)
+
+    def _tell(self, ranks: set[int], message: Job | Batch | Stop) -> None:
+        self.world.send(ranks, (self.master.job_number, message))
+
+    def _now(self) -> float:
+        """Seconds of the whole run, across resumes."""
+        return time.monotonic() - self._epoch
+
+
+def _pickled(problem: Problem) -> bytes | None:
+    return None if problem.is_code else pickle.dumps(problem, pickle.HIGHEST_PROTOCOL)

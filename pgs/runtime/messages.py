@@ -1,0 +1,53 @@
+"""What ranks say to each other."""
+
+from typing import NamedTuple
+
+from pgs.search.options import Options
+from pgs.search.task import Outcome, Task
+
+# From the master to a worker.
+
+
+class Job(NamedTuple):
+    problem: bytes | None  # pickled; None if it is code, of which each rank holds its own copy
+    options: Options
+
+
+class Batch(NamedTuple):
+    tasks: list[Task]
+
+
+class Stop(NamedTuple):
+    """The job has ended."""
+
+
+class Dismiss(NamedTuple):
+    """There are no more jobs. `parting` is what the worker's `serve` returns."""
+
+    parting: object
+
+
+# From a worker to the master.
+
+
+class Report(NamedTuple):
+    """The outcomes of a batch. An empty report says that the worker is ready."""
+
+    outcomes: list[Outcome]
+    seconds: float
+
+
+class Fatal(NamedTuple):
+    error: Exception
+
+
+class Signalled(NamedTuple):
+    """This rank got a signal, which may not have reached the others."""
+
+
+class Farewell(NamedTuple):
+    """The worker's last message."""
+
+
+class Lost(NamedTuple):
+    """From the transport: this rank has died."""

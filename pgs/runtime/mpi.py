@@ -1,0 +1,158 @@
+"""The MPI transport. Nothing here waits on another rank, so a stalled one holds up nobody."""
+
+import os
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from pgs.errors import InputError
+from pgs.runtime.messages import Lost
+from pgs.runtime.transport import LONGEST_NAP, World, launched
+
+LONG_MESSAGE = 2**18  # bytes
+EAGER_SECONDS = 2.0  # how long the transfer of a long message is hurried along
+
+
+class MpiWorld(World):
+    """The ranks of a communicator. Any thread may use it: calls take turns."""
+
+    def __init__(self, comm: Any) -> None:
+        from mpi4py import MPI
+
+        if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
+            raise InputError("pgs needs MPI started with the thread level 'serialized' or higher")
+        self._mpi, self._comm = MPI, comm
+        self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        self._lock = threading.Lock()
+        self._status = MPI.Status()
+        self._outgoing: list[tuple[Any, bytes]] = []
+        self._incoming: list[tuple[int, Any, bytearray]] = []
+        self._lost: set[int] = set()
+        self._notices: deque[tuple[int, Lost]] = deque()
+        self._hurry_until = 0.0
+
+    @classmethod
+    def beside(cls, comm: Any) -> "MpiWorld":
+        """A world on a copy of a user's communicator, so that their messages stay theirs."""
+        copy, request = comm.Idup()
+        while not request.Test():
+            time.sleep(LONGEST_NAP)
+        return cls(copy)
+
+    def send(self, ranks: Iterable[int], message: Any) -> None:
+        data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        with self._lock:
+            self._note_length(len(data))
+            for rank in set(ranks) - self._lost:
+                try:
+                    self._outgoing.append((self._comm.Isend(data, rank), data))
+                except self._mpi.Exception as error:
+                    self._note_deaths(error)
+
+    def poll(self) -> tuple[int, Any] | None:
+        with self._lock:
+            self._outgoing = [each for each in self._outgoing if not self._done(each[0])]
+            try:
+                self._probe()
+            except self._mpi.Exception as error:
+                self._note_deaths(error)
+            if self._notices:
+                return self._notices.popleft()
+            behind = set()  # ranks with an earlier message still on its way
+            for place, (rank, request, data) in enumerate(self._incoming):
+                if rank in behind or not self._done(request):
+                    behind.add(rank)
+                    continue
+                del self._incoming[place]
+                return None if rank in self._lost else (rank, pickle.loads(data))
+        return None
+
+    def in_transit(self) -> bool:
+        return bool(self._outgoing or self._incoming) and time.monotonic() < self._hurry_until
+
+    def close(self) -> None:
+        """Let the last messages leave. Their buffers must outlive this object if they cannot."""
+        deadline = time.monotonic() + 0.2
+        while self._outgoing and time.monotonic() < deadline:
+            self.poll()
+        if self._outgoing or self._incoming:
+            _unfinished.append(self)
+        elif self._comm != self._mpi.COMM_WORLD:
+            self._comm.Free()
+
+    def leave(self, code: int, everyone_can: bool) -> None:
+        self.close()
+        if not everyone_can:
+            self._comm.Abort(code)  # Finalize would wait for the missing rank for ever
+        self._mpi.Finalize()
+
+    def _probe(self) -> None:
+        # The first probe may only make progress; the second then sees the message.
+        for _ in range(2):
+            if message := self._comm.Improbe(status=self._status):
+                data = bytearray(self._status.Get_count())
+                self._note_length(len(data))
+                self._incoming.append((self._status.Get_source(), message.Irecv(data), data))
+                return
+
+    def _done(self, request: Any) -> bool:
+        try:
+            return bool(request.Test())
+        except self._mpi.Exception as error:
+            self._note_deaths(error)
+            return True
+
+    def _note_length(self, length: int) -> None:
+        if length > LONG_MESSAGE:
+            self._hurry_until = time.monotonic() + EAGER_SECONDS
+
+    def _note_deaths(self, error: Any) -> None:
+        """Under ULFM a dead rank shows as an error, and the rest go on once it is acknowledged."""
+        mpi = self._mpi
+        if error.Get_error_class() not in (mpi.ERR_PROC_FAILED, mpi.ERR_PROC_FAILED_PENDING):
+            raise error
+        self._comm.Ack_failed()
+        dead = set(self._comm.Get_failed().Translate_ranks(None, self._comm.Get_group()))
+        self._notices.extend((rank, Lost()) for rank in dead - self._lost)
+        self._lost |= dead
+
+
+_unfinished: list[MpiWorld] = []
+
+
+def join_launch() -> World:
+    """The world that this process was launched into. MPI is started only if there are others."""
+    size = launched()[1]
+    if size == 1 and "PMIX_RANK" not in os.environ:
+        return World()
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "serialized"
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        if size == 1:
+            return World()
+        raise InputError(
+            f"launched on {size} ranks, but MPI does not load ({str(error).splitlines()[0]}). "
+            "Install pgs with the extra [mpich] on a laptop, or [mpi] beside a cluster's own MPI"
+        ) from None
+    check_launcher(MPI.COMM_WORLD)
+    return MpiWorld(MPI.COMM_WORLD)
+
+
+def check_launcher(comm: Any) -> None:
+    """Refuse to run as one of several copies that each believe they are the only rank."""
+    from mpi4py import MPI
+
+    size = launched()[1]
+    if size > 1 and comm == MPI.COMM_WORLD and comm.Get_size() == 1:
+        raise InputError(
+            f"the launcher started {size} processes, but {MPI.get_vendor()[0]} sees each as rank 0 "
+            "of 1: the launcher and the MPI library do not match. Use that library's own mpirun, "
+            "give srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI), or choose the library with "
+            "MPI4PY_MPIABI=mpich or MPI4PY_MPIABI=openmpi"
+        )

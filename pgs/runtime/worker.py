@@ -1,0 +1,160 @@
+"""The searching side of every rank, the master's included.
+
+Local searches run on a thread of their own. The main thread stays free for signals and messages,
+so a run ends on time however long a local search takes.
+"""
+
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+from pgs.errors import InputError, SearchError, describe
+from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
+from pgs.runtime.signals import Signals
+from pgs.runtime.transport import Backoff, World
+from pgs.search.options import Options
+from pgs.search.protocol import Halt, Landscape, Problem
+from pgs.search.task import Outcome, Task, perform
+
+WATCH_EVERY = 0.02  # seconds between the main thread's looks at a running job
+
+
+class Link(Protocol):
+    """A worker's line to the master, for one job."""
+
+    ended: threading.Event
+
+    def exchange(self, report: Report) -> list[Task]:
+        """Hand in a report and wait for a batch, which is empty once the job has ended."""
+
+    def fail(self, error: Exception) -> None:
+        """End the job."""
+
+
+def start_searching(get: Callable[[], Problem], options: Options, link: Link) -> threading.Thread:
+    """Work through the link's batches on a new thread."""
+
+    def work() -> None:
+        try:
+            landscape, report, halt = get().landscape(options), Report([], 0.0), link.ended.is_set
+            while tasks := link.exchange(report):
+                began = time.perf_counter()
+                outcomes = [attempt(task, landscape, options, halt) for task in tasks if not halt()]
+                report = Report(outcomes, time.perf_counter() - began)
+        except (InputError, SearchError) as error:
+            link.fail(error)
+        except BaseException as error:
+            link.fail(SearchError(describe(error)))
+
+    thread = threading.Thread(target=work, name="pgs search", daemon=True)
+    thread.start()
+    return thread
+
+
+def attempt(task: Task, landscape: Landscape, options: Options, halt: Halt) -> Outcome:
+    """Perform a task. One that raises is only an outcome, unless the input is to blame."""
+    try:
+        return perform(task, landscape, options, halt)
+    except InputError:
+        raise
+    except Exception as error:
+        return Outcome(task.number, error=describe(error))
+
+
+def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
+    """Be a worker rank until the master dismisses it, and return the master's parting message.
+
+    `own` is this rank's copy of a problem that is code, and so cannot be sent.
+    """
+    mailbox, backoff, signalled = _Mailbox(world), Backoff(world), False
+    while not mailbox.dismissal:
+        if mailbox.fetch():
+            backoff.reset()
+        if signals.caught and not signalled:
+            signalled = True
+            world.send([0], (0, Signalled()))
+        while mailbox.jobs:
+            job, link = mailbox.jobs.popleft()
+            if not link.ended.is_set():
+                start_searching(partial(_problem_of, job, own), job.options, link)
+        if mailbox.link.ended.is_set():
+            backoff.sleep()
+        else:
+            mailbox.link.ended.wait(WATCH_EVERY)
+    with mailbox.lock:
+        world.send([0], (0, Farewell()))
+    return mailbox.dismissal.parting
+
+
+def _problem_of(job: Job, own: Problem | None) -> Problem:
+    if job.problem is not None:
+        return pickle.loads(job.problem)
+    if own is None:
+        raise InputError("a problem that holds Python functions must be passed on every rank")
+    return own
+
+
+class _Mailbox:
+    """Sorts the master's messages for a worker's two threads, either of which may fetch them."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.jobs: deque[tuple[Job, _RemoteLink]] = deque()
+        self.dismissal: Dismiss | None = None
+        self.link = _RemoteLink(self, 0)
+        self.link.ended.set()
+        self.lock = threading.Lock()
+
+    def fetch(self) -> bool:
+        """Take in all that has arrived, and say whether anything had."""
+        arrived = False
+        with self.lock:
+            while not self.dismissal and (letter := self.world.poll()):
+                arrived, (rank, content) = True, letter
+                if isinstance(content, Lost):
+                    if rank == 0:
+                        self._sort(0, Dismiss(SearchError("the master rank died")))
+                else:
+                    self._sort(*content)
+        return arrived
+
+    def _sort(self, job_number: int, message: Job | Batch | Stop | Dismiss) -> None:
+        if isinstance(message, Batch):
+            self.link.batches.append(message.tasks)
+            return
+        self.link.ended.set()
+        if isinstance(message, Job):
+            self.link = _RemoteLink(self, job_number)
+            self.jobs.append((message, self.link))
+        elif isinstance(message, Dismiss):
+            self.dismissal = message
+
+
+class _RemoteLink:
+    def __init__(self, mailbox: _Mailbox, job_number: int) -> None:
+        self.ended = threading.Event()
+        self.batches: deque[list[Task]] = deque()
+        self._mailbox, self._job_number = mailbox, job_number
+
+    def exchange(self, report: Report) -> list[Task]:
+        self._post(report)
+        backoff = Backoff(self._mailbox.world)
+        while not self.ended.is_set():
+            if self.batches:
+                return self.batches.popleft()
+            if not self._mailbox.fetch():
+                backoff.sleep()
+        return []
+
+    def fail(self, error: Exception) -> None:
+        self._post(Fatal(error))
+
+    def _post(self, message: Report | Fatal) -> None:
+        # Under the lock, so that nothing is sent after the main thread has said farewell.
+        with self._mailbox.lock:
+            if not self.ended.is_set():
+                self._mailbox.world.send([0], (self._job_number, message))

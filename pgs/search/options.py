@@ -1,0 +1,92 @@
+"""What a user can ask of the search."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pgs.errors import InputError, unknown
+
+CHOICES = {
+    "method": ("tuned", "paper"),
+    "acceptance": ("objective", "eta"),
+    "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
+}
+_LEAST_INTEGER = {"max_searches": 1, "seed": 0, "window": 1, "q": 1}
+_LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keys of a job's `[search]` table. docs/usage.md says what each means."""
+
+    time_limit: float | None = None
+    max_searches: int | None = None
+    target: float | None = None
+    tolerance: float | None = None
+    bound: str = "auto"
+    seed: int = 0
+    reproducible: bool = False
+    window: int = 32
+    method: str = "tuned"
+    acceptance: str = "objective"
+    directions: tuple[str, ...] = ()
+    local_search: str | None = None
+    screen: bool = True
+    q: int = 10
+    nu: float = 0.1
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "Options":
+        """Check what a user gave. `None` stands for the default."""
+        names = [field.name for field in fields(cls)]
+        for name in given:
+            if name not in names:
+                raise unknown("search option", name, names)
+        values = {name: _checked(name, value) for name, value in given.items() if value is not None}
+        if values.get("method") == "paper":
+            values = {"acceptance": "eta", "screen": False} | values
+        return cls(**values)
+
+    @property
+    def has_budget(self) -> bool:
+        return self.time_limit is not None or self.max_searches is not None
+
+
+def checked_number(name: str, value: Any, least: float) -> float:
+    """`value` as a finite float of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    if not (least <= float(value) < math.inf and float(value) > -math.inf):
+        floor = f" and at least {least:g}" if least > -math.inf else ""
+        raise InputError(f"{name} must be finite{floor}, not {value!r}")
+    return float(value)
+
+
+def checked_flag(name: str, value: Any) -> bool:
+    """`value` as a bool; text such as "false" is refused rather than taken as true."""
+    if isinstance(value, str) or value not in (True, False):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in _LEAST_NUMBER:
+        unlimited = name == "time_limit" and value == math.inf
+        return None if unlimited else checked_number(name, value, _LEAST_NUMBER[name])
+    if name in _LEAST_INTEGER:
+        if checked_number(name, value, _LEAST_INTEGER[name]) % 1 or value >= 2**63:
+            raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
+        return int(value)
+    if name in ("reproducible", "screen"):
+        return checked_flag(name, value)
+    if name == "directions":
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple):
+            raise InputError(f"directions must be a list of names, not {value!r}")
+        return tuple(dict.fromkeys(str(each).strip().lower() for each in names))
+    word = str(value).lower()
+    if name in CHOICES and word not in CHOICES[name]:
+        raise unknown(name, value, CHOICES[name])
+    return word

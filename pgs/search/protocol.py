@@ -1,0 +1,158 @@
+"""What the search needs of a problem class.
+
+A `Problem` is the user's data with its certificate. Its `Landscape` is the same problem as the
+search sees it, minimise g − h with g and h convex. Every rank builds one and keeps it warm.
+"""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs.errors import InputError
+from pgs.search.options import Options
+from pgs.search.result import Certificate, Solution
+
+Floats = NDArray[np.float64]
+Halt = Callable[[], bool]  # true once the run has ended: a local search may then return early
+Section = tuple[str, list[tuple[str, Any]]]  # a heading over labelled values
+
+
+class Critical(NamedTuple):
+    """Where a local search ended."""
+
+    point: Floats
+    value: float  # ζ = g − h
+    height: float  # h, so that the level surface of γ = value + height passes through the point
+    warm: NDArray[np.int64] = np.zeros(0, np.int64)  # lets any rank restart here: a basis, say
+    work: float = 1.0  # what it cost, counted rather than timed so that runs can be repeated
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a problem tells the γ-schedule."""
+
+    directions: Mapping[str, int]  # every direction set, with its size
+    tuned: tuple[str, ...]  # the sets that the tuned method draws from by default
+    levels: tuple[float, ...]  # edges of the bands that it tries, as multiples of h(z)
+    sweep: int  # level-surface points without a gain after which it starts afresh
+    patience: int = 2  # points tried from a critical point before the next gets a turn
+    pool: int = 4  # critical points kept
+    paper: tuple[str, ...] = ()  # the default sets of the paper's method, if not `tuned`
+    gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)
+    has_root: bool = False  # a point of value 0 is known to exist
+
+
+class Landscape(ABC):
+    """The d.c. form of a problem, with its solvers.
+
+    Each answer must depend on the arguments alone, never on earlier calls: that is what makes
+    runs reproducible on any number of ranks.
+    """
+
+    @abstractmethod
+    def g(self, point: Floats) -> float:
+        """The convex part."""
+
+    @abstractmethod
+    def h(self, point: Floats) -> float:
+        """The part that is subtracted, shifted so that it is not negative."""
+
+    @abstractmethod
+    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+        """A critical point from nothing. Start 0 may run the class's screen."""
+
+    @abstractmethod
+    def level_point(
+        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
+    ) -> Floats | None:
+        """The point with h = `level` along direction `index` of a set, if there is one."""
+
+    @abstractmethod
+    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+        """Descend from the level-surface point of direction `index` to a critical point."""
+
+    def level_problem(self, found: Critical, level: float) -> float:
+        """max ⟨∇h(v), u − v⟩ over h(v) = `level`, for u the point found.
+
+        The closed form here holds for h(v) = ‖Lv + c‖²; other classes override it.
+        """
+        return float(2 * np.sqrt(level * found.height) - 2 * level)
+
+
+class Problem(ABC):
+    """A problem as its user states it."""
+
+    kind: ClassVar[str]
+    measure: ClassVar[str] = "objective"  # what `Result.objective` is called in this class
+    default_tolerance: ClassVar[float] = 1e-6
+    local_searches: ClassVar[tuple[str, ...]] = ()  # selectable ones; the first is the default
+    labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
+    derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
+    seeks_zero: ClassVar[bool] = False  # the objective is a regret or a residual
+    sign: float = 1.0  # −1 where the user maximises
+    is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
+    source: str | None = None  # the file that it came from
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        """The keys of `[problem]`, which are the constructor's arguments."""
+        return list(inspect.signature(cls).parameters)
+
+    @classmethod
+    def accepts(cls, key: str) -> bool:
+        return key in cls.key_names()
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Problem":
+        """The inverse of `data`."""
+        for name, parameter in inspect.signature(cls).parameters.items():
+            if parameter.default is parameter.empty and name not in data:
+                raise InputError(f"a {cls.kind} problem needs {name}")
+        return cls(**data)
+
+    @abstractmethod
+    def data(self) -> dict[str, Any]:
+        """Everything that defines the problem, under the names that job files use."""
+
+    @abstractmethod
+    def plan(self) -> Plan:
+        """Cheap to compute: the master calls it."""
+
+    @abstractmethod
+    def landscape(self, options: Options) -> Landscape:
+        """Build the d.c. form and its solvers."""
+
+    @abstractmethod
+    def solution(self, point: Floats) -> Solution:
+        """Map a point of the landscape back to the user's terms."""
+
+    @abstractmethod
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        """Check the shape of a solution from outside, such as one read from JSON."""
+
+    @abstractmethod
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        """Judge a solution from the original data, with no help from the landscape."""
+
+    @abstractmethod
+    def title(self) -> str:
+        """What the problem is, in a line."""
+
+    @abstractmethod
+    def sections(self, solution: Solution) -> list[Section]:
+        """A solution arranged for a reader."""
+
+    def guess(self, options: Options) -> Solution | None:
+        """An answer that costs next to nothing, held until the search finds a better one."""
+        return None
+
+    def tolerance(self, options: Options) -> float:
+        return self.default_tolerance if options.tolerance is None else options.tolerance
+
+    def __repr__(self) -> str:
+        return f"<{self.title()}>"

@@ -1,0 +1,184 @@
+"""The search as a plain value with two moves: give the next tasks, and take an outcome."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pgs.errors import InputError, unknown
+from pgs.search.options import Options
+from pgs.search.paper import PaperSchedule
+from pgs.search.protocol import Problem
+from pgs.search.result import Certificate, Solution
+from pgs.search.task import Outcome, Task, improves
+from pgs.search.tuned import TunedSchedule
+
+Schedule = TunedSchedule | PaperSchedule
+SCHEDULES: dict[str, type[Schedule]] = {"tuned": TunedSchedule, "paper": PaperSchedule}
+
+ROUNDING = 1e-12  # a value this small is a root, as nearly as doubles can tell
+MOST_FAILURES = 50  # in a row
+
+
+class Improvement(NamedTuple):
+    """A line of the run's history."""
+
+    seconds: float
+    searches: int
+    objective: float
+    bound: float
+
+
+@dataclass
+class State:
+    """All that changes in a search. A checkpoint stores exactly this."""
+
+    schedule: Schedule
+    pending: dict[int, Task] = field(default_factory=dict)  # made, and not yet taken back
+    issued: int = 0  # with the seed, this is the whole random state
+    searches: int = 0
+    failures: int = 0
+    failing: int = 0  # failures since the last success
+    fruitless: int = 0  # outcomes since the record
+    record: float = math.inf  # the lowest g − h
+    best: Solution | None = None  # as the certificate judges
+    history: list[Improvement] = field(default_factory=list)
+
+
+class Search:
+    """Global search on one problem. It does no input or output, and keeps no clock.
+
+    Outcomes count as they arrive, however stale. A reproducible search instead takes them in the
+    order of their tasks, and makes task k when outcome k − window is in. Its course then depends
+    on nothing but the seed.
+    """
+
+    def __init__(self, problem: Problem, options: Options, state: State | None = None) -> None:
+        self.problem, self.options, self.plan = problem, options, problem.plan()
+        self._check_options()
+        self.state = state or State(SCHEDULES[options.method].new(self.plan, options))
+        self.certificate = Certificate("unsolved", None, math.inf)
+        self.last_error: str | None = None
+        self._ready = deque(self.state.pending)
+        self._early: dict[int, Outcome] = {}
+        if self.state.best is not None:
+            self.state.best = problem.read_solution(self.state.best)
+            self.certificate = problem.certify(self.state.best, problem.tolerance(options))
+        elif (guess := problem.guess(options)) is not None:
+            self._consider(guess, 0.0)
+        self._fill_window()
+        self.stop_reason = self._stop_reason()
+
+    def next_tasks(self, count: int) -> list[Task]:
+        """Up to `count` tasks: fewer only if the run has ended or waits for an early outcome."""
+        tasks: list[Task] = []
+        while len(tasks) < count and not self.stop_reason:
+            if not self._ready:
+                if self.options.reproducible:
+                    break
+                self._make_task()
+            number = self._ready.popleft()
+            if number in self.state.pending and number not in self._early:
+                tasks.append(self.state.pending[number])
+        return tasks
+
+    def give_back(self, numbers: Iterable[int]) -> None:
+        """Offer tasks again, ahead of new ones. The first outcome of each is the one to count."""
+        self._ready.extendleft(sorted(numbers, reverse=True))
+
+    def take(self, outcome: Outcome, seconds: float = 0.0) -> None:
+        """Learn from an outcome that arrived `seconds` into the run."""
+        pending = self.state.pending
+        if outcome.number not in pending:
+            return
+        self._early.setdefault(outcome.number, outcome)
+        while self._early and not self.stop_reason:
+            number = next(iter(pending if self.options.reproducible else self._early))
+            if number not in self._early:
+                break
+            self._absorb(pending.pop(number), self._early.pop(number), seconds)
+            self._fill_window()
+            self.stop_reason = self._stop_reason()
+
+    def failure(self) -> str | None:
+        """Why the run has failed: its failures go on and on, or are all that it has to show."""
+        failing = self.state.failing
+        nothing_else = self.stop_reason not in (None, "signal") and failing == self.state.searches
+        if self.last_error and (failing >= MOST_FAILURES or nothing_else):
+            return f"{failing} local searches in a row failed, the last with {self.last_error}"
+        return None
+
+    def _make_task(self) -> None:
+        state = self.state
+        task = state.schedule.next_task(state.issued, self.plan, self.options)
+        state.pending[task.number] = task
+        state.issued += 1
+        self._ready.append(task.number)
+
+    def _fill_window(self) -> None:
+        while self.options.reproducible and len(self.state.pending) < self.options.window:
+            self._make_task()
+
+    def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
+        state, found = self.state, outcome.found
+        state.schedule.take(task, outcome, self.plan)
+        state.fruitless += 1
+        if outcome.error is not None:
+            self.last_error = outcome.error
+            state.searches += 1
+            state.failures += 1
+            state.failing += 1
+        elif found is not None:
+            state.searches += 1
+            state.failing = 0
+            if improves(found.value, state.record):
+                state.fruitless = 0
+            if found.value < state.record or (self.problem.seeks_zero and found.value < ROUNDING):
+                state.record = min(state.record, found.value)
+                self._consider(self.problem.solution(found.point), seconds)
+
+    def _consider(self, solution: Solution, seconds: float) -> None:
+        certificate = self.problem.certify(solution, self.problem.tolerance(self.options))
+        if self.state.best is None or self._rank(certificate) < self._rank(self.certificate):
+            self.state.best, self.certificate = solution, certificate
+            objective, bound = (
+                math.nan if each is None else each
+                for each in (certificate.objective, certificate.bound)
+            )
+            self.state.history.append(Improvement(seconds, self.state.searches, objective, bound))
+
+    def _rank(self, certificate: Certificate) -> tuple[int, float]:
+        if certificate.status == "unsolved" or certificate.objective is None:
+            return 2, certificate.violation
+        return int(certificate.status == "feasible"), self.problem.sign * certificate.objective
+
+    def _stop_reason(self) -> str | None:
+        state, options, certificate = self.state, self.options, self.certificate
+        if certificate.status not in ("feasible", "unsolved"):
+            return "proved"
+        if (
+            options.target is not None
+            and certificate.objective is not None
+            and (certificate.status == "feasible" or self.problem.seeks_zero)
+            and self.problem.sign * (certificate.objective - options.target) <= 0
+        ):
+            return "target"
+        if options.max_searches is not None and state.searches >= options.max_searches:
+            return "max_searches"
+        goes_on = options.has_budget or (self.plan.has_root and state.record > ROUNDING)
+        if not goes_on and state.schedule.exhausted(state.fruitless, self.plan):
+            return "no_improvement"
+        return None
+
+    def _check_options(self) -> None:
+        options, problem = self.options, self.problem
+        for family in options.directions:
+            if family not in self.plan.directions:
+                raise unknown("direction set", family, self.plan.directions)
+        if options.local_search not in (None, *problem.local_searches):
+            if not problem.local_searches:
+                raise InputError(f"{problem.kind} problems have no choice of local search")
+            raise unknown("local search", options.local_search, problem.local_searches)
+        if options.bound not in ("auto", "none"):
+            raise InputError(f"{problem.kind} problems have no {options.bound} bound")
