@@ -27,7 +27,7 @@ def run() -> None:
     code = main(sys.argv[1:])
     with suppress(OSError):
         sys.stdout.flush()
-    if code and launched()[0]:
+    if code == BAD_INPUT and launched()[0]:
         time.sleep(2)  # a launcher ends the job at the first failure: let rank 0 say why
     # An ordinary exit would tear the interpreter down under a local search that is still running.
     os._exit(code)

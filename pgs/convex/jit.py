@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_name
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,9 +37,11 @@ def kernel(function: Function) -> Function:
     if root is None:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     folder = root / _source_key(function.__module__)
+    _adopt_shipped(folder)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        _load_quickly(dispatcher)
     finally:
         numba.config.CACHE_DIR = users_folder
     compile_now, done = dispatcher.compile, folder / f"{function.__name__}.done"
@@ -55,13 +59,49 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def _load_quickly(dispatcher: Any) -> None:
+    """Load cached code without setting up the compiler first, which takes numba half a second.
+
+    This reaches into numba, so it gives way to numba's own loading if anything there has changed.
+    """
+    with suppress(AttributeError):
+        cache = dispatcher._cache
+        load_slowly, load = cache.load_overload, cache._load_overload
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            try:
+                rtsys.initialize(context)
+                return load(signature, context)
+            except Exception:
+                return load_slowly(signature, context)
+
+        cache.load_overload = load_overload
+
+
+def _preferred_root() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    chosen = os.environ.get("PGS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen or Path(home, "pgs"))
+
+
+def _adopt_shipped(folder: Path) -> None:
+    """Copy in kernels from a read-only cache, such as an image's: numba uses only writable ones."""
+    shipped = _preferred_root() / folder.name
+    with suppress(OSError):
+        if shipped.is_dir() and not folder.exists():
+            with tempfile.TemporaryDirectory(dir=folder.parent) as draft:
+                for file in (each for each in shipped.rglob("*") if each.is_file()):
+                    copy = Path(draft, "copy", file.relative_to(shipped))
+                    copy.parent.mkdir(parents=True, exist_ok=True)
+                    copy.write_bytes(file.read_bytes())
+                Path(draft, "copy").rename(folder)
+
+
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable place for compiled code, if there is one."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    chosen = os.environ.get("PGS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     shared = Path(tempfile.gettempdir(), f"pgs-{os.getuid()}")
-    for root in (Path(chosen) if chosen else Path(home, "pgs"), shared):
+    for root in (_preferred_root(), shared):
         with suppress(OSError):
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             # Anyone can create a folder in the temporary directory, and its code would be run.
@@ -75,7 +115,8 @@ def _source_key(name: str) -> str:
     """Digest a module and the kernels it imports: numba's own cache misses changes in those."""
     module = sys.modules[name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    digest.update(f"{module.__file__} {numba.__version__} {sys.version}".encode())
+    processor = numba.config.CPU_NAME or get_host_cpu_name()
+    digest.update(f"{module.__file__} {numba.__version__} {sys.version} {processor}".encode())
     imported = {v.py_func.__module__ for v in vars(module).values() if isinstance(v, Dispatcher)}
     for other in sorted(imported - {name}):
         digest.update(_source_key(other).encode())

@@ -20,7 +20,7 @@ log = logging.getLogger("pgs")
 
 # Each save writes the problem again. So that a large one is not written needlessly often, the
 # timer waits at least this long for each byte of the file.
-SECONDS_PER_BYTE = 1 / 4e6
+SECONDS_PER_BYTE = 1 / 2e7
 
 
 class Checkpoint:

@@ -1,9 +1,12 @@
 """The MPI transport. Nothing here waits on another rank, so a stalled one holds up nobody."""
 
+import ctypes
 import os
 import pickle
+import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
@@ -88,6 +91,8 @@ class MpiWorld(World):
         if not everyone_can:
             self._comm.Abort(code)  # Finalize would wait for the missing rank for ever
         self._mpi.Finalize()
+        if "PMI_FD" in os.environ:
+            _run_exit_handlers()
 
     def _probe(self) -> None:
         # The first probe may only make progress; the second then sees the message.
@@ -121,6 +126,20 @@ class MpiWorld(World):
 
 
 _unfinished: list[MpiWorld] = []
+
+
+def _run_exit_handlers() -> None:
+    """MPICH signs off from its launcher in a C exit handler, or else the job counts as crashed.
+
+    Other libraries' handlers would free memory under a local search that is still running, so
+    they all run in a copy of this process that has no such thread.
+    """
+    with warnings.catch_warnings(action="ignore"):
+        child = os.fork()
+    if not child:
+        signal.alarm(1)
+        ctypes.CDLL(None).exit(0)
+    os.waitpid(child, 0)
 
 
 def join_launch() -> World:

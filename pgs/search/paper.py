@@ -31,7 +31,7 @@ class PaperSchedule:
         gammas = [low + (high - low) * step / options.q for step in range(options.q + 1)]
         return cls(list(options.directions or plan.paper or plan.tuned), gammas)
 
-    def next_task(self, number: int, plan: Plan, options: Options) -> Task:
+    def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
         if not self.pool:
             self.starts += 1
             return Task(number, START, self.starts - 1)
@@ -43,7 +43,7 @@ class PaperSchedule:
             direction -= plan.directions[family]
         return Task(number, family, direction, self.gammas[step], step, self.pool[0])
 
-    def take(self, task: Task, outcome: Outcome, plan: Plan) -> None:
+    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
         self.stale += 1
         found = outcome.found
         if found and (

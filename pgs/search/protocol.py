@@ -40,7 +40,7 @@ class Plan:
     tuned: tuple[str, ...]  # the sets that the tuned method draws from by default
     levels: tuple[float, ...]  # edges of the bands that it tries, as multiples of h(z)
     sweep: int  # level-surface points without a gain after which it starts afresh
-    patience: int = 2  # points tried from a critical point before the next gets a turn
+    patience: int  # points tried from a critical point before the next gets a turn
     pool: int = 4  # critical points kept
     paper: tuple[str, ...] = ()  # the default sets of the paper's method, if not `tuned`
     gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)

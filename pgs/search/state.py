@@ -111,7 +111,7 @@ class Search:
 
     def _make_task(self) -> None:
         state = self.state
-        task = state.schedule.next_task(state.issued, self.plan, self.options)
+        task = state.schedule.next_task(state.issued, self.plan, self.options, len(state.pending))
         state.pending[task.number] = task
         state.issued += 1
         self._ready.append(task.number)
@@ -122,7 +122,7 @@ class Search:
 
     def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
         state, found = self.state, outcome.found
-        state.schedule.take(task, outcome, self.plan)
+        state.schedule.take(task, outcome, self.plan, len(state.pending))
         state.fruitless += 1
         if outcome.error is not None:
             self.last_error = outcome.error

@@ -4,6 +4,7 @@ import hashlib
 import math
 import struct
 from bisect import bisect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import accumulate
 
@@ -66,11 +67,11 @@ class TunedSchedule:
         by_family, by_band = (Bandit([0.0] * size, [0.0] * size) for size in sizes)
         return cls(families, by_family, by_band)
 
-    def next_task(self, number: int, plan: Plan, options: Options) -> Task:
+    def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
         if not self.pool or not self.families:
             self.starts += 1
             return Task(number, START, self.starts - 1)
-        place = min(range(len(self.pool)), key=lambda each: self._rank(each, plan))
+        place = min(range(len(self.pool)), key=self._ranking(plan, under_way))
         self.tries[place] += 1
         centre, draw = self.pool[place], _uniforms(options.seed, number)
         family, band = self.families[self.by_family.choose(draw[0])], self.by_band.choose(draw[1])
@@ -78,7 +79,7 @@ class TunedSchedule:
         gamma = centre.value + centre.height * (low + draw[2] * (high - low))
         return Task(number, family, int(draw[3] * plan.directions[family]), gamma, band, centre)
 
-    def take(self, task: Task, outcome: Outcome, plan: Plan) -> None:
+    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
         self.stale += 1
         if (found := outcome.found) is not None:
             new = outcome.key not in self.visited
@@ -87,14 +88,14 @@ class TunedSchedule:
                 self.by_family.learn(self.families.index(task.family), gain, found.work)
                 self.by_band.learn(task.band, gain, found.work)
             if (new and outcome.eta > 0) or not self.pool:
-                self._admit(found, outcome.key, plan)
+                self._admit(found, outcome.key, plan, under_way)
         if self.stale >= plan.sweep:
             self.pool, self.tries, self.visited, self.record, self.stale = [], [], {}, math.inf, 0
 
     def exhausted(self, fruitless: int, plan: Plan) -> bool:
         return fruitless >= SWEEPS * plan.sweep
 
-    def _admit(self, found: Critical, key: int, plan: Plan) -> None:
+    def _admit(self, found: Critical, key: int, plan: Plan, under_way: int) -> None:
         self.visited[key] = None
         if len(self.visited) > MEMORY:
             del self.visited[next(iter(self.visited))]
@@ -103,11 +104,14 @@ class TunedSchedule:
         self.pool.insert(0, found)  # in front, so that the search moves along a plateau
         self.tries.insert(0, 0)
         if len(self.pool) > plan.pool:
-            worst = max(reversed(range(len(self.pool))), key=lambda each: self._rank(each, plan))
+            worst = max(reversed(range(len(self.pool))), key=self._ranking(plan, under_way))
             del self.pool[worst], self.tries[worst]
 
-    def _rank(self, place: int, plan: Plan) -> tuple[int, float]:
-        return self.tries[place] // plan.patience, self.pool[place].value
+    def _ranking(self, plan: Plan, under_way: int) -> Callable[[int], tuple[int, float]]:
+        # With many tasks under way, longer turns keep them near the best points: the run then
+        # needs fewer rounds, which is what limits a large cluster.
+        turn = max(plan.patience, math.isqrt(under_way))
+        return lambda place: (self.tries[place] // turn, self.pool[place].value)
 
 
 def _uniforms(seed: int, number: int) -> list[float]:

@@ -67,6 +67,7 @@ class BimatrixGame(Game):
             paper=paper,
             levels=tuple(scale**2 for scale in SCALES),
             sweep=10 * (m + n),
+            patience=2,  # equilibria are many, so moving on pays better than dwelling
             gamma_range=self._gamma_range,
             has_root=True,
         )

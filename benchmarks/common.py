@@ -1,0 +1,63 @@
+"""What the benchmarks share. Import it first: it holds every library to one thread."""
+
+import os
+
+for _name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+import argparse  # noqa: E402
+import multiprocessing  # noqa: E402
+import sys  # noqa: E402
+import time  # noqa: E402
+from collections.abc import Callable  # noqa: E402
+from pathlib import Path  # noqa: E402
+from typing import Any  # noqa: E402
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("PGS_SHARED", ROOT.parent / "shared")) / "data"
+PGS = [sys.executable, "-m", "pgs"]
+MPIRUN = os.environ.get("PGS_MPIRUN", str(Path(sys.executable).with_name("mpirun"))).split()
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    value = work()
+    return time.perf_counter() - began, value
+
+
+def timed_apart(work: Callable[[], Any], cutoff: float) -> tuple[float, Any]:
+    """Time `work` in a forked process, which is killed at the cut-off: then (cutoff, None)."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(timed(work)))
+    child.start()
+    sender.close()
+    try:
+        return receiver.recv() if receiver.poll(cutoff) else (cutoff, None)
+    except EOFError:
+        return cutoff, None
+    finally:
+        child.kill()
+        child.join()
+
+
+def heading(*columns: str) -> None:
+    print()
+    row(*columns)
+    print("|" + "---|" * len(columns))
+
+
+def row(*cells: Any) -> None:
+    text = [f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else str(cell) for cell in cells]
+    print("| " + " | ".join(text) + " |", flush=True)
+
+
+def main(description: str | None, *tables: Callable[[], None]) -> None:
+    """Print the tables named on the command line, or all of them."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(by_name))
+    for name in parser.parse_args().tables or by_name:
+        if name not in by_name:
+            parser.error(f"no table {name!r}")
+        by_name[name]()

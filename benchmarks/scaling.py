@@ -1,0 +1,161 @@
+"""Speed-up on real ranks and on a simulated cluster, and how promptly a run stops."""
+
+import functools
+import json
+import signal
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from common import MPIRUN, PGS, ROOT, heading, main, row, timed
+
+# isort: split
+import numpy as np
+from simulated_cluster import Cluster, Costs
+
+import pgs
+from pgs import formats
+from pgs.problems.bimatrix.generators import covariant
+from pgs.search.options import Options
+
+SIZE, GAMES, FIRST_SEED = 300, 40, 1000
+FOLDER = tempfile.TemporaryDirectory()
+
+
+def game(seed: int, size: int = SIZE) -> pgs.BimatrixGame:
+    return covariant(np.random.default_rng(FIRST_SEED + seed), size, no_pure=True)[0]
+
+
+@functools.cache
+def game_file(seed: int, size: int = SIZE) -> str:
+    formats.save(game(seed, size), path := Path(FOLDER.name, f"{size}-{seed}.npz"), 0.0)
+    return str(path)
+
+
+def launch(ranks: int, *arguments: str) -> list[str]:
+    return [
+        *([*MPIRUN, "-n", str(ranks)] if ranks > 1 else []),
+        *PGS,
+        "solve",
+        "--json",
+        "-q",
+        *arguments,
+    ]
+
+
+def solve(ranks: int, seeds: range, *options: str) -> list[dict]:
+    """One launch for all the games. A first one loads the kernels, and is not counted."""
+    command = launch(ranks, *options, game_file(-1), *map(game_file, seeds))
+    lines = subprocess.run(command, capture_output=True).stdout.splitlines()
+    assert len(lines) == len(seeds) + 1
+    return [json.loads(line) for line in lines[1:]]
+
+
+@functools.cache
+def costs() -> Costs:
+    command = [*MPIRUN, "-n", "2", PGS[0], str(ROOT / "benchmarks/simulated_cluster.py")]
+    pgs.solve(game(-1))
+    return Costs(*map(float, subprocess.check_output(command).split()))
+
+
+def throughput() -> None:
+    """Rounds alternate between the set-ups, so that the machine's moods fall on all alike."""
+    searches, endless = 600, ("--tolerance", "0")
+    real, simulated = {1: [], 2: [], 8: []}, {1: [], 2: []}
+    for seed in range(5):
+        for ranks, rates in real.items():
+            (result,) = solve(ranks, range(seed, seed + 1), *endless, f"--max-searches={searches}")
+            rates.append(result["local_searches"] / result["seconds"])
+        for ranks, rates in simulated.items():
+            run = Cluster(
+                game(seed), Options(tolerance=0, max_searches=searches), ranks, costs()
+            ).run()
+            rates.append(run.searches / run.seconds)
+    heading("Ranks", "Local searches a second", "÷ one process", "Simulated", "÷ one process")
+    for ranks in real:
+        cells = []
+        for rates in (real, simulated):
+            mean = statistics.fmean(rates[ranks]) if ranks in rates else None
+            cells += [mean, mean / statistics.fmean(rates[1])] if mean else ["", ""]
+        row(ranks, *cells)
+
+
+def real() -> None:
+    heading("Ranks", "Solved", "Mean s", "Speed-up", "Mean local searches")
+    setups = [(1, ()), (2, ()), (8, ()), (1, ("--reproducible",)), (2, ("--reproducible",))]
+    alone = None
+    for ranks, options in setups:
+        results = solve(ranks, range(GAMES), "--time-limit=60", *options)
+        seconds, searches = (
+            statistics.fmean(r[key] for r in results) for key in ("seconds", "local_searches")
+        )
+        solved, alone = sum(r["status"] == "optimal" for r in results), alone or seconds
+        row(
+            " ".join([str(ranks), *options]),
+            f"{solved}/{GAMES}",
+            seconds,
+            alone / seconds,
+            searches,
+        )
+
+
+def simulated(size: int = 360, games: int = 40) -> None:
+    print(f"\n{costs()}")
+    heading(
+        "Ranks (simulated)",
+        "Mean s",
+        "Speed-up ± standard error",
+        "Mean local searches",
+        "Master busy",
+        "Saturates at",
+    )
+    alone = None
+    for ranks in (1, 8, 64):
+        runs = [Cluster(game(seed, size), Options(), ranks, costs()).run() for seed in range(games)]
+        seconds = np.array([run.seconds for run in runs])
+        alone = seconds if alone is None else alone
+        ratio = alone.mean() / seconds.mean()
+        error = ratio * np.std(alone / alone.mean() - seconds / seconds.mean(), ddof=1) / games**0.5
+        busy = sum(run.master_seconds for run in runs) / seconds.sum()
+        searches = statistics.fmean(run.searches for run in runs)
+        row(
+            ranks,
+            seconds.mean(),
+            f"{ratio:.1f} ± {error:.1f}",
+            searches,
+            f"{busy:.0%}",
+            (ranks - 1) / busy if busy else "",
+        )
+
+
+def stopping() -> None:
+    """One local search in a 2500×2500 game lasts far longer than any of these waits."""
+    heading("Stop", "Game", "Ranks", "Exit code", "Seconds to exit, or past the limit")
+    pgs.solve(game(-1))
+    for size, ranks in ((700, 1), (700, 8), (2500, 1), (2500, 2)):
+        path = Path(FOLDER.name, "run.h5")
+        command = launch(ranks, game_file(0, size), "--checkpoint", str(path))
+        for number in (signal.SIGTERM, signal.SIGUSR1):
+            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as job:
+                while not path.exists():
+                    time.sleep(0.05)
+                time.sleep(3)
+                job.send_signal(number)
+                seconds, code = timed(job.wait)
+            row(number.name, f"{size}×{size}", ranks, code, seconds)
+            path.unlink()
+        done = subprocess.run([*command, "--time-limit=3"], capture_output=True)
+        row(
+            "`--time-limit 3`",
+            f"{size}×{size}",
+            ranks,
+            done.returncode,
+            json.loads(done.stdout)["seconds"] - 3,
+        )
+        path.unlink()
+
+
+if __name__ == "__main__":
+    main(__doc__, throughput, real, simulated, stopping)

@@ -1,0 +1,154 @@
+"""A cluster on a virtual clock, driving the real search, dealer and local searches.
+
+Every local search and every move of the master runs for real and is charged the time that it
+took. Messages are charged what `message_costs` measures between two real ranks. Left out are a
+network's latency, and ranks competing for memory bandwidth.
+"""
+
+import heapq
+import itertools
+import pickle
+import random
+import time
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+
+from common import timed
+
+from pgs.runtime.dealer import Dealer
+from pgs.runtime.messages import Batch, Job, Report
+from pgs.runtime.transport import LONGEST_NAP
+from pgs.runtime.worker import attempt
+from pgs.search.options import Options
+from pgs.search.protocol import Problem
+from pgs.search.state import Search
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Processor seconds."""
+
+    message: float  # to send one and receive one
+    poll: float  # to wake from a nap and find nothing
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    searches: int
+    master_seconds: float  # spent on the workers' reports
+    reports: int
+
+
+class Cluster:
+    def __init__(self, problem: Problem, options: Options, ranks: int, costs: Costs) -> None:
+        self.costs, self.options, self.rng = costs, options, random.Random(options.seed)
+        self.events, self.order = [], itertools.count()
+        self.inboxes, self.idle = [deque() for _ in range(ranks)], set()
+        self.master_free = self.master_seconds = self.stolen = 0.0
+        self.reports = 0
+        # Polling takes this share of rank 0's core from its searcher.
+        self.slowdown = 1 / (1 - costs.poll / LONGEST_NAP) if ranks > 1 else 1.0
+
+        begin, self.search = timed(partial(Search, problem, options))
+        self.dealer = Dealer(self.search, ranks, [])
+        building, self.landscape = timed(partial(problem.landscape, options))
+        copying = timed(lambda: pickle.loads(pickle.dumps(Job(pickle.dumps(problem), options))))[0]
+        for rank in range(ranks):
+            ready = begin + building + (copying if rank else 0.0)
+            self.at(ready, self.finish, rank, Report([], 0.0))
+
+    def run(self) -> Run:
+        while not self.search.stop_reason:
+            now, _, action, arguments = heapq.heappop(self.events)
+            action(now, *arguments)
+        return Run(
+            max(now, self.master_free),
+            self.search.state.searches,
+            self.master_seconds,
+            self.reports,
+        )
+
+    def at(self, when: float, action, *arguments) -> None:
+        heapq.heappush(self.events, (when, next(self.order), action, arguments))
+
+    def finish(self, now: float, rank: int, report: Report) -> None:
+        if rank:
+            now += self.costs.message
+            self.at(now + self.rng.uniform(0, LONGEST_NAP), self.serve, rank, report)
+            self.next_batch(now, rank)
+        elif self.stolen:  # the master's duties ran on this core meanwhile
+            stolen, self.stolen = self.stolen, 0.0
+            self.at(now + stolen, self.finish, 0, report)
+        else:
+            self.serve(now, 0, report)
+
+    def serve(self, now: float, rank: int, report: Report) -> None:
+        began = time.perf_counter()
+        self.dealer.collect(rank, report, now)
+        batches = list(iter(partial(self.dealer.deal, rank, now), []))
+        seconds = time.perf_counter() - began + (self.costs.message if rank else 0.0)
+        self.master_free = max(now, self.master_free) + seconds
+        if rank:
+            self.master_seconds += seconds
+            self.stolen += seconds
+            self.reports += 1
+        for tasks in batches:
+            self.at(self.master_free, self.deliver, rank, Batch(tasks))
+        if not rank:
+            self.idle.add(0)
+
+    def deliver(self, now: float, rank: int, batch: Batch) -> None:
+        self.inboxes[rank].append(batch)
+        if rank in self.idle:
+            self.idle.remove(rank)
+            self.next_batch(now + (self.rng.uniform(0, LONGEST_NAP) if rank else 0.0), rank)
+
+    def next_batch(self, now: float, rank: int) -> None:
+        if not self.inboxes[rank]:
+            self.idle.add(rank)
+            return
+        tasks = self.inboxes[rank].popleft().tasks
+        seconds, outcomes = timed(
+            lambda: [attempt(t, self.landscape, self.options, bool) for t in tasks]
+        )
+        seconds *= 1.0 if rank else self.slowdown
+        self.at(now + seconds, self.finish, rank, Report(outcomes, seconds))
+
+
+def message_costs() -> None:
+    """On two ranks: print the fields of `Costs`, for a real task and its real outcome."""
+    import numpy as np
+    from mpi4py import MPI
+
+    from pgs.problems.bimatrix.generators import covariant
+    from pgs.runtime.mpi import MpiWorld
+
+    world, game, options = (
+        MpiWorld(MPI.COMM_WORLD),
+        covariant(np.random.default_rng(0), 300)[0],
+        Options(screen=False),
+    )
+    search, landscape = Search(game, options), game.landscape(options)
+    search.take(outcome := attempt(search.next_tasks(1)[0], landscape, options, bool))
+    letter = (1, Report([outcome], 0.01) if world.rank else Batch(search.next_tasks(1)))
+    message = poll = 0.0
+    for _ in range(rounds := 500):
+        MPI.COMM_WORLD.Barrier()
+        began = time.thread_time()
+        time.sleep(LONGEST_NAP)
+        received = world.poll()
+        poll += time.thread_time() - began
+        MPI.COMM_WORLD.Barrier()
+        message += timed(partial(world.send, [1 - world.rank], letter))[0]
+        MPI.COMM_WORLD.Barrier()
+        while not received:
+            seconds, received = timed(world.poll)
+            message += seconds
+    if not world.rank:
+        print(message / rounds, poll / rounds)
+
+
+if __name__ == "__main__":
+    message_costs()

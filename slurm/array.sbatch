@@ -1,0 +1,29 @@
+#!/bin/bash
+# Solve each input in an allocation of its own. Element N of the array takes line N of LIST:
+#
+#     ls jobs/*.toml > LIST
+#     sbatch --array=1-$(wc -l < LIST) slurm/array.sbatch LIST [options of pgs solve]
+#
+# Each element saves, requeues and resumes as solve.sbatch does, and reads the same variables.
+# Results go to pgs-JOBID-N.json.
+#
+#SBATCH --job-name=pgs
+#SBATCH --ntasks=8
+#SBATCH --time=24:00:00
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+list=${1:?name a file that lists the inputs}
+input=$(sed -n "${SLURM_ARRAY_TASK_ID:?submit this with --array}p" "$list" | tr -d '\r')
+name=pgs-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID
+
+srun --mpi="${PGS_MPI:-pmi2}" "${PGS_PYTHON:-python}" -m pgs solve \
+    "${input:?$list has no line $SLURM_ARRAY_TASK_ID}" \
+    --checkpoint "$name.h5" --resume --output "$name.json" "${@:2}"
+code=$?
+
+if ((code == 75 || code == 138)); then
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$code"

@@ -1,0 +1,42 @@
+import subprocess
+
+import pytest
+from hypothesis import settings
+from support import hard_game
+
+import pgs
+from pgs import cli, formats
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run a command line in this process."""
+
+    def run(*arguments):
+        code = cli.main(list(map(str, arguments)))
+        return subprocess.CompletedProcess(arguments, code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def game_file(tmp_path_factory):
+    """A file with a hard game of the size asked for. The kernels are compiled by then."""
+    folder = tmp_path_factory.mktemp("games")
+    pgs.solve(hard_game(100))
+
+    def make(size, seed=0):
+        if not (path := folder / f"hard-{size}-{seed}.npz").exists():
+            formats.save(hard_game(size, seed), path, 0.0)
+        return path
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def endless(game_file):
+    """Arguments for a run that goes on until it is stopped: rounding keeps its regret above 0."""
+    return [game_file(250), "--tolerance", "0", "--max-searches", "1000000000"]

@@ -1,0 +1,204 @@
+import gzip
+import random
+
+import h5py
+import numpy as np
+import pytest
+from scipy import io, sparse
+
+import pgs
+from pgs import formats
+
+A = np.array([[1.5, -2, 3], [4, 0.25, -6000]])
+B = np.array([[7.0, 8, 9], [10, 11, 12]])
+PAYOFF_BODY = 'NFG 1 R "t" { "Row" "Col" } { 2 3 }\n3/2 7 4 10\n-2 8 1/4 11\n3 9 -6e3 12\n'
+OUTCOME_BODY = """NFG 1 R "a \\"quoted\\" { title" { "Zoë" "Col" }
+{ { "Up" "Down" } { "L" "M" "R" } }
+"a comment
+over two lines"
+{ { "" 3, 9 } { "x" 3/2, 7 } { "" 4 10 } { "" -2, 8 } { "" .25, 11 } { "" -6000, 12 } }
+2 3 4 5 1 6
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(name, content, **settings):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return pgs.load(tmp_path / name, **settings)
+
+    return write_and_load
+
+
+def assert_same(game, first=A, second=B):
+    np.testing.assert_array_equal(game.A, first)
+    np.testing.assert_array_equal(game.B, second)
+
+
+@pytest.mark.parametrize("text", [PAYOFF_BODY, OUTCOME_BODY])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_nfg(load, text, encoding, newline):
+    game = load("My game.NFG", text.replace("\n", newline).encode(encoding))
+    assert_same(game)
+    assert game.data()["players"][0] in ("Row", "Zoë")
+
+
+def test_gzip(load):
+    assert_same(load("g.nfg.gz", gzip.compress(OUTCOME_BODY.encode())))
+    with pytest.raises(pgs.InputError, match="cut off"):
+        load("g.nfg.gz", gzip.compress(OUTCOME_BODY.encode())[:-12])
+    with pytest.raises(pgs.InputError, match="more than"):
+        load("g.nfg.gz", gzip.compress(b" " * 2**20) * 100)
+
+
+def test_outcome_zero_pays_nothing(load):
+    game = load("g.nfg", 'NFG 1 R "" { "" "" } { 2 1 } { { "" 1, 2 } } 0 1')
+    assert_same(game, [[0], [1]], [[0], [2]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PAYOFF_BODY[:-9], "line 4: the file ends after 10 of 12 payoffs"),
+        (PAYOFF_BODY + "5", "line 5: the 2×3 game should have ended"),
+        (PAYOFF_BODY.replace("1/4", "1/0"), "line 3: expected a payoff.*'1/0'"),
+        (PAYOFF_BODY.replace("1/4", "nan"), "line 3: expected a payoff"),
+        (PAYOFF_BODY.replace("2 3 }", "2 999999999999 }"), "ends after 12 of"),
+        (PAYOFF_BODY.replace("NFG", "EFG"), "line 1: an .nfg file begins"),
+        (OUTCOME_BODY.replace("1 6", "1 7"), "line 6: expected an outcome's number, from 0 to 6"),
+        ("", "is empty"),
+    ],
+)
+def test_bad_nfg(load, text, message):
+    with pytest.raises(pgs.InputError, match=rf"g\.nfg: .*{message}"):
+        load("g.nfg", text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,-2,3\n4,0.25,-6000",
+        " 1.5, -2, 3,\n\n4, 1/4, -6E+3,\n,,,\n",
+        "1,5;-2;3\r\n4;0,25;-6.000\r\n",
+        "sep=;\n1,5;-2;3\n4;0,25;-6\u00a0000",
+        '"1,5",-2,3\n4,"0,25",-6000',
+        '1.5,\N{MINUS SIGN}2,3\n4,0.25,"-6,000"',
+        "1.5\t-2\t3\n4\t0.25\t-6000\n",
+        "# saved by numpy\n  1.5  -2 3\n  4 0.25   -6000\n",
+        "L,M,R\n1.5,-2,3\n4,0.25,-6000",
+        "Payoffs of 2024,,,\n\n,L,M,R\nUp,1.5,-2,3\nDown,4,0.25,-6000",
+        "Payoffs\n1.5,-2,3\n4,0.25,-6000",
+        ",0,1,2\n0,1.5,-2,3\n1,4,0.25,-6000",
+        '"L","M","R"\n"1",1.5,-2,3\n"2",4,0.25,-6000',
+        ",,\n,1.5,-2,3\n,4,0.25,-6000",
+    ],
+)
+def test_csv_as_people_save_it(load, text):
+    assert_same(load("a.csv", text), A, -A)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2\n3", "line 2: 1 values, but line 1 has 2"),
+        ("1,2\n3,x", "line 2, column 2: 'x' is not a number"),
+        ("1,2\nx,3", "line 2, column 1: 'x' is not a number"),
+        ("NaN,NaN\n3,4", "line 1, column 1: 'NaN' is not a number"),
+        (",5\n3,4", "line 1, column 1: the value is missing"),
+        ("1.234;2\n3;4", "line 1: '1.234' may be a decimal or"),
+        ("0,1,2\n.5,.5,.5\n.1,.2,.3", "line 1: .* may be a header"),
+        ("a,b\n", "ends before any row of numbers"),
+    ],
+)
+def test_bad_csv(load, text, message):
+    with pytest.raises(pgs.InputError, match=rf"a\.csv: .*{message}"):
+        load("a.csv", text)
+
+
+def test_csv_labels_name_strategies_and_must_agree(load, tmp_path):
+    (tmp_path / "b.csv").write_text(",L,R\nDown,1,2\nUp,3,4")
+    text = ",L,R\nUp,1,2\nDown,3,4"
+    assert load("a.csv", text).data()["strategies"] == [["Up", "Down"], ["L", "R"]]
+    with pytest.raises(pgs.InputError, match="rows in different orders"):
+        load("a.csv", text, B=tmp_path / "b.csv")
+
+
+@pytest.mark.parametrize("ending", list(formats.WRITERS))
+def test_what_is_written_reads_back_unless_cut_off(tmp_path, ending):
+    formats.save(pgs.BimatrixGame(A, B), path := tmp_path / f"g{ending}", 0.0)
+    assert_same(pgs.load(path))
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(pgs.InputError, match=path.name):
+        pgs.load(path)
+
+
+def test_files_from_other_programs(tmp_path, caplog):
+    np.savez_compressed(tmp_path / "g.npz", A=A, b=B.astype(int), notes=[1])
+    io.savemat(tmp_path / "g.mat", {"A": sparse.csc_array(A), "B": B})
+    with h5py.File(tmp_path / "g.h5", "w") as file:
+        file["A"], file["B"], file.attrs["made by"] = A, B, "a script"
+    with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
+        for name, values in {"A": A, "B": B}.items():
+            file.create_dataset(name, data=values.T).attrs["MATLAB_class"] = np.bytes_("double")
+    with open(tmp_path / "v73.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    for name in ("g.npz", "g.mat", "g.h5", "v73.mat"):
+        assert_same(pgs.load(tmp_path / name))
+    assert [record.getMessage().split()[-1] for record in caplog.records] == ["notes"]
+
+
+def test_pickles_are_never_loaded(tmp_path):
+    np.savez(tmp_path / "g.npz", A=np.array([[{}]], object))
+    with pytest.raises(pgs.InputError, match="array A: holds pickled"):
+        pgs.load(tmp_path / "g.npz")
+
+
+def test_a_job_finds_its_files_beside_itself(load, tmp_path):
+    np.save(tmp_path / "a.npy", A)
+    io.mmwrite(tmp_path / "b.mtx", sparse.coo_array(B))
+    (tmp_path / "g.nfg").write_text(PAYOFF_BODY)
+    assert_same(load("j.toml", '[problem]\nkind = "bimatrix"\nA = "a.npy"\nB = "b.mtx"'))
+    assert_same(load("j.toml", '[problem]\nfile = "g.nfg"', B=-A), A, -A)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[problem]\nA = [[1]]\n[search]\ntime_limt = 1", "did you mean 'time_limit'"),
+        ("[problem]\nA = [[1]]\n[serach]", "did you mean 'search'"),
+        ("[problem]\nA = [[1]]\nseed = 1", r"seed belongs in \[search\]"),
+        ("[problem]\nA = [[1]]\nplayer = []", "did you mean 'players'"),
+        ('[problem]\nkind = "bimatrx"', "did you mean 'bimatrix'"),
+        ('[problem]\nkind = "bimatrix"', "needs A"),
+        ('[problem]\nA = "none.csv"', r"none\.csv: cannot be read"),
+        ("[problem]\nA = [[1, nan]]", "NaN at row 0, column 1"),
+        ("[problem]\nA = [[1,\n", "not valid TOML"),
+        pytest.param("[problem]\nA = " + "[" * 5000, "nested too deeply", id="deep"),
+        ("[search]\nseed = 1", r"no \[problem\]"),
+    ],
+)
+def test_bad_jobs(load, text, message):
+    with pytest.raises(pgs.InputError, match=rf"j\.toml: .*{message}"):
+        load("j.toml", text)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.nfg", PAYOFF_BODY),
+        ("g.nfg", OUTCOME_BODY),
+        ("g.csv", 'Title\n,L,M,R\nUp,1.5,"-2",3\nDown,4,1/4,6'),
+        ("g.toml", '[problem]\nA = [[1, 2]]\nplayers = ["a", "b"]\n[search]\nseed = 1'),
+    ],
+)
+def test_mangled_text_gives_a_problem_or_an_input_error(load, name, text):
+    rng, refused = random.Random(0), 0
+    for _ in range(400):
+        at = rng.randrange(len(text))
+        junk = "".join(rng.choices('{}[]",;.-/e0123456789 \n\t#=x', k=rng.randrange(3)))
+        try:
+            load(name, text[:at] + junk + text[at + rng.choice([0, 1, 5, 999]) :])
+        except pgs.InputError:
+            refused += 1
+    assert 50 < refused < 400

@@ -1,0 +1,102 @@
+"""Real ranks, under both MPI libraries."""
+
+import json
+import os
+import sys
+
+import pytest
+from support import (
+    PGS,
+    ROOT,
+    TESTS,
+    assert_equilibrium,
+    known,
+    mpich,
+    needs_shared,
+    openmpi,
+    results,
+    run,
+    saved,
+    shared_cases,
+)
+
+import pgs
+
+both_libraries = pytest.mark.parametrize("launcher", [mpich, openmpi])
+
+
+def test_the_demo_on_8_ranks():
+    done = run(*mpich(8), *PGS, "solve")
+    assert done.returncode == 0
+    assert (done.stderr.count("solving the demo"), done.stdout.count("optimal")) == (1, 1)
+    assert "on 8 ranks" in done.stdout
+
+
+@both_libraries
+def test_the_python_interface(launcher):
+    inner = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider"]
+    done = run(*launcher(3), *inner, TESTS / "on_every_rank.py")
+    assert done.returncode == 0, done.stdout
+    assert "skipped" not in done.stdout
+
+
+@both_libraries
+def test_every_rank_searches_and_a_run_resumes_on_fewer(launcher, endless, tmp_path):
+    solve = [*PGS, "solve", *endless, "--json", "--checkpoint", tmp_path / "r.h5", "--resume"]
+    (first,) = results(run(*launcher(3), *solve, "--max-searches", 500))
+    assert all(each.searches > 0 for each in saved(tmp_path / "r.h5").statistics)
+    done = run(*launcher(2), *solve, "--max-searches", 550)
+    (second,) = results(done)
+    assert (done.returncode, second["ranks"], second["local_searches"]) == (3, 2, 550)
+    assert second["objective"] <= first["objective"]
+
+
+def test_reproducible_on_any_number_of_ranks(game_file):
+    solve = [*PGS, "solve", game_file(200), "--reproducible", "--seed", 5, "--json"]
+    runs = [results(run(*mpich(ranks), *solve))[0] for ranks in (1, 2, 3, 8)]
+    assert [each["ranks"] for each in runs] == [1, 2, 3, 8]
+    assert len({json.dumps([each["solution"], each["local_searches"]]) for each in runs}) == 1
+    assert runs[0]["local_searches"] > 32
+
+
+@both_libraries
+def test_bad_input_is_reported_once_and_the_batch_goes_on(launcher, game_file):
+    done = run(*launcher(3), *PGS, "solve", "none.nfg", game_file(120), game_file(130), "--json")
+    assert (done.returncode, done.stderr.count("none.nfg: no such file")) == (2, 1)
+    assert [each["status"] for each in results(done)] == ["optimal", "optimal"]
+
+
+def test_bad_usage_is_reported_once():
+    done = run(*mpich(3), *PGS, "solve", "--frobnicate")
+    assert (done.returncode, done.stderr.count("error")) == (2, 1)
+
+
+def test_a_launcher_of_another_library_is_refused(tmp_path):
+    library = openmpi(1)[:2]
+    done = run(
+        *library,
+        *mpich(3),
+        *PGS,
+        "solve",
+        ROOT / "jobs/penalty.nfg",
+        "--checkpoint",
+        "r.h5",
+        cwd=tmp_path,
+    )
+    assert (done.returncode, done.stderr.count("do not match"), done.stdout) == (2, 1, "")
+    assert os.listdir(tmp_path) == []
+
+
+@needs_shared
+def test_the_public_games_on_8_ranks(tmp_path):
+    paths = [path for path, kind, _ in known("nfg") if kind == "nash-2p"]
+    for number, case in enumerate(shared_cases("bimatrix").values()):
+        paths.append(tmp_path / f"{number}.toml")
+        paths[-1].write_text(
+            "[problem]\n" + "".join(f"{k} = {case[k]}\n" for k in "AB" if k in case)
+        )
+    done = run(*mpich(8), *PGS, "solve", "--json", "--no-screen", *paths)
+    assert done.returncode == 0
+    for path, result in zip(paths, results(done), strict=True):
+        game = pgs.load(path)
+        assert_equilibrium(game.A, game.B, result["solution"])

@@ -1,0 +1,173 @@
+"""The search state, driven by hand."""
+
+import random
+
+import numpy as np
+import pytest
+from support import assert_equilibrium, hard_game
+from toy import Wells
+
+import pgs
+from pgs.problems.bimatrix.generators import uniform
+from pgs.search.options import Options
+from pgs.search.state import Search
+from pgs.search.task import START, perform
+from pgs.search.tuned import Bandit
+
+
+def drive(problem, in_flight=1, shuffle=0, **given):
+    """Run a search with outcomes arriving in random order. Return it and all that it did."""
+    options, rng = Options.of(given), random.Random(shuffle)
+    search, landscape = Search(problem, options), problem.landscape(options)
+    waiting, done = [], []
+    while not search.stop_reason:
+        waiting += search.next_tasks(in_flight - len(waiting))
+        task = waiting.pop(rng.randrange(len(waiting)))
+        done.append((task, perform(task, landscape, options, bool)))
+        search.take(done[-1][1])
+    return search, done
+
+
+@pytest.mark.parametrize("family", ["add", "drop", "jitter", "dir1", "dir2", "dir3"])
+def test_points_lie_on_the_level_surface(family):
+    game, rng = hard_game(80), np.random.default_rng(0)
+    landscape = game.landscape(Options())
+    _, done = drive(game, directions=family, screen=False, tolerance=0, max_searches=20)
+    tasks = [task for task, _ in done if task.family != START]
+    assert len(tasks) > 10
+    for task in tasks:
+        z, zeta = task.centre.point, task.centre.value
+        assert landscape.g(z) - landscape.h(z) == pytest.approx(zeta, abs=1e-9)
+        point = landscape.level_point(task.centre, task.gamma - zeta, family, task.direction, rng)
+        assert landscape.h(point) == pytest.approx(task.gamma - zeta, rel=1e-12)
+
+
+def test_a_critical_point_is_best_in_each_half():
+    from scipy.optimize import linprog
+
+    game = hard_game(40)
+    landscape = game.landscape(Options(screen=False))
+    found = landscape.start(0, np.random.default_rng(0), bool)
+    halves = found.point[:41], found.point[41:]
+    for side, lp in enumerate(landscape.lps):
+        own, other = lp.shape.rows, landscape.lps[1 - side].shape.rows
+        objective = np.r_[1, -(own[1:, 1:].T + other[1:, 1:]) @ halves[1 - side][1:]]
+        bounds = [(None, None)] + [(0, None)] * 40
+        best = linprog(objective, own[1:], np.zeros(40), own[:1], [1], bounds)
+        assert objective @ halves[side] == pytest.approx(best.fun, abs=1e-8)
+
+
+def test_a_positive_eta_means_a_better_point():
+    _, done = drive(hard_game(80), acceptance="eta", screen=False, tolerance=0, max_searches=300)
+    pairs = [(t.centre.value - o.found.value, o.eta) for t, o in done if t.centre and o.found]
+    assert all(eta <= gain + 1e-9 for gain, eta in pairs)
+    assert min(eta for _, eta in pairs) < 0 < max(eta for _, eta in pairs)
+
+
+@pytest.mark.parametrize("acceptance", ["eta", "objective"])
+@pytest.mark.parametrize("local_search", ["x", "y", "alternate"])
+@pytest.mark.parametrize("directions", ["dir1", "dir2", "dir3"])
+def test_each_variant_of_the_papers_method_leaves_its_first_critical_point(
+    directions, local_search, acceptance
+):
+    chosen = {"directions": directions, "local_search": local_search, "acceptance": acceptance}
+    _, done = drive(hard_game(40), method="paper", max_searches=100, **chosen)
+    values = [outcome.found.value for _, outcome in done if outcome.found]
+    assert min(values) < values[0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_papers_method_solves_games(seed):
+    game, _ = uniform(np.random.default_rng(seed), 40, no_pure=True)
+    result = pgs.solve(game, method="paper", max_searches=5000)
+    assert_equilibrium(game.A, game.B, result.solution)
+
+
+def test_the_papers_schedule_sweeps_a_uniform_grid():
+    game, options = hard_game(4), Options.of({"method": "paper", "q": 3, "tolerance": 0})
+    search = Search(game, options)
+    (start,) = search.next_tasks(1)
+    search.state.schedule.pool = [perform(start, game.landscape(options), options, bool).found]
+    tasks = search.next_tasks(4 * 3 * 16)
+    assert len({(task.gamma, task.family, task.direction) for task in tasks}) == len(tasks)
+    assert sorted({t.gamma for t in tasks}) == pytest.approx(
+        np.linspace(*search.plan.gamma_range(), 4)
+    )
+
+
+def test_nu_decides_which_points_are_passed_over():
+    def passed_over(nu):
+        options = Options.of({"method": "paper", "nu": nu})
+        search, landscape = Search(game := hard_game(60), options), game.landscape(options)
+        search.take(perform(search.next_tasks(1)[0], landscape, options, bool))
+        tasks = search.next_tasks(50)
+        return sum(perform(task, landscape, options, bool).found is None for task in tasks)
+
+    assert passed_over(0) > passed_over(10) == 0
+
+
+def test_the_bandit_learns_what_pays_and_still_explores():
+    bandit, rng = Bandit([0.0] * 3, [0.0] * 3), random.Random(0)
+    for _ in range(1000):
+        arm = bandit.choose(rng.random())
+        bandit.learn(arm, rng.random() < (0.05, 0.5, 0.5)[arm], (1, 1, 10)[arm])
+    shares = np.bincount([bandit.choose(u) for u in np.linspace(0, 0.999, 1000)]) / 1000
+    assert shares[1] > 0.8
+    assert shares.min() > 0.01
+
+
+def test_the_search_moves_to_worse_centres_and_keeps_the_best():
+    search, done = drive(Wells(), max_searches=400)
+    centres = [task.centre.value for task, _ in done if task.centre]
+    assert np.diff(centres).max() > 0.1
+    assert search.certificate.objective == pytest.approx(min(o.found.value for _, o in done))
+
+
+def test_without_a_budget_it_ends_at_the_optimum_of_4096_wells():
+    result = pgs.solve(Wells())
+    assert (result.status, result.stop_reason) == ("feasible", "no_improvement")
+    assert result.objective == pytest.approx(Wells().optimum())
+
+
+def test_a_budget_is_used_up_unless_the_target_is_met():
+    assert pgs.solve(Wells(3), max_searches=1000).local_searches == 1000
+    result = pgs.solve(Wells(), max_searches=10**6, target=Wells().optimum() + 1)
+    assert result.stop_reason == "target"
+    assert result.objective <= Wells().optimum() + 1
+
+
+def test_a_tolerance_below_rounding_does_not_run_for_ever():
+    result = pgs.solve(hard_game(30), tolerance=1e-300)
+    assert result.stop_reason in ("no_improvement", "proved")
+
+
+def test_a_reproducible_search_ignores_the_order_of_arrival():
+    runs = [drive(hard_game(120), n, n, reproducible=True, screen=False)[0] for n in (1, 5, 50)]
+    assert len({(run.state.searches, run.certificate.objective) for run in runs}) == 1
+    assert runs[0].state.searches > 32
+
+
+def test_one_process_repeats_itself_for_a_seed():
+    counts = [pgs.solve(hard_game(120), seed=seed).local_searches for seed in (1, 1, 2, 3)]
+    assert counts[0] == counts[1]
+    assert len(set(counts)) > 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"timelimit": 1}, "did you mean 'time_limit'"),
+        ({"time_limit": -1}, "at least 0"),
+        ({"tolerance": float("nan")}, "finite"),
+        ({"max_searches": 1.5}, "whole number"),
+        ({"seed": "1"}, "must be a number"),
+        ({"reproducible": "no"}, "true or false"),
+        ({"directions": ["dir4"]}, "unknown direction set"),
+        ({"local_search": "z"}, "unknown local search"),
+        ({"bound": "sdp"}, "no sdp bound"),
+        ({"resume": True}, "without a checkpoint"),
+    ],
+)
+def test_bad_options_are_named(options, message):
+    with pytest.raises(pgs.InputError, match=message):
+        pgs.solve(hard_game(3), **options)
