@@ -1,5 +1,6 @@
 """Speed-up on real ranks and on a simulated cluster, and how promptly a run stops."""
 
+import collections
 import functools
 import json
 import signal
@@ -7,6 +8,7 @@ import statistics
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import MPIRUN, PGS, ROOT, heading, main, row, timed
@@ -45,9 +47,12 @@ def launch(ranks: int, *arguments: str) -> list[str]:
     ]
 
 
-def solve(ranks: int, seeds: range, *options: str) -> list[dict]:
-    """One launch for all the games. A first one loads the kernels, and is not counted."""
-    command = launch(ranks, *options, game_file(-1), *map(game_file, seeds))
+def solve(ranks: int, seeds: range, options: tuple[str, ...], size: int = SIZE) -> list[dict]:
+    """One launch for all the games. A first job loads the kernels, and is not counted."""
+    warm = Path(FOLDER.name, "warm.toml")
+    if not warm.exists():
+        warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 150')
+    command = launch(ranks, *options, str(warm), *(game_file(seed, size) for seed in seeds))
     lines = subprocess.run(command, capture_output=True).stdout.splitlines()
     assert len(lines) == len(seeds) + 1
     return [json.loads(line) for line in lines[1:]]
@@ -60,26 +65,31 @@ def costs() -> Costs:
     return Costs(*map(float, subprocess.check_output(command).split()))
 
 
-def throughput() -> None:
-    """Rounds alternate between the set-ups, so that the machine's moods fall on all alike."""
-    searches, endless = 600, ("--tolerance", "0")
-    real, simulated = {1: [], 2: [], 8: []}, {1: [], 2: []}
-    for seed in range(5):
-        for ranks, rates in real.items():
-            (result,) = solve(ranks, range(seed, seed + 1), *endless, f"--max-searches={searches}")
-            rates.append(result["local_searches"] / result["seconds"])
-        for ranks, rates in simulated.items():
-            run = Cluster(
-                game(seed), Options(tolerance=0, max_searches=searches), ranks, costs()
-            ).run()
-            rates.append(run.searches / run.seconds)
-    heading("Ranks", "Local searches a second", "÷ one process", "Simulated", "÷ one process")
-    for ranks in real:
-        cells = []
-        for rates in (real, simulated):
-            mean = statistics.fmean(rates[ranks]) if ranks in rates else None
-            cells += [mean, mean / statistics.fmean(rates[1])] if mean else ["", ""]
-        row(ranks, *cells)
+def throughput(rounds: int = 8, seconds: float = 3.0) -> None:
+    """Each round times every set-up, so that the machine's moods fall on all alike."""
+    rates = collections.defaultdict(list)
+    options = "--tolerance=0", f"--time-limit={seconds}"
+    for seed in range(rounds):
+        run = functools.partial(solve, seeds=range(seed, seed + 1), options=options, size=200)
+        alone = run(1)
+        with ThreadPoolExecutor() as pool:
+            pair = [result for (result,) in pool.map(run, (1, 1))]
+        for name, results in (
+            ("one process", alone),
+            ("two unrelated processes", pair),
+            ("2 ranks", run(2)),
+            ("8 ranks", run(8)),
+        ):
+            rates[name].append(sum(each["local_searches"] / each["seconds"] for each in results))
+        for ranks in (1, 2):
+            cluster = Cluster(
+                game(seed, 200), Options(tolerance=0, time_limit=seconds), ranks, costs()
+            )
+            rates[f"{ranks}, simulated"].append(cluster.run().searches / seconds)
+    heading("Set-up", "Local searches a second", "÷ one process")
+    for name, each in rates.items():
+        alone = rates["1, simulated" if "simulated" in name else "one process"]
+        row(name, statistics.fmean(each), sum(each) / sum(alone))
 
 
 def real() -> None:
@@ -87,7 +97,7 @@ def real() -> None:
     setups = [(1, ()), (2, ()), (8, ()), (1, ("--reproducible",)), (2, ("--reproducible",))]
     alone = None
     for ranks, options in setups:
-        results = solve(ranks, range(GAMES), "--time-limit=60", *options)
+        results = solve(ranks, range(GAMES), ("--time-limit=60", *options))
         seconds, searches = (
             statistics.fmean(r[key] for r in results) for key in ("seconds", "local_searches")
         )

@@ -16,7 +16,7 @@ from functools import partial
 
 from common import timed
 
-from pgs.runtime.dealer import Dealer
+from pgs.runtime.dealer import Dealer, master_nap
 from pgs.runtime.messages import Batch, Job, Report
 from pgs.runtime.transport import LONGEST_NAP
 from pgs.runtime.worker import attempt
@@ -48,8 +48,9 @@ class Cluster:
         self.inboxes, self.idle = [deque() for _ in range(ranks)], set()
         self.master_free = self.master_seconds = self.stolen = 0.0
         self.reports = 0
+        self.nap, self.post = master_nap(ranks - 1), deque()
         # Polling takes this share of rank 0's core from its searcher.
-        self.slowdown = 1 / (1 - costs.poll / LONGEST_NAP) if ranks > 1 else 1.0
+        self.slowdown = 1 / (1 - costs.poll / self.nap)
 
         begin, self.search = timed(partial(Search, problem, options))
         self.dealer = Dealer(self.search, ranks, [])
@@ -60,7 +61,8 @@ class Cluster:
             self.at(ready, self.finish, rank, Report([], 0.0))
 
     def run(self) -> Run:
-        while not self.search.stop_reason:
+        now, limit = 0.0, self.options.time_limit or float("inf")
+        while not self.search.stop_reason and now < limit:
             now, _, action, arguments = heapq.heappop(self.events)
             action(now, *arguments)
         return Run(
@@ -76,13 +78,19 @@ class Cluster:
     def finish(self, now: float, rank: int, report: Report) -> None:
         if rank:
             now += self.costs.message
-            self.at(now + self.rng.uniform(0, LONGEST_NAP), self.serve, rank, report)
+            self.post.append((rank, report))
+            self.at(now + self.nap - now % self.nap, self.attend)
             self.next_batch(now, rank)
         elif self.stolen:  # the master's duties ran on this core meanwhile
             stolen, self.stolen = self.stolen, 0.0
             self.at(now + stolen, self.finish, 0, report)
         else:
             self.serve(now, 0, report)
+            self.attend(now)
+
+    def attend(self, now: float) -> None:
+        while self.post:
+            self.serve(now, *self.post.popleft())
 
     def serve(self, now: float, rank: int, report: Report) -> None:
         began = time.perf_counter()

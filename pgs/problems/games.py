@@ -45,7 +45,7 @@ class Game(Problem):
         regret = relative = 0.0
         for player, own in enumerate(strategies):
             earnings = self._earnings(player, strategies)
-            gain = max(float(earnings.max() - own @ earnings), 0.0)
+            gain = max(float(own @ (earnings.max() - earnings)), 0.0)
             spread = sum(high - low for low, high in self._extremes[player].values())
             regret, relative = max(regret, gain), max(relative, gain / spread if spread else 0.0)
         stray = float(max(max(-own.min(), abs(own.sum() - 1)) for own in strategies))

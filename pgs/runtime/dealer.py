@@ -8,11 +8,20 @@ from pgs.runtime.messages import Report
 from pgs.search.state import Search
 from pgs.search.task import Task
 
-BATCH_SECONDS = 2e-3  # long enough to dwarf a message
+SHORTEST_BATCH = 5e-3  # seconds: long enough to dwarf a message
 SECONDS_PER_RANK = 1e-4  # more ranks get longer batches, which keeps the master's post bounded
 LARGEST_BATCH = 256
 STALLED_AFTER = 30  # times what a batch is expected to take
 SHORTEST_STALL = 1.0
+
+
+def master_nap(workers: int) -> float:
+    """Seconds between the master's looks at its post, besides one after each of its own searches.
+
+    Each look interrupts the master's own search, which matters in a small world. In a large one,
+    the workers' waiting does.
+    """
+    return max(1e-3, 16e-3 / max(workers, 1) ** 1.5)
 
 
 @dataclass
@@ -62,7 +71,7 @@ class Dealer:
     def deal(self, rank: int, now: float) -> list[Task]:
         """A batch for `rank`, if it has room for one and the search has tasks.
 
-        A remote rank holds a second batch, to work on while its report travels. Rank 0 is at no
+        A remote rank holds a batch in reserve, to work on until the master answers. Rank 0 is at no
         distance and takes one task at a time, so a run in one process follows from its seed.
         """
         hand = self._hands.get(rank)
@@ -94,10 +103,13 @@ class Dealer:
     def _depth(self, rank: int) -> int:
         hand = self._hands[rank]
         stalled = bool(hand.batches) and not hand.batches[0]
-        return 2 if rank and self._cost < 0.1 and not stalled else 1
+        if not rank or stalled or self._cost > 30 * master_nap(self.ranks - 1):
+            return 1
+        return 2
 
     def _batch_size(self) -> int:
-        size = round(max(BATCH_SECONDS, SECONDS_PER_RANK * self.ranks) / self._cost)
+        seconds = max(master_nap(self.ranks - 1), SHORTEST_BATCH, SECONDS_PER_RANK * self.ranks)
+        size = round(seconds / self._cost)
         if self.search.options.reproducible:
             size = min(size, self.search.options.window // (4 * self.ranks))
         return max(1, min(size, LARGEST_BATCH))

@@ -67,7 +67,7 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
         "problem": {"kind": problem.kind, **problem.data()},
         "options": asdict(record.options),
         "result": vars(result) | {"solution": result.solution and to_json(result.solution)},
-        "search": {name: getattr(state, name) for name in _COUNTERS},
+        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof")},
         "critical_points": _points_tree(points),
         "schedule": _schedule_tree(state.schedule, places),
         "pending": _columns(tasks, _TASK)
@@ -109,6 +109,7 @@ def _record(tree: Tree) -> Record:
         schedule=_schedule(tree["schedule"], points),
         pending={task.number: task for task in tasks},
         best=result.solution,
+        proof=tree["search"].get("proof"),
         history=[Improvement(**row) for row in _rows(tree["history"], _HISTORY)],
         **{name: tree["search"][name] for name in _COUNTERS},
     )
@@ -117,7 +118,7 @@ def _record(tree: Tree) -> Record:
 
 
 def _points_tree(points: list[Critical]) -> Tree:
-    return _columns(points, ("point", "value", "height", "work")) | {
+    return _columns(points, ("point", "value", "height", "work", "violation")) | {
         "warm": np.concatenate([np.zeros(0, np.int64), *(point.warm for point in points)]),
         "warm_length": np.array([len(point.warm) for point in points], np.int64),
     }
@@ -125,7 +126,7 @@ def _points_tree(points: list[Critical]) -> Tree:
 
 def _points(tree: Tree) -> list[Critical]:
     warm = np.split(tree["warm"], np.cumsum(tree["warm_length"]))
-    rows = _rows(tree, ("value", "height", "work"))
+    rows = _rows(tree, ("value", "height", "work", "violation"))
     return [Critical(tree["point"][i], warm=warm[i], **row) for i, row in enumerate(rows)]
 
 
@@ -143,6 +144,7 @@ def _schedule_tree(schedule: Schedule, places: Mapping[int, int]) -> Tree:
         "method": "tuned",
         "by_family": np.array([schedule.by_family.gains, schedule.by_family.work]),
         "by_band": np.array([schedule.by_band.gains, schedule.by_band.work]),
+        "cursors": np.array(schedule.cursors, np.int64),
         "tries": np.array(schedule.tries, np.int64),
         "visited": np.array(list(schedule.visited), np.int64),
         "record": schedule.record,
@@ -157,6 +159,7 @@ def _schedule(tree: Tree, points: list[Critical]) -> Schedule:
     return TunedSchedule(
         by_family=Bandit(*tree["by_family"].tolist()),
         by_band=Bandit(*tree["by_band"].tolist()),
+        cursors=tree["cursors"].tolist(),
         tries=tree["tries"].tolist(),
         visited=dict.fromkeys(tree["visited"].tolist()),
         record=tree["record"],

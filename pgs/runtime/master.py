@@ -13,12 +13,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pgs.errors import SearchError
-from pgs.runtime.dealer import Dealer
+from pgs.runtime.dealer import Dealer, master_nap
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.signals import Signals
-from pgs.runtime.transport import Backoff, World
-from pgs.runtime.worker import WATCH_EVERY, start_searching
+from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
+from pgs.runtime.worker import start_searching
 from pgs.search.protocol import Problem
 from pgs.search.result import Result
 from pgs.search.state import Search
@@ -130,7 +130,7 @@ class _Run:
 
     def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
         """Attend to the workers, the clock and the checkpoint until the search ends."""
-        search, backoff, shown = self.search, Backoff(self.world), -math.inf
+        search, shown = self.search, -math.inf
         if search.stop_reason:
             return
         save(self.snapshot, False)
@@ -138,11 +138,8 @@ class _Run:
             if self.master.workers:
                 self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
             self._searcher = start_searching(lambda: search.problem, search.options, self)
-            while not self.ended.wait(backoff.next_nap() if self.master.workers else WATCH_EVERY):
-                while not self.ended.is_set() and (letter := self.master.receive()):
-                    self._answer(*letter)
-                    if self._now() > shown + PROGRESS_EVERY:
-                        break
+            while not self.ended.wait(self._nap()):
+                self._attend()
                 self._watch()
                 if self._now() > shown + PROGRESS_EVERY:
                     shown = self._now()
@@ -164,6 +161,7 @@ class _Run:
     def exchange(self, report: Report) -> list[Task]:
         with self._turn:
             self._collect(0, report)
+            self._attend()
             while not self.ended.is_set():
                 if tasks := self.dealer.deal(0, self._now()):
                     return tasks
@@ -198,16 +196,26 @@ class _Run:
         with self._turn:
             return replace(self.record, state=self.search.state, result=self.result()).copy()
 
-    def _answer(self, rank: int, message: Report | Fatal | Lost) -> None:
+    def _nap(self) -> float:
+        return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.master.workers))
+
+    def _attend(self) -> None:
+        """Answer the workers. Both threads do, but neither for long enough to miss a signal."""
         with self._turn:
-            if isinstance(message, Fatal):
-                self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
-            elif isinstance(message, Lost):
-                log.warning("rank %d died; the others go on", rank)
-                self.dealer.drop(rank)
-            else:
-                self._collect(rank, message)
-                self._supply({rank})
+            for _ in range(2 * len(self.master.workers)):
+                if self.ended.is_set() or not (letter := self.master.receive()):
+                    break
+                self._answer(*letter)
+
+    def _answer(self, rank: int, message: Report | Fatal | Lost) -> None:
+        if isinstance(message, Fatal):
+            self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
+        elif isinstance(message, Lost):
+            log.warning("rank %d died; the others go on", rank)
+            self.dealer.drop(rank)
+        else:
+            self._collect(rank, message)
+            self._supply({rank})
 
     def _collect(self, rank: int, report: Report) -> None:
         if self.ended.is_set():

@@ -20,7 +20,7 @@ from pgs.search.options import Options
 from pgs.search.protocol import Halt, Landscape, Problem
 from pgs.search.task import Outcome, Task, perform
 
-WATCH_EVERY = 0.02  # seconds between the main thread's looks at a running job
+WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 
 
 class Link(Protocol):

@@ -47,7 +47,7 @@ class PaperSchedule:
         self.stale += 1
         found = outcome.found
         if found and (
-            not self.pool or (outcome.eta > 0 and improves(found.value, self.pool[0].value))
+            not self.pool or (outcome.eta > 0 and improves(found.merit, self.pool[0].merit))
         ):
             self.pool, self.stale = [found], 0
         elif self.stale >= self._sweep(plan):

@@ -8,7 +8,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ Floats = NDArray[np.float64]
 Halt = Callable[[], bool]  # true once the run has ended: a local search may then return early
 Section = tuple[str, list[tuple[str, Any]]]  # a heading over labelled values
 
+INFEASIBLE = 1e150
+
 
 class Critical(NamedTuple):
     """Where a local search ended."""
@@ -30,6 +32,19 @@ class Critical(NamedTuple):
     height: float  # h, so that the level surface of γ = value + height passes through the point
     warm: NDArray[np.int64] = np.zeros(0, np.int64)  # lets any rank restart here: a basis, say
     work: float = 1.0  # what it cost, counted rather than timed so that runs can be repeated
+    violation: float = 0.0  # of the nonconvex constraints; exactly 0 at a feasible point
+
+    @property
+    def merit(self) -> float:
+        """What ranks points, lowest first: any feasible one comes before all others."""
+        return INFEASIBLE * (1 + self.violation) if self.violation else self.value
+
+
+class Proof(Exception):
+    """Raised by a landscape that has proved that the problem has no optimum."""
+
+    def __init__(self, status: Literal["infeasible", "unbounded"]) -> None:
+        self.status = status
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pgs.errors import InputError, unknown
 from pgs.search.options import Options
 from pgs.search.paper import PaperSchedule
 from pgs.search.protocol import Problem
-from pgs.search.result import Certificate, Solution
+from pgs.search.result import Certificate, Solution, Status
 from pgs.search.task import Outcome, Task, improves
 from pgs.search.tuned import TunedSchedule
 
@@ -41,8 +41,9 @@ class State:
     failures: int = 0
     failing: int = 0  # failures since the last success
     fruitless: int = 0  # outcomes since the record
-    record: float = math.inf  # the lowest g − h
+    record: float = math.inf  # the lowest merit
     best: Solution | None = None  # as the certificate judges
+    proof: Status | None = None  # that there is no optimum
     history: list[Improvement] = field(default_factory=list)
 
 
@@ -62,7 +63,9 @@ class Search:
         self.last_error: str | None = None
         self._ready = deque(self.state.pending)
         self._early: dict[int, Outcome] = {}
-        if self.state.best is not None:
+        if self.state.proof:
+            self.certificate = Certificate(self.state.proof, None)
+        elif self.state.best is not None:
             self.state.best = problem.read_solution(self.state.best)
             self.certificate = problem.certify(self.state.best, problem.tolerance(options))
         elif (guess := problem.guess(options)) is not None:
@@ -129,13 +132,17 @@ class Search:
             state.searches += 1
             state.failures += 1
             state.failing += 1
+        elif outcome.proof:
+            state.failing = 0
+            state.proof, state.best = outcome.proof, None
+            self.certificate = Certificate(outcome.proof, None)
         elif found is not None:
             state.searches += 1
             state.failing = 0
-            if improves(found.value, state.record):
+            if improves(found.merit, state.record):
                 state.fruitless = 0
-            if found.value < state.record or (self.problem.seeks_zero and found.value < ROUNDING):
-                state.record = min(state.record, found.value)
+            if found.merit < state.record or (self.problem.seeks_zero and found.merit < ROUNDING):
+                state.record = min(state.record, found.merit)
                 self._consider(self.problem.solution(found.point), seconds)
 
     def _consider(self, solution: Solution, seconds: float) -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs.search.options import Options
-from pgs.search.protocol import Critical, Halt, Landscape
+from pgs.search.protocol import Critical, Halt, Landscape, Proof
+from pgs.search.result import Status
 
 START = "start"  # in place of a direction set: begin afresh
 
@@ -27,17 +28,25 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What came of a task. With neither `found` nor `error`, its point was passed over."""
+    """What came of a task. With no more than its number, its point was passed over."""
 
     number: int
     found: Critical | None = None
     key: int = 0  # equal for two visits to one critical point
     eta: float = math.inf
     error: str | None = None
+    proof: Status | None = None
 
 
 def perform(task: Task, landscape: Landscape, options: Options, halt: Halt) -> Outcome:
     """Place the task's point on its level surface and search from it."""
+    try:
+        return _perform(task, landscape, options, halt)
+    except Proof as proof:
+        return Outcome(task.number, proof=proof.status)
+
+
+def _perform(task: Task, landscape: Landscape, options: Options, halt: Halt) -> Outcome:
     rng = np.random.default_rng([options.seed, task.number])
     if task.centre is None:
         return _outcome(task, landscape.start(task.direction, rng, halt), math.inf)
@@ -50,7 +59,7 @@ def perform(task: Task, landscape: Landscape, options: Options, halt: Halt) -> O
     if options.method == "paper" and landscape.g(point) > task.gamma + options.nu * abs(task.gamma):
         return Outcome(task.number)
     found = landscape.local_search(point, task.centre, task.direction, halt)
-    if options.acceptance == "objective":
+    if options.acceptance == "objective" or task.centre.violation:
         return _outcome(task, found, math.inf)
     eta = task.gamma - (found.value + found.height) + landscape.level_problem(found, level)
     return _outcome(task, found, eta)

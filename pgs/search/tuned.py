@@ -53,6 +53,7 @@ class TunedSchedule:
     families: list[str]
     by_family: Bandit
     by_band: Bandit
+    cursors: list[int]  # directions taken so far from each set
     pool: list[Critical] = field(default_factory=list)
     tries: list[int] = field(default_factory=list)
     visited: dict[int, None] = field(default_factory=dict)
@@ -65,7 +66,7 @@ class TunedSchedule:
         families = [name for name in options.directions or plan.tuned if plan.directions[name]]
         sizes = len(families), len(plan.levels) - 1
         by_family, by_band = (Bandit([0.0] * size, [0.0] * size) for size in sizes)
-        return cls(families, by_family, by_band)
+        return cls(families, by_family, by_band, [0] * len(families))
 
     def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
         if not self.pool or not self.families:
@@ -74,17 +75,20 @@ class TunedSchedule:
         place = min(range(len(self.pool)), key=self._ranking(plan, under_way))
         self.tries[place] += 1
         centre, draw = self.pool[place], _uniforms(options.seed, number)
-        family, band = self.families[self.by_family.choose(draw[0])], self.by_band.choose(draw[1])
+        arm, band = self.by_family.choose(draw[0]), self.by_band.choose(draw[1])
+        family = self.families[arm]
+        self.cursors[arm] += 1
+        direction = _scattered(self.cursors[arm] + options.seed, plan.directions[family])
         low, high = plan.levels[band : band + 2]
         gamma = centre.value + centre.height * (low + draw[2] * (high - low))
-        return Task(number, family, int(draw[3] * plan.directions[family]), gamma, band, centre)
+        return Task(number, family, direction, gamma, band, centre)
 
     def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
         self.stale += 1
         if (found := outcome.found) is not None:
             new = outcome.key not in self.visited
             if task.centre is not None:
-                gain = float(new and found.value <= task.centre.value)
+                gain = float(new and found.merit <= task.centre.merit)
                 self.by_family.learn(self.families.index(task.family), gain, found.work)
                 self.by_band.learn(task.band, gain, found.work)
             if (new and outcome.eta > 0) or not self.pool:
@@ -99,8 +103,8 @@ class TunedSchedule:
         self.visited[key] = None
         if len(self.visited) > MEMORY:
             del self.visited[next(iter(self.visited))]
-        if improves(found.value, self.record):
-            self.record, self.stale = found.value, 0
+        if improves(found.merit, self.record):
+            self.record, self.stale = found.merit, 0
         self.pool.insert(0, found)  # in front, so that the search moves along a plateau
         self.tries.insert(0, 0)
         if len(self.pool) > plan.pool:
@@ -111,10 +115,18 @@ class TunedSchedule:
         # With many tasks under way, longer turns keep them near the best points: the run then
         # needs fewer rounds, which is what limits a large cluster.
         turn = max(plan.patience, math.isqrt(under_way))
-        return lambda place: (self.tries[place] // turn, self.pool[place].value)
+        return lambda place: (self.tries[place] // turn, self.pool[place].merit)
+
+
+def _scattered(count: int, size: int) -> int:
+    """Go through a set in long strides, taking every direction before any comes again."""
+    stride = int(0.618 * size) | 1
+    while math.gcd(stride, size) > 1:
+        stride += 2
+    return count * stride % size
 
 
 def _uniforms(seed: int, number: int) -> list[float]:
-    """Four draws from [0, 1) that depend on nothing but the seed and the task's number."""
-    digest = hashlib.blake2b(struct.pack("<QQ", seed, number), digest_size=32).digest()
-    return [(word >> 11) / 2**53 for word in struct.unpack("<4Q", digest)]
+    """Three draws from [0, 1) that depend on nothing but the seed and the task's number."""
+    digest = hashlib.blake2b(struct.pack("<QQ", seed, number), digest_size=24).digest()
+    return [(word >> 11) / 2**53 for word in struct.unpack("<3Q", digest)]
