@@ -10,7 +10,8 @@ from support import PGS, ROOT, assert_equilibrium, finish, results, run, started
 import pgs
 
 PENALTY = ROOT / "jobs" / "penalty.nfg"
-FIELDS = "input kind status stop_reason objective bound solution seconds local_searches ranks seed version"
+FIELDS = """input kind status stop_reason objective bound solution seconds local_searches ranks
+seed version"""
 
 
 def test_the_summary_uses_the_files_names(command):

@@ -21,7 +21,7 @@ def master_nap(workers: int) -> float:
     Each look interrupts the master's own search, which matters in a small world. In a large one,
     the workers' waiting does.
     """
-    return max(1e-3, 16e-3 / max(workers, 1) ** 1.5)
+    return max(1e-3, 16e-3 / max(workers, 1))
 
 
 @dataclass
