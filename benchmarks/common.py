@@ -41,6 +41,19 @@ def timed_apart(work: Callable[[], Any], cutoff: float) -> tuple[float, Any]:
         child.join()
 
 
+def known(folder: str) -> list[tuple[Path, str, float]]:
+    """(path, kind, value) for each problem in a folder of public data."""
+    rows = [line.split(",") for line in (DATA / "known.csv").read_text().splitlines()]
+    return [
+        (DATA / row[0], row[1], float(row[3])) for row in rows if row[0].startswith(f"{folder}/")
+    ]
+
+
+def near(problem: Any, value: float, tolerance: float = 1e-6) -> float:
+    """The target that counts as having reached a known value."""
+    return value + problem.sign * tolerance * max(1.0, abs(value))
+
+
 def heading(*columns: str) -> None:
     print()
     row(*columns)

@@ -22,7 +22,7 @@ from pgs import formats
 from pgs.problems.bimatrix.generators import covariant
 from pgs.search.options import Options
 
-SIZE, GAMES, FIRST_SEED = 300, 40, 1000
+SIZE, GAMES, FIRST_SEED = 300, 30, 1000
 FOLDER = tempfile.TemporaryDirectory()
 
 

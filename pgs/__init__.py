@@ -13,13 +13,21 @@ from pgs.version import VERSION as __version__
 if TYPE_CHECKING:
     from pgs.api import solve, verify
     from pgs.formats import load
+    from pgs.problems.bilevel import BilevelProgram
+    from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.bimatrix import BimatrixGame
+    from pgs.problems.lcp import LCP
+    from pgs.problems.polymatrix import PolymatrixGame
     from pgs.search.result import Certificate, Result
 
 __all__ = [
+    "LCP",
+    "BilevelProgram",
+    "BilinearProgram",
     "BimatrixGame",
     "Certificate",
     "InputError",
+    "PolymatrixGame",
     "Result",
     "SearchError",
     "__version__",

@@ -40,3 +40,12 @@ def game_file(tmp_path_factory):
 def endless(game_file):
     """Arguments for a run that goes on until it is stopped: rounding keeps its regret above 0."""
     return [game_file(250), "--tolerance", "0", "--max-searches", "1000000000"]
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(name, content, **settings):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return pgs.load(tmp_path / name, **settings)
+
+    return write_and_load

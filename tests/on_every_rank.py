@@ -69,7 +69,7 @@ def test_a_rank_whose_searches_all_raise_does_not_end_the_run(comm):
 
 
 def test_the_run_fails_if_all_raise(comm):
-    with pytest.raises(pgs.SearchError, match=r"local searches .* failed.*on purpose"):
+    with pytest.raises(pgs.SearchError, match=r"local searches all failed.*on purpose"):
         pgs.solve(Wells(on_search=raise_on(comm, 0, 1, 2)), comm=comm)
 
 

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pgs
 from pgs.problems.bimatrix.generators import covariant
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -156,3 +158,16 @@ def all_equilibria(A, B):
             x, y = indifferent(B.T, columns, rows), indifferent(A, rows, columns)
             if x is not None and y is not None:
                 yield x, y
+
+
+def assert_survives_mangling(load, name, text):
+    """Damaged text gives a problem or an input error, and never another exception."""
+    rng, refused = random.Random(0), 0
+    for _ in range(rounds := int(os.environ.get("PGS_TEST_MANGLINGS", 300))):
+        at = rng.randrange(len(text))
+        junk = "".join(rng.choices('{}[]",;.-/e0123456789 \n\t#=x', k=rng.randrange(3)))
+        try:
+            load(name, text[:at] + junk + text[at + rng.choice([0, 1, 5, 999]) :])
+        except pgs.InputError:
+            refused += 1
+    assert 0.1 < refused / rounds < 1

@@ -1,10 +1,10 @@
 import gzip
-import random
 
 import h5py
 import numpy as np
 import pytest
 from scipy import io, sparse
+from support import assert_survives_mangling
 
 import pgs
 from pgs import formats
@@ -19,15 +19,6 @@ over two lines"
 { { "" 3, 9 } { "x" 3/2, 7 } { "" 4 10 } { "" -2, 8 } { "" .25, 11 } { "" -6000, 12 } }
 2 3 4 5 1 6
 """
-
-
-@pytest.fixture
-def load(tmp_path):
-    def write_and_load(name, content, **settings):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return pgs.load(tmp_path / name, **settings)
-
-    return write_and_load
 
 
 def assert_same(game, first=A, second=B):
@@ -193,12 +184,4 @@ def test_bad_jobs(load, text, message):
     ],
 )
 def test_mangled_text_gives_a_problem_or_an_input_error(load, name, text):
-    rng, refused = random.Random(0), 0
-    for _ in range(400):
-        at = rng.randrange(len(text))
-        junk = "".join(rng.choices('{}[]",;.-/e0123456789 \n\t#=x', k=rng.randrange(3)))
-        try:
-            load(name, text[:at] + junk + text[at + rng.choice([0, 1, 5, 999]) :])
-        except pgs.InputError:
-            refused += 1
-    assert 50 < refused < 400
+    assert_survives_mangling(load, name, text)

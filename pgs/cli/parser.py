@@ -79,7 +79,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="tuned|paper", help="the γ-schedule (default tuned)")
     add("--acceptance", metavar="objective|eta", help="what admits a new critical point")
     add("--directions", metavar="NAME,…", help="the direction sets to use")
-    add("--local-search", metavar="NAME", help="for bimatrix games: alternate, x or y")
+    add("--local-search", metavar="NAME", help="where the class has several")
     add("--screen", action=argparse.BooleanOptionalAction, help="try cheap shortcuts first")
     add("--q", type=int, metavar="N", help="steps of the paper's γ grid (default 10)")
     add("--nu", type=float, metavar="NU", help="the paper's slack in g ≤ γ (default 0.1)")

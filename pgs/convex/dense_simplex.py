@@ -39,6 +39,21 @@ class DenseSimplex:
         k = self.vertex.size[0]
         return np.concatenate((self.vertex.basic[:k], self.vertex.tight[:k]))
 
+    def feasible_basis(self) -> Ints:
+        """Phase one, where no variable is free and no row an equation. Raises `EmptyRegion`."""
+        shape, n = self.shape, len(self.shape.columns)
+        if shape.rhs.min(initial=0.0) >= 0:
+            return np.zeros(0, np.int64)
+        # Drive to zero one more variable, which loosens every row.
+        relaxed = DenseSimplex(np.column_stack((shape.rows, -np.ones(len(shape.rhs)))), self._rhs)
+        relaxed.restart(np.array([n, shape.rhs.argmin()]))
+        relaxed.maximise(-np.eye(1, n + 1, n)[0])
+        if relaxed.vertex.place[n] < 0:
+            return relaxed.basis()
+        from pgs.convex.highs import optimal_basis
+
+        return optimal_basis(-np.ones(n), shape.rows, shape.rhs, 0, 0)
+
     def restart(self, basis: Ints) -> None:
         """Go to a feasible basis. Going back to the same one again costs only a copy."""
         if basis.tobytes() != self._home_basis:

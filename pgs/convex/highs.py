@@ -1,36 +1,139 @@
 """Linear programs on HiGHS."""
 
+from collections.abc import Callable
+from typing import Any
+
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
+from pgs.convex.region import EmptyRegion, Floats, Ints, Region
+
+Status = highspy.HighsModelStatus
+AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
+PRIMAL, DUAL = 4, 1  # simplex strategies
+
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(4)], object)
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
 
 
-def optimal_basis(
-    objective: Floats, matrix: Floats, rhs: Floats, free: int, equal: int
-) -> NDArray[np.int64]:
+class HighsLP:
+    """A `WarmSolver` for any polyhedron. A basis lists the basic columns and rows."""
+
+    def __init__(self, region: Region) -> None:
+        self.region, self.work = region, 0
+        columns, lp = region.matrix.tocsc(), highspy.HighsLp()
+        lp.num_row_, lp.num_col_ = columns.shape
+        lp.col_cost_ = np.zeros(lp.num_col_)
+        lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_ = region[1:]
+        lp.a_matrix_.start_, lp.a_matrix_.index_ = columns.indptr, columns.indices
+        lp.a_matrix_.value_ = columns.data
+        self._highs = highspy.Highs()
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.passModel(lp)
+        self._columns = np.arange(lp.num_col_, dtype=np.int32)
+        self._point = np.zeros(lp.num_col_)
+        self._home: tuple[bytes, highspy.HighsBasis] | None = None
+
+    def forget(self) -> None:
+        """Make the next solve a cold one."""
+        self._highs.clearSolver()
+
+    def reset(self) -> None:
+        self.forget()
+        self.minimise(np.zeros(len(self._columns)))
+
+    def restart(self, basis: Ints, point: Floats) -> None:
+        key = basis.tobytes() + point.tobytes()
+        if self._home is None or self._home[0] != key:
+            region, home = self.region, highspy.HighsBasis()
+            values = np.append(point, region.matrix @ point)
+            above = np.abs(values - np.append(region.lb, region.lower))
+            below = np.abs(values - np.append(region.ub, region.upper))
+            codes = np.where(below < above, AT_UPPER, np.where(above < np.inf, AT_LOWER, AT_ZERO))
+            codes[basis] = BASIC
+            statuses = _STATUSES[codes].tolist()
+            home.col_status, home.row_status = statuses[: len(point)], statuses[len(point) :]
+            home.valid, home.alien = True, False
+            self._home = key, home
+        self._highs.clearSolver()
+        self._highs.setBasis(self._home[1])
+        self._point = point
+
+    def change_limits(self, region: Region) -> None:
+        """Take the limits of a region with the same matrix."""
+        rows = np.arange(len(region.lower), dtype=np.int32)
+        self._highs.changeRowsBounds(len(rows), rows, region.lower, region.upper)
+        self._highs.changeColsBounds(len(self._columns), self._columns, region.lb, region.ub)
+        self.region = region
+
+    def minimise(self, cost: Floats, halt: Callable[[], bool] = bool) -> Floats | None:
+        highs, cost = self._highs, cost / (np.abs(cost).max(initial=0.0) or 1.0)
+        if not len(cost):
+            if self.region.violation(cost) > 1e-9:
+                raise EmptyRegion
+            return None
+        highs.changeColsCost(len(cost), self._columns, cost)
+        status = self._run(PRIMAL if highs.getBasis().valid else DUAL, "choose")
+        if status not in (Status.kOptimal, Status.kUnbounded):
+            # A hot start can fail or mislead, and presolve blurs infeasible with unbounded.
+            highs.clearSolver()
+            status = self._run(DUAL, "off")
+        if status == Status.kOptimal:
+            self._point = np.array(highs.getSolution().col_value)
+            return None
+        if status == Status.kInfeasible:
+            raise EmptyRegion
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+            self.minimise(0 * cost)
+            ray = solve(self.region.recession_box(), cost)
+            if ray is not None and cost @ ray < -1e-10:
+                return ray
+        raise FloatingPointError(f"HiGHS: {highs.modelStatusToString(status)}")
+
+    def point(self) -> Floats:
+        return np.clip(self._point, self.region.lb, self.region.ub)
+
+    def basis(self) -> Ints:
+        if not self.region.matrix.nnz:  # HiGHS then has no factorisation to ask
+            return len(self._columns) + np.arange(len(self.region.lower))
+        basic = self._highs.getBasicVariables()[1].astype(np.int64)  # row i is −1 − i
+        return np.sort(np.where(basic < 0, len(self._columns) - 1 - basic, basic))
+
+    def normals(self, basis: Ints) -> Any:
+        rows = sparse.vstack((sparse.eye_array(len(self._columns)), self.region.matrix), "csr")
+        return rows[np.setdiff1d(np.arange(rows.shape[0]), basis, assume_unique=True)]
+
+    def _run(self, strategy: int, presolve: str) -> Status:
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.setOptionValue("presolve", presolve)
+        self._highs.run()
+        self.work += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0) + 3
+        return self._highs.getModelStatus()
+
+
+def solve(region: Region, cost: Floats) -> Floats | None:
+    """A minimum of cost·x from cold, or None if it is unbounded. Raises `EmptyRegion`."""
+    lp = HighsLP(region)
+    return lp.point() if lp.minimise(cost) is None else None
+
+
+def optimal_basis(objective: Floats, matrix: Floats, rhs: Floats, free: int, equal: int) -> Ints:
     """Solve the LP of a `DenseSimplex` from cold: its basic columns, then its tight rows."""
     m, n = matrix.shape
-    columns = sparse.csc_array(matrix)
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_, lp.col_cost_ = m, n, -objective
-    lp.col_lower_, lp.col_upper_ = np.where(np.arange(n) < free, -np.inf, 0.0), np.full(n, np.inf)
-    lp.row_lower_, lp.row_upper_ = np.where(np.arange(m) < equal, rhs, -np.inf), rhs
-    lp.a_matrix_.start_, lp.a_matrix_.index_ = columns.indptr, columns.indices
-    lp.a_matrix_.value_ = columns.data
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
-    solver.setOptionValue("primal_feasibility_tolerance", 1e-10)
-    solver.setOptionValue("dual_feasibility_tolerance", 1e-10)
-    solver.setOptionValue("small_matrix_value", 1e-12)
-    solver.passModel(lp)
-    solver.run()
-    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise FloatingPointError(f"HiGHS: {solver.modelStatusToString(solver.getModelStatus())}")
-    basis, basic = solver.getBasis(), highspy.HighsBasisStatus.kBasic
-    chosen = [j for j, status in enumerate(basis.col_status) if status == basic]
-    tight = [i for i, status in enumerate(basis.row_status) if status != basic]
-    return np.array(chosen + tight, np.int64)
+    lower, lb = (
+        np.where(np.arange(m) < equal, rhs, -np.inf),
+        np.where(np.arange(n) < free, -np.inf, 0),
+    )
+    lp = HighsLP(Region.of(matrix, lower, rhs, lb))
+    if lp.minimise(-objective) is not None:
+        raise OverflowError("the LP is unbounded")
+    basic = np.isin(np.arange(n + m), lp.basis())
+    return np.append(np.flatnonzero(basic[:n]), np.flatnonzero(~basic[n:]))

@@ -20,13 +20,13 @@ log = logging.getLogger("pgs")
 
 Data = dict[str, Any]
 
-PROBLEM_READERS: dict[str, Callable[[Path], Data]] = {
-    ".nfg": nfg.read,
+ARRAY_READERS: dict[str, Callable[[Path], Data]] = {
     ".npz": arrays.read_npz,
     ".h5": arrays.read_h5,
     ".hdf5": arrays.read_h5,
     ".mat": arrays.read_mat,
 }
+MODEL_TYPES = (".lp", ".mps", ".json", ".dat")
 MATRIX_READERS: dict[str, Callable[[Path], Any]] = {
     ".csv": table.read,
     ".tsv": table.read,
@@ -62,14 +62,19 @@ def build(description: Job, source: str) -> Problem:
     """Read the files that a job names, and make its problem."""
     with located(Path(source)):
         given = dict(description.problem)
-        stored = _read_problem_file(given.pop("file")) if "file" in given else {}
-        stored_kind = stored.pop("kind", None)
-        cls = problem_class(given.pop("kind", None) or stored_kind or _kind_of([*stored, *given]))
+        kind = problem_class(given.pop("kind")).kind if "kind" in given else None
+        stored = {}
+        if "file" in given:
+            stored = _read_problem_file(given.pop("file"), kind, given.pop("aux", None))
+        stated = stored.pop("kind", None)
+        if kind and stated and kind != stated:
+            raise InputError(f"holds a {stated} problem, not a {kind} problem")
+        names = [*stored, *given]
+        cls = problem_class(kind or stated or _kind_of(names)).variant(names)
         for name in given:
             if not cls.accepts(name):
-                raise unknown(
-                    f"key for a {cls.kind} problem:", name, ["kind", "file", *cls.key_names()]
-                )
+                with located(f"[problem] of kind {cls.kind}"):
+                    raise job.misplaced(name, ["kind", "file", *cls.key_names()])
         data = _known_arrays(stored, cls, source) | given
         data = {name: _read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()}
         problem = cls.from_data(_without_tables(data, cls))
@@ -88,17 +93,39 @@ def save(problem: Problem, path: Path, optimum: float | None) -> None:
             raise InputError(f"cannot be written: {error.strerror}") from None
 
 
-def _read_problem_file(path: Path) -> Data:
+def _read_problem_file(path: Path, kind: str | None, aux: Path | None) -> Data:
     with located(path):
         if not path.exists():
             raise InputError("no such file")
         if path.is_dir():
             raise InputError("is a folder, not a file")
-        if suffix(path) in MATRIX_READERS:
-            return {"A": path}
-        if suffix(path) not in PROBLEM_READERS:
-            raise unknown("file type", suffix(path), [".toml", *PROBLEM_READERS, *MATRIX_READERS])
-        return PROBLEM_READERS[suffix(path)](path)
+        ending = suffix(path)
+        if ending in MATRIX_READERS:
+            return {"M" if kind == "lcp" else "A": path}
+        if ending in ARRAY_READERS:
+            return ARRAY_READERS[ending](path)
+        if ending == ".nfg":
+            return nfg.read(path, kind)
+        if ending not in MODEL_TYPES:
+            known = [".toml", ".nfg", *MODEL_TYPES, *ARRAY_READERS, *MATRIX_READERS]
+            raise unknown("file type", ending, known)
+        return _read_model(path, kind, aux)
+
+
+def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
+    from pgs.formats import bilevel, lp, mps, siconos  # these import SciPy, which games do without
+
+    if suffix(path) in (".json", ".dat"):
+        return bilevel.read_json(path) if suffix(path) == ".json" else siconos.read(path)
+    model = lp.read(path) if suffix(path) == ".lp" else mps.read(path)
+    stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    beside = (stem.with_suffix(ending) for ending in (".aux", ".AUX", ".aux.gz"))
+    aux = aux or next((each for each in beside if each.exists()), None)
+    if aux and kind in (None, "bilevel"):
+        return bilevel.with_auxiliary(model, aux)
+    if kind == "bilevel":
+        raise InputError(f"a bilevel program needs {stem.with_suffix('.aux').name}, or the key aux")
+    return {"kind": "bilinear", **model.arrays()}
 
 
 def _read_matrix(path: Path) -> Any:

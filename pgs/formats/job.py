@@ -15,7 +15,7 @@ KEYS = {
     "run": ["checkpoint", "checkpoint_every", "resume", "output"],
 }
 _MATRIX_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|npy|mtx)(\.gz)?")
-_PATH_KEYS = ("file", "checkpoint", "output")
+_PATH_KEYS = ("file", "aux", "checkpoint", "output")
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,21 @@ def read(path: Path) -> Job:
             raise InputError(f"{name} belongs in a table: [problem], [search] or [run]")
         if name != "problem" and name not in KEYS:
             raise unknown("table", name, ["problem", *KEYS])
-        for key in table:
-            home = next((each for each, keys in KEYS.items() if key in keys), "problem")
-            if home not in (name, "problem"):
-                raise InputError(f"[{name}]: {key} belongs in [{home}]")
-            if home != name:
-                with located(f"[{name}]"):
-                    raise unknown("key", key, KEYS[name])
+        with located(f"[{name}]"):
+            for key in table if name in KEYS else ():
+                if key not in KEYS[name]:
+                    raise misplaced(key, KEYS[name])
     if not tables.get("problem"):
         raise InputError("has no [problem] table")
     with located("[search]"):
         Options.of(tables.get("search", {}))
     return Job(**{name: with_paths(table, path.parent) for name, table in tables.items()})
+
+
+def misplaced(key: str, known: list[str]) -> InputError:
+    """The error for a key that its table does not have."""
+    home = next((name for name, keys in KEYS.items() if key in keys), None)
+    return InputError(f"{key} belongs in [{home}]") if home else unknown("key", key, known)
 
 
 def with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -15,7 +15,12 @@ class Kind(NamedTuple):
     signature: str  # a pattern for an array name that gives the kind away
 
 
+# Where a file does not state its kind, the first signature that matches decides.
 KINDS = {
+    "polymatrix": Kind("pgs.problems.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
+    "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
+    "bilinear": Kind("pgs.problems.bilinear", "BilinearProgram", "Q"),
+    "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
     "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
 }
 
@@ -24,6 +29,10 @@ KINDS = {
 FAMILIES = {
     "covariant": "pgs.problems.bimatrix.generators:covariant",
     "uniform": "pgs.problems.bimatrix.generators:uniform",
+    "polymatrix": "pgs.problems.polymatrix.generators:uniform",
+    "bilinear": "pgs.problems.bilinear.generators:hidden_kernels",
+    "lcp": "pgs.problems.lcp.generators:planted",
+    "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",
 }
 
 

@@ -9,6 +9,7 @@ from pgs.errors import InputError
 from pgs.search.protocol import Floats
 
 LARGEST = 1e300  # sums and differences of such numbers still fit in a double
+INFINITE = 1e20  # as a limit, by the custom of LP solvers
 MOST_DENSE_ENTRIES = 2**30
 
 
@@ -21,14 +22,68 @@ def matrix(name: str, value: Any) -> Floats:
     return array
 
 
-def vector(name: str, value: Any, size: int) -> Floats:
-    """`size` finite numbers; a single row or column will do."""
-    array = _floats(name, value)
-    if array.size != size or array.squeeze().ndim > 1:
-        raise InputError(f"{name} must be a vector of length {size}, but {_shape(array)}")
-    array = array.reshape(size)
+def sparse_matrix(name: str, value: Any, rows: int | None, columns: int) -> Any:
+    """A CSR matrix of finite numbers, from a dense or a sparse one. None is a matrix of zeros."""
+    from scipy import sparse
+
+    if value is None or (not sparse.issparse(value) and _floats(name, value).size == 0):
+        return sparse.csr_array((rows or 0, columns))
+    if not sparse.issparse(value):
+        array = _floats(name, value)
+        value = matrix(name, array.reshape(1, -1) if array.ndim < 2 else array)
+    if np.iscomplexobj(value):
+        raise InputError(f"{name} has complex numbers")
+    result = sparse.csr_array(value, dtype=float, copy=True)
+    if result.shape != (rows or result.shape[0], columns):
+        wanted = f"be {rows}×{columns}" if rows else f"have {columns} columns"
+        raise InputError(f"{name} must {wanted}, but {_shape(result)}")
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    if len(bad := np.flatnonzero(~(np.abs(result.data) <= LARGEST))):
+        entries = result.tocoo()
+        raise _not_finite(name, result.data[bad[0]], (entries.row[bad[0]], entries.col[bad[0]]))
+    return result
+
+
+def vector(name: str, value: Any, size: int | None = None) -> Floats:
+    """`size` finite numbers, or by default any but none. A single row or column will do."""
+    array = _vector(name, value, size)
     _require_finite(name, array)
     return array
+
+
+def limits(name: str, value: Any, size: int, absent: float) -> Floats:
+    """Bounds or right-hand sides, of which any may be the infinity `absent`."""
+    if value is None:
+        return np.full(size, absent)
+    array = _floats(name, value)
+    array = _vector(name, np.full(size, array) if array.ndim == 0 else array, size)
+    unlimited = array * np.sign(absent) >= INFINITE
+    _require_finite(name, np.where(unlimited, 0.0, array))
+    return np.where(unlimited, absent, array)
+
+
+def inequalities(names: tuple[str, str], A: Any, b: Any, columns: int) -> tuple[Any, Floats]:
+    """The two sides of Ax ≤ b, which are given together or not at all."""
+    rows = sparse_matrix(names[0], A, None, columns)
+    if rows.shape[0] and b is None:
+        raise InputError(f"{names[0]} needs its right-hand side {names[1]}")
+    return rows, limits(names[1], b, rows.shape[0], np.inf)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    array = _floats(name, value)
+    if array.size != 1 or not least <= array.item() <= most or array.item() % 1:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
+    return int(array.item())
+
+
+def sign(sense: Any) -> float:
+    """1 to minimise, −1 to maximise."""
+    word = str(sense).strip().lower()
+    if word[:3] not in ("min", "max") or word[3:] not in ("", "imise", "imize", "imum"):
+        raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+    return 1.0 if word[:3] == "min" else -1.0
 
 
 def names(name: str, value: Any, size: int) -> list[str]:
@@ -46,6 +101,16 @@ def entry(raw: Mapping[str, Any], name: str) -> Any:
     if name not in raw:
         raise InputError(f"the solution has no {name!r}")
     return raw[name]
+
+
+def _vector(name: str, value: Any, size: int | None) -> Floats:
+    array = _floats(name, value)
+    if array.size != (array.size or 1 if size is None else size) or (
+        array.size and array.squeeze().ndim > 1
+    ):
+        length = "" if size is None else f" of length {size}"
+        raise InputError(f"{name} must be a vector{length}, but {_shape(array)}")
+    return array.reshape(array.size)
 
 
 def _floats(name: str, value: Any) -> Floats:
@@ -82,10 +147,14 @@ def _flaw(name: str, value: Any) -> str:
 def _require_finite(name: str, array: Floats) -> None:
     if array.size and not (array.min() >= -LARGEST and array.max() <= LARGEST):
         index = tuple(np.argwhere(~(np.abs(array) <= LARGEST))[0])
-        found = "NaN" if np.isnan(array[index]) else f"{array[index]:g}"
-        raise InputError(
-            f"{name} has {found} at {_place(index)}; numbers must be finite, within ±{LARGEST:g}"
-        )
+        raise _not_finite(name, array[index], index)
+
+
+def _not_finite(name: str, value: Any, index: tuple[int, ...]) -> InputError:
+    found = "NaN" if np.isnan(value) else f"{value:g}"
+    return InputError(
+        f"{name} has {found} at {_place(index)}; numbers must be finite, within ±{LARGEST:g}"
+    )
 
 
 def _place(index: tuple[int, ...]) -> str:

@@ -12,6 +12,10 @@ from pgs.problems import checks
 from pgs.search.protocol import Floats, Problem, Section
 from pgs.search.result import Certificate, Solution
 
+NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critical point
+# A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
+LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
+
 
 class Game(Problem):
     """A game in which each player's payoff is a sum of matrix games against the others."""

@@ -13,6 +13,7 @@ SECONDS_PER_RANK = 1e-4  # more ranks get longer batches, which keeps the master
 LARGEST_BATCH = 256
 STALLED_AFTER = 30  # times what a batch is expected to take
 SHORTEST_STALL = 1.0
+MOST_FAILURES = 50  # in a row, after which a rank gets no more work
 
 
 def master_nap(workers: int) -> float:
@@ -38,6 +39,7 @@ class _Hand:
 
     batches: deque[list[int]] = field(default_factory=deque)
     since: float = 0.0  # when it could begin on the oldest
+    failing: int = 0  # its local searches that have raised since one did not
 
 
 class Dealer:
@@ -46,11 +48,15 @@ class Dealer:
     def __init__(self, search: Search, ranks: int, statistics: list[RankStatistics]) -> None:
         self.search, self.ranks, self.statistics = search, ranks, statistics
         statistics.extend(RankStatistics() for _ in range(len(statistics), ranks))
+        self.last_error: str | None = None
+        self._dropped: set[int] = set()
         self._hands: dict[int, _Hand] = {}
         self._cost = math.inf  # seconds a task, recently
 
     def collect(self, rank: int, report: Report, now: float) -> None:
         """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
+        if rank in self._dropped:
+            return
         hand, tally = self._hands.setdefault(rank, _Hand()), self.statistics[rank]
         if not report.outcomes:
             return
@@ -64,9 +70,19 @@ class Dealer:
         for outcome in report.outcomes:
             tally.searches += outcome.found is not None or outcome.error is not None
             tally.failures += outcome.error is not None
+            hand.failing = 0 if outcome.found else hand.failing + (outcome.error is not None)
+            self.last_error = outcome.error or self.last_error
             before = len(history)
             self.search.take(outcome, now)
             tally.improvements += len(history) - before
+        if hand.failing >= MOST_FAILURES:
+            self.drop(rank)
+
+    def all_failed(self) -> bool:
+        """Whether no rank is left, or an ended run has nothing to show but failures."""
+        state, ended = self.search.state, self.search.stop_reason not in (None, "signal", "proved")
+        nothing_else = ended and self.last_error is not None and state.failures == state.searches
+        return nothing_else or len(self._dropped) == self.ranks
 
     def deal(self, rank: int, now: float) -> list[Task]:
         """A batch for `rank`, if it has room for one and the search has tasks.
@@ -93,6 +109,7 @@ class Dealer:
 
     def drop(self, rank: int) -> None:
         """Go on without a rank."""
+        self._dropped.add(rank)
         self._take_back(self._hands.pop(rank, _Hand()))
 
     def _take_back(self, hand: _Hand) -> None:

@@ -28,7 +28,7 @@ from pgs.search.tuned import Bandit, TunedSchedule
 FORMAT, FORMAT_VERSION = "pgs checkpoint", 1
 Tree = dict[str, Any]
 
-_COUNTERS = ("issued", "searches", "failures", "failing", "fruitless", "record")
+_COUNTERS = ("issued", "searches", "failures", "fruitless", "record")
 _TASK = ("number", "direction", "gamma", "band")
 _HISTORY = ("seconds", "searches", "objective", "bound")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds")

@@ -213,6 +213,7 @@ class _Run:
         elif isinstance(message, Lost):
             log.warning("rank %d died; the others go on", rank)
             self.dealer.drop(rank)
+            self._stop(None)
         else:
             self._collect(rank, message)
             self._supply({rank})
@@ -221,8 +222,7 @@ class _Run:
         if self.ended.is_set():
             return
         self.dealer.collect(rank, report, self._now())
-        if self.search.stop_reason or self.search.state.failing:
-            self._stop(self.search.stop_reason)
+        self._stop(self.search.stop_reason)
 
     def _supply(self, ranks: set[int]) -> None:
         for rank in ranks:
@@ -247,13 +247,13 @@ class _Run:
     def _stop(self, reason: str | None) -> None:
         """End the run if there is a reason, or if its local searches all fail."""
         self.search.stop_reason = self.search.stop_reason or reason
-        if failure := self.search.failure():
-            self.fail(SearchError(failure))
+        if self.dealer.all_failed():
+            self.fail(SearchError(f"the local searches all failed: {self.dealer.last_error}"))
         if reason:
             self.ended.set()
 
     def _warn(self) -> None:
-        error = self.search.last_error
+        error = self.dealer.last_error
         if error and error not in self._warned and len(self._warned) < MOST_WARNINGS:
             self._warned.add(error)
             if not self.error:

@@ -66,7 +66,7 @@ def checked_number(name: str, value: Any, least: float) -> float:
 
 def checked_flag(name: str, value: Any) -> bool:
     """`value` as a bool; text such as "false" is refused rather than taken as true."""
-    if isinstance(value, str) or value not in (True, False):
+    if isinstance(value, str) or getattr(value, "size", 1) != 1 or value not in (True, False):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return bool(value)
 

@@ -6,7 +6,7 @@ search sees it, minimise g − h with g and h convex. Every rank builds one and 
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -38,6 +38,15 @@ class Critical(NamedTuple):
     def merit(self) -> float:
         """What ranks points, lowest first: any feasible one comes before all others."""
         return INFEASIBLE * (1 + self.violation) if self.violation else self.value
+
+
+def join_bases(bases: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
+    """Several solvers' bases as one `Critical.warm`."""
+    return np.concatenate([[len(bases)], [len(basis) for basis in bases], *bases]).astype(np.int64)
+
+
+def split_bases(warm: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+    return np.split(warm[warm[0] + 1 :], np.cumsum(warm[1 : warm[0]]))
 
 
 class Proof(Exception):
@@ -112,6 +121,11 @@ class Problem(ABC):
     sign: float = 1.0  # −1 where the user maximises
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
     source: str | None = None  # the file that it came from
+
+    @classmethod
+    def variant(cls, names: Sequence[str]) -> "type[Problem]":
+        """The class for data with these keys, where a kind can be stated in several ways."""
+        return cls
 
     @classmethod
     def key_names(cls) -> list[str]:

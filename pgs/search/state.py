@@ -18,7 +18,6 @@ Schedule = TunedSchedule | PaperSchedule
 SCHEDULES: dict[str, type[Schedule]] = {"tuned": TunedSchedule, "paper": PaperSchedule}
 
 ROUNDING = 1e-12  # a value this small is a root, as nearly as doubles can tell
-MOST_FAILURES = 50  # in a row
 
 
 class Improvement(NamedTuple):
@@ -39,7 +38,6 @@ class State:
     issued: int = 0  # with the seed, this is the whole random state
     searches: int = 0
     failures: int = 0
-    failing: int = 0  # failures since the last success
     fruitless: int = 0  # outcomes since the record
     record: float = math.inf  # the lowest merit
     best: Solution | None = None  # as the certificate judges
@@ -60,7 +58,6 @@ class Search:
         self._check_options()
         self.state = state or State(SCHEDULES[options.method].new(self.plan, options))
         self.certificate = Certificate("unsolved", None, math.inf)
-        self.last_error: str | None = None
         self._ready = deque(self.state.pending)
         self._early: dict[int, Outcome] = {}
         if self.state.proof:
@@ -104,14 +101,6 @@ class Search:
             self._fill_window()
             self.stop_reason = self._stop_reason()
 
-    def failure(self) -> str | None:
-        """Why the run has failed: its failures go on and on, or are all that it has to show."""
-        failing = self.state.failing
-        nothing_else = self.stop_reason not in (None, "signal") and failing == self.state.searches
-        if self.last_error and (failing >= MOST_FAILURES or nothing_else):
-            return f"{failing} local searches in a row failed, the last with {self.last_error}"
-        return None
-
     def _make_task(self) -> None:
         state = self.state
         task = state.schedule.next_task(state.issued, self.plan, self.options, len(state.pending))
@@ -128,17 +117,13 @@ class Search:
         state.schedule.take(task, outcome, self.plan, len(state.pending))
         state.fruitless += 1
         if outcome.error is not None:
-            self.last_error = outcome.error
             state.searches += 1
             state.failures += 1
-            state.failing += 1
         elif outcome.proof:
-            state.failing = 0
             state.proof, state.best = outcome.proof, None
             self.certificate = Certificate(outcome.proof, None)
         elif found is not None:
             state.searches += 1
-            state.failing = 0
             if improves(found.merit, state.record):
                 state.fruitless = 0
             if found.merit < state.record or (self.problem.seeks_zero and found.merit < ROUNDING):

@@ -15,6 +15,7 @@ from pgs.search.task import START, Outcome, Task, improves
 MEMORY = 4096  # critical points remembered as visited
 FORGETTING = 0.995  # of old evidence, per outcome
 EXPLORATION = 0.06  # the share of draws that ignore the evidence
+TIE = 0.05  # the gain from a new point that is no better than its centre, and no worse
 SWEEPS = 3  # without a new record, before the schedule counts as exhausted
 
 
@@ -88,7 +89,8 @@ class TunedSchedule:
         if (found := outcome.found) is not None:
             new = outcome.key not in self.visited
             if task.centre is not None:
-                gain = float(new and found.merit <= task.centre.merit)
+                level = new and not improves(task.centre.merit, found.merit)
+                gain = 1.0 if new and improves(found.merit, task.centre.merit) else TIE * level
                 self.by_family.learn(self.families.index(task.family), gain, found.work)
                 self.by_band.learn(task.band, gain, found.work)
             if (new and outcome.eta > 0) or not self.pool:

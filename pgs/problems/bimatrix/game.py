@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 
 from pgs.errors import InputError
 from pgs.problems import checks
-from pgs.problems.games import Game
+from pgs.problems.games import LEVELS, NEAR, Game
 from pgs.search.options import Options
 from pgs.search.protocol import Floats, Landscape, Plan
 from pgs.search.result import Solution
-
-SCALES = (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8)  # λ: a level of λ²·h(z) scales z by λ
 
 
 class BimatrixGame(Game):
@@ -60,12 +58,12 @@ class BimatrixGame(Game):
 
     def plan(self) -> Plan:
         m, n = self.A.shape
-        near, paper = ("add", "drop", "jitter"), ("dir1", "dir2", "dir3")
+        paper = ("dir1", "dir2", "dir3")
         return Plan(
-            directions=dict.fromkeys(near + paper, m * n),
-            tuned=(*near, "dir1"),
+            directions=dict.fromkeys(NEAR + paper, m * n),
+            tuned=(*NEAR, "dir1"),
             paper=paper,
-            levels=tuple(scale**2 for scale in SCALES),
+            levels=LEVELS,
             sweep=10 * (m + n),
             patience=2,  # equilibria are many, so moving on pays better than dwelling
             gamma_range=self._gamma_range,

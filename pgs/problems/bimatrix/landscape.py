@@ -13,17 +13,13 @@ import itertools
 import numpy as np
 
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.convex.jit import kernel
-from pgs.convex.pivoting import Ints, add_rows
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
 from pgs.problems.games import centre_and_scale
+from pgs.problems.mixing import SHIFT, bend, joint_payoffs
 from pgs.search.level import scale_to_level
 from pgs.search.options import Options
-from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.search.protocol import Critical, Floats, Halt, Landscape, join_bases, split_bases
 
-# A constant added to the payoffs changes g and h but not their difference. With it, h measures
-# the length of a point rather than its sparseness, so near and far directions share one γ scale.
-SHIFT = 4.0
 MOST_ROUNDS = 1000
 
 
@@ -66,7 +62,9 @@ class BimatrixLandscape(Landscape):
         picks = i + 1, (i + lap) % self.sizes[1] + 1  # both change from one index to the next
         direction = centre.point.copy()
         for side, half in enumerate(self._halves(direction)):
-            self._bend(half[1:], side, family, picks, rng)
+            if family == "dir3":
+                half[1:] = self.lps[1 - side].shape.columns[picks[1 - side], 1:] + 1.0
+            bend(half[1:], family, picks[side] - 1, rng)
         point = scale_to_level(self.h, direction, level)
         if point is not None:
             bounds = [0, self.sizes[0] + 1]  # h does not depend on β and α, so they stay
@@ -74,29 +72,10 @@ class BimatrixLandscape(Landscape):
         return point
 
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        cut = centre.warm[0] + 1
-        self.lps[0].restart(centre.warm[1:cut])
-        self.lps[1].restart(centre.warm[cut:])
+        for lp, basis in zip(self.lps, split_bases(centre.warm), strict=True):
+            lp.restart(basis)
         side = self._side(index)
         return self._alternate(side, self._halves(point)[side], halt)
-
-    def _bend(
-        self, mix: Floats, side: int, family: str, picks: tuple[int, int], rng: np.random.Generator
-    ) -> None:
-        """Turn a player's strategy into that player's part of a direction."""
-        own, played = picks[side] - 1, np.flatnonzero(mix)
-        if family == "add":
-            mix[own] += 0.4 * 6 ** rng.random() / len(played)
-        elif family == "drop":
-            mix[rng.choice(played)] *= 0.0 if len(played) > 1 else 1.0
-        elif family == "jitter":
-            mix[played] *= np.exp(0.08 * 4 ** rng.random() * rng.standard_normal(len(played)))
-        elif family == "dir3":
-            mix[:] = self.lps[1 - side].shape.columns[picks[1 - side], 1:] + 1.0
-        else:
-            mix *= family == "dir2"
-            mix[own] += 1.0
-        mix /= abs(mix.sum()) or 1.0
 
     def _alternate(self, side: int, half: Floats, halt: Halt) -> Critical:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
@@ -115,11 +94,10 @@ class BimatrixLandscape(Landscape):
         first, second = (self._lifted(side, mix / mix.sum()) for side, mix in enumerate(mixes))
         point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
         value = float(second[0] - first @ self._coupling(1, second))
-        warm = np.concatenate(([len(bases[0])], *bases))
-        return Critical(point, value, self.h(point), warm, work)
+        return Critical(point, value, self.h(point), join_bases(bases), work)
 
     def _coupling(self, side: int, half: Floats) -> Floats:
-        return _coupling(self.lps[side].shape.columns, self.lps[1 - side].shape.rows, half)
+        return joint_payoffs(self.lps[side].shape.columns, self.lps[1 - side].shape.rows, half, 1)
 
     def _image(self, second: Floats) -> Floats:
         """Qy."""
@@ -146,19 +124,3 @@ def _best_reply_lp(payoffs: Floats) -> DenseSimplex:
     np.subtract(payoffs, centre, out=matrix[1:, 1:])
     matrix[1:, 1:] /= scale
     return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1)
-
-
-@kernel
-def _coupling(their_payoffs: Floats, own_payoffs: Floats, half: Floats) -> Floats:
-    """The objective of the other half's LP: −1, then the joint payoffs against this strategy."""
-    played: Ints = np.empty(len(half), np.int64)
-    weights, count = np.empty(len(half)), len(half) * 0  # a literal 0 would compile add_rows twice
-    for i in range(1, len(half)):
-        if half[i] != 0.0:
-            played[count], weights[count] = i, half[i]
-            count += 1
-    objective = np.zeros(own_payoffs.shape[1])
-    add_rows(objective, their_payoffs, played, weights, count)
-    add_rows(objective, own_payoffs, played, weights, count)
-    objective[0] = -1.0
-    return objective

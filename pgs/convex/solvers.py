@@ -1,0 +1,78 @@
+"""Choosing the fastest warm solver for a polyhedron."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pgs.convex import highs
+from pgs.convex.active_set import ActiveSetQP
+from pgs.convex.region import Floats, Ints, Region, WarmSolver
+
+DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
+FEWEST_DENSE = 400  # coefficients; below, HiGHS is done before the kernel has loaded
+
+
+def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) -> WarmSolver:
+    """A solver for ½x·Hx + cost·x over `region`."""
+    region, (m, n) = region.scaled(), region.matrix.shape
+    if hessian is not None and abs(hessian).sum():
+        return ActiveSetQP(region, hessian, repeatable)
+    if not is_dense(region):
+        return highs.HighsLP(region)
+    if np.isfinite(region.lb).all() and not (region.lower == region.upper).any():
+        return DenseLP(region)
+    return ActiveSetQP(region, None, repeatable) if m >= n / 10 else highs.HighsLP(region)
+
+
+def is_dense(region: Region) -> bool:
+    """Whether a scaled region suits the dense solvers, whose tolerances are absolute."""
+    limits = np.abs(np.concatenate(region[1:]))
+    largest = limits[np.isfinite(limits)].max(initial=0.0)
+    fewest = max(DENSE_SHARE * np.prod(region.matrix.shape), FEWEST_DENSE)
+    return bool(region.matrix.nnz >= fewest and 1e-3 < largest < 1e4)
+
+
+class DenseLP:
+    """`DenseSimplex` as a `WarmSolver`, for well-scaled polyhedra with lower bounds."""
+
+    def __init__(self, region: Region) -> None:
+        from pgs.convex.dense_simplex import DenseSimplex  # loads the compiler
+
+        self.region, self.work = region, 0
+        rows, bounded = region.matrix.toarray(), np.flatnonzero(np.isfinite(region.ub))
+        units = np.zeros((len(bounded), len(region.ub)))
+        units[np.arange(len(bounded)), bounded] = 1.0
+        above, below = np.isfinite(region.upper), np.isfinite(region.lower)
+        matrix = np.vstack((rows[above], -rows[below], units))
+        rhs = np.concatenate((region.upper[above], -region.lower[below], region.ub[bounded]))
+        self._simplex = DenseSimplex(matrix, rhs - matrix @ region.lb)
+        self._first: Ints | None = None
+
+    def reset(self) -> None:
+        if self._first is None:
+            self._first = self._simplex.feasible_basis()
+        self._simplex.restart(self._first)
+
+    def restart(self, basis: Ints, point: Floats) -> None:
+        self._simplex.restart(basis)
+
+    def minimise(self, cost: Floats, halt: Callable[[], bool] = bool) -> Floats | None:
+        cost = cost / (np.abs(cost).max() or 1.0)
+        try:
+            self.work += self._simplex.maximise(-cost, halt) + 3
+        except OverflowError:
+            return highs.solve(self.region.recession_box(), cost)
+        return None
+
+    def point(self) -> Floats:
+        return np.minimum(self._simplex.solution() + self.region.lb, self.region.ub)
+
+    def basis(self) -> Ints:
+        return self._simplex.basis()
+
+    def normals(self, basis: Ints) -> Any:
+        (basic, tight), rows = np.split(basis, 2), self._simplex.shape.rows
+        at_zero = np.delete(np.eye(rows.shape[1]), basic, axis=0)
+        return sparse.csr_array(np.vstack((at_zero, rows[tight])))

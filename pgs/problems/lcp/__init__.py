@@ -1,0 +1,5 @@
+"""Linear complementarity problems."""
+
+from pgs.problems.lcp.problem import LCP
+
+__all__ = ["LCP"]

@@ -1,0 +1,147 @@
+"""The polymatrix game as its user states it."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pgs.errors import InputError
+from pgs.problems import checks
+from pgs.problems.games import LEVELS, NEAR, Game
+from pgs.search.options import Options
+from pgs.search.protocol import Floats, Landscape, Plan
+from pgs.search.result import Solution
+
+Payoffs = dict[tuple[int, int], Floats]
+
+_KEY = re.compile(r"A_(\d{1,9})_(\d{1,9})")
+MOST_STRATEGIES = 20_000  # of all players together: the search holds a dense square of them
+
+
+class PolymatrixGame(Game):
+    """Find a Nash equilibrium of a game in which each player earns a sum of matrix games.
+
+    `payoffs[i, j]` is player i's payoff against player j, with a row for each of i's strategies.
+    Players count from 0, and a missing pair pays nothing. The key may also be written "A_i_j".
+
+    >>> import pgs
+    >>> match, differ = [[1, 0], [0, 1]], [[0, 1], [1, 0]]
+    >>> game = pgs.PolymatrixGame({(0, 1): match, (1, 2): match, (2, 0): differ})
+    >>> [mix.round(4).tolist() for mix in pgs.solve(game).solution["strategies"]]
+    [[0.5, 0.5], [0.5, 0.5], [0.5, 0.5]]
+    """
+
+    kind = "polymatrix"
+    local_searches = ("lp", "yz", "linearised", "regularised")
+
+    def __init__(
+        self,
+        payoffs: Mapping[Any, ArrayLike],
+        *,
+        players: Sequence[str] | None = None,
+        strategies: Sequence[Sequence[str]] | None = None,
+        title: str | None = None,
+    ) -> None:
+        if not isinstance(payoffs, Mapping) or not payoffs:
+            raise InputError("a polymatrix problem needs matrices A_i_j, for pairs of players")
+        self.payoffs: Payoffs = {}
+        for key, value in payoffs.items():
+            i, j = _pair(key)
+            self.payoffs[i, j] = checks.matrix(f"A_{i}_{j}", value)
+        super().__init__(_sizes(self.payoffs), players, strategies, title)
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return ["A_0_1", "A_1_0", *cls.labels]
+
+    @classmethod
+    def accepts(cls, key: str) -> bool:
+        return key in cls.labels or bool(_KEY.fullmatch(key))
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "PolymatrixGame":
+        labels = {name: data[name] for name in cls.labels if name in data}
+        return cls({name: value for name, value in data.items() if name not in labels}, **labels)
+
+    def data(self) -> dict[str, Any]:
+        return {f"A_{i}_{j}": matrix for (i, j), matrix in self.payoffs.items()} | self._labels
+
+    def guess(self, options: Options) -> Solution:
+        return self._profile([np.full(size, 1 / size) for size in self._sizes])
+
+    def plan(self) -> Plan:
+        return Plan(
+            directions=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self._sizes)),
+            tuned=(*NEAR, "dir1"),
+            levels=LEVELS,
+            sweep=10 * sum(self._sizes),
+            patience=2,
+            has_root=True,
+        )
+
+    def landscape(self, options: Options) -> Landscape:
+        from pgs.problems.polymatrix.landscape import PolymatrixLandscape
+
+        return PolymatrixLandscape(self.payoffs, self._sizes, options)
+
+    def solution(self, point: Floats) -> Solution:
+        mixes = np.split(point[len(self._sizes) :], np.cumsum(self._sizes)[:-1])
+        return self._profile([mix / mix.sum() for mix in mixes])
+
+    def _opponents(self, player: int) -> dict[int, Floats]:
+        return {j: matrix for (i, j), matrix in sorted(self.payoffs.items()) if i == player}
+
+
+def pairwise(tables: Sequence[Floats]) -> dict[str, Floats]:
+    """The matrices A_i_j of a game given as a full payoff table for each player.
+
+    The payoffs along the axes through the first profile fix the only candidates, up to terms that
+    can move between a player's matrices.
+    """
+    matrices, count = {}, len(tables)
+    for i, table in enumerate(tables):
+        rebuilt = np.zeros(table.shape)
+        alone = table[tuple(slice(None if k == i else 1) for k in range(count))]
+        for turn, j in enumerate(k for k in range(count) if k != i):
+            pair = table[tuple(slice(None if k in (i, j) else 1) for k in range(count))]
+            pair = pair - alone if turn else pair
+            rebuilt += pair
+            matrices[f"A_{i}_{j}"] = np.moveaxis(pair, (i, j), (0, 1)).reshape(table.shape[i], -1)
+        errors = np.abs(rebuilt - table)
+        if errors.max() > 1e-10 * np.ptp(table) + 1e-14 * np.abs(table).max():
+            profile = tuple(
+                int(each) + 1 for each in np.unravel_index(errors.argmax(), table.shape)
+            )
+            raise InputError(
+                f"the payoffs of player {i + 1} are not pairwise sums (they are {errors.max():.3g} "
+                f"off at the profile {profile}, counting from 1); with three or more players, pgs "
+                "solves only polymatrix games"
+            )
+    return matrices
+
+
+def _pair(key: Any) -> tuple[int, int]:
+    name = "A_{}_{}".format(*key) if isinstance(key, tuple) and len(key) == 2 else str(key)
+    if not (match := _KEY.fullmatch(name)) or int(match[1]) == int(match[2]):
+        raise InputError(f"{key!r} does not name two different players, as (0, 1) or A_0_1 does")
+    return int(match[1]), int(match[2])
+
+
+def _sizes(payoffs: Payoffs) -> list[int]:
+    seen: dict[int, tuple[int, str]] = {}
+    for (i, j), matrix in payoffs.items():
+        for player, size in zip((i, j), matrix.shape, strict=True):
+            first, source = seen.setdefault(player, (size, f"A_{i}_{j}"))
+            if size != first:
+                raise InputError(
+                    f"player {player} has {first} strategies in {source} but {size} in A_{i}_{j}"
+                )
+    if (absent := next(k for k in itertools.count() if k not in seen)) < len(seen):
+        raise InputError(f"player {absent} is in no matrix; players count from 0")
+    sizes = [seen[player][0] for player in range(len(seen))]
+    if sum(sizes) > MOST_STRATEGIES:
+        raise InputError(f"the players have over {MOST_STRATEGIES:,} strategies in all")
+    return sizes
