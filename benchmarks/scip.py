@@ -39,6 +39,13 @@ def quadratic_model(data: dict):
         model.addCons(row <= limit)
     for row, limit in zip(linear(data["Aeq"], x), data["beq"], strict=True):
         model.addCons(row == limit)
+    for k in range(len(data.get("quadratic_lower", ()))):
+        Q = sparse.csr_array(data["quadratic_Q"][[k]].reshape((len(x), len(x))))
+        sides = (data[f"quadratic_{side}"][k] for side in ("lower", "upper"))
+        expression = quadratic(Q, data["quadratic_c"][[k]].toarray()[0], x)
+        model.addCons(
+            pyscipopt.ExprCons(expression, *(v if np.isfinite(v) else None for v in sides))
+        )
     set_objective(model, quadratic(data["Q"], data["c"], x) + data["constant"], data["sense"])
     return model
 

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.bimatrix import BimatrixGame
+    from pgs.problems.dc import ConvexParts, DCProgram
     from pgs.problems.lcp import LCP
     from pgs.problems.polymatrix import PolymatrixGame
+    from pgs.problems.qp import QuadraticProgram
     from pgs.search.result import Certificate, Result
 
 __all__ = [
@@ -26,8 +28,11 @@ __all__ = [
     "BilinearProgram",
     "BimatrixGame",
     "Certificate",
+    "ConvexParts",
+    "DCProgram",
     "InputError",
     "PolymatrixGame",
+    "QuadraticProgram",
     "Result",
     "SearchError",
     "__version__",
@@ -38,6 +43,7 @@ __all__ = [
 
 _HOMES = {
     "Certificate": "pgs.search.result",
+    "ConvexParts": "pgs.problems.dc",
     "Result": "pgs.search.result",
     "load": "pgs.formats",
     "solve": "pgs.api",

@@ -36,9 +36,10 @@ def by_enumeration(c, d, A, b, upper_row, upper_limit):
     return best
 
 
-@settings(max_examples=30)
+@pytest.mark.parametrize("approach", ["penalty", "constraint"])
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
-def test_linear_programs_against_enumeration(seed):
+def test_linear_programs_against_enumeration(approach, seed):
     rng = np.random.default_rng(seed)
     c, d, A, row = (
         rng.normal(size=4),
@@ -51,7 +52,9 @@ def test_linear_programs_against_enumeration(seed):
         c, d, np.vstack((A, boxed, -boxed)), np.append(b, [3, 3, 0, 0]), row, limit
     )
     levels = {"upper_A": [row], "upper_b": [limit], "lower_A": A, "lower_b": b}
-    result = pgs.solve(pgs.BilevelProgram(2, c, [0, 0, *d], lb=0, ub=3, **levels))
+    result = pgs.solve(
+        pgs.BilevelProgram(2, c, [0, 0, *d], lb=0, ub=3, **levels), local_search=approach
+    )
     expected = (
         ("infeasible", None) if best == np.inf else ("feasible", pytest.approx(best, abs=1e-6))
     )

@@ -69,6 +69,7 @@ def test_public_files(folder):
     assert files
     for path, _, value in files:
         result = pgs.solve(pgs.load(path), target=value + 1e-6 * abs(value), max_searches=3000)
-        assert (result.status, result.objective) == ("feasible", pytest.approx(value, rel=1e-5)), (
-            path
-        )
+        assert (result.status == "unsolved", result.objective) == (
+            False,
+            pytest.approx(value, rel=1e-5),
+        ), path

@@ -27,8 +27,8 @@ def test_points_lie_on_their_level_surfaces(family):
     centre = landscape.start(1, rng, bool)
     assert centre.height == pytest.approx(landscape.h(centre.point))
     assert centre.value == pytest.approx(landscape.g(centre.point) - centre.height, abs=1e-6)
-    for name, size in problem.plan().directions.items():
-        for level in centre.height * np.array(problem.plan().levels[1:]):
+    for name, size in problem.plan(Options()).directions.items():
+        for level in centre.height * np.array(problem.plan(Options()).levels[1:]):
             point = landscape.level_point(centre, level, name, int(rng.integers(size)), rng)
             assert landscape.h(point) == pytest.approx(level, rel=1e-9)
 

@@ -9,7 +9,9 @@ COMMON = {"errors", "version"}
 MAY_IMPORT = {
     "convex": set(),
     "search": COMMON,
-    "problems": COMMON | {"convex", "search"},
+    "bounds": {"convex"},
+    "formulas": COMMON | {"convex"},
+    "problems": COMMON | {"bounds", "convex", "formulas", "search"},
     "runtime": COMMON | {"search", "files", "hdf5"},
     "formats": COMMON | {"problems", "search", "files", "hdf5"},
 }

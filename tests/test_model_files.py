@@ -108,6 +108,8 @@ def test_bad_models(load, name, text, message):
 
 
 def test_a_model_that_is_not_disjoint_is_no_bilinear_program(load):
+    assert load("m.lp", LP).kind == "bilinear"
+    assert load("m.lp", LP.replace("y + w", "y + x2")).kind == "qp"
     with pytest.raises(
         pgs.InputError, match=r"not a disjoint bilinear program: the term x\[1\] \* y"
     ):

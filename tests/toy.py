@@ -22,7 +22,7 @@ class Wells(Problem):
     def data(self):
         return {"tilt": self.tilt}
 
-    def plan(self):
+    def plan(self, options):
         return Plan({"flip": len(self.tilt)}, ("flip",), (0.5, 1.0, 2.0), sweep=150, patience=100)
 
     def landscape(self, options):

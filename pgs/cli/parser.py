@@ -76,7 +76,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")
     add("--bound", metavar="auto|none|sdp|lagrangian|rlt", help="where the bound comes from")
-    add("--method", metavar="tuned|paper", help="the γ-schedule (default tuned)")
+    add("--method", metavar="tuned|paper|eqr", help="default tuned")
     add("--acceptance", metavar="objective|eta", help="what admits a new critical point")
     add("--directions", metavar="NAME,…", help="the direction sets to use")
     add("--local-search", metavar="NAME", help="where the class has several")

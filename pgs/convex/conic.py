@@ -10,6 +10,13 @@ from pgs.convex import highs
 from pgs.convex.region import EmptyRegion, Floats, Region
 
 
+def clarabel_settings(accuracy: float) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
+    return settings
+
+
 def solve_qp(region: Region, hessian: Any, cost: Floats) -> Floats | None:
     """A minimum of ½x·Hx + cost·x, or None if it is unbounded. Raises `EmptyRegion`."""
     if not abs(hessian).sum():
@@ -20,16 +27,13 @@ def solve_qp(region: Region, hessian: Any, cost: Floats) -> Floats | None:
     equations = sparse.vstack(
         (region.matrix[equal], sparse.eye_array(len(cost), format="csr")[fixed])
     )
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
     answer = clarabel.DefaultSolver(
         sparse.csc_matrix(sparse.triu(hessian / scale)),
         cost / scale,
         sparse.csc_matrix(sparse.vstack((equations, normals))),
         np.concatenate((region.upper[equal], region.ub[fixed], limits)),
         [clarabel.ZeroConeT(equations.shape[0]), clarabel.NonnegativeConeT(len(limits))],
-        settings,
+        clarabel_settings(1e-11),
     ).solve()
     status = str(answer.status).removeprefix("Almost")
     if status == "PrimalInfeasible":

@@ -26,7 +26,8 @@ _OPTIONS = {
 class HighsLP:
     """A `WarmSolver` for any polyhedron. A basis lists the basic columns and rows."""
 
-    def __init__(self, region: Region) -> None:
+    def __init__(self, region: Region, like: "HighsLP | None" = None) -> None:
+        """`like` is a solved LP of the same shape, whose basis is a good place to begin."""
         self.region, self.work = region, 0
         columns, lp = region.matrix.tocsc(), highspy.HighsLp()
         lp.num_row_, lp.num_col_ = columns.shape
@@ -38,6 +39,8 @@ class HighsLP:
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.passModel(lp)
+        if like is not None:
+            self._highs.setBasis(like._highs.getBasis())
         self._columns = np.arange(lp.num_col_, dtype=np.int32)
         self._point = np.zeros(lp.num_col_)
         self._home: tuple[bytes, highspy.HighsBasis] | None = None

@@ -26,6 +26,22 @@ def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) ->
     return ActiveSetQP(region, None, repeatable) if m >= n / 10 else highs.HighsLP(region)
 
 
+def survey(solver: WarmSolver, size: int, pairs: int) -> tuple[Floats, Floats]:
+    """A point inside a polyhedron, and how far each coordinate ranges about it.
+
+    Both come from a few pairs of opposite vertices. Raises `EmptyRegion`.
+    """
+    solver.reset()
+    points = []
+    for direction in np.random.default_rng(0).standard_normal((pairs, size)):
+        for sign in (1, -1):
+            ray = solver.minimise(sign * direction)
+            points.append(solver.point() + (0 if ray is None else ray))
+    spread = np.std(points, axis=0)
+    typical = spread.mean() if spread.any() else 1.0
+    return np.mean(points, axis=0), np.where(spread > 1e-9, spread, typical)
+
+
 def is_dense(region: Region) -> bool:
     """Whether a scaled region suits the dense solvers, whose tolerances are absolute."""
     limits = np.abs(np.concatenate(region[1:]))

@@ -10,7 +10,7 @@ from typing import Any
 
 from pgs import files
 from pgs.errors import InputError, located, unknown
-from pgs.formats import arrays, job, nfg, table
+from pgs.formats import arrays, job, nfg, python, table
 from pgs.formats.job import Job
 from pgs.formats.text import suffix
 from pgs.problems import KINDS, problem_class
@@ -26,7 +26,7 @@ ARRAY_READERS: dict[str, Callable[[Path], Data]] = {
     ".hdf5": arrays.read_h5,
     ".mat": arrays.read_mat,
 }
-MODEL_TYPES = (".lp", ".mps", ".json", ".dat")
+MODEL_TYPES = (".lp", ".mps", ".qplib", ".in", ".json", ".dat")
 MATRIX_READERS: dict[str, Callable[[Path], Any]] = {
     ".csv": table.read,
     ".tsv": table.read,
@@ -62,12 +62,16 @@ def build(description: Job, source: str) -> Problem:
     """Read the files that a job names, and make its problem."""
     with located(Path(source)):
         given = dict(description.problem)
+        if "python" in given:
+            return _from_python(given, source)
         kind = problem_class(given.pop("kind")).kind if "kind" in given else None
         stored = {}
         if "file" in given:
             stored = _read_problem_file(given.pop("file"), kind, given.pop("aux", None))
         stated = stored.pop("kind", None)
-        if kind and stated and kind != stated:
+        if "python_values" in stored:
+            raise InputError("holds only the fingerprint of Python code; give its job file instead")
+        if kind and stated and kind != stated and {kind, stated} != {"qp", "bilinear"}:
             raise InputError(f"holds a {stated} problem, not a {kind} problem")
         names = [*stored, *given]
         cls = problem_class(kind or stated or _kind_of(names)).variant(names)
@@ -78,6 +82,14 @@ def build(description: Job, source: str) -> Problem:
         data = _known_arrays(stored, cls, source) | given
         data = {name: _read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()}
         problem = cls.from_data(_without_tables(data, cls))
+    problem.source = source
+    return problem
+
+
+def _from_python(given: Data, source: str) -> Problem:
+    if others := sorted(given.keys() - {"python", "kind"}):
+        raise InputError(f"python builds the whole problem, so {others[0]} has no place beside it")
+    problem = python.build(given["python"])
     problem.source = source
     return problem
 
@@ -113,11 +125,13 @@ def _read_problem_file(path: Path, kind: str | None, aux: Path | None) -> Data:
 
 
 def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
-    from pgs.formats import bilevel, lp, mps, siconos  # these import SciPy, which games do without
+    # These import SciPy, which games do without.
+    from pgs.formats import bilevel, lp, mps, qplib, siconos
 
-    if suffix(path) in (".json", ".dat"):
-        return bilevel.read_json(path) if suffix(path) == ".json" else siconos.read(path)
-    model = lp.read(path) if suffix(path) == ".lp" else mps.read(path)
+    whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
+    if suffix(path) in whole:
+        return whole[suffix(path)](path)
+    model = {".lp": lp.read, ".mps": mps.read, ".qplib": qplib.read}[suffix(path)](path)
     stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
     beside = (stem.with_suffix(ending) for ending in (".aux", ".AUX", ".aux.gz"))
     aux = aux or next((each for each in beside if each.exists()), None)
@@ -125,7 +139,7 @@ def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
         return bilevel.with_auxiliary(model, aux)
     if kind == "bilevel":
         raise InputError(f"a bilevel program needs {stem.with_suffix('.aux').name}, or the key aux")
-    return {"kind": "bilinear", **model.arrays()}
+    return model.arrays()
 
 
 def _read_matrix(path: Path) -> Any:

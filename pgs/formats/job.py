@@ -15,7 +15,7 @@ KEYS = {
     "run": ["checkpoint", "checkpoint_every", "resume", "output"],
 }
 _MATRIX_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|npy|mtx)(\.gz)?")
-_PATH_KEYS = ("file", "aux", "checkpoint", "output")
+_PATH_KEYS = ("file", "aux", "python", "checkpoint", "output")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for key, value in table.items():
         if key in _PATH_KEYS and not isinstance(value, str | Path):
             raise InputError(f"{key} must be a file name in quotes, not {value!r}")
-        if isinstance(value, str) and key != "title":
+        if isinstance(value, str) and key not in ("title", "objective"):
             if "\0" in value:
                 raise InputError(f"{key} has a NUL character")
             if key in _PATH_KEYS or _MATRIX_FILE.fullmatch(value):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pgs.errors import InputError
+from pgs.problems.bilinear.blocks import find_blocks
 from pgs.problems.checks import INFINITE
 
 
@@ -39,25 +40,34 @@ class Model:
         return self.columns.setdefault(name, len(self.columns))
 
     def arrays(self) -> dict[str, Any]:
-        """The model under the names of a quadratic program."""
-        equations = [row for row in self.rows if row.lower == row.upper]
-        A, b = self.inequalities([row for row in self.rows if row.lower != row.upper])
-        return self.objective_arrays() | {
-            "A": A,
-            "b": b,
-            "Aeq": self._matrix(equations),
-            "beq": np.array([row.upper - row.constant for row in equations]),
+        """The model under the names of a quadratic program, and of the kind that suits it."""
+        curved = [row for row in self.rows if any(row.quadratic.values())]
+        straight = [row for row in self.rows if not any(row.quadratic.values())]
+        equations = [row for row in straight if row.lower == row.upper]
+        data = self.objective_arrays()
+        data["A"], data["b"] = self.inequalities(
+            [row for row in straight if row.lower != row.upper]
+        )
+        data["Aeq"] = self._matrix(equations)
+        data["beq"] = np.array([row.upper - row.constant for row in equations])
+        if curved:
+            data["quadratic_Q"] = [self._hessian(row) for row in curved]
+            data["quadratic_c"] = self._matrix(curved)
+            data["quadratic_lower"] = [row.lower - row.constant for row in curved]
+            data["quadratic_upper"] = [row.upper - row.constant for row in curved]
+        blocks = find_blocks(data["Q"], self._matrix(straight))
+        return data | {
+            "kind": "bilinear"
+            if data["Q"].nnz and not curved and isinstance(blocks, tuple)
+            else "qp"
         }
 
     def objective_arrays(self) -> dict[str, Any]:
         """All but the rows."""
         if not (n := len(self.columns)):
             raise InputError("the model has no variables")
-        terms = self.objective.quadratic
-        places = np.array(list(terms), int).reshape(-1, 2).T
-        half = sparse.coo_array((list(terms.values()), tuple(places)), shape=(n, n), dtype=float)
         return {
-            "Q": sparse.csr_array(half + half.T),
+            "Q": self._hessian(self.objective),
             "c": self._matrix([self.objective]).toarray()[0],
             "constant": self.objective.constant,
             "lb": np.array([self.lb.get(j, 0.0) for j in range(n)]),
@@ -68,6 +78,8 @@ class Model:
 
     def inequalities(self, rows: list[Row]) -> tuple[Any, Any]:
         """Rows as Ax ≤ b."""
+        for row in (row for row in rows if any(row.quadratic.values())):
+            raise InputError(f"constraint {row.name} is quadratic, where only linear ones can be")
         matrix = self._matrix(rows)
         limits = [row.upper - row.constant for row in rows] + [
             row.constant - row.lower for row in rows
@@ -75,12 +87,12 @@ class Model:
         finite = np.array(limits) < INFINITE
         return sparse.vstack((matrix, -matrix), format="csr")[finite], np.array(limits)[finite]
 
+    def _hessian(self, row: Row) -> Any:
+        places, n = np.array(list(row.quadratic), int).reshape(-1, 2).T, len(self.columns)
+        half = sparse.coo_array((list(row.quadratic.values()), tuple(places)), (n, n), float)
+        return sparse.csr_array(half + half.T)
+
     def _matrix(self, rows: list[Row]) -> Any:
-        for row in rows:
-            if row is not self.objective and any(row.quadratic.values()):
-                raise InputError(
-                    f"constraint {row.name} is quadratic; only linear ones are supported"
-                )
         values = np.array([value for row in rows for value in row.linear.values()], float)
         columns = np.array([column for row in rows for column in row.linear], int)
         starts = np.cumsum([0, *(len(row.linear) for row in rows)])

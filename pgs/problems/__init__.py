@@ -19,7 +19,9 @@ class Kind(NamedTuple):
 KINDS = {
     "polymatrix": Kind("pgs.problems.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
-    "bilinear": Kind("pgs.problems.bilinear", "BilinearProgram", "Q"),
+    "dc": Kind("pgs.problems.dc", "DCProgram", "objective"),
+    "bilinear": Kind("pgs.problems.bilinear", "BilinearProgram", "d"),
+    "qp": Kind("pgs.problems.qp", "QuadraticProgram", "Q"),
     "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
     "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
 }

@@ -67,7 +67,7 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
         "problem": {"kind": problem.kind, **problem.data()},
         "options": asdict(record.options),
         "result": vars(result) | {"solution": result.solution and to_json(result.solution)},
-        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof")},
+        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof", "bound")},
         "critical_points": _points_tree(points),
         "schedule": _schedule_tree(state.schedule, places),
         "pending": _columns(tasks, _TASK)
@@ -109,6 +109,7 @@ def _record(tree: Tree) -> Record:
         schedule=_schedule(tree["schedule"], points),
         pending={task.number: task for task in tasks},
         best=result.solution,
+        bound=tree["search"].get("bound", -np.inf),
         proof=tree["search"].get("proof"),
         history=[Improvement(**row) for row in _rows(tree["history"], _HISTORY)],
         **{name: tree["search"][name] for name in _COUNTERS},

@@ -5,21 +5,23 @@ import math
 import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from pgs.errors import SearchError
+from pgs.errors import InputError, SearchError
+from pgs.runtime.bounder import start_bounding
 from pgs.runtime.dealer import Dealer, master_nap
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
-from pgs.search.protocol import Problem
+from pgs.search.options import Options
+from pgs.search.protocol import Bound, Halt, Problem
 from pgs.search.result import Result
 from pgs.search.state import Search
 from pgs.search.task import Task
@@ -116,16 +118,17 @@ class _Run:
 
     def __init__(self, master: Master, problem: Problem, record: Record, began: float) -> None:
         self.master, self.world, self.record = master, master.world, record
-        self.search = Search(problem, record.options, record.state)
-        self.dealer = Dealer(self.search, self.world.size, record.statistics)
         self.ended = threading.Event()
+        self._bounds = _bounds(problem, record.options, self.ended.is_set)
+        self.search = Search(problem, record.options, record.state, self._bounds is not None)
+        self.dealer = Dealer(self.search, self.world.size, record.statistics)
         self.error: Exception | None = None
         self._turn = threading.Condition()  # guards the search and the dealer
         self._epoch = began - record.seconds
         limit = record.options.time_limit
         self._deadline = record.seconds + (math.inf if limit is None else limit)
         self._end_time: float | None = None
-        self._searcher: threading.Thread | None = None
+        self._threads: list[threading.Thread] = []
         self._warned: set[str] = set()
 
     def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
@@ -137,7 +140,11 @@ class _Run:
         with threadpool_limits(1):
             if self.master.workers:
                 self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
-            self._searcher = start_searching(lambda: search.problem, search.options, self)
+            self._threads = [start_searching(lambda: search.problem, search.options, self)]
+            if self._bounds is not None:
+                self._threads.append(
+                    start_bounding(self._bounds, search.options.bound == "auto", self)
+                )
             while not self.ended.wait(self._nap()):
                 self._attend()
                 self._watch()
@@ -155,8 +162,8 @@ class _Run:
             self._turn.notify_all()
         self._tell(self.master.workers, Stop())
         self._warn()
-        if self._searcher:
-            self._searcher.join(0.1)
+        for thread in self._threads:
+            thread.join(0.1)
 
     def exchange(self, report: Report) -> list[Task]:
         with self._turn:
@@ -168,6 +175,15 @@ class _Run:
                 self._turn.wait()
         return []
 
+    def take_bound(self, bound: Bound | None) -> None:
+        with self._turn:
+            if not self.ended.is_set():
+                self.search.take_bound(bound, self._now())
+                self._stop(self.search.stop_reason)
+
+    def is_resting(self) -> bool:
+        return self.search.resting is not None
+
     def fail(self, error: Exception) -> None:
         with self._turn:
             if not self.ended.is_set():
@@ -177,13 +193,14 @@ class _Run:
     def result(self) -> Result:
         search = self.search
         with self._turn:
+            verdict = search.verdict()
             return Result(
                 input=search.problem.source,
                 kind=search.problem.kind,
-                status=search.certificate.status,
+                status=verdict.status,
                 stop_reason="error" if self.error else search.stop_reason,
-                objective=search.certificate.objective,
-                bound=search.certificate.bound,
+                objective=verdict.objective,
+                bound=verdict.bound,
                 solution=search.state.best,
                 seconds=self._end_time or self._now(),
                 local_searches=search.state.searches,
@@ -268,4 +285,15 @@ class _Run:
 
 
 def _pickled(problem: Problem) -> bytes | None:
-    return None if problem.is_code else pickle.dumps(problem, pickle.HIGHEST_PROTOCOL)
+    sent = problem.rebuild if problem.is_code else problem
+    return None if sent is None else pickle.dumps(sent, pickle.HIGHEST_PROTOCOL)
+
+
+def _bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[Bound] | None:
+    bounds = None if options.bound == "none" else problem.bounds(options, halt)
+    if bounds is None and options.bound not in ("auto", "none"):
+        raise InputError(
+            f"this {problem.kind} problem has no {options.bound} bound: those are for quadratic "
+            "models and polynomials"
+        )
+    return bounds

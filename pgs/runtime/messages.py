@@ -9,7 +9,7 @@ from pgs.search.task import Outcome, Task
 
 
 class Job(NamedTuple):
-    problem: bytes | None  # pickled; None if it is code, of which each rank holds its own copy
+    problem: bytes | None  # it, or what builds it, pickled; None if each rank holds its own
     options: Options
 
 

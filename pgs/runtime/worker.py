@@ -92,7 +92,8 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
 
 def _problem_of(job: Job, own: Problem | None) -> Problem:
     if job.problem is not None:
-        return pickle.loads(job.problem)
+        sent = pickle.loads(job.problem)
+        return sent if isinstance(sent, Problem) else sent()
     if own is None:
         raise InputError("a problem that holds Python functions must be passed on every rank")
     return own

@@ -9,7 +9,7 @@ from typing import Any
 from pgs.errors import InputError, unknown
 
 CHOICES = {
-    "method": ("tuned", "paper"),
+    "method": ("tuned", "paper", "eqr"),
     "acceptance": ("objective", "eta"),
     "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
 }

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from pgs.errors import InputError
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Plan
 from pgs.search.task import START, Outcome, Task, improves
@@ -25,8 +24,7 @@ class PaperSchedule:
 
     @classmethod
     def new(cls, plan: Plan, options: Options) -> "PaperSchedule":
-        if plan.gamma_range is None:
-            raise InputError("the paper's method needs a range of γ, which this class lacks")
+        assert plan.gamma_range is not None
         low, high = plan.gamma_range()
         gammas = [low + (high - low) * step / options.q for step in range(options.q + 1)]
         return cls(list(options.directions or plan.paper or plan.tuned), gammas)

@@ -6,7 +6,7 @@ search sees it, minimise g − h with g and h convex. Every rank builds one and 
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple
 
@@ -47,6 +47,14 @@ def join_bases(bases: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
 
 def split_bases(warm: NDArray[np.int64]) -> list[NDArray[np.int64]]:
     return np.split(warm[warm[0] + 1 :], np.cumsum(warm[1 : warm[0]]))
+
+
+class Bound(NamedTuple):
+    """No point has a lower sign·objective than `value`."""
+
+    value: float
+    points: list[Critical]  # found on the way
+    next_seconds: float  # a guess at what the next bound will cost
 
 
 class Proof(Exception):
@@ -100,6 +108,10 @@ class Landscape(ABC):
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
         """Descend from the level-surface point of direction `index` to a critical point."""
 
+    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+        """A critical point below any point. Only classes that have bounds need it."""
+        raise NotImplementedError
+
     def level_problem(self, found: Critical, level: float) -> float:
         """max ⟨∇h(v), u − v⟩ over h(v) = `level`, for u the point found.
 
@@ -115,11 +127,13 @@ class Problem(ABC):
     measure: ClassVar[str] = "objective"  # what `Result.objective` is called in this class
     default_tolerance: ClassVar[float] = 1e-6
     local_searches: ClassVar[tuple[str, ...]] = ()  # selectable ones; the first is the default
+    methods: ClassVar[tuple[str, ...]] = ("tuned",)
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
     seeks_zero: ClassVar[bool] = False  # the objective is a regret or a residual
     sign: float = 1.0  # −1 where the user maximises
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
+    rebuild: "Callable[[], Problem] | None" = None  # lets another rank make its own copy
     source: str | None = None  # the file that it came from
 
     @classmethod
@@ -149,7 +163,7 @@ class Problem(ABC):
         """Everything that defines the problem, under the names that job files use."""
 
     @abstractmethod
-    def plan(self) -> Plan:
+    def plan(self, options: Options) -> Plan:
         """Cheap to compute: the master calls it."""
 
     @abstractmethod
@@ -178,6 +192,10 @@ class Problem(ABC):
 
     def guess(self, options: Options) -> Solution | None:
         """An answer that costs next to nothing, held until the search finds a better one."""
+        return None
+
+    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        """Ever tighter bounds, computed as they are asked for; None if the problem has none."""
         return None
 
     def tolerance(self, options: Options) -> float:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -24,6 +24,19 @@ class Certificate:
     violation: float = 0.0
     bound: float | None = None
     checks: dict[str, float] = field(default_factory=dict)
+
+    def bounded(self, least: float, sign: float, tolerance: float) -> "Certificate":
+        """This verdict, given that no point has a lower sign·objective than `least`."""
+        if self.bound is not None:
+            least = max(least, sign * self.bound)
+        if self.status != "feasible" or self.objective is None:
+            known = self.status == "unsolved" and math.isfinite(least)
+            return replace(self, bound=sign * least) if known else self
+        # A point that is feasible only within the tolerance can lie a little below the bound.
+        least = min(least, sign * self.objective)
+        closed = sign * self.objective - least <= tolerance * max(1.0, abs(self.objective))
+        bound = sign * least if math.isfinite(least) else None
+        return replace(self, status="optimal" if closed else "feasible", bound=bound)
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,17 @@ from typing import NamedTuple
 from pgs.errors import InputError, unknown
 from pgs.search.options import Options
 from pgs.search.paper import PaperSchedule
-from pgs.search.protocol import Problem
+from pgs.search.protocol import Bound, Critical, Problem
 from pgs.search.result import Certificate, Solution, Status
-from pgs.search.task import Outcome, Task, improves
+from pgs.search.task import Outcome, Task, improves, key_of
 from pgs.search.tuned import TunedSchedule
 
 Schedule = TunedSchedule | PaperSchedule
-SCHEDULES: dict[str, type[Schedule]] = {"tuned": TunedSchedule, "paper": PaperSchedule}
+SCHEDULES: dict[str, type[Schedule]] = {
+    "tuned": TunedSchedule,
+    "paper": PaperSchedule,
+    "eqr": TunedSchedule,
+}
 
 ROUNDING = 1e-12  # a value this small is a root, as nearly as doubles can tell
 
@@ -40,6 +44,7 @@ class State:
     failures: int = 0
     fruitless: int = 0  # outcomes since the record
     record: float = math.inf  # the lowest merit
+    bound: float = -math.inf  # on sign·objective, from a relaxation
     best: Solution | None = None  # as the certificate judges
     proof: Status | None = None  # that there is no optimum
     history: list[Improvement] = field(default_factory=list)
@@ -53,8 +58,12 @@ class Search:
     on nothing but the seed.
     """
 
-    def __init__(self, problem: Problem, options: Options, state: State | None = None) -> None:
-        self.problem, self.options, self.plan = problem, options, problem.plan()
+    def __init__(
+        self, problem: Problem, options: Options, state: State | None = None, bounding: bool = False
+    ) -> None:
+        self.problem, self.options, self.plan = problem, options, problem.plan(options)
+        self.bounding = bounding  # more bounds are to come
+        self.resting: str | None = None  # why the search has ended, if it waits for them
         self._check_options()
         self.state = state or State(SCHEDULES[options.method].new(self.plan, options))
         self.certificate = Certificate("unsolved", None, math.inf)
@@ -73,7 +82,7 @@ class Search:
     def next_tasks(self, count: int) -> list[Task]:
         """Up to `count` tasks: fewer only if the run has ended or waits for an early outcome."""
         tasks: list[Task] = []
-        while len(tasks) < count and not self.stop_reason:
+        while len(tasks) < count and not (self.stop_reason or self.resting):
             if not self._ready:
                 if self.options.reproducible:
                     break
@@ -93,13 +102,41 @@ class Search:
         if outcome.number not in pending:
             return
         self._early.setdefault(outcome.number, outcome)
-        while self._early and not self.stop_reason:
+        while self._early and not (self.stop_reason or self.resting):
             number = next(iter(pending if self.options.reproducible else self._early))
             if number not in self._early:
                 break
             self._absorb(pending.pop(number), self._early.pop(number), seconds)
             self._fill_window()
             self.stop_reason = self._stop_reason()
+
+    def take_bound(self, bound: Bound | None, seconds: float) -> None:
+        """Learn from a relaxation, or with None that it has finished.
+
+        Its timing must not steer a reproducible search, which therefore ignores its points.
+        """
+        state = self.state
+        if self.stop_reason:
+            return
+        if bound is None:
+            self.bounding = False
+        elif bound.value == math.inf and self.certificate.status == "unsolved":
+            self._prove("infeasible")
+        else:
+            for found in () if self.options.reproducible else bound.points:
+                self._note(found, seconds)
+                state.schedule.take(Task(-1), Outcome(-1, found, key_of(found)), self.plan, 0)
+            if state.bound < bound.value < math.inf:
+                state.bound = bound.value
+                self._write_history(seconds)
+        self.stop_reason = self._stop_reason()
+
+    def verdict(self) -> Certificate:
+        """The best point's certificate, with the bound."""
+        problem = self.problem
+        return self.certificate.bounded(
+            self.state.bound, problem.sign, problem.tolerance(self.options)
+        )
 
     def _make_task(self) -> None:
         state = self.state
@@ -120,25 +157,35 @@ class Search:
             state.searches += 1
             state.failures += 1
         elif outcome.proof:
-            state.proof, state.best = outcome.proof, None
-            self.certificate = Certificate(outcome.proof, None)
+            self._prove(outcome.proof)
         elif found is not None:
             state.searches += 1
-            if improves(found.merit, state.record):
-                state.fruitless = 0
-            if found.merit < state.record or (self.problem.seeks_zero and found.merit < ROUNDING):
-                state.record = min(state.record, found.merit)
-                self._consider(self.problem.solution(found.point), seconds)
+            self._note(found, seconds)
+
+    def _prove(self, status: Status) -> None:
+        self.state.proof, self.state.best = status, None
+        self.certificate = Certificate(status, None)
+
+    def _note(self, found: Critical, seconds: float) -> None:
+        state = self.state
+        if improves(found.merit, state.record):
+            state.fruitless = 0
+        if found.merit < state.record or (self.problem.seeks_zero and found.merit < ROUNDING):
+            state.record = min(state.record, found.merit)
+            self._consider(self.problem.solution(found.point), seconds)
 
     def _consider(self, solution: Solution, seconds: float) -> None:
         certificate = self.problem.certify(solution, self.problem.tolerance(self.options))
         if self.state.best is None or self._rank(certificate) < self._rank(self.certificate):
             self.state.best, self.certificate = solution, certificate
-            objective, bound = (
-                math.nan if each is None else each
-                for each in (certificate.objective, certificate.bound)
-            )
-            self.state.history.append(Improvement(seconds, self.state.searches, objective, bound))
+            self._write_history(seconds)
+
+    def _write_history(self, seconds: float) -> None:
+        verdict = self.verdict()
+        objective, bound = (
+            math.nan if each is None else each for each in (verdict.objective, verdict.bound)
+        )
+        self.state.history.append(Improvement(seconds, self.state.searches, objective, bound))
 
     def _rank(self, certificate: Certificate) -> tuple[int, float]:
         if certificate.status == "unsolved" or certificate.objective is None:
@@ -147,7 +194,11 @@ class Search:
 
     def _stop_reason(self) -> str | None:
         state, options, certificate = self.state, self.options, self.certificate
-        if certificate.status not in ("feasible", "unsolved"):
+        # When a bound arrives is a matter of timing, so it cannot end a reproducible run.
+        if (certificate if options.reproducible else self.verdict()).status not in (
+            "feasible",
+            "unsolved",
+        ):
             return "proved"
         if (
             options.target is not None
@@ -156,12 +207,16 @@ class Search:
             and self.problem.sign * (certificate.objective - options.target) <= 0
         ):
             return "target"
+        reason, goes_on = (
+            None,
+            options.has_budget or (self.plan.has_root and state.record > ROUNDING),
+        )
         if options.max_searches is not None and state.searches >= options.max_searches:
-            return "max_searches"
-        goes_on = options.has_budget or (self.plan.has_root and state.record > ROUNDING)
-        if not goes_on and state.schedule.exhausted(state.fruitless, self.plan):
-            return "no_improvement"
-        return None
+            reason = "max_searches"
+        elif not goes_on and state.schedule.exhausted(state.fruitless, self.plan):
+            reason = "no_improvement"
+        self.resting = self.resting or reason
+        return None if self.bounding else self.resting
 
     def _check_options(self) -> None:
         options, problem = self.options, self.problem
@@ -172,5 +227,5 @@ class Search:
             if not problem.local_searches:
                 raise InputError(f"{problem.kind} problems have no choice of local search")
             raise unknown("local search", options.local_search, problem.local_searches)
-        if options.bound not in ("auto", "none"):
-            raise InputError(f"{problem.kind} problems have no {options.bound} bound")
+        if options.method not in problem.methods:
+            raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")

@@ -68,9 +68,12 @@ def _perform(task: Task, landscape: Landscape, options: Options, halt: Halt) -> 
 def _outcome(task: Task, found: Critical, eta: float) -> Outcome:
     if math.isnan(found.value) or not math.isfinite(found.height):
         raise FloatingPointError("the local search ended at a point that is not finite")
+    return Outcome(task.number, found, key_of(found), eta)
+
+
+def key_of(found: Critical) -> int:
     rounded = np.round(found.point / (np.abs(found.point).max(initial=0.0) or 1.0), 6) + 0.0
-    digest = hashlib.blake2b(rounded.tobytes(), digest_size=7).digest()
-    return Outcome(task.number, found, int.from_bytes(digest), eta)
+    return int.from_bytes(hashlib.blake2b(rounded.tobytes(), digest_size=7).digest())
 
 
 def improves(value: float, reference: float) -> bool:

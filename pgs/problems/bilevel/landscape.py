@@ -90,8 +90,15 @@ class BilevelLandscape(Landscape):
         for solver, part, basis in zip(self.solvers, self.parts, bases, strict=True):
             solver.restart(basis, centre.point[part])
         _, lam, s = self._split(point)
-        newly_bound = ((lam > 0) & (self._split(centre.point)[1] <= ZERO)).any()
-        return self._descend(lam, s, bool(newly_bound), int(penalty[0]), halt)
+        return self._descend(lam, s, self._binds_more(point, centre), int(penalty[0]), halt)
+
+    def _binds_more(self, point: Floats, centre: Critical) -> bool:
+        """A point that binds another constraint must move z first; one that releases, λ."""
+        return bool(((self._split(point)[1] > 0) & (self._split(centre.point)[1] <= ZERO)).any())
+
+    @staticmethod
+    def _gap(lam: Floats, s: Floats) -> float:
+        return float(np.minimum(lam, s).sum(where=np.minimum(lam, s) > ZERO))
 
     def _descend(self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt) -> Critical:
         """Linearise the gap and move z, then λ, and so on. While a gap stays open, μ grows."""
@@ -103,7 +110,7 @@ class BilevelLandscape(Landscape):
             ray = self.solvers[which].minimise(cost[self.parts[which]], halt)
             point = self._lifted(np.concatenate([each.point() for each in self.solvers]))
             z, lam, s = self._split(point)
-            before, gap = gap, float(np.minimum(lam, s).sum(where=np.minimum(lam, s) > ZERO))
+            before, gap = gap, self._gap(lam, s)
             if ray is not None and not gap:
                 self._test_ray(point, np.append(ray, np.zeros(len(cost) - len(ray))))
             found = Critical(point, self.form.leader.value(z) + float(lam @ s), 0.0, violation=gap)

@@ -32,6 +32,7 @@ class BilevelProgram(Problem):
 
     kind = "bilevel"
     labels = ("names",)
+    local_searches = ("penalty", "constraint")
 
     def __init__(
         self,
@@ -85,7 +86,7 @@ class BilevelProgram(Problem):
             "names": self._names,
         }
 
-    def plan(self) -> Plan:
+    def plan(self, options: Options) -> Plan:
         bounds = np.isfinite(np.append(self._lb[self._nx :], self._ub[self._nx :]))
         pairs, families = (
             int(np.isfinite(self._lower.b).sum() + bounds.sum()),
@@ -100,13 +101,18 @@ class BilevelProgram(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
+        from pgs.problems.bilevel.constraint import ConstraintLandscape
         from pgs.problems.bilevel.landscape import BilevelLandscape
         from pgs.problems.bilevel.single_level import single_level
 
         form = single_level(
             self._leader, self._lower, self._nx, self._lb, self._ub, self._pessimistic
         )
-        return BilevelLandscape(form, options)
+        if options.local_search != "constraint":
+            return BilevelLandscape(form, options)
+        if form.leader.Q.nnz or form.G.nnz:
+            raise InputError("the d.c.-constraint approach is for linear leaders and followers")
+        return ConstraintLandscape(form, options)
 
     def solution(self, point: Floats) -> Solution:
         x, y = point[: self._nx], point[self._nx : len(self._lb)]

@@ -1,6 +1,5 @@
 """Recognising a disjoint bilinear program in a quadratic model."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pgs.convex.region import Ints
-from pgs.errors import InputError
 
 
 def linked(rows: Any, pairs: Any = None) -> Ints:
@@ -17,8 +15,11 @@ def linked(rows: Any, pairs: Any = None) -> Ints:
     return connected_components(graph, directed=False)[1][: rows.shape[1]]
 
 
-def find_blocks(coupling: Any, rows: Any, names: Sequence[str]) -> tuple[list[Ints], list[Ints]]:
-    """The columns and the rows of each of two blocks that no row joins and every product does."""
+def find_blocks(coupling: Any, rows: Any) -> tuple[list[Ints], list[Ints]] | list[int]:
+    """The columns and the rows of each of two blocks that no row joins and every product does.
+
+    If there are none such, the two variables of a product that stands in the way.
+    """
     group, products = linked(rows), coupling.tocoo()
     count = group.max() + 1
     # Groups get two colours if and only if no group's two copies meet in this double cover.
@@ -29,11 +30,7 @@ def find_blocks(coupling: Any, rows: Any, names: Sequence[str]) -> tuple[list[In
     if len(clashes):
         within = np.flatnonzero(group[products.row] == group[products.col])
         worst = within[0] if len(within) else clashes[0]
-        product = f"{names[products.row[worst]]} * {names[products.col[worst]]}"
-        raise InputError(
-            f"is not a disjoint bilinear program: the term {product} cannot be split between two "
-            "blocks of variables that share no constraint"
-        )
+        return [products.row[worst], products.col[worst]]
     second = label[group] > label[group + count]
     in_second = abs(rows) @ second > 0
     sides = [np.flatnonzero(each) for each in (~second, second, ~in_second, in_second)]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pgs.convex.region import EmptyRegion, Ints
-from pgs.convex.solvers import warm_solver
+from pgs.convex.solvers import survey, warm_solver
 from pgs.problems.bilinear.blend import gaining_part, steps_along_edges
 from pgs.problems.bilinear.program import Bilinear
 from pgs.search.level import step_to_level
@@ -46,10 +46,15 @@ class BilinearLandscape(Landscape):
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
         inner, spread = self._frame
+        return self.descend_from(
+            inner + spread * rng.standard_normal(len(inner)) * min(number, 1), halt
+        )
+
+    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+        self.h(point)  # the survey behind h must not move the solvers in mid-search
         for lp in self.lps:
             lp.reset()
-        point = inner + spread * rng.standard_normal(len(inner)) * min(number, 1)
-        return self._alternate(number % 2, point, halt)
+        return self._alternate(0, point, halt)
 
     def level_point(
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
@@ -152,21 +157,14 @@ class BilinearLandscape(Landscape):
     @cached_property
     def _frame(self) -> tuple[Floats, Floats]:
         """A point inside the polyhedra, and how far each coordinate ranges about it."""
-        rng, samples = np.random.default_rng(0), []
-        for lp, cost in zip(self.lps, self.form.costs, strict=True):
-            try:
-                lp.reset()
-            except EmptyRegion:
-                raise Proof("infeasible") from None
-            vertices = []
-            for direction in rng.standard_normal((SAMPLES, len(cost))):
-                for sign in (1, -1):
-                    ray = lp.minimise(sign * direction)
-                    vertices.append(lp.point() + (0 if ray is None else ray))
-            samples.append(vertices)
-        points = np.hstack(samples)
-        spread = points.std(axis=0)
-        return points.mean(axis=0), np.where(spread > 1e-9, spread, spread.mean() or 1.0)
+        try:
+            surveys = [
+                survey(lp, n, SAMPLES) for lp, n in zip(self.lps, self.form.Q.shape, strict=True)
+            ]
+        except EmptyRegion:
+            raise Proof("infeasible") from None
+        inner, spread = map(np.concatenate, zip(*surveys, strict=True))
+        return inner, spread
 
     def _image(self, offset: Floats) -> Floats:
         """The vector whose squared length is 4h."""

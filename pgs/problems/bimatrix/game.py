@@ -27,6 +27,7 @@ class BimatrixGame(Game):
     """
 
     kind = "bimatrix"
+    methods = ("tuned", "paper")
     local_searches = ("alternate", "x", "y")
 
     def __init__(
@@ -56,7 +57,7 @@ class BimatrixGame(Game):
             x, y = np.eye(1, m, pure[0])[0], np.eye(1, n, pure[1])[0]
         return self._profile([x, y])
 
-    def plan(self) -> Plan:
+    def plan(self, options: Options) -> Plan:
         m, n = self.A.shape
         paper = ("dir1", "dir2", "dir3")
         return Plan(

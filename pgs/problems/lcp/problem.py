@@ -39,7 +39,7 @@ class LCP(Problem):
     def guess(self, options: Options) -> Solution:
         return self._with_w(np.zeros(len(self.q)))
 
-    def plan(self) -> Plan:
+    def plan(self, options: Options) -> Plan:
         families = ("flip", "broken", "few", "shrink", "jitter")
         return Plan(
             directions=dict.fromkeys(families, len(self.q)),

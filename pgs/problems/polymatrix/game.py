@@ -72,7 +72,7 @@ class PolymatrixGame(Game):
     def guess(self, options: Options) -> Solution:
         return self._profile([np.full(size, 1 / size) for size in self._sizes])
 
-    def plan(self) -> Plan:
+    def plan(self, options: Options) -> Plan:
         return Plan(
             directions=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self._sizes)),
             tuned=(*NEAR, "dir1"),

@@ -1,0 +1,1 @@
+"""Relaxations of quadratic programs. Their bounds hold however inexactly they are solved."""

@@ -1,0 +1,64 @@
+"""One lifted relaxation on a conic solver: Clarabel if it is small or linear, and else SCS."""
+
+from typing import Any, NamedTuple
+
+import clarabel
+import numpy as np
+import scs
+from scipy import sparse
+
+from pgs.bounds.lifting import Lifting
+from pgs.convex.conic import clarabel_settings
+from pgs.convex.region import Floats
+
+LARGEST_EXACT = 21  # rows of Y; an interior-point step costs their sixth power
+ITERATIONS = 1500
+
+
+class Answer(NamedTuple):
+    y: Floats
+    multipliers: Floats  # of the rows
+    cone_dual: Floats | None  # by entry of Y
+    infeasible: bool
+    converged: bool
+
+
+def solve(
+    lifting: Lifting,
+    cost: Floats,
+    rows: Any,
+    equations: int,
+    semidefinite: bool,
+    accuracy: float,
+    warm: Answer | None,
+) -> Answer:
+    """Minimise cost·y with Y₀₀ = 1, the first `equations` rows zero and the others not negative."""
+    count, exact = len(cost), lifting.size <= LARGEST_EXACT or not semidefinite
+    # Clarabel lists a triangle by columns, and SCS as Y is listed here.
+    order = lifting.place[np.tril_indices(lifting.size)] if exact else np.arange(count)
+    weights = np.where(lifting.upper[0] == lifting.upper[1], 1.0, np.sqrt(2))
+    cone = sparse.diags_array(weights, format="csr")[order if semidefinite else []]
+    A = sparse.csc_matrix(-sparse.vstack((sparse.eye_array(1, count), rows, cone)))
+    b, sizes = -np.eye(1, A.shape[0])[0], (equations + 1, rows.shape[0] - equations)
+    if exact:
+        cones = [clarabel.ZeroConeT(sizes[0]), clarabel.NonnegativeConeT(sizes[1])]
+        cones += [clarabel.PSDTriangleConeT(lifting.size)] * semidefinite
+        hessian = sparse.csc_matrix((count, count))
+        found = clarabel.DefaultSolver(hessian, cost, A, b, cones, clarabel_settings(1e-9)).solve()
+        y, dual, converged = np.array(found.x), np.array(found.z), True
+        infeasible = "PrimalInfeasible" in str(found.status)
+    else:
+        cones = {"z": sizes[0], "l": sizes[1], "s": [lifting.size]}  # type: ignore[assignment]
+        settings = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": ITERATIONS}
+        solver, start = scs.SCS({"A": A, "b": b, "c": cost}, cones, verbose=False, **settings), {}
+        if warm is not None and warm.cone_dual is not None:
+            dual = np.concatenate(([cost @ warm.y], warm.multipliers, warm.cone_dual * weights))
+            start = {"x": warm.y, "y": dual, "s": b - A @ warm.y}
+        found = solver.solve(warm_start=bool(start), **start)
+        y, dual, code = found["x"], found["y"], found["info"]["status_val"]
+        infeasible, converged = code == scs.INFEASIBLE, code == scs.SOLVED
+    dual, cone_dual = np.nan_to_num(dual), None
+    if semidefinite:
+        cone_dual = np.zeros(count)
+        cone_dual[order] = dual[-count:] / weights[order]
+    return Answer(np.nan_to_num(y), dual[1 : rows.shape[0] + 1], cone_dual, infeasible, converged)

@@ -1,0 +1,1 @@
+"""Formulas: parsed into a graph, never executed; split into convex parts; differentiated."""

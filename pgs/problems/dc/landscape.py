@@ -1,0 +1,222 @@
+"""A general d.c. program (Strekalovsky's four canonical problems are its special cases).
+
+Level surfaces are those of the sum of the subtracted parts, objective's and constraints' alike.
+That sum is taken less its tangent at an anchor, and with a small square added, so that each
+surface is closed around the anchor. The same terms are added to g, which changes nothing.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, brentq, minimize
+
+from pgs.convex.region import Region
+from pgs.convex.shor import r_algorithm
+from pgs.problems import smooth
+from pgs.problems.dc.functions import Evaluator, F, Functions, G, H
+from pgs.problems.turning import Frame
+from pgs.search.options import Options
+from pgs.search.protocol import Critical, Floats, Halt, Landscape
+
+FARTHEST = 1e9  # a variable without a bound goes no further
+MOST_STEPS = 300
+PENALTIES = tuple(10.0**power for power in range(1, 9))
+
+
+class DCLandscape(Landscape):
+    def __init__(
+        self,
+        functions: Functions,
+        lb: Floats,
+        ub: Floats,
+        frame: Frame,
+        start: Floats | None,
+        options: Options,
+    ) -> None:
+        self.f, self.g_parts, self.h_parts = (functions.evaluator(which) for which in (F, G, H))
+        self.equal, self.is_smooth, self.first, self.polish = (
+            functions.equal,
+            functions.smooth,
+            start,
+            options.screen,
+        )
+        self.bounds = (
+            np.where(np.isinf(lb), np.minimum(ub, 0) - FARTHEST, lb),
+            np.where(np.isinf(ub), np.maximum(lb, 0) + FARTHEST, ub),
+        )
+        self.region = Region.of(
+            sparse.csr_array((0, len(lb))), lb=self.bounds[0], ub=self.bounds[1]
+        )
+        self.exact = self._program(self.f, self.equal[1:], frame)
+        # Off the middle, which is a critical point of many symmetric problems.
+        self.box, rng = frame, np.random.default_rng(0)
+        self.frame = Frame(self._inside((frame.inner + frame.draw(rng)) / 2), frame.spread)
+        values, slopes = self.h_parts(self.frame.inner)
+        self.tangent, self.ridge = (values.sum(), slopes.sum(axis=0)), 0.0
+        self.ridge = 0.1 * self.h(self._inside(frame.draw(rng))) / len(lb) or 1.0
+
+    def g(self, point: Floats) -> float:
+        return float(self.f(point)[0][0]) + self.h(point)
+
+    def h(self, point: Floats) -> float:
+        offset, (value, slope) = point - self.frame.inner, self.tangent
+        above = max(self.h_parts(point)[0].sum() - value - slope @ offset, 0.0)
+        return float(min(above, 1e300) + self.ridge * self.frame.square(offset))
+
+    def level_problem(self, found: Critical, level: float) -> float:
+        """Its value at the point of the surface that lies towards u: a lower estimate."""
+        point = self._on_level(found.point - self.frame.inner, level)
+        if point is None:
+            return -np.inf
+        square = self.ridge * (point - self.frame.inner) / self.frame.spread**2
+        return float(
+            (self.h_parts(point)[1].sum(axis=0) - self.tangent[1] + square) @ (found.point - point)
+        )
+
+    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+        given = number == 0 and self.first is not None
+        return self.descend_from(self.first if given else self.box.draw(rng), halt)  # type: ignore[arg-type]
+
+    def level_point(
+        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
+    ) -> Floats | None:
+        direction = (
+            self.box.turned(centre.point, family, index, rng) + self.box.inner - self.frame.inner
+        )
+        return self._on_level(direction, level)
+
+    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+        """Every other one under constraints begins with the survey's variant (3.2).
+
+        That seeks the most nearly feasible point among those no worse than the centre.
+        """
+        variant = len(self.equal) > 1 and not centre.violation and hash(point.sum()) % 2
+        return self._descend(point, centre.value if variant else -np.inf, halt)
+
+    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+        return self._descend(self._inside(point), -np.inf, halt)
+
+    def _descend(self, x: Floats, floor: float, halt: Halt) -> Critical:
+        """Linearise h and solve the convex problem, again and again; or once, and then polish."""
+        work, penalty, before = 0, 0, (np.inf, np.inf)
+        with np.errstate(all="ignore"):
+            for _ in range(1 if self.polish else MOST_STEPS):
+                x, steps = self._minimise(
+                    self._linearised(x), x, PENALTIES[penalty], floor, self.polish, halt
+                )
+                now, work, floor = self.exact.judge(x), work + steps, -np.inf
+                stalled = not (
+                    now[0] < 0.9 * before[0] or now[1] < before[1] - 1e-11 * (1 + abs(now[1]))
+                )
+                if (
+                    now[0] > 0.9 * before[0]
+                    and (stalled or now[0] > 1e-3)
+                    and penalty < len(PENALTIES) - 1
+                ):
+                    penalty += 1
+                elif stalled or halt():
+                    break
+                before = now
+            if self.polish:
+                x, steps = self._polished(x, halt)
+                work += steps
+            violation, value = self.exact.judge(x)
+            return Critical(
+                x, min(value, 1e300), self.h(x), work=work, violation=min(violation, 1e100)
+            )
+
+    def _linearised(self, at: Floats) -> Evaluator:
+        """Each function with its h replaced by a tangent; an equation also with its g."""
+        (h, h_slope), equal = self.h_parts(at), self.equal
+        g, g_slope = self.g_parts(at) if equal.any() else (h, h_slope)
+
+        def convex(x: Floats) -> tuple[Floats, Floats]:
+            values, slopes = self.g_parts(x)
+            values, slopes = values - h - h_slope @ (x - at), slopes - h_slope
+            if not equal.any():
+                return values, slopes
+            others, other_slopes = self.h_parts(x)
+            others = others - g - g_slope @ (x - at)
+            return np.append(values, others[equal]), np.vstack(
+                (slopes, (other_slopes - g_slope)[equal])
+            )
+
+        return convex
+
+    def _polished(self, x: Floats, halt: Halt) -> tuple[Floats, int]:
+        """A descent on the functions themselves, which is far quicker where h curves strongly."""
+        if self.is_smooth and len(self.equal) > 1:
+            return smooth.descend(self.exact, x, True, halt)
+
+        def inequalities(point: Floats) -> tuple[Floats, Floats]:
+            values, slopes = self.f(point)
+            return np.append(values, -values[self.equal]), np.vstack((slopes, -slopes[self.equal]))
+
+        work = 0
+        for penalty in PENALTIES:
+            x, steps = self._minimise(
+                inequalities if self.equal.any() else self.f, x, penalty, -np.inf, False, halt
+            )
+            work += steps
+            if not self.exact.judge(x)[0] or halt():
+                break
+        return x, work
+
+    def _minimise(
+        self, functions: Evaluator, x: Floats, penalty: float, floor: float, rough: bool, halt: Halt
+    ) -> tuple[Floats, int]:
+        """Minimise max(first function, floor) + penalty·(the worst violation of the others)."""
+        calls, (values, slopes) = 0, functions(x)
+        lengths = np.maximum(np.abs(slopes * self.box.spread).max(axis=1), 1e-6)
+        weight = penalty * max(lengths[0], 1.0) / max(lengths[1:].min(initial=np.inf), 1e-2)
+
+        def penalised(point: Floats) -> tuple[float, Floats]:
+            nonlocal calls
+            calls, (values, slopes) = calls + 1, functions(point)
+            value, slope = (values[0], slopes[0]) if values[0] > floor else (floor, 0 * slopes[0])
+            if len(values) > 1 and values[worst := values[1:].argmax() + 1] > 0:
+                return value + weight * values[worst], slope + weight * slopes[worst]
+            return value, slope
+
+        if not np.isfinite(values.sum() + slopes.sum()):
+            return x, 1
+        if self.is_smooth and len(values) == 1:
+            settings = {"maxiter": 3 if rough else 2000, "ftol": 1e-15, "gtol": 1e-10}
+            found = minimize(
+                penalised,
+                x,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=Bounds(*self.bounds),
+                options=settings,
+            ).x
+        else:
+            step = 0.1 * float(np.linalg.norm(self.box.spread))
+            found = r_algorithm(
+                penalised, x, self.bounds, step, lambda: halt() or (rough and calls > 20)
+            )
+        return (found if np.isfinite(found).all() else x), calls
+
+    def _on_level(self, direction: Floats, level: float) -> Floats | None:
+        """Go out from the anchor, sliding along any bound that is met."""
+
+        def excess(t: float) -> float:
+            return np.sqrt(self.h(self._inside(self.frame.inner + t * direction))) - np.sqrt(level)
+
+        reach = next((t for t in (1.0, 1.5, 3.0, 10.0, 100.0) if excess(t) >= 0), None)
+        if reach is None:
+            return None
+        return self._inside(
+            self.frame.inner + brentq(excess, 0.0, reach, xtol=1e-13, disp=False) * direction
+        )
+
+    def _program(self, functions: Evaluator, equal: Floats, frame: Frame) -> smooth.Smooth:
+        return smooth.Smooth(
+            functions,
+            np.where(equal, 0.0, -np.inf),
+            np.zeros(len(equal)),
+            self.region,
+            frame.spread,
+        )
+
+    def _inside(self, point: Floats) -> Floats:
+        return np.clip(point, *self.bounds)

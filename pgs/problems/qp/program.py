@@ -1,0 +1,227 @@
+"""The quadratic program as its user states it, and its certificate."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pgs.convex import highs
+from pgs.convex.quadratic import Quadratic, QuadraticRows, is_convex
+from pgs.convex.region import EmptyRegion, Region
+from pgs.errors import InputError
+from pgs.problems import checks, turning
+from pgs.problems.bilinear.blocks import find_blocks
+from pgs.problems.bilinear.program import bilinear_plan
+from pgs.problems.bounding import relaxation_bounds
+from pgs.problems.vectors import feasibility, section
+from pgs.search.options import Options
+from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate, Solution
+
+LARGEST_DENSE = 1500
+
+
+class QuadraticProgram(Problem):
+    """Minimise ½x·Qx + c·x + constant subject to Ax ≤ b, Aeq·x = beq and lb ≤ x ≤ ub.
+
+    Variables are free unless bounded. Quadratic constraint k reads
+    quadratic_lower[k] ≤ ½x·quadratic_Q[k]x + quadratic_c[k]·x ≤ quadratic_upper[k].
+
+    >>> import pgs
+    >>> result = pgs.solve(pgs.QuadraticProgram([[-2, 0], [0, 2]], [0.5, -1], lb=0, ub=1))
+    >>> result.status, result.objective
+    ('optimal', -0.75)
+    """
+
+    kind = "qp"
+    labels = ("names",)
+    methods = ("tuned", "eqr")
+
+    def __init__(
+        self,
+        Q: ArrayLike,
+        c: ArrayLike,
+        A: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        Aeq: ArrayLike | None = None,
+        beq: ArrayLike | None = None,
+        lb: ArrayLike | None = None,
+        ub: ArrayLike | None = None,
+        sense: str = "min",
+        *,
+        quadratic_Q: Any = None,
+        quadratic_c: ArrayLike | None = None,
+        quadratic_lower: ArrayLike | None = None,
+        quadratic_upper: ArrayLike | None = None,
+        constant: float = 0.0,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        self.sign, cost = checks.sign(sense), checks.vector("c", c)
+        n = len(cost)
+        self._names = checks.names(
+            "names", [f"x[{i}]" for i in range(n)] if names is None else names, n
+        )
+        square = checks.sparse_matrix("Q", Q, n, n)
+        rows, limits = checks.inequalities(("A", "b"), A, b, n)
+        equations, sides = checks.inequalities(("Aeq", "beq"), Aeq, beq, n)
+        lower = np.append(np.full(len(limits), -np.inf), checks.vector("beq", sides, len(sides)))
+        bounds = checks.limits("lb", lb, n, -np.inf), checks.limits("ub", ub, n, np.inf)
+        self._program = Quadratic(
+            self.sign * sparse.csr_array(square + square.T) / 2,
+            self.sign * cost,
+            self.sign * float(checks.vector("constant", constant, 1)[0]),
+            Region.of(sparse.vstack((rows, equations)), lower, np.append(limits, sides), *bounds),
+            _quadratic_rows(quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper, n),
+        )
+
+    def data(self) -> dict[str, Any]:
+        Q, c, constant, region, rows = self._program
+        equal = region.lower == region.upper
+        quadratic = {f"quadratic_{name}": value for name, value in rows._asdict().items()}
+        return (quadratic if len(rows.lower) else {}) | {
+            "Q": self.sign * Q,
+            "c": self.sign * c,
+            "constant": self.sign * constant + 0.0,
+            "A": region.matrix[~equal],
+            "b": region.upper[~equal],
+            "Aeq": region.matrix[equal],
+            "beq": region.upper[equal],
+            "lb": region.lb,
+            "ub": region.ub,
+            "sense": "min" if self.sign > 0 else "max",
+            "names": self._names,
+        }
+
+    @cached_property
+    def structure(self) -> str:
+        """convex, box, simplex, bilinear, polyhedral or general: it decides the local search."""
+        Q, c, _, region, rows = self._program
+        if len(rows.lower):
+            return "general"
+        if is_convex(Q):
+            return "convex"
+        if (region.lb > region.ub).any():
+            return "polyhedral"
+        if not len(region.lower) and np.isfinite(region.ub - region.lb).all():
+            return "box"
+        if _is_simplex(region):
+            return "simplex"
+        if not isinstance(find_blocks(Q, region.matrix), tuple):
+            return "polyhedral" if len(c) <= LARGEST_DENSE else "general"
+        return "bilinear"
+
+    def plan(self, options: Options) -> Plan:
+        n = len(self._names)
+        if self.structure == "bilinear" and options.method != "eqr":
+            return bilinear_plan(n)
+        return Plan(
+            directions=dict.fromkeys(turning.FAMILIES, n),
+            tuned=turning.FAMILIES,
+            levels=turning.LEVELS,
+            sweep=1 if self.structure == "convex" else 30 + min(3 * n, 300),
+            patience=5 + n // 2,
+        )
+
+    def landscape(self, options: Options) -> Landscape:
+        from pgs.problems.qp.landscapes import landscape_for
+
+        return landscape_for(self._program, self.structure, options)
+
+    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        if options.bound == "auto" and (self.structure == "convex" or options.method == "eqr"):
+            return None
+        return relaxation_bounds(self, self._program, len(self._names), options, halt)
+
+    def solution(self, point: Floats) -> Solution:
+        return {"x": point, "names": self._names}
+
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        return self.solution(checks.vector("x", checks.entry(raw, "x"), len(self._names)))
+
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        program, x = self._program, solution["x"]
+        rows, value = program.rows, program.value(x)
+        violation = program.region.violation(x)
+        if len(rows.lower):
+            values = rows.values(x)
+            nearest = np.clip(values, rows.lower, rows.upper)
+            violation = max(
+                violation, (np.abs(values - nearest) / np.maximum(np.abs(nearest), 1.0)).max()
+            )
+        certificate = feasibility(self.sign * value, {"violation": violation}, tolerance)
+        if self.structure != "convex" or certificate.status != "feasible":
+            return certificate
+        return certificate.bounded(value - self._tangent_gap(x), self.sign, tolerance)
+
+    def title(self) -> str:
+        region, rows = self._program[3:]
+        counts = f"{len(region.lower):,} linear and {len(rows.lower):,} quadratic constraints"
+        return f"{self.structure} quadratic program: {len(self._names):,} variables, {counts}"
+
+    def sections(self, solution: Solution) -> list[Section]:
+        return [section("x", solution["x"], self._names)]
+
+    def _tangent_gap(self, x: Floats) -> float:
+        """A convex objective lies above its tangent, whose minimum is an LP."""
+        Q, c, _, region, _ = self._program
+        slope = Q @ x + c
+        slope[np.abs(slope) < 1e-10 * (abs(Q) @ np.abs(x) + np.abs(c))] = 0.0
+        try:
+            lowest = highs.solve(region.scaled(), slope)
+        except (EmptyRegion, FloatingPointError):
+            return np.inf
+        return np.inf if lowest is None else max(float(slope @ (x - lowest)), 0.0)
+
+
+class BilinearModel(QuadraticProgram):
+    """A model whose two blocks were found in it. Its solution is in the model's own variables."""
+
+    kind = "bilinear"
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Problem:
+        model = super().from_data(data)
+        assert isinstance(model, cls)
+        if len(model._program.rows.lower):
+            raise InputError("is not a disjoint bilinear program: it has quadratic constraints")
+        clash = find_blocks(model._program.Q, model._program.region.matrix)
+        if not isinstance(clash, tuple):
+            raise InputError(
+                "is not a disjoint bilinear program: "
+                f"the term {' * '.join(model._names[j] for j in clash)} "
+                "cannot be split between two blocks of variables that share no constraint"
+            )
+        return model
+
+
+def _is_simplex(region: Region) -> bool:
+    row, total = region.matrix.data, region.upper
+    if len(total) != 1 or region.lower != total or len(row) != len(region.lb) or np.ptp(row):
+        return False
+    return bool(not region.lb.any() and 0 < total[0] / row[0] <= region.ub.min())
+
+
+def _quadratic_rows(Q: Any, c: Any, lower: Any, upper: Any, n: int) -> QuadraticRows:
+    """Q is a list or a stack of n×n matrices, or one matrix that has each as a flattened row."""
+    if Q is None:
+        if not (c is None and lower is None and upper is None):
+            raise InputError("quadratic constraints need their matrices, quadratic_Q")
+        return QuadraticRows.none(n)
+    if lower is None and upper is None:
+        raise InputError("quadratic constraints need quadratic_lower or quadratic_upper")
+    if isinstance(Q, list | tuple) or np.ndim(Q) == 3:
+        parts = [checks.sparse_matrix(f"quadratic_Q[{k}]", each, n, n) for k, each in enumerate(Q)]
+        Q = sparse.vstack([each.reshape((1, n * n)) for each in parts]) if parts else None
+    flat = checks.sparse_matrix("quadratic_Q", Q, None, n * n).tocoo()
+    i, j = np.divmod(flat.col.astype(np.int64), n)
+    mirrored = sparse.csr_array((flat.data, (flat.row, j * n + i)), shape=flat.shape)
+    count = flat.shape[0]
+    return QuadraticRows(
+        sparse.csr_array(flat + mirrored) / 2,
+        checks.sparse_matrix("quadratic_c", c, count, n),
+        checks.limits("quadratic_lower", lower, count, -np.inf),
+        checks.limits("quadratic_upper", upper, count, np.inf),
+    )
