@@ -49,7 +49,7 @@ def local_searches() -> None:
         row(f"`{name}`", solved, statistics.fmean(result.seconds for result in results))
 
 
-def polymatrix() -> None:
+def polymatrix(peer_cutoff: float = 20.0) -> None:
     from quantecon.game_theory import PolymatrixGame, polym_lcp_solver
 
     def peers(game):
@@ -62,8 +62,8 @@ def polymatrix() -> None:
         games = [game for game, _ in drawn(uniform, 10, size)]
         ours = [timed(partial(pgs.solve, game, time_limit=CUTOFF)) for game in games]
         cells = [f"{sum(r.status == 'optimal' for _, r in ours)}/10", sum(s for s, _ in ours)]
-        if size <= 100:
-            theirs = [timed_apart(peers(game), CUTOFF) for game in games]
+        if size == 100:
+            theirs = [timed_apart(peers(game), peer_cutoff) for game in games]
             solved = sum(
                 profile is not None
                 and pgs.verify(game, {"strategies": profile}).status == "optimal"

@@ -172,7 +172,8 @@ class GeneralLandscape(QuadraticLandscape):
                 bends = sparse.csr_array((stacked @ x, np.divmod(places, n)), (count, n))
             return bends @ x / 2 + linear @ x + constants, bends + linear
 
-        return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread)
+        curved = np.isin(np.arange(n), i)
+        return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread, curved)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
         x, work = smooth.descend(self.smooth, point, self.options.screen, halt)
