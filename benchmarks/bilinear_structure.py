@@ -3,7 +3,7 @@
 import statistics
 from functools import partial
 
-from common import heading, known, main, near, row, timed, timed_apart
+from common import drawn, heading, known, main, near, row, timed, timed_apart
 
 # isort: split
 import numpy as np
@@ -16,11 +16,6 @@ from pgs.problems.polymatrix.generators import uniform
 from pgs.problems.polymatrix.papers import Linearised, MountainClimbing
 
 CUTOFF = 60.0
-
-
-def drawn(family, count: int, size: int, **parameters) -> list:
-    """Seeds from 1000: the search was tuned on lower ones."""
-    return [family(np.random.default_rng(1000 + n), size, **parameters) for n in range(count)]
 
 
 def local_searches() -> None:

@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterable
 from functools import partial
 
-from common import DATA, MPIRUN, PGS, ROOT, heading, main, row, timed, timed_apart
+from common import DATA, MPIRUN, PGS, ROOT, heading, main, measured, row, timed, timed_apart
 
 # isort: split
 import numpy as np
@@ -139,15 +139,8 @@ def processes() -> None:
             check=True,
         )
         for ranks in (1, 8):
-            # ru_maxrss carries over a fork, so a small process of its own does the launching.
-            watch = (
-                "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-                "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-            )
-            search = ["solve", game, "-q", "--no-screen"]
-            command = [PGS[0], "-c", watch, *MPIRUN, "-n", str(ranks), *PGS, *search]
-            kilobytes = int(subprocess.check_output(command).split()[-1])
-            row(f"uniform 1000×1000 on {ranks} rank(s), MB of the largest", kilobytes / 1024)
+            command = [*MPIRUN, "-n", str(ranks), *PGS, "solve", game, "-q", "--no-screen"]
+            row(f"uniform 1000×1000 on {ranks} rank(s), MB of the largest", measured(command)[1])
         demo = partial(
             subprocess.run, [*MPIRUN, "-n", "8", *PGS, "solve"], capture_output=True, check=True
         )

@@ -7,6 +7,7 @@ for _name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "NUM
 
 import argparse  # noqa: E402
 import multiprocessing  # noqa: E402
+import subprocess  # noqa: E402
 import sys  # noqa: E402
 import time  # noqa: E402
 from collections.abc import Callable  # noqa: E402
@@ -39,6 +40,23 @@ def timed_apart(work: Callable[[], Any], cutoff: float) -> tuple[float, Any]:
     finally:
         child.kill()
         child.join()
+
+
+def measured(command: list[str]) -> tuple[float, float, str]:
+    """A command's seconds, the peak megabytes of its largest process, and its output."""
+    # Through a small process: a child begins with its parent's peak.
+    usage = "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    parent = [sys.executable, "-c", f"import resource, subprocess, sys; subprocess.run(sys.argv[1:]); {usage}"]
+    seconds, text = timed(lambda: subprocess.check_output([*parent, *command], text=True))
+    output, _, kilobytes = text.rstrip().rpartition("\n")
+    return seconds, int(kilobytes) / 1024, output
+
+
+def drawn(family: Callable[..., Any], count: int, size: int, **parameters: Any) -> list:
+    """Instances with their optima, from seeds from 1000: the search was tuned on lower ones."""
+    from numpy.random import default_rng
+
+    return [family(default_rng(1000 + n), size, **parameters) for n in range(count)]
 
 
 def known(folder: str) -> list[tuple[Path, str, float]]:

@@ -145,7 +145,7 @@ def goal(case: Case) -> float:
 
 def with_dccp(case: Case) -> Callable:
     import cvxpy as cp
-    import dccp  # noqa: F401 (it registers the method)
+    import dccp.utils
 
     def attempt(watched, bounds, rng):
         x, t = cp.Variable(case.size), cp.Variable()
@@ -153,7 +153,7 @@ def with_dccp(case: Case) -> Callable:
         x.value = rng.uniform(*case.box, case.size)
         t.value = h.value
         problem = cp.Problem(cp.Minimize(g - t), [t <= h, x >= case.box[0], x <= case.box[1]])
-        with contextlib.suppress(cp.SolverError):
+        with contextlib.suppress(cp.SolverError, dccp.utils.NonDCCPError):
             problem.solve(method="dccp")
         watched(
             np.clip(x.value, *case.box) if x.value is not None else np.full(case.size, case.box[0])

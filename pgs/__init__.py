@@ -12,14 +12,22 @@ from pgs.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from pgs.api import solve, verify
+    from pgs.classifier import PolyhedralClassifier as PolyhedralClassifier
     from pgs.formats import load
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.bimatrix import BimatrixGame
+    from pgs.problems.clique import MaxClique
+    from pgs.problems.control import ControlProblem
     from pgs.problems.dc import ConvexParts, DCProgram
+    from pgs.problems.dna import DNAModel
+    from pgs.problems.equations import EquationSystem
+    from pgs.problems.knapsack import Knapsack
     from pgs.problems.lcp import LCP
+    from pgs.problems.median import PMedian
     from pgs.problems.polymatrix import PolymatrixGame
     from pgs.problems.qp import QuadraticProgram
+    from pgs.problems.separability import Separability
     from pgs.search.result import Certificate, Result
 
 __all__ = [
@@ -28,13 +36,20 @@ __all__ = [
     "BilinearProgram",
     "BimatrixGame",
     "Certificate",
+    "ControlProblem",
     "ConvexParts",
     "DCProgram",
+    "DNAModel",
+    "EquationSystem",
     "InputError",
+    "Knapsack",
+    "MaxClique",
+    "PMedian",
     "PolymatrixGame",
     "QuadraticProgram",
     "Result",
     "SearchError",
+    "Separability",
     "__version__",
     "load",
     "solve",
@@ -44,6 +59,7 @@ __all__ = [
 _HOMES = {
     "Certificate": "pgs.search.result",
     "ConvexParts": "pgs.problems.dc",
+    "PolyhedralClassifier": "pgs.classifier",  # not in __all__: it needs an extra
     "Result": "pgs.search.result",
     "load": "pgs.formats",
     "solve": "pgs.api",

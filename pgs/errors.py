@@ -33,6 +33,10 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r}; {hint}")
 
 
+def missing_extra(what: str, package: str, extra: str) -> str:
+    return f"{what} needs {package}: install pgs with its extra, as pgs[{extra}]"
+
+
 def describe(error: BaseException) -> str:
     """One line on an unexpected exception: what it is and where it was raised."""
     frame = error.__traceback__

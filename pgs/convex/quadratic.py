@@ -1,5 +1,6 @@
 """Quadratic programs in one general form."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,24 @@ class QuadraticRows(NamedTuple):
     def values(self, x: Floats) -> Floats:
         k, i, j, value = self.entries()
         return np.bincount(k, value * x[i] * x[j], len(self.lower)) / 2 + self.c @ x
+
+    def evaluator(self, dense: bool) -> Callable[[Floats], tuple[Floats, Any]]:
+        """A quick function from x to the values and their Jacobian."""
+        (k, i, j, value), (count, n) = self.entries(), self.c.shape
+        places, entry = np.unique(k.astype(np.int64) * n + i, return_inverse=True)
+        # Times x, this gives the entries of each Qₖx that can be nonzero.
+        stacked = sparse.csr_array((value, (entry, j)), (len(places), n))
+        linear = self.c.toarray() if dense else self.c
+
+        def evaluate(x: Floats) -> tuple[Floats, Any]:
+            if dense:
+                bends = np.zeros((count, n))
+                bends.flat[places] = stacked @ x
+            else:
+                bends = sparse.csr_array((stacked @ x, np.divmod(places, n)), (count, n))
+            return bends @ x / 2 + linear @ x, bends + linear
+
+        return evaluate
 
 
 class Quadratic(NamedTuple):

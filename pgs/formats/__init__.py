@@ -10,30 +10,15 @@ from typing import Any
 
 from pgs import files
 from pgs.errors import InputError, located, unknown
-from pgs.formats import arrays, job, nfg, python, table
+from pgs.formats import arrays, job, nfg, python, readers, table
 from pgs.formats.job import Job
+from pgs.formats.readers import Data
 from pgs.formats.text import suffix
 from pgs.problems import KINDS, problem_class
 from pgs.search.protocol import Problem
 
 log = logging.getLogger("pgs")
 
-Data = dict[str, Any]
-
-ARRAY_READERS: dict[str, Callable[[Path], Data]] = {
-    ".npz": arrays.read_npz,
-    ".h5": arrays.read_h5,
-    ".hdf5": arrays.read_h5,
-    ".mat": arrays.read_mat,
-}
-MODEL_TYPES = (".lp", ".mps", ".qplib", ".in", ".json", ".dat")
-MATRIX_READERS: dict[str, Callable[[Path], Any]] = {
-    ".csv": table.read,
-    ".tsv": table.read,
-    ".txt": table.read,
-    ".npy": arrays.read_npy,
-    ".mtx": arrays.read_mtx,
-}
 WRITERS: dict[str, Callable[[Data], bytes]] = {
     ".nfg": nfg.write,
     ".npz": arrays.write_npz,
@@ -67,7 +52,7 @@ def build(description: Job, source: str) -> Problem:
         kind = problem_class(given.pop("kind")).kind if "kind" in given else None
         stored = {}
         if "file" in given:
-            stored = _read_problem_file(given.pop("file"), kind, given.pop("aux", None))
+            stored = readers.read_problem(given.pop("file"), kind, given)
         stated = stored.pop("kind", None)
         if "python_values" in stored:
             raise InputError("holds only the fingerprint of Python code; give its job file instead")
@@ -80,7 +65,9 @@ def build(description: Job, source: str) -> Problem:
                 with located(f"[problem] of kind {cls.kind}"):
                     raise job.misplaced(name, ["kind", "file", *cls.key_names()])
         data = _known_arrays(stored, cls, source) | given
-        data = {name: _read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()}
+        data = {
+            name: readers.read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()
+        }
         problem = cls.from_data(_without_tables(data, cls))
     problem.source = source
     return problem
@@ -103,50 +90,6 @@ def save(problem: Problem, path: Path, optimum: float | None) -> None:
             files.replace(path, WRITERS[path.suffix.lower()](data))
         except OSError as error:
             raise InputError(f"cannot be written: {error.strerror}") from None
-
-
-def _read_problem_file(path: Path, kind: str | None, aux: Path | None) -> Data:
-    with located(path):
-        if not path.exists():
-            raise InputError("no such file")
-        if path.is_dir():
-            raise InputError("is a folder, not a file")
-        ending = suffix(path)
-        if ending in MATRIX_READERS:
-            return {"M" if kind == "lcp" else "A": path}
-        if ending in ARRAY_READERS:
-            return ARRAY_READERS[ending](path)
-        if ending == ".nfg":
-            return nfg.read(path, kind)
-        if ending not in MODEL_TYPES:
-            known = [".toml", ".nfg", *MODEL_TYPES, *ARRAY_READERS, *MATRIX_READERS]
-            raise unknown("file type", ending, known)
-        return _read_model(path, kind, aux)
-
-
-def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
-    # These import SciPy, which games do without.
-    from pgs.formats import bilevel, lp, mps, qplib, siconos
-
-    whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
-    if suffix(path) in whole:
-        return whole[suffix(path)](path)
-    model = {".lp": lp.read, ".mps": mps.read, ".qplib": qplib.read}[suffix(path)](path)
-    stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    beside = (stem.with_suffix(ending) for ending in (".aux", ".AUX", ".aux.gz"))
-    aux = aux or next((each for each in beside if each.exists()), None)
-    if aux and kind in (None, "bilevel"):
-        return bilevel.with_auxiliary(model, aux)
-    if kind == "bilevel":
-        raise InputError(f"a bilevel program needs {stem.with_suffix('.aux').name}, or the key aux")
-    return model.arrays()
-
-
-def _read_matrix(path: Path) -> Any:
-    with located(path):
-        if suffix(path) not in MATRIX_READERS:
-            raise unknown("file type for a matrix", suffix(path), MATRIX_READERS)
-        return MATRIX_READERS[suffix(path)](path)
 
 
 def _kind_of(names: list[str]) -> str:

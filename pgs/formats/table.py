@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,19 +33,13 @@ class Row(NamedTuple):
 def read(path: Path) -> Table:
     """A matrix, perhaps under a title and a header row, and beside a column of labels."""
     rows, delimiter = split(read_text(path))
-    first = next((i for i, row in enumerate(rows) if not _is_heading(row.cells)), None)
+    first = next((i for i, row in enumerate(rows) if not is_heading(row.cells)), None)
     if first is None:
         raise InputError(f"line {rows[-1].line}: the file ends before any row of numbers")
     header, body = rows[first - 1] if first else None, rows[first:]
     if len(body) > 1 and body[0].cells[0] == "" and _counts_up(body[0].cells[1:]):
         header, body = body[0], body[1:]  # numbered columns over an empty corner, as pandas writes
-    width = len(body[0].cells)
-    for row in body:
-        if len(row.cells) != width:
-            raise InputError(
-                f"line {row.line}: {len(row.cells)} values, but line {body[0].line} has {width}; "
-                "is a value missing, or the file cut off?"
-            )
+    width = require_width(body)
     if header and len(header.cells) not in (width, width - 1):
         if len(header.cells) > width and delimiter != " ":
             count = len(header.cells)
@@ -69,6 +64,16 @@ def read(path: Path) -> Table:
     return Table(values, labels if skip else None, header.cells[skip - width :] if header else None)
 
 
+def require_width(rows: list[Row]) -> int:
+    width = len(rows[0].cells)
+    for row in (row for row in rows if len(row.cells) != width):
+        raise InputError(
+            f"line {row.line}: {len(row.cells)} values, but line {rows[0].line} has {width}; "
+            "is a value missing, or the file cut off?"
+        )
+    return width
+
+
 def split(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, without empty columns at their edges, and the delimiter."""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
@@ -90,7 +95,7 @@ def split(text: str) -> tuple[list[Row], str]:
     return [Row(row.line, row.cells[left:right]) for row in rows], delimiter
 
 
-def numbers(rows: list[Row], columns: range, delimiter: str) -> Floats:
+def numbers(rows: list[Row], columns: Sequence[int], delimiter: str) -> Floats:
     """The cells of some columns as a matrix."""
     decimal = _decimal_mark(rows, columns, delimiter)
     values = np.empty((len(rows), len(columns)))
@@ -113,11 +118,11 @@ def _delimiter(text: str) -> str:
     return "," if spaced else mark
 
 
-def _decimal_mark(rows: list[Row], columns: range, delimiter: str) -> str:
+def _decimal_mark(rows: list[Row], columns: Sequence[int], delimiter: str) -> str:
     """The file's decimal mark. "1,234" alone does not tell, and is never guessed at."""
     doubtful: dict[str, tuple[int, str]] = {}
     for row in rows:
-        for cell in row.cells[columns.start : columns.stop]:
+        for cell in (row.cells[column] for column in columns):
             for mark, other in (".,", ",."):
                 if mark not in cell or cell.rfind(mark) < cell.rfind(other):
                     continue
@@ -155,7 +160,7 @@ def _is_label(cell: str) -> bool:
     return cell.lower() not in _MISSING and all(_value(cell, mark) is None for mark in ".,")
 
 
-def _is_heading(cells: list[str]) -> bool:
+def is_heading(cells: list[str]) -> bool:
     return all(_is_label(cell) or not cell for cell in cells)
 
 

@@ -48,6 +48,11 @@ class Tokens:
             raise self.error(f"expected {what}, a finite number")
         return value
 
+    def finish(self) -> None:
+        if self.peek():
+            self._next += 1
+            raise self.error("expected the end of the file")
+
     def line(self) -> int:
         """Of the word last taken."""
         matches = itertools.islice(self._pattern.finditer(self._text), max(self._next - 1, 0), None)

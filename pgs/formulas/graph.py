@@ -1,10 +1,11 @@
 """Expressions as a graph in which equal subexpressions are one node, each with a range."""
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,15 +28,15 @@ class Op(IntEnum):
     COS = 9
 
 
-_PLAIN: dict[Op, Callable[..., float]] = {
+_PLAIN: dict[Op, Callable[..., Any]] = {
     Op.PRODUCT: operator.mul,
-    Op.POWER: math.pow,
-    Op.MAX: lambda *values: float(np.max(values)),
+    Op.POWER: np.power,
+    Op.MAX: lambda *values: functools.reduce(np.maximum, values),
     Op.ABS: abs,
-    Op.EXP: math.exp,
-    Op.LOG: math.log,
-    Op.SIN: math.sin,
-    Op.COS: math.cos,
+    Op.EXP: np.exp,
+    Op.LOG: np.log,
+    Op.SIN: np.sin,
+    Op.COS: np.cos,
 }
 
 
@@ -147,21 +148,19 @@ class Graph:
 
         return not any(has_kink(self.nodes[node]) for node in self.below(roots))
 
-    def evaluate(self, roots: Sequence[int], x: Sequence[float]) -> list[float]:
-        """In plain Python. A value that overflows or is undefined is NaN."""
-        values: dict[int, float] = {}
-        for node in self.below(roots):
-            op, arguments, weights, constant = self.nodes[node]
-            given = [values[each] for each in arguments]
-            try:
+    def evaluate(self, roots: Sequence[int], x: Sequence[Any]) -> list[Any]:
+        """With no compiled code, on numbers or on arrays. An undefined value is not finite."""
+        values: dict[int, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in self.below(roots):
+                op, arguments, weights, constant = self.nodes[node]
+                given = [values[each] for each in arguments]
                 if op == Op.VARIABLE:
                     values[node] = x[node]
                 elif op == Op.SUM:
-                    values[node] = math.fsum([constant, *map(operator.mul, weights, given)])
+                    values[node] = sum(map(operator.mul, weights, given), constant)
                 else:
                     values[node] = _PLAIN[op](*given, *[constant] * (op == Op.POWER))
-            except (OverflowError, ValueError):
-                values[node] = math.nan
         return [values[root] for root in roots]
 
     def _add(self, node: Node, span: Range) -> int:

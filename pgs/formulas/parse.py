@@ -26,6 +26,17 @@ def parse_expression(text: object, graph: Graph, variables: Mapping[str, int]) -
     return node
 
 
+def parse_equation(text: object, graph: Graph, variables: Mapping[str, int]) -> int:
+    """The node that is to be zero: an expression, or the difference of the two sides of an =."""
+    parser = _Parser(text, graph, variables)
+    node = parser.sum()
+    if parser.word == "=":
+        parser.take()
+        node = graph.sum([(1.0, node), (-1.0, parser.sum())])
+    parser.expect("")
+    return node
+
+
 def parse_comparison(
     text: object, graph: Graph, variables: Mapping[str, int]
 ) -> list[tuple[int, bool]]:

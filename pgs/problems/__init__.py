@@ -19,15 +19,22 @@ class Kind(NamedTuple):
 KINDS = {
     "polymatrix": Kind("pgs.problems.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
+    "control": Kind("pgs.problems.control", "ControlProblem", "horizon"),
+    "equations": Kind("pgs.problems.equations", "EquationSystem", "equations|C"),
+    "separability": Kind("pgs.problems.separability", "Separability", "planes|inside"),
+    "clique": Kind("pgs.problems.clique", "MaxClique", "adjacency"),
+    "p-median": Kind("pgs.problems.median", "PMedian", "costs|points"),
     "dc": Kind("pgs.problems.dc", "DCProgram", "objective"),
     "bilinear": Kind("pgs.problems.bilinear", "BilinearProgram", "d"),
     "qp": Kind("pgs.problems.qp", "QuadraticProgram", "Q"),
     "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
+    "dna": Kind("pgs.problems.dna", "DNAModel", "H"),
+    "knapsack": Kind("pgs.problems.knapsack", "Knapsack", "c"),
     "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
 }
 
 # What `pgs generate` offers. Each function takes a random generator and the family's parameters,
-# and returns a problem with its optimum.
+# and returns a problem with its optimum, or None where that is not known.
 FAMILIES = {
     "covariant": "pgs.problems.bimatrix.generators:covariant",
     "uniform": "pgs.problems.bimatrix.generators:uniform",
@@ -35,6 +42,14 @@ FAMILIES = {
     "bilinear": "pgs.problems.bilinear.generators:hidden_kernels",
     "lcp": "pgs.problems.lcp.generators:planted",
     "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",
+    "boxqp": "pgs.problems.qp.generators:box",
+    "equations": "pgs.problems.equations.generators:planted",
+    "separability": "pgs.problems.separability.generators:polytope",
+    "dna": "pgs.problems.dna.generators:sequence",
+    "control": "pgs.problems.control.generators:hidden_kernels",
+    "clique": "pgs.problems.clique.generators:random_graph",
+    "p-median": "pgs.problems.median.generators:square",
+    "knapsack": "pgs.problems.knapsack.generators:correlated",
 }
 
 

@@ -13,12 +13,12 @@ INFINITE = 1e20  # as a limit, by the custom of LP solvers
 MOST_DENSE_ENTRIES = 2**30
 
 
-def matrix(name: str, value: Any) -> Floats:
-    """A dense matrix of finite numbers, with at least one row and one column."""
+def matrix(name: str, value: Any, allowed: float | None = None) -> Floats:
+    """A dense matrix with at least one entry. All are finite, save for an `allowed` infinity."""
     array = _floats(name, value)
     if array.ndim != 2 or array.size == 0:
         raise InputError(f"{name} must be a matrix with rows and columns, but {_shape(array)}")
-    _require_finite(name, array)
+    _require_finite(name, array if allowed is None else np.where(array == allowed, 0.0, array))
     return array
 
 
@@ -39,10 +39,37 @@ def sparse_matrix(name: str, value: Any, rows: int | None, columns: int) -> Any:
         raise InputError(f"{name} must {wanted}, but {_shape(result)}")
     result.sum_duplicates()
     result.eliminate_zeros()
-    if len(bad := np.flatnonzero(~(np.abs(result.data) <= LARGEST))):
-        entries = result.tocoo()
-        raise _not_finite(name, result.data[bad[0]], (entries.row[bad[0]], entries.col[bad[0]]))
+    require_finite_entries(name, result)
     return result
+
+
+def require_finite_entries(name: str, csr: Any) -> None:
+    if len(bad := np.flatnonzero(~(np.abs(csr.data) <= LARGEST))):
+        entries = csr.tocoo()
+        raise _not_finite(name, csr.data[bad[0]], (entries.row[bad[0]], entries.col[bad[0]]))
+
+
+def height(name: str, value: Any) -> int:
+    """The number of rows of a dense or a sparse matrix."""
+    return value.shape[0] if hasattr(value, "tocsr") else len(matrix(name, value))
+
+
+def symmetric_stack(name: str, value: Any, n: int) -> Any:
+    """The symmetric parts of n×n matrices, each flattened into a row of one sparse matrix.
+
+    They are given so, or as a list, or as an array of three dimensions.
+    """
+    from scipy import sparse
+
+    if isinstance(value, list | tuple) or np.ndim(value) == 3:
+        parts = [sparse_matrix(f"{name}[{k}]", each, n, n) for k, each in enumerate(value)]
+        value = (
+            sparse.vstack([each.tocoo().reshape((1, n * n)) for each in parts]) if parts else None
+        )
+    flat = sparse_matrix(name, value, None, n * n).tocoo()
+    i, j = np.divmod(flat.col.astype(np.int64), n)
+    mirrored = sparse.csr_array((flat.data, (flat.row, j * n + i)), shape=flat.shape)
+    return sparse.csr_array(flat + mirrored) / 2
 
 
 def vector(name: str, value: Any, size: int | None = None) -> Floats:
@@ -69,6 +96,11 @@ def inequalities(names: tuple[str, str], A: Any, b: Any, columns: int) -> tuple[
     if rows.shape[0] and b is None:
         raise InputError(f"{names[0]} needs its right-hand side {names[1]}")
     return rows, limits(names[1], b, rows.shape[0], np.inf)
+
+
+def require_not_negative(name: str, values: Floats) -> None:
+    for i in np.flatnonzero(values < 0).tolist():
+        raise InputError(f"{name} has {values[i]:g} at {_place((i,))}, and must not be negative")
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:

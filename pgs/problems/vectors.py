@@ -19,6 +19,11 @@ def section(name: str, values: Floats, names: Sequence[str] | None = None) -> Se
     return f"{name} ({zeros:,} of {len(values):,} are zero)" if zeros else name, rows
 
 
+def listing(heading: str, items: Sequence[Any]) -> Section:
+    """Ten to a line."""
+    return heading, [(", ".join(map(str, items[i : i + 10])), "") for i in range(0, len(items), 10)]
+
+
 def feasibility(objective: float, checks: dict[str, float], tolerance: float) -> Certificate:
     """Feasible if every check is within the tolerance. Nothing here proves optimality."""
     worst = float(np.max(list(checks.values())))

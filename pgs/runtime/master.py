@@ -293,7 +293,6 @@ def _bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[Bound] |
     bounds = None if options.bound == "none" else problem.bounds(options, halt)
     if bounds is None and options.bound not in ("auto", "none"):
         raise InputError(
-            f"this {problem.kind} problem has no {options.bound} bound: those are for quadratic "
-            "models and polynomials"
+            f"this {problem.kind} problem has no {options.bound} bound; use auto or none"
         )
     return bounds

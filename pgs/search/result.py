@@ -63,7 +63,7 @@ class Result:
 
 def to_json(value: Any) -> str:
     """Strict JSON: arrays become lists, and numbers that are not finite become null."""
-    return json.dumps(_plain(value), allow_nan=False)
+    return json.dumps(_plain(value), allow_nan=False, default=str)
 
 
 def _plain(value: Any) -> Any:

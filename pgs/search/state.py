@@ -171,12 +171,16 @@ class Search:
         if improves(found.merit, state.record):
             state.fruitless = 0
         if found.merit < state.record or (self.problem.seeks_zero and found.merit < ROUNDING):
-            state.record = min(state.record, found.merit)
-            self._consider(self.problem.solution(found.point), seconds)
+            clearly, state.record = (
+                improves(found.merit, state.record),
+                min(state.record, found.merit),
+            )
+            self._consider(self.problem.solution(found.point), seconds, wins_ties=clearly)
 
-    def _consider(self, solution: Solution, seconds: float) -> None:
+    def _consider(self, solution: Solution, seconds: float, wins_ties: bool = False) -> None:
         certificate = self.problem.certify(solution, self.problem.tolerance(self.options))
-        if self.state.best is None or self._rank(certificate) < self._rank(self.certificate):
+        new, old = self._rank(certificate), self._rank(self.certificate)
+        if self.state.best is None or new < old or (wins_ties and new == old):
             self.state.best, self.certificate = solution, certificate
             self._write_history(seconds)
 

@@ -1,19 +1,18 @@
 """A general d.c. program (Strekalovsky's four canonical problems are its special cases).
 
 Level surfaces are those of the sum of the subtracted parts, objective's and constraints' alike.
-That sum is taken less its tangent at an anchor, and with a small square added, so that each
-surface is closed around the anchor. The same terms are added to g, which changes nothing.
 """
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, brentq, minimize
+from scipy.optimize import Bounds, minimize
 
 from pgs.convex.region import Region
 from pgs.convex.shor import r_algorithm
 from pgs.problems import smooth
+from pgs.problems.bowl import Bowl
 from pgs.problems.dc.functions import Evaluator, F, Functions, G, H
-from pgs.problems.turning import Frame
+from pgs.problems.variables import Variables
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt, Landscape
 
@@ -23,66 +22,42 @@ PENALTIES = tuple(10.0**power for power in range(1, 9))
 
 
 class DCLandscape(Landscape):
-    def __init__(
-        self,
-        functions: Functions,
-        lb: Floats,
-        ub: Floats,
-        frame: Frame,
-        start: Floats | None,
-        options: Options,
-    ) -> None:
+    def __init__(self, functions: Functions, variables: Variables, options: Options) -> None:
         self.f, self.g_parts, self.h_parts = (functions.evaluator(which) for which in (F, G, H))
-        self.equal, self.is_smooth, self.first, self.polish = (
-            functions.equal,
-            functions.smooth,
-            start,
-            options.screen,
+        self.equal, self.is_smooth, self.polish = functions.equal, functions.smooth, options.screen
+        self.first, self.box, lb, ub = (
+            variables.start,
+            variables.frame(),
+            variables.lb,
+            variables.ub,
         )
         self.bounds = (
             np.where(np.isinf(lb), np.minimum(ub, 0) - FARTHEST, lb),
             np.where(np.isinf(ub), np.maximum(lb, 0) + FARTHEST, ub),
         )
-        self.region = Region.of(
-            sparse.csr_array((0, len(lb))), lb=self.bounds[0], ub=self.bounds[1]
-        )
-        self.exact = self._program(self.f, self.equal[1:], frame)
-        # Off the middle, which is a critical point of many symmetric problems.
-        self.box, rng = frame, np.random.default_rng(0)
-        self.frame = Frame(self._inside((frame.inner + frame.draw(rng)) / 2), frame.spread)
-        values, slopes = self.h_parts(self.frame.inner)
-        self.tangent, self.ridge = (values.sum(), slopes.sum(axis=0)), 0.0
-        self.ridge = 0.1 * self.h(self._inside(frame.draw(rng))) / len(lb) or 1.0
+        region = Region.of(sparse.csr_array((0, len(lb))), lb=self.bounds[0], ub=self.bounds[1])
+        lower = np.where(self.equal[1:], 0.0, -np.inf)
+        self.exact = smooth.Smooth(self.f, lower, np.zeros(len(lower)), region, self.box.spread)
+        self.bowl = Bowl(self._subtracted, self.box, self.bounds)
 
     def g(self, point: Floats) -> float:
         return float(self.f(point)[0][0]) + self.h(point)
 
     def h(self, point: Floats) -> float:
-        offset, (value, slope) = point - self.frame.inner, self.tangent
-        above = max(self.h_parts(point)[0].sum() - value - slope @ offset, 0.0)
-        return float(min(above, 1e300) + self.ridge * self.frame.square(offset))
+        return self.bowl(point)[0]
 
     def level_problem(self, found: Critical, level: float) -> float:
-        """Its value at the point of the surface that lies towards u: a lower estimate."""
-        point = self._on_level(found.point - self.frame.inner, level)
-        if point is None:
-            return -np.inf
-        square = self.ridge * (point - self.frame.inner) / self.frame.spread**2
-        return float(
-            (self.h_parts(point)[1].sum(axis=0) - self.tangent[1] + square) @ (found.point - point)
-        )
+        return self.bowl.level_problem(found.point, level)
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        given = number == 0 and self.first is not None
-        return self.descend_from(self.first if given else self.box.draw(rng), halt)  # type: ignore[arg-type]
+        first = None if number else self.first
+        return self.descend_from(self.box.draw(rng) if first is None else first, halt)
 
     def level_point(
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
     ) -> Floats | None:
-        direction = (
-            self.box.turned(centre.point, family, index, rng) + self.box.inner - self.frame.inner
-        )
-        return self._on_level(direction, level)
+        turned = self.box.turned(centre.point, family, index, rng)
+        return self.bowl.towards(self.box.inner + turned, level)
 
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
         """Every other one under constraints begins with the survey's variant (3.2).
@@ -93,7 +68,7 @@ class DCLandscape(Landscape):
         return self._descend(point, centre.value if variant else -np.inf, halt)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        return self._descend(self._inside(point), -np.inf, halt)
+        return self._descend(np.clip(point, *self.bounds), -np.inf, halt)
 
     def _descend(self, x: Floats, floor: float, halt: Halt) -> Critical:
         """Linearise h and solve the convex problem, again and again; or once, and then polish."""
@@ -196,27 +171,6 @@ class DCLandscape(Landscape):
             )
         return (found if np.isfinite(found).all() else x), calls
 
-    def _on_level(self, direction: Floats, level: float) -> Floats | None:
-        """Go out from the anchor, sliding along any bound that is met."""
-
-        def excess(t: float) -> float:
-            return np.sqrt(self.h(self._inside(self.frame.inner + t * direction))) - np.sqrt(level)
-
-        reach = next((t for t in (1.0, 1.5, 3.0, 10.0, 100.0) if excess(t) >= 0), None)
-        if reach is None:
-            return None
-        return self._inside(
-            self.frame.inner + brentq(excess, 0.0, reach, xtol=1e-13, disp=False) * direction
-        )
-
-    def _program(self, functions: Evaluator, equal: Floats, frame: Frame) -> smooth.Smooth:
-        return smooth.Smooth(
-            functions,
-            np.where(equal, 0.0, -np.inf),
-            np.zeros(len(equal)),
-            self.region,
-            frame.spread,
-        )
-
-    def _inside(self, point: Floats) -> Floats:
-        return np.clip(point, *self.bounds)
+    def _subtracted(self, point: Floats) -> tuple[float, Floats]:
+        values, slopes = self.h_parts(point)
+        return values.sum(), slopes.sum(axis=0)

@@ -152,27 +152,18 @@ class GeneralLandscape(QuadraticLandscape):
     @cached_property
     def smooth(self) -> smooth.Smooth:
         Q, c, constant, region, rows = self.program
-        n, count = len(c), len(rows.lower) + 1
-        k, i, j, value = rows.entries()
-        own, linear = Q.tocoo(), sparse.vstack((sparse.csr_array(c[None]), rows.c), "csr")
-        k, i = np.append(np.zeros(own.nnz, int), k + 1), np.append(own.row, i).astype(np.int64)
-        places, entry = np.unique(k * n + i, return_inverse=True)
-        # Times x, this gives the entries of each Qₖx that can be nonzero.
-        stacked = sparse.csr_array(
-            (np.append(own.data, value), (entry, np.append(own.col, j))), (len(places), n)
+        n, constants = len(c), constant * np.eye(1, len(rows.lower) + 1)[0]
+        every = rows._replace(
+            Q=sparse.vstack((Q.tocoo().reshape((1, n * n)), rows.Q), "csr"),
+            c=sparse.vstack((sparse.csr_array(c[None]), rows.c), "csr"),
         )
-        dense = n <= smooth.LARGEST_DENSE
-        linear, constants = linear.toarray() if dense else linear, constant * np.eye(1, count)[0]
+        evaluate = every.evaluator(dense=n <= smooth.LARGEST_DENSE)
 
         def functions(x: Floats) -> tuple[Floats, Any]:
-            if dense:
-                bends = np.zeros((count, n))
-                bends.flat[places] = stacked @ x
-            else:
-                bends = sparse.csr_array((stacked @ x, np.divmod(places, n)), (count, n))
-            return bends @ x / 2 + linear @ x + constants, bends + linear
+            values, jacobian = evaluate(x)
+            return values + constants, jacobian
 
-        curved = np.isin(np.arange(n), i)
+        curved = np.isin(np.arange(n), every.entries()[1])
         return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread, curved)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:

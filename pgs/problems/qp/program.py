@@ -205,22 +205,16 @@ def _is_simplex(region: Region) -> bool:
 
 
 def _quadratic_rows(Q: Any, c: Any, lower: Any, upper: Any, n: int) -> QuadraticRows:
-    """Q is a list or a stack of n×n matrices, or one matrix that has each as a flattened row."""
     if Q is None:
         if not (c is None and lower is None and upper is None):
             raise InputError("quadratic constraints need their matrices, quadratic_Q")
         return QuadraticRows.none(n)
     if lower is None and upper is None:
         raise InputError("quadratic constraints need quadratic_lower or quadratic_upper")
-    if isinstance(Q, list | tuple) or np.ndim(Q) == 3:
-        parts = [checks.sparse_matrix(f"quadratic_Q[{k}]", each, n, n) for k, each in enumerate(Q)]
-        Q = sparse.vstack([each.reshape((1, n * n)) for each in parts]) if parts else None
-    flat = checks.sparse_matrix("quadratic_Q", Q, None, n * n).tocoo()
-    i, j = np.divmod(flat.col.astype(np.int64), n)
-    mirrored = sparse.csr_array((flat.data, (flat.row, j * n + i)), shape=flat.shape)
+    flat = checks.symmetric_stack("quadratic_Q", Q, n)
     count = flat.shape[0]
     return QuadraticRows(
-        sparse.csr_array(flat + mirrored) / 2,
+        flat,
         checks.sparse_matrix("quadratic_c", c, count, n),
         checks.limits("quadratic_lower", lower, count, -np.inf),
         checks.limits("quadratic_upper", upper, count, np.inf),

@@ -1,0 +1,63 @@
+"""Points with a class each, in a CSV file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pgs.errors import InputError, unknown
+from pgs.formats import table
+from pgs.formats.text import read_text, shown
+
+_LABEL_HEADINGS = ("label", "class", "target", "diagnosis", "category", "set", "y")
+_ID_HEADINGS = ("", "#", "id", "index", "no", "row", "name", "unnamed: 0")
+
+
+def read(path: Path, label: Any) -> dict[str, Any]:
+    """The classes are in the column `label`; by default one so headed, or else the last."""
+    rows, delimiter = table.split(read_text(path))
+    filled = [sum(map(bool, row.cells)) for row in rows]
+    header, *body = rows[
+        next(i for i, count in enumerate(filled) if count > 1 or i == len(rows) - 1) :
+    ]
+    if not body or not table.is_heading(header.cells):
+        raise InputError(
+            f"line {header.line}: expected a header that names the columns, then points"
+        )
+    table.require_width([header, *body])
+    headings = [cell.lower() for cell in header.cells]
+    if label is not None and str(label).lower() not in headings:
+        raise unknown("column", label, header.cells)
+    two_valued = (
+        name
+        for name in _LABEL_HEADINGS
+        if name in headings and len(_classes(body, headings.index(name))) == 2
+    )
+    chosen = next(two_valued, None) if label is None else str(label).lower()
+    column = len(headings) - 1 if chosen is None else headings.index(chosen)
+    for row in (row for row in body if not row.cells[column]):
+        raise InputError(f"line {row.line}, column {column + 1}: the class is missing")
+    if len(classes := _classes(body, column)) != 2:
+        found = ", ".join(map(shown, list(classes.values())[:4])) + ", …" * (len(classes) > 4)
+        raise InputError(
+            f"the column {shown(header.cells[column])} must hold two classes, not {found}; "
+            "the key label names another"
+        )
+    features = [
+        j for j, name in enumerate(headings) if j != column and (j or name not in _ID_HEADINGS)
+    ]
+    points = table.numbers(body, features, delimiter)
+    is_first = np.array([row.cells[column].lower() == min(classes) for row in body])
+    return {
+        "kind": "separability",
+        "A": points[is_first],
+        "B": points[~is_first],
+        "inside": "auto" if set(classes) != {"a", "b"} else "A",
+        "classes": [classes[key] for key in sorted(classes)],
+        "features": [header.cells[j] for j in features],
+    }
+
+
+def _classes(body: list[table.Row], column: int) -> dict[str, str]:
+    """As each is first written, by its lower case."""
+    return {row.cells[column].lower(): row.cells[column] for row in reversed(body)}

@@ -1,0 +1,111 @@
+"""Which reader a file needs. Most are imported on use, since games do without SciPy."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pgs.errors import InputError, located, unknown
+from pgs.formats import arrays, nfg, table
+from pgs.formats.text import suffix
+
+Data = dict[str, Any]
+
+ARRAYS: dict[str, Callable[[Path], Data]] = {
+    ".npz": arrays.read_npz,
+    ".h5": arrays.read_h5,
+    ".hdf5": arrays.read_h5,
+    ".mat": arrays.read_mat,
+}
+MATRICES: dict[str, Callable[[Path], Any]] = {
+    ".csv": table.read,
+    ".tsv": table.read,
+    ".txt": table.read,
+    ".npy": arrays.read_npy,
+    ".mtx": arrays.read_mtx,
+}
+MODELS = (".lp", ".mps", ".qplib", ".in", ".json", ".dat")
+GRAPHS = (".clq", ".col", ".dimacs", ".b", ".edges", ".edgelist", ".el")
+MAIN_MATRIX = {"lcp": "M", "clique": "adjacency", "p-median": "costs", "dna": "H", "qp": "Q"}
+
+
+def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
+    """What a file holds, by key. Of `keys`, those that its reader uses are taken out."""
+    with located(path):
+        if not path.exists():
+            raise InputError("no such file")
+        if path.is_dir():
+            raise InputError("is a folder, not a file")
+        ending = suffix(path)
+        if ending in ARRAYS:
+            return ARRAYS[ending](path)
+        if ending == ".nfg":
+            return nfg.read(path, kind)
+        if ending in GRAPHS:
+            return _read_graph(path)
+        if ending in MODELS and kind not in ("knapsack", "p-median"):
+            return _read_model(path, kind, keys.pop("aux", None))
+        if ending in (".npy", ".mtx"):
+            return {MAIN_MATRIX.get(kind or "", "A"): path}
+        if ending in MATRICES or kind in ("clique", "knapsack", "p-median"):
+            return _read_plain(path, kind or _hinted(keys), keys)
+        raise unknown("file type", ending, [".toml", ".nfg", *MODELS, *GRAPHS, *ARRAYS, *MATRICES])
+
+
+def read_matrix(path: Path) -> Any:
+    with located(path):
+        if suffix(path) not in MATRICES:
+            raise unknown("file type for a matrix", suffix(path), MATRICES)
+        return MATRICES[suffix(path)](path)
+
+
+def _hinted(keys: Mapping[str, Any]) -> str | None:
+    return "separability" if keys.keys() & {"planes", "inside", "label"} else None
+
+
+def _read_plain(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
+    """Text whose ending does not tell what it is."""
+    ending = suffix(path)
+    if ending in MATRICES and ending != ".txt" and kind in (None, "bimatrix"):
+        return {"A": path}
+    from pgs.formats import labelled, orlibrary
+
+    found = None if ending in (".csv", ".tsv") else orlibrary.kind_of(path)
+    if kind == "separability":
+        return {"A": path} if "B" in keys else labelled.read(path, keys.pop("label", None))
+    if kind == "clique":
+        return _read_graph(path)
+    if (kind or found) == "knapsack":
+        return orlibrary.read_mknap(path, keys.pop("index", None))
+    if (
+        (kind or found) == "p-median"
+        and ending not in (".csv", ".tsv")
+        and (found or "p" not in keys)
+    ):
+        return orlibrary.read_pmed(path)
+    return {MAIN_MATRIX.get(kind or "", "A"): path}
+
+
+def _read_graph(path: Path) -> Data:
+    from pgs.formats import graphs
+
+    if suffix(path) == ".b":
+        return graphs.read_binary_dimacs(path)
+    dimacs = suffix(path) in (".clq", ".col", ".dimacs")
+    return graphs.read_dimacs(path) if dimacs else graphs.read_edges(path)
+
+
+def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
+    from pgs.formats import bilevel, lp, mps, qplib, siconos
+
+    whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
+    if suffix(path) in whole:
+        return whole[suffix(path)](path)
+    model = {".lp": lp.read, ".mps": mps.read, ".qplib": qplib.read}[suffix(path)](path)
+    stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    beside = (stem.with_suffix(ending) for ending in (".aux", ".AUX", ".aux.gz"))
+    aux = aux or next((each for each in beside if each.exists()), None)
+    if aux and kind in (None, "bilevel"):
+        return bilevel.with_auxiliary(model, aux)
+    if kind == "bilevel":
+        raise InputError(f"a bilevel program needs {stem.with_suffix('.aux').name}, or the key aux")
+    return model.arrays()

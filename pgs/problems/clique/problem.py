@@ -1,0 +1,135 @@
+"""The clique problem as its user states it, and its certificate."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from pgs.errors import InputError
+from pgs.problems import checks
+from pgs.problems.numbering import Numbering
+from pgs.problems.vectors import listing
+from pgs.search.options import Options
+from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate, Solution
+
+if TYPE_CHECKING:
+    from pgs.problems.clique.graph import Graph
+
+
+class MaxClique(Problem):
+    """Find the heaviest set of vertices that are all adjacent. By default each weighs 1.
+
+    `adjacency` is a matrix or a NetworkX graph, for which `weights` may name a node attribute.
+    Loops, repeats and the directions of edges are ignored.
+
+    >>> import pgs
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> pgs.solve(pgs.MaxClique(path, weights=[1, 1, 2])).solution
+    {'vertices': [1, 2]}
+    """
+
+    kind = "clique"
+    local_searches = ("bomze", "constraint")
+    sign = -1.0
+
+    def __init__(
+        self,
+        adjacency: Any,
+        weights: ArrayLike | str | None = None,
+        *,
+        names: Sequence[Any] | None = None,
+        first: int = 0,
+    ) -> None:
+        if hasattr(adjacency, "nodes"):
+            adjacency, weights, names = _from_networkx(adjacency, weights)
+        n = checks.height("adjacency", adjacency)
+        if not n:
+            raise InputError("the graph has no vertices")
+        edges = checks.sparse_matrix("adjacency", adjacency, n, n).astype(bool)
+        upper = sparse.triu(edges + edges.T, 1, "csr")
+        self._edges = sparse.csr_array(upper + upper.T)
+        self._weights = np.ones(n) if weights is None else checks.vector("weights", weights, n)
+        self._numbering = Numbering(n, first, names)
+        self._useful = np.flatnonzero(self._weights > 0)  # no other vertex can add weight
+
+    def data(self) -> dict[str, Any]:
+        edges = self._edges.astype(np.uint8)
+        return {"adjacency": edges, "weights": self._weights, **self._numbering.data()}
+
+    def guess(self, options: Options) -> Solution:
+        return {"vertices": self._numbering.named(self._useful[:1])}
+
+    def plan(self, options: Options) -> Plan:
+        families = ("vertex", "near", "few")
+        return Plan(
+            directions=dict.fromkeys(families, len(self._useful)),
+            tuned=families,
+            levels=(0.5, 1.0, 2.0, 6.0, 30.0),
+            sweep=50 + min(len(self._useful), 400),
+            patience=4,
+        )
+
+    def landscape(self, options: Options) -> Landscape:
+        from pgs.problems.clique.landscape import CliqueLandscape
+
+        return CliqueLandscape(self._graph, options)
+
+    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        def bounds() -> Iterator[Bound]:
+            from pgs.problems.clique.colouring import colouring_bound
+
+            yield Bound(-colouring_bound(self._graph), [], 0.0)
+
+        return bounds() if options.bound == "auto" else None
+
+    def solution(self, point: Floats) -> Solution:
+        return {"vertices": self._numbering.named(self._useful[point > 0])}
+
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        places = self._numbering.places("vertices", checks.entry(raw, "vertices"))
+        return {"vertices": self._numbering.named(places)}
+
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        members = self._numbering.places("vertices", solution["vertices"])
+        missing = (len(members) * (len(members) - 1) - self._edges[members][:, members].nnz) / 2
+        weight, figures = float(self._weights[members].sum()), {"missing edges": missing}
+        if missing:
+            return Certificate("unsolved", weight, missing, None, figures)
+        whole = (self._weights[members] > 0).sum() == len(members) == len(self._useful)
+        return Certificate(
+            "optimal" if whole else "feasible", weight, 0.0, weight if whole else None, figures
+        )
+
+    def title(self) -> str:
+        weighted = "weighted " * bool((self._weights != 1).any())
+        sizes = f"{len(self._weights):,} vertices, {self._edges.nnz // 2:,} edges"
+        return f"maximum {weighted}clique: {sizes}"
+
+    def sections(self, solution: Solution) -> list[Section]:
+        return [listing("vertices", solution["vertices"])]
+
+    @cached_property
+    def _graph(self) -> "Graph":
+        from pgs.problems.clique.graph import Graph  # loads the compiler
+
+        edges = self._edges[self._useful][:, self._useful]
+        return Graph(
+            edges.indptr.astype(np.int64),
+            edges.indices.astype(np.int32),
+            self._weights[self._useful],
+        )
+
+
+def _from_networkx(graph: Any, weights: Any) -> tuple[Any, Any, list[Any]]:
+    names = list(graph.nodes)
+    places = {name: i for i, name in enumerate(names)}
+    ends = np.array([(places[u], places[v]) for u, v in graph.edges()], int).reshape(-1, 2)
+    if isinstance(weights, str):
+        for name in (name for name in names if weights not in graph.nodes[name]):
+            raise InputError(f"the node {name!r} has no attribute {weights!r}")
+        weights = [graph.nodes[name][weights] for name in names]
+    return sparse.coo_array((np.ones(len(ends)), tuple(ends.T)), (len(names),) * 2), weights, names

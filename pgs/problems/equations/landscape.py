@@ -1,0 +1,77 @@
+"""A system as the d.c. program Σ|fᵢ| = 2Σ max(gᵢ, hᵢ) − H, with H = Σ(gᵢ + hᵢ)."""
+
+import numpy as np
+
+from pgs.convex.shor import r_algorithm
+from pgs.problems.bowl import Bowl
+from pgs.problems.equations.newton import newton
+from pgs.problems.equations.residuals import Convex, Evaluator
+from pgs.problems.variables import Variables
+from pgs.search.options import Options
+from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.search.task import improves
+
+LINEARISATIONS = 10
+LARGEST_STRETCHED = 2000  # variables: the r-algorithm keeps a dense matrix
+
+
+class EquationLandscape(Landscape):
+    def __init__(
+        self, evaluate: Evaluator, convex: Convex, variables: Variables, options: Options
+    ) -> None:
+        self.evaluate, self.first, self.screen = evaluate, variables.start, options.screen
+        self.box, self.bounds = variables.frame(), (variables.lb, variables.ub)
+        self.bowl = Bowl(convex, self.box, self.bounds)
+
+    def g(self, point: Floats) -> float:
+        return self._value(point) + self.h(point)
+
+    def h(self, point: Floats) -> float:
+        return self.bowl(point)[0]
+
+    def level_problem(self, found: Critical, level: float) -> float:
+        return self.bowl.level_problem(found.point, level)
+
+    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+        first = None if number else self.first
+        return self.descend_from(self.box.draw(rng) if first is None else first, halt)
+
+    def level_point(
+        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
+    ) -> Floats | None:
+        z, n = centre.point, len(centre.point)
+        if family not in ("r1", "r2", "r3"):
+            return self.bowl.towards(self.box.inner + self.box.turned(z, family, index, rng), level)
+        direction = np.eye(1, n, index)[0]
+        if family == "r2":  # a column of the Hessian of H, from the anchor
+            column = self.bowl(np.clip(self.bowl.anchor + direction, *self.bounds))[1]
+            direction = column / (np.abs(column).max() or 1.0)
+        elif family == "r3":
+            direction = np.where(np.arange(n) < index, -1.0, 1.0)
+        return self.bowl.beyond(z, rng.choice((-1, 1)) * direction * self.box.spread, level)
+
+    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+        return self.descend_from(point, halt)
+
+    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+        x = np.clip(point, *self.bounds)
+        with np.errstate(all="ignore"):
+            for _ in range(0 if self.screen or len(x) > LARGEST_STRETCHED else LINEARISATIONS):
+                before, x = self._value(x), self._solve_linearised(x, halt)
+                if not improves(self._value(x), 0.99 * before):
+                    break
+            x, steps = newton(self.evaluate, x, *self.bounds, halt)
+            return Critical(x, self._value(x), self.h(x), work=steps)
+
+    def _solve_linearised(self, at: Floats, halt: Halt) -> Floats:
+        tangent = self.bowl(at)[1]
+
+        def convex(x: Floats) -> tuple[float, Floats]:
+            (values, derive), (height, slope) = self.evaluate(x), self.bowl(x)
+            value = np.abs(values).sum() + height - tangent @ x
+            return value, np.sign(values) @ derive() + slope - tangent
+
+        return r_algorithm(convex, at, self.bounds, 0.1 * float(self.box.spread.mean()), halt)
+
+    def _value(self, x: Floats) -> float:
+        return float(np.nan_to_num(np.abs(self.evaluate(x)[0]).sum(), nan=1e100, posinf=1e100))

@@ -1,0 +1,96 @@
+"""The knapsack as a reverse convex problem: c·x over the LP's polytope, with ‖x − ½‖² ≥ n/4.
+
+Linearising that constraint at a level-surface point, as a penalty, gives an LP. Its solution is
+rounded, and swaps go on from there.
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+from pgs.convex.region import Region
+from pgs.convex.solvers import warm_solver
+from pgs.problems.cube import CubeLandscape
+from pgs.problems.knapsack.swaps import Core, swaps
+from pgs.search.options import Options
+from pgs.search.protocol import Critical, Floats, Halt, Proof
+
+CORE = int(os.environ.get("CORE", 48))
+STEPS = int(os.environ.get("STEPS", 3000))
+MU = float(os.environ.get("MU", 1))
+NOISE = float(os.environ.get("NOISE", 0.3))
+BLEND = float(os.environ.get("BLEND", 0.5))
+TEN = int(os.environ.get("TEN", 1))
+
+
+def prices(c: Floats, A: Any, b: Floats) -> Floats:
+    """The LP's duals. Any that are not negative give a bound."""
+    sizes, unit = Region.of(A).row_sizes(), np.abs(c).max() or 1.0
+    found = linprog(-c / unit, A / sizes[:, None], b / sizes, bounds=(0, 1), method="highs-ds")
+    if found.status == 2:
+        raise Proof("infeasible")
+    return 0 * b if found.status else np.maximum(-found.ineqlin.marginals, 0) * unit / sizes
+
+
+class KnapsackLandscape(CubeLandscape):
+    def __init__(self, c: Floats, A: Any, b: Floats, options: Options) -> None:
+        self.c, self.A, self.b, self.screen = c, A.toarray(), b, options.screen
+        self.region = Region.of(A, upper=b, lb=0.0, ub=1.0)
+        self.mu, self.lp = 1.0, warm_solver(self.region)
+        try:
+            duals = prices(c, A, b)
+        except Proof:
+            self.empty = True
+            return
+        self.empty, sizes = False, self.region.row_sizes()
+        self.row_weights = (duals * sizes + BLEND * (duals @ sizes / len(b) or 1.0)) / sizes
+        self.reduced = np.abs(c - duals @ self.A)
+        typical = np.sort(self.reduced)[min(CORE // 2 + len(b) // 2, len(c) - 1)]
+        self.mu = MU * max(typical, 1e-3 * np.abs(c).mean()) or 1.0
+        self.lp.reset()
+        self.lp.minimise(-c)
+        self.home = self.lp.basis(), self.lp.point()
+
+    def g(self, point: Floats) -> float:
+        return self.mu * len(point) / 4 - float(self.c @ point)
+
+    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+        if self.empty:
+            raise Proof("infeasible")
+        return self._descend(rng.random(len(self.c)) if number else 0.5 + 0 * self.c, rng)
+
+    def level_point(
+        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
+    ) -> Floats | None:
+        order = (
+            self._by_doubt(rng, 1.0) if family == "core" else np.roll(self._by_doubt(rng, 3.0), 0)
+        )
+        taken = centre.point[order] > 0
+        return self.across(centre.point, level, rng, order[taken], order[~taken])
+
+    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+        return self._descend(point, np.random.default_rng(hash((index, point.sum())) % 2**63))
+
+    def _by_doubt(self, rng: np.random.Generator, noise: float) -> Any:
+        """The items, beginning with those that the LP is least sure of."""
+        return np.argsort(
+            (self.reduced + 0.1 * self.mu) * np.exp(noise * rng.standard_normal(len(self.c)))
+        )
+
+    def _descend(self, point: Floats, rng: np.random.Generator) -> Critical:
+        self.lp.restart(*self.home)
+        self.lp.minimise(-self.c - 2 * self.mu * (point - 0.5))
+        x = np.round(self.lp.point())
+        order = self._by_doubt(rng, NOISE)
+        doubted = np.abs(x - self.home[1])[order] > 1e-9
+        core = order[np.argsort(~doubted, kind="stable")[: max(CORE, doubted.sum() + CORE // 2)]]
+        part = Core(self.c[core], np.ascontiguousarray(self.A[:, core].T), self.row_weights)
+        chosen, keys = x[core], rng.integers(2**62, size=len(core))
+        swaps(part, chosen, self.A @ x - self.b, keys, STEPS if self.screen else 2 * len(core), TEN)
+        x[core] = chosen
+        excess = (
+            np.maximum(self.A @ x - self.b - 1e-12 * (np.abs(self.A) @ x), 0) @ self.row_weights
+        )
+        return Critical(x, -float(self.c @ x), self.h(x), violation=float(excess))
