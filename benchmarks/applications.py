@@ -28,17 +28,30 @@ def equations(seeds: int = 3) -> None:
     pgs.solve(pgs.EquationSystem(["x"], ["x^2 = 2"]))
     heading("System", "Sizes", "Solved", "Worst s", "n = 1000: residual", "s (cut-off 15)")
     for number, largest in systems.PAPER_SIZES.items():
-        problems = [pgs.EquationSystem(n, *systems.paper(number, n)) for n in range(10, largest + 1, 10)]
-        runs = [pgs.solve(each, time_limit=5, seed=seed) for each in problems for seed in range(seeds)]
+        problems = [
+            pgs.EquationSystem(n, *systems.paper(number, n)) for n in range(10, largest + 1, 10)
+        ]
+        runs = [
+            pgs.solve(each, time_limit=5, seed=seed) for each in problems for seed in range(seeds)
+        ]
         large = pgs.solve(pgs.EquationSystem(1000, *systems.paper(number, 1000)), time_limit=15)
-        row(number, f"10–{largest}", solved(runs), max(r.seconds for r in runs), large.objective, large.seconds)
+        row(
+            number,
+            f"10–{largest}",
+            solved(runs),
+            max(r.seconds for r in runs),
+            large.objective,
+            large.seconds,
+        )
 
 
 def mgh() -> None:
-    """All take finite differences. The peers' tolerances are tightened, so that 1e-8 is in reach."""
+    """All take finite differences. The peers' tolerances are tightened, to put 1e-8 in reach."""
     tight = {"xtol": 1e-15, "ftol": 1e-15}
     solvers = {
-        "pgs (cut-off 5 s)": lambda f, x: pgs.solve(pgs.EquationSystem(None, f, x), time_limit=5).solution["x"],
+        "pgs (cut-off 5 s)": lambda f, x: pgs.solve(
+            pgs.EquationSystem(None, f, x), time_limit=5
+        ).solution["x"],
         "`root`, hybr": lambda f, x: optimize.root(f, x, tol=1e-15).x,
         "`root`, lm": lambda f, x: optimize.root(f, x, method="lm", options=tight).x,
         "`least_squares`": lambda f, x: optimize.least_squares(f, x, gtol=1e-15, **tight).x,
@@ -66,9 +79,17 @@ def separability() -> None:
         small.append(polytope(rng, int(rng.integers(20, 201)), features, planes))
     heading("Separability", "Zero error", "Mean s", "Worst s")
     large = drawn(polytope, 10, 10_000, features=20, planes=5)
-    for name, instances in (("the paper's sizes", small), ("10,000 points, 20 features, 5 planes", large)):
+    for name, instances in (
+        ("the paper's sizes", small),
+        ("10,000 points, 20 features, 5 planes", large),
+    ):
         runs = [pgs.solve(problem, time_limit=60) for problem, _ in instances]
-        row(name, solved(runs), statistics.fmean(r.seconds for r in runs), max(r.seconds for r in runs))
+        row(
+            name,
+            solved(runs),
+            statistics.fmean(r.seconds for r in runs),
+            max(r.seconds for r in runs),
+        )
 
 
 def cancer() -> None:
@@ -76,12 +97,16 @@ def cancer() -> None:
 
     X, y = datasets.load_breast_cancer(return_X_y=True)
     models = {f"pgs, `planes={planes}`": pgs.PolyhedralClassifier(planes) for planes in (1, 2, 3)}
-    models["linear SVM, C = 1"] = pipeline.make_pipeline(preprocessing.StandardScaler(), svm.SVC(kernel="linear"))
+    models["linear SVM, C = 1"] = pipeline.make_pipeline(
+        preprocessing.StandardScaler(), svm.SVC(kernel="linear")
+    )
     folds = model_selection.RepeatedStratifiedKFold(n_splits=5, n_repeats=4, random_state=0)
     heading("Breast cancer, 4 × 5 folds", "Accuracy", "Standard deviation", "Mean s a fit")
     for name, model in models.items():
         scores = model_selection.cross_validate(model, X, y, cv=folds)
-        row(name, scores["test_score"].mean(), scores["test_score"].std(), scores["fit_time"].mean())
+        row(
+            name, scores["test_score"].mean(), scores["test_score"].std(), scores["fit_time"].mean()
+        )
 
 
 def from_every_site(H: np.ndarray, k: np.ndarray, steps: int = 3000) -> float:
@@ -101,9 +126,17 @@ def dna() -> None:
         problems = [p for n in (20, 100, 200) for p, _ in drawn(sequence, 3, n, coupling=coupling)]
         ours = [pgs.solve(each) for each in problems]
         theirs = [timed(partial(from_every_site, p.data()["H"], p.data()["k"])) for p in problems]
-        good = sum(r.objective <= energy + 1e-10 for r, (_, energy) in zip(ours, theirs, strict=True))
+        good = sum(
+            r.objective <= energy + 1e-10 for r, (_, energy) in zip(ours, theirs, strict=True)
+        )
         large = [pgs.solve(p).seconds for p, _ in drawn(sequence, 3, 10_000, coupling=coupling)]
-        row(f"k ≈ {coupling}", f"{good}/{len(ours)}", sum(r.seconds for r in ours), sum(s for s, _ in theirs), max(large))
+        row(
+            f"k ≈ {coupling}",
+            f"{good}/{len(ours)}",
+            sum(r.seconds for r in ours),
+            sum(s for s, _ in theirs),
+            max(large),
+        )
 
 
 def visited(problem, target: float) -> int:
@@ -123,7 +156,13 @@ def control() -> None:
         aims = [(p, near(p, optimum)) for p, optimum in drawn(hidden_kernels, count, size)]
         runs = [pgs.solve(problem, target=target, time_limit=60) for problem, target in aims]
         seen = statistics.fmean(visited(*aim) for aim in aims)
-        row(f"2^{size} extremals", solved(runs), statistics.fmean(r.seconds for r in runs), max(r.seconds for r in runs), seen)
+        row(
+            f"2^{size} extremals",
+            solved(runs),
+            statistics.fmean(r.seconds for r in runs),
+            max(r.seconds for r in runs),
+            seen,
+        )
 
 
 if __name__ == "__main__":

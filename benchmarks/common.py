@@ -46,7 +46,11 @@ def measured(command: list[str]) -> tuple[float, float, str]:
     """A command's seconds, the peak megabytes of its largest process, and its output."""
     # Through a small process: a child begins with its parent's peak.
     usage = "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    parent = [sys.executable, "-c", f"import resource, subprocess, sys; subprocess.run(sys.argv[1:]); {usage}"]
+    parent = [
+        sys.executable,
+        "-c",
+        f"import resource, subprocess, sys; subprocess.run(sys.argv[1:]); {usage}",
+    ]
     seconds, text = timed(lambda: subprocess.check_output([*parent, *command], text=True))
     output, _, kilobytes = text.rstrip().rpartition("\n")
     return seconds, int(kilobytes) / 1024, output

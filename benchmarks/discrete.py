@@ -35,10 +35,14 @@ def cliquer(data: dict, value: float, cutoff: float) -> float:
     path, edges = Path(FOLDER.name, "graph.clq"), sparse.triu(data["adjacency"]).tocoo()
     lines = [f"p edge {edges.shape[0]} {edges.nnz}"]
     lines += [f"n {v} {w:.0f}" for v, w in enumerate(data["weights"], 1)]
-    path.write_text("\n".join(lines + [f"e {u + 1} {v + 1}" for u, v in zip(*edges.coords, strict=True)]) + "\n")
+    path.write_text(
+        "\n".join(lines + [f"e {u + 1} {v + 1}" for u, v in zip(*edges.coords, strict=True)]) + "\n"
+    )
     command = ["cliquer", "-q", "-q", "-s", "-m", f"{value:.0f}", path]
     try:
-        seconds, output = timed(partial(subprocess.check_output, command, timeout=cutoff, text=True))
+        seconds, output = timed(
+            partial(subprocess.check_output, command, timeout=cutoff, text=True)
+        )
     except subprocess.TimeoutExpired:
         return cutoff
     assert int(re.search(r"weight=(\d+)", output)[1]) >= value
@@ -111,12 +115,26 @@ def pmed(seeds: int = 3, peer_cutoff: float = 15.0) -> None:
     ours, theirs = [], []
     for path, _, value in known("pmed"):
         problem = pgs.load(path)
-        ours += [pgs.solve(problem, target=value, time_limit=10, seed=seed) for seed in range(seeds)]
-        theirs.append(programs.on_highs(programs.median(problem.data()), peer_cutoff, value + 0.5)[0])
+        ours += [
+            pgs.solve(problem, target=value, time_limit=10, seed=seed) for seed in range(seeds)
+        ]
+        theirs.append(
+            programs.on_highs(programs.median(problem.data()), peer_cutoff, value + 0.5)[0]
+        )
     heading("`pmed`", "Reached", "Total s", "Worst s")
     reached = sum(run.stop_reason in ("target", "proved") for run in ours)
-    row("pgs", f"{reached}/{len(ours)}", sum(r.seconds for r in ours) / seeds, max(r.seconds for r in ours))
-    row(f"HiGHS (cut-off {peer_cutoff:g})", f"{sum(s < peer_cutoff for s in theirs)}/20", sum(theirs), max(theirs))
+    row(
+        "pgs",
+        f"{reached}/{len(ours)}",
+        sum(r.seconds for r in ours) / seeds,
+        max(r.seconds for r in ours),
+    )
+    row(
+        f"HiGHS (cut-off {peer_cutoff:g})",
+        f"{sum(s < peer_cutoff for s in theirs)}/20",
+        sum(theirs),
+        max(theirs),
+    )
 
 
 def large_median(n: int = 50_000, arcs: int = 100, p: int = 2500) -> None:
@@ -131,12 +149,31 @@ def large_median(n: int = 50_000, arcs: int = 100, p: int = 2500) -> None:
 
 
 def preferences(cutoff: float = 15.0) -> None:
-    heading("Sites, p = 10", "pgs", "s, no budget", "Its bound", f"HiGHS ({cutoff:g} s)", "Its bound", "s")
+    heading(
+        "Sites, p = 10",
+        "pgs",
+        "s, no budget",
+        "Its bound",
+        f"HiGHS ({cutoff:g} s)",
+        "Its bound",
+        "s",
+    )
     for size in (25, 50, 100, 250, 500):
         problem = drawn(square, 1, size, preferences=True)[0][0]
         ours = pgs.solve(problem)
-        seconds, *theirs = programs.on_highs(programs.median(problem.data()), cutoff) if size <= 100 else ["not run"] * 3
-        row(size, f"{ours.objective:.0f}", ours.seconds, f"{ours.bound:.0f}", *(t if isinstance(t, str) else f"{t:.0f}" for t in theirs), seconds)
+        seconds, *theirs = (
+            programs.on_highs(programs.median(problem.data()), cutoff)
+            if size <= 100
+            else ["not run"] * 3
+        )
+        row(
+            size,
+            f"{ours.objective:.0f}",
+            ours.seconds,
+            f"{ours.bound:.0f}",
+            *(t if isinstance(t, str) else f"{t:.0f}" for t in theirs),
+            seconds,
+        )
 
 
 def knapsack(cutoff: float = 10.0, count: int = 5) -> None:
@@ -150,11 +187,22 @@ def knapsack(cutoff: float = 10.0, count: int = 5) -> None:
     heading("Knapsacks", "Known value reached", "Mean shortfall", "HiGHS's", "Worst s")
     for name, instances in files.items():
         values, hard = np.array([value for _, value in instances]), "cb" in name
-        runs = [pgs.solve(p, time_limit=cutoff, target=None if hard else near(p, v, 1e-9)) for p, v in instances]
+        runs = [
+            pgs.solve(p, time_limit=cutoff, target=None if hard else near(p, v, 1e-9))
+            for p, v in instances
+        ]
         ours = 1 - np.array([run.objective for run in runs]) / values
-        theirs = [-programs.on_highs(programs.knapsack(p.data()), cutoff)[1] for p, _ in instances if hard]
+        theirs = [
+            -programs.on_highs(programs.knapsack(p.data()), cutoff)[1] for p, _ in instances if hard
+        ]
         peer = f"{np.mean(1 - theirs / values):.3%}" if hard else "not run"
-        row(name, f"{sum(ours < 1e-9)}/{len(runs)}", f"{ours.mean():.3%}", peer, max(r.seconds for r in runs))
+        row(
+            name,
+            f"{sum(ours < 1e-9)}/{len(runs)}",
+            f"{ours.mean():.3%}",
+            peer,
+            max(r.seconds for r in runs),
+        )
 
 
 if __name__ == "__main__":

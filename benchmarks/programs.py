@@ -22,7 +22,9 @@ def median(data: dict) -> tuple:
     ]
     limits = [[data["p"]], np.ones(m), np.zeros(m * n)]
     if data["preferences"] is not None:
-        worse = (sparse.csr_array(row[None] > row[:, None]) for row in data["preferences"].toarray())
+        worse = (
+            sparse.csr_array(row[None] > row[:, None]) for row in data["preferences"].toarray()
+        )
         blocks.append([own_site, sparse.block_diag(list(worse))])
         limits.append(np.ones(m * n))
     upper = np.concatenate(limits)

@@ -51,7 +51,11 @@ def more_garbow_hillstrom() -> Iterator[tuple[str, Callable, np.ndarray]]:
     yield "boundary value", lambda x: (x + t + 1) ** 3 / 242 - np.diff(np.pad(x, 1), 2), t * (t - 1)
     yield "integral equation", lambda x: x + green @ (x + t + 1) ** 3, t * (t - 1)
     yield "trigonometric", lambda x: 10 - cos(x).sum() + k * (1 - cos(x)) - sin(x), np.full(10, 0.1)
-    yield "variably dimensioned", lambda x: x - 1 + k * (s := k @ (x - 1)) * (1 + 2 * s * s), 1 - k / 10
+    yield (
+        "variably dimensioned",
+        lambda x: x - 1 + k * (s := k @ (x - 1)) * (1 + 2 * s * s),
+        1 - k / 10,
+    )
     yield "Broyden tridiagonal", _tridiagonal, -np.ones(10)
     yield "Broyden banded", lambda x: x * (2 + 5 * x * x) + 1 - band @ (x * (1 + x)), -np.ones(10)
 

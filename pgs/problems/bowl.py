@@ -22,7 +22,7 @@ class Bowl:
     ) -> None:
         self._convex, self._bounds, rng = convex, bounds, np.random.default_rng(0)
         # Off the middle, which is a critical point of many symmetric problems.
-        self.anchor = np.clip(0.8 * box.inner + 0.2 * box.draw(rng), *bounds)
+        self.anchor = np.clip(0.999 * box.inner + 0.001 * box.draw(rng), *bounds)
         self._tangent, self._ridge = convex(self.anchor), 0 * box.spread
         typical = self(np.clip(box.draw(rng), *bounds))[0] / len(box.spread)
         self._ridge = (0.1 * min(typical, 1e100) or 1.0) / box.spread**2

@@ -17,7 +17,7 @@ from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Rep
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import Backoff, World
 from pgs.search.options import Options
-from pgs.search.protocol import Halt, Landscape, Problem
+from pgs.search.protocol import Halt, Landscape, Problem, Proof
 from pgs.search.task import Outcome, Task, perform
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
@@ -40,10 +40,10 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
 
     def work() -> None:
         try:
-            landscape, report, halt = get().landscape(options), Report([], 0.0), link.ended.is_set
+            work_on, report, halt = _performer(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
                 began = time.perf_counter()
-                outcomes = [attempt(task, landscape, options, halt) for task in tasks if not halt()]
+                outcomes = [work_on(task, halt) for task in tasks if not halt()]
                 report = Report(outcomes, time.perf_counter() - began)
         except (InputError, SearchError) as error:
             link.fail(error)
@@ -53,6 +53,16 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
     thread = threading.Thread(target=work, name="pgs search", daemon=True)
     thread.start()
     return thread
+
+
+def _performer(problem: Problem, options: Options) -> Callable[[Task, Halt], Outcome]:
+    """Build the landscape, which may itself prove that there is no optimum."""
+    try:
+        landscape = problem.landscape(options)
+    except Proof as proof:
+        status = proof.status
+        return lambda task, halt: Outcome(task.number, proof=status)
+    return lambda task, halt: attempt(task, landscape, options, halt)
 
 
 def attempt(task: Task, landscape: Landscape, options: Options, halt: Halt) -> Outcome:

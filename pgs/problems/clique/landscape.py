@@ -18,6 +18,7 @@ from pgs.search.level import scale_to_level
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt, Landscape
 
+LONGEST_WALK = 3000  # tabu steps; short walks suit graphs whose best clique is hidden
 LARGEST_PART = 1500  # vertices of a sparse graph that one local search sees
 
 
@@ -55,6 +56,7 @@ class CliqueLandscape(Landscape):
         elif family == "few" and len(around := self.graph.around(index)):
             vertices += list(rng.choice(around, 3))
         direction, share = centre.point.copy(), np.sqrt(level / centre.height) * centre.point.max()
+        direction *= family != "axis"
         direction[vertices] += share * rng.uniform(0.5, 1.5, len(vertices))
         return scale_to_level(self.h, direction, level)
 
@@ -67,7 +69,17 @@ class CliqueLandscape(Landscape):
         x, weights = point[part] / self.weights[part], self.weights[part]
         _to_clique(matrix, weights, x, self.options.local_search != "constraint")
         inside = (x > 0).astype(np.uint8)
-        tabu(matrix, weights, inside, min(10 * len(part), 4000) * self.options.screen, seed)
+        steps = int(LONGEST_WALK * 0.01 ** (seed % 101 / 100)) * self.options.screen
+        tempered = (weights ** (1.0, 1.0, 0.5, 0.0)[seed % 4]).astype(np.float32)
+        tabu(
+            matrix,
+            weights,
+            np.maximum(tempered, np.float32(1e-4)),
+            inside,
+            int(x.argmax()),
+            min(steps, 10 * len(part)),
+            seed,
+        )
         members, found = part[inside > 0], np.zeros(len(point))
         found[members] = self.weights[members] / (total := self.weights[members].sum())
         return Critical(found, 1 / total, self.rho / total)

@@ -64,7 +64,7 @@ class MaxClique(Problem):
         return {"vertices": self._numbering.named(self._useful[:1])}
 
     def plan(self, options: Options) -> Plan:
-        families = ("vertex", "near", "few")
+        families = ("axis", "vertex", "near", "few")
         return Plan(
             directions=dict.fromkeys(families, len(self._useful)),
             tuned=families,

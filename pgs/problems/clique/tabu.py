@@ -13,18 +13,29 @@ TENURE = 7
 
 
 @kernel
-def tabu(matrix: Bytes, weights: Floats, inside: Bytes, steps: int, seed: int) -> None:
+def tabu(
+    matrix: Bytes,
+    weights: Floats,
+    tempered: Singles,
+    inside: Bytes,
+    held: int,
+    steps: int,
+    seed: int,
+) -> None:
     """Make the clique maximal; then take `steps` best moves, and leave the best clique met.
 
-    A vertex that has gone out stays out for a while. Ties go to a random vertex.
+    Moves are judged by the `tempered` weights, and cliques by the true ones.
+    A vertex that has gone out stays out for a while. Ties go to a random vertex. For the first
+    half of the steps, only neighbours of the vertex `held` may come in.
     """
     n, state = len(weights), seed
     now, free_at = inside.copy(), np.zeros(n, np.int32)
-    gains, members, count = weights.astype(np.float32), np.empty(n, np.int64), 0
+    gains, members, count = tempered.copy(), np.empty(n, np.int64), 0
     for v in range(n):
+        free_at[v] = 0 if matrix[held, v] else steps // 2
         if inside[v]:
             members[count], count, free_at[v] = v, count + 1, 2**30
-            _count_in(matrix[v], gains, -np.float32(weights[v]))
+            _count_in(matrix[v], gains, -tempered[v])
     best, step, ties = 0.0, 0, np.empty(n + 1, np.int32)
     while True:
         top = _highest(gains, free_at, step)
@@ -52,9 +63,9 @@ def tabu(matrix: Bytes, weights: Floats, inside: Bytes, steps: int, seed: int) -
                 members[kept], kept = v, kept + 1
             else:
                 now[v], free_at[v] = 0, step + TENURE + (state >> 16) % tied
-                _count_in(matrix[v], gains, np.float32(weights[v]))
+                _count_in(matrix[v], gains, tempered[v])
         members[kept], count, now[chosen], free_at[chosen] = chosen, kept + 1, 1, 2**30
-        _count_in(matrix[chosen], gains, -np.float32(weights[chosen]))
+        _count_in(matrix[chosen], gains, -tempered[chosen])
 
 
 @kernel

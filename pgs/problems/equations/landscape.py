@@ -6,6 +6,7 @@ from pgs.convex.shor import r_algorithm
 from pgs.problems.bowl import Bowl
 from pgs.problems.equations.newton import newton
 from pgs.problems.equations.residuals import Convex, Evaluator
+from pgs.problems.turning import FAMILIES, Frame
 from pgs.problems.variables import Variables
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt, Landscape
@@ -20,7 +21,11 @@ class EquationLandscape(Landscape):
         self, evaluate: Evaluator, convex: Convex, variables: Variables, options: Options
     ) -> None:
         self.evaluate, self.first, self.screen = evaluate, variables.start, options.screen
-        self.box, self.bounds = variables.frame(), (variables.lb, variables.ub)
+        self.bounds, (inner, spread) = (variables.lb, variables.ub), variables.frame()
+        # A start may be far off, so it sets only the scale of a free variable.
+        self.box = Frame(
+            np.where(np.isinf(variables.lb) & np.isinf(variables.ub), 0.0, inner), spread
+        )
         self.bowl = Bowl(convex, self.box, self.bounds)
 
     def g(self, point: Floats) -> float:
@@ -40,15 +45,18 @@ class EquationLandscape(Landscape):
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
     ) -> Floats | None:
         z, n = centre.point, len(centre.point)
-        if family not in ("r1", "r2", "r3"):
+        if family in FAMILIES:
             return self.bowl.towards(self.box.inner + self.box.turned(z, family, index, rng), level)
         direction = np.eye(1, n, index)[0]
         if family == "r2":  # a column of the Hessian of H, from the anchor
             column = self.bowl(np.clip(self.bowl.anchor + direction, *self.bounds))[1]
             direction = column / (np.abs(column).max() or 1.0)
-        elif family == "r3":
-            direction = np.where(np.arange(n) < index, -1.0, 1.0)
-        return self.bowl.beyond(z, rng.choice((-1, 1)) * direction * self.box.spread, level)
+        elif family != "r1":
+            direction = np.where(np.arange(n) < index * (family == "r3"), -1.0, 1.0)
+        direction *= rng.choice((-1, 1)) * self.box.spread
+        if level < centre.height / 2:
+            return self.bowl.towards(self.bowl.anchor + direction, level)
+        return self.bowl.beyond(z, direction, level)
 
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
         return self.descend_from(point, halt)

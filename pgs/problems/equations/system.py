@@ -66,11 +66,11 @@ class EquationSystem(Problem):
         return self._variables.data() | unnamed | self._residuals.data()
 
     def plan(self, options: Options) -> Plan:
-        n, families = len(self._variables), ("r1", "r2", "r3", *turning.FAMILIES)
+        n, families = len(self._variables), ("r1", "r2", "r3", "flat", *turning.FAMILIES)
         return Plan(
             directions=dict.fromkeys(families, n),
             tuned=families,
-            levels=(0.01, *turning.LEVELS),
+            levels=(1e-5, 1e-3, *turning.LEVELS),
             sweep=60 + min(5 * n, 300),
             patience=7,
         )

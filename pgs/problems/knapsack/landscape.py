@@ -4,7 +4,6 @@ Linearising that constraint at a level-surface point, as a penalty, gives an LP.
 rounded, and swaps go on from there.
 """
 
-import os
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,8 @@ from pgs.problems.knapsack.swaps import Core, swaps
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt, Proof
 
-CORE = int(os.environ.get("CORE", 48))
-STEPS = int(os.environ.get("STEPS", 3000))
-MU = float(os.environ.get("MU", 1))
-NOISE = float(os.environ.get("NOISE", 0.3))
-BLEND = float(os.environ.get("BLEND", 0.5))
-TEN = int(os.environ.get("TEN", 1))
+CORE = 56  # items that the swaps may change
+STEPS = 3000
 
 
 def prices(c: Floats, A: Any, b: Floats) -> Floats:
@@ -37,18 +32,13 @@ def prices(c: Floats, A: Any, b: Floats) -> Floats:
 class KnapsackLandscape(CubeLandscape):
     def __init__(self, c: Floats, A: Any, b: Floats, options: Options) -> None:
         self.c, self.A, self.b, self.screen = c, A.toarray(), b, options.screen
-        self.region = Region.of(A, upper=b, lb=0.0, ub=1.0)
-        self.mu, self.lp = 1.0, warm_solver(self.region)
-        try:
-            duals = prices(c, A, b)
-        except Proof:
-            self.empty = True
-            return
-        self.empty, sizes = False, self.region.row_sizes()
-        self.row_weights = (duals * sizes + BLEND * (duals @ sizes / len(b) or 1.0)) / sizes
-        self.reduced = np.abs(c - duals @ self.A)
+        region, duals = Region.of(A, upper=b, lb=0.0, ub=1.0), prices(c, A, b)
+        sizes, self.reduced = region.row_sizes(), np.abs(c - duals @ self.A)
+        self.row_weights = (duals * sizes + 0.3 * (duals @ sizes / len(b) or 1.0)) / sizes
+        # Enough for the penalty to sway the items of the core, and no others.
         typical = np.sort(self.reduced)[min(CORE // 2 + len(b) // 2, len(c) - 1)]
-        self.mu = MU * max(typical, 1e-3 * np.abs(c).mean()) or 1.0
+        self.mu = max(typical, 1e-3 * np.abs(c).mean()) or 1.0
+        self.lp = warm_solver(region)
         self.lp.reset()
         self.lp.minimise(-c)
         self.home = self.lp.basis(), self.lp.point()
@@ -57,16 +47,14 @@ class KnapsackLandscape(CubeLandscape):
         return self.mu * len(point) / 4 - float(self.c @ point)
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        if self.empty:
-            raise Proof("infeasible")
         return self._descend(rng.random(len(self.c)) if number else 0.5 + 0 * self.c, rng)
 
     def level_point(
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
     ) -> Floats | None:
-        order = (
-            self._by_doubt(rng, 1.0) if family == "core" else np.roll(self._by_doubt(rng, 3.0), 0)
-        )
+        order = self._by_doubt(rng, 1.0)
+        if family == "any":
+            order = np.append(index, order[order != index])
         taken = centre.point[order] > 0
         return self.across(centre.point, level, rng, order[taken], order[~taken])
 
@@ -83,12 +71,12 @@ class KnapsackLandscape(CubeLandscape):
         self.lp.restart(*self.home)
         self.lp.minimise(-self.c - 2 * self.mu * (point - 0.5))
         x = np.round(self.lp.point())
-        order = self._by_doubt(rng, NOISE)
+        order = self._by_doubt(rng, 0.3)
         doubted = np.abs(x - self.home[1])[order] > 1e-9
         core = order[np.argsort(~doubted, kind="stable")[: max(CORE, doubted.sum() + CORE // 2)]]
         part = Core(self.c[core], np.ascontiguousarray(self.A[:, core].T), self.row_weights)
         chosen, keys = x[core], rng.integers(2**62, size=len(core))
-        swaps(part, chosen, self.A @ x - self.b, keys, STEPS if self.screen else 2 * len(core), TEN)
+        swaps(part, chosen, self.A @ x - self.b, keys, STEPS if self.screen else 2 * len(core))
         x[core] = chosen
         excess = (
             np.maximum(self.A @ x - self.b - 1e-12 * (np.abs(self.A) @ x), 0) @ self.row_weights

@@ -12,6 +12,7 @@ from pgs.convex.jit import kernel
 from pgs.convex.region import Floats, Ints
 
 MEMORY = 2**18
+TENURE = 4  # steps, at most, for which an item is not moved again
 
 
 class Core(NamedTuple):
@@ -21,7 +22,7 @@ class Core(NamedTuple):
 
 
 @kernel
-def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int, tenure: int) -> None:
+def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int) -> None:
     """Leave in x the best choice met that fits. `excess` is Ax − b; `keys` are random.
 
     Item n is an empty one that is both in and out, so that a swap may only add or only drop.
@@ -79,7 +80,7 @@ def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int, tenure:
         if k < n:
             left -= 1
             outs[add], ins[taken], now[k] = outs[left], k, 1.0
-            taken, free_at[k] = taken + 1, step + 1 + key % tenure
+            taken, free_at[k] = taken + 1, step + 1 + key % TENURE
             for i in range(m):
                 excess[i], columns[i, add] = excess[i] + core.loads[k, i], columns[i, left]
         if j < n:
@@ -87,7 +88,7 @@ def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int, tenure:
             ins[drop], outs[left], now[j] = ins[taken], j, 0.0
             for i in range(m):
                 excess[i], columns[i, left] = excess[i] - core.loads[j, i], loads[j, i]
-            left, free_at[j] = left + 1, step + 1 + key % tenure
+            left, free_at[j] = left + 1, step + 1 + key % TENURE
 
 
 @kernel

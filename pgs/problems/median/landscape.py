@@ -87,7 +87,11 @@ class MedianLandscape(CubeLandscape):
         missed = (service.home == self.size) & self.network.complete
         value, height = float(service.paid[~missed].sum()), self.mu * self.size / 4
         return Critical(
-            service.is_open.astype(float), value, height, work=work + 1, violation=float(missed.sum())
+            service.is_open.astype(float),
+            value,
+            height,
+            work=work + 1,
+            violation=float(missed.sum()),
         )
 
     def _parts(self) -> int:

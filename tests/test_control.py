@@ -1,0 +1,107 @@
+import itertools
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import pgs
+from pgs.problems.control.generators import hidden_kernels
+from pgs.search.options import Options
+
+OSCILLATOR = {
+    "A": [[0, 1], ["-1 - t/4", 0]],
+    "B": [[0], [1]],
+    "x0": [0.3, 0],
+    "horizon": 4,
+    "lb": -1,
+    "ub": 1,
+}
+
+
+def integrated(u, running=lambda x, u, t: 0):
+    """The oscillator's final state and running cost, by SciPy."""
+    state = [0.3, 0, 0]
+    for span, (control,) in zip(itertools.pairwise(np.linspace(0, 4, len(u) + 1)), u, strict=True):
+        state = solve_ivp(
+            lambda t, x, v: [x[1], -(1 + t / 4) * x[0] + v, running(x, v, t)],
+            span,
+            state,
+            args=(control,),
+            rtol=1e-10,
+            atol=1e-12,
+        ).y[:, -1]
+    return state
+
+
+@pytest.mark.parametrize("screen", [True, False])
+def test_the_generators_optimum_is_reached_and_not_passed(screen):
+    problem, optimum = hidden_kernels(np.random.default_rng(0), 6)
+    assert pgs.solve(problem, screen=screen, max_searches=60).objective == pytest.approx(
+        optimum, rel=1e-8
+    )
+
+
+def test_every_choice_of_signs_in_the_generator_is_a_process_of_its_own():
+    problem, _ = hidden_kernels(np.random.default_rng(0), 4)
+    best, landscape = (
+        pgs.solve(problem, max_searches=40).solution["u"],
+        problem.landscape(Options()),
+    )
+    values = set()
+    for signs in itertools.product((-1, 1), repeat=4):
+        value, gradient = landscape.cost(u := (best * signs).ravel())
+        assert (gradient * u <= 1e-12).all()  # the maximum principle
+        values.add(round(value, 9))
+    assert len(values) == 16
+
+
+def test_against_every_bang_bang_control():
+    problem = pgs.ControlProblem(**OSCILLATOR, terminal="-x[0]^2 - abs(x[1] - 0.2)", steps=6)
+    ends = (integrated(u) for u in itertools.product(([-1], [1]), repeat=6))
+    least = min(-(x[0] ** 2) - abs(x[1] - 0.2) for x in ends)
+    assert pgs.solve(problem).objective == pytest.approx(least, rel=1e-6)
+
+
+def test_the_certificate_agrees_with_scipy_and_its_error_falls_with_the_step():
+    errors = []
+    for steps in (20, 80):
+        problem = pgs.ControlProblem(
+            **OSCILLATOR, running="u[0]^2 - t*x[0]^2/4 + x[1]", steps=steps
+        )
+        result = pgs.solve(problem, max_searches=5)
+        cost = integrated(result.solution["u"], lambda x, u, t: u * u - t * x[0] ** 2 / 4 + x[1])[2]
+        assert result.objective == pytest.approx(cost, rel=1e-6)
+        errors.append(pgs.verify(problem, result).checks["discretisation error"])
+    assert errors[0] / errors[1] == pytest.approx(16, rel=0.3)
+
+
+def test_a_regulator_has_riccatis_value_with_python_functions_too():
+    squares = pgs.ConvexParts(lambda z: (z[:2] @ z[:2], 2 * z * [1, 1, 0]))
+    for running in ("x[0]^2 + u[0]^2", squares):
+        problem = pgs.ControlProblem([[0]], [[1]], [1], 1, -5, 5, running=running)
+        assert pgs.solve(problem, max_searches=2).objective == pytest.approx(np.tanh(1), rel=1e-4)
+
+
+def test_a_checkpoint_holds_formulas_in_time(tmp_path):
+    result = pgs.solve(
+        pgs.ControlProblem(**OSCILLATOR, terminal="x[0]"),
+        checkpoint=tmp_path / "r.h5",
+        max_searches=2,
+    )
+    assert pgs.verify(pgs.load(tmp_path / "r.h5"), result).objective == result.objective
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"ub": np.inf}, "control 0 .* needs finite bounds"),
+        ({"horizon": 0}, "horizon must be positive"),
+        ({"x0": [1]}, "A must be 1×1"),
+        ({"terminal": "u[0]"}, "terminal: character 1: unknown variable"),
+        ({"A": [[0, "s"], [0, 0]]}, "A, row 0, column 1"),
+        ({"A": [[1e3, 0], [0, 0]]}, "the state overflows"),
+    ],
+)
+def test_bad_problems(change, message):
+    with pytest.raises(pgs.InputError, match=message):
+        pgs.ControlProblem(**OSCILLATOR | change)

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import pgs
+from pgs.problems.dna.generators import sequence
+
+
+@pytest.mark.parametrize("screen", [True, False])
+@pytest.mark.parametrize("coupling", [0.02, 0.3, 3.0])
+def test_never_worse_than_a_start_from_every_site(coupling, screen):
+    problem = sequence(np.random.default_rng(1), 25, coupling)[0]
+    H, k = problem.data()["H"].toarray(), problem.data()["k"]
+
+    def energy(x):
+        x = x / np.linalg.norm(x)
+        return x @ H @ x - k @ x**4 / 2
+
+    least = min(minimize(energy, site).fun for site in np.eye(25))
+    result = pgs.solve(problem, screen=screen)
+    assert least - 1e-6 < result.objective <= least + 1e-10
+    assert energy(result.solution["x"]) == pytest.approx(result.objective)
+
+
+def test_without_the_quartic_it_is_the_least_eigenvalue():
+    hops = np.random.default_rng(0).normal(size=59)
+    H = np.diag(hops, 1) + np.diag(hops, -1)
+    assert pgs.solve(pgs.DNAModel(H, 0)).objective == pytest.approx(np.linalg.eigvalsh(H)[0])
+
+
+def test_a_uniform_chain_has_the_energy_of_the_continuum_soliton():
+    H = np.diag(np.ones(999), 1) + np.diag(np.ones(999), -1)
+    energy = pgs.solve(pgs.DNAModel(H, 0.2), max_searches=5).objective
+    assert energy + 2 == pytest.approx(-(0.2**2) / 48, rel=0.01)
+
+
+def test_one_site():
+    assert pgs.solve(pgs.DNAModel([[3]], [2])).objective == pytest.approx(2)
+
+
+def test_bad_models():
+    with pytest.raises(pgs.InputError, match="tridiagonal, but has row 0, column 2"):
+        pgs.DNAModel(np.ones((3, 3)), 1)
+    with pytest.raises(pgs.InputError, match="k has -1 at entry 1"):
+        pgs.DNAModel(np.eye(2), [1, -1])

@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.spatial import Delaunay
+from support import assert_survives_mangling
+
+import pgs
+from pgs.problems.separability.generators import polytope
+
+CSV = "id,dose,age,outcome\n1,0,0,well\n2,1,0.5,well\n3,0,1,well\n"
+CSV += "4,3,3.5,ill\n5,-3,-3,ill\n6,-2,-4,ill\n"
+
+
+def assert_separated(A, B, solution):
+    normals, offsets = solution["normals"], solution["offsets"]
+    assert (offsets >= A @ normals.T).all()
+    assert (offsets < B @ normals.T).any(axis=1).all()
+
+
+def overlapping(size=40):
+    A, B = np.random.default_rng(0).normal(size=(2, size, 2))
+    return A, 2.5 * B + 1
+
+
+@pytest.mark.parametrize("screen", [True, False])
+@pytest.mark.parametrize("seed", range(8))
+def test_planted_planes_are_found(seed, screen):
+    problem = polytope(np.random.default_rng(seed), 100, 2 + seed % 3, 1 + seed % 5)[0]
+    result = pgs.solve(problem, screen=screen, max_searches=2000)
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert_separated(problem.data()["A"], problem.data()["B"], result.solution)
+
+
+@pytest.mark.parametrize("sides", [3, 4, 6])
+def test_the_fewest_planes_for_a_polygon_with_a_point_beyond_each_side(sides):
+    angles = np.pi * np.arange(2 * sides) / sides
+    circle = np.column_stack((np.cos(angles), np.sin(angles)))
+    A, B = circle[::2], 1.05 * np.cos(np.pi / sides) * circle[1::2]
+    result = pgs.solve(pgs.Separability(B, A, inside="B"))
+    assert (result.status, len(result.solution["offsets"])) == ("feasible", sides)
+    assert_separated(A, B, result.solution)
+
+
+def test_one_plane_has_the_error_of_the_linear_program():
+    A, B = overlapping()
+    rows = np.hstack((np.vstack((A, -B)), np.repeat([[-1], [1]], 40, axis=0), -np.eye(80)))
+    least = linprog(
+        [0] * 3 + [1 / 40] * 80, rows, -np.ones(80), bounds=[(None, None)] * 3 + [(0, None)] * 80
+    )
+    assert pgs.solve(pgs.Separability(A, B, 1)).objective == pytest.approx(least.fun)
+
+
+@pytest.mark.parametrize("planes", [3, None])
+def test_points_in_the_hull_are_reported(planes):
+    A, B = overlapping()
+    enclosed = Delaunay(A).find_simplex(B) >= 0
+    result = pgs.solve(pgs.Separability(A, B, planes), max_searches=20)
+    assert (result.status, result.solution["enclosed"]) == (
+        "unsolved",
+        enclosed.nonzero()[0].tolist(),
+    )
+    if planes is None:
+        assert_separated(A, B[~enclosed], result.solution)
+
+
+def test_sets_that_coincide():
+    for planes in (2, None):
+        result = pgs.solve(pgs.Separability([[1, 1]], [[1, 1]], planes))
+        assert (result.status, result.solution["enclosed"]) == ("unsolved", [0])
+
+
+def test_a_labelled_csv_and_either_class_inside(load):
+    result = pgs.solve(load("d.csv", CSV, kind="separability"))
+    assert (result.status, result.solution["inside"], len(result.solution["offsets"])) == (
+        "optimal",
+        "well",
+        2,
+    )
+    assert pgs.solve(load("d.csv", CSV, inside="ill", planes=3)).solution["inside"] == "ill"
+    european = "Trial 7\n\n" + CSV.replace(",", ";").replace(".", ",")
+    other = pgs.solve(load("e.csv", european, label="Outcome"))
+    assert other.solution["normals"] == pytest.approx(result.solution["normals"])
+    assert_survives_mangling(lambda name, text: load(name, text, planes=1), "d.csv", CSV)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CSV.replace("3.5,ill", "3.5,dead"), "must hold two classes"),
+        (CSV.replace("3.5", "?"), "line 5, column 3"),
+        (CSV.replace("3.5,ill", "3.5,"), "line 5, column 4: the class is missing"),
+        (CSV.partition("\n")[2], "line 1: expected a header"),
+    ],
+)
+def test_bad_files(load, text, message):
+    with pytest.raises(pgs.InputError, match=message):
+        load("d.csv", text, kind="separability")
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_the_classifier_passes_scikit_learns_checks():
+    from sklearn.utils.estimator_checks import check_estimator
+
+    assert check_estimator(pgs.PolyhedralClassifier(max_searches=3))
+
+
+def test_the_classifier_learns_a_band_that_no_line_can():
+    X = np.random.default_rng(0).uniform(-2, 2, (600, 2))
+    y = np.where(abs(X.sum(axis=1)) < 1, "in", "out")
+    model = pgs.PolyhedralClassifier().fit(X[:400], y[:400])
+    assert (model.inside_, model.score(X[400:], y[400:]) > 0.97) == ("in", True)
