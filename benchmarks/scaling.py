@@ -51,7 +51,7 @@ def solve(ranks: int, seeds: range, options: tuple[str, ...], size: int = SIZE) 
     """One launch for all the games. A first job loads the kernels, and is not counted."""
     warm = Path(FOLDER.name, "warm.toml")
     if not warm.exists():
-        warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 150')
+        warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 1200')
     command = launch(ranks, *options, str(warm), *(game_file(seed, size) for seed in seeds))
     lines = subprocess.run(command, capture_output=True).stdout.splitlines()
     assert len(lines) == len(seeds) + 1
@@ -65,7 +65,7 @@ def costs() -> Costs:
     return Costs(*map(float, subprocess.check_output(command).split()))
 
 
-def throughput(rounds: int = 8, seconds: float = 3.0) -> None:
+def throughput(rounds: int = 6, seconds: float = 3.0) -> None:
     """Each round times every set-up, so that the machine's moods fall on all alike."""
     rates = collections.defaultdict(list)
     options = "--tolerance=0", f"--time-limit={seconds}"

@@ -72,4 +72,4 @@ def test_updated_edge_lengths_equal_fresh_ones():
     nonbasic = np.r_[lp.vertex.place[:30] < 0, lp.vertex.place[30:] >= 0]
     updated = lp.vertex.weight[nonbasic]
     lp.restart(lp.basis())
-    assert updated == pytest.approx(lp.vertex.weight[nonbasic], rel=1e-5)
+    assert updated == pytest.approx(lp.vertex.weight[nonbasic], rel=5e-3)  # single precision

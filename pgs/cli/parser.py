@@ -46,6 +46,10 @@ def build_parser() -> Parser:
     verify.add_argument("--tolerance", type=float, metavar="EPS")
     verify.add_argument("--json", action="store_true", help="print the verdict as JSON")
 
+    plot = command("plot", "draw a run: its convergence, each rank's work and its solution")
+    plot.add_argument("checkpoint", metavar="RUN.h5")
+    plot.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg or .pdf")
+
     generate = command("generate", "write a seeded test instance")
     generate.add_argument("family", metavar="FAMILY", help=", ".join(FAMILIES))
     generate.add_argument(

@@ -3,7 +3,6 @@
 import json
 import time
 from argparse import Namespace
-from dataclasses import asdict
 from pathlib import Path
 
 from pgs.cli import report
@@ -13,13 +12,15 @@ from pgs.runtime import layout
 from pgs.runtime.claim import is_claimed
 from pgs.search.result import to_json
 
+COLUMNS = ("searches", "failures", "improvements", "busy_seconds")
+
 
 def main(args: Namespace) -> int:
     record, root = layout.read(args.checkpoint, whole=False)
     result, running = record.result, is_claimed(Path(args.checkpoint))
     assert result is not None
     if args.json:
-        ranks = [asdict(each) for each in record.statistics]
+        ranks = [{name: getattr(each, name) for name in COLUMNS} for each in record.statistics]
         more = {"running": running, "saved_at": root["saved_at"], "rank_statistics": ranks}
         say(to_json(json.loads(result.to_json()) | more))
         return 0

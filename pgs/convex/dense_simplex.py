@@ -26,7 +26,8 @@ class DenseSimplex:
         loosening = PERTURBATION * np.random.default_rng(0).uniform(0.5, 1.0, len(rhs))
         loosening[:equal] = 0.0
         rows = np.ascontiguousarray(matrix)
-        self.shape = Polyhedron(rows, np.ascontiguousarray(matrix.T), rhs + loosening, free, equal)
+        columns, rough = np.ascontiguousarray(matrix.T), rows.astype(np.float32)
+        self.shape = Polyhedron(rows, columns, rough, rhs + loosening, free, equal)
         self.vertex = new_vertex(self.shape)
         self.pivot_limit = 50 * sum(matrix.shape)
         self.fallbacks = 0

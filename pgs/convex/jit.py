@@ -31,16 +31,21 @@ _LONGEST_COMPILATION = 120.0
 _holding_lock = False
 
 
-def kernel(function: Function) -> Function:
+def inner_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references to those that it is given."""
+    return kernel(function, _nrt=False)
+
+
+def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call. It runs without the GIL."""
-    root = _cache_root()
+    root, options = _cache_root(), _OPTIONS | options
     if root is None:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     folder = root / _source_key(function.__module__)
     _adopt_shipped(folder)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        dispatcher = numba.njit(cache=True, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
         _load_quickly(dispatcher)
     finally:
         numba.config.CACHE_DIR = users_folder

@@ -5,17 +5,18 @@ Only the k×k block of the tableau that links them is stored, so a pivot costs O
 than O(m·n): its work grows with the support of x.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs.convex.jit import kernel
+from pgs.convex.jit import inner_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 SMALLEST_PIVOT = 1e-11
+PLACES = 2**20  # more than the rows or columns of a dense matrix
 OVERSHOOT = 1e-13  # how far below zero the ratio test may push a variable to get a larger pivot
 
 
@@ -24,6 +25,7 @@ class Polyhedron(NamedTuple):
 
     rows: Floats  # M
     columns: Floats  # its transpose, so that both are read along memory
+    rough: NDArray[np.float32]  # M in half the bytes, for pricing
     rhs: Floats
     free: int
     equal: int
@@ -40,11 +42,12 @@ class Vertex(NamedTuple):
     value: Floats  # of each variable
     weight: Floats  # of each nonbasic variable: the squared length of its edge in x
     work: Floats  # scratch rows, named below
+    rough_work: NDArray[np.float32]
 
 
 # Scratch rows: the edge over basic columns and over slacks; the pivot row over tight rows and over
-# all variables; the inner products of the edge with all other edges, likewise.
-EDGE, SLACK_EDGE, SHORT_ROW, ROW, SHORT_OVERLAP, OVERLAP = range(6)
+# all variables; the inner products of the edge with all other edges, likewise; candidates' scores.
+EDGE, SLACK_EDGE, SHORT_ROW, ROW, SHORT_OVERLAP, OVERLAP, SCORES = range(7)
 
 
 def new_vertex(shape: Polyhedron) -> Vertex:
@@ -52,12 +55,13 @@ def new_vertex(shape: Polyhedron) -> Vertex:
     m, n = shape.rows.shape
     room = min(m, n) + 1
     size, basic, tight, place = (np.zeros(k, np.int64) for k in (1, room, room, n + m))
-    block, work = np.zeros((room, room)), np.zeros((6, n + m))
-    return Vertex(size, basic, tight, place, block, np.zeros(n + m), np.zeros(n + m), work)
+    block, work = np.zeros((room, room)), np.zeros((7, n + m))
+    value, weight, rough_work = np.zeros(n + m), np.zeros(n + m), np.zeros((6, n + m), np.float32)
+    return Vertex(size, basic, tight, place, block, value, weight, work, rough_work)
 
 
-@kernel
-def add_rows(out: Floats, matrix: Floats, index: Ints, factor: Floats, count: int) -> None:
+@inner_kernel
+def add_rows(out: Any, matrix: Any, index: Ints, factor: Any, count: int) -> None:
     """out += Σ factor[t]·matrix[index[t]] over t < count, four rows a pass."""
     whole = count - count % 4
     for t in range(0, whole, 4):
@@ -71,7 +75,20 @@ def add_rows(out: Floats, matrix: Floats, index: Ints, factor: Floats, count: in
             out[j] += a * matrix[p, j]
 
 
-@kernel
+@inner_kernel
+def highest(scores: Floats, count: int) -> int:
+    """The place of about the largest of `count` scores, or −1 if none is positive.
+
+    Positive floats order as their bits do, and a maximum of whole numbers vectorises. The place
+    rides in the lowest bits, so scores within one part in 2³² count as tied.
+    """
+    bits, top = scores.view(np.int64), 0
+    for i in range(count):
+        top = max(top, bits[i] & -PLACES | i)
+    return top % PLACES if top >= PLACES else -1
+
+
+@inner_kernel
 def find_edge(shape: Polyhedron, at: Vertex, entering: int) -> None:
     """Compute how fast the basic columns rise and the slacks fall as `entering` rises."""
     m, n = shape.rows.shape
@@ -97,23 +114,24 @@ def find_edge(shape: Polyhedron, at: Vertex, entering: int) -> None:
         falls[at.tight[r]] = 0.0
 
 
-@kernel
+@inner_kernel
 def ratio_test(shape: Polyhedron, at: Vertex) -> int:
     """The variable that first blocks the edge, or −1 on a ray; of near ties, the largest pivot."""
     m, n = shape.rows.shape
     k, edge, falls, slack = at.size[0], at.work[EDGE], at.work[SLACK_EDGE], at.value[n:]
-    reach = np.inf
+    scores = at.work[SCORES]
     for i in range(m):
-        if (slack[i] + OVERSHOOT < reach * falls[i]) & (falls[i] > SMALLEST_PIVOT):
-            reach = (slack[i] + OVERSHOOT) / falls[i]
+        scores[i] = falls[i] / max(slack[i] + OVERSHOOT, 1e-30) if falls[i] > SMALLEST_PIVOT else 0.0
+    row = highest(scores, m)
+    reach = np.inf if row < 0 else (1 + 1e-15) / scores[row]
     for s in range(k):
         room = at.value[at.basic[s]] + OVERSHOOT
         if (room < -reach * edge[s]) & (-edge[s] > SMALLEST_PIVOT) & (at.basic[s] >= shape.free):
             reach = -room / edge[s]
-    leaving, largest = -1, SMALLEST_PIVOT
     for i in range(m):
-        if (slack[i] <= reach * falls[i]) & (falls[i] > largest):
-            leaving, largest = n + i, falls[i]
+        scores[i] = falls[i] if (slack[i] <= reach * falls[i]) & (falls[i] > SMALLEST_PIVOT) else 0.0
+    row = highest(scores, m)
+    leaving, largest = (-1, SMALLEST_PIVOT) if row < 0 else (n + row, scores[row])
     for s in range(k):
         j = at.basic[s]
         if (at.value[j] <= -reach * edge[s]) & (-edge[s] > largest) & (j >= shape.free):
@@ -121,7 +139,7 @@ def ratio_test(shape: Polyhedron, at: Vertex) -> int:
     return leaving
 
 
-@kernel
+@inner_kernel
 def find_short_row(shape: Polyhedron, at: Vertex, leaving: int) -> float:
     """Compute the rates of `leaving` in the tight slacks; return its rate along the edge."""
     n = shape.rows.shape[1]
@@ -139,7 +157,7 @@ def find_short_row(shape: Polyhedron, at: Vertex, leaving: int) -> float:
     return -at.work[SLACK_EDGE, leaving - n]
 
 
-@kernel
+@inner_kernel
 def exchange(shape: Polyhedron, at: Vertex, entering: int, leaving: int, pivot: float) -> None:
     """Move along the edge until `leaving` is zero, and swap the two variables' roles."""
     m, n = shape.rows.shape
@@ -185,7 +203,7 @@ def exchange(shape: Polyhedron, at: Vertex, entering: int, leaving: int, pivot: 
     at.size[0] = height
 
 
-@kernel
+@inner_kernel
 def install(shape: Polyhedron, at: Vertex, basis: Ints) -> bool:
     """Factorise afresh the basis given as k columns, then k rows. False if it is singular."""
     m, n = shape.rows.shape
@@ -206,7 +224,7 @@ def install(shape: Polyhedron, at: Vertex, basis: Ints) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def copy_vertex(source: Vertex, target: Vertex) -> None:
     """Make `target` the same vertex as `source`."""
     k = target.size[0] = source.size[0]

@@ -1,15 +1,17 @@
 """The primal simplex method with steepest-edge pricing (Goldfarb and Reid's update).
 
-Edges are measured in x alone, which keeps the update within the cost of a pivot.
+Edges are measured in x alone, which keeps the update within the cost of a pivot. The update only
+chooses edges, so it runs in single precision: the edge taken, and the end, are checked in double.
 """
 
 import numpy as np
 
-from pgs.convex.jit import kernel
+from pgs.convex.jit import inner_kernel, kernel
 from pgs.convex.pivoting import (
     EDGE,
     OVERLAP,
     ROW,
+    SCORES,
     SHORT_OVERLAP,
     SHORT_ROW,
     SLACK_EDGE,
@@ -20,6 +22,7 @@ from pgs.convex.pivoting import (
     exchange,
     find_edge,
     find_short_row,
+    highest,
     ratio_test,
 )
 
@@ -28,24 +31,26 @@ FLAT = 1e-11  # a reduced cost below this counts as zero
 DRIFT = 1e-9
 
 
-@kernel
+@inner_kernel
 def measure_edges(shape: Polyhedron, at: Vertex) -> None:
     """Compute the weights of a freshly installed vertex."""
     m, n = shape.rows.shape
-    k, rates = at.size[0], at.work[ROW]
+    k, rates, factors = at.size[0], at.rough_work[ROW], at.rough_work[SHORT_ROW]
     for j in range(n + m):
         at.weight[j] = 1.0 if j < n else 1e-300
     for s in range(k):
         for j in range(n):
             rates[j] = 0.0
-        add_rows(rates, shape.rows, at.tight, at.block[s], k)
+        for r in range(k):
+            factors[r] = at.block[s, r]
+        add_rows(rates, shape.rough, at.tight, factors, k)
         for j in range(n):
             at.weight[j] += rates[j] ** 2
         for r in range(k):
             at.weight[n + at.tight[r]] += at.block[s, r] ** 2
 
 
-@kernel
+@inner_kernel
 def reduce_costs(shape: Polyhedron, at: Vertex, objective: Floats, cost: Floats) -> None:
     """Set `cost` to the objective's rate along each edge, and to zero for basic variables."""
     m, n = shape.rows.shape
@@ -63,14 +68,15 @@ def reduce_costs(shape: Polyhedron, at: Vertex, objective: Floats, cost: Floats)
         cost[n + at.tight[r]], cost[at.basic[r]] = dual[r], 0.0
 
 
-@kernel
+@inner_kernel
 def steepest(shape: Polyhedron, at: Vertex, cost: Floats) -> int:
     """The variable whose edge climbs fastest, or −1 if none climbs."""
     n, weight = shape.rows.shape[1], at.weight
-    entering, slope = -1, 0.0
+    scores = at.work[SCORES]
     for j in range(n):
-        if (cost[j] * abs(cost[j]) > slope * weight[j]) & (cost[j] > FLAT):
-            entering, slope = j, cost[j] ** 2 / weight[j]
+        scores[j] = cost[j] * cost[j] / weight[j] if cost[j] > FLAT else 0.0
+    entering = highest(scores, n)
+    slope = 0.0 if entering < 0 else scores[entering]
     for r in range(at.size[0]):
         j = n + at.tight[r]
         if (cost[j] ** 2 > slope * weight[j]) & (cost[j] > FLAT) & (at.tight[r] >= shape.equal):
@@ -78,14 +84,15 @@ def steepest(shape: Polyhedron, at: Vertex, cost: Floats) -> int:
     return entering
 
 
-@kernel
+@inner_kernel
 def priced_exchange(
     shape: Polyhedron, at: Vertex, cost: Floats, entering: int, leaving: int
 ) -> None:
     """Exchange two variables, and update the reduced costs and the weights."""
     n = shape.rows.shape[1]
-    k, weight, edge, matrix = at.size[0], at.weight, at.work[EDGE], shape.rows
-    row, overlap = at.work[ROW], at.work[OVERLAP]
+    k, weight, edge, matrix = at.size[0], at.weight, at.work[EDGE], shape.rough
+    row, overlap = at.rough_work[ROW], at.rough_work[OVERLAP]
+    first, second = at.rough_work[SHORT_ROW], at.rough_work[SHORT_OVERLAP]
     short_row, short_overlap = at.work[SHORT_ROW], at.work[SHORT_OVERLAP]
     pivot = find_short_row(shape, at, leaving)
 
@@ -103,18 +110,19 @@ def priced_exchange(
         for j in range(n):
             row[j] = -matrix[leaving - n, j]
     # Both products read the same rows of M, so they share a pass.
+    for r in range(k):
+        first[r], second[r] = short_row[r], short_overlap[r]
     whole = k - k % 4
     for t in range(0, whole, 4):
         p, q, u, v = at.tight[t], at.tight[t + 1], at.tight[t + 2], at.tight[t + 3]
-        a, b, c, d = short_row[t], short_row[t + 1], short_row[t + 2], short_row[t + 3]
-        e, f = short_overlap[t], short_overlap[t + 1]
-        g, h = short_overlap[t + 2], short_overlap[t + 3]
+        a, b, c, d = first[t], first[t + 1], first[t + 2], first[t + 3]
+        e, f, g, h = second[t], second[t + 1], second[t + 2], second[t + 3]
         for j in range(n):
             mp, mq, mu, mv = matrix[p, j], matrix[q, j], matrix[u, j], matrix[v, j]
             row[j] += a * mp + b * mq + c * mu + d * mv
             overlap[j] += e * mp + f * mq + g * mu + h * mv
-    add_rows(row, matrix, at.tight[whole:], short_row[whole:], k - whole)
-    add_rows(overlap, matrix, at.tight[whole:], short_overlap[whole:], k - whole)
+    add_rows(row, matrix, at.tight[whole:], first[whole:], k - whole)
+    add_rows(overlap, matrix, at.tight[whole:], second[whole:], k - whole)
 
     gain, inverse = cost[entering], 1.0 / pivot
     for j in range(n):
@@ -132,7 +140,7 @@ def priced_exchange(
     exchange(shape, at, entering, leaving, pivot)
 
 
-@kernel
+@inner_kernel
 def has_drifted(shape: Polyhedron, at: Vertex) -> bool:
     """Whether the updated values have stopped being a feasible solution of Mx + slack = b."""
     m, n = shape.rows.shape
@@ -156,13 +164,23 @@ def climb(shape: Polyhedron, at: Vertex, objective: Floats, limit: int) -> tuple
     """Maximise `objective` from the vertex `at` in at most `limit` pivots: (status, pivots)."""
     cost = np.empty(len(at.value))
     reduce_costs(shape, at, objective, cost)
-    for pivots in range(limit):
+    pivots, exact = 0, True
+    while pivots < limit:
         entering = steepest(shape, at, cost)
+        if entering >= 0:
+            find_edge(shape, at, entering)
+            rate = objective[entering] if entering < len(objective) else 0.0
+            for s in range(at.size[0]):
+                rate += objective[at.basic[s]] * at.work[EDGE, s]
+        if not exact and (entering < 0 or not abs(rate - cost[entering]) < 0.1 * rate):
+            reduce_costs(shape, at, objective, cost)
+            exact = True
+            continue
         if entering < 0:
             return (DRIFTED if pivots and has_drifted(shape, at) else OPTIMAL), pivots
-        find_edge(shape, at, entering)
         leaving = ratio_test(shape, at)
         if leaving < 0:
             return RAY, pivots
         priced_exchange(shape, at, cost, entering, leaving)
+        pivots, exact = pivots + 1, False
     return UNFINISHED, limit

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from pgs.runtime.messages import Report
+from pgs.runtime.statistics import RankStatistics
 from pgs.search.state import Search
 from pgs.search.task import Task
 
@@ -23,14 +24,6 @@ def master_nap(workers: int) -> float:
     the workers' waiting does.
     """
     return max(1e-3, 16e-3 / max(workers, 1))
-
-
-@dataclass
-class RankStatistics:
-    searches: int = 0
-    failures: int = 0
-    improvements: int = 0
-    busy_seconds: float = 0.0
 
 
 @dataclass
@@ -65,7 +58,7 @@ class Dealer:
         # Falls fast and rises slowly: a first task may include loading compiled code.
         cost = max(report.seconds / len(report.outcomes), 1e-7)
         self._cost = min(8 * cost, 0.9 * self._cost + 0.1 * cost)
-        tally.busy_seconds += report.seconds
+        tally.add_work(report.seconds, now)
         history = self.search.state.history
         for outcome in report.outcomes:
             tally.searches += outcome.found is not None or outcome.error is not None

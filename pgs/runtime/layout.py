@@ -15,8 +15,8 @@ import numpy as np
 
 from pgs import hdf5
 from pgs.errors import InputError, located
-from pgs.runtime.dealer import RankStatistics
 from pgs.runtime.record import Record
+from pgs.runtime.statistics import RankStatistics
 from pgs.search.options import Options
 from pgs.search.paper import PaperSchedule
 from pgs.search.protocol import Critical, Problem
@@ -28,10 +28,10 @@ from pgs.search.tuned import Bandit, TunedSchedule
 FORMAT, FORMAT_VERSION = "pgs checkpoint", 1
 Tree = dict[str, Any]
 
-_COUNTERS = ("issued", "searches", "failures", "fruitless", "record")
+_COUNTERS = ("issued", "searches", "failures", "fruitless", "record", "bound")
 _TASK = ("number", "direction", "gamma", "band")
 _HISTORY = ("seconds", "searches", "objective", "bound")
-_RANKS = ("searches", "failures", "improvements", "busy_seconds")
+_RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")
 
 
 def fingerprint(problem: Problem) -> str:
@@ -67,7 +67,7 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
         "problem": {"kind": problem.kind, **problem.data()},
         "options": asdict(record.options),
         "result": vars(result) | {"solution": result.solution and to_json(result.solution)},
-        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof", "bound")},
+        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof")},
         "critical_points": _points_tree(points),
         "schedule": _schedule_tree(state.schedule, places),
         "pending": _columns(tasks, _TASK)
@@ -109,7 +109,6 @@ def _record(tree: Tree) -> Record:
         schedule=_schedule(tree["schedule"], points),
         pending={task.number: task for task in tasks},
         best=result.solution,
-        bound=tree["search"].get("bound", -np.inf),
         proof=tree["search"].get("proof"),
         history=[Improvement(**row) for row in _rows(tree["history"], _HISTORY)],
         **{name: tree["search"][name] for name in _COUNTERS},

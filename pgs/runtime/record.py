@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
-from pgs.runtime.dealer import RankStatistics
+from pgs.runtime.statistics import RankStatistics
 from pgs.search.options import Options, checked_flag, checked_number
 from pgs.search.result import Result
 from pgs.search.state import State

@@ -42,10 +42,10 @@ class DNAModel(Problem):
         families = ("site", "shift", "blend")
         return Plan(
             directions=dict.fromkeys(families, len(self._k)),
-            tuned=families,
-            levels=(0.1, 0.5, 1.0, 2.0, 8.0),
-            sweep=20 + min(len(self._k), 200),
-            patience=30,
+            tuned=("site",),
+            levels=(0.3, 1.0, 3.0, 10.0),
+            sweep=20 + min(len(self._k), 500),
+            patience=300,
         )
 
     def landscape(self, options: Options) -> Landscape:

@@ -52,11 +52,14 @@ class KnapsackLandscape(CubeLandscape):
     def level_point(
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
     ) -> Floats | None:
-        order = self._by_doubt(rng, 1.0)
-        if family == "any":
-            order = np.append(index, order[order != index])
-        taken = centre.point[order] > 0
-        return self.across(centre.point, level, rng, order[taken], order[~taken])
+        if family == "blend":
+            offset = rng.random() ** 2 * (centre.point - 0.5) + rng.random(len(self.c)) - 0.5
+        else:
+            order = self._by_doubt(rng, 1.0)
+            taken, outer = centre.point[order] > 0, max(level, centre.height * (1 + 1e-9))
+            turned = self.across(centre.point, outer, rng, order[taken], order[~taken])
+            offset = (centre.point if turned is None else turned) - 0.5
+        return 0.5 + offset * np.sqrt(level / self.h(0.5 + offset))
 
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
         return self._descend(point, np.random.default_rng(hash((index, point.sum())) % 2**63))

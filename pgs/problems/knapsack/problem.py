@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs.problems import checks, cube
+from pgs.problems import checks
 from pgs.problems.vectors import listing
 from pgs.search.options import Options
 from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
@@ -39,13 +39,13 @@ class Knapsack(Problem):
         return self.solution(np.zeros(len(self._c)))
 
     def plan(self, options: Options) -> Plan:
-        n, families = len(self._c), ("core", "any")
+        n, families = len(self._c), ("core", "blend")
         return Plan(
             directions=dict.fromkeys(families, n),
-            tuned=families,
-            levels=cube.levels(n),
+            tuned=("blend",),
+            levels=(0.3, 0.6, 1.0, 1.5),
             sweep=20 + min(n, 300),
-            patience=20,
+            patience=6,
         )
 
     def landscape(self, options: Options) -> Landscape:

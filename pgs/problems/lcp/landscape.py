@@ -15,7 +15,7 @@ from pgs.convex.complementary import complementary_point
 from pgs.convex.region import EmptyRegion, Region
 from pgs.convex.solvers import warm_solver
 from pgs.problems.lcp.screens import lemke, newton
-from pgs.search.level import step_to_level
+from pgs.search.level import scale_to_level, step_to_level
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt, Landscape, Proof
 
@@ -55,6 +55,8 @@ class LcpLandscape(Landscape):
     ) -> Floats | None:
         x, w = np.split(centre.point, 2)
         u, direction = x - w, np.zeros(len(x))
+        if family == "far":
+            return scale_to_level(self.h, rng.exponential(size=2 * len(x)), level)
         if family == "jitter":
             direction = rng.standard_normal(len(x))
             direction -= u * (direction @ u) / (u @ u or 1.0) * (len(x) > 1)

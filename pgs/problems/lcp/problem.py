@@ -40,7 +40,7 @@ class LCP(Problem):
         return self._with_w(np.zeros(len(self.q)))
 
     def plan(self, options: Options) -> Plan:
-        families = ("flip", "broken", "few", "shrink", "jitter")
+        families = ("flip", "broken", "few", "shrink", "jitter", "far")
         return Plan(
             directions=dict.fromkeys(families, len(self.q)),
             tuned=families,

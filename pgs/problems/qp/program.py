@@ -1,6 +1,7 @@
 """The quadratic program as its user states it, and its certificate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -117,13 +118,16 @@ class QuadraticProgram(Problem):
         n = len(self._names)
         if self.structure == "bilinear" and options.method != "eqr":
             return bilinear_plan(n)
-        return Plan(
+        plan = Plan(
             directions=dict.fromkeys(turning.FAMILIES, n),
             tuned=turning.FAMILIES,
             levels=turning.LEVELS,
             sweep=1 if self.structure == "convex" else 30 + min(3 * n, 300),
             patience=5 + n // 2,
         )
+        if self.structure == "box" and options.screen:  # the tabu walk covers what is near
+            return replace(plan, tuned=("axes", "far"), levels=(0.02, 0.1, 0.5), patience=10)
+        return plan
 
     def landscape(self, options: Options) -> Landscape:
         from pgs.problems.qp.landscapes import landscape_for
