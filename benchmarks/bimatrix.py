@@ -5,6 +5,7 @@ import os
 import statistics
 import subprocess
 import tempfile
+import timeit
 from collections.abc import Iterable
 from functools import partial
 
@@ -78,6 +79,104 @@ def headline() -> None:
     race_heading(CUTOFF)
     race("covariant ρ = −0.5, 200×200", drawn(covariant, 10, 200, rho=-0.5), CUTOFF)
     race("uniform 1000×1000", drawn(uniform, 10, 1000), CUTOFF)
+
+
+def large() -> None:
+    solve(*next(iter(drawn(covariant, 1, 100))))
+    heading("Games", "Solved", "Mean s", "Worst s")
+    for name, games in (
+        ("covariant ρ = −0.5, 300×300", drawn(covariant, 10, 300)),
+        ("uniform 5000×5000", drawn(uniform, 3, 5000)),
+    ):
+        runs = [
+            (result := solve(*game), is_equilibrium(*game, result.solution["strategies"]))
+            for game in games
+        ]
+        seconds = [result.seconds for result, _ in runs]
+        row(
+            name,
+            f"{sum(good for _, good in runs)}/{len(runs)}",
+            statistics.fmean(seconds),
+            max(seconds),
+        )
+
+
+def gambit(count: int = 3, cutoff: float = 15.0) -> None:
+    """Gambit's methods that find one equilibrium. Building its game is not timed."""
+    import pygambit
+
+    nash, games = pygambit.nash, list(drawn(covariant, count, 100))
+    solvers = {
+        "lcp": partial(nash.lcp_solve, rational=False, stop_after=1),
+        "logit": nash.logit_solve,
+        "ipa": nash.ipa_solve,
+        "gnm": nash.gnm_solve,
+    }
+
+    def first(solver, game):
+        found = solver(game).equilibria
+        return (
+            [np.array([float(found[0][s]) for s in p.strategies]) for p in game.players]
+            if found
+            else None
+        )
+
+    solve(*games[0])
+    heading(
+        "Covariant ρ = −0.5, 100×100", "Answered", "Regret ≤ 1e-8", f"Total s (cut-off {cutoff:g})"
+    )
+    runs = {"pgs": [timed(lambda game=game: solve(*game).solution["strategies"]) for game in games]}
+    theirs = [pygambit.Game.from_arrays(*game) for game in games]
+    for name, solver in solvers.items():
+        runs[f"Gambit's {name}"] = [
+            timed_apart(partial(first, solver, game), cutoff) for game in theirs
+        ]
+    for name, each in runs.items():
+        exact = sum(
+            is_equilibrium(*game, found) for game, (_, found) in zip(games, each, strict=True)
+        )
+        answered = sum(found is not None for _, found in each)
+        row(name, f"{answered}/{count}", f"{exact}/{count}", sum(seconds for seconds, _ in each))
+
+
+def kernel(pivots: int = 20_000) -> None:
+    """A pivot reads k columns in double precision, k rows in single, and its block four times."""
+    from pgs.search.options import Options
+
+    heading(
+        "Game",
+        "Support k",
+        "µs a pivot",
+        "GB/s",
+        "A dot product of as many bytes, GB/s",
+        "Of 400 MB",
+    )
+    rng, huge = np.random.default_rng(0), np.ones(50_000_000)
+    for n in (200, 500, 1000):
+        landscape = pgs.BimatrixGame(*next(iter(drawn(covariant, 1, n)))).landscape(Options())
+        landscape.start(1, rng, bool)
+        lp, other = landscape.lps
+        objective, done, supports, seconds = landscape._coupling(1, other.values()), 0, 0, 0.0
+        while done < pivots:
+            spent, count = timed(partial(lp.maximise, objective * rng.uniform(0.9, 1.1, n + 1)))
+            done, supports, seconds = (
+                done + count,
+                supports + count * lp.vertex.size[0],
+                seconds + spent,
+            )
+        k = supports / done
+        moved = 12 * k * n + 32 * k * k
+        same = np.ones(int(moved / 8))
+        cached = min(timeit.repeat(partial(np.dot, same, same), number=200, repeat=5)) / 200
+        memory = min(timeit.repeat(partial(np.dot, huge, huge), number=1, repeat=3))
+        row(
+            f"{n}×{n}",
+            k,
+            1e6 * seconds / done,
+            moved * done / seconds / 1e9,
+            moved / cached / 1e9,
+            0.4 / memory,
+        )
 
 
 def families() -> None:
@@ -155,4 +254,4 @@ def processes() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, headline, families, table4, processes)
+    main(__doc__, headline, large, gambit, kernel, families, table4, processes)

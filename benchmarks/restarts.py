@@ -20,7 +20,9 @@ from pgs.search.state import Search
 
 def polyhedral(rng: np.random.Generator, size: int) -> tuple[pgs.QuadraticProgram, None]:
     Q, A = rng.standard_normal((size, size)), rng.standard_normal((size // 2, size))
-    return pgs.QuadraticProgram(Q, rng.standard_normal(size), A, A.sum(axis=1) / 2 + 1, lb=0, ub=1), None
+    return pgs.QuadraticProgram(
+        Q, rng.standard_normal(size), A, A.sum(axis=1) / 2 + 1, lb=0, ub=1
+    ), None
 
 
 def rastrigin(rng: np.random.Generator, size: int) -> tuple[pgs.DCProgram, float]:
@@ -48,19 +50,38 @@ CASES = {
 }
 
 
-def history(problem, seconds: float, restarts: bool, optimum: float | None) -> list[tuple[float, float]]:
+def history(
+    problem, seconds: float, restarts: bool, optimum: float | None
+) -> list[tuple[float, float]]:
     """When each better value was found. Neither side has a bound, or start 0 with its screen."""
     options = Options(time_limit=seconds)
     search, landscape = Search(problem, options), problem.landscape(options)
     if restarts:
-        search.state.schedule = type(search.state.schedule).new(replace(search.plan, tuned=()), options)
+        search.state.schedule = type(search.state.schedule).new(
+            replace(search.plan, tuned=()), options
+        )
     search.state.schedule.starts, began, found = 1, time.perf_counter(), [(0.0, math.inf)]
     while not search.stop_reason and time.perf_counter() < began + seconds:
         search.take(attempt(search.next_tasks(1)[0], landscape, options, bool))
         verdict, now = search.certificate, time.perf_counter() - began
-        if now < seconds and search.state.searches and (problem.seeks_zero or verdict.status != "unsolved"):
-            found.append((now, 0.0 if problem.seeks_zero and verdict.status == "optimal" else problem.sign * verdict.objective))
-            if optimum is not None and not problem.seeks_zero and is_near(found[-1][1], problem.sign * optimum):
+        if (
+            now < seconds
+            and search.state.searches
+            and (problem.seeks_zero or verdict.status != "unsolved")
+        ):
+            found.append(
+                (
+                    now,
+                    0.0
+                    if problem.seeks_zero and verdict.status == "optimal"
+                    else problem.sign * verdict.objective,
+                )
+            )
+            if (
+                optimum is not None
+                and not problem.seeks_zero
+                and is_near(found[-1][1], problem.sign * optimum)
+            ):
                 break
     return found
 
@@ -71,7 +92,11 @@ def is_near(value: float, least: float) -> bool:
 
 def compare(name: str, count: int, seconds: float) -> None:
     family, size, parameters = CASES[name]
-    draw = partial(drawn, pkgutil.resolve_name(FAMILIES[family]) if isinstance(family, str) else family, **parameters)
+    draw = partial(
+        drawn,
+        pkgutil.resolve_name(FAMILIES[family]) if isinstance(family, str) else family,
+        **parameters,
+    )
     pgs.solve(draw(1, size)[0][0], max_searches=3, bound="none")  # loads the kernels
     times, ends = [], []
     for problem, optimum in draw(count, size):
@@ -79,14 +104,24 @@ def compare(name: str, count: int, seconds: float) -> None:
         least = min(side[-1][1] for side in sides)
         if len(sides[0]) > 1 and not is_near(sides[0][1][1], least):
             ends.append([is_near(side[-1][1], least) for side in sides])
-            times.append([next((t for t, value in side if is_near(value, least)), seconds) for side in sides])
+            times.append(
+                [next((t for t, value in side if is_near(value, least)), seconds) for side in sides]
+            )
     tally = [ends.count(pair) for pair in ([True, False], [True, True], [False, True])]
     ours, theirs = np.sum(times, axis=0) if times else (np.nan, np.nan)
     row(name, size, len(ends), *tally, theirs / ours)
 
 
 def restarts(count: int = 12, seconds: float = 1.5) -> None:
-    heading(f"Class, {seconds} s a run", "Size", "Instances", "Better", "Equal", "Worse", "Restarts' time ÷ pgs's")
+    heading(
+        f"Class, {seconds} s a run",
+        "Size",
+        "Instances",
+        "Better",
+        "Equal",
+        "Worse",
+        "Restarts' time ÷ pgs's",
+    )
     for name in CASES:
         compare(name, count, seconds)
 

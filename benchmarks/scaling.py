@@ -65,10 +65,13 @@ def costs() -> Costs:
     return Costs(*map(float, subprocess.check_output(command).split()))
 
 
-def throughput(rounds: int = 6, seconds: float = 3.0) -> None:
-    """Each round times every set-up, so that the machine's moods fall on all alike."""
+def throughput(rounds: int = 6, searches: int = 1500) -> None:
+    """Each round times every set-up, so that the machine's moods fall on all alike.
+
+    All do the same number of local searches: those late in a run are cheaper than the first ones.
+    """
     rates = collections.defaultdict(list)
-    options = "--tolerance=0", f"--time-limit={seconds}"
+    options = "--tolerance=0", f"--max-searches={searches}"
     for seed in range(rounds):
         run = functools.partial(solve, seeds=range(seed, seed + 1), options=options, size=200)
         alone = run(1)
@@ -83,9 +86,9 @@ def throughput(rounds: int = 6, seconds: float = 3.0) -> None:
             rates[name].append(sum(each["local_searches"] / each["seconds"] for each in results))
         for ranks in (1, 2):
             cluster = Cluster(
-                game(seed, 200), Options(tolerance=0, time_limit=seconds), ranks, costs()
+                game(seed, 200), Options(tolerance=0, max_searches=searches), ranks, costs()
             )
-            rates[f"{ranks}, simulated"].append(cluster.run().searches / seconds)
+            rates[f"{ranks}, simulated"].append(searches / cluster.run().seconds)
     heading("Set-up", "Local searches a second", "÷ one process")
     for name, each in rates.items():
         alone = rates["1, simulated" if "simulated" in name else "one process"]

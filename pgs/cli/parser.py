@@ -93,5 +93,5 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=float, metavar="SECONDS", help="default 60")
     add("--resume", help="continue from the checkpoint if it exists", **flag)
     add("--json", action="store_true", help="print one JSON object a line")
-    add("--output", "-o", metavar="FILE", help="write the results to a file as JSON")
+    add("--output", "-o", metavar="FILE", help="write the results to a file: JSON, or .csv")
     add("--quiet", "-q", action="store_true", help="show no progress")

@@ -13,6 +13,7 @@ from pgs import files, formats
 from pgs.cli import report
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.errors import InputError, SearchError, located
+from pgs.formats import results
 from pgs.formats.job import KEYS, Job, setting
 from pgs.problems.bimatrix.generators import covariant
 from pgs.runtime.master import Master
@@ -133,7 +134,10 @@ class _Batch:
 
     def _write(self, output: Path, result: Result) -> None:
         lines = self.outputs.setdefault(output.resolve(), [])
-        lines.append(result.to_json() + "\n")
+        if output.suffix.lower() == ".csv":
+            lines.append(results.HEADER * (not lines) + results.csv_rows(result))
+        else:
+            lines.append(result.to_json() + "\n")
         try:
             files.replace(
                 output, "".join(lines if files.is_replaceable(output) else lines[-1:]).encode()

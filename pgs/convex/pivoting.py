@@ -121,7 +121,9 @@ def ratio_test(shape: Polyhedron, at: Vertex) -> int:
     k, edge, falls, slack = at.size[0], at.work[EDGE], at.work[SLACK_EDGE], at.value[n:]
     scores = at.work[SCORES]
     for i in range(m):
-        scores[i] = falls[i] / max(slack[i] + OVERSHOOT, 1e-30) if falls[i] > SMALLEST_PIVOT else 0.0
+        scores[i] = (
+            falls[i] / max(slack[i] + OVERSHOOT, 1e-30) if falls[i] > SMALLEST_PIVOT else 0.0
+        )
     row = highest(scores, m)
     reach = np.inf if row < 0 else (1 + 1e-15) / scores[row]
     for s in range(k):
@@ -129,7 +131,9 @@ def ratio_test(shape: Polyhedron, at: Vertex) -> int:
         if (room < -reach * edge[s]) & (-edge[s] > SMALLEST_PIVOT) & (at.basic[s] >= shape.free):
             reach = -room / edge[s]
     for i in range(m):
-        scores[i] = falls[i] if (slack[i] <= reach * falls[i]) & (falls[i] > SMALLEST_PIVOT) else 0.0
+        scores[i] = (
+            falls[i] if (slack[i] <= reach * falls[i]) & (falls[i] > SMALLEST_PIVOT) else 0.0
+        )
     row = highest(scores, m)
     leaving, largest = (-1, SMALLEST_PIVOT) if row < 0 else (n + row, scores[row])
     for s in range(k):

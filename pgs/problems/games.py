@@ -9,6 +9,7 @@ import numpy as np
 
 from pgs.errors import InputError
 from pgs.problems import checks
+from pgs.search.picture import Panel, Series
 from pgs.search.protocol import Floats, Problem, Section
 from pgs.search.result import Certificate, Solution
 
@@ -74,6 +75,17 @@ class Game(Problem):
             rows = [((names and names[player][i]) or f"strategy {i}", own[i]) for i in played]
             sections.append((f"{who} (payoff {solution['payoffs'][player]:.10g}) plays", rows))
         return sections
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        return [
+            Panel(
+                heading,
+                [Series("bars", [r[0] for r in rows], [r[1] for r in rows])],
+                "strategies played",
+                "probability",
+            )
+            for heading, rows in self.sections(solution)
+        ]
 
     def _profile(self, strategies: Sequence[Floats]) -> Solution:
         payoffs = [

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from pgs.errors import InputError
 from pgs.search.options import Options
+from pgs.search.picture import Panel
 from pgs.search.result import Certificate, Solution
 
 Floats = NDArray[np.float64]
@@ -189,6 +190,10 @@ class Problem(ABC):
     @abstractmethod
     def sections(self, solution: Solution) -> list[Section]:
         """A solution arranged for a reader."""
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        """A solution arranged for drawing, where a picture helps."""
+        return []
 
     def guess(self, options: Options) -> Solution | None:
         """An answer that costs next to nothing, held until the search finds a better one."""

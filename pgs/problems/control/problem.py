@@ -15,6 +15,7 @@ from pgs.problems.control.varying import Varying
 from pgs.problems.dc.parts import ConvexParts
 from pgs.problems.vectors import feasibility, section
 from pgs.search.options import Options
+from pgs.search.picture import Panel, Series
 from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
 from pgs.search.result import Certificate, Solution
 
@@ -132,6 +133,12 @@ class ControlProblem(Problem):
     def sections(self, solution: Solution) -> list[Section]:
         errors = list(self.certify(solution, 0.0).checks.items())[1:]
         return [("by an independent integration", errors), section("x(T)", solution["x"][-1])]
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        t, u = solution["t"], np.vstack((solution["u"], solution["u"][-1:]))
+        states = [Series("line", t, each, f"x[{i}]") for i, each in enumerate(solution["x"].T)]
+        controls = [Series("steps", t, each, f"u[{j}]") for j, each in enumerate(u.T)]
+        return [Panel("State", states, "t"), Panel("Control", controls, "t")]
 
     @cached_property
     def _pieces(self) -> Floats:

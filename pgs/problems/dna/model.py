@@ -10,6 +10,7 @@ from pgs.errors import InputError
 from pgs.problems import checks
 from pgs.problems.vectors import feasibility
 from pgs.search.options import Options
+from pgs.search.picture import Panel, Series
 from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
 from pgs.search.result import Certificate, Solution
 
@@ -67,6 +68,17 @@ class DNAModel(Problem):
 
     def title(self) -> str:
         return f"charge on a DNA chain of {len(self._k):,} sites"
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        charge = solution["x"] ** 2
+        held = np.flatnonzero(charge > 1e-4 * charge.max())
+        near = np.arange(max(held[0] - 5, 0), min(held[-1] + 6, len(charge)))
+        whole = Series("line", np.arange(len(charge)), charge)
+        close = [Series(style, near, charge[near]) for style in ("threads", "dots")]
+        return [
+            Panel("The charge along the chain", [whole], "site", "x²"),
+            Panel("Where it settles", close, "site", "x²"),
+        ]
 
     def sections(self, solution: Solution) -> list[Section]:
         charge = solution["x"] ** 2

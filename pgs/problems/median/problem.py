@@ -14,6 +14,7 @@ from pgs.problems.median.costs import Matrix, Points
 from pgs.problems.numbering import Numbering
 from pgs.problems.vectors import listing
 from pgs.search.options import Options
+from pgs.search.picture import Panel, Series
 from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
 from pgs.search.result import Certificate, Solution
 
@@ -128,6 +129,22 @@ class PMedian(Problem):
             listing("medians", solution["medians"]),
             *[listing("clients without a site", unserved)] * bool(unserved),
         ]
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        medians = self._numbering.places("medians", solution["medians"])
+        sites = self._costs.assign(medians)[0]
+        loads = np.bincount(sites[sites >= 0], self._demands[sites >= 0], self._numbering.size)
+        panels = [
+            Panel("Demand served", [Series("bars", solution["medians"], loads[medians])], "median")
+        ]
+        if isinstance(self._costs, Points) and self._costs.points.shape[1] >= 2:
+            x, y = self._costs.points.T[:2]
+            threads = [np.column_stack((v, v[sites], v + np.nan)).ravel() for v in (x, y)]
+            series = [Series("threads", threads[0], threads[1]), Series("dots", x, y, "clients")]
+            panels.insert(
+                0, Panel("Medians", [*series, Series("stars", x[medians], y[medians], "medians")])
+            )
+        return panels
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_networks": {}, "_lock": None}

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from pgs.errors import InputError, unknown
 from pgs.problems import checks
-from pgs.problems.separability import hull
+from pgs.problems.separability import hull, picture
 from pgs.search.options import Options
+from pgs.search.picture import Panel
 from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
 from pgs.search.result import Certificate, Solution, Status
 
@@ -150,6 +151,11 @@ class Separability(Problem):
         ):
             sections.append((f"plane {k}", [("offset", offset), *zip(names, normal, strict=True)]))
         return sections
+
+    def picture(self, solution: Solution) -> list[Panel]:
+        features = self._features or [f"feature {j}" for j in range(len(self._mean))]
+        sets = dict(zip(self._classes, self._sets, strict=True))
+        return picture.panels(sets, solution["normals"], solution["offsets"], features)
 
     def _described(self, normals: Floats, offsets: Floats) -> Solution:
         suspects = hull.suspects(self._inner, self._outer, normals * self._unit)
