@@ -185,3 +185,21 @@ def test_bad_jobs(load, text, message):
 )
 def test_mangled_text_gives_a_problem_or_an_input_error(load, name, text):
     assert_survives_mangling(load, name, text)
+
+
+def test_a_code_page_can_be_named(load, monkeypatch, caplog):
+    text = ",a,b\nВверх,1,0\nВниз,0,1\n".encode("cp1251")
+    load("g.csv", text)
+    assert "line 2 is not UTF-8" in caplog.text
+    monkeypatch.setenv("PGS_ENCODING", "cp1251")
+    assert load("g.csv", text).data()["strategies"][0] == ["Вверх", "Вниз"]
+
+
+def test_totals_are_not_taken_for_a_strategy(load):
+    for text in (",a,b\nx,1,2\ny,3,4\nTotal,4,6", ",a,b,Sum\nx,1,2,3\ny,3,4,7"):
+        with pytest.raises(pgs.InputError, match="looks like totals"):
+            load("g.csv", text)
+
+
+def test_an_accent_is_one_letter_however_it_is_stored(load):
+    assert load("g.edges", "Zo\u00eb a\nZoe\u0308 b").data()["names"] == ["Zoë", "a", "b"]

@@ -104,3 +104,13 @@ def test_public_files():
     for path, _, value in known("pmed"):
         result = pgs.solve(pgs.load(path), target=value, max_searches=20_000)
         assert (result.bound or 0) <= result.objective == value, path
+
+
+def test_many_points_and_few_medians_are_searched_over_a_sample_of_sites(monkeypatch):
+    from pgs.problems.median import costs
+
+    points = np.random.default_rng(0).random((600, 2))
+    least = pgs.solve(pgs.PMedian(points=points, p=4)).objective
+    monkeypatch.setattr(costs, "MOST_ARCS", 600 * 100)
+    result = pgs.solve(pgs.PMedian(points=points, p=4), bound="lagrangian")
+    assert result.bound <= least <= result.objective < 1.015 * least

@@ -80,6 +80,10 @@ def test_a_labelled_csv_and_either_class_inside(load):
     european = "Trial 7\n\n" + CSV.replace(",", ";").replace(".", ",")
     other = pgs.solve(load("e.csv", european, label="Outcome"))
     assert other.solution["normals"] == pytest.approx(result.solution["normals"])
+    moved = "".join(
+        f"{d},{b},note,{c},{a}\n" for a, b, c, d in (row.split(",") for row in CSV.split())
+    )
+    assert load("m.csv", moved, planes=2).data()["features"] == ["dose", "age"]
     assert_survives_mangling(lambda name, text: load(name, text, planes=1), "d.csv", CSV)
 
 

@@ -1,5 +1,6 @@
 """Graphs: DIMACS files, as text or binary, and lists of edges."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,10 @@ from pgs.errors import InputError
 from pgs.formats import table
 from pgs.formats.text import line_at, number, read_bytes, read_text, shown
 
+log = logging.getLogger("pgs")
+
 MOST_VERTICES = 10**7
-_HEADINGS = {
-    "source target",
-    "from to",
-    "u v",
-    "src dst",
-    "node1 node2",
-    "vertex1 vertex2",
-    "head tail",
-}
+_HEADINGS = {"source", "target", "from", "to", "src", "dst", "node1", "node2", "head", "tail"}
 _EDGE = re.compile(r"(?im)^[ \t]*e[ \t]+(\d{1,9}[ \t]+\d{1,9})(?:[ \t]+[-+.\deE]+)?[ \t]*$")
 _OTHER = re.compile(r"(?m)^[ \t]*([^cC\s].*)")
 
@@ -80,13 +75,15 @@ def read_edges(path: Path) -> dict[str, Any]:
         )
     words = [cell for row in rows for cell in row.cells[:2]]
     numbered = [word.isdecimal() and len(word) < 19 for word in words]
-    if " ".join(words[:2]).lower() in _HEADINGS or (
+    if {word.lower() for word in words[:2]} <= _HEADINGS or (
         not any(numbered[:2]) and all(numbered[2:] or [False])
     ):
         words, numbered = words[2:], numbered[2:]
     names, ends = np.unique(
         np.array(words, np.int64 if all(numbered) else object), return_inverse=True
     )
+    if len({str(name).casefold() for name in names}) < len(names):
+        log.warning("%s: names that differ only in letter case are different vertices", path)
     return {
         "kind": "clique",
         "adjacency": _adjacency(ends.reshape(-1, 2), len(names)),

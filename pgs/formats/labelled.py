@@ -1,5 +1,6 @@
 """Points with a class each, in a CSV file."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,14 @@ from pgs.errors import InputError, unknown
 from pgs.formats import table
 from pgs.formats.text import read_text, shown
 
+log = logging.getLogger("pgs")
+
 _LABEL_HEADINGS = ("label", "class", "target", "diagnosis", "category", "set", "y")
-_ID_HEADINGS = ("", "#", "id", "index", "no", "row", "name", "unnamed: 0")
+_ID_HEADINGS = ("", "#", "id", "index", "row", "name", "unnamed: 0")
 
 
 def read(path: Path, label: Any) -> dict[str, Any]:
-    """The classes are in the column `label`; by default one so headed, or else the last."""
+    """The classes are in the column `label`; by default the likeliest with two values."""
     rows, delimiter = table.split(read_text(path))
     filled = [sum(map(bool, row.cells)) for row in rows]
     header, *body = rows[
@@ -28,13 +31,10 @@ def read(path: Path, label: Any) -> dict[str, Any]:
     headings = [cell.lower() for cell in header.cells]
     if label is not None and str(label).lower() not in headings:
         raise unknown("column", label, header.cells)
-    two_valued = (
-        name
-        for name in _LABEL_HEADINGS
-        if name in headings and len(_classes(body, headings.index(name))) == 2
-    )
-    chosen = next(two_valued, None) if label is None else str(label).lower()
-    column = len(headings) - 1 if chosen is None else headings.index(chosen)
+    texts = [j for j in range(len(headings)) if all(table.is_label(row.cells[j]) for row in body)]
+    likely = [*(headings.index(name) for name in _LABEL_HEADINGS if name in headings), *texts[::-1]]
+    column = next((j for j in likely if len(_classes(body, j)) == 2), len(headings) - 1)
+    column = column if label is None else headings.index(str(label).lower())
     for row in (row for row in body if not row.cells[column]):
         raise InputError(f"line {row.line}, column {column + 1}: the class is missing")
     if len(classes := _classes(body, column)) != 2:
@@ -43,9 +43,12 @@ def read(path: Path, label: Any) -> dict[str, Any]:
             f"the column {shown(header.cells[column])} must hold two classes, not {found}; "
             "the key label names another"
         )
-    features = [
-        j for j, name in enumerate(headings) if j != column and (j or name not in _ID_HEADINGS)
-    ]
+    others = [j for j, name in enumerate(headings) if j != column and name not in _ID_HEADINGS]
+    for j in (j for j in others if j in texts):
+        log.warning(
+            "%s: the column %s holds no numbers, and is left out", path, shown(header.cells[j])
+        )
+    features = [j for j in others if j not in texts]
     points = table.numbers(body, features, delimiter)
     is_first = np.array([row.cells[column].lower() == min(classes) for row in body])
     return {

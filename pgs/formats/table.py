@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from pgs.search.protocol import Floats
 
 _MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _INDEX_HEADINGS = {"", "#", "id", "index", "no", "row", "name", "strategy", "unnamed: 0"}
+_TOTALS = {"total", "totals", "sum", "grand total"}
 _SPACE_IN_NUMBER = re.compile(r"(?<=\d)['\u00a0\u202f\u2009 ](?=\d{3}(?!\d))")
 
 
@@ -48,12 +50,18 @@ def read(path: Path) -> Table:
 
     labels = [row.cells[0] for row in body]
     indexed = header and len(header.cells) == width and header.cells[0].lower() in _INDEX_HEADINGS
-    skip = int(width > 1 and (bool(indexed) or all(map(_is_label, labels))))
+    skip = int(width > 1 and (bool(indexed) or all(map(is_label, labels))))
     if header and len(header.cells) < width - skip:
         if len(header.cells) > 1 and delimiter != " ":  # R leaves out the corner
             skip = 1
         else:
             header = None
+    for line, name in (
+        (body[-1].line, labels[-1]),
+        *([(header.line, header.cells[-1])] if header else []),
+    ):
+        if name.lower().rstrip(":") in _TOTALS:
+            raise InputError(f"line {line}: {shown(name)} looks like totals; delete or rename them")
     values = numbers(body, range(skip, width), delimiter)
     top = body[0].cells[skip:]
     if not header and len(top) > 2 and _counts_up(top) and (values[1:] % 1 > 0).mean(0).min() > 0.5:
@@ -76,6 +84,7 @@ def require_width(rows: list[Row]) -> int:
 
 def split(text: str) -> tuple[list[Row], str]:
     """The rows that hold anything, without empty columns at their edges, and the delimiter."""
+    text = unicodedata.normalize("NFC", text)
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     text = "\n" + text[declared.end() :] if declared else text
     text = re.sub(r"(?m)^[ \t]*#(?![Nn]/[Aa]|[A-Z/0]+[!?]|[,;\t]).*", "", text)
@@ -84,7 +93,10 @@ def split(text: str) -> tuple[list[Row], str]:
         text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     try:
-        rows = [Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+        rows = [
+            Row(reader.line_num, [cell.strip().replace("\u00a0", " ") for cell in cells])
+            for cells in reader
+        ]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
     rows = [row for row in rows if any(row.cells)]
@@ -156,12 +168,12 @@ def _value(cell: str, decimal: str) -> float | None:
     return number(whole.replace(group, "") + ("." if point else "") + rest)
 
 
-def _is_label(cell: str) -> bool:
+def is_label(cell: str) -> bool:
     return cell.lower() not in _MISSING and all(_value(cell, mark) is None for mark in ".,")
 
 
 def is_heading(cells: list[str]) -> bool:
-    return all(_is_label(cell) or not cell for cell in cells)
+    return all(is_label(cell) or not cell for cell in cells)
 
 
 def _counts_up(cells: list[str]) -> bool:

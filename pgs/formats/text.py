@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import os
 import re
 import zlib
 from pathlib import Path
@@ -92,5 +93,16 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"byte {error.start}: the text is not valid {encoding}") from None
-    log.warning("%s: not UTF-8, so names are read as Windows-1252", path)
+        line = data.count(b"\n", 0, error.start) + 1
+    if named := os.environ.get("PGS_ENCODING"):
+        try:
+            return data.decode(named)
+        except (LookupError, UnicodeError) as error:
+            raise InputError(f"cannot be read with PGS_ENCODING={named}: {error}") from None
+    log.warning(
+        "%s: line %d is not UTF-8, so names are read as Windows-1252; PGS_ENCODING names another "
+        "code page",
+        path,
+        line,
+    )
     return data.decode("cp1252", errors="replace")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pgs.problems.turning import Frame
-from pgs.search.protocol import Floats
+from pgs.search.protocol import Critical, Floats, Landscape
 
 
 class Bowl:
@@ -50,11 +50,6 @@ class Bowl:
         far = self._along(point, direction, max(level, 2 * height - level, height * (1 + 1e-9)))
         return far if far is None or level > height * (1 + 1e-9) else self.towards(far, level)
 
-    def level_problem(self, point: Floats, level: float) -> float:
-        """Its value at the point of the surface towards u: exact for a quadratic, else too low."""
-        near = self.towards(point, level)
-        return -np.inf if near is None else float(self(near)[1] @ (point - near))
-
     def _along(self, origin: Floats, direction: Floats, level: float) -> Floats | None:
         """From a point below the level, sliding along any bound that is met."""
 
@@ -66,3 +61,15 @@ class Bowl:
 
         reach = next((t for t in (1.0, 3.0, 10.0, 100.0, 1e4) if excess(t) >= 0), None)
         return None if reach is None else at(brentq(excess, 0.0, reach, xtol=1e-12, disp=False))
+
+
+class BowlLandscape(Landscape):
+    bowl: Bowl
+
+    def h(self, point: Floats) -> float:
+        return self.bowl(point)[0]
+
+    def level_problem(self, found: Critical, level: float) -> float:
+        """Its value at the point of the surface towards u: exact for a quadratic, else too low."""
+        near = self.bowl.towards(found.point, level)
+        return -np.inf if near is None else float(self.bowl(near)[1] @ (found.point - near))

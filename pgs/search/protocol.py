@@ -105,12 +105,15 @@ class Landscape(ABC):
     ) -> Floats | None:
         """The point with h = `level` along direction `index` of a set, if there is one."""
 
-    @abstractmethod
     def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        """Descend from the level-surface point of direction `index` to a critical point."""
+        """Descend from the level-surface point of direction `index` to a critical point.
+
+        Solvers can restart from the centre. A class with no use for that has only `descend_from`.
+        """
+        return self.descend_from(point, halt)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        """A critical point below any point. Only classes that have bounds need it."""
+        """A critical point below any point, such as one that a relaxation suggests."""
         raise NotImplementedError
 
     def level_problem(self, found: Critical, level: float) -> float:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from pgs.convex.jit import kernel
-from pgs.problems.bowl import Bowl
+from pgs.problems.bowl import Bowl, BowlLandscape
 from pgs.problems.control.costs import Cost
 from pgs.problems.dc.functions import F, H
 from pgs.problems.turning import Frame
 from pgs.search.options import Options
-from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.search.protocol import Critical, Floats, Halt
 from pgs.search.task import improves
 
 Functional = Callable[[Floats], tuple[float, Floats]]
@@ -53,7 +53,7 @@ class Process(NamedTuple):
         return _backward(np.ascontiguousarray(self.steps), costate, nothing).ravel()
 
 
-class ControlLandscape(Landscape):
+class ControlLandscape(BowlLandscape):
     """Level-surface points may lie outside the bounds: only the gradient of h is used there."""
 
     def __init__(self, process: Process, lb: Floats, ub: Floats, options: Options) -> None:
@@ -68,12 +68,6 @@ class ControlLandscape(Landscape):
 
     def g(self, point: Floats) -> float:
         return self.cost(point)[0] + self.h(point)
-
-    def h(self, point: Floats) -> float:
-        return self.bowl(point)[0]
-
-    def level_problem(self, found: Critical, level: float) -> float:
-        return self.bowl.level_problem(found.point, level)
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
         costate = rng.standard_normal(len(self.process.x0))
@@ -93,9 +87,6 @@ class ControlLandscape(Landscape):
         turned[slice(None) if family == "control" else slice(ends[0], ends[1] + 1), index] = 1.0
         inward = np.where(z > self.box.inner, -1.0, 1.0) * self.box.spread
         return self.bowl.beyond(z, turned.ravel() * inward, level)
-
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self.descend_from(point, halt)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
         u, value, work = point, np.inf, 0

@@ -10,18 +10,18 @@ from scipy.optimize import Bounds, minimize
 from pgs.convex.region import Region
 from pgs.convex.shor import r_algorithm
 from pgs.problems import smooth
-from pgs.problems.bowl import Bowl
+from pgs.problems.bowl import Bowl, BowlLandscape
 from pgs.problems.dc.functions import Evaluator, F, Functions, G, H
 from pgs.problems.variables import Variables
 from pgs.search.options import Options
-from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.search.protocol import Critical, Floats, Halt
 
 FARTHEST = 1e9  # a variable without a bound goes no further
 MOST_STEPS = 300
 PENALTIES = tuple(10.0**power for power in range(1, 9))
 
 
-class DCLandscape(Landscape):
+class DCLandscape(BowlLandscape):
     def __init__(self, functions: Functions, variables: Variables, options: Options) -> None:
         self.f, self.g_parts, self.h_parts = (functions.evaluator(which) for which in (F, G, H))
         self.equal, self.is_smooth, self.polish = functions.equal, functions.smooth, options.screen
@@ -42,12 +42,6 @@ class DCLandscape(Landscape):
 
     def g(self, point: Floats) -> float:
         return float(self.f(point)[0][0]) + self.h(point)
-
-    def h(self, point: Floats) -> float:
-        return self.bowl(point)[0]
-
-    def level_problem(self, found: Critical, level: float) -> float:
-        return self.bowl.level_problem(found.point, level)
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
         first = None if number else self.first

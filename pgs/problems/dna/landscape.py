@@ -57,9 +57,6 @@ class DNALandscape(Landscape):
             direction = self._bump(index, rng) + (family == "blend") * rng.random() * centre.point
         return scale_to_level(self.h, direction, level)
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self.descend_from(point, halt)
-
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
         x = np.sqrt(point / point.sum())
         steps = _descend(self.chain, x, point.copy(), MOST_STEPS)[1]

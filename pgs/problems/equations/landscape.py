@@ -3,20 +3,20 @@
 import numpy as np
 
 from pgs.convex.shor import r_algorithm
-from pgs.problems.bowl import Bowl
+from pgs.problems.bowl import Bowl, BowlLandscape
 from pgs.problems.equations.newton import newton
 from pgs.problems.equations.residuals import Convex, Evaluator
 from pgs.problems.turning import FAMILIES, Frame
 from pgs.problems.variables import Variables
 from pgs.search.options import Options
-from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.search.protocol import Critical, Floats, Halt
 from pgs.search.task import improves
 
 LINEARISATIONS = 10
 LARGEST_STRETCHED = 2000  # variables: the r-algorithm keeps a dense matrix
 
 
-class EquationLandscape(Landscape):
+class EquationLandscape(BowlLandscape):
     def __init__(
         self, evaluate: Evaluator, convex: Convex, variables: Variables, options: Options
     ) -> None:
@@ -30,12 +30,6 @@ class EquationLandscape(Landscape):
 
     def g(self, point: Floats) -> float:
         return self._value(point) + self.h(point)
-
-    def h(self, point: Floats) -> float:
-        return self.bowl(point)[0]
-
-    def level_problem(self, found: Critical, level: float) -> float:
-        return self.bowl.level_problem(found.point, level)
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
         first = None if number else self.first
@@ -57,9 +51,6 @@ class EquationLandscape(Landscape):
         if level < centre.height / 2:
             return self.bowl.towards(self.bowl.anchor + direction, level)
         return self.bowl.beyond(z, direction, level)
-
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self.descend_from(point, halt)
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
         x = np.clip(point, *self.bounds)

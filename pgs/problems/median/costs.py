@@ -11,6 +11,8 @@ from pgs.errors import InputError
 from pgs.problems import checks
 
 MOST_ARCS = 10**7  # made from points
+CENTRINGS = 5
+REACH = 8  # medians that a client's list should hold
 
 
 class Table(NamedTuple):
@@ -45,7 +47,7 @@ class Matrix:
         )
         return {"costs": arcs.toarray() if whole else arcs, "preferences": preferences}
 
-    def table(self, p: int) -> Table:
+    def table(self, p: int, thin: bool) -> Table:
         return Table(self.arcs.indptr, self.arcs.indices, self.arcs.data)
 
     def assign(self, medians: Ints) -> tuple[Ints, Floats]:
@@ -83,22 +85,40 @@ class Points:
     def data(self) -> dict[str, Any]:
         return {"points": self.points}
 
-    def table(self, p: int) -> Table:
+    def is_thinned(self, p: int) -> bool:
+        """Whether lists of all the sites would be too short to reach a client's medians."""
+        return MOST_ARCS // len(self.points) < min(len(self.points), REACH * len(self.points) // p)
+
+    def table(self, p: int, thin: bool) -> Table:
         n = len(self.points)
-        count = min(n, max(MOST_ARCS // n, 2), 50 + 12 * n // p)
+        count = min(n, max(MOST_ARCS // n, 2 * REACH), 50 + REACH * n // p)
+        kept = np.random.default_rng(0).permutation(n)[
+            : max(count, count * p // REACH) if thin else n
+        ]
         costs, sites = (
-            each.reshape(n, count) for each in KDTree(self.points).query(self.points, count)
+            each.reshape(n, count) for each in KDTree(self.points[kept]).query(self.points, count)
         )
-        return Table(
-            count * np.arange(n + 1),
-            sites.ravel(),
-            costs.ravel(),
-            costs[:, -1] if count < n else None,
-        )
+        beyond = costs[:, -1] if count < len(kept) else None
+        return Table(count * np.arange(n + 1), kept[sites.ravel()], costs.ravel(), beyond)
 
     def assign(self, medians: Ints) -> tuple[Ints, Floats]:
         costs, nearest = KDTree(self.points[medians]).query(self.points)
         return medians[nearest], costs
+
+    def centred(self, medians: Ints, demands: Floats) -> Ints:
+        """Move medians to the points nearest their clients' geometric medians, while that pays."""
+        tree, cost = KDTree(self.points), demands @ self.assign(medians)[1]
+        for _ in range(CENTRINGS):
+            distances, nearest = KDTree(self.points[medians]).query(self.points)
+            pull = (demands + 1e-300) / np.maximum(distances, 1e-2 * distances.mean() + 1e-100)
+            sums = np.array([np.bincount(nearest, pull * v, len(medians)) for v in self.points.T])
+            moved = np.unique(
+                tree.query((sums / (np.bincount(nearest, pull, len(medians)) + 1e-300)).T)[1]
+            )
+            if len(moved) < len(medians) or (new := demands @ self.assign(moved)[1]) >= cost:
+                break
+            medians, cost = moved, new
+        return medians
 
 
 def _arcs(name: str, costs: Any) -> Any:

@@ -50,7 +50,7 @@ class MedianLandscape(CubeLandscape):
         client = (
             served[net.site_costs[net.site_starts[index] :][: len(served)].argmin()]
             if len(served)
-            else 0
+            else rng.integers(len(net.unserved))
         )
         near = net.sites[net.starts[client] : net.starts[client + 1]]
         closed = near[z[near] == 0]

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
+from pgs.convex.region import Ints
 from pgs.errors import InputError
 from pgs.problems import checks, cube
 from pgs.problems.median.costs import Matrix, Points
@@ -78,20 +79,28 @@ class PMedian(Problem):
     def landscape(self, options: Options) -> Landscape:
         from pgs.problems.median.landscape import MedianLandscape
 
-        return MedianLandscape(self._network(by_cost=False), self._p, options)
+        return MedianLandscape(self._network(for_bound=False), self._p, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def bounds() -> Iterator[Bound]:
             from pgs.problems.median.lagrangian import rounds
 
             landscape = self.landscape(options)
-            for value, opened, seconds in rounds(self._network(by_cost=True), self._p, halt):
+            for value, opened, seconds in rounds(self._network(for_bound=True), self._p, halt):
                 yield Bound(value, [landscape.descend_from(opened, halt)], seconds)
 
         return bounds() if options.bound in ("auto", "lagrangian") else None
 
     def solution(self, point: Floats) -> Solution:
         medians = np.flatnonzero(point)
+        if isinstance(self._costs, Points) and self._is_thinned():
+            medians = self._costs.centred(medians, self._demands)
+        return self._assigned(medians)
+
+    def _is_thinned(self) -> bool:
+        return isinstance(self._costs, Points) and self._costs.is_thinned(self._p)
+
+    def _assigned(self, medians: Ints) -> Solution:
         sites = self._costs.assign(medians)[0]
         assignment = np.where(sites < 0, -1, sites + self._numbering.first)
         return {"medians": self._numbering.named(medians), "assignment": assignment.tolist()}
@@ -100,7 +109,7 @@ class PMedian(Problem):
         medians = self._numbering.places("medians", checks.entry(raw, "medians"))
         if len(medians) != self._p:
             raise InputError(f"the solution has {len(medians)} medians, but p is {self._p}")
-        return self.solution(np.bincount(medians, minlength=self._numbering.size).astype(float))
+        return self._assigned(np.sort(medians))
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         sites, paid = self._costs.assign(self._numbering.places("medians", solution["medians"]))
@@ -152,14 +161,15 @@ class PMedian(Problem):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=Lock())
 
-    def _network(self, by_cost: bool) -> "Network":
+    def _network(self, for_bound: bool) -> "Network":
         """Built once, since the search and the bound can share it and it may be large."""
         from pgs.problems.median.network import Network  # loads the compiler
 
-        preferences = None if by_cost else self._costs.preferences
+        preferences = None if for_bound else self._costs.preferences
+        thin = not for_bound and self._is_thinned()
         with self._lock:
-            if (key := preferences is None) not in self._networks:
-                table = self._costs.table(self._p)
+            if (key := preferences is None and not thin) not in self._networks:
+                table = self._costs.table(self._p, thin)
                 self._networks[key] = Network.of(
                     table, self._numbering.size, self._demands, preferences
                 )

@@ -65,6 +65,7 @@ def descend(
         1e-11 * abs(service.paid.sum()) / len(medians),
         _cheapest(service, medians, extra),
     )
+    slack += 1e-14 * np.abs(network.unserved).max() * len(service.paid) / len(medians)  # rounding
     while before < tried < most:
         before = tried
         for site in range(size):

@@ -87,9 +87,6 @@ class QuadraticLandscape(Landscape):
         offset = scale_to_level(self.frame.square, direction, level / self.rho)
         return None if offset is None else self.frame.inner + offset
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self.descend_from(point, halt)
-
     @abstractmethod
     def descend_from(self, point: Floats, halt: Halt) -> Critical: ...
 
