@@ -110,7 +110,7 @@ class Points:
         tree, cost = KDTree(self.points), demands @ self.assign(medians)[1]
         for _ in range(CENTRINGS):
             distances, nearest = KDTree(self.points[medians]).query(self.points)
-            pull = (demands + 1e-300) / np.maximum(distances, 1e-2 * distances.mean() + 1e-100)
+            pull = (demands + 1e-300) / np.maximum(distances, distances.mean() / 2 + 1e-100)
             sums = np.array([np.bincount(nearest, pull * v, len(medians)) for v in self.points.T])
             moved = np.unique(
                 tree.query((sums / (np.bincount(nearest, pull, len(medians)) + 1e-300)).T)[1]
