@@ -106,10 +106,12 @@ def test_a_job_saves_requeues_and_resumes(slurm, endless, tmp_path):
     wait_for(lambda: state(slurm, job) == "PENDING")
     first = saved(path).result
     assert (first.stop_reason, first.ranks) == ("signal", 4)
-    must(*slurm, "scontrol", "update", f"jobid={job}", "StartTime=now")
+    # SLURM would wait two minutes. With no wait at all, it finds the credential revoked.
+    must(*slurm, "scontrol", "update", f"jobid={job}", "StartTime=now+3")
     wait_for(lambda: state(slurm, job) == "FAILED")  # exit code 3: the tolerance is out of reach
     last = json.loads((tmp_path / f"pgs-{job}.json").read_text())
-    assert first.local_searches < last["local_searches"] == 1200
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    assert first.local_searches < last["local_searches"] == 1200, log
     assert last["objective"] <= first.objective
     assert last["seconds"] > first.seconds
 
