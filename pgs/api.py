@@ -5,13 +5,12 @@ import signal
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from pgs.errors import InputError, SearchError, describe
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import MpiWorld, check_launcher
 from pgs.runtime.record import Saving
 from pgs.runtime.signals import STOPPING, Signals
+from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import World
 from pgs.runtime.worker import serve
 from pgs.search.options import Options
@@ -48,7 +47,7 @@ def solve(
     outcome: object
     with Signals(STOPPING if checkpoint else [signal.SIGINT]) as signals:
         if world.rank:
-            with threadpool_limits(1):
+            with one_thread():
                 outcome = serve(world, signals, problem)
         else:
             master, outcome = Master(world, signals), SearchError("rank 0 was interrupted")
@@ -78,7 +77,8 @@ def verify(
     if not isinstance(solution, Mapping):
         raise InputError("the result holds no solution")
     limit = _checked(problem).tolerance(Options.of({"tolerance": tolerance}))
-    return problem.certify(problem.read_solution(solution), limit)
+    with one_thread():
+        return problem.certify(problem.read_solution(solution), limit)
 
 
 def _checked(problem: object) -> Problem:

@@ -10,14 +10,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from pgs.errors import InputError, SearchError
 from pgs.runtime.bounder import start_bounding
 from pgs.runtime.dealer import Dealer, master_nap
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.signals import Signals
+from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
 from pgs.search.options import Options
@@ -55,7 +54,7 @@ class Master:
     ) -> Result:
         """Search with the options `given`, from the checkpoint if there is one to resume."""
         began = time.monotonic()
-        with ExitStack() as stack:
+        with one_thread(), ExitStack() as stack:
             record, save = _open_record(problem, given, saving, stack)
             if record.result and record.is_finished(saving):
                 return replace(record.result, input=problem.source)
@@ -137,23 +136,20 @@ class _Run:
         if search.stop_reason:
             return
         save(self.snapshot, False)
-        with threadpool_limits(1):
-            if self.master.workers:
-                self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
-            self._threads = [start_searching(lambda: search.problem, search.options, self)]
-            if self._bounds is not None:
-                self._threads.append(
-                    start_bounding(self._bounds, search.options.bound == "auto", self)
-                )
-            while not self.ended.wait(self._nap()):
-                self._attend()
-                self._watch()
-                if self._now() > shown + PROGRESS_EVERY:
-                    shown = self._now()
-                    self._review()
-                    if progress:
-                        progress(self.result())
-                save(self.snapshot, False)
+        if self.master.workers:
+            self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
+        self._threads = [start_searching(lambda: search.problem, search.options, self)]
+        if self._bounds is not None:
+            self._threads.append(start_bounding(self._bounds, search.options.bound == "auto", self))
+        while not self.ended.wait(self._nap()):
+            self._attend()
+            self._watch()
+            if self._now() > shown + PROGRESS_EVERY:
+                shown = self._now()
+                self._review()
+                if progress:
+                    progress(self.result())
+            save(self.snapshot, False)
 
     def end(self) -> None:
         with self._turn:
