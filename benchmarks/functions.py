@@ -15,7 +15,7 @@ from scipy import optimize
 
 import pgs
 
-SECONDS, SEEDS = 1.5, 2
+SECONDS, SEEDS = 1.5, 3
 
 
 class Case(NamedTuple):
@@ -145,7 +145,7 @@ def goal(case: Case) -> float:
 
 def with_dccp(case: Case) -> Callable:
     import cvxpy as cp
-    import dccp.utils
+    import dccp  # noqa: F401  # registers its method
 
     def attempt(watched, bounds, rng):
         x, t = cp.Variable(case.size), cp.Variable()
@@ -153,8 +153,8 @@ def with_dccp(case: Case) -> Callable:
         x.value = rng.uniform(*case.box, case.size)
         t.value = h.value
         problem = cp.Problem(cp.Minimize(g - t), [t <= h, x >= case.box[0], x <= case.box[1]])
-        with contextlib.suppress(cp.SolverError, dccp.utils.NonDCCPError):
-            problem.solve(method="dccp")
+        with contextlib.suppress(cp.SolverError):
+            problem.solve(method="dccp", tau_ini=2.0)  # below 1, its subproblems are unbounded
         watched(
             np.clip(x.value, *case.box) if x.value is not None else np.full(case.size, case.box[0])
         )

@@ -114,7 +114,7 @@ def real() -> None:
         )
 
 
-def simulated(size: int = 360, games: int = 40) -> None:
+def simulated(size: int = 420, games: int = 30) -> None:
     print(f"\n{costs()}")
     heading(
         "Ranks (simulated)",

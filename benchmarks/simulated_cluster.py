@@ -5,6 +5,7 @@ took. Messages are charged what `message_costs` measures between two real ranks.
 network's latency, and ranks competing for memory bandwidth.
 """
 
+import copy
 import heapq
 import itertools
 import pickle
@@ -54,7 +55,10 @@ class Cluster:
 
         begin, self.search = timed(partial(Search, problem, options))
         self.dealer = Dealer(self.search, ranks, [])
-        building, self.landscape = timed(partial(problem.landscape, options))
+        building, landscape = timed(partial(problem.landscape, options))
+        # Each rank has its own warm bases. The game's matrices, which are only read, are shared.
+        shared = {id(lp.shape): lp.shape for lp in landscape.lps}
+        self.landscapes = [copy.deepcopy(landscape, dict(shared)) for _ in range(ranks)]
         copying = timed(lambda: pickle.loads(pickle.dumps(Job(pickle.dumps(problem), options))))[0]
         for rank in range(ranks):
             ready = begin + building + (copying if rank else 0.0)
@@ -119,7 +123,7 @@ class Cluster:
             return
         tasks = self.inboxes[rank].popleft().tasks
         seconds, outcomes = timed(
-            lambda: [attempt(t, self.landscape, self.options, bool) for t in tasks]
+            lambda: [attempt(t, self.landscapes[rank], self.options, bool) for t in tasks]
         )
         seconds *= 1.0 if rank else self.slowdown
         self.at(now + seconds, self.finish, rank, Report(outcomes, seconds))

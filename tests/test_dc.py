@@ -121,3 +121,12 @@ def test_the_quartic_with_an_interior_minimum():
     assert [*result.solution["x"], result.objective] == pytest.approx(
         [1.300840, -3.513905], abs=1e-6
     )
+
+
+def test_the_screen_settles_a_sum_of_double_wells():
+    wells = " + ".join(f"(x[{i}]^4 - 16*x[{i}]^2 + 5*x[{i}])/2" for i in range(30))
+    problem = pgs.DCProgram({f"x[{i}]": [-5, 5] for i in range(30)}, wells)
+    screened, plain = (
+        pgs.solve(problem, max_searches=1, bound="none", screen=on) for on in (True, False)
+    )
+    assert screened.objective == pytest.approx(30 * -39.1661657) != plain.objective

@@ -9,9 +9,10 @@ from pgs.runtime.statistics import RankStatistics
 from pgs.search.state import Search
 from pgs.search.task import Task
 
-SHORTEST_BATCH = 5e-3  # seconds: long enough to dwarf a message
-SECONDS_PER_RANK = 1e-4  # more ranks get longer batches, which keeps the master's post bounded
+SHORTEST_BATCH = 5e-3  # processor seconds: long enough to dwarf a message
+SECONDS_PER_RANK = 4e-4  # more ranks get longer batches, which keeps the master's post bounded
 LARGEST_BATCH = 256
+LEAST_SHARE = 1 / 8  # a rank that uses less of a core is waiting for something else
 STALLED_AFTER = 30  # times what a batch is expected to take
 SHORTEST_STALL = 1.0
 MOST_FAILURES = 50  # in a row, after which a rank gets no more work
@@ -45,6 +46,7 @@ class Dealer:
         self._dropped: set[int] = set()
         self._hands: dict[int, _Hand] = {}
         self._cost = math.inf  # seconds a task, recently
+        self._share = 1.0  # of a core that ranks have had, recently
 
     def collect(self, rank: int, report: Report, now: float) -> None:
         """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
@@ -58,6 +60,7 @@ class Dealer:
         # Falls fast and rises slowly: a first task may include loading compiled code.
         cost = max(report.seconds / len(report.outcomes), 1e-7)
         self._cost = min(8 * cost, 0.9 * self._cost + 0.1 * cost)
+        self._share = 0.9 * self._share + 0.1 * max(report.share, LEAST_SHARE)
         tally.add_work(report.seconds, now)
         history = self.search.state.history
         for outcome in report.outcomes:
@@ -80,8 +83,9 @@ class Dealer:
     def deal(self, rank: int, now: float) -> list[Task]:
         """A batch for `rank`, if it has room for one and the search has tasks.
 
-        A remote rank holds a batch in reserve, to work on until the master answers. Rank 0 is at no
-        distance and takes one task at a time, so a run in one process follows from its seed.
+        A remote rank holds a batch in reserve, to work on until the master answers, unless that
+        wait is slight beside a batch. Rank 0 is at no distance and takes one task at a time, so a
+        run in one process follows from its seed.
         """
         hand = self._hands.get(rank)
         if hand is None or len(hand.batches) >= self._depth(rank):
@@ -113,13 +117,12 @@ class Dealer:
     def _depth(self, rank: int) -> int:
         hand = self._hands[rank]
         stalled = bool(hand.batches) and not hand.batches[0]
-        if not rank or stalled or self._cost > 30 * master_nap(self.ranks - 1):
-            return 1
-        return 2
+        long = self._batch_size() * self._cost > 20 * master_nap(self.ranks - 1)
+        return 1 if not rank or stalled or long else 2
 
     def _batch_size(self) -> int:
         seconds = max(master_nap(self.ranks - 1), SHORTEST_BATCH, SECONDS_PER_RANK * self.ranks)
-        size = round(seconds / self._cost)
+        size = round(seconds / self._share / self._cost)
         if self.search.options.reproducible:
             size = min(size, self.search.options.window // (4 * self.ranks))
         return max(1, min(size, LARGEST_BATCH))

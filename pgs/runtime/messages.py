@@ -35,6 +35,7 @@ class Report(NamedTuple):
 
     outcomes: list[Outcome]
     seconds: float
+    share: float = 1.0  # of a core, that the rank had meanwhile
 
 
 class Fatal(NamedTuple):

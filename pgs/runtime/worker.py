@@ -42,9 +42,10 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
         try:
             work_on, report, halt = _performer(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
-                began = time.perf_counter()
+                began, used = time.perf_counter(), time.thread_time()
                 outcomes = [work_on(task, halt) for task in tasks if not halt()]
-                report = Report(outcomes, time.perf_counter() - began)
+                seconds = max(time.perf_counter() - began, 1e-9)
+                report = Report(outcomes, seconds, (time.thread_time() - used) / seconds)
         except (InputError, SearchError) as error:
             link.fail(error)
         except BaseException as error:

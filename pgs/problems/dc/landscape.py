@@ -15,9 +15,11 @@ from pgs.problems.dc.functions import Evaluator, F, Functions, G, H
 from pgs.problems.variables import Variables
 from pgs.search.options import Options
 from pgs.search.protocol import Critical, Floats, Halt
+from pgs.search.task import improves
 
 FARTHEST = 1e9  # a variable without a bound goes no further
 MOST_STEPS = 300
+SCAN, LARGEST_SCAN = 40, 500  # values tried for each variable, and the most variables
 PENALTIES = tuple(10.0**power for power in range(1, 9))
 
 
@@ -45,7 +47,12 @@ class DCLandscape(BowlLandscape):
 
     def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
         first = None if number else self.first
-        return self.descend_from(self.box.draw(rng) if first is None else first, halt)
+        found = self.descend_from(self.box.draw(rng) if first is None else first, halt)
+        if number or not self.polish or len(self.equal) > 1 or len(found.point) > LARGEST_SCAN:
+            return found
+        while (better := self._scanned(found, rng, halt)) is not None:
+            found = better
+        return found
 
     def level_point(
         self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
@@ -63,6 +70,22 @@ class DCLandscape(BowlLandscape):
 
     def descend_from(self, point: Floats, halt: Halt) -> Critical:
         return self._descend(np.clip(point, *self.bounds), -np.inf, halt)
+
+    def _scanned(self, found: Critical, rng: np.random.Generator, halt: Halt) -> Critical | None:
+        """The screen: try values across each variable's range in turn, then descend."""
+        x, least = found.point.copy(), found.value
+        # Evenly spaced from a random offset, with one past each end, to land on a bound.
+        places = (np.arange(-1, SCAN + 1)[:, None] + rng.random(len(x))) * 2 / SCAN - 1
+        trials = np.clip(self.box.inner + self.box.spread * places, *self.bounds)
+        for i in (i for i in range(len(x)) if not halt()):
+            best = x[i]
+            for trial in trials[:, i]:
+                x[i] = trial
+                if improves(value := self.f(x)[0][0], least):
+                    best, least = trial, value
+            x[i] = best
+        better = self.descend_from(x, halt) if least < found.value else found
+        return better if better.value < found.value - 1e-6 * (1 + abs(found.value)) else None
 
     def _descend(self, x: Floats, floor: float, halt: Halt) -> Critical:
         """Linearise h and solve the convex problem, again and again; or once, and then polish."""
