@@ -2,13 +2,13 @@
 
 import collections
 import functools
+import itertools
 import json
 import signal
 import statistics
 import subprocess
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from common import MPIRUN, PGS, ROOT, heading, main, row, timed
@@ -50,8 +50,7 @@ def launch(ranks: int, *arguments: str) -> list[str]:
 def solve(ranks: int, seeds: range, options: tuple[str, ...], size: int = SIZE) -> list[dict]:
     """One launch for all the games. A first job loads the kernels, and is not counted."""
     warm = Path(FOLDER.name, "warm.toml")
-    if not warm.exists():
-        warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 1200')
+    warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 1200')
     command = launch(ranks, *options, str(warm), *(game_file(seed, size) for seed in seeds))
     lines = subprocess.run(command, capture_output=True).stdout.splitlines()
     assert len(lines) == len(seeds) + 1
@@ -65,34 +64,27 @@ def costs() -> Costs:
     return Costs(*map(float, subprocess.check_output(command).split()))
 
 
-def throughput(rounds: int = 6, searches: int = 1500) -> None:
+def throughput(rounds: int = 4, games: int = 3, searches: int = 1500) -> None:
     """Each round times every set-up, so that the machine's moods fall on all alike.
 
     All do the same number of local searches: those late in a run are cheaper than the first ones.
     """
-    rates = collections.defaultdict(list)
+    seconds: dict[str, float] = collections.Counter()
     options = "--tolerance=0", f"--max-searches={searches}"
-    for seed in range(rounds):
-        run = functools.partial(solve, seeds=range(seed, seed + 1), options=options, size=200)
-        alone = run(1)
-        with ThreadPoolExecutor() as pool:
-            pair = [result for (result,) in pool.map(run, (1, 1))]
-        for name, results in (
-            ("one process", alone),
-            ("two unrelated processes", pair),
-            ("2 ranks", run(2)),
-            ("8 ranks", run(8)),
-        ):
-            rates[name].append(sum(each["local_searches"] / each["seconds"] for each in results))
-        for ranks in (1, 2):
-            cluster = Cluster(
-                game(seed, 200), Options(tolerance=0, max_searches=searches), ranks, costs()
-            )
-            rates[f"{ranks}, simulated"].append(searches / cluster.run().seconds)
+    for first in range(0, rounds * games, games):
+        seeds = range(first, first + games)
+        run = functools.partial(solve, seeds=seeds, options=options, size=200)
+        seconds["one process"] += sum(each["seconds"] for each in run(1))
+        for ranks in (2, 8):
+            seconds[f"{ranks} ranks"] += sum(each["seconds"] for each in run(ranks))
+        for seed, ranks in itertools.product(seeds, (1, 2)):
+            limits = Options(tolerance=0, max_searches=searches)
+            cluster = Cluster(game(seed, 200), limits, ranks, costs())
+            seconds[f"{ranks}, simulated"] += cluster.run().seconds
     heading("Set-up", "Local searches a second", "÷ one process")
-    for name, each in rates.items():
-        alone = rates["1, simulated" if "simulated" in name else "one process"]
-        row(name, statistics.fmean(each), sum(each) / sum(alone))
+    for name, spent in seconds.items():
+        alone = seconds["1, simulated" if "simulated" in name else "one process"]
+        row(name, rounds * games * searches / spent, alone / spent)
 
 
 def real() -> None:

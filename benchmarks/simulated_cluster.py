@@ -1,8 +1,8 @@
 """A cluster on a virtual clock, driving the real search, dealer and local searches.
 
 Every local search and every move of the master runs for real and is charged the time that it
-took. Messages are charged what `message_costs` measures between two real ranks. Left out are a
-network's latency, and ranks competing for memory bandwidth.
+took. A message is charged its pickling, and what `message_costs` measures between two real ranks.
+Left out are a network's latency, and ranks competing for memory bandwidth.
 """
 
 import copy
@@ -30,7 +30,7 @@ from pgs.search.state import Search
 class Costs:
     """Processor seconds."""
 
-    message: float  # to send one and receive one
+    message: float  # to send one and receive one, besides pickling them
     poll: float  # to wake from a nap and find nothing
 
 
@@ -40,6 +40,11 @@ class Run:
     searches: int
     master_seconds: float  # spent on the workers' reports
     reports: int
+
+
+def pickling(*messages: object) -> float:
+    """Seconds to write and read them: each end of an exchange does about half of that."""
+    return timed(lambda: [pickle.loads(pickle.dumps(each, -1)) for each in messages])[0]
 
 
 class Cluster:
@@ -59,7 +64,7 @@ class Cluster:
         # Each rank has its own warm bases. The game's matrices, which are only read, are shared.
         shared = {id(lp.shape): lp.shape for lp in landscape.lps}
         self.landscapes = [copy.deepcopy(landscape, dict(shared)) for _ in range(ranks)]
-        copying = timed(lambda: pickle.loads(pickle.dumps(Job(pickle.dumps(problem), options))))[0]
+        copying = pickling(Job(pickle.dumps(problem), options), problem)
         for rank in range(ranks):
             ready = begin + building + (copying if rank else 0.0)
             self.at(ready, self.finish, rank, Report([], 0.0))
@@ -81,7 +86,7 @@ class Cluster:
 
     def finish(self, now: float, rank: int, report: Report) -> None:
         if rank:
-            now += self.costs.message
+            now += self.costs.message + pickling(report)
             self.post.append((rank, report))
             self.at(now + self.nap - now % self.nap, self.attend)
             self.next_batch(now, rank)
@@ -100,7 +105,11 @@ class Cluster:
         began = time.perf_counter()
         self.dealer.collect(rank, report, now)
         batches = list(iter(partial(self.dealer.deal, rank, now), []))
-        seconds = time.perf_counter() - began + (self.costs.message if rank else 0.0)
+        seconds = time.perf_counter() - began
+        if rank:
+            seconds += self.costs.message + pickling(report, *batches) / 2
+        elif len(self.inboxes) > 1:
+            seconds += self.costs.poll
         self.master_free = max(now, self.master_free) + seconds
         if rank:
             self.master_seconds += seconds
@@ -158,6 +167,7 @@ def message_costs() -> None:
         while not received:
             seconds, received = timed(world.poll)
             message += seconds
+        message -= pickling(letter)
     if not world.rank:
         print(message / rounds, poll / rounds)
 

@@ -24,7 +24,8 @@ def settled_batch(ranks, seconds, share):
     ("ranks", "seconds", "share", "size"),
     [
         (8, 1e-3, 1.0, 5),
-        (8, 4e-3, 0.25, 5),  # the same tasks, with four ranks to a core
+        (2, 1e-3, 1.0, 16),
+        (8, 4e-3, 0.25, 16),  # the same tasks, on the same two cores
         (8, 1.0, 0.0, 1),  # tasks that wait for something else
         (100, 1e-3, 1.0, 40),
     ],

@@ -18,7 +18,7 @@ SHORTEST_STALL = 1.0
 MOST_FAILURES = 50  # in a row, after which a rank gets no more work
 
 
-def master_nap(workers: int) -> float:
+def master_nap(workers: float) -> float:
     """Seconds between the master's looks at its post, besides one after each of its own searches.
 
     Each look interrupts the master's own search, which matters in a small world. In a large one,
@@ -121,7 +121,9 @@ class Dealer:
         return 1 if not rank or stalled or long else 2
 
     def _batch_size(self) -> int:
-        seconds = max(master_nap(self.ranks - 1), SHORTEST_BATCH, SECONDS_PER_RANK * self.ranks)
+        """Ranks that share cores get the batches of a world with one rank to each core."""
+        cores = self.ranks * self._share
+        seconds = max(master_nap(cores - 1), SHORTEST_BATCH, SECONDS_PER_RANK * cores)
         size = round(seconds / self._share / self._cost)
         if self.search.options.reproducible:
             size = min(size, self.search.options.window // (4 * self.ranks))

@@ -65,7 +65,7 @@ class BimatrixGame(Game):
             tuned=(*NEAR, "dir1"),
             paper=paper,
             levels=LEVELS,
-            sweep=10 * (m + n),
+            sweep=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
             patience=2,  # equilibria are many, so moving on pays better than dwelling
             gamma_range=self._gamma_range,
             has_root=True,

@@ -1,0 +1,50 @@
+"""Draw the README's picture from the tables of the manual, so that the two cannot disagree."""
+
+import re
+
+from common import ROOT
+
+# isort: split
+import matplotlib.pyplot as plt
+
+
+def table(page: str, first_column: str) -> list[list[str]]:
+    """The rows of the table that has this first heading."""
+    text = (ROOT / page).read_text()
+    lines = text[text.index(f"| {first_column} |") :].split("\n\n")[0].splitlines()[2:]
+    return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+
+
+def numbers(cell: str) -> list[float]:
+    return [float(each) for each in re.findall(r"\d+(?:\.\d+)?", cell.replace(",", ""))]
+
+
+def speed_up(axes) -> None:
+    simulated = table("docs/benchmarks.md", "Ranks (simulated)")
+    ranks = [int(row[0]) for row in simulated]
+    means, errors = zip(*(numbers(row[2]) for row in simulated), strict=True)
+    real = [float(row[3]) for row in table("docs/benchmarks.md", "Ranks") if row[0] in ("1", "2")]
+    axes.loglog(ranks, ranks, ":", color="grey", label="linear")
+    axes.errorbar(ranks, means, errors, fmt="o--", capsize=3, label="simulated")
+    axes.plot((1, 2), real, "s-", label="real, on two cores")
+    ticks = [2**power for power in range(7)]
+    axes.set_xticks(ticks, ticks), axes.set_yticks(ticks, ticks), axes.minorticks_off()
+    axes.set(title="Time to solution, hard games", xlabel="ranks", ylabel="speed-up")
+    axes.legend(frameon=False)
+
+
+def peers(axes) -> None:
+    rows = table("README.md", "Problems")[::-1]
+    labels = [f"{problems}\n{peer}".replace("`", "") for problems, _, peer, _ in rows]
+    bars = axes.barh(labels, [numbers(row[3])[0] for row in rows], log=True)
+    axes.bar_label(bars, [row[3] for row in rows], padding=3)
+    axes.set(title="The peer's time ÷ pgs's, on one core", xlim=(1, 30_000))
+    axes.tick_params(axis="y", labelsize=8)
+
+
+if __name__ == "__main__":
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    speed_up(left), peers(right)
+    for each in (left, right):
+        each.spines[["top", "right"]].set_visible(False)
+    figure.savefig(ROOT / "docs/speed.png", dpi=100)
