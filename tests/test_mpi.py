@@ -100,3 +100,13 @@ def test_the_public_games_on_8_ranks(tmp_path):
     for path, result in zip(paths, results(done), strict=True):
         game = pgs.load(path)
         assert_equilibrium(game.A, game.B, result["solution"])
+
+
+def test_a_library_that_crashes_on_exit_does_not_fail_the_job():
+    """LLVM's exit handler does, on a rank that is still loading a kernel when the job ends."""
+    program = (
+        "import ctypes, mpi4py.MPI, pgs.cli; libc = ctypes.CDLL(None);"
+        "[libc.__cxa_atexit(libc.abort, None, None) for _ in range(2)]; pgs.cli.run()"
+    )
+    done = run(*mpich(3), PGS[0], "-c", program, "solve", "-q", ROOT / "jobs/penalty.nfg")
+    assert (done.returncode, done.stderr) == (0, "")

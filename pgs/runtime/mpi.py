@@ -132,13 +132,18 @@ def _run_exit_handlers() -> None:
     """MPICH signs off from its launcher in a C exit handler, or else the job counts as crashed.
 
     Other libraries' handlers would free memory under a local search that is still running, so
-    they all run in a copy of this process that has no such thread.
+    they all run in a copy of this process that has no such thread. One that finds its library half
+    way through a call may crash there; calling exit again goes on with the handlers after it.
     """
     with warnings.catch_warnings(action="ignore"):
         child = os.fork()
     if not child:
+        libc = ctypes.CDLL(None)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        for crash in (signal.SIGABRT, signal.SIGSEGV):
+            libc.signal(int(crash), libc.exit)
         signal.alarm(1)
-        ctypes.CDLL(None).exit(0)
+        libc.exit(0)
     os.waitpid(child, 0)
 
 
