@@ -12,12 +12,12 @@ import systems
 from scipy import optimize
 
 import pgs
+from pgs.options import Options
 from pgs.problems.control.generators import hidden_kernels
 from pgs.problems.dna.generators import sequence
 from pgs.problems.separability.generators import polytope
-from pgs.search.options import Options
 from pgs.search.state import Search
-from pgs.search.task import perform
+from pgs.strategies.base import perform
 
 
 def solved(results: list) -> str:

@@ -141,7 +141,7 @@ def gambit(count: int = 3, cutoff: float = 15.0) -> None:
 
 def kernel(pivots: int = 20_000) -> None:
     """A pivot reads k columns in double precision, k rows in single, and its block four times."""
-    from pgs.search.options import Options
+    from pgs.options import Options
 
     heading(
         "Game",

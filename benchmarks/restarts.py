@@ -12,9 +12,9 @@ from common import drawn, heading, main, row
 import numpy as np
 
 import pgs
+from pgs.options import Options
 from pgs.problems import FAMILIES
 from pgs.runtime.worker import attempt
-from pgs.search.options import Options
 from pgs.search.state import Search
 
 

@@ -19,8 +19,8 @@ from simulated_cluster import Cluster, Costs
 
 import pgs
 from pgs import formats
+from pgs.options import Options
 from pgs.problems.bimatrix.generators import covariant
-from pgs.search.options import Options
 
 SIZE, GAMES, FIRST_SEED = 300, 30, 1000
 FOLDER = tempfile.TemporaryDirectory()

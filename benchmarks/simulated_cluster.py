@@ -17,12 +17,12 @@ from functools import partial
 
 from common import timed
 
-from pgs.runtime.dealer import Dealer, master_nap
+from pgs.options import Options
+from pgs.protocol import Problem
 from pgs.runtime.messages import Batch, Job, Report
+from pgs.runtime.scheduler import Dealer, master_nap
 from pgs.runtime.transport import LONGEST_NAP
 from pgs.runtime.worker import attempt
-from pgs.search.options import Options
-from pgs.search.protocol import Problem
 from pgs.search.state import Search
 
 

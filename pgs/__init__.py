@@ -12,8 +12,8 @@ from pgs.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from pgs.api import solve, verify
-    from pgs.classifier import PolyhedralClassifier as PolyhedralClassifier
     from pgs.formats import load
+    from pgs.frontends.scikit_learn import PolyhedralClassifier as PolyhedralClassifier
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.bimatrix import BimatrixGame
@@ -59,7 +59,7 @@ __all__ = [
 _HOMES = {
     "Certificate": "pgs.search.result",
     "ConvexParts": "pgs.problems.dc",
-    "PolyhedralClassifier": "pgs.classifier",  # not in __all__: it needs an extra
+    "PolyhedralClassifier": "pgs.frontends.scikit_learn",  # not in __all__: it needs an extra
     "Result": "pgs.search.result",
     "load": "pgs.formats",
     "solve": "pgs.api",

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pgs.errors import InputError, SearchError, describe
+from pgs.options import Options
+from pgs.protocol import Problem
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import MpiWorld, check_launcher
 from pgs.runtime.record import Saving
@@ -13,8 +15,6 @@ from pgs.runtime.signals import STOPPING, Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import World
 from pgs.runtime.worker import serve
-from pgs.search.options import Options
-from pgs.search.protocol import Problem
 from pgs.search.result import Certificate, Result
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import pgs
+from pgs.options import Options
 from pgs.problems.control.generators import hidden_kernels
-from pgs.search.options import Options
 
 OSCILLATOR = {
     "A": [[0, 1], ["-1 - t/4", 0]],

@@ -4,8 +4,8 @@ import systems
 from scipy import sparse
 
 import pgs
+from pgs.options import Options
 from pgs.problems.equations.generators import planted
-from pgs.search.options import Options
 
 # Σ|f| at the start for n = 10, from the paper's tables
 FIRST_VALUES = {1: 57, 2: 12, 3: 7201, 4: 5, 5: 600, 7: 38.3, 8: 38.1, 9: 4.6}

@@ -8,8 +8,8 @@ from support import PGS, mpich, results, run
 
 import pgs
 from pgs import formats
+from pgs.options import Options
 from pgs.problems import FAMILIES
-from pgs.search.options import Options
 
 SETTINGS = {"lcp": {"hard": True, "size": 40}, "bilevel": {"size": 8}, "polymatrix": {"size": 60}}
 every_family = pytest.mark.parametrize("family", FAMILIES)

@@ -5,15 +5,10 @@ import ast
 import pytest
 from support import ROOT
 
-COMMON = {"errors", "version"}
+COMMON = {"aliases", "errors", "jit", "version"}
 MAY_IMPORT = {
-    "convex": set(),
-    "search": COMMON,
-    "bounds": {"convex"},
-    "formulas": COMMON | {"convex"},
-    "problems": COMMON | {"bounds", "convex", "formulas", "search"},
-    "runtime": COMMON | {"search", "files", "hdf5"},
-    "formats": COMMON | {"problems", "search", "files", "hdf5"},
+    "convex": COMMON | {"model"},
+    "runtime": COMMON | {"search", "files", "hdf5", "options", "protocol", "strategies"},
 }
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
-from pgs.search.options import Options
+from pgs.options import Options
 
 PMED = "5 5 2\n1 2 9\n2 3 1\n3 4 6\n4 5 2\n2 1 3\n"
 

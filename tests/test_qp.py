@@ -9,7 +9,7 @@ from support import assert_survives_mangling, known, needs_shared, shared_cases
 import pgs
 from pgs.bounds import solve as conic
 from pgs.bounds.dual import least_value
-from pgs.search.options import Options
+from pgs.options import Options
 
 seeds = st.integers(0, 10**6)
 QPLIB = """tiny # name

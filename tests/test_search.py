@@ -8,11 +8,11 @@ from support import assert_equilibrium, hard_game
 from toy import Wells
 
 import pgs
+from pgs.options import Options
 from pgs.problems.bimatrix.generators import uniform
-from pgs.search.options import Options
 from pgs.search.state import Search
-from pgs.search.task import START, perform
-from pgs.search.tuned import Bandit
+from pgs.strategies.base import START, perform
+from pgs.strategies.tuned import Bandit
 
 
 def drive(problem, in_flight=1, shuffle=0, **given):

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.conic import solve_qp
 from pgs.convex.highs import HighsLP
-from pgs.convex.region import EmptyRegion, Region
 from pgs.convex.solvers import DenseLP
+from pgs.model.region import EmptyRegion, Region
 
 seeds = st.integers(0, 10**6)
 LP_SOLVERS = [HighsLP, DenseLP, lambda region: ActiveSetQP(region, np.zeros((len(region.lb),) * 2))]

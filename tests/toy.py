@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgs.search.protocol import Certificate, Critical, Landscape, Plan, Problem
+from pgs.protocol import Certificate, Critical, Landscape, Plan, Problem
 
 
 class Wells(Problem):

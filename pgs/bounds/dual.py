@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from pgs.convex.region import Floats
+from pgs.aliases import Floats
 
 
 def least_value(S: Floats, bounded: NDArray[np.bool_], hint: Floats | None) -> float:

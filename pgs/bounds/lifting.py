@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats, Ints
 from pgs.convex.highs import HighsLP
-from pgs.convex.quadratic import Quadratic
-from pgs.convex.region import Floats, Ints, Region
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import Region
 
 MOST_FACETS = 3000  # whose products are looked through
 MOST_TRIANGLE_VARIABLES = 150

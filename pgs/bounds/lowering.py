@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from pgs.convex.quadratic import Quadratic, QuadraticRows
-from pgs.convex.region import Floats, Region
+from pgs.aliases import Floats
+from pgs.model.quadratic import Quadratic, QuadraticRows
+from pgs.model.region import Region
 
 Monomial = tuple[int, ...]
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats
 from pgs.bounds.dual import least_value
 from pgs.bounds.lifting import Lifting
 from pgs.bounds.solve import LARGEST_EXACT, solve
-from pgs.convex.quadratic import Quadratic
-from pgs.convex.region import EmptyRegion, Floats
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import EmptyRegion
 
 MOST_ROUNDS = 60
 SAMPLES = 6

@@ -7,9 +7,9 @@ import numpy as np
 import scs
 from scipy import sparse
 
+from pgs.aliases import Floats
 from pgs.bounds.lifting import Lifting
 from pgs.convex.conic import clarabel_settings
-from pgs.convex.region import Floats
 
 LARGEST_EXACT = 21  # rows of Y; an interior-point step costs their sixth power
 ITERATIONS = 1500

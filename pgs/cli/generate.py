@@ -10,9 +10,9 @@ import numpy as np
 from pgs import formats
 from pgs.cli.console import BAD_INPUT, say
 from pgs.cli.parser import Parser
-from pgs.cli.report import figure
 from pgs.errors import InputError, unknown
 from pgs.problems import FAMILIES
+from pgs.report.text import figure
 
 LARGEST_SIZE = 20_000
 

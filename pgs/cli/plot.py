@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from pgs import files, formats, hdf5
-from pgs.cli import report
 from pgs.cli.console import printable, say
 from pgs.errors import InputError, located, missing_extra, unknown
 from pgs.problems import problem_class
+from pgs.report import text as report
+from pgs.report.panels import Panel
 from pgs.runtime import layout
 from pgs.runtime.record import Record
-from pgs.search.picture import Panel
 
 TYPES = (".png", ".svg", ".pdf")
 MOST_BARS, MOST_LABELS, MOST_PANELS = 30, 8, 6

@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from pgs import files, formats
-from pgs.cli import report
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
 from pgs.formats.job import KEYS, Job, setting
+from pgs.options import Options
 from pgs.problems.bimatrix.generators import covariant
+from pgs.protocol import Problem
+from pgs.report import text as report
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.record import Saving
 from pgs.runtime.worker import serve
-from pgs.search.options import Options
-from pgs.search.protocol import Problem
 from pgs.search.result import Result
 
 DEMO_SIZE = 300

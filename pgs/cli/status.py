@@ -5,11 +5,11 @@ import time
 from argparse import Namespace
 from pathlib import Path
 
-from pgs.cli import report
 from pgs.cli.console import say
 from pgs.problems import problem_class
+from pgs.report import text as report
 from pgs.runtime import layout
-from pgs.runtime.claim import is_claimed
+from pgs.runtime.lock import is_claimed
 from pgs.search.result import to_json
 
 COLUMNS = ("searches", "failures", "improvements", "busy_seconds")

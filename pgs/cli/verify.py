@@ -11,11 +11,11 @@ import numpy as np
 from pgs import formats
 from pgs.api import verify
 from pgs.cli.console import UNSOLVED, say
-from pgs.cli.report import figure
 from pgs.cli.solve import problem_settings
 from pgs.errors import InputError, located
 from pgs.formats.text import read_text, suffix
-from pgs.search.protocol import Problem
+from pgs.protocol import Problem
+from pgs.report.text import figure
 from pgs.search.result import Certificate, to_json
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg.blas import dger
 
+from pgs.aliases import Floats, Ints
 from pgs.convex import highs
-from pgs.convex.region import Floats, Ints, Region
+from pgs.model.region import Region
 
 # A direction's role is the number of the one active constraint that it leaves, or one of these.
 CONJUGATE = -1  # it keeps all active, has curvature 1, and is conjugate to every other direction

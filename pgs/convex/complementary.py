@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pgs.aliases import Floats, Ints
 from pgs.convex.highs import HighsLP
-from pgs.convex.region import EmptyRegion, Floats, Ints, Region
+from pgs.model.region import EmptyRegion, Region
 
 MOST_NODES = 2000
 MOST_WORK = 1e6  # nodes times coefficients

@@ -6,8 +6,9 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats
 from pgs.convex import highs
-from pgs.convex.region import EmptyRegion, Floats, Region
+from pgs.model.region import EmptyRegion, Region
 
 
 def clarabel_settings(accuracy: float) -> Any:

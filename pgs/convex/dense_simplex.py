@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pgs.convex.pivoting import Floats, Ints, Polyhedron, copy_vertex, install, new_vertex
+from pgs.aliases import Floats, Ints
+from pgs.convex.pivoting import Polyhedron, copy_vertex, install, new_vertex
 from pgs.convex.steepest_edge import OPTIMAL, UNFINISHED, climb, measure_edges
 
 PERTURBATION = 1e-10

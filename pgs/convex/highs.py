@@ -7,7 +7,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from pgs.convex.region import EmptyRegion, Floats, Ints, Region
+from pgs.aliases import Floats, Ints
+from pgs.model.region import EmptyRegion, Region
 
 Status = highspy.HighsModelStatus
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)

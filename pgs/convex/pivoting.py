@@ -10,10 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs.convex.jit import inner_kernel
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from pgs.aliases import Floats, Ints
+from pgs.jit import inner_kernel
 
 SMALLEST_PIVOT = 1e-11
 PLACES = 2**20  # more than the rows or columns of a dense matrix

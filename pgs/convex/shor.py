@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pgs.convex.region import Floats
+from pgs.aliases import Floats
 
 STRETCH = 3.0
 LONGEST_WALK = 300  # steps along one direction

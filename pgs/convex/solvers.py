@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats, Ints
 from pgs.convex import highs
 from pgs.convex.active_set import ActiveSetQP
-from pgs.convex.region import Floats, Ints, Region, WarmSolver
+from pgs.model.region import Region, WarmSolver
 
 DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
 FEWEST_DENSE = 400  # coefficients; below, HiGHS is done before the kernel has loaded

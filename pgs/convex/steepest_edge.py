@@ -6,7 +6,7 @@ chooses edges, so it runs in single precision: the edge taken, and the end, are 
 
 import numpy as np
 
-from pgs.convex.jit import inner_kernel, kernel
+from pgs.aliases import Floats
 from pgs.convex.pivoting import (
     EDGE,
     OVERLAP,
@@ -15,7 +15,6 @@ from pgs.convex.pivoting import (
     SHORT_OVERLAP,
     SHORT_ROW,
     SLACK_EDGE,
-    Floats,
     Polyhedron,
     Vertex,
     add_rows,
@@ -25,6 +24,7 @@ from pgs.convex.pivoting import (
     highest,
     ratio_test,
 )
+from pgs.jit import inner_kernel, kernel
 
 OPTIMAL, RAY, UNFINISHED, DRIFTED = range(4)
 FLAT = 1e-11  # a reduced cost below this counts as zero

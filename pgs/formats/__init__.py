@@ -15,7 +15,7 @@ from pgs.formats.job import Job
 from pgs.formats.readers import Data
 from pgs.formats.text import suffix
 from pgs.problems import KINDS, problem_class
-from pgs.search.protocol import Problem
+from pgs.protocol import Problem
 
 log = logging.getLogger("pgs")
 

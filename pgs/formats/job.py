@@ -8,7 +8,7 @@ from typing import Any
 
 from pgs.errors import InputError, located, unknown
 from pgs.formats.text import read_text, shown
-from pgs.search.options import Options
+from pgs.options import Options
 
 KEYS = {
     "search": [each.name for each in fields(Options)],

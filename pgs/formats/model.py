@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from pgs.errors import InputError
-from pgs.problems.bilinear.blocks import find_blocks
-from pgs.problems.checks import INFINITE
+from pgs.model.bilinear import find_blocks
+from pgs.model.checks import INFINITE
 
 
 @dataclass

@@ -6,7 +6,7 @@ from pathlib import Path
 from pgs.errors import InputError, unknown
 from pgs.formats.model import Model, Row, not_continuous
 from pgs.formats.text import number, read_text, shown
-from pgs.problems.checks import sign
+from pgs.model.checks import sign
 
 _LIMITS = {"N": (-math.inf, math.inf), "L": (-math.inf, 0.0), "G": (0.0, math.inf), "E": (0.0, 0.0)}
 _DISCRETE = {"BV": "integer", "LI": "integer", "UI": "integer", "SC": "semi-continuous"}

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
 from pgs.problems.polymatrix.game import pairwise
-from pgs.search.protocol import Floats
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 

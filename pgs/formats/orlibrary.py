@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from pgs.errors import unknown
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
-from pgs.problems import checks
+from pgs.model import checks
 
 MOST_VERTICES = 5000  # all their distances are computed
 _WORD = re.compile(r"\S+")

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pgs.errors import InputError, describe, located, unknown
-from pgs.search.protocol import Problem
+from pgs.protocol import Problem
 
 
 def build(reference: Path) -> Problem:

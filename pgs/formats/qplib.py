@@ -12,7 +12,7 @@ from pgs.errors import InputError
 from pgs.formats.model import Model, Row, not_continuous
 from pgs.formats.text import number, read_text
 from pgs.formats.tokens import Tokens
-from pgs.problems.checks import sign
+from pgs.model.checks import sign
 
 MOST = 10**7  # variables or constraints, which the header alone can claim
 

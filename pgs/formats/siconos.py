@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
-from pgs.search.protocol import Floats
 
 
 def read(path: Path) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.formats.text import number, read_text, shown
-from pgs.search.protocol import Floats
 
 _MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _INDEX_HEADINGS = {"", "#", "id", "index", "no", "row", "name", "strategy", "unnamed: 0"}

@@ -5,14 +5,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from pgs.convex.jit import kernel
+from pgs.aliases import Floats, Ints
 from pgs.formulas.graph import Graph, Op
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from pgs.jit import kernel
 
 VARIABLE, SUM, PRODUCT, POWER, MAX, ABS, EXP, LOG, SIN, COS = map(int, Op)
 TINY = 1e-30  # logs and roots are taken no nearer to zero, so that their slopes are finite

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pgs.errors import unknown
 
 if TYPE_CHECKING:
-    from pgs.search.protocol import Problem
+    from pgs.protocol import Problem
 
 
 class Kind(NamedTuple):

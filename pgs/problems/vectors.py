@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pgs.search.protocol import Floats, Section
+from pgs.aliases import Floats
+from pgs.protocol import Section
 from pgs.search.result import Certificate, Status
 
 

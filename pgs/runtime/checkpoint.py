@@ -11,10 +11,10 @@ from pathlib import Path
 
 from pgs import files, hdf5
 from pgs.errors import InputError, located
+from pgs.protocol import Problem
 from pgs.runtime import layout
-from pgs.runtime.claim import Claim
+from pgs.runtime.lock import Claim
 from pgs.runtime.record import Record, Saving
-from pgs.search.protocol import Problem
 
 log = logging.getLogger("pgs")
 

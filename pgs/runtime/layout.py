@@ -15,15 +15,15 @@ import numpy as np
 
 from pgs import hdf5
 from pgs.errors import InputError, located
+from pgs.options import Options
+from pgs.protocol import Critical, Problem
 from pgs.runtime.record import Record
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.options import Options
-from pgs.search.paper import PaperSchedule
-from pgs.search.protocol import Critical, Problem
 from pgs.search.result import Result, to_json
 from pgs.search.state import Improvement, Schedule, State
-from pgs.search.task import Task
-from pgs.search.tuned import Bandit, TunedSchedule
+from pgs.strategies.base import Task
+from pgs.strategies.printed import PaperSchedule
+from pgs.strategies.tuned import Bandit, TunedSchedule
 
 FORMAT, FORMAT_VERSION = "pgs checkpoint", 1
 Tree = dict[str, Any]

@@ -10,20 +10,21 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pgs.aliases import Halt
 from pgs.errors import InputError, SearchError
-from pgs.runtime.bounder import start_bounding
-from pgs.runtime.dealer import Dealer, master_nap
+from pgs.options import Options
+from pgs.protocol import Bound, Problem
+from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.record import Record, Saving
+from pgs.runtime.scheduler import Dealer, master_nap
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
-from pgs.search.options import Options
-from pgs.search.protocol import Bound, Halt, Problem
 from pgs.search.result import Result
 from pgs.search.state import Search
-from pgs.search.task import Task
+from pgs.strategies.base import Task
 from pgs.version import VERSION
 
 log = logging.getLogger("pgs")

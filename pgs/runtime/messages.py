@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pgs.search.options import Options
-from pgs.search.task import Outcome, Task
+from pgs.options import Options
+from pgs.strategies.base import Outcome, Task
 
 # From the master to a worker.
 

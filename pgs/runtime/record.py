@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
+from pgs.options import Options, checked_flag, checked_number
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.options import Options, checked_flag, checked_number
 from pgs.search.result import Result
 from pgs.search.state import State
 

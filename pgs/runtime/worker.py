@@ -12,13 +12,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
+from pgs.aliases import Halt
 from pgs.errors import InputError, SearchError, describe
+from pgs.options import Options
+from pgs.protocol import Landscape, Problem, Proof
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import Backoff, World
-from pgs.search.options import Options
-from pgs.search.protocol import Halt, Landscape, Problem, Proof
-from pgs.search.task import Outcome, Task, perform
+from pgs.strategies.base import Outcome, Task, perform
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 

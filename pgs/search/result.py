@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pgs.aliases import Solution
+
 Status = Literal["optimal", "feasible", "unsolved", "infeasible", "unbounded"]
-Solution = dict[str, Any]
 
 
 @dataclass(frozen=True)

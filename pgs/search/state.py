@@ -6,13 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from pgs.aliases import Solution
 from pgs.errors import InputError, unknown
-from pgs.search.options import Options
-from pgs.search.paper import PaperSchedule
-from pgs.search.protocol import Bound, Critical, Problem
-from pgs.search.result import Certificate, Solution, Status
-from pgs.search.task import Outcome, Task, improves, key_of
-from pgs.search.tuned import TunedSchedule
+from pgs.options import Options
+from pgs.protocol import Bound, Critical, Problem
+from pgs.search.result import Certificate, Status
+from pgs.strategies.base import Outcome, Task, improves, key_of
+from pgs.strategies.printed import PaperSchedule
+from pgs.strategies.tuned import TunedSchedule
 
 Schedule = TunedSchedule | PaperSchedule
 SCHEDULES: dict[str, type[Schedule]] = {

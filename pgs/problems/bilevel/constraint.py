@@ -3,11 +3,12 @@
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats, Halt
 from pgs.convex import highs
-from pgs.convex.region import EmptyRegion
-from pgs.problems.bilevel.landscape import MOST_STEPS, ZERO, BilevelLandscape
-from pgs.search.protocol import Critical, Floats, Halt, Proof
-from pgs.search.task import improves
+from pgs.model.region import EmptyRegion
+from pgs.problems.bilevel.decomposition import MOST_STEPS, ZERO, BilevelLandscape
+from pgs.protocol import Critical, Proof
+from pgs.strategies.base import improves
 
 
 class ConstraintLandscape(BilevelLandscape):

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.conic import solve_qp
-from pgs.convex.region import EmptyRegion, Floats, Region
 from pgs.convex.solvers import is_dense
-from pgs.problems import checks
+from pgs.model import checks
+from pgs.model.region import EmptyRegion, Region
 
 LARGEST_DENSE = 1500
 SLACK = 1e-9  # how nearly best a reply must be to count as one of the best

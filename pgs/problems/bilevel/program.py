@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
+from pgs.model import checks
+from pgs.options import Options, checked_flag
 from pgs.problems.bilevel.levels import Level, Replies
 from pgs.problems.vectors import feasibility, section
-from pgs.search.options import Options, checked_flag
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate
 
 
 class BilevelProgram(Problem):
@@ -102,7 +103,7 @@ class BilevelProgram(Problem):
 
     def landscape(self, options: Options) -> Landscape:
         from pgs.problems.bilevel.constraint import ConstraintLandscape
-        from pgs.problems.bilevel.landscape import BilevelLandscape
+        from pgs.problems.bilevel.decomposition import BilevelLandscape
         from pgs.problems.bilevel.single_level import single_level
 
         form = single_level(

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pgs.convex.region import Floats, Region
+from pgs.aliases import Floats
+from pgs.model.region import Region
 from pgs.problems.bilevel.levels import Level
 
 # A pessimistic follower minimises its objective less this share of the leader's (Molodtsov).

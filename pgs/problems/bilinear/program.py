@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs.convex.region import Region
-from pgs.problems import checks
+from pgs.aliases import Floats, Solution
+from pgs.model import checks
+from pgs.model.region import Region
+from pgs.options import Options
 from pgs.problems.vectors import feasibility, section
-from pgs.search.options import Options
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate
 
 FAMILIES = ("edge", "edges", "far")
 
@@ -73,7 +74,7 @@ class BilinearProgram(Problem):
         return bilinear_plan(sum(self._form.Q.shape))
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.bilinear.landscape import BilinearLandscape
+        from pgs.problems.bilinear.decomposition import BilinearLandscape
 
         (c, d), Q, regions = self._form
         return BilinearLandscape(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
-from pgs.problems.games import LEVELS, NEAR, Game
-from pgs.search.options import Options
-from pgs.search.protocol import Floats, Landscape, Plan
-from pgs.search.result import Solution
+from pgs.model import checks
+from pgs.model.games import LEVELS, NEAR, Game
+from pgs.options import Options
+from pgs.protocol import Landscape, Plan
 
 
 class BimatrixGame(Game):
@@ -72,7 +72,7 @@ class BimatrixGame(Game):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.bimatrix.landscape import BimatrixLandscape
+        from pgs.problems.bimatrix.decomposition import BimatrixLandscape
 
         return BimatrixLandscape(self.A, self.B, options)
 
@@ -85,7 +85,7 @@ class BimatrixGame(Game):
         return {0: self.B.T} if player else {1: self.A}
 
     def _gamma_range(self) -> tuple[float, float]:
-        from pgs.problems.bimatrix.landscape import BimatrixLandscape
+        from pgs.problems.bimatrix.decomposition import BimatrixLandscape
 
         return BimatrixLandscape(self.A, self.B, Options()).gamma_range()
 

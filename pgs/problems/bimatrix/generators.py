@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.problems.bimatrix.game import BimatrixGame, pure_equilibrium
-from pgs.search.protocol import Floats
 
 MOST_DRAWS = 200
 

@@ -7,10 +7,9 @@ complementary to row i of the other's.
 
 import numpy as np
 
+from pgs.aliases import Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.convex.jit import kernel
 from pgs.convex.pivoting import (
-    Ints,
     Polyhedron,
     Vertex,
     exchange,
@@ -20,7 +19,7 @@ from pgs.convex.pivoting import (
     ratio_test,
 )
 from pgs.convex.steepest_edge import has_drifted
-from pgs.search.protocol import Halt
+from pgs.jit import kernel
 
 SHORT = 16  # pivots on the path from each pure strategy
 LONG = 30  # pivots a strategy on the one longer path that follows, ...

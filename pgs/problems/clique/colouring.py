@@ -6,8 +6,8 @@ first vertex, and in order of degeneracy those are few in a sparse graph.
 
 import numpy as np
 
-from pgs.convex.jit import kernel
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Ints
+from pgs.jit import kernel
 from pgs.problems.clique.graph import Bytes, Graph, induced
 
 MOST_WORK = 3e8  # neighbours looked at in a pass over the vertices

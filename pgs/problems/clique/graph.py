@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs.convex.jit import kernel
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Ints
+from pgs.jit import kernel
 
 Bytes = NDArray[np.uint8]
 

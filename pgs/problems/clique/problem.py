@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pgs.aliases import Floats, Halt, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
-from pgs.problems.numbering import Numbering
+from pgs.model import checks
+from pgs.model.numbering import Numbering
+from pgs.options import Options
 from pgs.problems.vectors import listing
-from pgs.search.options import Options
-from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Bound, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate
 
 if TYPE_CHECKING:
     from pgs.problems.clique.graph import Graph
@@ -74,7 +75,7 @@ class MaxClique(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.clique.landscape import CliqueLandscape
+        from pgs.problems.clique.decomposition import CliqueLandscape
 
         return CliqueLandscape(self._graph, options)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs.convex.jit import kernel
-from pgs.convex.region import Floats
+from pgs.aliases import Floats
+from pgs.jit import kernel
 from pgs.problems.clique.graph import Bytes
 
 Singles = NDArray[np.float32]

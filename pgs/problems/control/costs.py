@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.errors import located
 from pgs.formulas.graph import Graph
 from pgs.formulas.parse import parse_expression
 from pgs.formulas.split import Splitter
-from pgs.problems.dc.functions import F, Function
-from pgs.problems.dc.parts import ConvexParts
-from pgs.search.protocol import Floats
+from pgs.model.functions import F, Function
+from pgs.model.parts import ConvexParts
 
 AtEach = Callable[[Floats], tuple[Floats, Floats]]
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.problems.control.varying import Varying
-from pgs.search.protocol import Floats
 
 PIECES = 4  # of a step, at which the certificate takes the running cost
 MOST_SUBSTEPS = 4096

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.problems.control.problem import ControlProblem
 from pgs.problems.vectors import mixing_matrix
-from pgs.search.protocol import Floats
 
 KNOTS, LARGEST = 21, 200
 

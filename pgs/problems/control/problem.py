@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
+from pgs.model import checks
+from pgs.model.parts import ConvexParts
+from pgs.options import Options
 from pgs.problems.control.costs import Cost
 from pgs.problems.control.dynamics import PIECES, Dynamics, trajectory
 from pgs.problems.control.varying import Varying
-from pgs.problems.dc.parts import ConvexParts
 from pgs.problems.vectors import feasibility, section
-from pgs.search.options import Options
-from pgs.search.picture import Panel, Series
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.report.panels import Panel, Series
+from pgs.search.result import Certificate
 
 MOST_ENTRIES = 2 * 10**7  # in the matrices of all steps
 BOOLE = np.array([7, 32, 12, 32, 7]) / 90
@@ -91,7 +92,7 @@ class ControlProblem(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.control.landscape import ControlLandscape, Process
+        from pgs.problems.control.decomposition import ControlLandscape, Process
 
         process = Process(
             self._steps, self._x0, self._dynamics.times, self._terminal, self._running

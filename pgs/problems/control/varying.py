@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.errors import InputError, located
 from pgs.formulas.graph import Graph
 from pgs.formulas.parse import parse_expression
-from pgs.problems import checks
-from pgs.search.protocol import Floats
+from pgs.model import checks
 
 
 class Varying:

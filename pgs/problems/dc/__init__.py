@@ -1,6 +1,6 @@
 """General d.c. programs, from formulas or from Python functions."""
 
-from pgs.problems.dc.parts import ConvexParts
+from pgs.model.parts import ConvexParts
 from pgs.problems.dc.program import DCProgram
 
 __all__ = ["ConvexParts", "DCProgram"]

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.lowering import lowered
+from pgs.bounds.quadratic import relaxation_bounds
+from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.formulas.parse import parse_comparison, parse_expression
 from pgs.formulas.polynomial import expand
 from pgs.formulas.split import Splitter
-from pgs.problems import checks, turning
-from pgs.problems.bounding import relaxation_bounds
-from pgs.problems.dc.functions import Function, Functions
-from pgs.problems.dc.parts import ConvexParts
-from pgs.problems.variables import Variables
+from pgs.model import checks
+from pgs.model.functions import Function, Functions
+from pgs.model.parts import ConvexParts
+from pgs.model.variables import Variables
+from pgs.options import Options
 from pgs.problems.vectors import feasibility, section
-from pgs.search.options import Options
-from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Bound, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate
 
 
 class DCProgram(Problem):
@@ -81,15 +83,15 @@ class DCProgram(Problem):
     def plan(self, options: Options) -> Plan:
         n = len(self._variables)
         return Plan(
-            directions=dict.fromkeys(turning.FAMILIES, n),
-            tuned=turning.FAMILIES,
-            levels=turning.LEVELS,
+            directions=dict.fromkeys(coordinates.FAMILIES, n),
+            tuned=coordinates.FAMILIES,
+            levels=coordinates.LEVELS,
             sweep=40 + min(30 * n, 3000),
             patience=10 + 15 * n,
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.dc.landscape import DCLandscape
+        from pgs.problems.dc.decomposition import DCLandscape
 
         return DCLandscape(self._functions, self._variables, options)
 

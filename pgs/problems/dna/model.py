@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
+from pgs.model import checks
+from pgs.options import Options
 from pgs.problems.vectors import feasibility
-from pgs.search.options import Options
-from pgs.search.picture import Panel, Series
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.report.panels import Panel, Series
+from pgs.search.result import Certificate
 
 
 class DNAModel(Problem):
@@ -50,7 +51,7 @@ class DNAModel(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.dna.landscape import Chain, DNALandscape
+        from pgs.problems.dna.decomposition import Chain, DNALandscape
 
         return DNALandscape(Chain(self._H.diagonal(), np.abs(self._hops), self._k), options)
 

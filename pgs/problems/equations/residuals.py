@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pgs.convex.quadratic import QuadraticRows
+from pgs.aliases import Floats
 from pgs.errors import InputError, located
 from pgs.formulas.parse import parse_equation
 from pgs.formulas.split import Splitter
-from pgs.problems import checks
-from pgs.problems.variables import Variables
-from pgs.search.protocol import Floats
+from pgs.model import checks
+from pgs.model.quadratic import QuadraticRows
+from pgs.model.variables import Variables
 
 LARGEST_DENSE = 150  # variables, above which formulas and arrays have sparse Jacobians
 

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
+from pgs.directions import coordinates
 from pgs.errors import InputError
-from pgs.problems import checks, turning
+from pgs.model import checks
+from pgs.model.variables import Variables
+from pgs.options import Options
 from pgs.problems.equations.residuals import Code, Formulas, Quadratics
-from pgs.problems.variables import Variables
 from pgs.problems.vectors import section
-from pgs.search.options import Options
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution, Status
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate, Status
 
 
 class EquationSystem(Problem):
@@ -66,17 +68,17 @@ class EquationSystem(Problem):
         return self._variables.data() | unnamed | self._residuals.data()
 
     def plan(self, options: Options) -> Plan:
-        n, families = len(self._variables), ("r1", "r2", "r3", "flat", *turning.FAMILIES)
+        n, families = len(self._variables), ("r1", "r2", "r3", "flat", *coordinates.FAMILIES)
         return Plan(
             directions=dict.fromkeys(families, n),
             tuned=families,
-            levels=(1e-5, 1e-3, *turning.LEVELS),
+            levels=(1e-5, 1e-3, *coordinates.LEVELS),
             sweep=60 + min(5 * n, 300),
             patience=7,
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.equations.landscape import EquationLandscape
+        from pgs.problems.equations.decomposition import EquationLandscape
 
         return EquationLandscape(*self._residuals.compiled(), self._variables, options)
 

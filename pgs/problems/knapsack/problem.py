@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs.problems import checks
+from pgs.aliases import Floats, Halt, Solution
+from pgs.model import checks
+from pgs.options import Options
 from pgs.problems.vectors import listing
-from pgs.search.options import Options
-from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution, Status
+from pgs.protocol import Bound, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate, Status
 
 ROUNDING = 1e-12  # of a row's terms: no more is forgiven, whatever the tolerance
 
@@ -49,13 +50,13 @@ class Knapsack(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.knapsack.landscape import KnapsackLandscape
+        from pgs.problems.knapsack.decomposition import KnapsackLandscape
 
         return KnapsackLandscape(self._c, self._A, self._b, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def bounds() -> Iterator[Bound]:
-            from pgs.problems.knapsack.landscape import prices
+            from pgs.problems.knapsack.decomposition import prices
 
             c, duals = self._c, prices(self._c, self._A, self._b)
             terms = np.append(duals * self._b, np.maximum(c - duals @ self._A, 0))

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgs.convex.jit import kernel
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Ints
+from pgs.jit import kernel
 
 MEMORY = 2**18
 TENURE = 4  # steps, at most, for which an item is not moved again

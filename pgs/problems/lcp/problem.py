@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs.convex.region import Region
-from pgs.problems import checks
+from pgs.aliases import Floats, Solution
+from pgs.model import checks
+from pgs.model.region import Region
+from pgs.options import Options
 from pgs.problems.vectors import section
-from pgs.search.options import Options
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution, Status
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate, Status
 
 
 class LCP(Problem):
@@ -50,7 +51,7 @@ class LCP(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.lcp.landscape import LcpLandscape
+        from pgs.problems.lcp.decomposition import LcpLandscape
 
         x_unit, w_units = self._units
         return LcpLandscape(

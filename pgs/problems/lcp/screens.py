@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pgs.search.protocol import Floats, Halt
+from pgs.aliases import Floats, Halt
 
 LARGEST_LEMKE = 3000
 LEMKE_PIVOTS = 10  # for each variable

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Ints
 from pgs.errors import InputError
-from pgs.problems import checks
+from pgs.model import checks
 
 MOST_ARCS = 10**7  # made from points
 CENTRINGS = 5

@@ -9,11 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pgs.convex.jit import kernel
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Halt, Ints
+from pgs.jit import kernel
 from pgs.problems.median.network import Network
 from pgs.problems.median.swaps import Service, descend
-from pgs.search.protocol import Halt
 
 STEPS_A_ROUND, MOST_ROUNDS = 100, 60
 

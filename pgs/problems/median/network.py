@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pgs.convex.region import Floats, Ints
+from pgs.aliases import Floats, Ints
 from pgs.problems.median.costs import Table
 
 Small = NDArray[np.int32]

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from pgs.convex.region import Ints
+from pgs.aliases import Floats, Halt, Ints, Solution
+from pgs.directions import binary
 from pgs.errors import InputError
-from pgs.problems import checks, cube
+from pgs.model import checks
+from pgs.model.numbering import Numbering
+from pgs.options import Options
 from pgs.problems.median.costs import Matrix, Points
-from pgs.problems.numbering import Numbering
 from pgs.problems.vectors import listing
-from pgs.search.options import Options
-from pgs.search.picture import Panel, Series
-from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Bound, Landscape, Plan, Problem, Section
+from pgs.report.panels import Panel, Series
+from pgs.search.result import Certificate
 
 if TYPE_CHECKING:
     from pgs.problems.median.network import Network
@@ -71,13 +72,13 @@ class PMedian(Problem):
         return Plan(
             directions=dict.fromkeys(families, sites),
             tuned=families,
-            levels=cube.levels(sites),
+            levels=binary.levels(sites),
             sweep=50 + min(sites, 10 * self._p),
             patience=10 + 2 * self._p,
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.median.landscape import MedianLandscape
+        from pgs.problems.median.decomposition import MedianLandscape
 
         return MedianLandscape(self._network(for_bound=False), self._p, options)
 

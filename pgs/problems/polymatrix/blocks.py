@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pgs.aliases import Floats
 from pgs.problems.polymatrix.game import Payoffs
-from pgs.search.protocol import Floats
 
 
 class Blocks:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
-from pgs.problems import checks
-from pgs.problems.games import LEVELS, NEAR, Game
-from pgs.search.options import Options
-from pgs.search.protocol import Floats, Landscape, Plan
-from pgs.search.result import Solution
+from pgs.model import checks
+from pgs.model.games import LEVELS, NEAR, Game
+from pgs.options import Options
+from pgs.protocol import Landscape, Plan
 
 Payoffs = dict[tuple[int, int], Floats]
 
@@ -83,7 +83,7 @@ class PolymatrixGame(Game):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.polymatrix.landscape import PolymatrixLandscape
+        from pgs.problems.polymatrix.decomposition import PolymatrixLandscape
 
         return PolymatrixLandscape(self.payoffs, self._sizes, options)
 

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pgs.aliases import Floats, Halt
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.highs import HighsLP
-from pgs.convex.region import Region
+from pgs.model.region import Region
 from pgs.problems.polymatrix.blocks import Blocks
-from pgs.search.protocol import Floats, Halt
 
 LocalSearch = Callable[[Floats, Halt], tuple[Floats, int]]
 

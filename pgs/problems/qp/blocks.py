@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pgs.convex.quadratic import Quadratic
-from pgs.convex.region import Region
-from pgs.problems.bilinear.blocks import find_blocks
-from pgs.problems.bilinear.landscape import BilinearLandscape
+from pgs.aliases import Floats, Halt
+from pgs.model.bilinear import find_blocks
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import Region
+from pgs.options import Options
+from pgs.problems.bilinear.decomposition import BilinearLandscape
 from pgs.problems.bilinear.program import Bilinear
-from pgs.search.options import Options
-from pgs.search.protocol import Critical, Floats, Halt, Landscape
+from pgs.protocol import Critical, Landscape
 
 
 class BlockLandscape(Landscape):

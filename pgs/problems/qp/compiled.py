@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgs.convex.jit import kernel
-from pgs.convex.pivoting import Floats, Ints
-from pgs.problems.qp.landscapes import QuadraticLandscape
-from pgs.problems.turning import Frame
-from pgs.search.protocol import Critical, Halt
+from pgs.aliases import Floats, Halt, Ints
+from pgs.directions.coordinates import Frame
+from pgs.jit import kernel
+from pgs.problems.qp.decompositions import QuadraticLandscape
+from pgs.protocol import Critical
 
 MOST_SWEEPS = 3000
 TABU_WORK = 2e6

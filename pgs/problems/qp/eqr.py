@@ -10,10 +10,11 @@ for the least d at which r‖z‖² = d. The level-surface point chooses the shi
 import numpy as np
 from scipy import sparse
 
-from pgs.convex.region import Region
-from pgs.problems import smooth
-from pgs.problems.qp.landscapes import GeneralLandscape
-from pgs.search.protocol import Critical, Floats, Halt
+from pgs.aliases import Floats, Halt
+from pgs.local import smooth
+from pgs.model.region import Region
+from pgs.problems.qp.decompositions import GeneralLandscape
+from pgs.protocol import Critical
 
 HALVINGS = 6
 

@@ -9,18 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pgs.aliases import Floats, Halt, Solution
+from pgs.bounds.quadratic import relaxation_bounds
 from pgs.convex import highs
-from pgs.convex.quadratic import Quadratic, QuadraticRows, is_convex
-from pgs.convex.region import EmptyRegion, Region
+from pgs.directions import coordinates
 from pgs.errors import InputError
-from pgs.problems import checks, turning
-from pgs.problems.bilinear.blocks import find_blocks
+from pgs.model import checks
+from pgs.model.bilinear import find_blocks
+from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
+from pgs.model.region import EmptyRegion, Region
+from pgs.options import Options
 from pgs.problems.bilinear.program import bilinear_plan
-from pgs.problems.bounding import relaxation_bounds
 from pgs.problems.vectors import feasibility, section
-from pgs.search.options import Options
-from pgs.search.protocol import Bound, Floats, Halt, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution
+from pgs.protocol import Bound, Landscape, Plan, Problem, Section
+from pgs.search.result import Certificate
 
 LARGEST_DENSE = 1500
 
@@ -119,9 +121,9 @@ class QuadraticProgram(Problem):
         if self.structure == "bilinear" and options.method != "eqr":
             return bilinear_plan(n)
         plan = Plan(
-            directions=dict.fromkeys(turning.FAMILIES, n),
-            tuned=turning.FAMILIES,
-            levels=turning.LEVELS,
+            directions=dict.fromkeys(coordinates.FAMILIES, n),
+            tuned=coordinates.FAMILIES,
+            levels=coordinates.LEVELS,
             sweep=1 if self.structure == "convex" else 30 + min(3 * n, 300),
             patience=5 + n // 2,
         )
@@ -130,7 +132,7 @@ class QuadraticProgram(Problem):
         return plan
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.qp.landscapes import landscape_for
+        from pgs.problems.qp.decompositions import landscape_for
 
         return landscape_for(self._program, self.structure, options)
 

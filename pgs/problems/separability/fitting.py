@@ -7,9 +7,9 @@ is convex.
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Floats, Halt
 from pgs.convex import highs
-from pgs.convex.region import Region
-from pgs.search.protocol import Floats, Halt
+from pgs.model.region import Region
 
 RIDGES = (1e-3, 1e-5, 1e-7, 1e-10)
 STEPS_A_RIDGE = 25

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from pgs.search.protocol import Floats
+from pgs.aliases import Floats
 
 WITHIN = 1e-9  # standard deviations
 

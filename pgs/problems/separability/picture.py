@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pgs.search.picture import Panel, Series
-from pgs.search.protocol import Floats
+from pgs.aliases import Floats
+from pgs.report.panels import Panel, Series
 
 
 def panels(

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError, unknown
-from pgs.problems import checks
+from pgs.model import checks
+from pgs.options import Options
 from pgs.problems.separability import hull, picture
-from pgs.search.options import Options
-from pgs.search.picture import Panel
-from pgs.search.protocol import Floats, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Solution, Status
+from pgs.protocol import Landscape, Plan, Problem, Section
+from pgs.report.panels import Panel
+from pgs.search.result import Certificate, Status
 
 MOST_PLANES = 256
 HULL_WORK = 2e7  # coordinates that a report's hull tests may go through
@@ -92,7 +93,7 @@ class Separability(Problem):
         )
 
     def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.separability.landscape import FewestPlanes, PlanesLandscape
+        from pgs.problems.separability.decomposition import FewestPlanes, PlanesLandscape
 
         if self._planes is None:
             return FewestPlanes(

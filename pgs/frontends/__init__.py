@@ -1,0 +1,1 @@
+"""pgs behind the interfaces of other libraries."""

@@ -1,0 +1,1 @@
+"""Local searches and crossovers that several problem classes share."""

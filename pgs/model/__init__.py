@@ -1,0 +1,1 @@
+"""The user's data, checked and held in plain forms. Nothing here searches or judges."""

@@ -1,0 +1,99 @@
+"""Polyhedra in general form, and what every solver over one offers."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from pgs.aliases import Floats, Ints
+
+
+class EmptyRegion(Exception):
+    """The polyhedron has no point."""
+
+
+class Region(NamedTuple):
+    """lower ≤ matrix·x ≤ upper and lb ≤ x ≤ ub. A limit that is absent is infinite."""
+
+    matrix: Any  # CSR
+    lower: Floats
+    upper: Floats
+    lb: Floats
+    ub: Floats
+
+    @classmethod
+    def of(
+        cls,
+        matrix: Any,
+        lower: Any = -np.inf,
+        upper: Any = np.inf,
+        lb: Any = -np.inf,
+        ub: Any = np.inf,
+    ) -> "Region":
+        """From a dense or sparse matrix, and limits that may be single numbers."""
+        m, n = matrix.shape
+        limits = zip((lower, upper, lb, ub), (m, m, n, n), strict=True)
+        return cls(sparse.csr_array(matrix, dtype=float), *(np.zeros(k) + v for v, k in limits))
+
+    def row_sizes(self) -> Floats:
+        """The largest coefficient of each row; 1 for a row without any."""
+        sizes = np.zeros(len(self.lower))
+        rows = np.repeat(np.arange(len(sizes)), np.diff(self.matrix.indptr))
+        np.maximum.at(sizes, rows, np.abs(self.matrix.data))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def scaled(self) -> "Region":
+        """The same set, with the largest coefficient of each row 1."""
+        sizes, matrix = self.row_sizes(), self.matrix.copy()
+        matrix.data /= np.repeat(sizes, np.diff(matrix.indptr))
+        return Region(matrix, self.lower / sizes, self.upper / sizes, self.lb, self.ub)
+
+    def violation(self, x: Floats) -> float:
+        """The most by which x breaks a limit; relative to the limit where that is above 1.
+
+        A row of tiny coefficients is scaled up first, so that it cannot be met by being tiny.
+        """
+        values = np.concatenate((self.matrix @ x, x))
+        floor = np.concatenate((np.minimum(self.row_sizes(), 1.0), np.ones(len(x))))
+        nearest = np.clip(values, np.append(self.lower, self.lb), None)
+        above = np.clip(values, None, np.append(self.upper, self.ub))
+        errors = [
+            np.abs(values - each) / np.maximum(floor, np.abs(each)) for each in (nearest, above)
+        ]
+        return float(np.max(errors, initial=0.0))
+
+    def facets(self) -> tuple[Any, Floats]:
+        """The inequalities, bounds included, as normals·x ≤ limits."""
+        rows = sparse.vstack((self.matrix, sparse.eye_array(len(self.lb))), format="csr")
+        lower, upper = np.append(self.lower, self.lb), np.append(self.upper, self.ub)
+        limits = np.append(upper, -lower)
+        kept = np.isfinite(limits) & np.tile(lower != upper, 2)
+        return sparse.vstack((rows, -rows), format="csr")[kept], limits[kept]
+
+    def recession_box(self) -> "Region":
+        """The directions in which the set goes on for ever, cut to entries within ±1."""
+        lower, upper, lb, ub = (np.where(np.isinf(each), each, 0.0) for each in self[1:])
+        return Region(self.matrix, lower, upper, np.maximum(lb, -1.0), np.minimum(ub, 1.0))
+
+
+class WarmSolver(Protocol):
+    """Minimises a run of objectives that differ in their linear part, each from the last answer."""
+
+    work: int  # iterations so far
+
+    def reset(self) -> None:
+        """Go to a first point, always the same one. Raises `EmptyRegion`."""
+
+    def restart(self, basis: Ints, point: Floats) -> None:
+        """Go to what `basis` and `point` once returned, on this rank or another."""
+
+    def minimise(self, cost: Floats, halt: Callable[[], bool] = bool) -> Floats | None:
+        """Move to a minimum; or stay feasible and return a ray along which there is none."""
+
+    def point(self) -> Floats: ...
+
+    def basis(self) -> Ints: ...
+
+    def normals(self, basis: Ints) -> Any:
+        """Independent constraints that are tight at a basis, as the rows of a sparse matrix."""

@@ -1,0 +1,127 @@
+"""A bimatrix game as a d.c. program (Mills; Strekalovsky and Orlov 2007, §5).
+
+With payoffs standardised and Q = A + B + SHIFT, minimise over the two simplices
+
+    α + β − x·(A + B)y = g − h   subject to  Bᵀx ≤ β,  Ay ≤ α,
+    g = ¼‖x − Qy‖² + α + β + SHIFT,   h = ¼‖x + Qy‖².
+
+The value is the sum of the two regrets. A point is (β, x, α, y), and each half has its own LP.
+"""
+
+import itertools
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt
+from pgs.convex.dense_simplex import DenseSimplex
+from pgs.directions.mixed_strategies import SHIFT, bend, joint_payoffs
+from pgs.directions.surfaces import scale_to_level
+from pgs.model.games import centre_and_scale
+from pgs.options import Options
+from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
+from pgs.protocol import Critical, Landscape, join_bases, split_bases
+
+MOST_ROUNDS = 1000
+
+
+class BimatrixLandscape(Landscape):
+    def __init__(self, A: Floats, B: Floats, options: Options) -> None:
+        self.sizes = A.shape
+        self.lps = _best_reply_lp(B.T), _best_reply_lp(A)
+        self.options = options
+
+    def g(self, point: Floats) -> float:
+        first, second = self._halves(point)
+        difference = first[1:] - self._image(second)
+        return float(difference @ difference / 4 + first[0] + second[0] + SHIFT)
+
+    def h(self, point: Floats) -> float:
+        first, second = self._halves(point)
+        total = first[1:] + self._image(second)
+        return float(total @ total / 4)
+
+    def gamma_range(self) -> tuple[float, float]:
+        """g at the uniform profile, as an estimate of its least value, and at its worst vertex."""
+        B, A = self.lps[0].shape.columns[1:, 1:], self.lps[1].shape.rows[1:, 1:]
+        Q = A + B + SHIFT
+        pure = (1 - 2 * Q + (Q * Q).sum(axis=0)) / 4 + A.max(axis=0) + B.max(axis=1, keepdims=True)
+        uniform = [self._lifted(side, np.full(n, 1 / n)) for side, n in enumerate(self.sizes)]
+        return self.g(np.concatenate(uniform)), float(pure.max()) + SHIFT
+
+    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+        if number == 0 and self.options.screen and short_paths(*self.lps, halt):
+            return self._critical(1)
+        for lp, size in zip(self.lps, self.sizes, strict=True):
+            lp.restart(pure_basis(lp.shape, int(rng.integers(size)) + 1))
+        side = self._side(number)
+        return self._alternate(side, self.lps[side].values(), halt)
+
+    def level_point(
+        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
+    ) -> Floats | None:
+        lap, i = divmod(index, self.sizes[0])
+        picks = i + 1, (i + lap) % self.sizes[1] + 1  # both change from one index to the next
+        direction = centre.point.copy()
+        for side, half in enumerate(self._halves(direction)):
+            if family == "dir3":
+                half[1:] = self.lps[1 - side].shape.columns[picks[1 - side], 1:] + 1.0
+            bend(half[1:], family, picks[side] - 1, rng)
+        point = scale_to_level(self.h, direction, level)
+        if point is not None:
+            bounds = [0, self.sizes[0] + 1]  # h does not depend on β and α, so they stay
+            point[bounds] = centre.point[bounds]
+        return point
+
+    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+        for lp, basis in zip(self.lps, split_bases(centre.warm), strict=True):
+            lp.restart(basis)
+        side = self._side(index)
+        return self._alternate(side, self._halves(point)[side], halt)
+
+    def _alternate(self, side: int, half: Floats, halt: Halt) -> Critical:
+        """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
+        work = 0
+        for turn in itertools.count():
+            objective = self._coupling(side, half)
+            side = 1 - side
+            pivots = self.lps[side].maximise(objective, halt)
+            half, work = self.lps[side].values(), work + pivots + 3
+            if (turn >= 2 and not pivots) or turn >= MOST_ROUNDS or halt():
+                break
+        return self._critical(work)
+
+    def _critical(self, work: int) -> Critical:
+        mixes = [lp.solution()[1:] for lp in self.lps]
+        first, second = (self._lifted(side, mix / mix.sum()) for side, mix in enumerate(mixes))
+        point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
+        value = float(second[0] - first @ self._coupling(1, second))
+        return Critical(point, value, self.h(point), join_bases(bases), work)
+
+    def _coupling(self, side: int, half: Floats) -> Floats:
+        return joint_payoffs(self.lps[side].shape.columns, self.lps[1 - side].shape.rows, half, 1)
+
+    def _image(self, second: Floats) -> Floats:
+        """Qy."""
+        return self._coupling(1, second)[1:] + SHIFT * second[1:].sum()
+
+    def _lifted(self, side: int, mix: Floats) -> Floats:
+        """A strategy, behind the most that the opponent can earn against it."""
+        played = np.flatnonzero(mix)
+        earnings = mix[played] @ self.lps[side].shape.columns[played + 1, 1:]
+        return np.concatenate(([earnings.max()], mix))
+
+    def _halves(self, point: Floats) -> tuple[Floats, Floats]:
+        return point[: self.sizes[0] + 1], point[self.sizes[0] + 1 :]
+
+    def _side(self, index: int) -> int:
+        return {"x": 0, "y": 1}.get(self.options.local_search or "", index % 2)
+
+
+def _best_reply_lp(payoffs: Floats) -> DenseSimplex:
+    """{(v, p) : Σp = 1, payoffs·p ≤ v, p ≥ 0}: no reply to p earns the opponent more than v."""
+    centre, scale = centre_and_scale(payoffs)
+    matrix = np.empty((payoffs.shape[0] + 1, payoffs.shape[1] + 1))
+    matrix[0], matrix[1:, 0], matrix[0, 0] = 1.0, -1.0, 0.0
+    np.subtract(payoffs, centre, out=matrix[1:, 1:])
+    matrix[1:, 1:] /= scale
+    return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1)

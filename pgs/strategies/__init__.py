@@ -1,0 +1,1 @@
+"""What to try next. Each strategy hands out tasks, and learns from their outcomes."""
