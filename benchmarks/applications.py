@@ -16,8 +16,8 @@ from pgs.options import Options
 from pgs.problems.control.generators import hidden_kernels
 from pgs.problems.dna.generators import sequence
 from pgs.problems.separability.generators import polytope
-from pgs.search.state import Search
-from pgs.strategies.base import perform
+from pgs.search.engine import Search
+from pgs.strategies.tasks import perform
 
 
 def solved(results: list) -> str:
@@ -142,9 +142,9 @@ def dna() -> None:
 def visited(problem, target: float) -> int:
     """The distinct critical points on the way, in the same run as `pgs.solve` makes."""
     options, keys = Options(target=target, max_searches=50_000), set()
-    search, landscape = Search(problem, options), problem.landscape(options)
+    search, decomposition = Search(problem, options), problem.decomposition(options)
     while not search.stop_reason:
-        search.take(outcome := perform(search.next_tasks(1)[0], landscape, options, bool))
+        search.take(outcome := perform(search.next_tasks(1)[0], decomposition, options, bool))
         keys |= {outcome.key} if outcome.found else set()
     return len(keys)
 

@@ -14,6 +14,7 @@ from pgs.problems.lcp.generators import planted
 from pgs.problems.polymatrix.blocks import Blocks
 from pgs.problems.polymatrix.generators import uniform
 from pgs.problems.polymatrix.papers import Linearised, MountainClimbing
+from pgs.report.text import title
 
 CUTOFF = 60.0
 
@@ -145,7 +146,7 @@ def bilevel() -> None:
     heading("SCIP on the KKT/SOS1 model", "Seconds", "Relative error")
     for problem, optimum in [*drawn(hidden_kernels, 1, 20), *drawn(hidden_kernels, 2, 150)]:
         seconds, found = scip.reach(scip.kkt_model(problem.data()), near(problem, optimum), CUTOFF)
-        row(problem.title(), seconds, "no point" if found is None else abs(found / optimum - 1))
+        row(title(problem), seconds, "no point" if found is None else abs(found / optimum - 1))
 
 
 if __name__ == "__main__":

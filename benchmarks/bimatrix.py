@@ -153,10 +153,12 @@ def kernel(pivots: int = 20_000) -> None:
     )
     rng, huge = np.random.default_rng(0), np.ones(50_000_000)
     for n in (200, 500, 1000):
-        landscape = pgs.BimatrixGame(*next(iter(drawn(covariant, 1, n)))).landscape(Options())
-        landscape.start(1, rng, bool)
-        lp, other = landscape.lps
-        objective, done, supports, seconds = landscape._coupling(1, other.values()), 0, 0, 0.0
+        decomposition = pgs.BimatrixGame(*next(iter(drawn(covariant, 1, n)))).decomposition(
+            Options()
+        )
+        decomposition.local_search(decomposition.random_point(rng), pgs.Trial(rng, index=1))
+        lp, other = decomposition.lps
+        objective, done, supports, seconds = decomposition._coupling(1, other.values()), 0, 0, 0.0
         while done < pivots:
             spent, count = timed(partial(lp.maximise, objective * rng.uniform(0.9, 1.1, n + 1)))
             done, supports, seconds = (

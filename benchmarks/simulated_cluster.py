@@ -1,4 +1,4 @@
-"""A cluster on a virtual clock, driving the real search, dealer and local searches.
+"""A cluster on a virtual clock, driving the real search, scheduler and local searches.
 
 Every local search and every move of the master runs for real and is charged the time that it
 took. A message is charged its pickling, and what `message_costs` measures between two real ranks.
@@ -20,10 +20,10 @@ from common import timed
 from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.runtime.messages import Batch, Job, Report
-from pgs.runtime.scheduler import Dealer, master_nap
+from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.transport import LONGEST_NAP
-from pgs.runtime.worker import attempt
-from pgs.search.state import Search
+from pgs.search.engine import Search
+from pgs.search.searcher import Searcher
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,13 @@ class Cluster:
         self.slowdown = 1 / (1 - costs.poll / self.nap)
 
         begin, self.search = timed(partial(Search, problem, options))
-        self.dealer = Dealer(self.search, ranks, [])
-        building, landscape = timed(partial(problem.landscape, options))
+        self.scheduler = Scheduler(self.search, ranks, [])
+        building, searcher = timed(partial(Searcher, problem, options))
         # Each rank has its own warm bases. The game's matrices, which are only read, are shared.
-        shared = {id(lp.shape): lp.shape for lp in landscape.lps}
-        self.landscapes = [copy.deepcopy(landscape, dict(shared)) for _ in range(ranks)]
+        shared = {id(lp.shape): lp.shape for lp in searcher.decomposition.lps} | {
+            id(problem): problem
+        }
+        self.searchers = [copy.deepcopy(searcher, dict(shared)) for _ in range(ranks)]
         copying = pickling(Job(pickle.dumps(problem), options), problem)
         for rank in range(ranks):
             ready = begin + building + (copying if rank else 0.0)
@@ -103,8 +105,8 @@ class Cluster:
 
     def serve(self, now: float, rank: int, report: Report) -> None:
         began = time.perf_counter()
-        self.dealer.collect(rank, report, now)
-        batches = list(iter(partial(self.dealer.deal, rank, now), []))
+        self.scheduler.collect(rank, report, now)
+        batches = list(iter(partial(self.scheduler.assign, rank, now), []))
         seconds = time.perf_counter() - began
         if rank:
             seconds += self.costs.message + pickling(report, *batches) / 2
@@ -131,9 +133,7 @@ class Cluster:
             self.idle.add(rank)
             return
         tasks = self.inboxes[rank].popleft().tasks
-        seconds, outcomes = timed(
-            lambda: [attempt(t, self.landscapes[rank], self.options, bool) for t in tasks]
-        )
+        seconds, outcomes = timed(lambda: [self.searchers[rank].perform(t) for t in tasks])
         seconds *= 1.0 if rank else self.slowdown
         self.at(now + seconds, self.finish, rank, Report(outcomes, seconds))
 
@@ -151,8 +151,8 @@ def message_costs() -> None:
         covariant(np.random.default_rng(0), 300)[0],
         Options(screen=False),
     )
-    search, landscape = Search(game, options), game.landscape(options)
-    search.take(outcome := attempt(search.next_tasks(1)[0], landscape, options, bool))
+    search, searcher = Search(game, options), Searcher(game, options)
+    search.take(outcome := searcher.perform(search.next_tasks(1)[0]))
     letter = (1, Report([outcome], 0.01) if world.rank else Batch(search.next_tasks(1)))
     message = poll = 0.0
     for _ in range(rounds := 500):

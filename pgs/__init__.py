@@ -12,8 +12,11 @@ from pgs.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from pgs.api import solve, verify
+    from pgs.certify.certificate import Certificate
+    from pgs.conformance import check_conformance
     from pgs.formats import load
     from pgs.frontends.scikit_learn import PolyhedralClassifier as PolyhedralClassifier
+    from pgs.options import Options
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.bimatrix import BimatrixGame
@@ -28,7 +31,9 @@ if TYPE_CHECKING:
     from pgs.problems.polymatrix import PolymatrixGame
     from pgs.problems.qp import QuadraticProgram
     from pgs.problems.separability import Separability
-    from pgs.search.result import Certificate, Result
+    from pgs.protocol import Plan, Problem
+    from pgs.search.result import Result
+    from pgs.theory import CriticalPoint, Decomposition, Trial
 
 __all__ = [
     "LCP",
@@ -38,29 +43,43 @@ __all__ = [
     "Certificate",
     "ControlProblem",
     "ConvexParts",
+    "CriticalPoint",
     "DCProgram",
     "DNAModel",
+    "Decomposition",
     "EquationSystem",
     "InputError",
     "Knapsack",
     "MaxClique",
+    "Options",
     "PMedian",
+    "Plan",
     "PolymatrixGame",
+    "Problem",
     "QuadraticProgram",
     "Result",
     "SearchError",
     "Separability",
+    "Trial",
     "__version__",
+    "check_conformance",
     "load",
     "solve",
     "verify",
 ]
 
 _HOMES = {
-    "Certificate": "pgs.search.result",
+    "Certificate": "pgs.certify.certificate",
     "ConvexParts": "pgs.problems.dc",
+    "CriticalPoint": "pgs.theory",
+    "Decomposition": "pgs.theory",
+    "Options": "pgs.options",
+    "Plan": "pgs.protocol",
     "PolyhedralClassifier": "pgs.frontends.scikit_learn",  # not in __all__: it needs an extra
+    "Problem": "pgs.protocol",
     "Result": "pgs.search.result",
+    "Trial": "pgs.theory",
+    "check_conformance": "pgs.conformance",
     "load": "pgs.formats",
     "solve": "pgs.api",
     "verify": "pgs.api",

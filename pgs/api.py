@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.errors import InputError, SearchError, describe
 from pgs.options import Options
 from pgs.protocol import Problem
@@ -15,7 +16,8 @@ from pgs.runtime.signals import STOPPING, Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import World
 from pgs.runtime.worker import serve
-from pgs.search.result import Certificate, Result
+from pgs.search.result import Result
+from pgs.search.searcher import checked
 
 
 def solve(
@@ -30,15 +32,37 @@ def solve(
 ) -> Result:
     """Search for a global solution, and return the best point with its certified status.
 
-    `options` are those of a job's `[search]` table: `time_limit`, `max_searches`, `target`,
-    `tolerance`, `seed`, `reproducible` and the rest. `progress` is called on rank 0 about ten
-    times a second with the result so far.
+    Parameters
+    ----------
+    problem
+        An instance of a problem class, or what `load` returns.
+    comm
+        An mpi4py communicator. Every rank then calls `solve`, and every rank gets the result or
+        the error. Rank 0's problem and options are the ones used, so the others may pass None
+        unless the problem holds Python functions.
+    checkpoint, checkpoint_every, resume
+        The HDF5 file in which the run is saved, the seconds between saves (60), and whether to
+        continue from that file if it exists.
+    progress
+        Called on rank 0 about ten times a second, with the result so far.
+    **options
+        The keys of a job's `[search]` table: `time_limit`, `max_searches`, `target`, `tolerance`,
+        `seed`, `method`, `reproducible` and the rest.
 
-    With an mpi4py communicator as `comm`, every rank calls this and every rank gets the result, or
-    the error. Rank 0's problem and options are the ones used.
-
+    Notes
+    -----
     Ctrl-C ends the search with `stop_reason == "signal"`. With a checkpoint, so do SIGTERM and
     SIGUSR1.
+
+    Examples
+    --------
+    >>> import pgs
+    >>> pgs.solve(pgs.Knapsack([6, 5, 5], [[3, 2, 2]], [4]), max_searches=10).objective
+    10.0
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007).
     """
     world = World()
     if comm is not None:
@@ -72,13 +96,35 @@ def solve(
 def verify(
     problem: Problem, result: Result | Mapping[str, Any], *, tolerance: float | None = None
 ) -> Certificate:
-    """Judge a result, or just its solution, from the problem's own data."""
-    solution = result.solution if isinstance(result, Result) else result.get("solution", result)
-    if not isinstance(solution, Mapping):
+    """Judge a result afresh from the problem's own data: its point, and its witness if it has one.
+
+    Parameters
+    ----------
+    problem
+        The problem that was solved.
+    result
+        A `Result`, the dictionary that its JSON holds, or just a solution.
+    tolerance
+        As for `solve`.
+
+    Examples
+    --------
+    >>> import pgs
+    >>> pgs.verify(pgs.LCP([[2, 1], [1, 2]], [-2, 3]), {"x": [1, 0]}).status
+    'optimal'
+    """
+    claim = vars(result) if isinstance(result, Result) else result
+    solution, witness = claim.get("solution", claim), claim.get("witness")
+    if not isinstance(solution, Mapping) and witness is None:
         raise InputError("the result holds no solution")
-    limit = _checked(problem).tolerance(Options.of({"tolerance": tolerance}))
+    options, point, proof = Options.of({"tolerance": tolerance}), NOTHING_PROVED, NOTHING_PROVED
+    limit = _checked(problem).tolerance(options)
     with one_thread():
-        return problem.certify(problem.read_solution(solution), limit)
+        if isinstance(solution, Mapping):
+            point = problem.certify(problem.read_solution(solution), limit)
+        if witness is not None:
+            proof = checked(problem, Witness.restored(witness), options)
+    return point.given(proof, problem.sign, limit)
 
 
 def _checked(problem: object) -> Problem:

@@ -81,7 +81,7 @@ def _write(group: Any, tree: Mapping[str, Any]) -> None:
         elif isinstance(value, np.ndarray):
             _write_array(group, name, value)
         elif isinstance(value, list | tuple):
-            _write_text(group, name, json.dumps(value), "json")
+            _write_text(group, name, json.dumps(value, default=lambda each: each.tolist()), "json")
         elif not isinstance(value, str):
             group.attrs[name] = value
         elif len(encoded := value.encode(errors="replace")) <= LONGEST_ATTRIBUTE:

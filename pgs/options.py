@@ -9,7 +9,7 @@ from typing import Any
 from pgs.errors import InputError, unknown
 
 CHOICES = {
-    "method": ("tuned", "paper", "eqr"),
+    "method": ("tuned", "perturbation", "restarts", "paper", "eqr"),
     "acceptance": ("objective", "eta"),
     "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
 }
@@ -19,7 +19,15 @@ _LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu":
 
 @dataclass(frozen=True)
 class Options:
-    """The keys of a job's `[search]` table. docs/usage.md says what each means."""
+    """The keys of a job's `[search]` table, checked. docs/usage.md says what each means.
+
+    A problem class receives them when it builds its `Plan` and its `Decomposition`.
+
+    Examples
+    --------
+    >>> Options.of({"method": "paper"}).acceptance
+    'eta'
+    """
 
     time_limit: float | None = None
     max_searches: int | None = None
@@ -48,6 +56,16 @@ class Options:
         if values.get("method") == "paper":
             values = {"acceptance": "eta", "screen": False} | values
         return cls(**values)
+
+    @property
+    def initial_heuristic(self) -> bool:
+        """Whether the first search may try a classical shortcut."""
+        return self.screen
+
+    @property
+    def polishing(self) -> bool:
+        """Whether local searches may go beyond the theory's own, and use crossover."""
+        return self.screen
 
     @property
     def has_budget(self) -> bool:

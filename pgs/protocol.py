@@ -1,148 +1,166 @@
-"""What the search needs of a problem class.
+"""What the engine needs of a problem class.
 
-A `Problem` is the user's data with its certificate. Its `Landscape` is the same problem as the
-search sees it, minimise g − h with g and h convex. Every rank builds one and keeps it warm.
+A `Problem` holds the user's data and judges answers against it. Its `Decomposition` (theory.py) is
+the same problem as the search sees it, and its `Plan` tells the strategies where to look.
 """
 
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt, Solution
+from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.errors import InputError
 from pgs.options import Options
-from pgs.report.panels import Panel
-from pgs.search.result import Certificate
-
-Section = tuple[str, list[tuple[str, Any]]]  # a heading over labelled values
-
-INFEASIBLE = 1e150
-
-
-class Critical(NamedTuple):
-    """Where a local search ended."""
-
-    point: Floats
-    value: float  # ζ = g − h
-    height: float  # h, so that the level surface of γ = value + height passes through the point
-    warm: NDArray[np.int64] = np.zeros(0, np.int64)  # lets any rank restart here: a basis, say
-    work: float = 1.0  # what it cost, counted rather than timed so that runs can be repeated
-    violation: float = 0.0  # of the nonconvex constraints; exactly 0 at a feasible point
-
-    @property
-    def merit(self) -> float:
-        """What ranks points, lowest first: any feasible one comes before all others."""
-        return INFEASIBLE * (1 + self.violation) if self.violation else self.value
-
-
-def join_bases(bases: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
-    """Several solvers' bases as one `Critical.warm`."""
-    return np.concatenate([[len(bases)], [len(basis) for basis in bases], *bases]).astype(np.int64)
-
-
-def split_bases(warm: NDArray[np.int64]) -> list[NDArray[np.int64]]:
-    return np.split(warm[warm[0] + 1 :], np.cumsum(warm[1 : warm[0]]))
-
-
-class Bound(NamedTuple):
-    """No point has a lower sign·objective than `value`."""
-
-    value: float
-    points: list[Critical]  # found on the way
-    next_seconds: float  # a guess at what the next bound will cost
-
-
-class Proof(Exception):
-    """Raised by a landscape that has proved that the problem has no optimum."""
-
-    def __init__(self, status: Literal["infeasible", "unbounded"]) -> None:
-        self.status = status
+from pgs.theory import CriticalPoint, Decomposition
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What a problem tells the γ-schedule."""
+    """Where the strategies look, and for how long. The defaults suit a few dozen variables.
 
-    directions: Mapping[str, int]  # every direction set, with its size
-    tuned: tuple[str, ...]  # the sets that the tuned method draws from by default
-    levels: tuple[float, ...]  # edges of the bands that it tries, as multiples of h(z)
-    sweep: int  # level-surface points without a gain after which it starts afresh
-    patience: int  # points tried from a critical point before the next gets a turn
-    pool: int = 4  # critical points kept
-    paper: tuple[str, ...] = ()  # the default sets of the paper's method, if not `tuned`
-    gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)
-    has_root: bool = False  # a point of value 0 is known to exist
+    Parameters
+    ----------
+    direction_sets
+        The name and the size of every set of directions. A `Trial` names one direction of one set.
+    default_sets
+        The sets to use unless the user names others. None stands for all of them.
+    levels
+        The edges of the bands from which levels are drawn, as multiples of h(z).
+    restart_after
+        The number of trials without a gain after which the search starts afresh.
+    trial_budget
+        The number of trials around one critical point before the search moves to the next.
+    pool_size
+        The number of critical points that the search keeps.
+    printed_sets, gamma_range
+        For the schedule that the paper prints: its direction sets, and a function that returns the
+        least and the largest γ.
+    has_root
+        Whether a point of value 0 is known to exist. A run with no budget goes on until it has one.
 
-
-class Landscape(ABC):
-    """The d.c. form of a problem, with its solvers.
-
-    Each answer must depend on the arguments alone, never on earlier calls: that is what makes
-    runs reproducible on any number of ranks.
+    Examples
+    --------
+    >>> Plan({"swap": 45, "reverse": 10}, trial_budget=20).sets(Options())
+    ['swap', 'reverse']
     """
 
-    @abstractmethod
-    def g(self, point: Floats) -> float:
-        """The convex part."""
+    direction_sets: Mapping[str, int] = field(default_factory=lambda: {"random": 1})
+    default_sets: tuple[str, ...] | None = None
+    levels: tuple[float, ...] = (0.25, 0.8, 1.25, 4.0)
+    restart_after: int = 200
+    trial_budget: int = 100
+    pool_size: int = 4
+    printed_sets: tuple[str, ...] = ()
+    gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)
+    has_root: bool = False
 
-    @abstractmethod
-    def h(self, point: Floats) -> float:
-        """The part that is subtracted, shifted so that it is not negative."""
+    def sets(self, options: Options) -> list[str]:
+        """The direction sets of a run, less any that are empty."""
+        defaults = self.direction_sets if self.default_sets is None else self.default_sets
+        return [name for name in options.directions or defaults if self.direction_sets[name]]
 
-    @abstractmethod
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        """A critical point from nothing. Start 0 may run the class's screen."""
 
-    @abstractmethod
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        """The point with h = `level` along direction `index` of a set, if there is one."""
+class Bound(NamedTuple):
+    """One round of a relaxation. The engine takes the bound from its witness, once checked."""
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        """Descend from the level-surface point of direction `index` to a critical point.
+    witness: Witness | None
+    points: Sequence[CriticalPoint] = ()  # found on the way
+    next_seconds: float = 0.0  # a guess at what the next round will cost
 
-        Solvers can restart from the centre. A class with no use for that has only `descend_from`.
-        """
-        return self.descend_from(point, halt)
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        """A critical point below any point, such as one that a relaxation suggests."""
-        raise NotImplementedError
+class Proof(Exception):
+    """Raised by a decomposition that holds a witness that the problem has no optimum."""
 
-    def level_problem(self, found: Critical, level: float) -> float:
-        """max ⟨∇h(v), u − v⟩ over h(v) = `level`, for u the point found.
-
-        The closed form here holds for h(v) = ‖Lv + c‖²; other classes override it.
-        """
-        return float(2 * np.sqrt(level * found.height) - 2 * level)
+    def __init__(self, witness: Witness) -> None:
+        self.witness = witness
 
 
 class Problem(ABC):
-    """A problem as its user states it."""
+    """A problem as its user states it: the base of every problem class.
+
+    A subclass sets `kind`, and defines `data`, `decomposition` and `certify`. By default a solution
+    is ``{"x": point}``. The manual's page on extending pgs has a whole example.
+
+    Attributes
+    ----------
+    kind
+        The class's name in results and checkpoints.
+    sign
+        1 if the user minimises, and −1 if the user maximises. The search always minimises.
+    seeks_zero
+        Whether the objective is a regret or a residual, which a solution brings to zero.
+    default_tolerance
+        The tolerance that `certify` gets unless the user gives one.
+    local_searches
+        The values that the option `local_search` may take. The first is the default.
+    """
 
     kind: ClassVar[str]
-    measure: ClassVar[str] = "objective"  # what `Result.objective` is called in this class
-    default_tolerance: ClassVar[float] = 1e-6
-    local_searches: ClassVar[tuple[str, ...]] = ()  # selectable ones; the first is the default
-    methods: ClassVar[tuple[str, ...]] = ("tuned",)
+    sign: float = 1.0
+    seeks_zero: ClassVar[bool] = False
+    default_tolerance: ClassVar[float] = tolerances.CONSTRAINTS
+    local_searches: ClassVar[tuple[str, ...]] = ()
+
+    own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
-    seeks_zero: ClassVar[bool] = False  # the objective is a regret or a residual
-    sign: float = 1.0  # −1 where the user maximises
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
     rebuild: "Callable[[], Problem] | None" = None  # lets another rank make its own copy
     source: str | None = None  # the file that it came from
 
-    @classmethod
-    def variant(cls, names: Sequence[str]) -> "type[Problem]":
-        """The class for data with these keys, where a kind can be stated in several ways."""
-        return cls
+    @abstractmethod
+    def data(self) -> dict[str, Any]:
+        """The arrays, numbers and text that define the problem. A checkpoint stores them."""
+
+    @abstractmethod
+    def decomposition(self, options: Options) -> Decomposition:
+        """Build the d.c. form and its solvers. Every rank calls this once."""
+
+    @abstractmethod
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        """Judge a solution from the original data, with no help from the decomposition."""
+
+    def plan(self, options: Options) -> Plan:
+        """The direction sets and the levels. The master calls this, so it should be quick."""
+        return Plan()
+
+    def solution(self, point: Floats) -> Solution:
+        """A point of the decomposition in the user's terms: arrays, numbers and text by name."""
+        return {"x": point}
+
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        """A solution from its JSON form, in which arrays are lists."""
+        return {name: np.array(v) if isinstance(v, list) else v for name, v in raw.items()}
+
+    def guess(self, options: Options) -> Solution | None:
+        """An answer that costs next to nothing, held until the search finds a better one."""
+        return None
+
+    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        """Ever tighter bounds, computed as they are asked for; None if the class has none."""
+        return None
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        """What a witness proves of the original data: `infeasible`, `unbounded`, or a `bound`.
+
+        The witness may come from a file, so its data may be lists, misshapen or false.
+        """
+        if witness.name == "unchecked":
+            return Certificate(witness.data["status"], None, bound=witness.data["bound"])
+        return NOTHING_PROVED
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        """A critical point from a checkpoint of format version 1, in today's coordinates."""
+        return point
+
+    def tolerance(self, options: Options) -> float:
+        return self.default_tolerance if options.tolerance is None else options.tolerance
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -161,52 +179,5 @@ class Problem(ABC):
                 raise InputError(f"a {cls.kind} problem needs {name}")
         return cls(**data)
 
-    @abstractmethod
-    def data(self) -> dict[str, Any]:
-        """Everything that defines the problem, under the names that job files use."""
-
-    @abstractmethod
-    def plan(self, options: Options) -> Plan:
-        """Cheap to compute: the master calls it."""
-
-    @abstractmethod
-    def landscape(self, options: Options) -> Landscape:
-        """Build the d.c. form and its solvers."""
-
-    @abstractmethod
-    def solution(self, point: Floats) -> Solution:
-        """Map a point of the landscape back to the user's terms."""
-
-    @abstractmethod
-    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        """Check the shape of a solution from outside, such as one read from JSON."""
-
-    @abstractmethod
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        """Judge a solution from the original data, with no help from the landscape."""
-
-    @abstractmethod
-    def title(self) -> str:
-        """What the problem is, in a line."""
-
-    @abstractmethod
-    def sections(self, solution: Solution) -> list[Section]:
-        """A solution arranged for a reader."""
-
-    def picture(self, solution: Solution) -> list[Panel]:
-        """A solution arranged for drawing, where a picture helps."""
-        return []
-
-    def guess(self, options: Options) -> Solution | None:
-        """An answer that costs next to nothing, held until the search finds a better one."""
-        return None
-
-    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
-        """Ever tighter bounds, computed as they are asked for; None if the problem has none."""
-        return None
-
-    def tolerance(self, options: Options) -> float:
-        return self.default_tolerance if options.tolerance is None else options.tolerance
-
     def __repr__(self) -> str:
-        return f"<{self.title()}>"
+        return f"<{self.kind} problem{f' from {self.source}' if self.source else ''}>"

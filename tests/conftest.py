@@ -6,9 +6,24 @@ from support import hard_game
 
 import pgs
 from pgs import cli, formats
+from pgs.runtime.scheduler import Scheduler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_local_search_fails(request, monkeypatch):
+    """A run whose local searches raise must not pass quietly, unless its test provokes that."""
+    errors, collect = [], Scheduler.collect
+
+    def watched(self, rank, report, now):
+        errors.extend(outcome.error for outcome in report.outcomes if outcome.error)
+        collect(self, rank, report, now)
+
+    monkeypatch.setattr(Scheduler, "collect", watched)
+    yield
+    assert request.node.get_closest_marker("provokes_failures") or not errors, errors[0]
 
 
 @pytest.fixture

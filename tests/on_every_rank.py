@@ -52,6 +52,7 @@ def test_an_error_on_one_rank_is_raised_on_all(comm, rank):
         pgs.solve(Wells(on_build=raise_on(comm, rank)), comm=comm, time_limit=60)
 
 
+@pytest.mark.provokes_failures
 def test_local_searches_that_raise_are_passed_over(comm, caplog):
     calls, misbehave = itertools.count(), raise_on(comm, 0, 1, 2)
     problem = Wells(on_search=lambda: next(calls) % 3 or misbehave())
@@ -61,6 +62,7 @@ def test_local_searches_that_raise_are_passed_over(comm, caplog):
     assert caplog.text.count("on purpose") == (comm.rank == 0)
 
 
+@pytest.mark.provokes_failures
 def test_a_rank_whose_searches_all_raise_does_not_end_the_run(comm):
     problem = Wells(on_search=raise_on(comm, 1))
     assert pgs.solve(problem, comm=comm, max_searches=3000).objective == pytest.approx(
@@ -68,6 +70,7 @@ def test_a_rank_whose_searches_all_raise_does_not_end_the_run(comm):
     )
 
 
+@pytest.mark.provokes_failures
 def test_the_run_fails_if_all_raise(comm):
     with pytest.raises(pgs.SearchError, match=r"local searches all failed.*on purpose"):
         pgs.solve(Wells(on_search=raise_on(comm, 0, 1, 2)), comm=comm)

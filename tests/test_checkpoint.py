@@ -52,7 +52,7 @@ def test_a_resumed_run_is_the_uninterrupted_one(path, options):
 def test_plain_h5py_reads_the_documented_layout(path):
     result = partly(path)
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         np.testing.assert_array_equal(file["problem/A"], hard_game(150).A)
         assert (
             file["result"].attrs["objective"] == file["history/objective"][-1] == result.objective
@@ -76,7 +76,7 @@ def test_a_version_1_file_resumes(path, command):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 def foreign(path):
@@ -94,7 +94,7 @@ def other_problem(path):
     [
         (lambda path: None, False, "exists"),
         (other_problem, True, "another problem"),
-        (newer, True, "version 2, newer"),
+        (newer, True, "version 3, newer"),
         (foreign, True, "not a pgs checkpoint"),
         (lambda path: path.write_bytes(path.read_bytes()[:-999]), True, "damaged"),
         (lambda path: path.write_bytes(b""), True, "damaged"),

@@ -10,7 +10,7 @@ from support import assert_survives_mangling, known, needs_shared
 
 import pgs
 from pgs.options import Options
-from pgs.problems.clique import decomposition as landscape
+from pgs.problems.clique import decomposition as decomposition
 
 DIMACS = "c a triangle with a tail\np edge 5 5\nn 5 7\ne 1 2\ne 2 3\ne 3 1\ne 3 4\ne 4 5\n"
 
@@ -36,7 +36,7 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
 
 
 def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
-    monkeypatch.setattr(landscape, "LARGEST_PART", 50)
+    monkeypatch.setattr(decomposition, "LARGEST_PART", 50)
     graph = nx.powerlaw_cluster_graph(2000, 4, 0.7, seed=0)
     for screen in (True, False):
         result = pgs.solve(pgs.MaxClique(graph), screen=screen)

@@ -43,13 +43,13 @@ def test_the_generators_optimum_is_reached_and_not_passed(screen):
 
 def test_every_choice_of_signs_in_the_generator_is_a_process_of_its_own():
     problem, _ = hidden_kernels(np.random.default_rng(0), 4)
-    best, landscape = (
+    best, decomposition = (
         pgs.solve(problem, max_searches=40).solution["u"],
-        problem.landscape(Options()),
+        problem.decomposition(Options()),
     )
     values = set()
     for signs in itertools.product((-1, 1), repeat=4):
-        value, gradient = landscape.cost(u := (best * signs).ravel())
+        value, gradient = decomposition.cost(u := (best * signs).ravel())
         assert (gradient * u <= 1e-12).all()  # the maximum principle
         values.add(round(value, 9))
     assert len(values) == 16

@@ -40,11 +40,13 @@ def test_rastrigins_function():
 
 def test_points_lie_on_their_level_surfaces():
     problem, rng = pgs.DCProgram(SQUARE, "sin(3*x)*y", ["x*y <= 1"]), np.random.default_rng(0)
-    landscape = problem.landscape(Options())
-    centre = landscape.start(0, rng, bool)
-    for family in problem.plan(Options()).directions:
-        point = landscape.level_point(centre, centre.height / 2, family, 0, rng)
-        assert landscape.h(point) == pytest.approx(centre.height / 2)
+    decomposition = problem.decomposition(Options())
+    centre = decomposition.first_search(pgs.Trial(rng))
+    for family in problem.plan(Options()).direction_sets:
+        point = decomposition.level_point(
+            centre, centre.height / 2, pgs.Trial(rng, bool, centre, family)
+        )
+        assert decomposition.h(point) == pytest.approx(centre.height / 2)
 
 
 @pytest.mark.parametrize("variables", [{"x": [-2, 2], "y": [-2, 2]}, ["x", "y"]])

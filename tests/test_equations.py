@@ -30,15 +30,15 @@ def test_the_papers_directions_with_its_local_search(directions):
 
 
 def test_the_level_problem_of_a_quadratic_system_is_solved_exactly():
-    landscape, rng = (
-        planted(np.random.default_rng(0), 2)[0].landscape(Options()),
+    decomposition, rng = (
+        planted(np.random.default_rng(0), 2)[0].decomposition(Options()),
         np.random.default_rng(0),
     )
-    found, bowl = landscape.start(0, rng, bool), landscape.bowl
+    found, subtracted = decomposition.first_search(pgs.Trial(rng)), decomposition.subtracted
     rays = np.exp(1j * np.linspace(0, 2 * np.pi, 2000)).view(float).reshape(-1, 2)
-    surface = [bowl.towards(bowl.anchor + ray, 3.0) for ray in rays]
-    best = max(bowl(v)[1] @ (found.point - v) for v in surface)
-    assert landscape.level_problem(found, 3.0) == pytest.approx(best, abs=1e-3)
+    surface = [subtracted.towards(subtracted.anchor + ray, 3.0) for ray in rays]
+    best = max(subtracted(v)[1] @ (found.point - v) for v in surface)
+    assert decomposition.level_problem(found, 3.0) == pytest.approx(best, abs=1e-3)
 
 
 def test_python_functions_from_the_standard_starts():

@@ -8,7 +8,6 @@ from support import PGS, mpich, results, run
 
 import pgs
 from pgs import formats
-from pgs.options import Options
 from pgs.problems import FAMILIES
 
 SETTINGS = {"lcp": {"hard": True, "size": 40}, "bilevel": {"size": 8}, "polymatrix": {"size": 60}}
@@ -21,16 +20,19 @@ def instance(family):
 
 
 @every_family
-def test_points_lie_on_their_level_surfaces(family):
-    problem, rng = instance(family), np.random.default_rng(0)
-    landscape = problem.landscape(Options(screen=False))
-    centre = landscape.start(1, rng, bool)
-    assert centre.height == pytest.approx(landscape.h(centre.point))
-    assert centre.value == pytest.approx(landscape.g(centre.point) - centre.height, abs=1e-6)
-    for name, size in problem.plan(Options()).directions.items():
-        for level in centre.height * np.array(problem.plan(Options()).levels[1:]):
-            point = landscape.level_point(centre, level, name, int(rng.integers(size)), rng)
-            assert landscape.h(point) == pytest.approx(level, rel=1e-9)
+@pytest.mark.parametrize("screen", [True, False])
+def test_a_class_conforms(family, screen):
+    pgs.check_conformance(instance(family), trials=4, screen=screen, reproducible=True)
+
+
+@every_family
+@pytest.mark.parametrize("method", ["tuned", "perturbation", "restarts"])
+def test_each_strategy_searches_without_a_failure(family, method):
+    problem, limits = instance(family), {"screen": False, "bound": "none", "method": method}
+    first, later = (pgs.solve(problem, max_searches=count, **limits) for count in (1, 25))
+    assert later.failed_searches == 0
+    assert later.status == "optimal" or later.local_searches == 25
+    assert pgs.verify(problem, later).violation <= max(pgs.verify(problem, first).violation, 1e-6)
 
 
 @every_family

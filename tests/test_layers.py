@@ -8,7 +8,8 @@ from support import ROOT
 COMMON = {"aliases", "errors", "jit", "version"}
 MAY_IMPORT = {
     "convex": COMMON | {"model"},
-    "runtime": COMMON | {"search", "files", "hdf5", "options", "protocol", "strategies"},
+    "runtime": COMMON
+    | {"search", "files", "hdf5", "options", "protocol", "strategies", "json_text"},
 }
 
 

@@ -5,18 +5,18 @@ from support import hard_game
 
 from pgs.options import Options
 from pgs.runtime.messages import Report
-from pgs.runtime.scheduler import Dealer
-from pgs.search.state import Search
-from pgs.strategies.base import Outcome
+from pgs.runtime.scheduler import Scheduler
+from pgs.search.engine import Search
+from pgs.strategies.tasks import Outcome
 
 
 def settled_batch(ranks, seconds, share):
     """The size of a worker's batches, once its tasks have long taken the same time."""
-    dealer = Dealer(Search(hard_game(10), Options(time_limit=1e9)), ranks, [])
-    dealer.collect(1, Report([], 0.0), 0.0)
+    scheduler = Scheduler(Search(hard_game(10), Options(time_limit=1e9)), ranks, [])
+    scheduler.collect(1, Report([], 0.0), 0.0)
     for _ in range(100):
-        outcomes = [Outcome(task.number) for task in dealer.deal(1, 0.0)]
-        dealer.collect(1, Report(outcomes, seconds * len(outcomes), share), 0.0)
+        outcomes = [Outcome(task.number) for task in scheduler.assign(1, 0.0)]
+        scheduler.collect(1, Report(outcomes, seconds * len(outcomes), share), 0.0)
     return len(outcomes)
 
 

@@ -10,20 +10,21 @@ from toy import Wells
 import pgs
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import uniform
-from pgs.search.state import Search
-from pgs.strategies.base import START, perform
-from pgs.strategies.tuned import Bandit
+from pgs.search.engine import Search
+from pgs.strategies.bandit import Bandit
+from pgs.strategies.tasks import perform
+from pgs.theory import Trial
 
 
 def drive(problem, in_flight=1, shuffle=0, **given):
     """Run a search with outcomes arriving in random order. Return it and all that it did."""
     options, rng = Options.of(given), random.Random(shuffle)
-    search, landscape = Search(problem, options), problem.landscape(options)
+    search, decomposition = Search(problem, options), problem.decomposition(options)
     waiting, done = [], []
     while not search.stop_reason:
         waiting += search.next_tasks(in_flight - len(waiting))
         task = waiting.pop(rng.randrange(len(waiting)))
-        done.append((task, perform(task, landscape, options, bool)))
+        done.append((task, perform(task, decomposition, options, bool)))
         search.take(done[-1][1])
     return search, done
 
@@ -31,26 +32,28 @@ def drive(problem, in_flight=1, shuffle=0, **given):
 @pytest.mark.parametrize("family", ["add", "drop", "jitter", "dir1", "dir2", "dir3"])
 def test_points_lie_on_the_level_surface(family):
     game, rng = hard_game(80), np.random.default_rng(0)
-    landscape = game.landscape(Options())
+    decomposition = game.decomposition(Options())
     _, done = drive(game, directions=family, screen=False, tolerance=0, max_searches=20)
-    tasks = [task for task, _ in done if task.family != START]
+    tasks = [task for task, _ in done if task.centre]
     assert len(tasks) > 10
     for task in tasks:
         z, zeta = task.centre.point, task.centre.value
-        assert landscape.g(z) - landscape.h(z) == pytest.approx(zeta, abs=1e-9)
-        point = landscape.level_point(task.centre, task.gamma - zeta, family, task.direction, rng)
-        assert landscape.h(point) == pytest.approx(task.gamma - zeta, rel=1e-12)
+        assert decomposition.g(z) - decomposition.h(z) == pytest.approx(zeta, abs=1e-9)
+        point = decomposition.level_point(
+            task.centre, task.gamma - zeta, Trial(rng, bool, task.centre, family, task.direction)
+        )
+        assert decomposition.h(point) == pytest.approx(task.gamma - zeta, rel=1e-12)
 
 
 def test_a_critical_point_is_best_in_each_half():
     from scipy.optimize import linprog
 
     game = hard_game(40)
-    landscape = game.landscape(Options(screen=False))
-    found = landscape.start(0, np.random.default_rng(0), bool)
+    decomposition = game.decomposition(Options(screen=False))
+    found = decomposition.first_search(Trial(np.random.default_rng(0)))
     halves = found.point[:41], found.point[41:]
-    for side, lp in enumerate(landscape.lps):
-        own, other = lp.shape.rows, landscape.lps[1 - side].shape.rows
+    for side, lp in enumerate(decomposition.lps):
+        own, other = lp.shape.rows, decomposition.lps[1 - side].shape.rows
         objective = np.r_[1, -(own[1:, 1:].T + other[1:, 1:]) @ halves[1 - side][1:]]
         bounds = [(None, None)] + [(0, None)] * 40
         best = linprog(objective, own[1:], np.zeros(40), own[:1], [1], bounds)
@@ -87,9 +90,9 @@ def test_the_papers_schedule_sweeps_a_uniform_grid():
     game, options = hard_game(4), Options.of({"method": "paper", "q": 3, "tolerance": 0})
     search = Search(game, options)
     (start,) = search.next_tasks(1)
-    search.state.schedule.pool = [perform(start, game.landscape(options), options, bool).found]
+    search.state.strategy.pool = [perform(start, game.decomposition(options), options, bool).found]
     tasks = search.next_tasks(4 * 3 * 16)
-    assert len({(task.gamma, task.family, task.direction) for task in tasks}) == len(tasks)
+    assert len({(task.gamma, task.direction_set, task.direction) for task in tasks}) == len(tasks)
     assert sorted({t.gamma for t in tasks}) == pytest.approx(
         np.linspace(*search.plan.gamma_range(), 4)
     )
@@ -98,10 +101,10 @@ def test_the_papers_schedule_sweeps_a_uniform_grid():
 def test_nu_decides_which_points_are_passed_over():
     def passed_over(nu):
         options = Options.of({"method": "paper", "nu": nu})
-        search, landscape = Search(game := hard_game(60), options), game.landscape(options)
-        search.take(perform(search.next_tasks(1)[0], landscape, options, bool))
+        search, decomposition = Search(game := hard_game(60), options), game.decomposition(options)
+        search.take(perform(search.next_tasks(1)[0], decomposition, options, bool))
         tasks = search.next_tasks(50)
-        return sum(perform(task, landscape, options, bool).found is None for task in tasks)
+        return sum(perform(task, decomposition, options, bool).found is None for task in tasks)
 
     assert passed_over(0) > passed_over(10) == 0
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pgs.protocol import Certificate, Critical, Landscape, Plan, Problem
+import pgs
 
 
-class Wells(Problem):
+class Wells(pgs.Problem):
     """Minimise Σ xᵢ⁴ − 2xᵢ² + tᵢxᵢ, which has 2ⁿ local minima for small t."""
 
     kind = "wells"
@@ -23,30 +23,18 @@ class Wells(Problem):
         return {"tilt": self.tilt}
 
     def plan(self, options):
-        return Plan({"flip": len(self.tilt)}, ("flip",), (0.5, 1.0, 2.0), sweep=150, patience=100)
+        return pgs.Plan({"flip": len(self.tilt)}, levels=(0.5, 1.0, 2.0), restart_after=150)
 
-    def landscape(self, options):
+    def decomposition(self, options):
         self.on_build()
         return _Wells(self)
 
-    def solution(self, point):
-        return {"x": point}
-
-    def read_solution(self, raw):
-        return {"x": np.array(raw["x"])}
-
     def certify(self, solution, tolerance):
         x = solution["x"]
-        return Certificate("feasible", float(np.sum(x**4 - 2 * x**2 + self.tilt * x)))
-
-    def title(self):
-        return "wells"
-
-    def sections(self, solution):
-        return []
+        return pgs.Certificate("feasible", float(np.sum(x**4 - 2 * x**2 + self.tilt * x)))
 
 
-class _Wells(Landscape):
+class _Wells(pgs.Decomposition):
     def __init__(self, problem):
         self.problem = problem
 
@@ -56,16 +44,14 @@ class _Wells(Landscape):
     def h(self, point):
         return float(2 * point @ point)
 
-    def start(self, number, rng, halt):
-        return self.local_search(rng.normal(size=len(self.problem.tilt)), None, 0, halt)
+    def random_point(self, rng):
+        return rng.normal(size=len(self.problem.tilt))
 
-    def level_point(self, centre, level, family, index, rng):
-        direction = centre.point.copy()
-        direction[index] *= -1
-        return direction * np.sqrt(level / self.h(direction))
+    def perturbed_point(self, z, trial):
+        return z.point * np.where(np.arange(len(z.point)) == trial.index, -1, 1)
 
-    def local_search(self, point, centre, index, halt):
+    def local_search(self, point, trial):
         self.problem.on_search()
         for _ in range(40):
             point = np.cbrt(point - self.problem.tilt / 4)
-        return Critical(point, self.g(point) - self.h(point), self.h(point))
+        return pgs.CriticalPoint(point, self.g(point) - self.h(point), self.h(point))

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from pgs.aliases import Halt
+from pgs.certify.certificate import Status, unchecked
 from pgs.errors import InputError
 from pgs.model.quadratic import Quadratic
 from pgs.options import Options
 from pgs.protocol import Bound, Problem
+from pgs.theory import Trial, descend
 
 LARGEST = 300  # variables: a relaxation has one for each pair of them
 
@@ -31,14 +33,15 @@ def relaxation_bounds(
     def bounds() -> Iterator[Bound]:
         n = len(program.c)
         seconds = 0.01 + 2e-9 * n**6 if n <= 20 else 1e-5 * n**3
-        yield Bound(-np.inf, [], seconds)
+        yield Bound(None, [], seconds)
         from pgs.bounds.relaxations import rounds
 
-        landscape = problem.landscape(options)
+        dc, trial = problem.decomposition(options), Trial(np.random.default_rng(0), halt)
         for value, starts in rounds(
             program, "sdp" if options.bound == "auto" else options.bound, halt
         ):
-            points = [landscape.descend_from(start[:size], halt) for start in starts if not halt()]
-            yield Bound(value, points, seconds)
+            points = [descend(dc, start[:size], trial) for start in starts if not halt()]
+            status: Status = "infeasible" if value == np.inf else "unsolved"
+            yield Bound(unchecked(status, problem.sign * value), points, seconds)
 
     return bounds()

@@ -4,21 +4,13 @@ import logging
 import os
 import sys
 import traceback
-import unicodedata
 from contextlib import suppress
 
 from pgs.errors import InputError, SearchError, describe
+from pgs.report.printable import printable
 
 FAILED, BAD_INPUT, UNSOLVED, SIGNALLED = 1, 2, 3, 75
 CLEAR_LINE = "\r\x1b[K"
-
-
-def printable(text: str) -> str:
-    """Text from a user's file, with its control characters spelled out rather than obeyed."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
-        for char in text
-    )
 
 
 def say(*lines: str) -> None:

@@ -12,7 +12,8 @@ from pgs.cli.console import BAD_INPUT, say
 from pgs.cli.parser import Parser
 from pgs.errors import InputError, unknown
 from pgs.problems import FAMILIES
-from pgs.report.text import figure
+from pgs.report.text import figure, title
+from pgs.report.views import view_of
 
 LARGEST_SIZE = 20_000
 
@@ -46,6 +47,7 @@ def main(args: Namespace) -> int:
             raise InputError(f"--{name} must be from 1 to {LARGEST_SIZE:,}, not {value}")
     problem, optimum = generator(np.random.default_rng(seed), **values)
     formats.save(problem, output, optimum)
-    known = "" if optimum is None else f", optimal {problem.measure} {figure(optimum)}"
-    say(f"{output}: {problem.title()}{known}")
+    measure = view_of(problem.kind).measure
+    known = "" if optimum is None else f", optimal {measure} {figure(optimum)}"
+    say(f"{output}: {title(problem)}{known}")
     return 0

@@ -80,11 +80,11 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")
     add("--bound", metavar="auto|none|sdp|lagrangian|rlt", help="where the bound comes from")
-    add("--method", metavar="tuned|paper|eqr", help="default tuned")
+    add("--method", metavar="tuned|perturbation|restarts|paper|eqr", help="default tuned")
     add("--acceptance", metavar="objective|eta", help="what admits a new critical point")
     add("--directions", metavar="NAME,…", help="the direction sets to use")
     add("--local-search", metavar="NAME", help="where the class has several")
-    add("--screen", action=argparse.BooleanOptionalAction, help="try cheap shortcuts first")
+    add("--screen", action=argparse.BooleanOptionalAction, help="initial heuristics and polishing")
     add("--q", type=int, metavar="N", help="steps of the paper's γ grid (default 10)")
     add("--nu", type=float, metavar="NU", help="the paper's slack in g ≤ γ (default 0.1)")
 

@@ -1,31 +1,17 @@
 """`pgs plot`."""
 
-import io
-import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from pgs import files, formats, hdf5
-from pgs.cli.console import printable, say
+from pgs.cli.console import say
 from pgs.errors import InputError, located, missing_extra, unknown
-from pgs.problems import problem_class
-from pgs.report import text as report
 from pgs.report.panels import Panel
+from pgs.report.views import VIEWS
 from pgs.runtime import layout
-from pgs.runtime.record import Record
+from pgs.search.result import Result
 
 TYPES = (".png", ".svg", ".pdf")
-MOST_BARS, MOST_LABELS, MOST_PANELS = 30, 8, 6
-STYLES: dict[str, dict[str, Any]] = {
-    "line": {},
-    "steps": {"drawstyle": "steps-post"},
-    "dots": {"linestyle": "", "marker": "o", "markersize": 3},
-    "stars": {"linestyle": "", "marker": "*", "markersize": 11, "color": "tab:red"},
-    "threads": {"linewidth": 0.5, "color": "0.75"},
-}
 
 
 def main(args: Namespace) -> int:
@@ -33,89 +19,25 @@ def main(args: Namespace) -> int:
     if output.suffix.lower() not in TYPES:
         raise unknown("type of picture", output.suffix, TYPES)
     try:
-        import matplotlib
-        from matplotlib.figure import Figure
+        from pgs.report.picture import picture
     except ImportError:
         raise InputError(missing_extra("pgs plot", "matplotlib", "plot")) from None
-    record, image = layout.read(args.checkpoint, whole=False)[0], io.BytesIO()
-    result, panels = record.result, _solution_panels(args.checkpoint, record)[:MOST_PANELS]
-    assert result is not None
-    # Names from a user's file are text, never TeX; a letter that the font lacks is no error.
-    with (
-        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        rows = 1 + (len(panels) + 1) // 2
-        figure = Figure((11, 3.8 * rows), layout="constrained")
-        measure = problem_class(result.kind).measure
-        figure.suptitle(printable(report.one_line(result, measure)))
-        _convergence(figure.add_subplot(rows, 2, 1), record, measure)
-        _ranks(figure.add_subplot(rows, 2, 2), record)
-        for place, panel in enumerate(panels, 3):
-            _draw(figure.add_subplot(rows, 2, (3, 4) if len(panels) == 1 else place), panel)
-        figure.savefig(image, format=output.suffix.lower()[1:], dpi=110)
+    record = layout.read(args.checkpoint, whole=False)[0]
+    assert record.result is not None
+    image = picture(record, _solution_panels(args.checkpoint, record.result), output.suffix[1:])
     try:
-        files.replace(output, image.getvalue())
+        files.replace(output, image)
     except OSError as error:
         raise InputError(f"{output}: cannot be written: {error.strerror}") from None
     say(f"{output}: drawn from {args.checkpoint}")
     return 0
 
 
-def _solution_panels(path: str, record: Record) -> list[Panel]:
+def _solution_panels(path: str, result: Result) -> list[Panel]:
+    """There are none for a problem that the checkpoint alone cannot rebuild."""
     with located(path), hdf5.opened(path) as file:
         is_code = "python_values" in file["problem"]
-    if is_code or record.result is None or record.result.solution is None:
+    if is_code or result.kind not in VIEWS or result.solution is None:
         return []
     problem = formats.load(path)
-    return problem.picture(problem.read_solution(record.result.solution))
-
-
-def _convergence(axes: Any, record: Record, measure: str) -> None:
-    assert record.state is not None and record.result is not None
-    seconds, _, values, bounds = np.array(record.state.history, float).reshape(-1, 4).T
-    seconds = np.append(seconds, record.seconds)
-    values, bounds = (
-        np.append(each, each[-1:] if len(each) else np.nan) for each in (values, bounds)
-    )
-    if problem_class(record.result.kind).seeks_zero:
-        least = max(min(values[values > 0], default=1.0), 1e-30)
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least) - 1))
-        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}" if value else "0")
-        axes.yaxis.get_major_locator().set_params(numticks=8)
-    else:
-        axes.ticklabel_format(axis="y", useOffset=False)
-    axes.step(seconds, values, where="post", marker=".", markevery=slice(-1), label="best point")
-    if np.isfinite(bounds).any():
-        axes.step(seconds, bounds, "--", where="post", label="bound")
-    axes.set(title="Convergence", xlabel="seconds", ylabel=measure, xlim=(0, 1.02 * record.seconds))
-    axes.legend()
-
-
-def _ranks(axes: Any, record: Record) -> None:
-    axes.set_facecolor("#f7fbff")  # that of no work
-    for rank, each in enumerate(record.statistics):
-        edges = np.minimum(each.bin_seconds * np.arange(len(each.timeline) + 1), record.seconds)
-        shares = np.array([each.timeline]) / np.maximum(np.diff(edges), 1e-9)
-        mesh = axes.pcolormesh(
-            edges, [rank - 0.45, rank + 0.45], shares, cmap="Blues", vmin=0, vmax=1
-        )
-        if not rank:
-            axes.figure.colorbar(mesh, ax=axes, label="share of the time in local searches")
-    axes.set(title="Each rank's work", xlabel="seconds", ylabel="rank", xlim=(0, record.seconds))
-    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-
-
-def _draw(axes: Any, panel: Panel) -> None:
-    handles, labels = list[Any](), list[str]()
-    for style, x, y, label in panel.series:
-        if style == "bars":
-            axes.bar(range(len(y)), y)
-            names = [printable(str(name))[:20] for name in x] if len(y) <= MOST_BARS else []
-            axes.set_xticks(range(len(names)), names, rotation=90 * (sum(map(len, names)) > 55))
-        elif (line := axes.plot(x, y, **STYLES[style])) and label:
-            handles, labels = [*handles, line[0]], [*labels, printable(label)]
-    title, x_label, y_label = (printable(text) for text in (panel.title, *panel[2:]))
-    axes.set(title=title, xlabel=x_label, ylabel=y_label)
-    if 0 < len(labels) <= MOST_LABELS:
-        axes.legend(handles, labels)
+    return VIEWS[result.kind].panels(problem, problem.read_solution(result.solution))

@@ -11,6 +11,7 @@ import numpy as np
 
 from pgs import files, formats
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
+from pgs.cli.progress import Progress
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
 from pgs.formats.job import KEYS, Job, setting
@@ -94,7 +95,7 @@ class _Batch:
         if self.args.json:
             say(result.to_json())
         elif self.several:
-            say(report.one_line(result, problem.measure))
+            say(report.one_line(result))
         else:
             say(*report.summary(problem, result))
         if output:
@@ -104,10 +105,10 @@ class _Batch:
         return 0 if result.status in ("optimal", "feasible") else UNSOLVED
 
     def _search(self, problem: Problem, options: dict[str, Any], saving: Saving) -> Result:
-        progress = None if self.args.quiet else report.Progress(problem.measure)
+        progress = None if self.args.quiet else Progress(problem.kind)
         if progress:
             ranks = report.counted(self.master.world.size, "rank", "ranks")
-            remark(f"{problem.source}: {problem.title()}, on {ranks}")
+            remark(f"{problem.source}: {report.title(problem)}, on {ranks}")
         try:
             with located(problem.source):
                 return self.master.solve(problem, options, saving, progress)

@@ -6,18 +6,17 @@ from argparse import Namespace
 from pathlib import Path
 
 from pgs.cli.console import say
-from pgs.problems import problem_class
+from pgs.json_text import to_json
 from pgs.report import text as report
 from pgs.runtime import layout
-from pgs.runtime.lock import is_claimed
-from pgs.search.result import to_json
+from pgs.runtime.lock import is_locked
 
 COLUMNS = ("searches", "failures", "improvements", "busy_seconds")
 
 
 def main(args: Namespace) -> int:
     record, root = layout.read(args.checkpoint, whole=False)
-    result, running = record.result, is_claimed(Path(args.checkpoint))
+    result, running = record.result, is_locked(Path(args.checkpoint))
     assert result is not None
     if args.json:
         ranks = [{name: getattr(each, name) for name in COLUMNS} for each in record.statistics]
@@ -28,7 +27,7 @@ def main(args: Namespace) -> int:
     age = max(time.time() - root["saved_at"], 0.0)
     say(
         f"{result.input or result.kind}: {state}, saved {age:,.0f} s ago",
-        *report.facts(result, problem_class(result.kind).measure),
+        *report.facts(result),
         "",
         "  rank  local searches  improvements  failures  busy",
     )

@@ -2,21 +2,24 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pgs import formats
+from pgs import formats, tolerances
 from pgs.api import verify
+from pgs.certify.certificate import Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
 from pgs.errors import InputError, located
 from pgs.formats.text import read_text, suffix
+from pgs.json_text import to_json
 from pgs.protocol import Problem
 from pgs.report.text import figure
-from pgs.search.result import Certificate, to_json
+from pgs.report.views import view_of
+
+PROVED = ("optimal", "infeasible", "unbounded")
 
 
 def main(args: Namespace) -> int:
@@ -27,14 +30,19 @@ def main(args: Namespace) -> int:
         claim = _read_result(Path(args.result), args.input)
         certificate = verify(problem, claim, tolerance=tolerance)
         false_claims = _false_claims(problem, claim, certificate)
-    accepted = certificate.status in ("optimal", "feasible") and not false_claims
+    accepted = certificate.status != "unsolved" and not false_claims
     if args.json:
-        say(to_json(asdict(certificate) | {"verified": accepted, "false_claims": false_claims}))
+        fields = {name: value for name, value in vars(certificate).items() if name != "witness"}
+        say(to_json(fields | {"verified": accepted, "false_claims": false_claims}))
     else:
-        rows = {"status": certificate.status, problem.measure: certificate.objective}
+        measure = view_of(problem.kind).measure
+        rows: dict[str, Any] = {"status": certificate.status, measure: certificate.objective}
+        if certificate.proved_by:
+            rows |= {"bound": certificate.bound, "proved by": certificate.proved_by}
         say(
             f"{args.result}: {'verified' if accepted else 'NOT verified'} against {args.input}",
             *(f"  {name:<22} {figure(v)}" for name, v in (rows | certificate.checks).items()),
+            *(f"  {sentence}" for sentence in certificate.remarks),
             *(f"  the result's {name} does not match the recomputed one" for name in false_claims),
         )
     return 0 if accepted else UNSOLVED
@@ -67,19 +75,43 @@ def _read_result(path: Path, source: str) -> dict[str, Any]:
 
 
 def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certificate) -> list[str]:
-    """The figures that the result states and the data does not bear out."""
-    stated = claim.get("solution", claim)
-    recomputed = problem.read_solution(stated)
-    derived = [name for name in problem.derived if name in stated]
-    scale = max((float(np.abs(recomputed[name]).max()) for name in problem.derived), default=1.0)
-    pairs = {name: (stated[name], recomputed[name]) for name in derived}
+    """What the result states and the data does not bear out."""
+    stated = claim.get("solution", claim) or {}
+    recomputed = problem.read_solution(stated) if stated else {}
+    derived = (name for name in problem.derived if name in stated)
+    false = [name for name in derived if not _agree(stated[name], recomputed[name])]
     if claim.get("objective") is not None:
-        pairs["objective"] = claim["objective"], certificate.objective
-    return [name for name, pair in pairs.items() if not _agree(*pair, 1e-9 * scale)]
+        # At a solution, a regret or a residual is the rounding of the solution's other figures.
+        beside = [
+            v for v in recomputed.values() if problem.seeks_zero and isinstance(v, np.ndarray)
+        ]
+        if not _agree(claim["objective"], certificate.objective, *beside):
+            false.append("objective")
+    if "proved_by" in claim:  # a result from before there were witnesses claims only its point
+        if claim.get("status") in PROVED and claim["status"] != certificate.status:
+            false.append("status")
+        if claim.get("bound") is not None and not _bound_holds(
+            claim["bound"], certificate, problem
+        ):
+            false.append("bound")
+    return false
 
 
-def _agree(stated: Any, recomputed: Any, slack: float) -> bool:
+def _bound_holds(stated: Any, certificate: Certificate, problem: Problem) -> bool:
+    if certificate.bound is None or not isinstance(stated, int | float):
+        return False
+    return problem.sign * stated <= certificate.least(problem.sign) or _agree(
+        stated, certificate.bound
+    )
+
+
+def _agree(stated: Any, recomputed: Any, *beside: Any) -> bool:
+    """Entries that should be zero may differ by the rounding of the others."""
     try:
-        return bool(np.allclose(np.array(stated, float), recomputed, rtol=1e-6, atol=slack))
+        stated, recomputed = np.array(stated, float), np.array(recomputed, float)
+        noise = tolerances.NOISE * max(
+            np.abs(each).max(initial=0.0) for each in (recomputed, *beside)
+        )
+        return bool(np.allclose(stated, recomputed, rtol=tolerances.RESTATED, atol=noise))
     except (TypeError, ValueError):
         return False

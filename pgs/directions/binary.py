@@ -9,27 +9,32 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.directions.surfaces import step_to_level
-from pgs.protocol import Landscape
+from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
+
+MOST_FLIPS = 12  # coordinates of each order that a direction moves
+FREE_STEP = 4.0  # along a direction, where no level decides: it flips a few coordinates
 
 
 def levels(size: int) -> tuple[float, ...]:
     return tuple(1 + rise / size for rise in (0, 4, 16, 60, 200))
 
 
-class CubeLandscape(Landscape):
+def inward(corner: Floats, rng: np.random.Generator, *orders: Any) -> Floats:
+    """A direction into the cube along the coordinates of each order, the first ones fastest."""
+    direction, decay = np.zeros(len(corner)), rng.uniform(0.1, 0.8)
+    for order in orders:
+        chosen = order[:MOST_FLIPS]
+        direction[chosen] = (1 - 2 * corner[chosen]) * decay ** np.arange(len(chosen))
+    return direction
+
+
+class BinaryRelaxation(QuadraticSurfaces):
     mu: float
 
     def h(self, point: Floats) -> float:
         return self.mu * float((point - 0.5) @ (point - 0.5))
 
-    def across(
-        self, corner: Floats, level: float, rng: np.random.Generator, *orders: Any
-    ) -> Floats | None:
-        """Go inward along the coordinates of each order, the first ones fastest."""
-        direction, decay = np.zeros(len(corner)), rng.uniform(0.1, 0.8)
-        for order in orders:
-            chosen = order[:12]
-            direction[chosen] = (1 - 2 * corner[chosen]) * decay ** np.arange(len(chosen))
+    def across(self, corner: Floats, direction: Floats, level: float) -> Floats | None:
+        """Where a ray from a corner leaves the surface."""
         step = step_to_level(2 * corner - 1, 2 * direction, level / self.mu)
         return None if step is None else corner + step * direction

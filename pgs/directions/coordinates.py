@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs.aliases import Floats
+from pgs.theory import Trial
 
-FAMILIES = ("axis", "axes", "jitter", "far")
+DIRECTION_SETS = ("axis", "axes", "jitter", "far")
 LEVELS = (0.1, 0.5, 0.9, 0.99, 1.01, 1.1, 2.0, 5.0)
 
 
@@ -32,19 +33,21 @@ class Frame(NamedTuple):
     def draw(self, rng: np.random.Generator) -> Floats:
         return self.inner + self.spread * rng.uniform(-1, 1, len(self.inner))
 
-    def turned(self, point: Floats, family: str, index: int, rng: np.random.Generator) -> Floats:
+    def perturbed(self, point: Floats, trial: Trial) -> Floats:
         """A direction from the inner point: that of `point`, with some coordinates changed.
 
         A coordinate is mirrored, drawn afresh, or moved by a step of any size down to a small one.
         """
-        offset, n = point - self.inner, len(point)
+        offset, n, rng = point - self.inner, len(point), trial.rng
         reach = np.maximum(self.spread, np.abs(offset))
         fresh, noise = reach * rng.uniform(-1, 1, n), reach * rng.standard_normal(n)
-        if family == "far":
+        if trial.direction_set == "far":
             return fresh
-        if family == "jitter":
+        if trial.direction_set == "jitter":
             return offset + noise * 0.5 * 0.02 ** rng.random()
-        chosen = rng.random(n) < (0.4 * n ** -rng.random() if family == "axes" else 0.0)
-        chosen[index] = True
+        chosen = rng.random(n) < (
+            0.4 * n ** -rng.random() if trial.direction_set == "axes" else 0.0
+        )
+        chosen[trial.index] = True
         change = (-offset, fresh, offset + noise * 0.03 ** rng.random())[rng.integers(3)]
         return np.where(chosen, change, offset)

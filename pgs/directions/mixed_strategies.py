@@ -1,4 +1,4 @@
-"""What the landscapes of games share: directions among mixed strategies, and the LP objective."""
+"""What games share: directions among mixed strategies, and the LP objective."""
 
 import numpy as np
 
@@ -11,17 +11,17 @@ from pgs.jit import kernel
 SHIFT = 4.0
 
 
-def bend(mix: Floats, family: str, pick: int, rng: np.random.Generator) -> None:
+def perturb(mix: Floats, direction_set: str, pick: int, rng: np.random.Generator) -> None:
     """Turn a player's strategy, in place, into that player's part of a direction."""
     played = np.flatnonzero(mix)
-    if family == "add":
+    if direction_set == "add":
         mix[pick] += 0.4 * 6 ** rng.random() / len(played)
-    elif family == "drop":
+    elif direction_set == "drop":
         mix[rng.choice(played)] *= 0.0 if len(played) > 1 else 1.0
-    elif family == "jitter":
+    elif direction_set == "jitter":
         mix[played] *= np.exp(0.08 * 4 ** rng.random() * rng.standard_normal(len(played)))
-    elif family in ("dir1", "dir2"):
-        mix *= family == "dir2"
+    elif direction_set in ("dir1", "dir2"):
+        mix *= direction_set == "dir2"
         mix[pick] += 1.0
     mix /= abs(mix.sum()) or 1.0
 

@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 
 from pgs.aliases import Floats
 from pgs.directions.coordinates import Frame
-from pgs.protocol import Critical, Landscape
+from pgs.theory import CriticalPoint, Decomposition
 
 
-class Bowl:
+class StronglyConvex:
     def __init__(
         self,
         convex: Callable[[Floats], tuple[float, Floats]],
@@ -64,13 +64,13 @@ class Bowl:
         return None if reach is None else at(brentq(excess, 0.0, reach, xtol=1e-12, disp=False))
 
 
-class BowlLandscape(Landscape):
-    bowl: Bowl
+class ClosedSurfaces(Decomposition):
+    subtracted: StronglyConvex
 
     def h(self, point: Floats) -> float:
-        return self.bowl(point)[0]
+        return self.subtracted(point)[0]
 
-    def level_problem(self, found: Critical, level: float) -> float:
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
         """Its value at the point of the surface towards u: exact for a quadratic, else too low."""
-        near = self.bowl.towards(found.point, level)
-        return -np.inf if near is None else float(self.bowl(near)[1] @ (found.point - near))
+        near = self.subtracted.towards(u.point, level)
+        return -np.inf if near is None else float(self.subtracted(near)[1] @ (u.point - near))

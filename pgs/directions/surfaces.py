@@ -4,6 +4,14 @@ import math
 from collections.abc import Callable
 
 from pgs.aliases import Floats
+from pgs.theory import CriticalPoint, Decomposition
+
+
+class QuadraticSurfaces(Decomposition):
+    """A decomposition with h(v) = ‖Lv + c‖², whose level problem has a closed form."""
+
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
+        return 2 * math.sqrt(level * u.height) - 2 * level
 
 
 def scale_to_level(h: Callable[[Floats], float], direction: Floats, level: float) -> Floats | None:

@@ -59,7 +59,7 @@ def build(description: Job, source: str) -> Problem:
         if kind and stated and kind != stated and {kind, stated} != {"qp", "bilinear"}:
             raise InputError(f"holds a {stated} problem, not a {kind} problem")
         names = [*stored, *given]
-        cls = problem_class(kind or stated or _kind_of(names)).variant(names)
+        cls = problem_class(kind or stated or _kind_of(names), names)
         for name in given:
             if not cls.accepts(name):
                 with located(f"[problem] of kind {cls.kind}"):

@@ -15,6 +15,7 @@ def csv_rows(result: Result) -> str:
     """A row for each field, and for each entry of the solution: by name, where it has names."""
     fields, text = json.loads(result.to_json()), io.StringIO()
     source, solution = fields.pop("input"), fields.pop("solution") or {}
+    del fields["witness"]  # it is for `verify`, which reads only the JSON
     if names := solution.pop("names", None):
         solution["x"] = dict(zip(names, solution["x"], strict=True))
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

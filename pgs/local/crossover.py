@@ -1,4 +1,4 @@
-"""Polishing: where a move falls into unrelated parts, keep only those that gain.
+"""Partition crossover: where a move falls into unrelated parts, keep only those that gain.
 
 A move from a vertex is a sum of steps along its edges. Two steps are related if a product or a
 tight constraint involves both. Edges do not depend on how the variables were chosen, so this finds

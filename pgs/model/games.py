@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, root
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.protocol import Problem, Section
-from pgs.report.panels import Panel, Series
-from pgs.search.result import Certificate
+from pgs.protocol import Problem
 
 NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critical point
 # A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
@@ -22,7 +21,6 @@ LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8)
 class Game(Problem):
     """A game in which each player's payoff is a sum of matrix games against the others."""
 
-    measure = "regret"
     default_tolerance = 1e-8
     labels = ("title", "players", "strategies")
     derived = ("payoffs",)
@@ -31,12 +29,12 @@ class Game(Problem):
     def __init__(
         self, sizes: Sequence[int], players: Any, strategies: Any, title: str | None
     ) -> None:
-        self._sizes = tuple(sizes)
-        self._labels: dict[str, Any] = {"title": str(title)} if title else {}
+        self.sizes = tuple(sizes)
+        self.names: dict[str, Any] = {"title": str(title)} if title else {}
         if players is not None:
-            self._labels["players"] = checks.names("players", players, len(sizes))
+            self.names["players"] = checks.names("players", players, len(sizes))
         if strategies is not None:
-            self._labels["strategies"] = [
+            self.names["strategies"] = [
                 checks.names(f"strategies[{player}]", names, size)
                 for player, names, size in self._by_player("strategies", strategies)
             ]
@@ -57,36 +55,11 @@ class Game(Problem):
         stray = float(max(max(-own.min(), abs(own.sum() - 1)) for own in strategies))
         solved = relative <= tolerance and stray <= max(tolerance, 1e-12)
         figures = {"regret / payoff range": relative, "probability error": stray}
-        return Certificate("optimal" if solved else "unsolved", regret, regret, 0.0, figures)
+        return root(regret, regret, solved, figures)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         given = self._by_player("the solution's strategies", checks.entry(raw, "strategies"))
         return self._profile([checks.vector(f"strategies[{p}]", own, n) for p, own, n in given])
-
-    def title(self) -> str:
-        name = f": {self._labels['title']}" if "title" in self._labels else ""
-        return f"{'×'.join(map(str, self._sizes))} {self.kind} game{name}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        players, names = self._labels.get("players"), self._labels.get("strategies")
-        sections = []
-        for player, own in enumerate(solution["strategies"]):
-            who = (players and players[player]) or f"Player {player}"
-            played = sorted(np.flatnonzero(own), key=lambda each: -round(own[each], 12))
-            rows = [((names and names[player][i]) or f"strategy {i}", own[i]) for i in played]
-            sections.append((f"{who} (payoff {solution['payoffs'][player]:.10g}) plays", rows))
-        return sections
-
-    def picture(self, solution: Solution) -> list[Panel]:
-        return [
-            Panel(
-                heading,
-                [Series("bars", [r[0] for r in rows], [r[1] for r in rows])],
-                "strategies played",
-                "probability",
-            )
-            for heading, rows in self.sections(solution)
-        ]
 
     def _profile(self, strategies: Sequence[Floats]) -> Solution:
         payoffs = [
@@ -98,7 +71,7 @@ class Game(Problem):
 
     def _earnings(self, player: int, strategies: Sequence[Floats]) -> Floats:
         """What each pure strategy earns above the least payoff: an offset then costs no digits."""
-        earnings = np.zeros(self._sizes[player])
+        earnings = np.zeros(self.sizes[player])
         for other, payoffs in self._opponents(player).items():
             played = np.flatnonzero(strategies[other])
             low = self._extremes[player][other][0]
@@ -109,13 +82,13 @@ class Game(Problem):
     def _extremes(self) -> list[dict[int, tuple[float, float]]]:
         return [
             {other: (float(m.min()), float(m.max())) for other, m in self._opponents(p).items()}
-            for p in range(len(self._sizes))
+            for p in range(len(self.sizes))
         ]
 
     def _by_player(self, name: str, lists: Any) -> list[tuple[int, Any, int]]:
-        if not isinstance(lists, list | tuple | np.ndarray) or len(lists) != len(self._sizes):
-            raise InputError(f"{name} must hold one list for each of {len(self._sizes)} players")
-        return [(player, lists[player], size) for player, size in enumerate(self._sizes)]
+        if not isinstance(lists, list | tuple | np.ndarray) or len(lists) != len(self.sizes):
+            raise InputError(f"{name} must hold one list for each of {len(self.sizes)} players")
+        return [(player, lists[player], size) for player, size in enumerate(self.sizes)]
 
 
 def centre_and_scale(payoffs: Floats) -> tuple[float, float]:

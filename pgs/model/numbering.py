@@ -9,8 +9,8 @@ import numpy as np
 
 from pgs.aliases import Ints
 from pgs.errors import InputError
+from pgs.json_text import to_json
 from pgs.model import checks
-from pgs.search.result import to_json
 
 
 class Numbering:

@@ -1,6 +1,7 @@
 """The problem classes. Each is imported when it is first needed."""
 
 import importlib
+from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 from pgs.errors import unknown
@@ -53,8 +54,12 @@ FAMILIES = {
 }
 
 
-def problem_class(kind: object) -> "type[Problem]":
+def problem_class(kind: object, keys: Collection[str] = ()) -> "type[Problem]":
+    """The class of a kind, for data with these keys."""
     name = str(kind).strip().lower()
     if name not in KINDS:
         raise unknown("kind", kind, KINDS)
-    return getattr(importlib.import_module(KINDS[name].module), KINDS[name].class_name)
+    module, class_name, _ = KINDS[name]
+    if name == "bilinear" and "constant" in keys:  # a model file, whose blocks are yet to be found
+        module, class_name = "pgs.problems.qp.program", "BilinearModel"
+    return getattr(importlib.import_module(module), class_name)

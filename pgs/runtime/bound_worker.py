@@ -4,21 +4,30 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
 from pgs.errors import InputError, describe
-from pgs.protocol import Bound, Proof
+from pgs.search.searcher import CheckedBound
 
 log = logging.getLogger("pgs")
 
-SHARE = 0.1  # of the run's time, for a bound that was not asked for by name
-ALLOWANCE = 0.3  # seconds beyond that, so that small problems are proved
+
+@dataclass(frozen=True)
+class ThriftParams:
+    """How much time goes to a bound that the user did not ask for by name."""
+
+    share: float = 0.1  # of the run's time
+    allowance: float = 0.3  # seconds beyond that, so that small problems are proved
+
+
+THRIFT = ThriftParams()
 
 
 class BoundLink(Protocol):
     ended: threading.Event
 
-    def take_bound(self, bound: Bound | None) -> None:
+    def take_bound(self, bound: CheckedBound | None) -> None:
         """None says that there will be no more."""
 
     def is_resting(self) -> bool:
@@ -27,12 +36,15 @@ class BoundLink(Protocol):
     def fail(self, error: Exception) -> None: ...
 
 
-def start_bounding(bounds: Iterator[Bound], thrifty: bool, link: BoundLink) -> threading.Thread:
+def start_bounding(
+    bounds: Iterator[CheckedBound], thrifty: bool, link: BoundLink
+) -> threading.Thread:
     def work() -> None:
         began, spent = time.monotonic(), -time.thread_time()
         for bound in bounds:
             link.take_bound(bound)
-            due = began + (spent + time.thread_time() + bound.next_seconds - ALLOWANCE) / SHARE
+            cost = spent + time.thread_time() + bound.next_seconds
+            due = began + (cost - THRIFT.allowance) / THRIFT.share
             while thrifty and time.monotonic() < due:
                 if link.ended.wait(0.02) or link.is_resting():
                     return
@@ -44,8 +56,6 @@ def start_bounding(bounds: Iterator[Bound], thrifty: bool, link: BoundLink) -> t
             work()
         except InputError as error:
             link.fail(error)
-        except Proof:
-            pass  # the search finds the same
         except BaseException as error:  # a Rust panic is no `Exception`
             log.warning("the bound failed, and the search goes on: %s", describe(error))
         link.take_bound(None)

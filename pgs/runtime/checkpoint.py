@@ -13,7 +13,7 @@ from pgs import files, hdf5
 from pgs.errors import InputError, located
 from pgs.protocol import Problem
 from pgs.runtime import layout
-from pgs.runtime.lock import Claim
+from pgs.runtime.lock import CheckpointLock
 from pgs.runtime.record import Record, Saving
 
 log = logging.getLogger("pgs")
@@ -34,12 +34,12 @@ class Checkpoint:
         self._due = -math.inf
         self._failing = False
         with located(self._path):
-            self._claim = Claim(self._path)
+            self._lock = CheckpointLock(self._path)
             try:
                 self._stamp = _stamp(self._path)
                 self.stored = self._load(saving.resume) if self._stamp else None
             except BaseException:
-                self._claim.release()
+                self._lock.release()
                 raise
 
     def __enter__(self) -> "Checkpoint":
@@ -48,7 +48,7 @@ class Checkpoint:
     def __exit__(self, *error: object) -> None:
         if self._writer:
             self._writer.join()
-        self._claim.release()
+        self._lock.release()
 
     def save(self, snapshot: Callable[[], Record], last: bool) -> None:
         """Save in the background if it is time to; make the `last` save now and wait for it."""
@@ -79,7 +79,7 @@ class Checkpoint:
             pause = max(pause, len(image) * SECONDS_PER_BYTE)
             self._yield_to_stranger()
             # One name a node lets the next run there clear away a killed run's draft.
-            writer = socket.gethostname() if self._claim.exclusive else uuid.uuid4().hex[:8]
+            writer = socket.gethostname() if self._lock.exclusive else uuid.uuid4().hex[:8]
             files.replace(self._path, image, Path(f"{self._path.resolve()}.{writer}.new"))
             self._stamp, self._failing = _stamp(self._path), False
         except (OSError, MemoryError) as error:

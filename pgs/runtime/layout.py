@@ -1,13 +1,9 @@
-"""The checkpoint format, version 1: a record to a tree and back. docs/checkpoints.md shows it.
-
-Stored names are spelled out here rather than taken from the classes, which are free to change.
-"""
+"""The checkpoint format: a record to a tree and back. docs/checkpoints.md shows it."""
 
 import hashlib
 import json
 import os
 import time
-from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -15,22 +11,18 @@ import numpy as np
 
 from pgs import hdf5
 from pgs.errors import InputError, located
+from pgs.json_text import to_json
 from pgs.options import Options
-from pgs.protocol import Critical, Problem
+from pgs.protocol import Problem
 from pgs.runtime.record import Record
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.result import Result, to_json
-from pgs.search.state import Improvement, Schedule, State
-from pgs.strategies.base import Task
-from pgs.strategies.printed import PaperSchedule
-from pgs.strategies.tuned import Bandit, TunedSchedule
+from pgs.search.columns import Tree, columns, rows
+from pgs.search.result import Result
+from pgs.search.state import State
 
-FORMAT, FORMAT_VERSION = "pgs checkpoint", 1
-Tree = dict[str, Any]
+FORMAT, FORMAT_VERSION = "pgs checkpoint", 2
 
-_COUNTERS = ("issued", "searches", "failures", "fruitless", "record", "bound")
-_TASK = ("number", "direction", "gamma", "band")
-_HISTORY = ("seconds", "searches", "objective", "bound")
+_AS_JSON = ("solution", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")
 
 
@@ -45,7 +37,7 @@ def fingerprint(problem: Problem) -> str:
             arrays = [np.array(csr.shape), csr.indptr, csr.indices, csr.data]
         else:
             arrays = [value] if isinstance(value, np.ndarray) else []
-        digest.update((name + ("" if arrays else json.dumps(value))).encode())
+        digest.update((name + ("" if arrays else json.dumps(value, default=_plain))).encode())
         for array in arrays:
             digest.update(repr(array.shape).encode())
             digest.update(np.ascontiguousarray(array + 0.0, "<f8").data)  # adding 0 unsigns a zero
@@ -53,12 +45,8 @@ def fingerprint(problem: Problem) -> str:
 
 
 def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
-    state, result = record.state, record.result
-    assert state is not None and result is not None
-    tasks = list(state.pending.values())
-    centres = [*state.schedule.pool, *(task.centre for task in tasks if task.centre)]
-    points = list({id(point): point for point in centres}.values())
-    places = {id(point): place for place, point in enumerate(points)}
+    assert record.state is not None and record.result is not None
+    result = vars(record.result)
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -66,17 +54,9 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
         "saved_at": time.time(),
         "problem": {"kind": problem.kind, **problem.data()},
         "options": asdict(record.options),
-        "result": vars(result) | {"solution": result.solution and to_json(result.solution)},
-        "search": {name: getattr(state, name) for name in (*_COUNTERS, "proof")},
-        "critical_points": _points_tree(points),
-        "schedule": _schedule_tree(state.schedule, places),
-        "pending": _columns(tasks, _TASK)
-        | {
-            "family": [task.family for task in tasks],
-            "centre": np.array([places.get(id(task.centre), -1) for task in tasks], np.int64),
-        },
-        "history": _columns(state.history, _HISTORY),
-        "ranks": _columns(record.statistics, _RANKS),
+        "result": result | {name: result[name] and to_json(result[name]) for name in _AS_JSON},
+        "ranks": columns(record.statistics, _RANKS),
+        **record.state.stored(),
     }
 
 
@@ -92,85 +72,22 @@ def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree
             )
         tree = {name: hdf5.read(file[name]) for name in file if whole or name != "problem"}
         digest = np.bytes_(file.attrs["fingerprint"]).decode()
-        return _record(tree), {"fingerprint": digest, "saved_at": float(file.attrs["saved_at"])}
+        root = {"fingerprint": digest, "saved_at": float(file.attrs["saved_at"])}
+        return _record(tree, version), root
 
 
-def _record(tree: Tree) -> Record:
-    points, pending = _points(tree["critical_points"]), tree["pending"]
-    tasks = [
-        Task(family=family, centre=points[centre] if centre >= 0 else None, **row)
-        for row, family, centre in zip(
-            _rows(pending, _TASK), pending["family"], pending["centre"], strict=True
-        )
-    ]
+def _record(tree: Tree, version: int) -> Record:
     stored = dict.fromkeys(("input", "stop_reason", "objective", "bound")) | tree["result"]
-    result = Result(**stored | {"solution": json.loads(stored.get("solution", "null"))})
-    state = State(
-        schedule=_schedule(tree["schedule"], points),
-        pending={task.number: task for task in tasks},
-        best=result.solution,
-        proof=tree["search"].get("proof"),
-        history=[Improvement(**row) for row in _rows(tree["history"], _HISTORY)],
-        **{name: tree["search"][name] for name in _COUNTERS},
-    )
-    statistics = [RankStatistics(**row) for row in _rows(tree["ranks"], _RANKS)]
+    stored |= {name: json.loads(stored.get(name, "null")) for name in _AS_JSON}
+    stored.setdefault("failed_searches", tree["search"]["failures"])
+    result = Result(**stored | {"remarks": tuple(stored.get("remarks", ()))})
+    statistics = [RankStatistics(**row) for row in rows(tree["ranks"], _RANKS)]
+    state = State.restored(tree, result.solution, version)
     return Record(Options.of(tree["options"]), state, statistics, result)
 
 
-def _points_tree(points: list[Critical]) -> Tree:
-    return _columns(points, ("point", "value", "height", "work", "violation")) | {
-        "warm": np.concatenate([np.zeros(0, np.int64), *(point.warm for point in points)]),
-        "warm_length": np.array([len(point.warm) for point in points], np.int64),
-    }
-
-
-def _points(tree: Tree) -> list[Critical]:
-    warm = np.split(tree["warm"], np.cumsum(tree["warm_length"]))
-    rows = _rows(tree, ("value", "height", "work", "violation"))
-    return [Critical(tree["point"][i], warm=warm[i], **row) for i, row in enumerate(rows)]
-
-
-def _schedule_tree(schedule: Schedule, places: Mapping[int, int]) -> Tree:
-    common = {
-        "families": schedule.families,
-        "pool": np.array([places[id(point)] for point in schedule.pool], np.int64),
-        "starts": schedule.starts,
-        "stale": schedule.stale,
-    }
-    if isinstance(schedule, PaperSchedule):
-        gammas = np.array(schedule.gammas)
-        return common | {"method": "paper", "gammas": gammas, "cursor": schedule.cursor}
-    return common | {
-        "method": "tuned",
-        "by_family": np.array([schedule.by_family.gains, schedule.by_family.work]),
-        "by_band": np.array([schedule.by_band.gains, schedule.by_band.work]),
-        "cursors": np.array(schedule.cursors, np.int64),
-        "tries": np.array(schedule.tries, np.int64),
-        "visited": np.array(list(schedule.visited), np.int64),
-        "record": schedule.record,
-    }
-
-
-def _schedule(tree: Tree, points: list[Critical]) -> Schedule:
-    common = {name: tree[name] for name in ("families", "starts", "stale")}
-    common["pool"] = [points[place] for place in tree["pool"]]
-    if tree["method"] == "paper":
-        return PaperSchedule(gammas=tree["gammas"].tolist(), cursor=tree["cursor"], **common)
-    return TunedSchedule(
-        by_family=Bandit(*tree["by_family"].tolist()),
-        by_band=Bandit(*tree["by_band"].tolist()),
-        cursors=tree["cursors"].tolist(),
-        tries=tree["tries"].tolist(),
-        visited=dict.fromkeys(tree["visited"].tolist()),
-        record=tree["record"],
-        **common,
-    )
-
-
-def _columns(rows: list[Any], names: tuple[str, ...]) -> Tree:
-    return {name: np.array([getattr(row, name) for row in rows]) for name in names}
-
-
-def _rows(columns: Tree, names: tuple[str, ...]) -> list[Tree]:
-    values = zip(*(columns[name].tolist() for name in names), strict=True)
-    return [dict(zip(names, row, strict=True)) for row in values]
+def _plain(value: Any) -> Any:
+    """A user's class may give NumPy's own numbers, or arrays inside a list."""
+    if not isinstance(value, np.generic | np.ndarray):
+        raise InputError(f"data() must hold arrays, numbers and text, not {type(value).__name__}")
+    return value.tolist()

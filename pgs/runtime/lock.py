@@ -1,4 +1,4 @@
-"""One run's exclusive claim on a checkpoint: a lock that the kernel drops if the run dies."""
+"""One run's exclusive lock on a checkpoint, which the kernel drops if the run dies."""
 
 import errno
 import fcntl
@@ -9,10 +9,10 @@ from pathlib import Path
 
 from pgs.errors import InputError
 
-PATIENCE = 0.5  # seconds; `is_claimed` holds the lock for a moment
+PATIENCE = 0.5  # seconds; `is_locked` holds the lock for a moment
 
 
-class Claim:
+class CheckpointLock:
     """`exclusive` is false where the file system has no locks, or no room for the lock file."""
 
     def __init__(self, checkpoint: Path) -> None:
@@ -53,7 +53,7 @@ class Claim:
         return settled
 
 
-def is_claimed(checkpoint: Path) -> bool | None:
+def is_locked(checkpoint: Path) -> bool | None:
     """Whether a live run holds the checkpoint; None where locks cannot tell."""
     try:
         with _lock_path(checkpoint).open() as file:

@@ -5,26 +5,25 @@ import math
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pgs.aliases import Halt
-from pgs.errors import InputError, SearchError
-from pgs.options import Options
-from pgs.protocol import Bound, Problem
+from pgs.errors import SearchError
+from pgs.protocol import Problem
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.record import Record, Saving
-from pgs.runtime.scheduler import Dealer, master_nap
+from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
+from pgs.search.engine import Search
 from pgs.search.result import Result
-from pgs.search.state import Search
-from pgs.strategies.base import Task
+from pgs.search.searcher import CheckedBound, checked_bounds
+from pgs.strategies.tasks import Task
 from pgs.version import VERSION
 
 log = logging.getLogger("pgs")
@@ -119,11 +118,11 @@ class _Run:
     def __init__(self, master: Master, problem: Problem, record: Record, began: float) -> None:
         self.master, self.world, self.record = master, master.world, record
         self.ended = threading.Event()
-        self._bounds = _bounds(problem, record.options, self.ended.is_set)
+        self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
         self.search = Search(problem, record.options, record.state, self._bounds is not None)
-        self.dealer = Dealer(self.search, self.world.size, record.statistics)
+        self.scheduler = Scheduler(self.search, self.world.size, record.statistics)
         self.error: Exception | None = None
-        self._turn = threading.Condition()  # guards the search and the dealer
+        self._lock = threading.Condition()  # guards the search and the scheduler
         self._epoch = began - record.seconds
         limit = record.options.time_limit
         self._deadline = record.seconds + (math.inf if limit is None else limit)
@@ -153,27 +152,27 @@ class _Run:
             save(self.snapshot, False)
 
     def end(self) -> None:
-        with self._turn:
+        with self._lock:
             self._end_time = self._now()
             self.ended.set()
-            self._turn.notify_all()
+            self._lock.notify_all()
         self._tell(self.master.workers, Stop())
         self._warn()
         for thread in self._threads:
             thread.join(0.1)
 
     def exchange(self, report: Report) -> list[Task]:
-        with self._turn:
+        with self._lock:
             self._collect(0, report)
             self._attend()
             while not self.ended.is_set():
-                if tasks := self.dealer.deal(0, self._now()):
+                if tasks := self.scheduler.assign(0, self._now()):
                     return tasks
-                self._turn.wait()
+                self._lock.wait()
         return []
 
-    def take_bound(self, bound: Bound | None) -> None:
-        with self._turn:
+    def take_bound(self, bound: CheckedBound | None) -> None:
+        with self._lock:
             if not self.ended.is_set():
                 self.search.take_bound(bound, self._now())
                 self._stop(self.search.stop_reason)
@@ -182,14 +181,14 @@ class _Run:
         return self.search.resting is not None
 
     def fail(self, error: Exception) -> None:
-        with self._turn:
+        with self._lock:
             if not self.ended.is_set():
                 self.error = error
                 self.ended.set()
 
     def result(self) -> Result:
         search = self.search
-        with self._turn:
+        with self._lock:
             verdict = search.verdict()
             return Result(
                 input=search.problem.source,
@@ -204,10 +203,14 @@ class _Run:
                 ranks=self.world.size,
                 seed=search.options.seed,
                 version=VERSION,
+                proved_by=verdict.proved_by,
+                witness=verdict.witness.stored() if verdict.witness else None,
+                failed_searches=search.state.failures,
+                remarks=verdict.remarks,
             )
 
     def snapshot(self) -> Record:
-        with self._turn:
+        with self._lock:
             return replace(self.record, state=self.search.state, result=self.result()).copy()
 
     def _nap(self) -> float:
@@ -215,7 +218,7 @@ class _Run:
 
     def _attend(self) -> None:
         """Answer the workers. Both threads do, but neither for long enough to miss a signal."""
-        with self._turn:
+        with self._lock:
             for _ in range(2 * len(self.master.workers)):
                 if self.ended.is_set() or not (letter := self.master.receive()):
                     break
@@ -226,7 +229,7 @@ class _Run:
             self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
         elif isinstance(message, Lost):
             log.warning("rank %d died; the others go on", rank)
-            self.dealer.drop(rank)
+            self.scheduler.drop(rank)
             self._stop(None)
         else:
             self._collect(rank, message)
@@ -235,39 +238,39 @@ class _Run:
     def _collect(self, rank: int, report: Report) -> None:
         if self.ended.is_set():
             return
-        self.dealer.collect(rank, report, self._now())
+        self.scheduler.collect(rank, report, self._now())
         self._stop(self.search.stop_reason)
 
     def _supply(self, ranks: set[int]) -> None:
         for rank in ranks:
-            while tasks := self.dealer.deal(rank, self._now()):
+            while tasks := self.scheduler.assign(rank, self._now()):
                 self._tell({rank}, Batch(tasks))
 
     def _watch(self) -> None:
-        with self._turn:
+        with self._lock:
             if self.master.signals.caught:
                 self._stop("signal")
             elif self._now() >= self._deadline:
                 self._stop("time_limit")
             elif self.search.options.reproducible:  # only then can a rank be left without tasks
-                self._turn.notify()
+                self._lock.notify()
                 self._supply(self.master.workers)
 
     def _review(self) -> None:
-        with self._turn:
-            self.dealer.reclaim(self._now())
+        with self._lock:
+            self.scheduler.reclaim(self._now())
         self._warn()
 
     def _stop(self, reason: str | None) -> None:
         """End the run if there is a reason, or if its local searches all fail."""
         self.search.stop_reason = self.search.stop_reason or reason
-        if self.dealer.all_failed():
-            self.fail(SearchError(f"the local searches all failed: {self.dealer.last_error}"))
+        if self.scheduler.all_failed():
+            self.fail(SearchError(f"the local searches all failed: {self.scheduler.last_error}"))
         if reason:
             self.ended.set()
 
     def _warn(self) -> None:
-        error = self.dealer.last_error
+        error = self.scheduler.last_error
         if error and error not in self._warned and len(self._warned) < MOST_WARNINGS:
             self._warned.add(error)
             if not self.error:
@@ -282,14 +285,10 @@ class _Run:
 
 
 def _pickled(problem: Problem) -> bytes | None:
-    sent = problem.rebuild if problem.is_code else problem
-    return None if sent is None else pickle.dumps(sent, pickle.HIGHEST_PROTOCOL)
-
-
-def _bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[Bound] | None:
-    bounds = None if options.bound == "none" else problem.bounds(options, halt)
-    if bounds is None and options.bound not in ("auto", "none"):
-        raise InputError(
-            f"this {problem.kind} problem has no {options.bound} bound; use auto or none"
-        )
-    return bounds
+    """The problem, or what builds it; None if every rank must bring its own."""
+    for sent in (None if problem.is_code else problem, problem.rebuild):
+        # A user's class cannot be pickled if it holds a lambda, or has no module to import.
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            if sent is not None:
+                return pickle.dumps(sent, pickle.HIGHEST_PROTOCOL)
+    return None

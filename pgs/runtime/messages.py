@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pgs.options import Options
-from pgs.strategies.base import Outcome, Task
+from pgs.strategies.tasks import Outcome, Task
 
 # From the master to a worker.
 

@@ -83,17 +83,13 @@ class Record:
         until it ends must not spend its time again on the jobs that have had theirs.
         """
         unfinished = (None, "signal", "error", *(() if saving.in_batch else ("time_limit",)))
-        return self.same_options and bool(self.result and self.result.stop_reason not in unfinished)
+        if not (self.same_options and self.result) or self.result.stop_reason in unfinished:
+            return False
+        # Format version 1 kept no witnesses, so its bounds and proofs have to be found again.
+        claims = self.result.bound is not None or self.result.stop_reason == "proved"
+        return self.result.proved_by is not None or not claims
 
     def copy(self) -> "Record":
-        """A copy that the running search will not change. Points are never changed in place."""
+        """A copy that the running search will not change."""
         assert self.state is not None
-        schedule = self.state.schedule
-        shared = {id(point): point for point in schedule.pool}
-        state = replace(
-            self.state,
-            schedule=copy.deepcopy(schedule, shared),
-            pending=dict(self.state.pending),
-            history=list(self.state.history),
-        )
-        return replace(self, state=state, statistics=copy.deepcopy(self.statistics))
+        return replace(self, state=self.state.copy(), statistics=copy.deepcopy(self.statistics))

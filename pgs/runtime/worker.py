@@ -12,14 +12,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Protocol
 
-from pgs.aliases import Halt
 from pgs.errors import InputError, SearchError, describe
 from pgs.options import Options
-from pgs.protocol import Landscape, Problem, Proof
+from pgs.protocol import Problem
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import Backoff, World
-from pgs.strategies.base import Outcome, Task, perform
+from pgs.search.searcher import Searcher
+from pgs.strategies.tasks import Task
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 
@@ -41,10 +41,10 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
 
     def work() -> None:
         try:
-            work_on, report, halt = _performer(get(), options), Report([], 0.0), link.ended.is_set
+            searcher, report, halt = Searcher(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
                 began, used = time.perf_counter(), time.thread_time()
-                outcomes = [work_on(task, halt) for task in tasks if not halt()]
+                outcomes = [searcher.perform(task, halt) for task in tasks if not halt()]
                 seconds = max(time.perf_counter() - began, 1e-9)
                 report = Report(outcomes, seconds, (time.thread_time() - used) / seconds)
         except (InputError, SearchError) as error:
@@ -55,26 +55,6 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
     thread = threading.Thread(target=work, name="pgs search", daemon=True)
     thread.start()
     return thread
-
-
-def _performer(problem: Problem, options: Options) -> Callable[[Task, Halt], Outcome]:
-    """Build the landscape, which may itself prove that there is no optimum."""
-    try:
-        landscape = problem.landscape(options)
-    except Proof as proof:
-        status = proof.status
-        return lambda task, halt: Outcome(task.number, proof=status)
-    return lambda task, halt: attempt(task, landscape, options, halt)
-
-
-def attempt(task: Task, landscape: Landscape, options: Options, halt: Halt) -> Outcome:
-    """Perform a task. One that raises is only an outcome, unless the input is to blame."""
-    try:
-        return perform(task, landscape, options, halt)
-    except InputError:
-        raise
-    except Exception as error:
-        return Outcome(task.number, error=describe(error))
 
 
 def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
@@ -104,8 +84,12 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
 
 def _problem_of(job: Job, own: Problem | None) -> Problem:
     if job.problem is not None:
-        sent = pickle.loads(job.problem)
-        return sent if isinstance(sent, Problem) else sent()
+        try:
+            sent = pickle.loads(job.problem)
+        except (AttributeError, ImportError):  # a user's class, which this rank knows otherwise
+            sent = own
+        if sent is not None:
+            return sent if isinstance(sent, Problem) else sent()
     if own is None:
         raise InputError("a problem that holds Python functions must be passed on every rank")
     return own

@@ -1,1 +1,1 @@
-"""The theory: the problem protocol, level surfaces, γ-schedules and the search state."""
+"""One run's search, with no clock and no messages: its state, its workers' side and its result."""

@@ -1,48 +1,50 @@
 """What a search hands back."""
 
-import json
-import math
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal
-
-import numpy as np
+from dataclasses import dataclass, fields
+from typing import Any
 
 from pgs.aliases import Solution
+from pgs.certify.certificate import Certificate, Status
+from pgs.json_text import to_json
 
-Status = Literal["optimal", "feasible", "unsolved", "infeasible", "unbounded"]
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """The verdict on a solution, computed from the problem's own data.
-
-    `violation` ranks unsolved points: it is their regret, residual or constraint violation.
-    `checks` holds the figures behind the verdict, by name.
-    """
-
-    status: Status
-    objective: float | None
-    violation: float = 0.0
-    bound: float | None = None
-    checks: dict[str, float] = field(default_factory=dict)
-
-    def bounded(self, least: float, sign: float, tolerance: float) -> "Certificate":
-        """This verdict, given that no point has a lower sign·objective than `least`."""
-        if self.bound is not None:
-            least = max(least, sign * self.bound)
-        if self.status != "feasible" or self.objective is None:
-            known = self.status == "unsolved" and math.isfinite(least)
-            return replace(self, bound=sign * least) if known else self
-        # A point that is feasible only within the tolerance can lie a little below the bound.
-        least = min(least, sign * self.objective)
-        closed = sign * self.objective - least <= tolerance * max(1.0, abs(self.objective))
-        bound = sign * least if math.isfinite(least) else None
-        return replace(self, status="optimal" if closed else "feasible", bound=bound)
+__all__ = ["Certificate", "Result"]  # pgs 0.1 pickled both under this module's name
 
 
 @dataclass(frozen=True)
 class Result:
-    """The best point of a run, what is known about it, and how it was made."""
+    """The best point of a run, what is known about it, and how it was made.
+
+    Attributes
+    ----------
+    input, kind
+        The file that was solved, if there was one, and its class of problem.
+    status
+        `optimal`, `infeasible` and `unbounded` are proved. A `feasible` point is the best that was
+        found, with no proof. With `unsolved`, the best point fails its check.
+    stop_reason
+        `proved`, `target`, `time_limit`, `max_searches`, `no_improvement` or `signal`.
+    objective, bound
+        The best point's value, and a value that no solution can beat, in the problem's own units.
+    solution
+        The best point, in the terms of its class.
+    seconds, local_searches, failed_searches
+        The effort of the whole run, across resumes, and how many of its searches raised an error.
+    ranks, seed, version
+        How the run was made.
+    proved_by
+        What stands behind the bound and behind a proved status; None if nothing does.
+    witness
+        The evidence for that, which `pgs.verify` checks again; None if the solution is enough.
+    remarks
+        Sentences to read beside the status, such as that the point is at an artificial limit.
+
+    Examples
+    --------
+    >>> import pgs
+    >>> result = pgs.solve(pgs.LCP([[2, 1], [1, 2]], [-2, 3]))
+    >>> result.status, result.stop_reason, result.solution["x"]
+    ('optimal', 'proved', array([1., 0.]))
+    """
 
     input: str | None
     kind: str
@@ -56,24 +58,11 @@ class Result:
     ranks: int
     seed: int
     version: str
+    proved_by: str | None = None
+    witness: dict[str, Any] | None = None
+    failed_searches: int = 0
+    remarks: tuple[str, ...] = ()
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""
         return to_json({each.name: getattr(self, each.name) for each in fields(self)})
-
-
-def to_json(value: Any) -> str:
-    """Strict JSON: arrays become lists, and numbers that are not finite become null."""
-    return json.dumps(_plain(value), allow_nan=False, default=str)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    if isinstance(value, float):
-        return value + 0.0 if math.isfinite(value) else None
-    return value

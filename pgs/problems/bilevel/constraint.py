@@ -4,27 +4,32 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Halt
+from pgs.certify.certificate import unchecked
 from pgs.convex import highs
 from pgs.model.region import EmptyRegion
-from pgs.problems.bilevel.decomposition import MOST_STEPS, ZERO, BilevelLandscape
-from pgs.protocol import Critical, Proof
-from pgs.strategies.base import improves
+from pgs.problems.bilevel.decomposition import MOST_STEPS, ZERO, BilevelDecomposition
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial, improves
 
 
-class ConstraintLandscape(BilevelLandscape):
+class ConstraintDecomposition(BilevelDecomposition):
     """The gap is minimised among points no worse than the centre; then F, with the gap at 0."""
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        _, lam, s = self._split(point)
-        ceiling = np.inf if centre.violation or index % 2 else centre.value
-        return self._close_gap(lam, s, self._binds_more(point, centre), ceiling, halt)
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        (_, lam, s), centre = self._split(x), trial.centre
+        if centre is None:
+            return super().local_search(x, trial)
+        ceiling = np.inf if centre.violation or trial.index % 2 else centre.value
+        return self._close_gap(lam, s, self._binds_more(x, centre), ceiling, trial.halt)
 
-    def _descend(self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt) -> Critical:
+    def _descend(
+        self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt
+    ) -> CriticalPoint:
         return self._close_gap(lam, s, move_z, np.inf, halt)
 
     def _close_gap(
         self, lam: Floats, s: Floats, move_z: bool, ceiling: float, halt: Halt
-    ) -> Critical:
+    ) -> CriticalPoint:
         c, best = self.form.leader.c, None
         for step in range(1, MOST_STEPS):
             if step > 1 or not move_z:
@@ -41,7 +46,7 @@ class ConstraintLandscape(BilevelLandscape):
                 )
                 s = self._split(self._lifted(np.append(z, lam)))[2]
             point = self._lifted(np.append(z, lam))
-            found = Critical(point, float(c @ z + lam @ s), self.h(point), violation=gap)
+            found = CriticalPoint(point, float(c @ z + lam @ s), self.h(point), violation=gap)
             if best is not None and not improves(found.merit, best.merit):
                 if ceiling == np.inf or not best.violation or halt():
                     break
@@ -66,5 +71,5 @@ class ConstraintLandscape(BilevelLandscape):
     @staticmethod
     def _solved(point: Floats | None) -> Floats:
         if point is None:  # only F can be unbounded, and it is minimised with the gap at 0
-            raise Proof("unbounded")
+            raise Proof(unchecked("unbounded"))
         return point

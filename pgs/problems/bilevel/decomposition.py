@@ -10,14 +10,16 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Halt
+from pgs.certify.certificate import unchecked
+from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.complementary import complementary_point
 from pgs.convex.solvers import warm_solver
-from pgs.directions.surfaces import scale_to_level
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.model.region import EmptyRegion
 from pgs.options import Options
 from pgs.problems.bilevel.single_level import SingleLevel
-from pgs.protocol import Critical, Landscape, Proof, join_bases, split_bases
-from pgs.strategies.base import improves
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial, improves
 
 ZERO = 1e-8
 LEAST_WEIGHT = 0.1  # on the side of a pair that is meant to be zero, however small the other side
@@ -25,7 +27,7 @@ PENALTIES = [4.0**power for power in range(-1, 13)]
 MOST_STEPS = 200
 
 
-class BilevelLandscape(Landscape):
+class BilevelDecomposition(QuadraticSurfaces):
     """z and λ have a solver each if the follower is an LP with fixed costs, and else share one."""
 
     def __init__(self, form: SingleLevel, options: Options) -> None:
@@ -51,49 +53,55 @@ class BilevelLandscape(Landscape):
         _, lam, s = self._split(point)
         return float((lam - s) @ (lam - s) / 4)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        pairs = len(self.form.b)
-        try:
-            for solver in self.solvers:
-                solver.reset()
-            lam, s = rng.exponential(size=(2, pairs)) ** 2 * min(number, 1) + LEAST_WEIGHT
-            found = self._descend(lam, s, True, 0, halt)
-            if found.violation and number == 0 and self.screen:
-                rows = np.arange(pairs)
-                if (
-                    point := complementary_point(self.form.joint(), self.n + rows, rows, halt)
-                ) is not None:
-                    return self._descend(*self._weights(self._lifted(point), True), True, 6, halt)
-        except EmptyRegion:
-            raise Proof("infeasible") from None
-        return found
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        weights = rng.exponential(size=2 * len(self.form.b)) ** 2 + LEAST_WEIGHT
+        return np.append(np.zeros(self.n), weights)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        lam, s = self._weights(centre.point, by_slack=False)
-        u = lam - s
-        among = np.flatnonzero(u > 0 if family == "release" else u < 0)
-        if family == "several" or not len(among):
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        rows = np.arange(len(self.form.b))
+        found = self.local_search(np.full(self.n + 2 * len(rows), LEAST_WEIGHT), trial)
+        if not (found.violation and self.screen):
+            return found
+        try:
+            point = complementary_point(self.form.joint(), self.n + rows, rows, trial.halt)
+        except EmptyRegion:
+            raise Proof(unchecked("infeasible")) from None
+        if point is None:
+            return found
+        return self._descend(*self._weights(self._lifted(point), True), True, 6, trial.halt)
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        lam, s = self._weights(z.point, by_slack=False)
+        u, index, rng = lam - s, trial.index, trial.rng
+        among = np.flatnonzero(u > 0 if trial.direction_set == "release" else u < 0)
+        if trial.direction_set == "several" or not len(among):
             chosen = np.append(index, rng.integers(len(u), size=rng.integers(min(len(u), 8))))
         else:
             chosen = among[[index % len(among)]]
         u[chosen] = -np.sign(u[chosen]) * np.abs(u).max() * 10 ** rng.uniform(0, 1)
-        turned = scale_to_level(lambda v: float(v @ v / 4), u, level)
-        if turned is None:
-            return None
-        return np.concatenate(
-            (centre.point[: self.n], np.maximum(turned, 0), np.maximum(-turned, 0))
-        )
+        return np.concatenate((z.point[: self.n], np.maximum(u, 0), np.maximum(-u, 0)))
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        point = scale_to_level(self.h, self.perturbed_point(z, trial), level)
+        if point is not None:
+            point[: self.n] = z.point[: self.n]  # h does not depend on it
+        return point
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        (_, lam, s), centre = self._split(x), trial.centre
+        if centre is None:
+            try:
+                for solver in self.solvers:
+                    solver.reset()
+                return self._descend(lam, s, True, 0, trial.halt)
+            except EmptyRegion:
+                raise Proof(unchecked("infeasible")) from None
         *bases, penalty = split_bases(centre.warm)
         for solver, part, basis in zip(self.solvers, self.parts, bases, strict=True):
             solver.restart(basis, centre.point[part])
-        _, lam, s = self._split(point)
-        return self._descend(lam, s, self._binds_more(point, centre), int(penalty[0]), halt)
+        return self._descend(lam, s, self._binds_more(x, centre), int(penalty[0]), trial.halt)
 
-    def _binds_more(self, point: Floats, centre: Critical) -> bool:
+    def _binds_more(self, point: Floats, centre: CriticalPoint) -> bool:
         """A point that binds another constraint must move z first; one that releases, λ."""
         return bool(((self._split(point)[1] > 0) & (self._split(centre.point)[1] <= ZERO)).any())
 
@@ -101,7 +109,9 @@ class BilevelLandscape(Landscape):
     def _gap(lam: Floats, s: Floats) -> float:
         return float(np.minimum(lam, s).sum(where=np.minimum(lam, s) > ZERO))
 
-    def _descend(self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt) -> Critical:
+    def _descend(
+        self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt
+    ) -> CriticalPoint:
         """Linearise the gap and move z, then λ, and so on. While a gap stays open, μ grows."""
         work, best, gap, idle = -sum(each.work for each in self.solvers), None, np.inf, 0
         for step in range(MOST_STEPS):
@@ -114,7 +124,9 @@ class BilevelLandscape(Landscape):
             before, gap = gap, self._gap(lam, s)
             if ray is not None and not gap:
                 self._test_ray(point, np.append(ray, np.zeros(len(cost) - len(ray))))
-            found = Critical(point, self.form.leader.value(z) + float(lam @ s), 0.0, violation=gap)
+            found = CriticalPoint(
+                point, self.form.leader.value(z) + float(lam @ s), 0.0, violation=gap
+            )
             idle += 1
             if best is None or improves(found.merit, best.merit):
                 bases = [*(each.basis() for each in self.solvers), np.array([penalty])]
@@ -142,7 +154,7 @@ class BilevelLandscape(Landscape):
         ray = ray / np.abs(ray).max()
         stays_zero = np.minimum(lam + np.abs(ray[self.n :]), s + np.abs(self.A @ ray[: self.n]))
         if stays_zero.max(initial=0.0) <= ZERO:
-            raise Proof("unbounded")
+            raise Proof(unchecked("unbounded"))
 
     def _lifted(self, z_and_lam: Floats) -> Floats:
         return np.append(z_and_lam, np.maximum(self.form.b - self.A @ z_and_lam[: self.n], 0.0))

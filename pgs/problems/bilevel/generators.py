@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from pgs.errors import InputError, unknown
+from pgs.model.disguise import mixing_matrix
 from pgs.problems.bilevel.program import BilevelProgram
-from pgs.problems.vectors import mixing_matrix
 
 SHAPES = ("quadratic", "linear")
 

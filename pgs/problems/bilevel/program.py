@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, feasibility
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.options import Options, checked_flag
 from pgs.problems.bilevel.levels import Level, Replies
-from pgs.problems.vectors import feasibility, section
-from pgs.protocol import Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate
+from pgs.protocol import Plan, Problem
+from pgs.theory import Decomposition
 
 
 class BilevelProgram(Problem):
@@ -55,18 +55,18 @@ class BilevelProgram(Problem):
         names: Sequence[str] | None = None,
     ) -> None:
         n = len(checks.vector("upper_c", upper_c))
-        self._nx = nx = checks.whole("nx", nx, 0, n - 1)
-        self._lb, self._ub = checks.limits("lb", lb, n, -np.inf), checks.limits("ub", ub, n, np.inf)
+        self.nx = nx = checks.whole("nx", nx, 0, n - 1)
+        self.lb, self.ub = checks.limits("lb", lb, n, -np.inf), checks.limits("ub", ub, n, np.inf)
         self._upper = Level.checked("upper", upper_Q, upper_c, upper_A, upper_b, n)
         self._lower = Level.checked("lower", lower_Q, lower_c, lower_A, lower_b, n)
-        self._pessimistic = checked_flag("pessimistic", pessimistic)
+        self.pessimistic = checked_flag("pessimistic", pessimistic)
         self._constant = float(checks.vector("constant", constant, 1)[0])
         self.sign = checks.sign(sense)
-        self._names = None if names is None else checks.names("names", names, n)
+        self.names = None if names is None else checks.names("names", names, n)
         self._leader = self._upper.times(self.sign)
         if not self._lower.is_convex_after(nx):
             raise InputError("lower_Q: the follower's objective is not convex in y")
-        if self._pessimistic and not self._leader.times(-1).is_convex_after(nx):
+        if self.pessimistic and not self._leader.times(-1).is_convex_after(nx):
             raise InputError(
                 "upper_Q: a pessimistic program needs a leader's objective that is concave or "
                 "linear in y; otherwise even the follower's worst reply is a nonconvex problem"
@@ -78,52 +78,50 @@ class BilevelProgram(Problem):
             f"{name}_{k}": v for name, level in levels.items() for k, v in level._asdict().items()
         }
         return arrays | {
-            "nx": self._nx,
-            "lb": self._lb,
-            "ub": self._ub,
-            "pessimistic": self._pessimistic,
+            "nx": self.nx,
+            "lb": self.lb,
+            "ub": self.ub,
+            "pessimistic": self.pessimistic,
             "constant": self._constant,
             "sense": "min" if self.sign > 0 else "max",
-            "names": self._names,
+            "names": self.names,
         }
 
     def plan(self, options: Options) -> Plan:
-        bounds = np.isfinite(np.append(self._lb[self._nx :], self._ub[self._nx :]))
-        pairs, families = (
+        bounds = np.isfinite(np.append(self.lb[self.nx :], self.ub[self.nx :]))
+        pairs, sets = (
             int(np.isfinite(self._lower.b).sum() + bounds.sum()),
             ("release", "bind", "several"),
         )
         return Plan(
-            directions=dict.fromkeys(families, pairs),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, pairs),
+            default_sets=sets,
             levels=(0.25, 1.0, 4.0),
-            sweep=40 + 4 * pairs,
-            patience=10 + 3 * pairs,
+            restart_after=40 + 4 * pairs,
+            trial_budget=10 + 3 * pairs,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.bilevel.constraint import ConstraintLandscape
-        from pgs.problems.bilevel.decomposition import BilevelLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.bilevel.constraint import ConstraintDecomposition
+        from pgs.problems.bilevel.decomposition import BilevelDecomposition
         from pgs.problems.bilevel.single_level import single_level
 
-        form = single_level(
-            self._leader, self._lower, self._nx, self._lb, self._ub, self._pessimistic
-        )
+        form = single_level(self._leader, self._lower, self.nx, self.lb, self.ub, self.pessimistic)
         if options.local_search != "constraint":
-            return BilevelLandscape(form, options)
+            return BilevelDecomposition(form, options)
         if form.leader.Q.nnz or form.G.nnz:
             raise InputError("the d.c.-constraint approach is for linear leaders and followers")
-        return ConstraintLandscape(form, options)
+        return ConstraintDecomposition(form, options)
 
     def solution(self, point: Floats) -> Solution:
-        x, y = point[: self._nx], point[self._nx : len(self._lb)]
-        if self._pessimistic:  # the search's y is the worst reply only to within a perturbation
+        x, y = point[: self.nx], point[self.nx : len(self.lb)]
+        if self.pessimistic:  # the search's y is the worst reply only to within a perturbation
             worst = self._replies(x, y).worst(self._leader)
             y = y if worst is None else worst
         return {"x": x, "y": y}
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        sizes = {"x": self._nx, "y": len(self._lb) - self._nx}
+        sizes = {"x": self.nx, "y": len(self.lb) - self.nx}
         return {name: checks.vector(name, checks.entry(raw, name), n) for name, n in sizes.items()}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
@@ -132,25 +130,14 @@ class BilevelProgram(Problem):
             np.append(solution["x"], solution["y"]),
             self._replies(solution["x"], solution["y"]),
         )
-        regions = (level.region(self._lb, self._ub) for level in (self._upper, self._lower))
+        regions = (level.region(self.lb, self.ub) for level in (self._upper, self._lower))
         figures = {
             "violation": max(region.violation(z) for region in regions),
             "follower's loss": replies.loss(solution["y"]),
         }
-        if self._pessimistic:
+        if self.pessimistic:
             figures["worst reply's excess"] = replies.harm(self._leader, solution["y"])
         return feasibility(self._upper.value(z) + self._constant, figures, tolerance)
 
-    def title(self) -> str:
-        outlook = "pessimistic" if self._pessimistic else "optimistic"
-        return f"{outlook} bilevel program in {self._nx} + {len(self._lb) - self._nx} variables"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        names = self._names or []
-        return [
-            section("x", solution["x"], names[: self._nx]),
-            section("y", solution["y"], names[self._nx :]),
-        ]
-
     def _replies(self, x: Floats, y: Floats) -> Replies:
-        return Replies(self._lower, x, y, self._lb[self._nx :], self._ub[self._nx :])
+        return Replies(self._lower, x, y, self.lb[self.nx :], self.ub[self.nx :])

@@ -13,23 +13,25 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Ints
+from pgs.certify.certificate import unchecked
+from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.solvers import survey, warm_solver
-from pgs.directions.surfaces import step_to_level
+from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.local.crossover import gaining_part, steps_along_edges
 from pgs.model.region import EmptyRegion
 from pgs.options import Options
 from pgs.problems.bilinear.program import Bilinear
-from pgs.protocol import Critical, Landscape, Proof, join_bases, split_bases
-from pgs.strategies.base import improves
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial, improves
 
 SAMPLES = 2  # pairs of opposite vertices, whose mean is the inner point
 MOST_TURNS = 1000
 LONG_MOVE = 20  # units of work
 
 
-class BilinearLandscape(Landscape):
+class BilinearDecomposition(QuadraticSurfaces):
     def __init__(self, form: Bilinear, options: Options) -> None:
-        self.form, self.screen = form, options.screen
+        self.form, self.polishing = form, options.polishing
         dense = form.Q.nnz > 0.2 * np.prod(form.Q.shape)
         # What the other block adds to each block's costs.
         self.pulls = [Q.toarray() if dense else sparse.csr_array(Q) for Q in (form.Q, form.Q.T)]
@@ -45,54 +47,57 @@ class BilinearLandscape(Landscape):
         image = self._image(point - self._frame[0])
         return float(image @ image / 4)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+    def random_point(self, rng: np.random.Generator) -> Floats:
         inner, spread = self._frame
-        return self.descend_from(
-            inner + spread * rng.standard_normal(len(inner)) * min(number, 1), halt
-        )
+        return inner + spread * rng.standard_normal(len(inner))
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        self.h(point)  # the survey behind h must not move the solvers in mid-search
-        for lp in self.lps:
-            lp.reset()
-        return self._alternate(0, point, halt)
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        return self.local_search(self._frame[0], trial)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        inner, spread = self._frame
-        direction, side = np.zeros(len(inner)), self._side(index)
-        own, offset = self._halves(direction)[side], self._halves(centre.point - inner)[side]
-        place = index - side * self.form.Q.shape[0]
-        if family in ("edge", "edges"):
-            own[:] = self._edges(
-                centre, side, place, 0.03 * 20 ** rng.random() * (family == "edges"), rng
-            )
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return z.point + self._direction(z, trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        direction = self._direction(z, trial)
+        step = step_to_level(self._image(z.point - self._frame[0]), self._image(direction), level)
+        return None if step is None else z.point + step * direction
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        self.h(x)  # the survey behind h must not move the solvers in mid-search
+        for side, lp in enumerate(self.lps):
+            if trial.centre:
+                self._stand_at(trial.centre, side)
+            else:
+                lp.reset()
+        return self._alternate(self._side(trial.index) if trial.centre else 0, x, trial.halt)
+
+    def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
+        if not self.polishing or u.work < LONG_MOVE:  # a short move seldom has several parts
+            return u
+        bases = split_bases(z.warm)
+        normals = [lp.normals(basis) for lp, basis in zip(self.lps, bases, strict=True)]
+        if (child := self._child(z.point, normals, u.point)) is None:
+            return u
+        better = self._alternate(self._side(trial.index), child, trial.halt)
+        return better._replace(work=u.work + better.work)
+
+    def _direction(self, z: CriticalPoint, trial: Trial) -> Floats:
+        (inner, spread), name, rng = self._frame, trial.direction_set, trial.rng
+        direction, side = np.zeros(len(inner)), self._side(trial.index)
+        own, offset = self._halves(direction)[side], self._halves(z.point - inner)[side]
+        place = trial.index - side * self.form.Q.shape[0]
+        if name in ("edge", "edges"):
+            own[:] = self._edges(z, side, place, 0.03 * 20 ** rng.random() * (name == "edges"), rng)
         else:
             own[:] = self._halves(spread)[side] * rng.standard_normal(len(own)) - offset
-            own *= (family == "far") | (np.arange(len(own)) == place)
-        step = step_to_level(self._image(centre.point - inner), self._image(direction), level)
-        return None if step is None else centre.point + step * direction
+            own *= (name == "far") | (np.arange(len(own)) == place)
+        return direction
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        for side in (0, 1):
-            self._stand_at(centre, side)
-        bases = split_bases(centre.warm)
-        found = self._alternate(self._side(index), point, halt)
-        # A short move seldom has several parts.
-        if not self.screen or found.work < LONG_MOVE:
-            return found
-        normals = [lp.normals(basis) for lp, basis in zip(self.lps, bases, strict=True)]
-        if (blend := self._blend(centre.point, normals, found.point)) is not None:
-            better = self._alternate(self._side(index), blend, halt)
-            return better._replace(work=found.work + better.work)
-        return found
-
-    def _stand_at(self, centre: Critical, side: int) -> None:
+    def _stand_at(self, centre: CriticalPoint, side: int) -> None:
         self.lps[side].restart(split_bases(centre.warm)[side], self._halves(centre.point)[side])
 
     def _edges(
-        self, centre: Critical, side: int, place: int, share: float, rng: np.random.Generator
+        self, centre: CriticalPoint, side: int, place: int, share: float, rng: np.random.Generator
     ) -> Floats:
         """The way to the best vertex that leaves one tight constraint, and a share of the others.
 
@@ -110,7 +115,7 @@ class BilinearLandscape(Landscape):
         ray = self.lps[side].minimise(cost + push @ normals)
         return self.lps[side].point() - halves[side] if ray is None else ray
 
-    def _alternate(self, side: int, point: Floats, halt: Halt) -> Critical:
+    def _alternate(self, side: int, point: Floats, halt: Halt) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         halves, value, work = self._halves(point), np.inf, -sum(lp.work for lp in self.lps)
         for turn in range(MOST_TURNS):
@@ -126,19 +131,19 @@ class BilinearLandscape(Landscape):
         found = np.concatenate([lp.point() for lp in self.lps])
         bases = join_bases([lp.basis() for lp in self.lps])
         work += sum(lp.work for lp in self.lps)
-        return Critical(found, self._value(found), self.h(found), bases, work)
+        return CriticalPoint(found, self._value(found), self.h(found), bases, work)
 
     def _test_ray(self, side: int, ray: Floats) -> None:
         """A ray may be due to an infeasible level-surface point: look for a feasible one."""
         other, slopes = self.lps[1 - side], self.pulls[1 - side] @ ray
         slopes[np.abs(slopes) < 1e-12 * self.size] = 0.0
         if other.minimise(slopes) is not None:
-            raise Proof("unbounded")
+            raise Proof(unchecked("unbounded"))
         terms = np.append(self.form.costs[side] * ray, slopes * other.point())
         if terms.sum() < -1e-7 * np.abs(terms).sum():
-            raise Proof("unbounded")
+            raise Proof(unchecked("unbounded"))
 
-    def _blend(self, centre: Floats, normals: list[Any], found: Floats) -> Floats | None:
+    def _child(self, centre: Floats, normals: list[Any], found: Floats) -> Floats | None:
         steps, tight = [], []
         for side, ends in enumerate(zip(self._halves(centre), self._halves(found), strict=True)):
             steps.append(steps_along_edges(normals[side], ends[1] - ends[0]))
@@ -163,7 +168,7 @@ class BilinearLandscape(Landscape):
                 survey(lp, n, SAMPLES) for lp, n in zip(self.lps, self.form.Q.shape, strict=True)
             ]
         except EmptyRegion:
-            raise Proof("infeasible") from None
+            raise Proof(unchecked("infeasible")) from None
         inner, spread = map(np.concatenate, zip(*surveys, strict=True))
         return inner, spread
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pgs.model.disguise import mixing_matrix
 from pgs.problems.bilinear.program import BilinearProgram
-from pgs.problems.vectors import mixing_matrix
 
 
 def hidden_kernels(rng: np.random.Generator, size: int = 50) -> tuple[BilinearProgram, float]:

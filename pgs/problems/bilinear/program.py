@@ -1,20 +1,20 @@
 """The bilinear program as its user states it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, feasibility
 from pgs.model import checks
 from pgs.model.region import Region
 from pgs.options import Options
-from pgs.problems.vectors import feasibility, section
-from pgs.protocol import Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate
+from pgs.protocol import Plan, Problem
+from pgs.theory import Decomposition
 
-FAMILIES = ("edge", "edges", "far")
+DIRECTION_SETS = ("edge", "edges", "far")
 
 
 class Bilinear(NamedTuple):
@@ -57,55 +57,43 @@ class BilinearProgram(Problem):
             checks.inequalities(("B", "b"), B, b, n),
         )
         X, Y = (Region.of(rows, upper=limits, lb=0.0) for rows, limits in (first, second))
-        self._form = Bilinear(costs, checks.sparse_matrix("Q", Q, m, n), (X, Y))
-
-    @classmethod
-    def variant(cls, names: Sequence[str]) -> type[Problem]:
-        from pgs.problems.qp.program import BilinearModel
-
-        return BilinearModel if "constant" in names else cls
+        self.form = Bilinear(costs, checks.sparse_matrix("Q", Q, m, n), (X, Y))
 
     def data(self) -> dict[str, Any]:
-        (c, d), Q, (X, Y) = self._form
+        (c, d), Q, (X, Y) = self.form
         arrays = {"c": c, "Q": Q, "d": d, "A": X.matrix, "a": X.upper, "B": Y.matrix, "b": Y.upper}
         return arrays | {"sense": "min" if self.sign > 0 else "max"}
 
     def plan(self, options: Options) -> Plan:
-        return bilinear_plan(sum(self._form.Q.shape))
+        return bilinear_plan(sum(self.form.Q.shape))
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.bilinear.decomposition import BilinearLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.bilinear.decomposition import BilinearDecomposition
 
-        (c, d), Q, regions = self._form
-        return BilinearLandscape(
+        (c, d), Q, regions = self.form
+        return BilinearDecomposition(
             Bilinear((self.sign * c, self.sign * d), self.sign * Q, regions), options
         )
 
     def solution(self, point: Floats) -> Solution:
-        return dict(zip("xy", np.split(point, [self._form.Q.shape[0]]), strict=True))
+        return dict(zip("xy", np.split(point, [self.form.Q.shape[0]]), strict=True))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        sizes = zip("xy", self._form.Q.shape, strict=True)
+        sizes = zip("xy", self.form.Q.shape, strict=True)
         return {name: checks.vector(name, checks.entry(raw, name), size) for name, size in sizes}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        (c, d), Q, (X, Y) = self._form
+        (c, d), Q, (X, Y) = self.form
         x, y = solution["x"], solution["y"]
         violation = max(X.violation(x), Y.violation(y))
         return feasibility(float(c @ x + x @ (Q @ y) + d @ y), {"violation": violation}, tolerance)
 
-    def title(self) -> str:
-        return "bilinear program in {} + {} variables".format(*self._form.Q.shape)
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [section(name, solution[name]) for name in "xy"]
-
 
 def bilinear_plan(size: int) -> Plan:
     return Plan(
-        directions=dict.fromkeys((*FAMILIES, "axis"), size),
-        tuned=FAMILIES,
+        direction_sets=dict.fromkeys((*DIRECTION_SETS, "axis"), size),
+        default_sets=DIRECTION_SETS,
         levels=(1.0, 1.01, 1.1, 1.5, 4.0),
-        sweep=40 + min(size, 100),
-        patience=10 + size // 10,
+        restart_after=40 + min(size, 100),
+        trial_budget=10 + size // 10,
     )

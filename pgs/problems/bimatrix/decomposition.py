@@ -13,18 +13,19 @@ import itertools
 import numpy as np
 
 from pgs.aliases import Floats, Halt
+from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, bend, joint_payoffs
-from pgs.directions.surfaces import scale_to_level
+from pgs.directions.mixed_strategies import SHIFT, joint_payoffs, perturb
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.model.games import centre_and_scale
 from pgs.options import Options
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
-from pgs.protocol import Critical, Landscape, join_bases, split_bases
+from pgs.theory import CriticalPoint, Trial
 
 MOST_ROUNDS = 1000
 
 
-class BimatrixLandscape(Landscape):
+class BimatrixDecomposition(QuadraticSurfaces):
     def __init__(self, A: Floats, B: Floats, options: Options) -> None:
         self.sizes = A.shape
         self.lps = _best_reply_lp(B.T), _best_reply_lp(A)
@@ -48,37 +49,43 @@ class BimatrixLandscape(Landscape):
         uniform = [self._lifted(side, np.full(n, 1 / n)) for side, n in enumerate(self.sizes)]
         return self.g(np.concatenate(uniform)), float(pure.max()) + SHIFT
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        if number == 0 and self.options.screen and short_paths(*self.lps, halt):
-            return self._critical(1)
-        for lp, size in zip(self.lps, self.sizes, strict=True):
-            lp.restart(pure_basis(lp.shape, int(rng.integers(size)) + 1))
-        side = self._side(number)
-        return self._alternate(side, self.lps[side].values(), halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        halves = [np.eye(1, size + 1, int(rng.integers(size)) + 1)[0] for size in self.sizes]
+        return np.concatenate(halves)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        lap, i = divmod(index, self.sizes[0])
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        if self.options.initial_heuristic and short_paths(*self.lps, trial.halt):
+            return self._critical(1)
+        return super().first_search(trial)
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        lap, i = divmod(trial.index, self.sizes[0])
         picks = i + 1, (i + lap) % self.sizes[1] + 1  # both change from one index to the next
-        direction = centre.point.copy()
-        for side, half in enumerate(self._halves(direction)):
-            if family == "dir3":
+        point = z.point.copy()
+        for side, half in enumerate(self._halves(point)):
+            if trial.direction_set == "dir3":
                 half[1:] = self.lps[1 - side].shape.columns[picks[1 - side], 1:] + 1.0
-            bend(half[1:], family, picks[side] - 1, rng)
-        point = scale_to_level(self.h, direction, level)
-        if point is not None:
-            bounds = [0, self.sizes[0] + 1]  # h does not depend on β and α, so they stay
-            point[bounds] = centre.point[bounds]
+            perturb(half[1:], trial.direction_set, picks[side] - 1, trial.rng)
         return point
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        for lp, basis in zip(self.lps, split_bases(centre.warm), strict=True):
-            lp.restart(basis)
-        side = self._side(index)
-        return self._alternate(side, self._halves(point)[side], halt)
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        point = scale_to_level(self.h, self.perturbed_point(z, trial), level)
+        if point is not None:
+            bounds = [0, self.sizes[0] + 1]  # h does not depend on β and α, so they stay
+            point[bounds] = z.point[bounds]
+        return point
 
-    def _alternate(self, side: int, half: Floats, halt: Halt) -> Critical:
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """As in the paper's §5.3, it sets out from the level-surface point itself."""
+        halves, side = self._halves(x), self._side(trial.index)
+        for k, lp in enumerate(self.lps):
+            if trial.centre:
+                lp.restart(split_bases(trial.centre.warm)[k])
+            else:
+                lp.restart(pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
+        return self._alternate(side, halves[side], trial.halt)
+
+    def _alternate(self, side: int, half: Floats, halt: Halt) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         work = 0
         for turn in itertools.count():
@@ -90,12 +97,12 @@ class BimatrixLandscape(Landscape):
                 break
         return self._critical(work)
 
-    def _critical(self, work: int) -> Critical:
+    def _critical(self, work: int) -> CriticalPoint:
         mixes = [lp.solution()[1:] for lp in self.lps]
         first, second = (self._lifted(side, mix / mix.sum()) for side, mix in enumerate(mixes))
         point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
         value = float(second[0] - first @ self._coupling(1, second))
-        return Critical(point, value, self.h(point), join_bases(bases), work)
+        return CriticalPoint(point, value, self.h(point), join_bases(bases), work)
 
     def _coupling(self, side: int, half: Floats) -> Floats:
         return joint_payoffs(self.lps[side].shape.columns, self.lps[1 - side].shape.rows, half, 1)

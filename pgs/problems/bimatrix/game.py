@@ -11,7 +11,8 @@ from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.games import LEVELS, NEAR, Game
 from pgs.options import Options
-from pgs.protocol import Landscape, Plan
+from pgs.protocol import Plan
+from pgs.theory import Decomposition
 
 
 class BimatrixGame(Game):
@@ -27,7 +28,7 @@ class BimatrixGame(Game):
     """
 
     kind = "bimatrix"
-    methods = ("tuned", "paper")
+    own_methods = ("paper",)
     local_searches = ("alternate", "x", "y")
 
     def __init__(
@@ -47,7 +48,7 @@ class BimatrixGame(Game):
         super().__init__(self.A.shape, players, strategies, title)
 
     def data(self) -> dict[str, Any]:
-        return {"A": self.A, "B": self.B, **self._labels}
+        return {"A": self.A, "B": self.B, **self.names}
 
     def guess(self, options: Options) -> Solution:
         """A pure equilibrium if the screen is on and there is one, else the uniform profile."""
@@ -61,20 +62,20 @@ class BimatrixGame(Game):
         m, n = self.A.shape
         paper = ("dir1", "dir2", "dir3")
         return Plan(
-            directions=dict.fromkeys(NEAR + paper, m * n),
-            tuned=(*NEAR, "dir1"),
-            paper=paper,
+            direction_sets=dict.fromkeys(NEAR + paper, m * n),
+            default_sets=(*NEAR, "dir1"),
+            printed_sets=paper,
             levels=LEVELS,
-            sweep=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
-            patience=2,  # equilibria are many, so moving on pays better than dwelling
+            restart_after=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
+            trial_budget=2,  # equilibria are many, so moving on pays better than dwelling
             gamma_range=self._gamma_range,
             has_root=True,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.bimatrix.decomposition import BimatrixLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.bimatrix.decomposition import BimatrixDecomposition
 
-        return BimatrixLandscape(self.A, self.B, options)
+        return BimatrixDecomposition(self.A, self.B, options)
 
     def solution(self, point: Floats) -> Solution:
         m = len(self.A)
@@ -85,9 +86,9 @@ class BimatrixGame(Game):
         return {0: self.B.T} if player else {1: self.A}
 
     def _gamma_range(self) -> tuple[float, float]:
-        from pgs.problems.bimatrix.decomposition import BimatrixLandscape
+        from pgs.problems.bimatrix.decomposition import BimatrixDecomposition
 
-        return BimatrixLandscape(self.A, self.B, Options()).gamma_range()
+        return BimatrixDecomposition(self.A, self.B, Options()).gamma_range()
 
 
 def pure_equilibrium(A: Floats, B: Floats) -> tuple[int, int] | None:

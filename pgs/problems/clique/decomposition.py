@@ -9,20 +9,21 @@ others. Adding h = 2n·Σ xᵢ²/wᵢ makes either convex, where the weights are
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints
-from pgs.directions.surfaces import scale_to_level
+from pgs.aliases import Floats, Ints
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.jit import kernel
 from pgs.options import Options
 from pgs.problems.clique.colouring import greedy_clique
 from pgs.problems.clique.graph import Bytes, Graph, induced
 from pgs.problems.clique.tabu import tabu
-from pgs.protocol import Critical, Landscape
+from pgs.theory import CriticalPoint, Trial
 
 LONGEST_WALK = 3000  # tabu steps; short walks suit graphs whose best clique is hidden
+FREE_MASS = 3.0  # that a vertex gains where no level decides, as a multiple of the largest
 LARGEST_PART = 1500  # vertices of a sparse graph that one local search sees
 
 
-class CliqueLandscape(Landscape):
+class CliqueDecomposition(QuadraticSurfaces):
     def __init__(self, graph: Graph, options: Options) -> None:
         self.graph, self.options, n = graph, options, len(graph.weights)
         self.weights, self.places = graph.weights / graph.weights.max(), np.full(n, -1)
@@ -40,30 +41,36 @@ class CliqueLandscape(Landscape):
     def h(self, point: Floats) -> float:
         return float(self.rho * point @ (point / self.weights))
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return np.eye(1, len(self.weights), int(rng.integers(len(self.weights))))[0]
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        if not self.options.initial_heuristic or self.whole is not None:
+            return super().first_search(trial)
         point = np.zeros(len(self.weights))
-        screened = number == 0 and self.options.screen and self.whole is None
-        point[greedy_clique(self.graph) if screened else rng.integers(len(point))] = 1.0
-        return self._descend(point, int(rng.integers(2**31)))
+        point[greedy_clique(self.graph)] = 1.0
+        return self.local_search(point, trial)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return self._with_mass(z, FREE_MASS, trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         """Other vertices gain mass, the more the higher the level; then the point is scaled."""
-        members, vertices = np.flatnonzero(centre.point), [index]
-        if family == "near" and len(around := self.graph.around(members[index % len(members)])):
+        return scale_to_level(self.h, self._with_mass(z, np.sqrt(level / z.height), trial), level)
+
+    def _with_mass(self, z: CriticalPoint, share: float, trial: Trial) -> Floats:
+        name, index, rng = trial.direction_set, trial.index, trial.rng
+        members, vertices = np.flatnonzero(z.point), [index]
+        if name == "near" and len(around := self.graph.around(members[index % len(members)])):
             vertices = [rng.choice(around)]
-        elif family == "few" and len(around := self.graph.around(index)):
+        elif name == "few" and len(around := self.graph.around(index)):
             vertices += list(rng.choice(around, 3))
-        direction, share = centre.point.copy(), np.sqrt(level / centre.height) * centre.point.max()
-        direction *= family != "axis"
-        direction[vertices] += share * rng.uniform(0.5, 1.5, len(vertices))
-        return scale_to_level(self.h, direction, level)
+        point = z.point * (name != "axis")
+        point[vertices] += share * z.point.max() * rng.uniform(0.5, 1.5, len(vertices))
+        return point
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self._descend(point, hash((index, point.sum())) % 2**31)
-
-    def _descend(self, point: Floats, seed: int) -> Critical:
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
+        seed = int(trial.rng.integers(2**31))
         part = np.arange(len(point)) if self.whole is not None else self._around(point)
         matrix = self.whole if self.whole is not None else induced(self.graph, part, self.places)
         x, weights = point[part] / self.weights[part], self.weights[part]
@@ -82,7 +89,7 @@ class CliqueLandscape(Landscape):
         )
         members, found = part[inside > 0], np.zeros(len(point))
         found[members] = self.weights[members] / (total := self.weights[members].sum())
-        return Critical(found, 1 / total, self.rho / total)
+        return CriticalPoint(found, 1 / total, self.rho / total)
 
     def _around(self, point: Floats) -> Ints:
         """The point's vertices, and the neighbours that most of its mass is adjacent to."""

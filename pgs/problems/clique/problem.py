@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Solution
+from pgs.certify.certificate import Certificate, unchecked
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.numbering import Numbering
 from pgs.options import Options
-from pgs.problems.vectors import listing
-from pgs.protocol import Bound, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition
 
 if TYPE_CHECKING:
     from pgs.problems.clique.graph import Graph
@@ -52,38 +52,38 @@ class MaxClique(Problem):
             raise InputError("the graph has no vertices")
         edges = checks.sparse_matrix("adjacency", adjacency, n, n).astype(bool)
         upper = sparse.triu(edges + edges.T, 1, "csr")
-        self._edges = sparse.csr_array(upper + upper.T)
-        self._weights = np.ones(n) if weights is None else checks.vector("weights", weights, n)
+        self.edges = sparse.csr_array(upper + upper.T)
+        self.weights = np.ones(n) if weights is None else checks.vector("weights", weights, n)
         self._numbering = Numbering(n, first, names)
-        self._useful = np.flatnonzero(self._weights > 0)  # no other vertex can add weight
+        self._useful = np.flatnonzero(self.weights > 0)  # no other vertex can add weight
 
     def data(self) -> dict[str, Any]:
-        edges = self._edges.astype(np.uint8)
-        return {"adjacency": edges, "weights": self._weights, **self._numbering.data()}
+        edges = self.edges.astype(np.uint8)
+        return {"adjacency": edges, "weights": self.weights, **self._numbering.data()}
 
     def guess(self, options: Options) -> Solution:
         return {"vertices": self._numbering.named(self._useful[:1])}
 
     def plan(self, options: Options) -> Plan:
-        families = ("axis", "vertex", "near", "few")
+        sets = ("axis", "vertex", "near", "few")
         return Plan(
-            directions=dict.fromkeys(families, len(self._useful)),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, len(self._useful)),
+            default_sets=sets,
             levels=(0.5, 1.0, 2.0, 6.0, 30.0),
-            sweep=50 + min(len(self._useful), 400),
-            patience=4,
+            restart_after=50 + min(len(self._useful), 400),
+            trial_budget=4,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.clique.decomposition import CliqueLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.clique.decomposition import CliqueDecomposition
 
-        return CliqueLandscape(self._graph, options)
+        return CliqueDecomposition(self._graph, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def bounds() -> Iterator[Bound]:
             from pgs.problems.clique.colouring import colouring_bound
 
-            yield Bound(-colouring_bound(self._graph), [], 0.0)
+            yield Bound(unchecked(bound=colouring_bound(self._graph)))
 
         return bounds() if options.bound == "auto" else None
 
@@ -96,32 +96,29 @@ class MaxClique(Problem):
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         members = self._numbering.places("vertices", solution["vertices"])
-        missing = (len(members) * (len(members) - 1) - self._edges[members][:, members].nnz) / 2
-        weight, figures = float(self._weights[members].sum()), {"missing edges": missing}
+        missing = (len(members) * (len(members) - 1) - self.edges[members][:, members].nnz) / 2
+        weight, figures = float(self.weights[members].sum()), {"missing edges": missing}
         if missing:
             return Certificate("unsolved", weight, missing, None, figures)
-        whole = (self._weights[members] > 0).sum() == len(members) == len(self._useful)
+        whole = (self.weights[members] > 0).sum() == len(members) == len(self._useful)
         return Certificate(
-            "optimal" if whole else "feasible", weight, 0.0, weight if whole else None, figures
+            "optimal" if whole else "feasible",
+            weight,
+            0.0,
+            weight if whole else None,
+            figures,
+            "every useful vertex is taken" if whole else None,
         )
-
-    def title(self) -> str:
-        weighted = "weighted " * bool((self._weights != 1).any())
-        sizes = f"{len(self._weights):,} vertices, {self._edges.nnz // 2:,} edges"
-        return f"maximum {weighted}clique: {sizes}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [listing("vertices", solution["vertices"])]
 
     @cached_property
     def _graph(self) -> "Graph":
         from pgs.problems.clique.graph import Graph  # loads the compiler
 
-        edges = self._edges[self._useful][:, self._useful]
+        edges = self.edges[self._useful][:, self._useful]
         return Graph(
             edges.indptr.astype(np.int64),
             edges.indices.astype(np.int32),
-            self._weights[self._useful],
+            self.weights[self._useful],
         )
 
 

@@ -11,13 +11,12 @@ from scipy.optimize import Bounds, minimize
 
 from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
-from pgs.directions.strongly_convex import Bowl, BowlLandscape
+from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.jit import kernel
 from pgs.model.functions import F, H
 from pgs.options import Options
 from pgs.problems.control.costs import Cost
-from pgs.protocol import Critical
-from pgs.strategies.base import improves
+from pgs.theory import CriticalPoint, Trial, improves
 
 Functional = Callable[[Floats], tuple[float, Floats]]
 MOST_LINEARISATIONS = 200
@@ -54,7 +53,7 @@ class Process(NamedTuple):
         return _backward(np.ascontiguousarray(self.steps), costate, nothing).ravel()
 
 
-class ControlLandscape(BowlLandscape):
+class ControlDecomposition(ClosedSurfaces):
     """Level-surface points may lie outside the bounds: only the gradient of h is used there."""
 
     def __init__(self, process: Process, lb: Floats, ub: Floats, options: Options) -> None:
@@ -65,32 +64,34 @@ class ControlLandscape(BowlLandscape):
         )
         self.lb, self.ub = np.tile(lb, self.shape[0]), np.tile(ub, self.shape[0])
         self.box = Frame.of_bounds(self.lb, self.ub, self.lb)
-        self.cost, self.bowl = process.functional(F), Bowl(process.functional(H), self.box)
+        self.cost, self.subtracted = (
+            process.functional(F),
+            StronglyConvex(process.functional(H), self.box),
+        )
 
     def g(self, point: Floats) -> float:
         return self.cost(point)[0] + self.h(point)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        costate = rng.standard_normal(len(self.process.x0))
-        return self.descend_from(self._extremal(self.process.response(costate)), halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self._extremal(self.process.response(rng.standard_normal(len(self.process.x0))))
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        z, n = centre.point, len(self.process.x0)
-        if family in ("state", "costate"):
-            axis = (-1.0) ** index * np.eye(1, n, index // 2)[0]
-            aim = self._extremal(
-                self.process.response(axis if family == "state" else rng.standard_normal(n))
-            )
-            return self.bowl.beyond(z, aim - z, level)
-        turned, ends = np.zeros(self.shape), np.sort(rng.integers(self.shape[0], size=2))
-        turned[slice(None) if family == "control" else slice(ends[0], ends[1] + 1), index] = 1.0
-        inward = np.where(z > self.box.inner, -1.0, 1.0) * self.box.spread
-        return self.bowl.beyond(z, turned.ravel() * inward, level)
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        name, index, rng = trial.direction_set, trial.index, trial.rng
+        if name == "costate":
+            return self.random_point(rng)
+        if name == "state":
+            axis = (-1.0) ** index * np.eye(1, len(self.process.x0), index // 2)[0]
+            return self._extremal(self.process.response(axis))
+        switched, ends = np.zeros(self.shape, bool), np.sort(rng.integers(self.shape[0], size=2))
+        switched[slice(None) if name == "control" else slice(ends[0], ends[1] + 1), index] = True
+        inward = np.where(z.point > self.box.inner, -2.0, 2.0) * self.box.spread
+        return z.point + switched.ravel() * inward
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        u, value, work = point, np.inf, 0
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        return self.subtracted.beyond(z.point, self.perturbed_point(z, trial) - z.point, level)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        u, value, work, halt = x, np.inf, 0, trial.halt
         for _ in range(2 if self.screen else MOST_LINEARISATIONS):
             u, steps = self._by_maximum_principle(
                 self._linearised(u), np.clip(u, self.lb, self.ub), halt
@@ -101,13 +102,13 @@ class ControlLandscape(BowlLandscape):
         if self.screen:
             u, steps = self._polished(self.cost, u, halt)
             value, work = self.cost(u)[0], work + steps
-        return Critical(u, value, self.h(u), work=work)
+        return CriticalPoint(u, value, self.h(u), work=work)
 
     def _linearised(self, at: Floats) -> Functional:
-        tangent = self.bowl(at)[1]
+        tangent = self.subtracted(at)[1]
 
         def convex(u: Floats) -> tuple[float, Floats]:
-            (value, slope), (height, rise) = self.cost(u), self.bowl(u)
+            (value, slope), (height, rise) = self.cost(u), self.subtracted(u)
             return value + height - float(tangent @ u), slope + rise - tangent
 
         return convex

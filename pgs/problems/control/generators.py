@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 
 from pgs.aliases import Floats
 from pgs.errors import InputError
+from pgs.model.disguise import mixing_matrix
 from pgs.problems.control.problem import ControlProblem
-from pgs.problems.vectors import mixing_matrix
 
 KNOTS, LARGEST = 21, 200
 

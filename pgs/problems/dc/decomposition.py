@@ -9,14 +9,13 @@ from scipy.optimize import Bounds, minimize
 
 from pgs.aliases import Floats, Halt
 from pgs.convex.shor import r_algorithm
-from pgs.directions.strongly_convex import Bowl, BowlLandscape
+from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.local import smooth
 from pgs.model.functions import Evaluator, F, Functions, G, H
 from pgs.model.region import Region
 from pgs.model.variables import Variables
 from pgs.options import Options
-from pgs.protocol import Critical
-from pgs.strategies.base import improves
+from pgs.theory import CriticalPoint, Trial, improves
 
 FARTHEST = 1e9  # a variable without a bound goes no further
 MOST_STEPS = 300
@@ -24,7 +23,7 @@ SCAN, LARGEST_SCAN = 40, 500  # values tried for each variable, and the most var
 PENALTIES = tuple(10.0**power for power in range(1, 9))
 
 
-class DCLandscape(BowlLandscape):
+class DCDecomposition(ClosedSurfaces):
     def __init__(self, functions: Functions, variables: Variables, options: Options) -> None:
         self.f, self.g_parts, self.h_parts = (functions.evaluator(which) for which in (F, G, H))
         self.equal, self.is_smooth, self.polish = functions.equal, functions.smooth, options.screen
@@ -41,54 +40,56 @@ class DCLandscape(BowlLandscape):
         region = Region.of(sparse.csr_array((0, len(lb))), lb=self.bounds[0], ub=self.bounds[1])
         lower = np.where(self.equal[1:], 0.0, -np.inf)
         self.exact = smooth.Smooth(self.f, lower, np.zeros(len(lower)), region, self.box.spread)
-        self.bowl = Bowl(self._subtracted, self.box, self.bounds)
+        self.subtracted = StronglyConvex(self._subtracted, self.box, self.bounds)
 
     def g(self, point: Floats) -> float:
         return float(self.f(point)[0][0]) + self.h(point)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        first = None if number else self.first
-        found = self.descend_from(self.box.draw(rng) if first is None else first, halt)
-        if number or not self.polish or len(self.equal) > 1 or len(found.point) > LARGEST_SCAN:
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self.box.draw(rng)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        first = self.random_point(trial.rng) if self.first is None else self.first
+        found = self.local_search(first, trial)
+        if not self.polish or len(self.equal) > 1 or len(found.point) > LARGEST_SCAN:
             return found
-        while (better := self._scanned(found, rng, halt)) is not None:
+        while (better := self._scanned(found, trial)) is not None:
             found = better
         return found
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        turned = self.box.turned(centre.point, family, index, rng)
-        return self.bowl.towards(self.box.inner + turned, level)
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return self.box.inner + self.box.perturbed(z.point, trial)
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        return self.subtracted.towards(self.perturbed_point(z, trial), level)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         """Every other one under constraints begins with the survey's variant (3.2).
 
         That seeks the most nearly feasible point among those no worse than the centre.
         """
-        variant = len(self.equal) > 1 and not centre.violation and hash(point.sum()) % 2
-        return self._descend(point, centre.value if variant else -np.inf, halt)
+        z, floor = trial.centre, -np.inf
+        if z and len(self.equal) > 1 and not z.violation and trial.rng.random() < 0.5:
+            floor = z.value
+        return self._descend(np.clip(x, *self.bounds), floor, trial.halt)
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        return self._descend(np.clip(point, *self.bounds), -np.inf, halt)
-
-    def _scanned(self, found: Critical, rng: np.random.Generator, halt: Halt) -> Critical | None:
+    def _scanned(self, found: CriticalPoint, trial: Trial) -> CriticalPoint | None:
         """The screen: try values across each variable's range in turn, then descend."""
         x, least = found.point.copy(), found.value
         # Evenly spaced from a random offset, with one past each end, to land on a bound.
-        places = (np.arange(-1, SCAN + 1)[:, None] + rng.random(len(x))) * 2 / SCAN - 1
+        places = (np.arange(-1, SCAN + 1)[:, None] + trial.rng.random(len(x))) * 2 / SCAN - 1
         trials = np.clip(self.box.inner + self.box.spread * places, *self.bounds)
-        for i in (i for i in range(len(x)) if not halt()):
+        for i in (i for i in range(len(x)) if not trial.halt()):
             best = x[i]
-            for trial in trials[:, i]:
-                x[i] = trial
+            for candidate in trials[:, i]:
+                x[i] = candidate
                 if improves(value := self.f(x)[0][0], least):
-                    best, least = trial, value
+                    best, least = candidate, value
             x[i] = best
-        better = self.descend_from(x, halt) if least < found.value else found
+        better = self.local_search(x, trial) if least < found.value else found
         return better if better.value < found.value - 1e-6 * (1 + abs(found.value)) else None
 
-    def _descend(self, x: Floats, floor: float, halt: Halt) -> Critical:
+    def _descend(self, x: Floats, floor: float, halt: Halt) -> CriticalPoint:
         """Linearise h and solve the convex problem, again and again; or once, and then polish."""
         work, penalty, before = 0, 0, (np.inf, np.inf)
         with np.errstate(all="ignore"):
@@ -113,7 +114,7 @@ class DCLandscape(BowlLandscape):
                 x, steps = self._polished(x, halt)
                 work += steps
             violation, value = self.exact.judge(x)
-            return Critical(
+            return CriticalPoint(
                 x, min(value, 1e300), self.h(x), work=work, violation=min(violation, 1e100)
             )
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.lowering import lowered
 from pgs.bounds.quadratic import relaxation_bounds
+from pgs.certify.certificate import Certificate, feasibility
 from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.formulas.parse import parse_comparison, parse_expression
@@ -19,9 +20,8 @@ from pgs.model.functions import Function, Functions
 from pgs.model.parts import ConvexParts
 from pgs.model.variables import Variables
 from pgs.options import Options
-from pgs.problems.vectors import feasibility, section
-from pgs.protocol import Bound, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition
 
 
 class DCProgram(Problem):
@@ -46,17 +46,17 @@ class DCProgram(Problem):
         sense: str = "min",
         start: ArrayLike | Mapping[str, float] | None = None,
     ) -> None:
-        self._variables, self.sign = Variables(variables, start), checks.sign(sense)
+        self.variables, self.sign = Variables(variables, start), checks.sign(sense)
         if isinstance(constraints, str | ConvexParts):
             constraints = [constraints]
         if not isinstance(constraints, list | tuple):
             raise InputError("constraints must be a list")
-        self._given = [objective, *constraints]
-        self.is_code = any(isinstance(each, ConvexParts) for each in self._given)
+        self.given = [objective, *constraints]
+        self.is_code = any(isinstance(each, ConvexParts) for each in self.given)
 
-        graph, places, functions = self._variables.graph(), self._variables.places, []
+        graph, places, functions = self.variables.graph(), self.variables.places, []
         splitter = Splitter(graph)
-        for k, given in enumerate(self._given):
+        for k, given in enumerate(self.given):
             name = f"constraints[{k - 1}]" if k else "objective"
             if isinstance(given, ConvexParts):
                 functions.append(Function.of_parts(given, name, flipped=not k and self.sign < 0))
@@ -73,53 +73,46 @@ class DCProgram(Problem):
         self._functions = Functions(graph, functions)
 
     def data(self) -> dict[str, Any]:
-        texts = ["Python" if isinstance(each, ConvexParts) else str(each) for each in self._given]
-        data = {"objective": texts[0], "constraints": texts[1:], **self._variables.data()}
+        texts = ["Python" if isinstance(each, ConvexParts) else str(each) for each in self.given]
+        data = {"objective": texts[0], "constraints": texts[1:], **self.variables.data()}
         if self.is_code:
-            values = map(self._functions.plainly, self._variables.probes())
+            values = map(self._functions.plainly, self.variables.probes())
             data["python_values"] = [f"{value:.9g}" for each in values for value in each]
         return data | {"sense": "min" if self.sign > 0 else "max"}
 
     def plan(self, options: Options) -> Plan:
-        n = len(self._variables)
+        n = len(self.variables)
         return Plan(
-            directions=dict.fromkeys(coordinates.FAMILIES, n),
-            tuned=coordinates.FAMILIES,
+            direction_sets=dict.fromkeys(coordinates.DIRECTION_SETS, n),
+            default_sets=coordinates.DIRECTION_SETS,
             levels=coordinates.LEVELS,
-            sweep=40 + min(30 * n, 3000),
-            patience=10 + 15 * n,
+            restart_after=40 + min(30 * n, 3000),
+            trial_budget=10 + 15 * n,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.dc.decomposition import DCLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.dc.decomposition import DCDecomposition
 
-        return DCLandscape(self._functions, self._variables, options)
+        return DCDecomposition(self._functions, self.variables, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         functions = self._functions
         polynomials = None if self.is_code else expand(functions.graph, functions.roots(0))
         if polynomials is None or sum(map(len, polynomials)) > 50_000:
             return None
-        variables = self._variables
+        variables = self.variables
         program = lowered(polynomials, functions.equal[1:].tolist(), variables.lb, variables.ub)
         return relaxation_bounds(self, program, len(variables), options, halt)
 
     def solution(self, point: Floats) -> Solution:
-        return self._variables.solution(point)
+        return self.variables.solution(point)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self._variables.read_solution(raw)
+        return self.variables.read_solution(raw)
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        inside, outside = self._variables.nearest(solution["x"])
+        inside, outside = self.variables.nearest(solution["x"])
         values = self._functions.plainly(inside)
         broken = np.where(self._functions.equal, np.abs(values), values)[1:]
         violation = broken.max(initial=outside) if np.isfinite(values).all() else np.inf
         return feasibility(self.sign * float(values[0]), {"violation": float(violation)}, tolerance)
-
-    def title(self) -> str:
-        size, constraints = len(self._variables), len(self._given) - 1
-        return f"d.c. program: {size:,} variables, {constraints:,} constraints"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [section("x", solution["x"], self._variables.names)]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt
-from pgs.directions.surfaces import scale_to_level
+from pgs.aliases import Floats
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.jit import kernel
 from pgs.options import Options
-from pgs.protocol import Critical, Landscape
+from pgs.theory import CriticalPoint, Trial
 
 MOST_STEPS = 3000
 NEGLIGIBLE = 1e-10  # an amplitude; the steps pass over the sites that have no more
@@ -27,7 +27,7 @@ class Chain(NamedTuple):
     k: Floats
 
 
-class DNALandscape(Landscape):
+class DNADecomposition(QuadraticSurfaces):
     def __init__(self, chain: Chain, options: Options) -> None:
         self.chain, self.screen, self.size = chain, options.screen, len(chain.k)
 
@@ -38,30 +38,34 @@ class DNALandscape(Landscape):
     def h(self, point: Floats) -> float:
         return float(self.chain.k @ point**2 / 2)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        """The screen takes a few steps from every site, and goes on from the best of them."""
-        if number or not self.screen:
-            return self.descend_from(self._bump(int(rng.integers(self.size)), rng), halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self._bump(int(rng.integers(self.size)), rng)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """The initial heuristic takes a few steps from every site, and goes on from the best."""
+        if not self.screen:
+            return super().first_search(trial)
         finalists = np.argsort(_from_every_site(self.chain))[: max(10, FINALISTS**2 // self.size)]
-        best = self.descend_from(np.full(self.size, 1 / self.size), halt)
-        for site in (site for site in finalists.tolist() if not halt()):
-            found = self.descend_from(np.eye(1, self.size, site)[0], halt)
+        best = self.local_search(np.full(self.size, 1 / self.size), trial)
+        for site in (site for site in finalists.tolist() if not trial.halt()):
+            found = self.local_search(np.eye(1, self.size, site)[0], trial)
             best = found if found.value < best.value else best
         return best
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        if family == "shift":
-            direction = np.roll(centre.point, rng.choice((-1, 1)) * round(30 ** rng.random()))
-        else:
-            direction = self._bump(index, rng) + (family == "blend") * rng.random() * centre.point
-        return scale_to_level(self.h, direction, level)
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        name, rng = trial.direction_set, trial.rng
+        if name == "shift":
+            return np.roll(z.point, rng.choice((-1, 1)) * round(30 ** rng.random()))
+        charges = self._bump(trial.index, rng) + (name == "blend") * rng.random() * z.point
+        return charges / charges.sum()
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        return scale_to_level(self.h, self.perturbed_point(z, trial), level)
+
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         x = np.sqrt(point / point.sum())
         steps = _descend(self.chain, x, point.copy(), MOST_STEPS)[1]
-        return Critical(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
+        return CriticalPoint(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
 
     def _bump(self, site: int, rng: np.random.Generator) -> Floats:
         bump = np.maximum(0.0, 30 ** rng.random() - np.abs(np.arange(self.size) - site))

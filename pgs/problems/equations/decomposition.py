@@ -4,20 +4,19 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.convex.shor import r_algorithm
-from pgs.directions.coordinates import FAMILIES, Frame
-from pgs.directions.strongly_convex import Bowl, BowlLandscape
+from pgs.directions.coordinates import DIRECTION_SETS, Frame
+from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.local.newton import newton
 from pgs.model.variables import Variables
 from pgs.options import Options
 from pgs.problems.equations.residuals import Convex, Evaluator
-from pgs.protocol import Critical
-from pgs.strategies.base import improves
+from pgs.theory import CriticalPoint, Trial, improves
 
 LINEARISATIONS = 10
 LARGEST_STRETCHED = 2000  # variables: the r-algorithm keeps a dense matrix
 
 
-class EquationLandscape(BowlLandscape):
+class EquationDecomposition(ClosedSurfaces):
     def __init__(
         self, evaluate: Evaluator, convex: Convex, variables: Variables, options: Options
     ) -> None:
@@ -27,47 +26,56 @@ class EquationLandscape(BowlLandscape):
         self.box = Frame(
             np.where(np.isinf(variables.lb) & np.isinf(variables.ub), 0.0, inner), spread
         )
-        self.bowl = Bowl(convex, self.box, self.bounds)
+        self.subtracted = StronglyConvex(convex, self.box, self.bounds)
 
     def g(self, point: Floats) -> float:
         return self._value(point) + self.h(point)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        first = None if number else self.first
-        return self.descend_from(self.box.draw(rng) if first is None else first, halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self.box.draw(rng)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        z, n = centre.point, len(centre.point)
-        if family in FAMILIES:
-            return self.bowl.towards(self.box.inner + self.box.turned(z, family, index, rng), level)
-        direction = np.eye(1, n, index)[0]
-        if family == "r2":  # a column of the Hessian of H, from the anchor
-            column = self.bowl(np.clip(self.bowl.anchor + direction, *self.bounds))[1]
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        first = self.random_point(trial.rng) if self.first is None else self.first
+        return self.local_search(first, trial)
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        if trial.direction_set in DIRECTION_SETS:
+            return self.box.inner + self.box.perturbed(z.point, trial)
+        return z.point + self._printed_direction(trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        if trial.direction_set in DIRECTION_SETS:
+            return self.subtracted.towards(self.perturbed_point(z, trial), level)
+        direction = self._printed_direction(trial)
+        if level < z.height / 2:
+            return self.subtracted.towards(self.subtracted.anchor + direction, level)
+        return self.subtracted.beyond(z.point, direction, level)
+
+    def _printed_direction(self, trial: Trial) -> Floats:
+        n, name = len(self.box.inner), trial.direction_set
+        direction = np.eye(1, n, trial.index)[0]
+        if name == "r2":  # a column of the Hessian of H, from the anchor
+            column = self.subtracted(np.clip(self.subtracted.anchor + direction, *self.bounds))[1]
             direction = column / (np.abs(column).max() or 1.0)
-        elif family != "r1":
-            direction = np.where(np.arange(n) < index * (family == "r3"), -1.0, 1.0)
-        direction *= rng.choice((-1, 1)) * self.box.spread
-        if level < centre.height / 2:
-            return self.bowl.towards(self.bowl.anchor + direction, level)
-        return self.bowl.beyond(z, direction, level)
+        elif name != "r1":
+            direction = np.where(np.arange(n) < trial.index * (name == "r3"), -1.0, 1.0)
+        return direction * trial.rng.choice((-1, 1)) * self.box.spread
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        x = np.clip(point, *self.bounds)
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        x, halt = np.clip(x, *self.bounds), trial.halt
         with np.errstate(all="ignore"):
             for _ in range(0 if self.screen or len(x) > LARGEST_STRETCHED else LINEARISATIONS):
                 before, x = self._value(x), self._solve_linearised(x, halt)
                 if not improves(self._value(x), 0.99 * before):
                     break
             x, steps = newton(self.evaluate, x, *self.bounds, halt)
-            return Critical(x, self._value(x), self.h(x), work=steps)
+            return CriticalPoint(x, self._value(x), self.h(x), work=steps)
 
     def _solve_linearised(self, at: Floats, halt: Halt) -> Floats:
-        tangent = self.bowl(at)[1]
+        tangent = self.subtracted(at)[1]
 
         def convex(x: Floats) -> tuple[float, Floats]:
-            (values, derive), (height, slope) = self.evaluate(x), self.bowl(x)
+            (values, derive), (height, slope) = self.evaluate(x), self.subtracted(x)
             value = np.abs(values).sum() + height - tangent @ x
             return value, np.sign(values) @ derive() + slope - tangent
 

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, root
 from pgs.directions import coordinates
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.variables import Variables
 from pgs.options import Options
 from pgs.problems.equations.residuals import Code, Formulas, Quadratics
-from pgs.problems.vectors import section
-from pgs.protocol import Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Status
+from pgs.protocol import Plan, Problem
+from pgs.theory import Decomposition
 
 
 class EquationSystem(Problem):
@@ -31,7 +31,6 @@ class EquationSystem(Problem):
     """
 
     kind = "equations"
-    measure = "residual"
     default_tolerance = 1e-8
     seeks_zero = True
 
@@ -51,57 +50,48 @@ class EquationSystem(Problem):
         if jacobian is not None and not callable(equations):
             raise InputError("jacobian goes with equations that are a Python function")
         self._named = variables is not None
-        self._variables = Variables(variables if self._named else _size(C, start), start)
-        self._residuals: Code | Formulas | Quadratics
+        self.variables = Variables(variables if self._named else _size(C, start), start)
+        self.residuals: Code | Formulas | Quadratics
         if callable(equations):
-            self._residuals, self.is_code = Code(equations, jacobian, self._variables), True
+            self.residuals, self.is_code = Code(equations, jacobian, self.variables), True
         elif equations is None:
-            self._residuals = Quadratics(C, b, d, len(self._variables))
+            self.residuals = Quadratics(C, b, d, len(self.variables))
         else:
             texts = [equations] if isinstance(equations, str) else equations
             if not isinstance(texts, list | tuple) or not texts:
                 raise InputError("equations must be a list of formulas")
-            self._residuals = Formulas(texts, self._variables)
+            self.residuals = Formulas(texts, self.variables)
 
     def data(self) -> dict[str, Any]:
         unnamed = {} if self._named else {"variables": None}
-        return self._variables.data() | unnamed | self._residuals.data()
+        return self.variables.data() | unnamed | self.residuals.data()
 
     def plan(self, options: Options) -> Plan:
-        n, families = len(self._variables), ("r1", "r2", "r3", "flat", *coordinates.FAMILIES)
+        n, sets = len(self.variables), ("r1", "r2", "r3", "flat", *coordinates.DIRECTION_SETS)
         return Plan(
-            directions=dict.fromkeys(families, n),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, n),
+            default_sets=sets,
             levels=(1e-5, 1e-3, *coordinates.LEVELS),
-            sweep=60 + min(5 * n, 300),
-            patience=7,
+            restart_after=60 + min(5 * n, 300),
+            trial_budget=7,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.equations.decomposition import EquationLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.equations.decomposition import EquationDecomposition
 
-        return EquationLandscape(*self._residuals.compiled(), self._variables, options)
+        return EquationDecomposition(*self.residuals.compiled(), self.variables, options)
 
     def solution(self, point: Floats) -> Solution:
-        return self._variables.solution(point)
+        return self.variables.solution(point)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self._variables.read_solution(raw)
+        return self.variables.read_solution(raw)
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        inside, outside = self._variables.nearest(solution["x"])
-        residual = float(np.abs(self._residuals.plainly(inside)).max())
+        inside, outside = self.variables.nearest(solution["x"])
+        residual = float(np.abs(self.residuals.plainly(inside)).max())
         worst = max(residual, outside) if np.isfinite(residual) else np.inf
-        status: Status = "optimal" if worst <= tolerance else "unsolved"
-        return Certificate(status, residual, worst, 0.0, {"outside its bounds": outside})
-
-    def title(self) -> str:
-        return (
-            f"system of {self._residuals.count:,} equations in {len(self._variables):,} variables"
-        )
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [section("x", solution["x"], self._variables.names)]
+        return root(residual, worst, worst <= tolerance, {"outside its bounds": outside})
 
 
 def _size(C: Any, start: Any) -> int:

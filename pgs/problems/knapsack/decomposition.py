@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats
+from pgs.certify.certificate import unchecked
 from pgs.convex.solvers import warm_solver
-from pgs.directions.binary import CubeLandscape
+from pgs.directions.binary import FREE_STEP, BinaryRelaxation, inward
 from pgs.model.region import Region
 from pgs.options import Options
 from pgs.problems.knapsack.swaps import Core, swaps
-from pgs.protocol import Critical, Proof
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial
 
 CORE = 56  # items that the swaps may change
 STEPS = 3000
@@ -26,11 +28,11 @@ def prices(c: Floats, A: Any, b: Floats) -> Floats:
     sizes, unit = Region.of(A).row_sizes(), np.abs(c).max() or 1.0
     found = linprog(-c / unit, A / sizes[:, None], b / sizes, bounds=(0, 1), method="highs-ds")
     if found.status == 2:
-        raise Proof("infeasible")
+        raise Proof(unchecked("infeasible"))
     return 0 * b if found.status else np.maximum(-found.ineqlin.marginals, 0) * unit / sizes
 
 
-class KnapsackLandscape(CubeLandscape):
+class KnapsackDecomposition(BinaryRelaxation):
     def __init__(self, c: Floats, A: Any, b: Floats, options: Options) -> None:
         self.c, self.A, self.b, self.screen = c, A.toarray(), b, options.screen
         region, duals = Region.of(A, upper=b, lb=0.0, ub=1.0), prices(c, A, b)
@@ -47,23 +49,30 @@ class KnapsackLandscape(CubeLandscape):
     def g(self, point: Floats) -> float:
         return self.mu * len(point) / 4 - float(self.c @ point)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        return self._descend(rng.random(len(self.c)) if number else 0.5 + 0 * self.c, rng)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return rng.random(len(self.c))
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        if family == "blend":
-            offset = rng.random() ** 2 * (centre.point - 0.5) + rng.random(len(self.c)) - 0.5
-        else:
-            order = self._by_doubt(rng, 1.0)
-            taken, outer = centre.point[order] > 0, max(level, centre.height * (1 + 1e-9))
-            turned = self.across(centre.point, outer, rng, order[taken], order[~taken])
-            offset = (centre.point if turned is None else turned) - 0.5
-        return 0.5 + offset * np.sqrt(level / self.h(0.5 + offset))
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        return self.local_search(self.home[1], trial)
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self._descend(point, np.random.default_rng(hash((index, point.sum())) % 2**63))
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        if trial.direction_set == "blend":
+            return trial.rng.random() ** 2 * (z.point - 0.5) + self.random_point(trial.rng)
+        return z.point + FREE_STEP * self._inward(z, trial.rng)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        if trial.direction_set == "blend":
+            point = self.perturbed_point(z, trial)
+        else:  # a surface inside the corners is reached by way of one just outside them
+            outer = max(level, z.height * (1 + 1e-9))
+            beyond = self.across(z.point, self._inward(z, trial.rng), outer)
+            point = z.point if beyond is None else beyond
+        return 0.5 + (point - 0.5) * np.sqrt(level / self.h(point))
+
+    def _inward(self, z: CriticalPoint, rng: np.random.Generator) -> Floats:
+        order = self._by_doubt(rng, 1.0)
+        taken = z.point[order] > 0
+        return inward(z.point, rng, order[taken], order[~taken])
 
     def _by_doubt(self, rng: np.random.Generator, noise: float) -> Any:
         """The items, beginning with those that the LP is least sure of."""
@@ -71,10 +80,13 @@ class KnapsackLandscape(CubeLandscape):
             (self.reduced + 0.1 * self.mu) * np.exp(noise * rng.standard_normal(len(self.c)))
         )
 
-    def _descend(self, point: Floats, rng: np.random.Generator) -> Critical:
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         self.lp.restart(*self.home)
-        self.lp.minimise(-self.c - 2 * self.mu * (point - 0.5))
-        x = np.round(self.lp.point())
+        self.lp.minimise(-self.c - 2 * self.mu * (y - 0.5))
+        return self.lp.point()
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        x, rng = np.round(x), trial.rng
         order = self._by_doubt(rng, 0.3)
         doubted = np.abs(x - self.home[1])[order] > 1e-9
         core = order[np.argsort(~doubted, kind="stable")[: max(CORE, doubted.sum() + CORE // 2)]]
@@ -85,4 +97,4 @@ class KnapsackLandscape(CubeLandscape):
         excess = (
             np.maximum(self.A @ x - self.b - 1e-12 * (np.abs(self.A) @ x), 0) @ self.row_weights
         )
-        return Critical(x, -float(self.c @ x), self.h(x), violation=float(excess))
+        return CriticalPoint(x, -float(self.c @ x), self.h(x), violation=float(excess))

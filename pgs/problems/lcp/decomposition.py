@@ -12,20 +12,22 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Floats, Halt
+from pgs.certify.certificate import unchecked
 from pgs.convex.complementary import complementary_point
 from pgs.convex.solvers import warm_solver
-from pgs.directions.surfaces import scale_to_level, step_to_level
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
 from pgs.model.region import EmptyRegion, Region
 from pgs.options import Options
 from pgs.problems.lcp.screens import lemke, newton
-from pgs.protocol import Critical, Landscape, Proof
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial
 
 MOST_STEPS = 30
 SOLVED = 1e-10
 NEARLY_SOLVED = 1e-5
 
 
-class LcpLandscape(Landscape):
+class LcpDecomposition(QuadraticSurfaces):
     def __init__(self, M: Any, q: Floats, options: Options) -> None:
         self.region, self.screen = Region.of(-M, upper=q, lb=0.0), options.screen
         self.M, self.q = M.toarray() if M.nnz > 0.1 * len(q) ** 2 else M, q
@@ -39,46 +41,64 @@ class LcpLandscape(Landscape):
         x, w = np.split(point, 2)
         return float((x - w) @ (x - w) / 4)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        n = len(self.q)
-        try:
-            self.lp.reset()
-            weights = rng.exponential(size=2 * n) if number else np.ones(2 * n)
-            found = self._descend(weights, halt)
-            if number == 0 and self.screen and found.value > SOLVED:
-                return self._screened(found, halt)
-        except EmptyRegion:
-            raise Proof("infeasible") from None
-        return found
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return rng.exponential(size=2 * len(self.q))
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        x, w = np.split(centre.point, 2)
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        found = self.local_search(np.ones(2 * len(self.q)), trial)
+        try:
+            return (
+                self._screened(found, trial.halt) if self.screen and found.value > SOLVED else found
+            )
+        except EmptyRegion:
+            raise Proof(unchecked("infeasible")) from None
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        if trial.direction_set == "far":
+            return self.random_point(trial.rng)
+        u, direction = np.subtract(*np.split(z.point, 2)), self._direction(z, trial)
+        return self._moved(z, direction, 2 * np.abs(u).max() / (np.abs(direction).max() or 1.0))
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        if trial.direction_set == "far":
+            return scale_to_level(self.h, self.random_point(trial.rng), level)
+        u, direction = np.subtract(*np.split(z.point, 2)), self._direction(z, trial)
+        step = step_to_level(u, direction, level)
+        return None if step is None else self._moved(z, direction, step)
+
+    def _direction(self, z: CriticalPoint, trial: Trial) -> Floats:
+        """A change of u = x − w."""
+        (x, w), name, rng = np.split(z.point, 2), trial.direction_set, trial.rng
         u, direction = x - w, np.zeros(len(x))
-        if family == "far":
-            return scale_to_level(self.h, rng.exponential(size=2 * len(x)), level)
-        if family == "jitter":
+        if name == "jitter":
             direction = rng.standard_normal(len(x))
             direction -= u * (direction @ u) / (u @ u or 1.0) * (len(x) > 1)
-        elif family == "shrink":
+        elif name == "shrink":
             direction[u <= u.max() * 10 ** rng.uniform(-2, 0)] = -1.0
         else:
-            broken = np.flatnonzero(x * w > SOLVED)
-            chosen = [broken[index % len(broken)] if family == "broken" and len(broken) else index]
-            chosen += list(rng.integers(len(x), size=4 * (family == "few")))
+            broken, index = np.flatnonzero(x * w > SOLVED), trial.index
+            chosen = [broken[index % len(broken)] if name == "broken" and len(broken) else index]
+            chosen += list(rng.integers(len(x), size=4 * (name == "few")))
             direction[chosen] = np.where(u[chosen] > 0, -1.0, 1.0)
-        step = step_to_level(u, direction, level)
-        if step is None:
-            return None
-        u, shared = u + step * direction, np.minimum(x, w) * (direction == 0)
+        return direction
+
+    @staticmethod
+    def _moved(z: CriticalPoint, direction: Floats, step: float) -> Floats:
+        x, w = np.split(z.point, 2)
+        u, shared = x - w + step * direction, np.minimum(x, w) * (direction == 0)
         return np.append(np.maximum(u, 0) + shared, np.maximum(-u, 0) + shared)
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        self.lp.restart(centre.warm, centre.point[: len(self.q)])
-        return self._descend(point, halt)
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        try:
+            if trial.centre:
+                self.lp.restart(trial.centre.warm, trial.centre.point[: len(self.q)])
+            else:
+                self.lp.reset()
+        except EmptyRegion:
+            raise Proof(unchecked("infeasible")) from None
+        return self._descend(x, trial.halt)
 
-    def _descend(self, point: Floats, halt: Halt) -> Critical:
+    def _descend(self, point: Floats, halt: Halt) -> CriticalPoint:
         """Conditional gradients on x·w. Solutions are vertices, so the best vertex counts."""
         lp, work, best = self.lp, self.lp.work, None
         x, w = np.split(point, 2)
@@ -98,7 +118,7 @@ class LcpLandscape(Landscape):
             best = self._better(best, newton(self.M, self.q, best.point[: len(x)], 2))
         return best._replace(work=lp.work - work)
 
-    def _screened(self, found: Critical, halt: Halt) -> Critical:
+    def _screened(self, found: CriticalPoint, halt: Halt) -> CriticalPoint:
         """Methods that settle whole classes of matrix, and an enumeration for small problems."""
         pairs = np.arange(len(self.q))
         screens: list[Callable[[], Floats | None]] = [
@@ -111,12 +131,12 @@ class LcpLandscape(Landscape):
                 return better
         return found
 
-    def _better(self, found: Critical, x: Floats | None) -> Critical:
+    def _better(self, found: CriticalPoint, x: Floats | None) -> CriticalPoint:
         """x in place of `found`, if it is a solution."""
         if x is None or not np.abs(np.minimum(x, self.M @ x + self.q)).max() <= 10 * SOLVED:
             return found
         return self._critical(np.maximum(x, 0.0), found.warm)._replace(value=0.0, work=found.work)
 
-    def _critical(self, x: Floats, basis: Any) -> Critical:
+    def _critical(self, x: Floats, basis: Any) -> CriticalPoint:
         point = np.append(x, np.maximum(self.M @ x + self.q, 0.0))
-        return Critical(point, float(x @ point[len(x) :]), self.h(point), basis)
+        return CriticalPoint(point, float(x @ point[len(x) :]), self.h(point), basis)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, root
 from pgs.model import checks
 from pgs.model.region import Region
 from pgs.options import Options
-from pgs.problems.vectors import section
-from pgs.protocol import Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate, Status
+from pgs.protocol import Plan, Problem
+from pgs.theory import Decomposition
 
 
 class LCP(Problem):
@@ -25,7 +25,6 @@ class LCP(Problem):
     """
 
     kind = "lcp"
-    measure = "residual"
     default_tolerance = 1e-8
     derived = ("w",)
     seeks_zero = True
@@ -41,20 +40,20 @@ class LCP(Problem):
         return self._with_w(np.zeros(len(self.q)))
 
     def plan(self, options: Options) -> Plan:
-        families = ("flip", "broken", "few", "shrink", "jitter", "far")
+        sets = ("flip", "broken", "few", "shrink", "jitter", "far")
         return Plan(
-            directions=dict.fromkeys(families, len(self.q)),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, len(self.q)),
+            default_sets=sets,
             levels=(1.0, 1.02, 1.1, 1.4, 2.0),
-            sweep=100 + 5 * len(self.q),
-            patience=4,
+            restart_after=100 + 5 * len(self.q),
+            trial_budget=4,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.lcp.decomposition import LcpLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.lcp.decomposition import LcpDecomposition
 
         x_unit, w_units = self._units
-        return LcpLandscape(
+        return LcpDecomposition(
             self.M.multiply((x_unit / w_units)[:, None]).tocsr(), self.q / w_units, options
         )
 
@@ -70,14 +69,7 @@ class LCP(Problem):
         w = self.M @ x + self.q
         residual = float(np.abs(np.minimum(x, w)).max())
         relative = float(np.abs(np.minimum(x / x_unit, w / w_units)).max())
-        status: Status = "optimal" if relative <= tolerance else "unsolved"
-        return Certificate(status, residual, residual, 0.0, {"residual / data": relative})
-
-    def title(self) -> str:
-        return f"linear complementarity problem of size {len(self.q)}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [section(name, solution[name]) for name in "xw"]
+        return root(residual, residual, relative <= tolerance, {"residual / data": relative})
 
     def _with_w(self, x: Floats) -> Solution:
         return {"x": x, "w": self.M @ x + self.q}

@@ -11,16 +11,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pgs.aliases import Floats, Halt, Ints
-from pgs.directions.binary import CubeLandscape
+from pgs.certify.certificate import unchecked
+from pgs.directions.binary import FREE_STEP, BinaryRelaxation, inward
 from pgs.options import Options
 from pgs.problems.median.network import Network
 from pgs.problems.median.swaps import Service, descend
-from pgs.protocol import Critical, Proof
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial
 
 TRIES_AT_ONCE = 20_000
 
 
-class MedianLandscape(CubeLandscape):
+class MedianDecomposition(BinaryRelaxation):
     def __init__(self, network: Network, p: int, options: Options) -> None:
         self.network, self.p, self.size = network, p, len(network.site_starts) - 1
         self.mu = float(np.abs(network.costs).max()) * len(network.unserved) / p or 1.0
@@ -35,17 +37,24 @@ class MedianLandscape(CubeLandscape):
         cost = taken @ net.costs + (1 - shares[net.starts[1:] - 1]) @ net.unserved
         return float(cost) + self.mu * self.size / 4
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        found = self.descend_from(rng.random(self.size), halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return rng.random(self.size)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        found = super().first_search(trial)
         if found.violation and self._parts() > self.p:
-            raise Proof("infeasible")
+            raise Proof(unchecked("infeasible"))
         return found
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return z.point + FREE_STEP * self._direction(z.point, trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        return self.across(z.point, self._direction(z.point, trial), level)
+
+    def _direction(self, z: Floats, trial: Trial) -> Floats:
         """Sites open near site `index`; others close, near it or anywhere."""
-        net, z = self.network, centre.point
+        net, index, rng = self.network, trial.index, trial.rng
         served = net.clients[net.site_starts[index] : net.site_starts[index + 1]]
         client = (
             served[net.site_costs[net.site_starts[index] :][: len(served)].argmin()]
@@ -56,11 +65,14 @@ class MedianLandscape(CubeLandscape):
         closed = near[z[near] == 0]
         opening = rng.permutation(closed[: 2 + 3 * self.size // self.p])
         closing = near[z[near] > 0]
-        if family == "far" or not len(closing):
+        if trial.direction_set == "far" or not len(closing):
             closing = rng.choice(np.flatnonzero(z), min(self.p, 12), replace=False)
-        return self.across(z, level, rng, opening, closing) if len(opening) else None
+        return inward(z, rng, opening, closing) if len(opening) else 0 * z
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
+        centre, halt = trial.centre, trial.halt
+        if centre is None:
+            return self._from_nothing(point, halt)
         medians = np.flatnonzero(centre.point)
         if self._centre is None or not np.array_equal(self._centre[0], medians):
             self._centre = medians.copy(), Service.at(self.network, medians)
@@ -72,7 +84,7 @@ class MedianLandscape(CubeLandscape):
             self._centre[1].copy(), medians, wanted, np.zeros(self.size, bool), halt
         )
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+    def _from_nothing(self, point: Floats, halt: Halt) -> CriticalPoint:
         medians = np.argpartition(-point, self.p - 1)[: self.p]
         return self._descend(
             Service.at(self.network, medians), medians, medians, np.ones(self.size, bool), halt
@@ -80,13 +92,13 @@ class MedianLandscape(CubeLandscape):
 
     def _descend(
         self, service: Service, medians: Ints, wanted: Ints, waiting: NDArray[np.bool_], halt: Halt
-    ) -> Critical:
+    ) -> CriticalPoint:
         work = tried = descend(self.network, service, medians, wanted, waiting, TRIES_AT_ONCE)
         while tried == TRIES_AT_ONCE and not halt():
             work += (tried := descend(self.network, service, medians, medians, waiting, tried))
         missed = (service.home == self.size) & self.network.complete
         value, height = float(service.paid[~missed].sum()), self.mu * self.size / 4
-        return Critical(
+        return CriticalPoint(
             service.is_open.astype(float),
             value,
             height,

@@ -9,16 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from pgs.aliases import Floats, Halt, Ints, Solution
+from pgs.certify.certificate import Certificate, unchecked
 from pgs.directions import binary
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.numbering import Numbering
 from pgs.options import Options
 from pgs.problems.median.costs import Matrix, Points
-from pgs.problems.vectors import listing
-from pgs.protocol import Bound, Landscape, Plan, Problem, Section
-from pgs.report.panels import Panel, Series
-from pgs.search.result import Certificate
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition, Trial, descend
 
 if TYPE_CHECKING:
     from pgs.problems.median.network import Network
@@ -53,108 +52,84 @@ class PMedian(Problem):
             raise InputError("a p-median problem needs p, and either costs or points")
         if points is not None and preferences is not None:
             costs, points = cdist(*[checks.matrix("points", points)] * 2), None
-        self._costs = Matrix(costs, preferences) if points is None else Points(points)
-        clients, sites = self._costs.shape
-        self._p, self._numbering = checks.whole("p", p, 1, sites), Numbering(sites, first)
-        self._demands = (
+        self.costs = Matrix(costs, preferences) if points is None else Points(points)
+        clients, sites = self.costs.shape
+        self.p, self.numbering = checks.whole("p", p, 1, sites), Numbering(sites, first)
+        self.demands = (
             np.ones(clients) if demands is None else checks.vector("demands", demands, clients)
         )
-        checks.require_not_negative("demands", self._demands)
+        checks.require_not_negative("demands", self.demands)
         self._networks: dict[bool, Network] = {}
         self._lock = Lock()
 
     def data(self) -> dict[str, Any]:
-        own = {"p": self._p, "demands": self._demands, "first": self._numbering.first}
-        return self._costs.data() | own
+        own = {"p": self.p, "demands": self.demands, "first": self.numbering.first}
+        return self.costs.data() | own
 
     def plan(self, options: Options) -> Plan:
-        sites, families = self._costs.shape[1], ("near", "far")
+        sites, sets = self.costs.shape[1], ("near", "far")
         return Plan(
-            directions=dict.fromkeys(families, sites),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, sites),
+            default_sets=sets,
             levels=binary.levels(sites),
-            sweep=50 + min(sites, 10 * self._p),
-            patience=10 + 2 * self._p,
+            restart_after=50 + min(sites, 10 * self.p),
+            trial_budget=10 + 2 * self.p,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.median.decomposition import MedianLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.median.decomposition import MedianDecomposition
 
-        return MedianLandscape(self._network(for_bound=False), self._p, options)
+        return MedianDecomposition(self._network(for_bound=False), self.p, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def bounds() -> Iterator[Bound]:
             from pgs.problems.median.lagrangian import rounds
 
-            landscape = self.landscape(options)
-            for value, opened, seconds in rounds(self._network(for_bound=True), self._p, halt):
-                yield Bound(value, [landscape.descend_from(opened, halt)], seconds)
+            dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
+            for value, opened, seconds in rounds(self._network(for_bound=True), self.p, halt):
+                witness = unchecked("infeasible" if value == np.inf else "unsolved", float(value))
+                yield Bound(witness, [descend(dc, opened, trial)], seconds)
 
         return bounds() if options.bound in ("auto", "lagrangian") else None
 
     def solution(self, point: Floats) -> Solution:
         medians = np.flatnonzero(point)
-        if isinstance(self._costs, Points) and self._is_thinned():
-            medians = self._costs.centred(medians, self._demands)
+        if isinstance(self.costs, Points) and self._is_thinned():
+            medians = self.costs.centred(medians, self.demands)
         return self._assigned(medians)
 
     def _is_thinned(self) -> bool:
-        return isinstance(self._costs, Points) and self._costs.is_thinned(self._p)
+        return isinstance(self.costs, Points) and self.costs.is_thinned(self.p)
 
     def _assigned(self, medians: Ints) -> Solution:
-        sites = self._costs.assign(medians)[0]
-        assignment = np.where(sites < 0, -1, sites + self._numbering.first)
-        return {"medians": self._numbering.named(medians), "assignment": assignment.tolist()}
+        sites = self.costs.assign(medians)[0]
+        assignment = np.where(sites < 0, -1, sites + self.numbering.first)
+        return {"medians": self.numbering.named(medians), "assignment": assignment.tolist()}
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        medians = self._numbering.places("medians", checks.entry(raw, "medians"))
-        if len(medians) != self._p:
-            raise InputError(f"the solution has {len(medians)} medians, but p is {self._p}")
+        medians = self.numbering.places("medians", checks.entry(raw, "medians"))
+        if len(medians) != self.p:
+            raise InputError(f"the solution has {len(medians)} medians, but p is {self.p}")
         return self._assigned(np.sort(medians))
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        sites, paid = self._costs.assign(self._numbering.places("medians", solution["medians"]))
+        sites, paid = self.costs.assign(self.numbering.places("medians", solution["medians"]))
         cost, unserved = (
-            float(self._demands[sites >= 0] @ paid[sites >= 0]),
+            float(self.demands[sites >= 0] @ paid[sites >= 0]),
             float((sites < 0).sum()),
         )
         figures = {"clients without a site": unserved}
         if unserved:
             return Certificate("unsolved", cost, unserved, None, figures)
-        forced = self._p == self._numbering.size
+        forced = self.p == self.numbering.size
         return Certificate(
-            "optimal" if forced else "feasible", cost, 0.0, cost if forced else None, figures
+            "optimal" if forced else "feasible",
+            cost,
+            0.0,
+            cost if forced else None,
+            figures,
+            "every site is open" if forced else None,
         )
-
-    def title(self) -> str:
-        (clients, sites), choosy = self._costs.shape, self._costs.preferences is not None
-        sizes = f"{self._p:,} of {sites:,} sites for {clients:,} clients"
-        return f"p-median{' with preferences' * choosy}: {sizes}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        unserved = [
-            i + self._numbering.first for i, site in enumerate(solution["assignment"]) if site < 0
-        ]
-        return [
-            listing("medians", solution["medians"]),
-            *[listing("clients without a site", unserved)] * bool(unserved),
-        ]
-
-    def picture(self, solution: Solution) -> list[Panel]:
-        medians = self._numbering.places("medians", solution["medians"])
-        sites = self._costs.assign(medians)[0]
-        loads = np.bincount(sites[sites >= 0], self._demands[sites >= 0], self._numbering.size)
-        panels = [
-            Panel("Demand served", [Series("bars", solution["medians"], loads[medians])], "median")
-        ]
-        if isinstance(self._costs, Points) and self._costs.points.shape[1] >= 2:
-            x, y = self._costs.points.T[:2]
-            threads = [np.column_stack((v, v[sites], v + np.nan)).ravel() for v in (x, y)]
-            series = [Series("threads", threads[0], threads[1]), Series("dots", x, y, "clients")]
-            panels.insert(
-                0, Panel("Medians", [*series, Series("stars", x[medians], y[medians], "medians")])
-            )
-        return panels
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_networks": {}, "_lock": None}
@@ -166,12 +141,12 @@ class PMedian(Problem):
         """Built once, since the search and the bound can share it and it may be large."""
         from pgs.problems.median.network import Network  # loads the compiler
 
-        preferences = None if for_bound else self._costs.preferences
+        preferences = None if for_bound else self.costs.preferences
         thin = not for_bound and self._is_thinned()
         with self._lock:
             if (key := preferences is None and not thin) not in self._networks:
-                table = self._costs.table(self._p, thin)
+                table = self.costs.table(self.p, thin)
                 self._networks[key] = Network.of(
-                    table, self._numbering.size, self._demands, preferences
+                    table, self.numbering.size, self.demands, preferences
                 )
             return self._networks[key]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.problems.polymatrix.game import Payoffs
+
+Payoffs = dict[tuple[int, int], Floats]
 
 
 class Blocks:

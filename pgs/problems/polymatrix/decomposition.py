@@ -11,20 +11,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, bend, joint_payoffs
-from pgs.directions.surfaces import scale_to_level
+from pgs.directions.mixed_strategies import SHIFT, joint_payoffs, perturb
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.model.games import centre_and_scale
 from pgs.options import Options
-from pgs.problems.polymatrix.blocks import Blocks
-from pgs.problems.polymatrix.game import Payoffs
-from pgs.protocol import Critical, Landscape
+from pgs.problems.polymatrix.blocks import Blocks, Payoffs
+from pgs.theory import CriticalPoint, Trial
 
 MOST_STEPS = 12
 
 
-class PolymatrixLandscape(Landscape):
+class PolymatrixDecomposition(QuadraticSurfaces):
     def __init__(self, payoffs: Payoffs, sizes: Sequence[int], options: Options) -> None:
         self.blocks = blocks = Blocks(_standardised(payoffs), sizes)
         self.players = len(sizes)
@@ -49,39 +48,38 @@ class PolymatrixLandscape(Landscape):
         images[self.blocks.owner, np.arange(len(x))] = 0.0
         return float(np.vdot(images, images) / 4)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+    def random_point(self, rng: np.random.Generator) -> Floats:
         x = np.zeros(len(self.blocks.owner))
         x[self.blocks.starts + rng.integers(self.blocks.sizes)] = 1.0
-        return self._descend(self._stand_at_pure(x), halt)
-
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        direction = centre.point.copy()
-        for player, mix in enumerate(self.blocks.split(direction[self.players :])):
-            chosen = player == self.blocks.owner[index]
-            pick = index - self.blocks.starts[player] if chosen else rng.integers(len(mix))
-            bend(mix, family, int(pick), rng)
-        point = scale_to_level(self.h, direction, level)
-        if point is not None:
-            point[: self.players] = centre.point[: self.players]
-        return point
-
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        self.lp.restart(centre.warm)
-        return self._descend(point, halt)
-
-    def _stand_at_pure(self, x: Floats) -> Floats:
-        shape, players = self.lp.shape, self.players
-        earnings = self.blocks.split(self.blocks.matrix @ x - shape.rhs[players:])
-        replies = self.blocks.starts + [each.argmax() for each in earnings]
-        first = np.arange(players)
-        self.lp.restart(
-            np.concatenate((np.flatnonzero(x) + players, first, first, replies + players))
-        )
         return self.blocks.lifted(x)
 
-    def _descend(self, point: Floats, halt: Halt) -> Critical:
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        point, index, rng = z.point.copy(), trial.index, trial.rng
+        for player, mix in enumerate(self.blocks.split(point[self.players :])):
+            chosen = player == self.blocks.owner[index]
+            pick = index - self.blocks.starts[player] if chosen else rng.integers(len(mix))
+            perturb(mix, trial.direction_set, int(pick), rng)
+        return point
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        point = scale_to_level(self.h, self.perturbed_point(z, trial), level)
+        if point is not None:
+            point[: self.players] = z.point[: self.players]
+        return point
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        self.lp.restart(trial.centre.warm if trial.centre else self._pure_basis(x))
+        return self._descend(x, trial.halt)
+
+    def _pure_basis(self, point: Floats) -> Ints:
+        """The basis of the pure profile in which each player plays its likeliest strategy."""
+        blocks, players, first = self.blocks, self.players, np.arange(self.players)
+        played = blocks.starts + [mix.argmax() for mix in blocks.split(point[players:])]
+        earnings = blocks.split(blocks.matrix[:, played].sum(axis=1) - self.lp.shape.rhs[players:])
+        replies = blocks.starts + [each.argmax() for each in earnings]
+        return np.concatenate((played + players, first, first, replies + players))
+
+    def _descend(self, point: Floats, halt: Halt) -> CriticalPoint:
         """Conditional gradients: solve the LP linearised at the point, and step towards its vertex.
 
         Equilibria are vertices, so the best vertex on the way is the answer. The paper's local
@@ -110,7 +108,7 @@ class PolymatrixLandscape(Landscape):
             )
         assert best is not None
         found = blocks.lifted(blocks.normalised(best[2][self.players :]))
-        return Critical(found, blocks.value(found), self.h(found), best[1], work)
+        return CriticalPoint(found, blocks.value(found), self.h(found), best[1], work)
 
 
 def _standardised(payoffs: Payoffs) -> Payoffs:

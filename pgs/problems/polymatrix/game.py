@@ -13,9 +13,9 @@ from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.games import LEVELS, NEAR, Game
 from pgs.options import Options
-from pgs.protocol import Landscape, Plan
-
-Payoffs = dict[tuple[int, int], Floats]
+from pgs.problems.polymatrix.blocks import Payoffs
+from pgs.protocol import Plan
+from pgs.theory import Decomposition
 
 _KEY = re.compile(r"A_(\d{1,9})_(\d{1,9})")
 MOST_STRATEGIES = 20_000  # of all players together: the search holds a dense square of them
@@ -67,28 +67,28 @@ class PolymatrixGame(Game):
         return cls({name: value for name, value in data.items() if name not in labels}, **labels)
 
     def data(self) -> dict[str, Any]:
-        return {f"A_{i}_{j}": matrix for (i, j), matrix in self.payoffs.items()} | self._labels
+        return {f"A_{i}_{j}": matrix for (i, j), matrix in self.payoffs.items()} | self.names
 
     def guess(self, options: Options) -> Solution:
-        return self._profile([np.full(size, 1 / size) for size in self._sizes])
+        return self._profile([np.full(size, 1 / size) for size in self.sizes])
 
     def plan(self, options: Options) -> Plan:
         return Plan(
-            directions=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self._sizes)),
-            tuned=(*NEAR, "dir1"),
+            direction_sets=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self.sizes)),
+            default_sets=(*NEAR, "dir1"),
             levels=LEVELS,
-            sweep=10 * sum(self._sizes),
-            patience=2,
+            restart_after=10 * sum(self.sizes),
+            trial_budget=2,
             has_root=True,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.polymatrix.decomposition import PolymatrixLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.polymatrix.decomposition import PolymatrixDecomposition
 
-        return PolymatrixLandscape(self.payoffs, self._sizes, options)
+        return PolymatrixDecomposition(self.payoffs, self.sizes, options)
 
     def solution(self, point: Floats) -> Solution:
-        mixes = np.split(point[len(self._sizes) :], np.cumsum(self._sizes)[:-1])
+        mixes = np.split(point[len(self.sizes) :], np.cumsum(self.sizes)[:-1])
         return self._profile([mix / mix.sum() for mix in mixes])
 
     def _opponents(self, player: int) -> dict[int, Floats]:

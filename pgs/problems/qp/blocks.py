@@ -1,19 +1,22 @@
 """A quadratic program that is disjoint bilinear, searched as such."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats
+from pgs.directions.surfaces import QuadraticSurfaces
 from pgs.model.bilinear import find_blocks
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.options import Options
-from pgs.problems.bilinear.decomposition import BilinearLandscape
+from pgs.problems.bilinear.decomposition import BilinearDecomposition
 from pgs.problems.bilinear.program import Bilinear
-from pgs.protocol import Critical, Landscape
+from pgs.theory import CriticalPoint, Trial
 
 
-class BlockLandscape(Landscape):
-    """The bilinear landscape, whose points list one block and then the other, in x's own order."""
+class BlockDecomposition(QuadraticSurfaces):
+    """The bilinear decomposition, which lists one block and then the other, in the order of x."""
 
     def __init__(self, program: Quadratic, options: Options) -> None:
         Q, c, self._constant, whole, _ = program
@@ -24,7 +27,7 @@ class BlockLandscape(Landscape):
             Region(whole.matrix[i][:, j], whole.lower[i], whole.upper[i], whole.lb[j], whole.ub[j])
             for i, j in zip(rows, (first, second), strict=True)
         )
-        self._inner = BilinearLandscape(
+        self._inner = BilinearDecomposition(
             Bilinear((c[first], c[second]), Q[first][:, second], (X, Y)), options
         )
         self._there = np.append(first, second)
@@ -36,25 +39,28 @@ class BlockLandscape(Landscape):
     def h(self, point: Floats) -> float:
         return self._inner.h(point[self._there])
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        return self._outward(self._inner.start(number, rng, halt))
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self._inner.random_point(rng)[self._back]
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        return self._outward(self._inner.descend_from(point[self._there], halt))
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        return self._outward(self._inner.first_search(trial))
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        point = self._inner.level_point(self._inward(centre), level, family, index, rng)
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return self._inner.perturbed_point(self._inward(z), trial)[self._back]
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        point = self._inner.level_point(self._inward(z), level, trial)
         return None if point is None else point[self._back]
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self._outward(
-            self._inner.local_search(point[self._there], self._inward(centre), index, halt)
-        )
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        inner = replace(trial, centre=trial.centre and self._inward(trial.centre))
+        return self._outward(self._inner.local_search(x[self._there], inner))
 
-    def _inward(self, found: Critical) -> Critical:
+    def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
+        return self._outward(self._inner.crossover(self._inward(z), self._inward(u), trial))
+
+    def _inward(self, found: CriticalPoint) -> CriticalPoint:
         return found._replace(point=found.point[self._there], value=found.value - self._constant)
 
-    def _outward(self, found: Critical) -> Critical:
+    def _outward(self, found: CriticalPoint) -> CriticalPoint:
         return found._replace(point=found.point[self._back], value=found.value + self._constant)

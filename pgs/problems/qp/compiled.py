@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints
+from pgs.aliases import Floats, Ints
 from pgs.directions.coordinates import Frame
 from pgs.jit import kernel
-from pgs.problems.qp.decompositions import QuadraticLandscape
-from pgs.protocol import Critical
+from pgs.problems.qp.decompositions import QuadraticDecomposition
+from pgs.theory import CriticalPoint, Trial
 
 MOST_SWEEPS = 3000
 TABU_WORK = 2e6
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     diagonal: Floats
 
 
-class CompiledLandscape(QuadraticLandscape):
+class CompiledDecomposition(QuadraticDecomposition):
     """Exact minimisation along one coordinate at a time; on a simplex, along one edge."""
 
     @cached_property
@@ -40,21 +40,26 @@ class CompiledLandscape(QuadraticLandscape):
         Q = self.program.Q
         return Rows(Q.indptr.astype(np.int64), Q.indices.astype(np.int64), Q.data, Q.diagonal())
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        """A few sweeps on f + ½Σ ridge·(x − y)². On a simplex, y is only brought back to it."""
         Q, c, _, region, _ = self.program
-        rows, ridge, n = self._rows, self.rho / self.frame.spread**2, len(c)
-        x = np.clip(point, region.lb, region.ub)
+        x, ridge = np.clip(y, region.lb, region.ub), self.rho / self.frame.spread**2
         if len(region.lower):
-            x = x * self.frame.inner.sum() / x.sum() if x.any() else self.frame.inner.copy()
+            return x * self.frame.inner.sum() / x.sum() if x.any() else self.frame.inner.copy()
+        _along_axes(self._rows, ridge, region.lb, region.ub, x, Q @ x + c + ridge * (x - y), 3)
+        return x
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        Q, c, _, region, _ = self.program
+        rows, none, work = self._rows, np.zeros(len(c)), 1
+        if len(region.lower):
             return self.critical(x, _along_edges(rows, x, Q @ x + c))
-        # First the problem linearised at the point: f + ½Σ ridge·(x − point)².
-        work = _along_axes(rows, ridge, region.lb, region.ub, x, Q @ x + c + ridge * (x - point), 3)
-        if self.options.screen:
-            steps = int(min(10 * n, TABU_WORK / n))
-            work += _along_axes(rows, 0 * ridge, region.lb, region.ub, x, Q @ x + c, 10)
+        if self.options.polishing:
+            steps = int(min(10 * len(c), TABU_WORK / len(c)))
+            work += _along_axes(rows, none, region.lb, region.ub, x, Q @ x + c, 10)
             work += _tabu(rows, region.lb, region.ub, x, Q @ x + c, steps)
-        work += _along_axes(rows, 0 * ridge, region.lb, region.ub, x, Q @ x + c, MOST_SWEEPS)
-        return self.critical(x, work + 1)
+        work += _along_axes(rows, none, region.lb, region.ub, x, Q @ x + c, MOST_SWEEPS)
+        return self.critical(x, work)
 
 
 @kernel

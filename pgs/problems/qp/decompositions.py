@@ -5,49 +5,30 @@
 where ρ is large enough to make f + h convex, and `inner` is a point inside the region.
 """
 
-from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats
+from pgs.certify.certificate import unchecked
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.conic import solve_qp
 from pgs.convex.solvers import survey, warm_solver
 from pgs.directions.coordinates import Frame
-from pgs.directions.surfaces import scale_to_level
+from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local import smooth
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion
 from pgs.options import Options
-from pgs.problems.qp.program import LARGEST_DENSE
-from pgs.protocol import Critical, Landscape, Proof
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial
+
+LARGEST_DENSE = 1500  # variables, for the active-set method
 
 
-def landscape_for(program: Quadratic, structure: str, options: Options) -> Landscape:
-    if structure == "bilinear" and options.method != "eqr":
-        from pgs.problems.qp.blocks import BlockLandscape
-
-        return BlockLandscape(program, options)
-    if options.method == "eqr":
-        from pgs.problems.qp.eqr import RegularisedLandscape
-
-        return RegularisedLandscape(program, options)
-    if structure in ("box", "simplex"):
-        from pgs.problems.qp.compiled import CompiledLandscape
-
-        return CompiledLandscape(program, options)
-    chosen = {
-        "convex": ConvexLandscape,
-        "polyhedral": PolyhedralLandscape,
-        "general": GeneralLandscape,
-    }
-    return chosen[structure](program, options)  # type: ignore[abstract]
-
-
-class QuadraticLandscape(Landscape):
+class QuadraticDecomposition(QuadraticSurfaces):
     def __init__(self, program: Quadratic, options: Options) -> None:
         self.program, self.options = program, options
 
@@ -59,7 +40,7 @@ class QuadraticLandscape(Landscape):
         try:
             inner, spread = survey(warm_solver(region), len(region.lb), pairs=4)
         except EmptyRegion:
-            raise Proof("infeasible") from None
+            raise Proof(unchecked("infeasible")) from None
         return Frame(inner, spread)
 
     @cached_property
@@ -78,24 +59,22 @@ class QuadraticLandscape(Landscape):
     def h(self, point: Floats) -> float:
         return self.rho * self.frame.square(point - self.frame.inner)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
-        return self.descend_from(self.frame.draw(rng), halt)
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self.frame.draw(rng)
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        direction = self.frame.turned(centre.point, family, index, rng)
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        return self.frame.inner + self.frame.perturbed(z.point, trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        direction = self.frame.perturbed(z.point, trial)
         offset = scale_to_level(self.frame.square, direction, level / self.rho)
         return None if offset is None else self.frame.inner + offset
 
-    @abstractmethod
-    def descend_from(self, point: Floats, halt: Halt) -> Critical: ...
-
-    def critical(self, x: Floats, work: float, **more: Any) -> Critical:
-        return Critical(x, self.program.value(x), self.h(x), work=work, **more)
+    def critical(self, x: Floats, work: float, **more: Any) -> CriticalPoint:
+        return CriticalPoint(x, self.program.value(x), self.h(x), work=work, **more)
 
 
-class PolyhedralLandscape(QuadraticLandscape):
+class PolyhedralDecomposition(QuadraticDecomposition):
     """The linearised problem, then an active-set method on the objective itself."""
 
     @cached_property
@@ -105,30 +84,28 @@ class PolyhedralLandscape(QuadraticLandscape):
         convex.reset()
         return convex, ActiveSetQP(region, Q), (convex.basis(), convex.point())
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self._descend(point, (centre.warm, centre.point), halt)
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        (convex, own, first), z = self._solvers, trial.centre
+        convex.work = own.work = 0
+        convex.restart(*((z.warm, z.point) if z else first))
+        convex.minimise(self.program.c - self.rho * y / self.frame.spread**2, trial.halt)
+        return convex.point()
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        return self._descend(point, self._solvers[2], halt)
-
-    def _descend(self, point: Floats, home: tuple[Any, Floats], halt: Halt) -> Critical:
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         convex, own, _ = self._solvers
-        work = -convex.work - own.work
-        convex.restart(*home)
-        convex.minimise(self.program.c - self.rho * point / self.frame.spread**2, halt)
-        own.restart(convex.basis(), convex.point())
-        check_ray(self.program, own.minimise(self.program.c, halt))
-        return self.critical(own.point(), work + convex.work + own.work, warm=own.basis())
+        own.restart(convex.basis(), x)
+        check_ray(self.program, own.minimise(self.program.c, trial.halt))
+        return self.critical(own.point(), convex.work + own.work, warm=own.basis())
 
 
-class ConvexLandscape(QuadraticLandscape):
+class ConvexDecomposition(QuadraticDecomposition):
     """One solve is the whole search."""
 
     @cached_property
     def frame(self) -> Frame:
         return Frame(np.zeros(len(self.program.c)), np.ones(len(self.program.c)))
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         Q, c, _, region, _ = self.program
         try:
             if len(c) > LARGEST_DENSE or not Q.nnz:
@@ -136,15 +113,19 @@ class ConvexLandscape(QuadraticLandscape):
             else:  # it ends exactly on a face, so that the tangent there proves it
                 solver = ActiveSetQP(region.scaled(), Q)
                 solver.reset()
-                x = solver.point() if solver.minimise(c, halt) is None else solve_qp(region, Q, c)
+                x = (
+                    solver.point()
+                    if solver.minimise(c, trial.halt) is None
+                    else solve_qp(region, Q, c)
+                )
         except EmptyRegion:
-            raise Proof("infeasible") from None
+            raise Proof(unchecked("infeasible")) from None
         if x is None:
-            raise Proof("unbounded")
+            raise Proof(unchecked("unbounded"))
         return self.critical(x, 1)
 
 
-class GeneralLandscape(QuadraticLandscape):
+class GeneralDecomposition(QuadraticDecomposition):
     """Quadratic constraints, or too many variables for dense algebra."""
 
     @cached_property
@@ -164,8 +145,8 @@ class GeneralLandscape(QuadraticLandscape):
         curved = np.isin(np.arange(n), every.entries()[1])
         return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread, curved)
 
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
-        x, work = smooth.descend(self.smooth, point, self.options.screen, halt)
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        x, work = smooth.descend(self.smooth, x, self.options.polishing, trial.halt)
         return self.critical(x, work, violation=self.smooth.judge(x)[0])
 
 
@@ -174,5 +155,5 @@ def check_ray(program: Quadratic, ray: Floats | None) -> None:
     if ray is None:
         return
     if ray @ (program.Q @ ray) <= 1e-14 * abs(program.Q).max() * (ray @ ray):
-        raise Proof("unbounded")
+        raise Proof(unchecked("unbounded"))
     raise FloatingPointError("the objective is too badly scaled to follow")

@@ -10,17 +10,17 @@ for the least d at which r‖z‖² = d. The level-surface point chooses the shi
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats
 from pgs.local import smooth
 from pgs.model.region import Region
-from pgs.problems.qp.decompositions import GeneralLandscape
-from pgs.protocol import Critical
+from pgs.problems.qp.decompositions import GeneralDecomposition
+from pgs.theory import CriticalPoint, Trial
 
 HALVINGS = 6
 
 
-class RegularisedLandscape(GeneralLandscape):
-    def descend_from(self, point: Floats, halt: Halt) -> Critical:
+class RegularisedDecomposition(GeneralDecomposition):
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         own, (inner, spread), n = self.smooth, self.frame, len(point)
         shift, region = 2 * inner - point, own.region  # the far side of the shift is the point's
         above, below = np.isfinite(own.upper), np.isfinite(own.lower)
@@ -65,16 +65,16 @@ class RegularisedLandscape(GeneralLandscape):
         for _ in range(HALVINGS + 6):
             upper = np.full(len(rows), d)
             convex = smooth.Smooth(functions, -np.inf * upper, upper, space, np.append(spread, 1.0))
-            extended, steps = smooth.slsqp(convex, best, halt)
+            extended, steps = smooth.slsqp(convex, best, trial.halt)
             violation, value = convex.judge(extended)
             if violation < 1e-6 and -r * value >= d * (1 - 1e-6):
                 high, best = d, extended
             else:
                 low = d
             d, work = min((low + high) / 2, 2 * d), work + steps
-            if halt() or high - low < high * 2.0**-HALVINGS < np.inf:
+            if trial.halt() or high - low < high * 2.0**-HALVINGS < np.inf:
                 break
-        found = super().descend_from(best[:n], halt)
+        found = super().local_search(best[:n], trial)
         return found._replace(work=found.work + work)
 
     def _curvatures(self) -> Floats:

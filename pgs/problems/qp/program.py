@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
+from pgs.certify.certificate import Certificate, feasibility, unchecked
 from pgs.convex import highs
 from pgs.directions import coordinates
 from pgs.errors import InputError
@@ -20,11 +21,15 @@ from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
 from pgs.model.region import EmptyRegion, Region
 from pgs.options import Options
 from pgs.problems.bilinear.program import bilinear_plan
-from pgs.problems.vectors import feasibility, section
-from pgs.protocol import Bound, Landscape, Plan, Problem, Section
-from pgs.search.result import Certificate
-
-LARGEST_DENSE = 1500
+from pgs.problems.qp.blocks import BlockDecomposition
+from pgs.problems.qp.decompositions import (
+    LARGEST_DENSE,
+    ConvexDecomposition,
+    GeneralDecomposition,
+    PolyhedralDecomposition,
+)
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition
 
 
 class QuadraticProgram(Problem):
@@ -41,7 +46,7 @@ class QuadraticProgram(Problem):
 
     kind = "qp"
     labels = ("names",)
-    methods = ("tuned", "eqr")
+    own_methods = ("eqr",)
 
     def __init__(
         self,
@@ -72,7 +77,7 @@ class QuadraticProgram(Problem):
         equations, sides = checks.inequalities(("Aeq", "beq"), Aeq, beq, n)
         lower = np.append(np.full(len(limits), -np.inf), checks.vector("beq", sides, len(sides)))
         bounds = checks.limits("lb", lb, n, -np.inf), checks.limits("ub", ub, n, np.inf)
-        self._program = Quadratic(
+        self.program = Quadratic(
             self.sign * sparse.csr_array(square + square.T) / 2,
             self.sign * cost,
             self.sign * float(checks.vector("constant", constant, 1)[0]),
@@ -81,7 +86,7 @@ class QuadraticProgram(Problem):
         )
 
     def data(self) -> dict[str, Any]:
-        Q, c, constant, region, rows = self._program
+        Q, c, constant, region, rows = self.program
         equal = region.lower == region.upper
         quadratic = {f"quadratic_{name}": value for name, value in rows._asdict().items()}
         return (quadratic if len(rows.lower) else {}) | {
@@ -101,7 +106,7 @@ class QuadraticProgram(Problem):
     @cached_property
     def structure(self) -> str:
         """convex, box, simplex, bilinear, polyhedral or general: it decides the local search."""
-        Q, c, _, region, rows = self._program
+        Q, c, _, region, rows = self.program
         if len(rows.lower):
             return "general"
         if is_convex(Q):
@@ -121,25 +126,40 @@ class QuadraticProgram(Problem):
         if self.structure == "bilinear" and options.method != "eqr":
             return bilinear_plan(n)
         plan = Plan(
-            directions=dict.fromkeys(coordinates.FAMILIES, n),
-            tuned=coordinates.FAMILIES,
+            direction_sets=dict.fromkeys(coordinates.DIRECTION_SETS, n),
+            default_sets=coordinates.DIRECTION_SETS,
             levels=coordinates.LEVELS,
-            sweep=1 if self.structure == "convex" else 30 + min(3 * n, 300),
-            patience=5 + n // 2,
+            restart_after=1 if self.structure == "convex" else 30 + min(3 * n, 300),
+            trial_budget=5 + n // 2,
         )
         if self.structure == "box" and options.screen:  # the tabu walk covers what is near
-            return replace(plan, tuned=("axes", "far"), levels=(0.02, 0.1, 0.5), patience=10)
+            return replace(
+                plan, default_sets=("axes", "far"), levels=(0.02, 0.1, 0.5), trial_budget=10
+            )
         return plan
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.qp.decompositions import landscape_for
+    def decomposition(self, options: Options) -> Decomposition:
+        program, structure = self.program, self.structure
+        if options.method == "eqr":
+            from pgs.problems.qp.eqr import RegularisedDecomposition
 
-        return landscape_for(self._program, self.structure, options)
+            return RegularisedDecomposition(program, options)
+        if structure == "bilinear":
+            return BlockDecomposition(program, options)
+        if structure in ("box", "simplex"):
+            from pgs.problems.qp.compiled import CompiledDecomposition  # loads the compiler
+
+            return CompiledDecomposition(program, options)
+        if structure == "convex":
+            return ConvexDecomposition(program, options)
+        if structure == "polyhedral":
+            return PolyhedralDecomposition(program, options)
+        return GeneralDecomposition(program, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         if options.bound == "auto" and (self.structure == "convex" or options.method == "eqr"):
             return None
-        return relaxation_bounds(self, self._program, len(self._names), options, halt)
+        return relaxation_bounds(self, self.program, len(self._names), options, halt)
 
     def solution(self, point: Floats) -> Solution:
         return {"x": point, "names": self._names}
@@ -148,7 +168,7 @@ class QuadraticProgram(Problem):
         return self.solution(checks.vector("x", checks.entry(raw, "x"), len(self._names)))
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        program, x = self._program, solution["x"]
+        program, x = self.program, solution["x"]
         rows, value = program.rows, program.value(x)
         violation = program.region.violation(x)
         if len(rows.lower):
@@ -160,19 +180,13 @@ class QuadraticProgram(Problem):
         certificate = feasibility(self.sign * value, {"violation": violation}, tolerance)
         if self.structure != "convex" or certificate.status != "feasible":
             return certificate
-        return certificate.bounded(value - self._tangent_gap(x), self.sign, tolerance)
-
-    def title(self) -> str:
-        region, rows = self._program[3:]
-        counts = f"{len(region.lower):,} linear and {len(rows.lower):,} quadratic constraints"
-        return f"{self.structure} quadratic program: {len(self._names):,} variables, {counts}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        return [section("x", solution["x"], self._names)]
+        witness = unchecked(bound=self.sign * (value - self._tangent_gap(x)))
+        proof = self.certify_witness(witness, tolerance).by(witness)
+        return certificate.given(proof, self.sign, tolerance)
 
     def _tangent_gap(self, x: Floats) -> float:
         """A convex objective lies above its tangent, whose minimum is an LP."""
-        Q, c, _, region, _ = self._program
+        Q, c, _, region, _ = self.program
         slope = Q @ x + c
         slope[np.abs(slope) < 1e-10 * (abs(Q) @ np.abs(x) + np.abs(c))] = 0.0
         try:
@@ -191,9 +205,9 @@ class BilinearModel(QuadraticProgram):
     def from_data(cls, data: Mapping[str, Any]) -> Problem:
         model = super().from_data(data)
         assert isinstance(model, cls)
-        if len(model._program.rows.lower):
+        if len(model.program.rows.lower):
             raise InputError("is not a disjoint bilinear program: it has quadratic constraints")
-        clash = find_blocks(model._program.Q, model._program.region.matrix)
+        clash = find_blocks(model.program.Q, model.program.region.matrix)
         if not isinstance(clash, tuple):
             raise InputError(
                 "is not a disjoint bilinear program: "

@@ -9,14 +9,13 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.options import Options
 from pgs.problems.separability import fitting, hull
-from pgs.protocol import Critical, Landscape
-from pgs.strategies.base import improves
+from pgs.theory import CriticalPoint, Decomposition, Trial, improves
 
 MOST_ROWS = 1500  # of an LP that finishes a smooth fit
 MOST_LINEARISATIONS = 30
 
 
-class PlanesLandscape(Landscape):
+class PlanesDecomposition(Decomposition):
     def __init__(self, inner: Floats, outer: Floats, count: int, options: Options) -> None:
         self.inner, self.outer = (
             np.column_stack((each, np.ones(len(each)))) for each in (inner, outer)
@@ -30,42 +29,39 @@ class PlanesLandscape(Landscape):
         scores = self._planes(point) @ self.outer.T
         return float(scores.max(axis=0).mean() - scores.mean() + 1e-3 * np.linalg.norm(point))
 
-    def level_problem(self, found: Critical, level: float) -> float:
-        """For a homogeneous h, ⟨∇h(v), u − v⟩ ≤ h(u) − level, with equality along u."""
-        return found.height - level
-
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+    def random_point(self, rng: np.random.Generator) -> Floats:
         seeds = self.outer[rng.integers(len(self.outer), size=self.count)]
-        return self._critical(
-            *self._fit(np.array([self._facing(each) for each in seeds]), np.inf, halt)
-        )
+        return self._point(np.array([self._facing(each) for each in seeds]))
 
-    def level_point(
-        self, centre: Critical, level: float, family: str, index: int, rng: np.random.Generator
-    ) -> Floats | None:
-        planes = self._planes(centre.point).copy()
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        name, index, rng = trial.direction_set, trial.index, trial.rng
+        planes = self._planes(z.point).copy()
         scores, size = planes @ self.outer.T, np.linalg.norm(planes[:, :-1], axis=1).max() or 1.0
         missed = np.flatnonzero(scores.max(axis=0) < 0.99)
         target = missed[index % len(missed)] if len(missed) else index % len(self.outer)
         loads = np.bincount(scores.argmax(axis=0), minlength=len(planes))
         spare = int(np.argmin(loads + 1.0) if rng.random() < 0.5 else rng.integers(len(planes)))
         noise = size * rng.standard_normal(planes.shape) / np.sqrt(planes.shape[1])
-        if family == "capture":
+        if name == "capture":
             planes[rng.integers(len(planes))] += (
                 size * rng.random() * self._facing(self.outer[target])
             )
-        elif family == "replace":
+        elif name == "replace":
             planes[spare] = size * self._facing(self.outer[target])
-        elif family == "split":
+        elif name == "split":
             busy = scores[:, target].argmax()
             planes[spare], planes[busy] = planes[busy] + noise[0] / 3, planes[busy] - noise[0] / 3
         else:
             planes += noise * rng.random()
-        direction = self._point(planes)
+        return self._point(planes)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        direction = self.perturbed_point(z, trial)
         return direction * level / height if (height := self.h(direction)) > 0 else None
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        return self._critical(*self._fit(self._planes(point), centre.value, halt))
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        rival = trial.centre.value if trial.centre else np.inf
+        return self._critical(*self._fit(self._planes(x), rival, trial.halt))
 
     def _fit(self, planes: Floats, rival: float, halt: Halt) -> tuple[Floats, int]:
         """LPs finish a smooth fit only if it is within sight of the error `rival`."""
@@ -92,9 +88,9 @@ class PlanesLandscape(Landscape):
             normal[:-1], -0.7 * normal @ point - 0.3 * normal @ self.inner.mean(axis=0)
         )
 
-    def _critical(self, planes: Floats, work: int) -> Critical:
+    def _critical(self, planes: Floats, work: int) -> CriticalPoint:
         point = self._point(planes)
-        return Critical(point, self._value(planes), self.h(point), work=work)
+        return CriticalPoint(point, self._value(planes), self.h(point), work=work)
 
     def _value(self, planes: Floats) -> float:
         return fitting.error(self.inner, self.outer, planes)
@@ -106,7 +102,7 @@ class PlanesLandscape(Landscape):
         return planes.ravel()
 
 
-class FewestPlanes(PlanesLandscape):
+class FewestPlanes(PlanesDecomposition):
     """Each plane in use costs 2, which is more than a critical point's error. The rest are zeros.
 
     A start adds planes until the sets are apart. From then on, each success drops a plane. Outer
@@ -122,9 +118,12 @@ class FewestPlanes(PlanesLandscape):
         self.hopeless = len(enclosed) == len(outer)
         self.outer = self.outer if self.hopeless else np.delete(self.outer, enclosed, axis=0)
 
-    def start(self, number: int, rng: np.random.Generator, halt: Halt) -> Critical:
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self._point(self._facing(self.outer[rng.integers(len(self.outer))])[None])
+
+    def _from_nothing(self, planes: Floats, halt: Halt) -> CriticalPoint:
         inner, outer = self.inner, self.outer
-        planes, work = self._fit(self._facing(outer[rng.integers(len(outer))])[None], np.inf, halt)
+        planes, work = self._fit(planes, np.inf, halt)
         while fitting.error(inner, outer, planes) and not (self.hopeless or halt()):
             if len(planes) == self.count:
                 break
@@ -135,11 +134,13 @@ class FewestPlanes(PlanesLandscape):
                 planes, work = fitted if better else planes, work + steps
         return self._critical(planes, work)
 
-    def local_search(self, point: Floats, centre: Critical, index: int, halt: Halt) -> Critical:
-        planes, separated = self._planes(point), not centre.value % 2
-        if separated and len(planes) > 1:
-            planes = np.delete(planes, index % len(planes), axis=0)
-        return self._critical(*self._fit(planes, 0.0 if separated else centre.value % 2, halt))
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        planes, z = self._planes(x), trial.centre
+        if z is None:
+            return self._from_nothing(planes, trial.halt)
+        if not z.value % 2 and len(planes) > 1:  # z separates the sets
+            planes = np.delete(planes, trial.index % len(planes), axis=0)
+        return self._critical(*self._fit(planes, z.value % 2, trial.halt))
 
     def _grown(self, planes: Floats) -> Floats:
         """One more plane, which cuts off the outer point that the others are farthest from."""

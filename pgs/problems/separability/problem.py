@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, Status
 from pgs.errors import InputError, unknown
 from pgs.model import checks
 from pgs.options import Options
-from pgs.problems.separability import hull, picture
-from pgs.protocol import Landscape, Plan, Problem, Section
-from pgs.report.panels import Panel
-from pgs.search.result import Certificate, Status
+from pgs.problems.separability import hull
+from pgs.protocol import Plan, Problem
+from pgs.theory import Decomposition
 
 MOST_PLANES = 256
 HULL_WORK = 2e7  # coordinates that a report's hull tests may go through
@@ -34,7 +34,6 @@ class Separability(Problem):
     """
 
     kind = "separability"
-    measure = "error"
     default_tolerance = 1e-8
     seeks_zero = True
     labels = ("features",)
@@ -49,66 +48,66 @@ class Separability(Problem):
         classes: Sequence[str] = ("A", "B"),
         features: Sequence[str] | None = None,
     ) -> None:
-        self._sets = checks.matrix("A", A), checks.matrix("B", B)
-        n, others = (each.shape[1] for each in self._sets)
+        self.sets = checks.matrix("A", A), checks.matrix("B", B)
+        n, others = (each.shape[1] for each in self.sets)
         if n != others:
             raise InputError(f"a point is a row, but those of A have {n} entries and of B {others}")
-        self._planes = None if planes is None else checks.whole("planes", planes, 1, MOST_PLANES)
-        self._classes = checks.names("classes", classes, 2)
-        self._features = None if features is None else checks.names("features", features, n)
-        points = np.vstack(self._sets)
+        self.planes = None if planes is None else checks.whole("planes", planes, 1, MOST_PLANES)
+        self.classes = checks.names("classes", classes, 2)
+        self.features = None if features is None else checks.names("features", features, n)
+        points = np.vstack(self.sets)
         self._mean, self._unit = (
             points.mean(axis=0),
             np.where(np.ptp(points, axis=0), points.std(axis=0), 1.0),
         )
-        scaled = [(each - self._mean) / self._unit for each in self._sets]
+        scaled = [(each - self._mean) / self._unit for each in self.sets]
         sides = dict(
-            zip(["a", "b", *map(str.lower, self._classes), *self._classes], [0, 1] * 3, strict=True)
+            zip(["a", "b", *map(str.lower, self.classes), *self.classes], [0, 1] * 3, strict=True)
         )
         side = sides.get(str(inside), sides.get(str(inside).lower()))
         if side is None and str(inside).lower() != "auto":
-            raise unknown("inside", inside, [*self._classes, "auto"])
-        self._side = _easier_to_enclose(*scaled) if side is None else side
-        self._inner, self._outer = scaled[self._side], scaled[1 - self._side]
+            raise unknown("inside", inside, [*self.classes, "auto"])
+        self.side = _easier_to_enclose(*scaled) if side is None else side
+        self._inner, self._outer = scaled[self.side], scaled[1 - self.side]
         self._in_hull: dict[int, bool] = {}
 
     def data(self) -> dict[str, Any]:
-        named = {} if self._classes == ["A", "B"] else {"classes": self._classes}
+        named = {} if self.classes == ["A", "B"] else {"classes": self.classes}
         return named | {
-            "A": self._sets[0],
-            "B": self._sets[1],
-            "planes": self._planes,
-            "inside": self._classes[self._side],
-            "features": self._features,
+            "A": self.sets[0],
+            "B": self.sets[1],
+            "planes": self.planes,
+            "inside": self.classes[self.side],
+            "features": self.features,
         }
 
     def plan(self, options: Options) -> Plan:
-        families = ("capture", "replace", "split", "jitter")
+        sets = ("capture", "replace", "split", "jitter")
         return Plan(
-            directions=dict.fromkeys(families, len(self._outer)),
-            tuned=families,
+            direction_sets=dict.fromkeys(sets, len(self._outer)),
+            default_sets=sets,
             levels=(0.02, 0.1, 0.4, 1.0, 2.0),
-            sweep=1 if self._planes == 1 else 60,
-            patience=8,
+            restart_after=1 if self.planes == 1 else 60,
+            trial_budget=8,
         )
 
-    def landscape(self, options: Options) -> Landscape:
-        from pgs.problems.separability.decomposition import FewestPlanes, PlanesLandscape
+    def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.separability.decomposition import FewestPlanes, PlanesDecomposition
 
-        if self._planes is None:
+        if self.planes is None:
             return FewestPlanes(
                 self._inner, self._outer, min(len(self._outer), MOST_PLANES), options
             )
-        return PlanesLandscape(self._inner, self._outer, self._planes, options)
+        return PlanesDecomposition(self._inner, self._outer, self.planes, options)
 
     def solution(self, point: Floats) -> Solution:
         planes = point.reshape(-1, len(self._mean) + 1)
-        planes = planes if self._planes else planes[: max(planes.any(axis=1).sum(), 1)]
+        planes = planes if self.planes else planes[: max(planes.any(axis=1).sum(), 1)]
         normals = planes[:, :-1] / self._unit
         return self._described(normals, normals @ self._mean - planes[:, -1])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        offsets = checks.vector("offsets", checks.entry(raw, "offsets"), self._planes)
+        offsets = checks.vector("offsets", checks.entry(raw, "offsets"), self.planes)
         normals = checks.sparse_matrix(
             "normals", checks.entry(raw, "normals"), len(offsets), len(self._mean)
         )
@@ -117,53 +116,31 @@ class Separability(Problem):
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         """The error is Astorino and Gaudioso's: how far each set falls short of a margin of 1."""
         inner, outer = (
-            (self._sets[side] @ solution["normals"].T - solution["offsets"]).max(axis=1)
-            for side in (self._side, 1 - self._side)
+            (self.sets[side] @ solution["normals"].T - solution["offsets"]).max(axis=1)
+            for side in (self.side, 1 - self.side)
         )
         error = float(np.maximum(inner + 1, 0).mean() + np.maximum(1 - outer, 0).mean())
         wrong, count = int((inner > 0).sum() + (outer <= 0).sum()), len(solution["offsets"])
         figures = {"misclassified": float(wrong), "planes": float(count)}
         if wrong or error > tolerance:
-            return Certificate("unsolved", error, error if self._planes else wrong, None, figures)
-        fewest = self._planes or count == 1 or (count == 2 and self._hulls_meet)
+            return Certificate("unsolved", error, error if self.planes else wrong, None, figures)
+        fewest = self.planes or count == 1 or (count == 2 and self._hulls_meet)
         status: Status = "optimal" if fewest else "feasible"
-        return Certificate(status, error, 0.0, 0.0 if fewest else None, figures)
-
-    def title(self) -> str:
-        sizes = f"{len(self._inner):,} points from {len(self._outer):,}"
-        planes = f"{self._planes} planes" if self._planes else "the fewest planes"
-        return f"separation of {sizes}, in {len(self._mean)} dimensions, by {planes}"
-
-    def sections(self, solution: Solution) -> list[Section]:
-        inner, outer = self._classes[self._side], self._classes[1 - self._side]
-        wrong = int(self.certify(solution, 0.0).checks["misclassified"])
-        rows: list[tuple[str, Any]] = [
-            ("inside", inner),
-            ("planes", len(solution["offsets"])),
-            ("misclassified", wrong),
-        ]
-        sections: list[Section] = [("separation", rows)]
-        if enclosed := solution["enclosed"]:
-            heading = f"points of {outer} in the hull of {inner}, which no planes can part from it"
-            sections.append((heading, [(f"point {j} (from 0)", "") for j in enclosed]))
-        names = self._features or [f"normal[{j}]" for j in range(len(self._mean))]
-        for k, (normal, offset) in enumerate(
-            zip(solution["normals"][:5], solution["offsets"], strict=False)
-        ):
-            sections.append((f"plane {k}", [("offset", offset), *zip(names, normal, strict=True)]))
-        return sections
-
-    def picture(self, solution: Solution) -> list[Panel]:
-        features = self._features or [f"feature {j}" for j in range(len(self._mean))]
-        sets = dict(zip(self._classes, self._sets, strict=True))
-        return picture.panels(sets, solution["normals"], solution["offsets"], features)
+        return Certificate(
+            status,
+            error,
+            0.0,
+            0.0 if fewest else None,
+            figures,
+            "a direct check of the solution" if fewest else None,
+        )
 
     def _described(self, normals: Floats, offsets: Floats) -> Solution:
         suspects = hull.suspects(self._inner, self._outer, normals * self._unit)
         tested = list(itertools.islice(suspects, 10 + int(HULL_WORK / (self._inner.size + 5000))))
         for j in (j for j in tested if j not in self._in_hull):
             self._in_hull[j] = hull.offset_from_hull(self._inner, self._outer[j]) is None
-        enclosed, inside = sorted(j for j in tested if self._in_hull[j]), self._classes[self._side]
+        enclosed, inside = sorted(j for j in tested if self._in_hull[j]), self.classes[self.side]
         return {"normals": normals, "offsets": offsets, "inside": inside, "enclosed": enclosed}
 
     @cached_property

@@ -1,0 +1,38 @@
+"""Games: what each player plays."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pgs.aliases import Solution
+from pgs.report.panels import Panel, Section, Series, View
+
+if TYPE_CHECKING:
+    from pgs.model.games import Game
+
+
+def _title(game: "Game") -> str:
+    name = f": {game.names['title']}" if "title" in game.names else ""
+    return f"{'×'.join(map(str, game.sizes))} {game.kind} game{name}"
+
+
+def _sections(game: "Game", solution: Solution) -> list[Section]:
+    players, names = game.names.get("players"), game.names.get("strategies")
+    sections = []
+    for player, own in enumerate(solution["strategies"]):
+        who = (players and players[player]) or f"Player {player}"
+        played = sorted(np.flatnonzero(own), key=lambda each: -round(own[each], 12))
+        rows = [((names and names[player][i]) or f"strategy {i}", own[i]) for i in played]
+        sections.append((f"{who} (payoff {solution['payoffs'][player]:.10g}) plays", rows))
+    return sections
+
+
+def _panels(game: "Game", solution: Solution) -> list[Panel]:
+    panels = []
+    for heading, rows in _sections(game, solution):
+        bars = Series("bars", [name for name, _ in rows], [share for _, share in rows])
+        panels.append(Panel(heading, [bars], "strategies played", "probability"))
+    return panels
+
+
+GAME = View(_title, _sections, _panels, "regret")

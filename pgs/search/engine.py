@@ -1,0 +1,214 @@
+"""The master's side of the search. It has two moves: give the next tasks, and take an outcome."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+from pgs import tolerances
+from pgs.aliases import Solution
+from pgs.certify.certificate import NOTHING_PROVED, Certificate
+from pgs.errors import InputError, unknown
+from pgs.options import Options
+from pgs.protocol import Problem
+from pgs.search.searcher import CheckedBound, checked
+from pgs.search.state import Improvement, State
+from pgs.strategies import FOR_EVERY_CLASS, STRATEGIES
+from pgs.strategies.tasks import Move, Outcome, Task
+from pgs.theory import CriticalPoint, improves
+
+
+class Search:
+    """Global search on one problem. It does no input or output, and keeps no clock.
+
+    Outcomes count as they arrive, however stale. A reproducible search instead takes them in the
+    order of their tasks, and makes task k when outcome k − window is in. Its course then depends
+    on nothing but the seed.
+    """
+
+    def __init__(
+        self, problem: Problem, options: Options, state: State | None = None, bounding: bool = False
+    ) -> None:
+        self.problem, self.options, self.plan = problem, options, problem.plan(options)
+        self.tolerance = problem.tolerance(options)
+        self.bounding = bounding  # more bounds are to come
+        self.resting: str | None = None  # why the search has ended, if it waits for them
+        self._check_options()
+        self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
+        if state.from_version_1:
+            self._migrate()
+        self.certificate = NOTHING_PROVED  # of the best point
+        self.proof = checked(problem, state.witness, options) if state.witness else NOTHING_PROVED
+        self._ready = deque(state.pending)
+        self._early: dict[int, Outcome] = {}
+        self._rejected: set[int] = set()  # keys of points that only the search finds feasible
+        if state.best is not None:
+            state.best = problem.read_solution(state.best)
+            self.certificate = problem.certify(state.best, self.tolerance)
+        elif self.proof.status == "unsolved" and (guess := problem.guess(options)) is not None:
+            self._consider(guess, 0.0)
+        self._fill_window()
+        self.stop_reason = self._stop_reason()
+
+    def next_tasks(self, count: int) -> list[Task]:
+        """Up to `count` tasks: fewer only if the run has ended or waits for an early outcome."""
+        tasks: list[Task] = []
+        while len(tasks) < count and not (self.stop_reason or self.resting):
+            if not self._ready:
+                if self.options.reproducible:
+                    break
+                self._make_task()
+            number = self._ready.popleft()
+            if number in self.state.pending and number not in self._early:
+                tasks.append(self.state.pending[number])
+        return tasks
+
+    def give_back(self, numbers: Iterable[int]) -> None:
+        """Offer tasks again, ahead of new ones. The first outcome of each is the one to count."""
+        self._ready.extendleft(sorted(numbers, reverse=True))
+
+    def take(self, outcome: Outcome, seconds: float = 0.0) -> None:
+        """Learn from an outcome that arrived `seconds` into the run."""
+        pending = self.state.pending
+        if outcome.number not in pending:
+            return
+        self._early.setdefault(outcome.number, outcome)
+        while self._early and not (self.stop_reason or self.resting):
+            number = next(iter(pending if self.options.reproducible else self._early))
+            if number not in self._early:
+                break
+            self._absorb(pending.pop(number), self._early.pop(number), seconds)
+            self._fill_window()
+            self.stop_reason = self._stop_reason()
+
+    def take_bound(self, bound: CheckedBound | None, seconds: float) -> None:
+        """Learn from a relaxation, or with None that it has finished.
+
+        Its timing must not steer a reproducible search, which therefore ignores its points.
+        """
+        if self.stop_reason:
+            return
+        if bound is None:
+            self.bounding = False
+        else:
+            for found in () if self.options.reproducible else bound.points:
+                outcome = Outcome.of(-1, found)
+                self._note(found, outcome.key, seconds)
+                self.state.strategy.take(Task(-1), outcome, self.plan, 0)
+            if bound.proof:
+                self._take_proof(bound.proof, seconds)
+        self.stop_reason = self._stop_reason()
+
+    def verdict(self) -> Certificate:
+        """The best point's certificate, with all that is proved of the problem."""
+        return self.certificate.given(self.proof, self.problem.sign, self.tolerance)
+
+    def _make_task(self) -> None:
+        state = self.state
+        task = state.strategy.next_task(state.issued, self.plan, self.options, len(state.pending))
+        state.pending[task.number] = task
+        state.issued += 1
+        self._ready.append(task.number)
+
+    def _fill_window(self) -> None:
+        while self.options.reproducible and len(self.state.pending) < self.options.window:
+            self._make_task()
+
+    def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
+        state = self.state
+        state.strategy.take(task, outcome, self.plan, len(state.pending))
+        state.fruitless += 1
+        state.searches += outcome.searched
+        state.failures += outcome.error is not None
+        if outcome.proof:
+            self._take_proof(outcome.proof, seconds)
+        if outcome.found:
+            self._note(outcome.found, outcome.key, seconds)
+
+    def _take_proof(self, proof: Certificate, seconds: float) -> None:
+        state, sign = self.state, self.problem.sign
+        if proof.status == "infeasible" and self.certificate.status != "unsolved":
+            return  # a point within the tolerance serves the user better than a proof by a hair
+        if proof.status != "unsolved":
+            self.proof, state.witness = proof, proof.witness
+            self.certificate, state.best = NOTHING_PROVED, None
+        elif proof.least(sign) > self.proof.least(sign):
+            self.proof, state.witness = proof, proof.witness
+            self._write_history(seconds)
+
+    def _note(self, found: CriticalPoint, key: int, seconds: float) -> None:
+        """Have a point certified if it may be the best so far."""
+        state, seeks_zero = self.state, self.problem.seeks_zero
+        may_be_root = seeks_zero and found.merit < tolerances.ROOT
+        if not (found.merit < state.record or may_be_root) or key in self._rejected:
+            return
+        clearly = improves(found.merit, state.record)
+        status = self._consider(self.problem.solution(found.point), seconds, clearly).status
+        if status == "unsolved" and not (found.violation or seeks_zero):
+            self._rejected.add(key)  # as a record, it would hide the worse points that do pass
+            return
+        state.record = min(state.record, found.merit)
+        state.fruitless *= not clearly
+
+    def _consider(self, solution: Solution, seconds: float, wins_ties: bool = False) -> Certificate:
+        certificate = self.problem.certify(solution, self.tolerance)
+        new, old = self._rank(certificate), self._rank(self.certificate)
+        if self.state.best is None or new < old or (wins_ties and new == old):
+            self.state.best, self.certificate = solution, certificate
+            self._write_history(seconds)
+        return certificate
+
+    def _write_history(self, seconds: float) -> None:
+        verdict = self.verdict()
+        objective, bound = (
+            math.nan if each is None else each for each in (verdict.objective, verdict.bound)
+        )
+        self.state.history.append(Improvement(seconds, self.state.searches, objective, bound))
+
+    def _rank(self, certificate: Certificate) -> tuple[int, float]:
+        if certificate.status == "unsolved" or certificate.objective is None:
+            return 2, certificate.violation
+        return int(certificate.status == "feasible"), self.problem.sign * certificate.objective
+
+    def _stop_reason(self) -> str | None:
+        state, options, certificate = self.state, self.options, self.certificate
+        # When a bound arrives is a matter of timing, so it cannot end a reproducible run.
+        best = certificate if options.reproducible else self.verdict()
+        if best.status == "optimal" or self.proof.status != "unsolved":
+            return "proved"
+        if (
+            options.target is not None
+            and certificate.objective is not None
+            and (certificate.status == "feasible" or self.problem.seeks_zero)
+            and self.problem.sign * (certificate.objective - options.target) <= 0
+        ):
+            return "target"
+        root_awaited = self.plan.has_root and tolerances.ROOT < state.record < math.inf
+        if options.max_searches is not None and state.searches >= options.max_searches:
+            self.resting = self.resting or "max_searches"
+        elif not (options.has_budget or root_awaited) and state.strategy.exhausted(
+            state.fruitless, self.plan
+        ):
+            self.resting = self.resting or "no_improvement"
+        return None if self.bounding else self.resting
+
+    def _migrate(self) -> None:
+        """Values, levels and bases depend on the scaling, so each stored point is searched anew."""
+        state, points = self.state, self.state.points()
+        state.strategy = STRATEGIES[self.options.method].new(self.plan, self.options)
+        state.pending, state.record, state.from_version_1 = {}, math.inf, False
+        for number, old in enumerate(points, state.issued):
+            given = CriticalPoint(self.problem.point_from_version_1(old.point), 0.0, 0.0)
+            state.pending[number] = Task(number, Move.GIVEN, given)
+        state.issued += len(points)
+
+    def _check_options(self) -> None:
+        options, problem = self.options, self.problem
+        for name in options.directions:
+            if name not in self.plan.direction_sets:
+                raise unknown("direction set", name, self.plan.direction_sets)
+        if options.local_search not in (None, *problem.local_searches):
+            if not problem.local_searches:
+                raise InputError(f"{problem.kind} problems have no choice of local search")
+            raise unknown("local search", options.local_search, problem.local_searches)
+        if options.method not in (*FOR_EVERY_CLASS, *problem.own_methods):
+            raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")

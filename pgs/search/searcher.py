@@ -1,0 +1,74 @@
+"""A worker's side of the search: tasks in, outcomes out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from numpy.linalg import LinAlgError
+
+from pgs.aliases import Halt
+from pgs.certify.certificate import Certificate, Witness
+from pgs.errors import InputError, describe
+from pgs.options import Options
+from pgs.protocol import Bound, Problem, Proof
+from pgs.strategies.tasks import Outcome, Task, perform
+from pgs.theory import CriticalPoint, Decomposition
+
+NUMERICAL_TROUBLE = (FloatingPointError, LinAlgError)
+
+
+class Searcher:
+    """Holds one rank's decomposition, and keeps its solvers warm from task to task."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem, self.options = problem, options
+        self.decomposition: Decomposition | Exception
+        try:
+            self.decomposition = problem.decomposition(options)
+        except (Proof, *NUMERICAL_TROUBLE) as ending:
+            self.decomposition = ending  # it is then the answer to every task
+
+    def perform(self, task: Task, halt: Halt = bool) -> Outcome:
+        """A task that raises has only failed, unless the input is to blame."""
+        try:
+            if isinstance(self.decomposition, Exception):
+                raise self.decomposition.with_traceback(None)
+            return perform(task, self.decomposition, self.options, halt)
+        except Proof as proof:
+            return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
+        except InputError:
+            raise
+        except Exception as error:
+            numerical = isinstance(error, NUMERICAL_TROUBLE)
+            return Outcome(task.number, error=describe(error), numerical=numerical)
+
+
+class CheckedBound(NamedTuple):
+    """A `Bound`, with what its witness was found to prove."""
+
+    proof: Certificate | None
+    points: list[CriticalPoint]
+    next_seconds: float
+
+
+def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[CheckedBound] | None:
+    """The rounds of the problem's relaxation, if it has one. Each is computed when asked for."""
+    bounds = None if options.bound == "none" else problem.bounds(options, halt)
+    if bounds is None and options.bound not in ("auto", "none"):
+        raise InputError(
+            f"this {problem.kind} problem has no {options.bound} bound; use auto or none"
+        )
+
+    def rounds(bounds: Iterator[Bound]) -> Iterator[CheckedBound]:
+        try:
+            for witness, points, seconds in bounds:
+                proved = checked(problem, witness, options) if witness else None
+                yield CheckedBound(proved, list(points), seconds)
+        except Proof as proof:
+            yield CheckedBound(checked(problem, proof.witness, options), [], 0.0)
+
+    return None if bounds is None else rounds(bounds)
+
+
+def checked(problem: Problem, witness: Witness, options: Options) -> Certificate:
+    """What a witness proves. Every bound and every proof comes through here."""
+    return problem.certify_witness(witness, problem.tolerance(options)).by(witness)

@@ -1,0 +1,37 @@
+"""Two strategies with no level surface, against which its worth can be measured.
+
+They differ from the default only in where a local search begins. The pool, the learning, the
+initial heuristic, crossover and polishing are the same.
+"""
+
+from pgs.protocol import Plan
+from pgs.strategies.params import PARAMS
+from pgs.strategies.pooled import PooledStrategy
+from pgs.strategies.tasks import Move, Task
+from pgs.theory import CriticalPoint
+
+
+class Perturbation(PooledStrategy):
+    """Iterated local search along the class's own directions. It learns how far to go."""
+
+    name = "perturbation"
+
+    @staticmethod
+    def bands(plan: Plan) -> tuple[float, ...]:
+        return PARAMS.strengths
+
+    def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
+        return task._replace(move=Move.PERTURBATION, strength=size)
+
+
+class Restarts(PooledStrategy):
+    """Local search from random points. The pool supplies the other parent of each crossover."""
+
+    name = "restarts"
+
+    @staticmethod
+    def bands(plan: Plan) -> tuple[float, ...]:
+        return 0.0, 0.0  # a random point has no size to learn
+
+    def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
+        return task._replace(move=Move.RESTART)

@@ -1,0 +1,19 @@
+"""Every tolerance that decides a verdict, or what the engine counts as a gain.
+
+None is measured against the number 1 or against the largest entry of the data: each says what it
+is a share of. docs/numerics.md has the definitions.
+"""
+
+# The defaults of the option `tolerance`.
+CONSTRAINTS = 1e-6  # for constraints and gaps
+RESIDUALS = 1e-8  # for the residuals of equations and of complementarity
+
+# The engine's own, for the values of a decomposition, which is scaled.
+GAIN = 1e-10  # of a value: a smaller fall is rounding
+LEAST_GAIN = 1e-15  # the same, for a value near zero
+ROOT = 1e-12  # a value this small may be a root, so its point is always certified
+SAME_POINT_DIGITS = 6  # two points are one if they agree to so many digits of the largest entry
+
+# For `pgs verify`: how near a figure that a result states must be to the recomputed one.
+RESTATED = 1e-6  # of that figure
+NOISE = 1e-9  # of the solution's largest figure, for one that should be zero

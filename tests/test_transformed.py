@@ -1,0 +1,14 @@
+"""A few restated problems of every class: see tests/transformations."""
+
+import pytest
+from transformations import CLASSES, outcome
+
+CASES = 40
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_units_and_order_change_no_verdict(name):
+    outcomes = {seed: outcome(name, seed) for seed in range(CASES)}
+    wrong = {seed: each for seed, each in outcomes.items() if each[0] != "right"}
+    assert all(grade == "missed" for grade, _ in wrong.values()), wrong
+    assert len(wrong) <= CASES // 20, wrong
