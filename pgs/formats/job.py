@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError, located, unknown
+from pgs.formats.compression import ENDINGS
 from pgs.formats.text import read_text, shown
 from pgs.options import Options
 
@@ -14,7 +15,7 @@ KEYS = {
     "search": [each.name for each in fields(Options)],
     "run": ["checkpoint", "checkpoint_every", "resume", "output"],
 }
-_MATRIX_FILE = re.compile(r"(?i).+\.(csv|tsv|txt|npy|mtx)(\.gz)?")
+_MATRIX_FILE = re.compile(rf"(?i).+\.(csv|tsv|txt|npy|mtx)({'|'.join(map(re.escape, ENDINGS))})?")
 _PATH_KEYS = ("file", "aux", "python", "checkpoint", "output")
 
 

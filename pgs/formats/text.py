@@ -1,19 +1,19 @@
 """The one place where text files are read, however they were saved."""
 
 import codecs
-import gzip
 import logging
+import math
 import os
 import re
-import zlib
 from pathlib import Path
 
 from pgs.errors import InputError
+from pgs.formats import compression
 
 log = logging.getLogger("pgs")
 
 LARGEST_TEXT = 2**31  # bytes
-# A gzip file may swell to the larger of these. Numbers as text compress 2 to 100 times.
+# A compressed file may swell to the larger of these. Numbers as text compress 2 to 100 times.
 SWELLING, ALWAYS_UNPACKED = 300, 2**26
 
 _MARKS = (
@@ -27,28 +27,29 @@ _FRACTION = re.compile(r"([+-]?\d{1,1000})\s*/\s*(\d{1,1000})")
 
 
 def suffix(path: Path) -> str:
-    """The ending that tells the format: lower case, and without `.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """The ending that tells the format: lower case, and without that of a compression."""
+    return compression.plain_name(path).suffix.lower()
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """The file's content, unpacked if it is compressed."""
+    method = None
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
-            packed = file.peek(2)[:2] == b"\x1f\x8b"
-            limit = max(ALWAYS_UNPACKED, SWELLING * size) if packed or not size else LARGEST_TEXT
+            method = compression.method_of(file.peek(10)[:10])
+            limit = max(ALWAYS_UNPACKED, SWELLING * size) if method or not size else LARGEST_TEXT
             limit = min(limit, LARGEST_TEXT)
-            stream, pieces, total = gzip.GzipFile(fileobj=file) if packed else file, [], 0
+            stream, pieces, total = compression.unpacked(file, method) if method else file, [], 0
             while max(size, total) <= limit and (piece := stream.read(2**22)):
                 pieces.append(piece)
                 total += len(piece)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"the gzip data is cut off or damaged ({error})") from None
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
+    except compression.DAMAGE as error:
+        if isinstance(error, OSError) and error.errno:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        raise InputError(f"the {method} data is cut off or damaged ({error})") from None
     if max(size, total) > limit:
-        advice = "unpack it first if it really does" if packed else "use a binary format"
+        advice = "unpack it first if it really does" if method else "use a binary format"
         raise InputError(f"holds more than {limit:,} bytes of text; {advice}")
     return b"".join(pieces)
 
@@ -69,13 +70,30 @@ def line_at(text: str, offset: int) -> int:
 
 def number(word: str) -> float | None:
     """The value of a decimal or a fraction a/b; None if the word is neither."""
-    word = word.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    if not word.isascii():
+        word = word.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
     try:
         if fraction := "/" in word and _FRACTION.fullmatch(word):
             return int(fraction[1]) / int(fraction[2])
         return None if "_" in word else float(word)
     except (ValueError, ArithmeticError):
         return None
+
+
+def real(word: str) -> float:
+    """A number of a solver's file, which may have Fortran's D for E. Infinity is one; NaN not."""
+    value = number(word)
+    if value is None:
+        value = number(word.upper().replace("D", "E"))
+    if value is None or math.isnan(value):
+        raise InputError(f"{shown(word)} is not a number")
+    return value
+
+
+def finite(word: str) -> float:
+    if not math.isfinite(value := real(word)):
+        raise InputError(f"{shown(word)} is not a finite number")
+    return value
 
 
 def shown(word: str) -> str:
