@@ -9,12 +9,22 @@ from typing import Any
 import numpy as np
 
 from pgs.errors import InputError, located, unknown
-from pgs.formats.model import Model
-from pgs.formats.text import read_text
-from pgs.formats.tokens import Tokens
+from pgs.formats.compression import first_existing, plain_name
+from pgs.formats.model import Model, Row, unsupported
+from pgs.formats.text import number, read_text
+from pgs.formats.tokens import LineTokens, Tokens
 
 _LEVEL_KEYS = ("Q", "c", "const", "A", "b")
-_COUNTS = {"N": "variables", "@NUMVARS": "variables", "M": "rows", "@NUMCONSTRS": "rows"}
+# MibS's manual, its examples and its older versions each spell some keywords differently.
+_COUNTS = {
+    "N": "variables",
+    "@NUMVARS": "variables",
+    "M": "rows",
+    "@NUMCONSTRS": "rows",
+    "@NUMCONSTR": "rows",
+}
+_ROW_LISTS = ("@CONSTRSBEGIN", "@CONSTRBEGIN", "@CONSTSBEGIN")
+_SENSES = {"MIN": 1.0, "MINIMIZE": 1.0, "MAX": -1.0, "MAXIMIZE": -1.0}
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -43,10 +53,21 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
+def model_named_in(path: Path) -> Path:
+    """The model that an auxiliary file belongs to: the one that it names, or its namesake."""
+    named = re.search(r"(?im)^[ \t]*@(?:MPS|LP)\s+([^@\s].*)", read_text(path))
+    namesakes = [plain_name(path).with_suffix(ending) for ending in (".mps", ".lp")]
+    candidates = [path.parent / named[1].strip()] if named else namesakes
+    if not (found := first_existing(candidates)):
+        raise InputError(f"its model {' or '.join(each.name for each in candidates)} is missing")
+    return found
+
+
 def with_auxiliary(model: Model, path: Path) -> dict[str, Any]:
     """Split a model between the levels. x and y each keep the order of the model's columns."""
+    model.require_continuous("bilevel")
     with located(path):
-        costs, lower = _follower(Tokens(read_text(path), re.compile(r"\S+")), model)
+        costs, lower = _follower(LineTokens(map(str.split, read_text(path).split("\n"))), model)
     arrays = model.objective_arrays()
     order = [j for j in range(len(model.columns)) if j not in costs] + sorted(costs)
     data = {
@@ -60,15 +81,22 @@ def with_auxiliary(model: Model, path: Path) -> dict[str, Any]:
         **{name: arrays[name] for name in ("constant", "sense")},
     }
     for level in ("upper", "lower"):
-        rows = [row for i, row in enumerate(model.rows) if (i in lower) == (level == "lower")]
+        rows = [
+            row for i, row in enumerate(_constraints(model)) if (i in lower) == (level == "lower")
+        ]
         A, data[f"{level}_b"] = model.inequalities(rows)
         data[f"{level}_A"] = A[:, order]
     return data
 
 
-def _follower(tokens: Tokens, model: Model) -> tuple[dict[int, float], set[int]]:
+def _constraints(model: Model) -> list[Row]:
+    """MibS discards further N rows of an MPS file, so that they have no position."""
+    return [row for row in model.rows if not row.is_free()]
+
+
+def _follower(tokens: LineTokens, model: Model) -> tuple[dict[int, float], set[int]]:
     """The follower's costs by column, and its rows. Either may be given by position or by name."""
-    row_places = {row.name: i for i, row in enumerate(model.rows)}
+    row_places = {row.name: i for i, row in enumerate(_constraints(model))}
     columns: list[int] = []
     rows: list[int] = []
     costs, counts, sense = [], {}, 1.0
@@ -82,18 +110,24 @@ def _follower(tokens: Tokens, model: Model) -> tuple[dict[int, float], set[int]]
             rows.append(_place(tokens, row_places, "row"))
         elif key == "LO":
             costs.append(tokens.finite("a cost"))
-        elif key == "OS":
-            if abs(sense := tokens.finite("a sense")) != 1:
-                raise tokens.error("expected 1 to minimise or -1 to maximise")
+        elif key in ("OS", "@OBJSENSE"):
+            word = tokens.take("a sense").upper()
+            if abs(sense := _SENSES.get(word) or number(word) or 0.0) != 1:
+                raise tokens.error("expected MIN or 1 to minimise, or MAX or -1 to maximise")
+        elif key in ("IC", "IB"):
+            what = "interdiction costs or an interdiction budget (IC, IB)"
+            raise InputError(f"line {tokens.line()}: {unsupported(what)}")
         elif key == "@VARSBEGIN":
             while tokens.peek()[:1] not in ("@", ""):
                 columns.append(_place(tokens, model.columns, "column", by_name=True))
                 costs.append(tokens.finite("a cost"))
-        elif key in ("@CONSTSBEGIN", "@CONSTRSBEGIN"):
+        elif key in _ROW_LISTS:
             while tokens.peek()[:1] not in ("@", ""):
                 rows.append(_place(tokens, row_places, "row", by_name=True))
         elif key in ("@NAME", "@MPS", "@LP"):
-            tokens.take("a name")
+            if tokens.peek()[:1] not in ("@", ""):
+                tokens.take("a name")
+                tokens.skip_line()  # a name may hold spaces
         elif not (key.startswith("@") and key.endswith("END")):
             raise tokens.error("expected N, M, LC, LR, LO, OS or an @ section")
     listed: dict[str, Sequence[object]] = {"variables": columns, "rows": rows}

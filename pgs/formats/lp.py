@@ -1,79 +1,77 @@
-"""CPLEX LP files, with quadratic terms in square brackets.
+"""LP files, as CPLEX defined them and as Gurobi, HiGHS, SCIP, PuLP and Pyomo write them.
 
-The objective's bracket counts half if `/ 2` follows it, as the format requires, and in full if
-not, as some writers mean it.
+HiGHS's reader cannot stand in for this one. It refuses quadratic constraints, names no line in its
+errors, and silently drops the constant of `x + 3 <= 10`.
 """
 
 import math
-import re
 from pathlib import Path
 
 from pgs.errors import InputError
-from pgs.formats.model import Model, Row, not_continuous
+from pgs.formats.lp_words import REFUSED, RELATIONS, Heading, is_name, is_number, split
+from pgs.formats.model import Model, Row, unsupported
 from pgs.formats.text import read_text
-from pgs.formats.tokens import Tokens
 
-_SECTIONS = {
-    "min": r"minimi[sz]e|minimum|min",
-    "max": r"maximi[sz]e|maximum|max",
-    "rows": r"subject[ \t]+to|such[ \t]+that|s\.t\.|st\.?",
-    "bounds": r"bounds?",
-    "integer": r"generals?|gen|integers?|binary|binaries|bin",
-    "semi-continuous": r"semi-continuous|semis?",
-    "sos": r"sos",
-    "end": r"end",
-}
-_NAME = r"[^\s\d.<>=+\-*^/:\[\]][^\s<>=+\-*^:\[\]]*(?:\[[^\s\[\]*^+]*\][^\s<>=+\-*^:\[\]]*)*"
-_TOKEN = re.compile(
-    # A section's word begins its line, and keeps the line break so that it is no variable's name.
-    rf"\n[ \t]*(?:{'|'.join(_SECTIONS.values())})(?=\s|\Z)(?![ \t]*(?:[:<>=*^]|free\b))"
-    rf"|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|[<>]=?|=[<>=]?|{_NAME}|\S",
-    re.IGNORECASE,
-)
-_COMMENT = re.compile(r"\\\*(?:(?!\\\*).)*?\*\\|\\[^\n]*", re.DOTALL)
 _SIGNS = {"+": 1.0, "-": -1.0}
 _INFINITIES = ("inf", "infinity")
 
 
 def read(path: Path) -> Model:
-    text = _COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), read_text(path))
-    return _Parser(Tokens("\n" + text, _TOKEN, first_line=0)).parse()
+    return _Parser(read_text(path)).parse()
 
 
 class _Parser:
-    def __init__(self, tokens: Tokens) -> None:
-        self.tokens, self.model = tokens, Model()
+    def __init__(self, text: str) -> None:
+        self.tokens, self.model = split(text), Model()
+        first = self.tokens.peek()
+        if not (isinstance(first, Heading) and first.section in ("min", "max")):
+            self.tokens.take("Minimize or Maximize")
+            if isinstance(first, Heading) and first.section in REFUSED:
+                raise self._refusal(first.section)
+            raise self.tokens.error("an LP file begins with Minimize or Maximize")
+        self.first = first
 
     def parse(self) -> Model:
-        tokens, model = self.tokens, self.model
+        tokens, model, binaries = self.tokens, self.model, []
         model.sense = self._section()
-        if model.sense not in ("min", "max"):
-            raise tokens.error("an LP file begins with Minimize or Maximize")
         self._label()
         self._expression(model.objective)
         while (section := self._section()) != "end":
-            if section in ("min", "max", ""):
-                raise tokens.error("expected a sign, or a section such as Subject To")
+            if section in ("min", "max"):
+                raise self._refusal("a second objective")
             while not self._at_section():
                 if section == "rows":
                     self._constraint()
                 elif section == "bounds":
                     self._bound()
-                else:
-                    name = tokens.take("a variable")
-                    what = "in a special ordered set" if section == "sos" else section
-                    raise InputError(f"line {tokens.line()}: {not_continuous(name, what)}")
+                elif section in ("general", "binary"):
+                    column = self._variable()
+                    model.integers.setdefault(column, tokens.line())
+                    binaries += [column] * (section == "binary")
+                else:  # some writers put out such headings with nothing under them
+                    raise self._refusal(section)
+        if tokens.peek():
+            tokens.take("a word")
+            model.doubts["what follows End is ignored"] = tokens.line()
+        model.restrict_to_binary(binaries)
         return model
 
     def _section(self) -> str:
         word = self.tokens.take("a section, or End")
-        found = (
-            name for name, words in _SECTIONS.items() if re.fullmatch(rf"(?i)\n\s*({words})", word)
-        )
-        return next(found, "")
+        if not isinstance(word, Heading):
+            raise self.tokens.error("expected a sign, or a section such as Subject To")
+        return word.section
 
     def _at_section(self) -> bool:
-        return self.tokens.peek()[:1] in ("\n", "")
+        """A variable may be called `gen` or `end`. It is then set apart from the real headings."""
+        word = self.tokens.peek()
+        if not isinstance(word, Heading):
+            return not word
+        apart = word.indent > self.first.indent or word.islower() != self.first.islower()
+        return not (apart and word in self.model.columns and self.tokens.peek(1))
+
+    def _refusal(self, what: str) -> InputError:
+        return InputError(f"line {self.tokens.line()}: {unsupported(what)}")
 
     def _label(self) -> str:
         if self.tokens.peek(1) != ":":
@@ -85,12 +83,20 @@ class _Parser:
         tokens = self.tokens
         row = Row(self._label() or f"number {len(self.model.rows) + 1}")
         ahead = int(tokens.peek() in _SIGNS)
-        if self._is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1)[:1] in tuple("<>="):
+        if self._is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1) in RELATIONS:
             value = self._value()
             row.lower, row.upper = _limits(_mirrored(self._relation()), value, row.lower, row.upper)
         self._expression(row)
-        if row.lower == -row.upper == -math.inf or tokens.peek()[:1] in tuple("<>="):
+        if row.is_free() or tokens.peek() in RELATIONS:
             row.lower, row.upper = _limits(self._relation(), self._value(), row.lower, row.upper)
+        if tokens.peek() in ("->", "<->") or (tokens.peek(), tokens.peek(1)) == ("<", "-"):
+            raise self._refusal("indicator constraints")
+        # Otherwise the y of `x <= 2 y` would pass for the start of the next constraint.
+        if any(tokens.rest_of_line()) and not any(
+            word == ":" or word in RELATIONS for word in tokens.rest_of_line()
+        ):
+            tokens.take("a word")
+            raise tokens.error("expected the end of the line, as a right-hand side is one number")
         self.model.rows.append(row)
 
     def _bound(self) -> None:
@@ -99,41 +105,51 @@ class _Parser:
             value = self._value()
             sides.append((_mirrored(self._relation()), value))
         column = self._variable()
-        if tokens.peek().lower() == "free":
+        if tokens.peek().lower() == "free" and any(tokens.rest_of_line()):
             tokens.take("free")
             sides += [(">", -math.inf), ("<", math.inf)]
-        elif not sides or tokens.peek()[:1] in tuple("<>="):
+        elif not sides or tokens.peek() in RELATIONS:
             sides.append((self._relation(), self._value()))
         for relation, value in sides:
             known = model.lb.get(column, 0.0), model.ub.get(column, math.inf)
             model.lb[column], model.ub[column] = _limits(relation, value, *known)
 
     def _expression(self, row: Row) -> None:
-        tokens, first = self.tokens, True
-        while tokens.peek() in _SIGNS or (
-            first and tokens.peek()[:1] not in ("\n", "", "<", ">", "=")
-        ):
-            first, factor = False, self._sign()
+        tokens = self.tokens
+        more = not (self._at_section() or tokens.peek() in RELATIONS)
+        while more:
+            factor = self._sign()
             if tokens.peek() == "[":
                 self._bracket(row, factor)
-                continue
-            numbered = self._is_number(tokens.peek())
-            factor *= self._finite() if numbered else 1.0
-            if numbered and tokens.peek() == "*":
-                tokens.take("*")
-            elif numbered and not self._is_name(tokens.peek()):
-                row.constant += factor
-                continue
-            row.linear[self._variable()] += factor
+            elif not is_number(tokens.peek()):
+                row.linear[self._variable()] += factor
+            else:
+                factor *= self._finite()
+                if tokens.peek() == "*":
+                    tokens.take("*")
+                    row.linear[self._variable()] += factor
+                elif is_name(tokens.peek()) and not self._at_section():
+                    row.linear[self._variable()] += factor
+                else:
+                    row.constant += factor
+            more = tokens.peek() in _SIGNS
+        if tokens.peek() in ("*", "^"):
+            tokens.take("an operator")
+            raise tokens.error("expected a sign, as products and squares belong in [ ]")
 
     def _bracket(self, row: Row, factor: float) -> None:
+        """Quadratic terms. They count half only if `/ 2` follows, as in Gurobi and HiGHS."""
         tokens = self.tokens
         terms: list[tuple[int, int, float]] = []
         tokens.expect("[")
         while tokens.peek() != "]":
             if terms and tokens.peek() not in _SIGNS:
                 tokens.expect("]")
-            value = self._sign() * (self._finite() if self._is_number(tokens.peek()) else 1.0)
+            value = self._sign()
+            if is_number(tokens.peek()):
+                value *= self._finite()
+                if tokens.peek() == "*":
+                    tokens.take("*")
             first = second = self._variable()
             if tokens.peek() == "^":
                 tokens.expect("^")
@@ -145,7 +161,7 @@ class _Parser:
         tokens.expect("]")
         if tokens.peek() == "/":
             tokens.expect("/")
-            if self._finite() != 2:
+            if self._value() != 2:
                 raise tokens.error("a bracket can be divided only by 2")
             factor /= 2
         for first, second, value in terms:
@@ -164,32 +180,29 @@ class _Parser:
         return sign * float(word)
 
     def _finite(self) -> float:
-        if not math.isfinite(value := self._value()):
+        if not math.isfinite(value := float(self.tokens.take("a number"))):
             raise self.tokens.error("expected a finite number")
         return value
 
     def _variable(self) -> int:
         word = self.tokens.take("a variable")
-        if not self._is_name(word) or word.lower() in ("nan", *_INFINITIES) or word[0] == ",":
+        if (column := self.model.columns.get(word)) is not None:
+            return column
+        if not is_name(word) or word.lower() in ("nan", *_INFINITIES):
             raise self.tokens.error("expected a variable")
-        return self.model.column(word)
+        if word[0] == "(" and word.count("(") != word.count(")"):
+            raise self.tokens.error("expected a variable, as parentheses do not group terms here")
+        return self.model.column(str(word))
 
     def _relation(self) -> str:
         word = self.tokens.take("<=, >= or =")
-        if word[0] not in "<>=":
+        if word not in RELATIONS:
             raise self.tokens.error("expected a sign, or <=, >= or =")
         return word.strip("=") or "="
 
-    def _is_value(self, word: str) -> bool:
-        return self._is_number(word) or word.lower() in _INFINITIES
-
     @staticmethod
-    def _is_number(word: str) -> bool:
-        return word.lstrip(".")[:1].isdecimal()
-
-    @staticmethod
-    def _is_name(word: str) -> bool:
-        return word[:1] not in "\n.<>=+-*^/:[]" and not word[0].isdecimal()
+    def _is_value(word: str) -> bool:
+        return is_number(word) or word.lower() in _INFINITIES
 
 
 def _mirrored(relation: str) -> str:

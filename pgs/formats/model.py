@@ -1,7 +1,8 @@
-"""What LP and MPS files hold, and its conversion to a problem's arrays."""
+"""What LP, MPS and QPLIB files hold, and its conversion to a problem's arrays."""
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,7 @@ from pgs.model.bilinear import find_blocks
 from pgs.model.checks import INFINITE
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     """lower ≤ constant + Σ linear[j]·xⱼ + Σ quadratic[i, j]·xᵢxⱼ ≤ upper, or an objective."""
 
@@ -26,6 +27,13 @@ class Row:
         default_factory=lambda: defaultdict(float)
     )
 
+    def is_free(self) -> bool:
+        return self.lower == -math.inf and self.upper == math.inf
+
+    def shifted(self, limit: float) -> float:
+        """A limit with the constant moved to its side. Either of them may be infinite."""
+        return limit if math.isinf(limit) else limit - self.constant
+
 
 @dataclass
 class Model:
@@ -35,9 +43,24 @@ class Model:
     columns: dict[str, int] = field(default_factory=dict)
     lb: dict[int, float] = field(default_factory=dict)  # 0 where absent
     ub: dict[int, float] = field(default_factory=dict)
+    integers: dict[int, int] = field(default_factory=dict)  # the line that makes each one so
+    # Where solvers read a file in different ways: what was chosen, and the first line concerned.
+    doubts: dict[str, int] = field(default_factory=dict)
 
     def column(self, name: str) -> int:
         return self.columns.setdefault(name, len(self.columns))
+
+    def restrict_to_binary(self, columns: Iterable[int]) -> None:
+        """Narrower bounds, such as those that fix a variable, still hold."""
+        for j in columns:
+            self.lb[j], self.ub[j] = max(self.lb.get(j, 0.0), 0.0), min(self.ub.get(j, 1.0), 1.0)
+
+    def require_continuous(self, kind: str) -> None:
+        for column, line in self.integers.items():
+            raise InputError(
+                f"line {line}: the variable {list(self.columns)[column]} is integer, and a {kind} "
+                "problem takes continuous variables only"
+            )
 
     def arrays(self) -> dict[str, Any]:
         """The model under the names of a quadratic program, and of the kind that suits it."""
@@ -51,16 +74,16 @@ class Model:
         data["Aeq"] = self._matrix(equations)
         data["beq"] = np.array([row.upper - row.constant for row in equations])
         if curved:
-            data["quadratic_Q"] = [self._hessian(row) for row in curved]
+            data["quadratic_Q"] = self._hessians(curved)
             data["quadratic_c"] = self._matrix(curved)
-            data["quadratic_lower"] = [row.lower - row.constant for row in curved]
-            data["quadratic_upper"] = [row.upper - row.constant for row in curved]
-        blocks = find_blocks(data["Q"], self._matrix(straight))
-        return data | {
-            "kind": "bilinear"
-            if data["Q"].nnz and not curved and isinstance(blocks, tuple)
-            else "qp"
-        }
+            data["quadratic_lower"] = [row.shifted(row.lower) for row in curved]
+            data["quadratic_upper"] = [row.shifted(row.upper) for row in curved]
+        if self.integers:
+            data["integers"] = sorted(self.integers)
+        if curved or self.integers or not data["Q"].nnz:
+            return data | {"kind": "qp"}
+        disjoint = isinstance(find_blocks(data["Q"], self._matrix(straight)), tuple)
+        return data | {"kind": "bilinear" if disjoint else "qp"}
 
     def objective_arrays(self) -> dict[str, Any]:
         """All but the rows."""
@@ -92,6 +115,14 @@ class Model:
         half = sparse.coo_array((list(row.quadratic.values()), tuple(places)), (n, n), float)
         return sparse.csr_array(half + half.T)
 
+    def _hessians(self, rows: list[Row]) -> Any:
+        """Each flattened into a row of one matrix: apart, each would take memory of order n."""
+        n, k = len(self.columns), np.repeat(range(len(rows)), [len(row.quadratic) for row in rows])
+        i, j = np.array([pair for row in rows for pair in row.quadratic], np.int64).T
+        values = np.array([value for row in rows for value in row.quadratic.values()], float)
+        places = np.tile(k, 2), np.append(i * n + j, j * n + i)
+        return sparse.csr_array((np.tile(values, 2), places), shape=(len(rows), n * n))
+
     def _matrix(self, rows: list[Row]) -> Any:
         values = np.array([value for row in rows for value in row.linear.values()], float)
         columns = np.array([column for row in rows for column in row.linear], int)
@@ -99,5 +130,5 @@ class Model:
         return sparse.csr_array((values, columns, starts), shape=(len(rows), len(self.columns)))
 
 
-def not_continuous(name: str, what: str = "integer") -> str:
-    return f"the variable {name} is {what}; pgs takes continuous variables only"
+def unsupported(what: str) -> str:
+    return f"the model has {what}, which pgs does not support"

@@ -2,19 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pgs.errors import InputError
-from pgs.formats.model import Model, Row, not_continuous
-from pgs.formats.text import number, read_text
+from pgs.formats.model import Model, Row
+from pgs.formats.text import finite, number, read_text, real, shown
 from pgs.formats.tokens import Tokens
-from pgs.model.checks import sign
 
 MOST = 10**7  # variables or constraints, which the header alone can claim
+_BINARY = 2  # the type of a binary variable; 0 is continuous and 1 integer
+_COMMENT = re.compile(r"(?<!\S)([-+.\d][-+.\deEdD]*+|)[#!%].*")  # but a name may hold such a mark
 
 
 def read_boxqp(path: Path) -> dict[str, Any]:
@@ -40,71 +42,109 @@ def read_boxqp(path: Path) -> dict[str, Any]:
 
 def read(path: Path) -> Model:
     """The three letters of the type say which sections are present."""
-    tokens = Tokens(re.sub(r"[#!%].*", "", read_text(path)), re.compile(r"\S+"))
-    tokens.take("the name")
-    if not re.fullmatch("[LDCQ][CBMIG][NBLDCQ]", letters := tokens.take("the type").upper()):
-        raise tokens.error("expected a type of three letters, such as QCL")
-    if tokens.take("the sense").lower()[:3] not in ("min", "max"):
-        raise tokens.error("expected minimize or maximize")
-    model = Model("min" if sign(tokens.peek(-1)[:3]) > 0 else "max")
-    n = tokens.whole("the number of variables", 1, MOST)
-    m = 0 if letters[2] in "NB" else tokens.whole("the number of constraints", 0, MOST)
-    if letters[1] in "BI":
-        raise InputError(not_continuous("x1"))
+    records = _Records(read_text(path))
+    try:
+        return _model(records)
+    except InputError as error:
+        raise InputError(f"line {records.line}: {error}") from None
 
-    for i, j, value in _entries(tokens, n, n) if letters[0] != "L" else ():
+
+def _model(records: "_Records") -> Model:
+    records.take(1, "the name")
+    [letters] = records.take(1, "the type")
+    if not re.fullmatch("(?i)[LDCQ][CBMIG][NBLDCQ]", letters):
+        raise InputError(f"expected a type of three letters, such as QCL, not {shown(letters)}")
+    objective, variables, constraints = list(letters.upper())
+    type_line, has_rows = records.line, constraints not in "NB"
+    [sense] = records.take(1, "the sense")
+    if sense.lower()[:3] not in ("min", "max"):
+        raise InputError(f"expected minimize or maximize, not {shown(sense)}")
+    model = Model(sense.lower()[:3])
+    n = records.count("the number of variables", 1, MOST)
+    m = records.count("the number of constraints", 0, MOST) if has_rows else 0
+
+    # An entry stands for ½·value·xᵢxⱼ, on and off the diagonal alike.
+    for i, j, value in records.entries(finite, n, n) if objective != "L" else ():
         model.objective.quadratic[i, j] += value / 2
-    model.objective.linear.update(enumerate(_vector(tokens, n)))
-    model.objective.constant = tokens.finite("the objective's constant")
+    model.objective.linear.update(enumerate(records.vector(finite, n)))
+    model.objective.constant = finite(*records.take(1, "the objective's constant"))
     model.rows = [Row(str(k + 1)) for k in range(m)]
-    for k, i, j, value in _entries(tokens, m, n, n) if letters[2] in "DCQ" else ():
+    for k, i, j, value in records.entries(finite, m, n, n) if constraints in "DCQ" else ():
         model.rows[k].quadratic[i, j] += value / 2
-    for k, j, value in _entries(tokens, m, n) if letters[2] not in "NB" else ():
+    for k, j, value in records.entries(finite, m, n) if has_rows else ():
         model.rows[k].linear[j] += value
-    infinity = _value(tokens)
+    infinity = real(*records.take(1, "the value for infinity"))
 
-    def limits(size: int) -> list[float]:
-        return [
-            math.copysign(math.inf, v) if abs(v) >= infinity else v for v in _vector(tokens, size)
-        ]
+    def limit(word: str) -> float:
+        return math.copysign(math.inf, value) if abs(value := real(word)) >= infinity else value
 
-    if letters[2] not in "NB":
-        for row, low, high in zip(model.rows, limits(m), limits(m), strict=True):
-            row.lower, row.upper = low, high
-    model.lb, model.ub = dict(enumerate(limits(n))), dict(enumerate(limits(n)))
-    integer = _vector(tokens, n) if letters[1] in "MG" else []
-    for size in (n, n) if letters[2] in "NB" else (n, m, n):  # starting values
-        _vector(tokens, size)
+    def variable_type(word: str) -> tuple[int, int]:
+        return _whole(word, "a type of variable", 0, _BINARY), records.line
+
+    if has_rows:
+        lower, upper = records.vector(limit, m), records.vector(limit, m)
+        for k, row in enumerate(model.rows):
+            row.lower, row.upper = lower[k], upper[k]
+    if variables != "B":
+        model.lb, model.ub = (dict(enumerate(records.vector(limit, n))) for _ in range(2))
+    if variables in "MG":
+        types = records.vector(variable_type, n)
+    else:
+        types = [("CIB".index(variables), type_line)] * n
+    model.integers = {j: line for j, (kind, line) in enumerate(types) if kind}
+    model.restrict_to_binary(j for j, (kind, _) in enumerate(types) if kind == _BINARY)
+
+    for size in (n, m, n) if has_rows else (n, n):  # starting values
+        records.vector(real, size)
     names = [f"x{j + 1}" for j in range(n)]
-    for _ in range(tokens.whole("the number of names", 0, n)):
-        j = tokens.whole("an index", 1, n) - 1
-        names[j] = tokens.take("a name")
-    if any(integer):
-        raise InputError(
-            not_continuous(next(name for name, kind in zip(names, integer, strict=True) if kind))
-        )
+    for j, name in records.entries(str, n):
+        names[j] = name
     model.columns = {name: j for j, name in enumerate(names)}
     if len(model.columns) < n:
         raise InputError("two variables have the same name")
     return model
 
 
-def _entries(tokens: Tokens, *sizes: int) -> Iterator[Any]:
-    """A count, then so many lines of indices, given from 1 and returned from 0, and a value."""
-    for _ in range(tokens.whole("a number of entries", 0)):
-        yield *[tokens.whole("an index", 1, size) - 1 for size in sizes], _value(tokens)
+class _Records:
+    """A record is a line. Whatever follows its values is a comment, and needs no mark."""
+
+    def __init__(self, text: str) -> None:
+        self._lines, self.line = iter(text.rstrip().split("\n")), 0
+        self._left: deque[str] = deque()  # numbers alone are no comment, but further records
+
+    def take(self, count: int, what: str) -> list[str]:
+        words = [self._left.popleft() for _ in range(min(count, len(self._left)))]
+        while not words:
+            if (text := next(self._lines, None)) is None:
+                raise InputError(f"the file ends where {what} should be; is it cut off?")
+            self.line += 1
+            words = _COMMENT.sub(r"\1", text).split()
+        if len(words) < count:
+            raise InputError(f"expected {what}, but found {shown(' '.join(words))}")
+        if len(words) > count and None not in map(number, words):
+            self._left.extend(words[count:])
+        return words[:count]
+
+    def count(self, what: str, least: int, most: int) -> int:
+        return _whole(self.take(1, what)[0], what, least, most)
+
+    def entries(self, convert: Callable[[str], Any], *sizes: int) -> Iterator[Any]:
+        """A count, then so many lines of indices, given from 1 and returned from 0, and a value."""
+        what = "an index and a value" if len(sizes) == 1 else f"{len(sizes)} indices and a value"
+        for _ in range(self.count("a number of entries", 0, MOST**2)):
+            *words, value = self.take(len(sizes) + 1, what)
+            places = zip(words, sizes, strict=True)
+            yield *[_whole(word, "an index", 1, size) - 1 for word, size in places], convert(value)
+
+    def vector(self, convert: Callable[[str], Any], size: int) -> list[Any]:
+        """A default, then the entries that differ from it."""
+        values = [convert(*self.take(1, "a default value"))] * size
+        for j, value in self.entries(convert, size):
+            values[j] = value
+        return values
 
 
-def _vector(tokens: Tokens, size: int) -> list[float]:
-    """A default, then the entries that differ from it."""
-    values = [_value(tokens)] * size
-    for j, value in _entries(tokens, size):
-        values[j] = value
-    return values
-
-
-def _value(tokens: Tokens) -> float:
-    value = number(tokens.take("a number"))
-    if value is None or math.isnan(value):
-        raise tokens.error("expected a number")
+def _whole(word: str, what: str, least: int, most: int) -> int:
+    if not (word.isdecimal() and len(word) < 19 and least <= (value := int(word)) <= most):
+        raise InputError(f"expected {what}, from {least} to {most}, but found {shown(word)}")
     return value

@@ -1,12 +1,17 @@
 """Which reader a file needs. Most are imported on use, since games do without SciPy."""
 
+import logging
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError, located, unknown
 from pgs.formats import arrays, nfg, table
+from pgs.formats.compression import first_existing, plain_name
 from pgs.formats.text import suffix
+from pgs.problems import problem_class
+
+log = logging.getLogger("pgs")
 
 Data = dict[str, Any]
 
@@ -23,7 +28,16 @@ MATRICES: dict[str, Callable[[Path], Any]] = {
     ".npy": arrays.read_npy,
     ".mtx": arrays.read_mtx,
 }
-MODELS = (".lp", ".mps", ".qplib", ".in", ".json", ".dat")
+# Gurobi and SCIP have endings of their own for renamed models, duals and infeasible subsystems.
+LP, MPS = (".lp", ".rlp", ".dlp", ".ilp"), (".mps", ".qps", ".rew", ".dua")
+MODELS = (*LP, *MPS, ".qplib", ".aux", ".in", ".json", ".dat")
+FOREIGN = {
+    ".sav": "in CPLEX's binary format; write the model as .lp or .mps",
+    ".cip": "in SCIP's own format; write the model as .lp or .mps",
+    ".efg": "a game in extensive form; export its strategic form from Gambit as .nfg",
+    ".xlsx": "an Excel workbook; save the sheet as CSV",
+    ".xls": "an Excel workbook; save the sheet as CSV",
+}
 GRAPHS = (".clq", ".col", ".dimacs", ".b", ".edges", ".edgelist", ".el")
 MAIN_MATRIX = {"lcp": "M", "clique": "adjacency", "p-median": "costs", "dna": "H", "qp": "Q"}
 
@@ -36,6 +50,8 @@ def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
         if path.is_dir():
             raise InputError("is a folder, not a file")
         ending = suffix(path)
+        if ending in FOREIGN:
+            raise InputError(f"is {FOREIGN[ending]}")
         if ending in ARRAYS:
             return ARRAYS[ending](path)
         if ending == ".nfg":
@@ -97,15 +113,23 @@ def _read_graph(path: Path) -> Data:
 def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
     from pgs.formats import bilevel, lp, mps, qplib, siconos
 
+    ending = suffix(path)
     whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
-    if suffix(path) in whole:
-        return whole[suffix(path)](path)
-    model = {".lp": lp.read, ".mps": mps.read, ".qplib": qplib.read}[suffix(path)](path)
-    stem = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    beside = (stem.with_suffix(ending) for ending in (".aux", ".AUX", ".aux.gz"))
-    aux = aux or next((each for each in beside if each.exists()), None)
-    if aux and kind in (None, "bilevel"):
+    if ending in whole:
+        return whole[ending](path)
+    if ending == ".aux":
+        with located(named := bilevel.model_named_in(path)):
+            if suffix(named) not in (*LP, *MPS):
+                raise unknown("file type for a model", suffix(named), (*LP, *MPS))
+            return _read_model(named, kind, path)
+    model = (lp if ending in LP else mps if ending in MPS else qplib).read(path)
+    for choice, line in model.doubts.items():
+        log.warning("%s: line %d: %s", path, line, choice)
+    beside = [plain_name(path).with_suffix(each) for each in (".aux", ".AUX")]
+    if kind in (None, "bilevel") and (aux := aux or first_existing(beside)):
         return bilevel.with_auxiliary(model, aux)
     if kind == "bilevel":
-        raise InputError(f"a bilevel program needs {stem.with_suffix('.aux').name}, or the key aux")
+        raise InputError(f"a bilevel program needs {beside[0].name}, or the key aux")
+    if model.integers and not problem_class(kind or "qp").accepts("integers"):
+        model.require_continuous(kind or "qp")
     return model.arrays()

@@ -1,8 +1,11 @@
 """Reading a text word by word, with errors that name the line."""
 
+import bisect
 import itertools
 import math
 import re
+from array import array
+from collections.abc import Iterable, Iterator
 
 from pgs.errors import InputError
 from pgs.formats.text import line_at, number, shown
@@ -66,5 +69,26 @@ class Tokens:
         return InputError(f"line {self.line()}: {cause}{found}")
 
     def _cut_off(self, where: str) -> InputError:
-        line = line_at(self._text, len(self._text.rstrip())) + self._first_line - 1
-        return InputError(f"line {line}: the file ends {where}; is it cut off?")
+        self._next = len(self._words)
+        return InputError(f"line {self.line()}: the file ends {where}; is it cut off?")
+
+
+class LineTokens(Tokens):
+    """The words of a format in which the end of a line means something."""
+
+    def __init__(self, lines: Iterable[list[str]]) -> None:
+        self._words, self._next = [], 0
+        self._ends = array("q")  # the number of words up to the end of each line
+        for words in lines:
+            self._words += words
+            self._ends.append(len(self._words))
+
+    def line(self) -> int:
+        return bisect.bisect_left(self._ends, self._next) + 1
+
+    def rest_of_line(self) -> Iterator[str]:
+        """Look at the words that follow the last one taken on its line."""
+        return (self._words[i] for i in range(self._next, self._ends[self.line() - 1]))
+
+    def skip_line(self) -> None:
+        self._next = self._ends[self.line() - 1]
