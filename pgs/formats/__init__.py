@@ -10,7 +10,7 @@ from typing import Any
 
 from pgs import files
 from pgs.errors import InputError, located, unknown
-from pgs.formats import arrays, job, nfg, python, readers, table
+from pgs.formats import arrays, job, matlab, nfg, python, readers, table
 from pgs.formats.job import Job
 from pgs.formats.readers import Data
 from pgs.formats.text import suffix
@@ -113,10 +113,20 @@ def _known_arrays(stored: Data, cls: type[Problem], source: str) -> Data:
             known[meant[0]] = stored[name]
         else:
             ignored.append(name)
+    for name, value in known.items():
+        if isinstance(value, matlab.Opaque):
+            raise value.error(name)
+    # To pass this one over would be to solve the relaxation in the model's place.
+    if any(name.lower() == "integers" and _holds(stored[name]) for name in ignored):
+        raise InputError(f"has integers, and a {cls.kind} problem takes continuous variables only")
     if ignored:
         unused = ", ".join(ignored[:10])
         log.warning("%s: a %s problem has no use for %s", source, cls.kind, unused)
     return known
+
+
+def _holds(value: Any) -> bool:
+    return value is not None and getattr(value, "size", 1) > 0
 
 
 def _without_tables(data: Data, cls: type[Problem]) -> Data:

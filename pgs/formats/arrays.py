@@ -1,4 +1,4 @@
-"""Arrays in NumPy, HDF5, MATLAB and Matrix Market files. Nothing in them is ever unpickled."""
+"""Arrays in NumPy, HDF5 and MATLAB files. Nothing in them is ever unpickled."""
 
 import io
 import math
@@ -11,14 +11,16 @@ from typing import IO, Any
 import numpy as np
 
 from pgs.errors import InputError, located
-from pgs.formats.text import read_text
+from pgs.formats import matlab
+from pgs.formats.compression import plain_name
+from pgs.formats.text import read_bytes
 
 LARGEST_ARRAY = 2**33  # bytes
 
 
 def read_npz(path: Path) -> dict[str, Any]:
     data = {}
-    with _reading("an .npz file"), zipfile.ZipFile(path) as archive:
+    with _reading("an .npz file"), _opened(path) as file, zipfile.ZipFile(file) as archive:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             with located(f"array {name}"), archive.open(member) as stream:
@@ -27,43 +29,33 @@ def read_npz(path: Path) -> dict[str, Any]:
 
 
 def read_npy(path: Path) -> Any:
-    with _reading("an .npy file"), path.open("rb") as stream:
-        return _npy(stream, path.stat().st_size)
+    with _reading("an .npy file"), _opened(path) as stream:
+        length = stream.seek(0, io.SEEK_END)
+        stream.seek(0)
+        return _npy(stream, length)
 
 
 def read_h5(path: Path) -> dict[str, Any]:
     """Datasets at the root; from a checkpoint, the problem that it holds."""
     from pgs import hdf5
 
+    if plain_name(path) != path:
+        raise InputError("an HDF5 file cannot be read while it is compressed; unpack it first")
     with hdf5.opened(path) as file:
         if "format_version" in file.attrs and "problem" in file:
             return hdf5.read(file["problem"])
+        if any("MATLAB_class" in file[name].attrs for name in file if _is_inside(file, name)):
+            return matlab.read_hdf5(file)
         return {
-            name: _from_matlab(value) if name in file and _is_matlab(file[name]) else value
+            name: value
             for name, value in hdf5.read(file).items()
             if name in file or name in ("kind", "title", "sense") or "kind" in file.attrs
         }
 
 
 def read_mat(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, matlab
-
-    with _reading("a .mat file"), path.open("rb") as stream:
-        if matlab.matfile_version(stream)[0] == 2:  # version 7.3 is HDF5
-            return read_h5(path)
-        stored = loadmat(stream)
-    return {name: _unwrapped(value) for name, value in stored.items() if name[:2] != "__"}
-
-
-def read_mtx(path: Path) -> Any:
-    from scipy.io import mminfo, mmread
-
-    content = (read_text(path).strip() + "\n").encode()
-    with _reading("a Matrix Market file"):
-        entries = mminfo(io.BytesIO(content))[2]
-        if entries > len(content):
-            raise InputError(f"its header claims {entries:,} entries; is it cut off?")
-        return mmread(io.BytesIO(content))
+    with _reading("a .mat file"), _opened(path) as stream:
+        return matlab.read(stream)
 
 
 def write_npz(data: dict[str, Any]) -> bytes:
@@ -122,20 +114,15 @@ def _unwrapped(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
-def _is_matlab(node: Any) -> bool:
-    return "MATLAB_class" in node.attrs
+def _is_inside(file: Any, name: str) -> bool:
+    """Whether a name is no link, which might lead to another file."""
+    import h5py
+
+    return isinstance(file.get(name, getlink=True), h5py.HardLink)
 
 
-def _from_matlab(value: Any) -> Any:
-    """MATLAB stores by columns: a dense array reads transposed, and a sparse one as its parts."""
-    if isinstance(value, dict) and "MATLAB_sparse" in value:
-        from scipy import sparse
-
-        parts = value.get("data", []), value.get("ir", []), value["jc"]
-        matrix = sparse.csc_array(parts, shape=(value["MATLAB_sparse"], len(value["jc"]) - 1))
-        matrix.check_format()
-        return matrix
-    return value.T if isinstance(value, np.ndarray) else value
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb") if plain_name(path) == path else io.BytesIO(read_bytes(path))
 
 
 def _dense(data: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError, located, unknown
-from pgs.formats import arrays, nfg, table
+from pgs.formats import arrays, matrix_market, nfg, table
 from pgs.formats.compression import first_existing, plain_name
 from pgs.formats.text import suffix
 from pgs.problems import problem_class
@@ -26,7 +26,7 @@ MATRICES: dict[str, Callable[[Path], Any]] = {
     ".tsv": table.read,
     ".txt": table.read,
     ".npy": arrays.read_npy,
-    ".mtx": arrays.read_mtx,
+    ".mtx": matrix_market.read,
 }
 # Gurobi and SCIP have endings of their own for renamed models, duals and infeasible subsystems.
 LP, MPS = (".lp", ".rlp", ".dlp", ".ilp"), (".mps", ".qps", ".rew", ".dua")

@@ -1,0 +1,151 @@
+"""MATLAB's .mat files. Those up to version 7 and those of version 7.3 give the same values.
+
+An empty array is None, as MATLAB's own solvers take [] for an argument that is left out. Text is a
+string, or a list of them if it has several rows; a cell array is a list and a struct a dictionary.
+"""
+
+import warnings
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from pgs.errors import InputError
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+# The arguments of quadprog, and the fields of its `problem`, where their names differ from ours.
+_QUADPROG = {"H": "Q", "f": "c", "Aineq": "A", "bineq": "b"}
+
+
+class Opaque(NamedTuple):
+    """An object, or a struct array. It is an error only if the problem needs it."""
+
+    matlab_class: str
+
+    def error(self, name: str) -> InputError:
+        advice = "char(…) or cellstr(…)" if self.matlab_class == "string" else "a plain array"
+        cause = f"{name} is a MATLAB {self.matlab_class}, which pgs cannot read"
+        return InputError(f"{cause}; save it as {advice}")
+
+
+def read(stream: IO[bytes]) -> dict[str, Any]:
+    from scipy.io import matlab
+
+    if stream.read(19) == b"# Created by Octave":
+        raise InputError("is in Octave's text format; write it with save -v7")
+    stream.seek(0)
+    if (version := matlab.matfile_version(stream)[0]) == 2:
+        import h5py
+
+        with h5py.File(stream, "r") as file:
+            return read_hdf5(file)
+    # One at a time, because SciPy files every object under the name None.
+    parts = [part for _, part in matlab.varmats_from_mat(stream)] if version else [stream]
+    variables = {}
+    for part in parts:
+        with warnings.catch_warnings(action="ignore"):
+            stored = matlab.loadmat(part)
+        for name, value in stored.items():
+            if isinstance(value, matlab.MatlabOpaque) and name == "None":
+                name = value[0][0].decode()
+            if not name.startswith("__"):
+                variables[name] = _from_scipy(value)
+    return _problem(variables)
+
+
+def read_hdf5(file: Any) -> dict[str, Any]:
+    """Version 7.3. The groups #refs# and #subsystem# hold the contents of cells and objects."""
+    return _problem({name: _from_hdf5(file, name) for name in file if name[0] != "#"})
+
+
+def _problem(variables: dict[str, Any]) -> dict[str, Any]:
+    """Open a struct that stands alone, and rename what is written for quadprog or intlinprog."""
+    if len(variables) == 1 and isinstance(fields := next(iter(variables.values())), dict):
+        variables = fields
+    if isinstance(kind := variables.get("kind"), Opaque):
+        raise kind.error("kind")
+    if {"H", "f"} <= variables.keys() and not variables.keys() & {"Q", "c", "k"}:
+        variables = {_QUADPROG.get(name, name): value for name, value in variables.items()}
+    if isinstance(variables.get("intcon"), np.ndarray) and "integers" not in variables:
+        variables["integers"] = sorted(j - 1 for j in variables.pop("intcon").ravel().tolist())
+    return variables
+
+
+def _from_scipy(value: Any) -> Any:
+    from scipy.io import matlab
+
+    if isinstance(value, matlab.MatlabOpaque):
+        kind = value[0][2] if isinstance(value[0][2], bytes | str) else value[0][1]
+        return Opaque(kind.decode() if isinstance(kind, bytes) else str(kind))
+    if isinstance(value, matlab.MatlabFunction | matlab.MatlabObject):
+        return Opaque(getattr(value, "classname", "function_handle"))
+    if not isinstance(value, np.ndarray):
+        return None if value is None or 0 in value.shape else value  # a sparse matrix
+    if value.dtype.kind == "U":
+        return _text(value.ravel().tolist())
+    if not value.size:
+        return None
+    if value.dtype.names:
+        if value.size > 1:
+            return Opaque("struct array")
+        return {name: _from_scipy(value[name].item()) for name in value.dtype.names}
+    return _cell(value, _from_scipy) if value.dtype == object else value
+
+
+def _from_hdf5(parent: Any, name: Any) -> Any:
+    """MATLAB stores by columns, so that HDF5 sees every array transposed."""
+    import h5py
+
+    from pgs import hdf5
+
+    if isinstance(name, str) and isinstance(parent.get(name, getlink=True), h5py.ExternalLink):
+        raise InputError(f"{name} is a link to another file; store the array itself")
+    node = parent[name]
+    kind = node.attrs.get("MATLAB_class", "double")
+    kind = kind.decode() if isinstance(kind, bytes) else kind
+    if node.attrs.get("MATLAB_empty"):  # the dataset then holds the dimensions
+        return "" if kind == "char" else None
+    if "MATLAB_sparse" in node.attrs:
+        return _sparse(hdf5.read(node))
+    if kind == "struct":
+        if not all("MATLAB_class" in field.attrs for field in node.values()):
+            return Opaque("struct array")
+        return {field: _from_hdf5(node, field) for field in node}
+    if kind == "cell":
+        references = np.array(hdf5.read(node), object)
+        return _cell(references.T, lambda reference: _from_hdf5(node.file, reference))
+    if kind == "char":
+        rows = np.atleast_2d(hdf5.read(node).T)
+        code, encoding = ("<u4", "utf-32-le") if rows.itemsize == 4 else ("<u2", "utf-16-le")
+        return _text([row.astype(code).tobytes().decode(encoding, "replace") for row in rows])
+    if kind.rstrip("0123456789") not in _NUMERIC:
+        return Opaque(kind)
+    value = hdf5.read(node)
+    return _numbers(value).T if isinstance(value, np.ndarray) else value
+
+
+def _sparse(parts: dict[str, Any]) -> Any:
+    from scipy import sparse
+
+    shape = parts["MATLAB_sparse"], len(parts["jc"]) - 1
+    values = _numbers(parts.get("data", np.zeros(0)))  # a matrix of zeros has only jc
+    matrix = sparse.csc_array((values, parts.get("ir", []), parts["jc"]), shape=shape)
+    matrix.check_format()
+    return None if 0 in shape else matrix
+
+
+def _numbers(array: Any) -> Any:
+    return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+
+def _text(rows: list[str]) -> str | list[str]:
+    """The rows of a character matrix are padded with spaces."""
+    return [row.rstrip() for row in rows] if len(rows) > 1 else "".join(rows)
+
+
+def _cell(cells: Any, convert: Any) -> Any:
+    """A row or a column of cells is a list, and a table of them a list of rows."""
+    if cells.size != max(cells.shape):
+        items = [_cell(row, convert) for row in cells]
+    else:
+        items = [convert(cell) for cell in cells.ravel()]
+    return next((item for item in items if isinstance(item, Opaque)), items)
