@@ -17,3 +17,12 @@ SAME_POINT_DIGITS = 6  # two points are one if they agree to so many digits of t
 # For `pgs verify`: how near a figure that a result states must be to the recomputed one.
 RESTATED = 1e-6  # of that figure
 NOISE = 1e-9  # of the solution's largest figure, for one that should be zero
+
+# For sums of products, as shares of the sum of the terms' sizes.
+ROUNDING = 2.0**-49  # a sum this small has cancelled: the data's last few bits could make it zero
+SIGNIFICANT = 1e-10  # a ray's slope or curvature must be this large for its sign to count
+NEARLY_ZERO = 1e-6  # a sum in a witness that is this small is repaired until it cancels
+NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by being printed
+
+# For the convex solvers, on scaled data.
+SOLVER = 1e-9  # for rows and reduced costs

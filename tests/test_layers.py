@@ -5,7 +5,7 @@ import ast
 import pytest
 from support import ROOT
 
-COMMON = {"aliases", "errors", "jit", "version"}
+COMMON = {"aliases", "errors", "jit", "tolerances", "version"}
 MAY_IMPORT = {
     "convex": COMMON | {"model"},
     "runtime": COMMON

@@ -7,8 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.model.region import Region
+from pgs.model.sums import Sums, own_terms, product_terms, row_of_entry, sums
 
 
 class QuadraticRows(NamedTuple):
@@ -25,12 +27,38 @@ class QuadraticRows(NamedTuple):
 
     def entries(self) -> tuple[Any, Any, Any, Floats]:
         """(k, i, j, value) for each nonzero of the Qₖ."""
-        flat = self.Q.tocoo()
-        return flat.row, *np.divmod(flat.col, self.c.shape[1]), flat.data
+        i, j = np.divmod(self.Q.indices, max(self.c.shape[1], 1))
+        return row_of_entry(self.Q), i, j, self.Q.data
 
     def values(self, x: Floats) -> Floats:
         k, i, j, value = self.entries()
         return np.bincount(k, value * x[i] * x[j], len(self.lower)) / 2 + self.c @ x
+
+    def excess(self, x: Floats, limits: Floats) -> Sums:
+        """The values less `limits`, in twice the working precision. An absent limit counts as 0."""
+        k, i, j, value = self.entries()
+        constants = own_terms(np.where(np.isfinite(limits), -limits, 0.0))
+        return sums(len(limits), (k, value / 2, x[i], x[j]), product_terms(self.c, x), constants)
+
+    def jacobian(self, x: Floats) -> Any:
+        """The rows' gradients, in twice the working precision."""
+        (k, i, j, value), n = self.entries(), self.c.shape[1]
+        if not len(k) or not x.any():
+            return self.c
+        cells = np.append(k * n + i, row_of_entry(self.c) * n + self.c.indices)
+        places, cell = np.unique(cells, return_inverse=True)
+        slopes = sums(len(places), (cell[: len(k)], value, x[j]), (cell[len(k) :], self.c.data))
+        return sparse.csr_array((slopes.value, np.divmod(places, n)), self.c.shape)
+
+    def seen_from(self, origin: Floats) -> "QuadraticRows":
+        """The same rows in the variables x − origin. Each new number is rounded only once."""
+        if not len(self.lower):
+            return self
+        lower, upper = (
+            np.where(np.isfinite(limits), -self.excess(origin, limits).value, limits)
+            for limits in (self.lower, self.upper)
+        )
+        return QuadraticRows(self.Q, self.jacobian(origin), lower, upper)
 
     def evaluator(self, dense: bool) -> Callable[[Floats], tuple[Floats, Any]]:
         """A quick function from x to the values and their Jacobian."""
@@ -60,18 +88,47 @@ class Quadratic(NamedTuple):
     region: Region
     rows: QuadraticRows
 
+    @classmethod
+    def of(cls, region: Region, c: Floats | None = None, Q: Any = None) -> "Quadratic":
+        """A program with linear constraints only. What is not given of its objective is zero."""
+        n = len(region.lb)
+        Q, c = sparse.csr_array((n, n) if Q is None else Q), np.zeros(n) if c is None else c
+        return cls(Q.astype(float), np.asarray(c, float), 0.0, region, QuadraticRows.none(n))
+
     def value(self, x: Floats) -> float:
         return float(x @ (self.Q @ x) / 2 + self.c @ x + self.constant)
 
+    def accurate_value(self, x: Floats) -> Sums:
+        """The objective in twice the working precision, as one sum."""
+        i, value, partner = product_terms(self.Q, x)
+        return sums(1, (0, value / 2, x[i], partner), (0, self.c, x), (0, self.constant))
 
-def is_convex(Q: Any) -> bool:
-    """Whether a sparse symmetric Q is positive semidefinite: its pivots, taken in order, are."""
-    diagonal = Q.diagonal()
-    used = np.flatnonzero(np.diff(sparse.csr_array(Q).indptr))
+    def gradient(self, x: Floats) -> Sums:
+        """Qx + c in twice the working precision."""
+        return sums(len(x), product_terms(self.Q, x), own_terms(self.c))
+
+    def seen_from(self, origin: Floats) -> "Quadratic":
+        """The same program in the variables x − origin. Each new number is rounded only once."""
+        if not origin.any():
+            return self
+        slope, height = self.gradient(origin).value, float(self.accurate_value(origin).value[0])
+        region, rows = self.region.seen_from(origin), self.rows.seen_from(origin)
+        return Quadratic(self.Q, slope, height, region, rows)
+
+
+def is_convex(Q: Any, ridge: float = tolerances.NEARLY_CONVEX) -> bool:
+    """Whether a sparse symmetric Q is positive definite once its diagonal has grown by this share.
+
+    Rows of zeros are left out. The test is that the pivots, taken in order, are positive.
+    """
+    Q = sparse.csr_array(Q)
+    diagonal, used = Q.diagonal(), np.unique(Q.indices[Q.data != 0])
     if not len(used) or diagonal[used].min() <= 0:
         return not len(used)
     scale = sparse.diags_array(diagonal[used] ** -0.5)
-    unit = scale @ Q[used][:, used] @ scale + 1e-12 * sparse.eye_array(len(used))
+    unit = scale @ Q[used][:, used] @ scale
+    # Each entry may be wrong in its last bits, and a row's errors add up.
+    unit = unit + sparse.diags_array(np.maximum(ridge, tolerances.ROUNDING * abs(unit).sum(axis=1)))
     try:
         factors = splu(
             sparse.csc_array(unit), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}

@@ -7,10 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints
+from pgs.model.sums import Sums, own_terms, product_terms, row_of_entry, sums
 
 
 class EmptyRegion(Exception):
-    """The polyhedron has no point."""
+    """A solver has found no point in a polyhedron. That is a hint, until it has been checked.
+
+    `multipliers` is a Farkas vector, if the solver has one. It has an entry for each row: positive
+    for the row's lower limit, and negative for its upper one.
+    """
+
+    def __init__(self, multipliers: Floats | None = None) -> None:
+        self.multipliers = multipliers
 
 
 class Region(NamedTuple):
@@ -39,8 +47,7 @@ class Region(NamedTuple):
     def row_sizes(self) -> Floats:
         """The largest coefficient of each row; 1 for a row without any."""
         sizes = np.zeros(len(self.lower))
-        rows = np.repeat(np.arange(len(sizes)), np.diff(self.matrix.indptr))
-        np.maximum.at(sizes, rows, np.abs(self.matrix.data))
+        np.maximum.at(sizes, row_of_entry(self.matrix), np.abs(self.matrix.data))
         return np.where(sizes > 0, sizes, 1.0)
 
     def scaled(self) -> "Region":
@@ -49,9 +56,25 @@ class Region(NamedTuple):
         matrix.data /= np.repeat(sizes, np.diff(matrix.indptr))
         return Region(matrix, self.lower / sizes, self.upper / sizes, self.lb, self.ub)
 
+    def excess(self, x: Floats, limits: Floats) -> Sums:
+        """matrix·x − limits in twice the working precision. An absent limit counts as 0."""
+        constants = own_terms(np.where(np.isfinite(limits), -limits, 0.0))
+        return sums(len(limits), product_terms(self.matrix, x), constants)
+
+    def seen_from(self, origin: Floats) -> "Region":
+        """The same set in the variables x − origin. Each new limit is rounded only once."""
+        if not origin.any():
+            return self
+        lower, upper = (
+            np.where(np.isfinite(limits), -self.excess(origin, limits).value, limits)
+            for limits in (self.lower, self.upper)
+        )
+        return Region(self.matrix, lower, upper, self.lb - origin, self.ub - origin)
+
     def violation(self, x: Floats) -> float:
         """The most by which x breaks a limit; relative to the limit where that is above 1.
 
+        This is for the search, on scaled data. Verdicts use `certify.feasibility`.
         A row of tiny coefficients is scaled up first, so that it cannot be met by being tiny.
         """
         values = np.concatenate((self.matrix @ x, x))
