@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg.blas import dger
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.convex import highs
 from pgs.model.region import Region
@@ -22,10 +23,13 @@ from pgs.model.region import Region
 CONJUGATE = -1  # it keeps all active, has curvature 1, and is conjugate to every other direction
 LOOSE = -2  # it keeps all active
 
+LARGEST_DENSE = 1500  # variables, up to which this method is worth its dense algebra
 PERTURBATION = 1e-10
-FLAT = 1e-11  # of the gradient's size
-STRAIGHT = 1e-9  # of the Hessian's size
+FLAT = 1e-11  # a slope or a curvature this small beside its own terms is none
+NOISE = 1e-14  # of the largest entry of a direction: what rounding may have left in the others
+CURVED = 1e-9  # of the Hessian's size: a curvature above this needs no closer look
 SMALLEST_PIVOT = 1e-9
+FAR = 1e4  # a path that was this much larger than its end has left too few digits in the end
 
 
 @dataclass
@@ -44,12 +48,14 @@ class ActiveSetQP:
     """
 
     def __init__(self, region: Region, hessian: Any, repeatable: bool = True) -> None:
-        self.region, self.repeatable, self.work = region, repeatable, 0
+        self._stated, self.repeatable, self.work = region, repeatable, 0
+        self.region = region = region.scaled()
         n = len(region.lb)
         self._hessian = sparse.csr_array((n, n) if hessian is None else hessian)
-        self._straight = STRAIGHT * abs(self._hessian).max()
+        self._size = float(np.abs(self._hessian.data).max(initial=0.0))
         if self._hessian.nnz > 0.2 * n * n or n < 100:
             self._hessian = self._hessian.toarray()
+        self._sizes = abs(self._hessian)
         matrix, equal = region.matrix.toarray(), region.lower == region.upper
         above, below = np.isfinite(region.upper) & ~equal, np.isfinite(region.lower) & ~equal
         self._rows = np.vstack((matrix[above], -matrix[below]))
@@ -61,18 +67,20 @@ class ActiveSetQP:
             1 + np.abs(np.nan_to_num(self._limits, posinf=0))
         )
         self._space = linalg.null_space(matrix[equal]).T if equal.any() else np.eye(len(region.lb))
-        self._at = _Place(np.zeros(len(region.lb)), self._space, np.zeros(0, np.int64))
+        self._at = _Place(np.zeros(n), self._space.copy(), np.full(len(self._space), LOOSE))
         self._home: tuple[bytes, _Place] | None = None
         self._updates = self._home_updates = 0  # since the directions were factorised
 
     def reset(self) -> None:
-        first = highs.solve(self.region, np.zeros(len(self.region.lb)))
-        assert first is not None
-        self.stand_at(first)
+        first = highs.HighsLP(self._stated, scale_rows=True)
+        first.reset()
+        self.stand_at(first.point())
 
     def stand_at(self, x: Floats) -> None:
         """Go to a feasible point, and make its independent tight constraints active."""
-        tight = np.flatnonzero(self._limits - self._apply(x) < 1e-9)
+        tight = np.flatnonzero(
+            self._limits - self._apply(x) < tolerances.SOLVER + NOISE * np.abs(x).max()
+        )
         if len(tight) and len(self._space):
             r, order = linalg.qr(self._space @ self._normals(tight).T, mode="r", pivoting=True)
             tight = tight[order[: np.sum(np.abs(r.diagonal()) > 1e-3)]]
@@ -88,16 +96,29 @@ class ActiveSetQP:
         self._at, self._updates = copy.deepcopy(self._home[1]), self._home_updates
 
     def minimise(self, cost: Floats, halt: Callable[[], bool] = bool) -> Floats | None:
-        at = self._at
+        ray, farthest = self._walk(cost, halt)
+        for _ in range(3):
+            if ray is not None or farthest <= FAR * (1 + np.abs(self._at.x).max()) or halt():
+                break
+            self._at = self._factorise(self.basis(), self._at.x)
+            ray, farthest = self._walk(cost, halt)
+        return ray
+
+    def _walk(self, cost: Floats, halt: Callable[[], bool]) -> tuple[Floats | None, float]:
+        """A ray, if one is met, and the largest size that x had on the way.
+
+        A walk that cycles ends where it stands, which is feasible and no worse than its start.
+        """
+        at, farthest = self._at, float(np.abs(self._at.x).max())
         gradient, slack = self._hessian @ at.x + cost, self._loosened - self._apply(at.x)
-        flat = FLAT * max(np.abs(gradient).max(), np.abs(cost).max(), 1e-300)
+        terms = np.maximum(np.abs(gradient), np.abs(cost))
         settled = False  # whether x is the minimum along the conjugate directions
         for _ in range(50 * (len(at.x) + len(self._rows))):
             self.work += 1
             rates, edge = at.directions @ gradient, None
             if settled:
-                if halt() or (edge := self._steepest(rates, flat)) is None:
-                    return None
+                if halt() or (edge := self._steepest(rates, terms)) is None:
+                    break
                 if self._make_conjugate(edge):
                     rates[edge], edge = at.directions[edge] @ gradient, None
             if edge is None:
@@ -107,14 +128,15 @@ class ActiveSetQP:
             rises = self._apply(step)
             length, blocker = self._ratio_test(slack, rises, float(np.linalg.norm(step)), reach)
             if length == np.inf:
-                return step
+                return step, farthest
             at.x += length * step
             gradient += length * (self._hessian @ step)
+            terms, farthest = np.maximum(terms, np.abs(gradient)), max(farthest, np.abs(at.x).max())
             slack -= length * rises
             settled = blocker is None or edge is not None
             if blocker is not None:
                 self._activate(blocker, edge)
-        raise FloatingPointError("the active-set method did not converge")
+        return None, farthest
 
     def point(self) -> Floats:
         """x with the loosening taken out of the active constraints."""
@@ -140,13 +162,16 @@ class ActiveSetQP:
         rows = [self._normal(each) for each in constraints]
         return np.array(rows).reshape(len(rows), self._rows.shape[1])
 
-    def _steepest(self, rates: Floats, flat: float) -> int | None:
-        at = self._at
+    def _steepest(self, rates: Floats, terms: Floats) -> int | None:
+        at, largest = self._at, terms.max()
         descent = np.where(at.roles >= 0, -rates, np.abs(rates) * (at.roles == LOOSE))
-        candidates = np.flatnonzero(descent > 1e-3 * flat)
+        candidates = np.flatnonzero(descent > 0)
         chosen = at.directions[candidates]
         slopes = descent[candidates] / np.sqrt(np.einsum("ij,ij->i", chosen, chosen))
-        return int(candidates[slopes.argmax()]) if slopes.max(initial=0.0) > flat else None
+        if slopes.max(initial=0.0) <= FLAT * largest:  # one huge cost must not hide the others
+            real = descent[candidates] > FLAT * (np.abs(chosen) @ terms)
+            slopes *= real & (slopes > NOISE * largest)
+        return int(candidates[slopes.argmax()]) if slopes.any() else None
 
     def _make_conjugate(self, edge: int) -> bool:
         """Release a direction into the conjugate set, if it curves upward."""
@@ -154,8 +179,13 @@ class ActiveSetQP:
         direction = at.directions[edge].copy()
         image = self._hessian @ direction
         curvature = direction @ image
-        if curvature <= self._straight * (direction @ direction):
-            return False
+        share = curvature / (direction @ direction)
+        if share <= CURVED * self._size:
+            sizes = np.abs(direction)
+            if share <= NOISE**2 / FLAT * self._size or curvature <= FLAT * sizes @ (
+                self._sizes @ sizes
+            ):
+                return False
         self._subtract(at.directions @ image / curvature, direction)
         at.directions[edge], at.roles[edge] = direction / np.sqrt(curvature), CONJUGATE
         return True
@@ -164,10 +194,15 @@ class ActiveSetQP:
         self, slack: Floats, rises: Floats, size: float, reach: float
     ) -> tuple[float, int | None]:
         roles = self._at.roles
-        blocks = rises > SMALLEST_PIVOT * size
+        blocks = rises > 100 * NOISE * size
         blocks[roles[roles >= 0]] = False
         candidates = np.flatnonzero(blocks)
-        lengths = np.maximum(slack[candidates], 0.0) / rises[candidates]
+        # A small pivot is taken only where passing it over would truly break its constraint.
+        weak = rises[candidates] <= SMALLEST_PIVOT * size
+        room = np.maximum(slack[candidates], 0.0) + tolerances.SOLVER * weak
+        lengths = room / rises[candidates]
+        if reach == np.inf and not np.isfinite(lengths[~weak]).any():
+            return reach, None
         if lengths.min(initial=np.inf) >= reach:
             return reach, None
         return float(lengths.min()), int(candidates[lengths.argmin()])
@@ -201,7 +236,7 @@ class ActiveSetQP:
         turned = q.T @ self._space
         leaving = -np.linalg.solve(r[:k], turned[:k])
         curvatures, axes = np.linalg.eigh(turned[k:] @ (self._hessian @ turned[k:].T))
-        free, curved = axes.T @ turned[k:], curvatures > self._straight
+        free, curved = axes.T @ turned[k:], curvatures > CURVED * self._size
         free[curved] /= np.sqrt(curvatures[curved])[:, None]
         leaving -= leaving @ (self._hessian @ free[curved].T) @ free[curved]
         roles = np.append(active, np.where(curved, CONJUGATE, LOOSE))

@@ -1,4 +1,7 @@
-"""Linear programs on HiGHS."""
+"""Linear programs on HiGHS, kept warm from one objective to the next.
+
+A solve that fails is tried again from cold, and then in other units.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +10,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
+from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
+from pgs.model.scaling import Scaling
 
 Status = highspy.HighsModelStatus
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
@@ -18,8 +24,8 @@ _STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(4)], obje
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": tolerances.SOLVER,
+    "dual_feasibility_tolerance": tolerances.SOLVER,
     "small_matrix_value": 1e-12,
 }
 
@@ -27,9 +33,18 @@ _OPTIONS = {
 class HighsLP:
     """A `WarmSolver` for any polyhedron. A basis lists the basic columns and rows."""
 
-    def __init__(self, region: Region, like: "HighsLP | None" = None) -> None:
-        """`like` is a solved LP of the same shape, whose basis is a good place to begin."""
-        self.region, self.work = region, 0
+    def __init__(
+        self, region: Region, like: "HighsLP | None" = None, scale_rows: bool = False
+    ) -> None:
+        """`like` is a solved LP of the same shape, whose basis is a good place to begin.
+
+        With `scale_rows`, `region` and `normals` have rows of size 1. Multipliers always belong to
+        the rows as they were given.
+        """
+        self._sizes = region.row_sizes() if scale_rows else np.ones(len(region.lower))
+        self.region = region = region.scaled() if scale_rows else region
+        self.work, self._cost_unit = 0, 1.0
+        self._rescued: tuple[Ints, Floats] | None = None  # a basis and duals from other units
         columns, lp = region.matrix.tocsc(), highspy.HighsLp()
         lp.num_row_, lp.num_col_ = columns.shape
         lp.col_cost_ = np.zeros(lp.num_col_)
@@ -69,43 +84,39 @@ class HighsLP:
             self._home = key, home
         self._highs.clearSolver()
         self._highs.setBasis(self._home[1])
-        self._point = point
+        self._point, self._rescued = point, None
 
     def change_limits(self, region: Region) -> None:
         """Take the limits of a region with the same matrix."""
         rows = np.arange(len(region.lower), dtype=np.int32)
+        lower, upper = region.lower / self._sizes, region.upper / self._sizes
+        region = Region(self.region.matrix, lower, upper, region.lb, region.ub)
         self._highs.changeRowsBounds(len(rows), rows, region.lower, region.upper)
         self._highs.changeColsBounds(len(self._columns), self._columns, region.lb, region.ub)
         self.region = region
 
     def minimise(self, cost: Floats, halt: Callable[[], bool] = bool) -> Floats | None:
-        highs, cost = self._highs, cost / (np.abs(cost).max(initial=0.0) or 1.0)
+        self._cost_unit, self._rescued = cost_unit(cost), None
         if not len(cost):
-            if self.region.violation(cost) > 1e-9:
-                raise EmptyRegion
+            if self.region.violation(cost) > tolerances.SOLVER:
+                raise EmptyRegion((self.region.lower > 0) - 1.0 * (self.region.upper < 0))
             return None
-        highs.changeColsCost(len(cost), self._columns, cost)
-        status = self._run(PRIMAL if highs.getBasis().valid else DUAL, "choose")
-        if status not in (Status.kOptimal, Status.kUnbounded):
-            # A hot start can fail or mislead, and presolve blurs infeasible with unbounded.
-            highs.clearSolver()
-            status = self._run(DUAL, "off")
-        if status == Status.kOptimal:
-            self._point = np.array(highs.getSolution().col_value)
-            return None
-        if status == Status.kInfeasible:
-            raise EmptyRegion
-        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-            self.minimise(0 * cost)
-            ray = solve(self.region.recession_box(), cost)
-            if ray is not None and cost @ ray < -1e-10:
-                return ray
-        raise FloatingPointError(f"HiGHS: {highs.modelStatusToString(status)}")
+        try:
+            return self._solve(cost / self._cost_unit)
+        except FloatingPointError as failure:
+            return self._rescue(cost / self._cost_unit, failure)
 
     def point(self) -> Floats:
         return np.clip(self._point, self.region.lb, self.region.ub)
 
+    def multipliers(self) -> Floats:
+        """The duals y of the last minimum: the reduced costs are cost − Aᵀy."""
+        duals = self._rescued[1] if self._rescued else np.array(self._highs.getSolution().row_dual)
+        return self._cost_unit * duals / self._sizes if len(duals) else 0 * self._sizes
+
     def basis(self) -> Ints:
+        if self._rescued:
+            return self._rescued[0]
         if not self.region.matrix.nnz:  # HiGHS then has no factorisation to ask
             return len(self._columns) + np.arange(len(self.region.lower))
         basic = self._highs.getBasicVariables()[1].astype(np.int64)  # row i is −1 − i
@@ -115,12 +126,72 @@ class HighsLP:
         rows = sparse.vstack((sparse.eye_array(len(self._columns)), self.region.matrix), "csr")
         return rows[np.setdiff1d(np.arange(rows.shape[0]), basis, assume_unique=True)]
 
+    def _solve(self, cost: Floats) -> Floats | None:
+        """`minimise` in the present units. Raises `FloatingPointError` if they do not serve."""
+        highs = self._highs
+        highs.changeColsCost(len(cost), self._columns, cost)
+        status = self._run(PRIMAL if highs.getBasis().valid else DUAL, "choose")
+        if status == Status.kUnbounded and (ray := self._ray(cost)) is not None:
+            return ray
+        if status != Status.kOptimal:
+            # A hot start can fail or mislead, and presolve blurs infeasible with unbounded.
+            highs.clearSolver()
+            status = self._run(DUAL, "off")
+        if status == Status.kOptimal:
+            self._point = np.array(highs.getSolution().col_value)
+            return None
+        if status == Status.kInfeasible:
+            _, found, multipliers = highs.getDualRay()
+            raise EmptyRegion(np.array(multipliers) / self._sizes if found else None)
+        if (ray := self._ray(cost)) is not None:
+            return ray
+        raise FloatingPointError(f"HiGHS: {highs.modelStatusToString(status)}")
+
+    def _ray(self, cost: Floats) -> Floats | None:
+        """A direction of endless descent, if there is one. The solver is then left feasible."""
+        directions = self.region.recession_box()
+        if not cost.any() or (directions.lb == directions.ub).all():
+            return None
+        lp = HighsLP(directions)
+        lp._solve(cost)
+        ray = lp.point()
+        if not cost @ ray < -tolerances.SOLVER * max(float(np.abs(cost) @ np.abs(ray)), 0.1):
+            return None
+        self._solve(0 * cost)
+        return ray
+
+    def _rescue(self, cost: Floats, failure: FloatingPointError) -> Floats | None:
+        """Solve a copy in other units, and take over its answer."""
+        for scaling in Scaling(Quadratic.of(self.region, cost)).alternatives():
+            copy, scaled = HighsLP(scaling.region), scaling.program.c
+            try:
+                ray = copy._solve(scaled / (unit := cost_unit(scaled)))
+            except FloatingPointError:
+                continue
+            except EmptyRegion as empty:
+                if empty.multipliers is not None:
+                    empty.multipliers = empty.multipliers / scaling.row_unit / self._sizes
+                raise
+            self.restart(copy.basis(), scaling.back(copy.point()))
+            self._rescued = copy.basis(), unit * scaling.multipliers_back(copy.multipliers())
+            self.work += copy.work
+            return None if ray is None else scaling.direction_back(ray)
+        raise failure
+
     def _run(self, strategy: int, presolve: str) -> Status:
         self._highs.setOptionValue("simplex_strategy", strategy)
         self._highs.setOptionValue("presolve", presolve)
         self._highs.run()
         self.work += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0) + 3
         return self._highs.getModelStatus()
+
+
+def cost_unit(cost: Floats) -> float:
+    """What to divide costs by: the largest, unless that would sink others below the tolerance."""
+    sizes = np.abs(cost)
+    largest = float(sizes.max(initial=0.0))
+    smallest = float(sizes.min(where=sizes > tolerances.ROUNDING * 8 * largest, initial=largest))
+    return min(largest, max(1e5 * smallest, 1e-7 * largest)) or 1.0
 
 
 def solve(region: Region, cost: Floats) -> Floats | None:

@@ -9,22 +9,24 @@ from scipy import sparse
 from pgs.aliases import Floats, Ints
 from pgs.convex import highs
 from pgs.convex.active_set import ActiveSetQP
-from pgs.model.region import Region, WarmSolver
+from pgs.convex.linear import farkas_vector
+from pgs.model.region import EmptyRegion, Region, WarmSolver
 
 DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
 FEWEST_DENSE = 400  # coefficients; below, HiGHS is done before the kernel has loaded
 
 
 def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) -> WarmSolver:
-    """A solver for ½x·Hx + cost·x over `region`."""
-    region, (m, n) = region.scaled(), region.matrix.shape
+    """A solver for ½x·Hx + cost·x over `region`, whose rows it scales to size 1."""
+    m, n = region.matrix.shape
     if hessian is not None and abs(hessian).sum():
         return ActiveSetQP(region, hessian, repeatable)
-    if not is_dense(region):
-        return highs.HighsLP(region)
-    if np.isfinite(region.lb).all() and not (region.lower == region.upper).any():
-        return DenseLP(region)
-    return ActiveSetQP(region, None, repeatable) if m >= n / 10 else highs.HighsLP(region)
+    if is_dense(region.scaled()):
+        if np.isfinite(region.lb).all() and not (region.lower == region.upper).any():
+            return DenseLP(region)
+        if m >= n / 10:
+            return ActiveSetQP(region, None, repeatable)
+    return highs.HighsLP(region, scale_rows=True)
 
 
 def survey(solver: WarmSolver, size: int, pairs: int) -> tuple[Floats, Floats]:
@@ -57,7 +59,8 @@ class DenseLP:
     def __init__(self, region: Region) -> None:
         from pgs.convex.dense_simplex import DenseSimplex  # loads the compiler
 
-        self.region, self.work = region, 0
+        self._stated, self.work = region, 0
+        self.region = region = region.scaled()
         rows, bounded = region.matrix.toarray(), np.flatnonzero(np.isfinite(region.ub))
         units = np.zeros((len(bounded), len(region.ub)))
         units[np.arange(len(bounded)), bounded] = 1.0
@@ -69,7 +72,10 @@ class DenseLP:
 
     def reset(self) -> None:
         if self._first is None:
-            self._first = self._simplex.feasible_basis()
+            try:
+                self._first = self._simplex.feasible_basis()
+            except EmptyRegion:
+                raise EmptyRegion(farkas_vector(self._stated)) from None
         self._simplex.restart(self._first)
 
     def restart(self, basis: Ints, point: Floats) -> None:
