@@ -1,0 +1,46 @@
+"""Mending a solver's vector, so that the sums which should vanish at it cancel to rounding.
+
+No proof rests on this: the mended vector is checked like any other.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs.aliases import Floats
+from pgs.model.least_squares import least_squares
+from pgs.model.scaling import scaled_matrix
+from pgs.model.sums import Sums
+
+MOST_STEPS = 8
+VANISHED = 1e-4  # an entry that one step shrinks to this share of itself was noise about zero
+
+
+def repaired(
+    vector: Floats,
+    evaluate: Callable[[Floats], tuple[Sums, NDArray[np.bool_]]],
+    jacobian: Callable[[Floats], Any],
+    movable: Any = True,
+) -> Floats:
+    """Take Newton steps. `evaluate` gives the sums, and says which of them should be zero.
+
+    Each step makes the least relative change in the vector, with each sum measured against its own
+    terms. So it does not depend on any unit, and an entry that is zero stays so.
+    """
+    wanted = np.zeros(1, bool)
+    for _ in range(MOST_STEPS):
+        found, more = evaluate(vector)
+        wanted = (wanted | more) & (found.terms > 0)
+        if found.cancelled()[wanted].all() or not np.isfinite(found.terms[wanted]).all():
+            break
+        rows = np.flatnonzero(wanted)
+        matrix = scaled_matrix(jacobian(vector)[rows], 1 / found.terms[rows], vector * movable)
+        used = np.unique(matrix.indices)
+        if not len(used):
+            break
+        factor = np.ones(len(vector))
+        factor[used] += least_squares(matrix[:, used], -found.value[rows] / found.terms[rows])
+        vector = np.where(factor < VANISHED, 0.0, vector * factor)
+    return vector
