@@ -1,10 +1,12 @@
-"""What games share: directions among mixed strategies, and the LP objective."""
+"""Directions among mixed strategies, for the level surfaces of games."""
 
 import numpy as np
 
-from pgs.aliases import Floats, Ints
-from pgs.convex.pivoting import add_rows
-from pgs.jit import kernel
+from pgs.aliases import Floats
+
+NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critical point
+# A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
+LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
 
 # A constant added to the payoffs changes g and h but not their difference. With it, h measures
 # the length of a point rather than its sparseness, so near and far directions share one γ scale.
@@ -24,26 +26,3 @@ def perturb(mix: Floats, direction_set: str, pick: int, rng: np.random.Generator
         mix *= direction_set == "dir2"
         mix[pick] += 1.0
     mix /= abs(mix.sum()) or 1.0
-
-
-@kernel
-def joint_payoffs(theirs: Floats, own: Floats, point: Floats, bounds: int) -> Floats:
-    """The objective of a best-reply LP whose first `bounds` variables cap the players' earnings.
-
-    Those cost 1 each. A strategy earns what it and `point` earn against each other.
-    """
-    played: Ints = np.empty(len(point), np.int64)
-    weights, count = (
-        np.empty(len(point)),
-        len(point) * 0,
-    )  # a literal 0 would compile add_rows twice
-    for i in range(bounds, len(point)):
-        if point[i] != 0.0:
-            played[count], weights[count] = i, point[i]
-            count += 1
-    objective = np.zeros(own.shape[1])
-    add_rows(objective, theirs, played, weights, count)
-    add_rows(objective, own, played, weights, count)
-    for i in range(bounds):
-        objective[i] = -1.0
-    return objective

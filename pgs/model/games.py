@@ -1,35 +1,35 @@
-"""What all games share: the regret certificate, payoff scaling and named strategies."""
+"""A game as plain data: its payoff matrices, its names and its profiles."""
 
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, root
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.protocol import Problem
 
-NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critical point
-# A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
-LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
+Payoffs = dict[tuple[int, int], Floats]  # [i, j] is what i earns against j, with i's rows
+Profile = Sequence[Floats]  # a mixed strategy for each player
+
+LABELS = ("title", "players", "strategies")
 
 
-class Game(Problem):
+class Game:
     """A game in which each player's payoff is a sum of matrix games against the others."""
 
-    default_tolerance = 1e-8
-    labels = ("title", "players", "strategies")
-    derived = ("payoffs",)
-    seeks_zero = True
-
     def __init__(
-        self, sizes: Sequence[int], players: Any, strategies: Any, title: str | None
+        self,
+        payoffs: Payoffs,
+        sizes: Sequence[int],
+        players: Any = None,
+        strategies: Any = None,
+        title: str | None = None,
     ) -> None:
-        self.sizes = tuple(sizes)
+        self.payoffs, self.sizes = payoffs, tuple(sizes)
+        self.opponents: list[dict[int, Floats]] = [{} for _ in sizes]  # each player's matrices
+        for player, other in sorted(payoffs):
+            self.opponents[player][other] = payoffs[player, other]
         self.names: dict[str, Any] = {"title": str(title)} if title else {}
         if players is not None:
             self.names["players"] = checks.names("players", players, len(sizes))
@@ -39,51 +39,32 @@ class Game(Problem):
                 for player, names, size in self._by_player("strategies", strategies)
             ]
 
-    @abstractmethod
-    def _opponents(self, player: int) -> dict[int, Floats]:
-        """The player's payoff matrix against each opponent, with own strategies as rows."""
+    def in_play(self, player: int, profile: Profile) -> tuple[Floats, Floats]:
+        """The player's payoffs against each strategy that is played, and its probability."""
+        columns, weights = [np.zeros((self.sizes[player], 0))], [np.zeros(0)]
+        for other, payoffs in self.opponents[player].items():
+            played = np.flatnonzero(profile[other])
+            columns.append(payoffs[:, played])
+            weights.append(profile[other][played])
+        return np.hstack(columns), np.concatenate(weights)
 
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        """A player's regret is what the best pure reply would gain over the strategy played."""
-        strategies = solution["strategies"]
-        regret = relative = 0.0
-        for player, own in enumerate(strategies):
-            earnings = self._earnings(player, strategies)
-            gain = max(float(own @ (earnings.max() - earnings)), 0.0)
-            spread = sum(high - low for low, high in self._extremes[player].values())
-            regret, relative = max(regret, gain), max(relative, gain / spread if spread else 0.0)
-        stray = float(max(max(-own.min(), abs(own.sum() - 1)) for own in strategies))
-        solved = relative <= tolerance and stray <= max(tolerance, 1e-12)
-        figures = {"regret / payoff range": relative, "probability error": stray}
-        return root(regret, regret, solved, figures)
+    def solution(self, profile: Profile) -> Solution:
+        """The profile with what each player earns. A strategy that is not played costs no digit."""
+        payoffs = np.zeros(len(self.sizes))
+        for (player, other), matrix in sorted(self.payoffs.items()):
+            x, y = profile[player], profile[other]
+            rows, columns = np.flatnonzero(x), np.flatnonzero(y)
+            likeliest = matrix[x.argmax(), y.argmax()]  # taken out, so that an offset stays whole
+            rest = x[rows] @ (matrix[np.ix_(rows, columns)] - likeliest) @ y[columns]
+            payoffs[player] += likeliest + rest
+        return {"strategies": list(profile), "payoffs": payoffs}
+
+    def uniform(self) -> Solution:
+        return self.solution([np.full(size, 1 / size) for size in self.sizes])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         given = self._by_player("the solution's strategies", checks.entry(raw, "strategies"))
-        return self._profile([checks.vector(f"strategies[{p}]", own, n) for p, own, n in given])
-
-    def _profile(self, strategies: Sequence[Floats]) -> Solution:
-        payoffs = [
-            own @ self._earnings(player, strategies)
-            + sum(low for low, _ in self._extremes[player].values())
-            for player, own in enumerate(strategies)
-        ]
-        return {"strategies": list(strategies), "payoffs": np.array(payoffs)}
-
-    def _earnings(self, player: int, strategies: Sequence[Floats]) -> Floats:
-        """What each pure strategy earns above the least payoff: an offset then costs no digits."""
-        earnings = np.zeros(self.sizes[player])
-        for other, payoffs in self._opponents(player).items():
-            played = np.flatnonzero(strategies[other])
-            low = self._extremes[player][other][0]
-            earnings += (payoffs[:, played] - low) @ strategies[other][played]
-        return earnings
-
-    @cached_property
-    def _extremes(self) -> list[dict[int, tuple[float, float]]]:
-        return [
-            {other: (float(m.min()), float(m.max())) for other, m in self._opponents(p).items()}
-            for p in range(len(self.sizes))
-        ]
+        return self.solution([checks.vector(f"strategies[{p}]", own, n) for p, own, n in given])
 
     def _by_player(self, name: str, lists: Any) -> list[tuple[int, Any, int]]:
         if not isinstance(lists, list | tuple | np.ndarray) or len(lists) != len(self.sizes):

@@ -8,7 +8,10 @@ from pgs.aliases import Solution
 from pgs.report.panels import Panel, Section, Series, View
 
 if TYPE_CHECKING:
-    from pgs.model.games import Game
+    from pgs.problems.bimatrix import BimatrixGame
+    from pgs.problems.polymatrix import PolymatrixGame
+
+    Game = BimatrixGame | PolymatrixGame
 
 
 def _title(game: "Game") -> str:

@@ -15,8 +15,9 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, joint_payoffs, perturb
+from pgs.directions.mixed_strategies import SHIFT, perturb
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
+from pgs.local.best_replies import joint_payoffs
 from pgs.model.games import centre_and_scale
 from pgs.options import Options
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths

@@ -1,21 +1,24 @@
 """The bimatrix game as its user states it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate
+from pgs.certify.equilibrium import certify_equilibrium
+from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.games import LEVELS, NEAR, Game
+from pgs.model.games import LABELS, Game
 from pgs.options import Options
-from pgs.protocol import Plan
+from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
 
 
-class BimatrixGame(Game):
+class BimatrixGame(Problem):
     """Find a Nash equilibrium of the game in which rows earn `A` and columns earn `B`.
 
     Both matrices are m×n and both players maximise. Without `B` the game is zero-sum. `players`,
@@ -28,6 +31,10 @@ class BimatrixGame(Game):
     """
 
     kind = "bimatrix"
+    seeks_zero = True
+    default_tolerance = 1e-8
+    labels = LABELS
+    derived = ("payoffs",)
     own_methods = ("paper",)
     local_searches = ("alternate", "x", "y")
 
@@ -45,7 +52,9 @@ class BimatrixGame(Game):
         if self.B.shape != self.A.shape:
             shapes = "A is {}×{} but B is {}×{}".format(*self.A.shape, *self.B.shape)
             raise InputError(f"{shapes}; both have a row for each strategy of the first player")
-        super().__init__(self.A.shape, players, strategies, title)
+        payoffs = {(0, 1): self.A, (1, 0): self.B.T}
+        self._game = Game(payoffs, self.A.shape, players, strategies, title)
+        self.sizes, self.names = self._game.sizes, self._game.names
 
     def data(self) -> dict[str, Any]:
         return {"A": self.A, "B": self.B, **self.names}
@@ -56,7 +65,7 @@ class BimatrixGame(Game):
         x, y = np.full(m, 1 / m), np.full(n, 1 / n)
         if options.screen and (pure := pure_equilibrium(self.A, self.B)):
             x, y = np.eye(1, m, pure[0])[0], np.eye(1, n, pure[1])[0]
-        return self._profile([x, y])
+        return self._game.solution([x, y])
 
     def plan(self, options: Options) -> Plan:
         m, n = self.A.shape
@@ -80,10 +89,13 @@ class BimatrixGame(Game):
     def solution(self, point: Floats) -> Solution:
         m = len(self.A)
         x, y = point[1 : m + 1], point[m + 2 :]
-        return self._profile([x / x.sum(), y / y.sum()])
+        return self._game.solution([x / x.sum(), y / y.sum()])
 
-    def _opponents(self, player: int) -> dict[int, Floats]:
-        return {0: self.B.T} if player else {1: self.A}
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        return self._game.read_solution(raw)
+
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.bimatrix.decomposition import BimatrixDecomposition

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pgs.aliases import Floats
-
-Payoffs = dict[tuple[int, int], Floats]
+from pgs.model.games import Payoffs
 
 
 class Blocks:

@@ -13,11 +13,12 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, joint_payoffs, perturb
+from pgs.directions.mixed_strategies import SHIFT, perturb
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.model.games import centre_and_scale
+from pgs.local.best_replies import joint_payoffs
+from pgs.model.games import Payoffs, centre_and_scale
 from pgs.options import Options
-from pgs.problems.polymatrix.blocks import Blocks, Payoffs
+from pgs.problems.polymatrix.blocks import Blocks
 from pgs.theory import CriticalPoint, Trial
 
 MOST_STEPS = 12

@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate
+from pgs.certify.equilibrium import certify_equilibrium
+from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.games import LEVELS, NEAR, Game
+from pgs.model.games import LABELS, Game, Payoffs
 from pgs.options import Options
-from pgs.problems.polymatrix.blocks import Payoffs
-from pgs.protocol import Plan
+from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
 
 _KEY = re.compile(r"A_(\d{1,9})_(\d{1,9})")
 MOST_STRATEGIES = 20_000  # of all players together: the search holds a dense square of them
 
 
-class PolymatrixGame(Game):
+class PolymatrixGame(Problem):
     """Find a Nash equilibrium of a game in which each player earns a sum of matrix games.
 
     `payoffs[i, j]` is player i's payoff against player j, with a row for each of i's strategies.
@@ -35,6 +37,10 @@ class PolymatrixGame(Game):
     """
 
     kind = "polymatrix"
+    seeks_zero = True
+    default_tolerance = 1e-8
+    labels = LABELS
+    derived = ("payoffs",)
     local_searches = ("lp", "yz", "linearised", "regularised")
 
     def __init__(
@@ -51,7 +57,8 @@ class PolymatrixGame(Game):
         for key, value in payoffs.items():
             i, j = _pair(key)
             self.payoffs[i, j] = checks.matrix(f"A_{i}_{j}", value)
-        super().__init__(_sizes(self.payoffs), players, strategies, title)
+        self._game = Game(self.payoffs, _sizes(self.payoffs), players, strategies, title)
+        self.sizes, self.names = self._game.sizes, self._game.names
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -70,7 +77,7 @@ class PolymatrixGame(Game):
         return {f"A_{i}_{j}": matrix for (i, j), matrix in self.payoffs.items()} | self.names
 
     def guess(self, options: Options) -> Solution:
-        return self._profile([np.full(size, 1 / size) for size in self.sizes])
+        return self._game.uniform()
 
     def plan(self, options: Options) -> Plan:
         return Plan(
@@ -89,10 +96,13 @@ class PolymatrixGame(Game):
 
     def solution(self, point: Floats) -> Solution:
         mixes = np.split(point[len(self.sizes) :], np.cumsum(self.sizes)[:-1])
-        return self._profile([mix / mix.sum() for mix in mixes])
+        return self._game.solution([mix / mix.sum() for mix in mixes])
 
-    def _opponents(self, player: int) -> dict[int, Floats]:
-        return {j: matrix for (i, j), matrix in sorted(self.payoffs.items()) if i == player}
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        return self._game.read_solution(raw)
+
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
 
 def pairwise(tables: Sequence[Floats]) -> dict[str, Floats]:
