@@ -53,7 +53,9 @@ def _read_result(path: Path, source: str) -> dict[str, Any]:
     if suffix(path) in (".h5", ".hdf5"):
         from pgs.runtime import layout
 
-        return vars(layout.read(path, whole=False)[0].result)
+        record, root = layout.read(path, whole=False)
+        fields = vars(record.result).items()
+        return {name: v for name, v in fields if name != "proved_by" or root["format_version"] > 1}
     text, results, end = read_text(path).rstrip(), [], 0
     try:
         while end < len(text):
@@ -88,13 +90,20 @@ def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certific
         if not _agree(claim["objective"], certificate.objective, *beside):
             false.append("objective")
     if "proved_by" in claim:  # a result from before there were witnesses claims only its point
-        if claim.get("status") in PROVED and claim["status"] != certificate.status:
+        if claim.get("status") in PROVED and not _status_holds(claim, certificate, problem):
             false.append("status")
         if claim.get("bound") is not None and not _bound_holds(
             claim["bound"], certificate, problem
         ):
             false.append("bound")
     return false
+
+
+def _status_holds(claim: dict[str, Any], certificate: Certificate, problem: Problem) -> bool:
+    """A gap may be closed only at the looser tolerance that the run was given."""
+    if claim["status"] != certificate.status and claim.get("tolerance") is not None:
+        certificate = verify(problem, claim, tolerance=claim["tolerance"])
+    return claim["status"] == certificate.status
 
 
 def _bound_holds(stated: Any, certificate: Certificate, problem: Problem) -> bool:

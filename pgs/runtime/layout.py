@@ -73,7 +73,7 @@ def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree
         tree = {name: hdf5.read(file[name]) for name in file if whole or name != "problem"}
         digest = np.bytes_(file.attrs["fingerprint"]).decode()
         root = {"fingerprint": digest, "saved_at": float(file.attrs["saved_at"])}
-        return _record(tree, version), root
+        return _record(tree, version), root | {"format_version": version}
 
 
 def _record(tree: Tree, version: int) -> Record:

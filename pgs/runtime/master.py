@@ -207,6 +207,7 @@ class _Run:
                 witness=verdict.witness.stored() if verdict.witness else None,
                 failed_searches=search.state.failures,
                 remarks=verdict.remarks,
+                tolerance=search.options.tolerance,
             )
 
     def snapshot(self) -> Record:

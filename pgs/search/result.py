@@ -29,8 +29,8 @@ class Result:
         The best point, in the terms of its class.
     seconds, local_searches, failed_searches
         The effort of the whole run, across resumes, and how many of its searches raised an error.
-    ranks, seed, version
-        How the run was made.
+    ranks, seed, version, tolerance
+        How the run was made. The tolerance is None unless the user chose one.
     proved_by
         What stands behind the bound and behind a proved status; None if nothing does.
     witness
@@ -62,6 +62,7 @@ class Result:
     witness: dict[str, Any] | None = None
     failed_searches: int = 0
     remarks: tuple[str, ...] = ()
+    tolerance: float | None = None
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""
