@@ -50,12 +50,14 @@ def check_conformance(problem: Problem, trials: int = 12, **options: Any) -> Non
         tasks = [Task(number, Move.START, direction=number) for number in range(3)]
         starts = [_search(task, dc, chosen) for task in tasks]
         centres = [each for each in starts if each]
+        for z in centres:
+            _check_values(dc, z)
         tasks += _level_tasks(problem, chosen, centres, trials)
         on_surfaces = [y for task in tasks if (y := _level_point(task, dc)) is not None]
         _require(on_surfaces or len(tasks) == len(starts), "no direction met a level surface")
         found = starts + [_search(task, dc, chosen) for task in tasks[len(starts) :]]
         critical = [each for each in found if each]
-        for z in critical:
+        for z in critical[len(centres) :]:
             _check_values(dc, z)
         points = [z.point for z in critical] + on_surfaces
         _check_convexity("g", dc.g, points)
