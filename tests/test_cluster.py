@@ -21,7 +21,7 @@ from support import (
     wait_for_searches,
 )
 
-pytestmark = needs_system
+pytestmark = [needs_system, pytest.mark.slow]
 
 
 def must(*command, **settings):

@@ -44,6 +44,7 @@ def test_a_generated_file_is_the_same_problem(family, ending, tmp_path):
     assert fingerprint(pgs.load(tmp_path / f"p{ending}")) == fingerprint(problem)
 
 
+@pytest.mark.slow
 def test_parallel_and_resumed_runs_equal_one_process(tmp_path, command):
     paths = [tmp_path / f"{family}.npz" for family in FAMILIES]
     for family, path in zip(FAMILIES, paths, strict=True):

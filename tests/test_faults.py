@@ -26,6 +26,8 @@ from support import (
 
 import pgs
 
+pytestmark = pytest.mark.slow
+
 KILLS = int(os.environ.get("PGS_TEST_KILLS", 4))
 
 

@@ -22,6 +22,8 @@ from support import (
 
 import pgs
 
+pytestmark = pytest.mark.slow
+
 both_libraries = pytest.mark.parametrize("launcher", [mpich, openmpi])
 
 
