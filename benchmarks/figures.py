@@ -20,10 +20,14 @@ def numbers(cell: str) -> list[float]:
 
 
 def speed_up(axes) -> None:
-    simulated = table("docs/benchmarks.md", "Ranks (simulated)")
+    simulated = table("docs/benchmarks/speed-up.md", "Ranks (simulated)")
     ranks = [int(row[0]) for row in simulated]
     means, errors = zip(*(numbers(row[2]) for row in simulated), strict=True)
-    real = [float(row[3]) for row in table("docs/benchmarks.md", "Ranks") if row[0] in ("1", "2")]
+    real = [
+        float(row[3])
+        for row in table("docs/benchmarks/speed-up.md", "Ranks")
+        if row[0] in ("1", "2")
+    ]
     axes.loglog(ranks, ranks, ":", color="grey", label="linear")
     axes.errorbar(ranks, means, errors, fmt="o--", capsize=3, label="simulated")
     axes.plot((1, 2), real, "s-", label="real, on two cores")
