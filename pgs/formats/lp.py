@@ -1,7 +1,7 @@
 """LP files, as CPLEX defined them and as Gurobi, HiGHS, SCIP, PuLP and Pyomo write them.
 
-HiGHS's reader cannot stand in for this one. It refuses quadratic constraints, names no line in its
-errors, and silently drops the constant of `x + 3 <= 10`.
+HiGHS's reader cannot stand in for this one. In version 1.16 it refuses quadratic constraints,
+silently drops the constant of `x + 3 <= 10`, and takes Gurobi's name `a-b` for a difference.
 """
 
 import math

@@ -1,8 +1,8 @@
 """MPS files, free or fixed, with the extensions of CPLEX and Gurobi.
 
 Where solvers differ, CPLEX's manual decides, and the model records the doubt. HiGHS's reader cannot
-stand in for this one: it refuses quadratic constraints, names no line in its errors, and silently
-misreads OBJNAME, a second set of bounds and PuLP's sense.
+stand in for this one: in version 1.16 it refuses quadratic constraints, and silently passes over
+OBJNAME and the sense that PuLP states.
 """
 
 import math
