@@ -203,3 +203,14 @@ def test_totals_are_not_taken_for_a_strategy(load):
 
 def test_an_accent_is_one_letter_however_it_is_stored(load):
     assert load("g.edges", "Zo\u00eb a\nZoe\u0308 b").data()["names"] == ["Zoë", "a", "b"]
+
+
+def test_the_attributes_that_networkx_writes_are_passed_over(load):
+    text = "a b {'weight': 1, 'colour': 'red'}\nb c {'weight': 2, 'colour': 'red'}"
+    assert load("g.edgelist", text).data()["names"] == ["a", "b", "c"]
+
+
+def test_cplex_declares_its_code_page(load, caplog):
+    text = "\\ENCODING=ISO-8859-1\nMinimize\n obj: Zoë\nEnd\n".encode("latin-1")
+    assert load("m.lp", text).data()["names"] == ["Zoë"]
+    assert not caplog.records

@@ -62,7 +62,8 @@ def read_binary_dimacs(path: Path) -> dict[str, Any]:
 
 def read_edges(path: Path) -> dict[str, Any]:
     """Two names a line, and whatever follows them. A square table of numbers is a matrix."""
-    text = re.sub(r"(?m)^%.*", "", read_text(path))
+    # NetworkX ends a line with the edge's attributes, whose commas are no delimiters.
+    text = re.sub(r"(?m)^%.*| \{'.*", "", read_text(path))
     if re.search(r"(?im)^[ \t]*p[ \t]+(edge|col)\w*[ \t]+\d+[ \t]+\d", text[:100_000]):
         return read_dimacs(path)
     rows, delimiter = table.split(text)

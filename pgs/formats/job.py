@@ -86,4 +86,5 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError("its brackets are nested too deeply") from None
     except ValueError as error:
         curly = "; curly quotes must be straight ones" if re.search("[“”‘’]", text) else ""
-        raise InputError(f"not valid TOML: {error}{curly}") from None
+        spaces = "; no-break spaces must be plain ones" if "\u00a0" in text else ""
+        raise InputError(f"not valid TOML: {error}{curly}{spaces}") from None

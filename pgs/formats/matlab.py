@@ -147,5 +147,6 @@ def _cell(cells: Any, convert: Any) -> Any:
     if cells.size != max(cells.shape):
         items = [_cell(row, convert) for row in cells]
     else:
-        items = [convert(cell) for cell in cells.ravel()]
+        values = map(convert, cells.ravel())
+        items = [v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in values]
     return next((item for item in items if isinstance(item, Opaque)), items)

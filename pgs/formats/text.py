@@ -112,6 +112,8 @@ def _decode(data: bytes, path: Path) -> str:
         if encoding:
             raise InputError(f"byte {error.start}: the text is not valid {encoding}") from None
         line = data.count(b"\n", 0, error.start) + 1
+    if re.match(rb"[\\*] ?ENCODING=ISO-8859-1\s", data) and "PGS_ENCODING" not in os.environ:
+        return data.decode("latin-1")  # as CPLEX declares it
     if named := os.environ.get("PGS_ENCODING"):
         try:
             return data.decode(named)
