@@ -4,6 +4,8 @@ An empty array is None, as MATLAB's own solvers take [] for an argument that is 
 string, or a list of them if it has several rows; a cell array is a list and a struct a dictionary.
 """
 
+import math
+import struct
 import warnings
 from typing import IO, Any, NamedTuple
 
@@ -11,6 +13,8 @@ import numpy as np
 
 from pgs.errors import InputError
 
+_HEADER_BYTES, _MATRIX, _COMPRESSED = 128, 14, 15
+_ELEMENT_TYPES = {*range(1, 19)} - {8, 10, 11}
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 # The arguments of quadprog, and the fields of its `problem`, where their names differ from ours.
 _QUADPROG = {"H": "Q", "f": "c", "Aineq": "A", "bineq": "b"}
@@ -38,6 +42,9 @@ def read(stream: IO[bytes]) -> dict[str, Any]:
 
         with h5py.File(stream, "r") as file:
             return read_hdf5(file)
+    if version:
+        stream.seek(_HEADER_BYTES - 2)
+        _check_tags(stream, "<II" if stream.read(2) == b"IM" else ">II", math.inf)
     # One at a time, because SciPy files every object under the name None.
     parts = [part for _, part in matlab.varmats_from_mat(stream)] if version else [stream]
     variables = {}
@@ -54,7 +61,8 @@ def read(stream: IO[bytes]) -> dict[str, Any]:
 
 def read_hdf5(file: Any) -> dict[str, Any]:
     """Version 7.3. The groups #refs# and #subsystem# hold the contents of cells and objects."""
-    return _problem({name: _from_hdf5(file, name) for name in file if name[0] != "#"})
+    names = [name for name in file if not name.startswith("#")]
+    return _problem({name: _from_hdf5(file, name) for name in names})
 
 
 def _problem(variables: dict[str, Any]) -> dict[str, Any]:
@@ -70,6 +78,20 @@ def _problem(variables: dict[str, Any]) -> dict[str, Any]:
     return variables
 
 
+def _check_tags(stream: IO[bytes], layout: str, end: float) -> None:
+    """SciPy crashes on an element of an unknown type. Compressed ones have a checksum instead."""
+    while stream.tell() < end and len(tag := stream.read(8)) == 8:
+        kind, size = struct.unpack(layout, tag)
+        if kind >> 16:  # a small element, whose size and data are inside its tag
+            kind, size = kind & 0xFFFF, 0
+        if kind not in _ELEMENT_TYPES:
+            raise ValueError(f"unknown type of element at byte {stream.tell() - 8}")
+        after = stream.tell() + size + (0 if kind == _COMPRESSED else -size % 8)
+        if kind == _MATRIX:
+            _check_tags(stream, layout, after)
+        stream.seek(after)
+
+
 def _from_scipy(value: Any) -> Any:
     from scipy.io import matlab
 
@@ -79,9 +101,10 @@ def _from_scipy(value: Any) -> Any:
     if isinstance(value, matlab.MatlabFunction | matlab.MatlabObject):
         return Opaque(getattr(value, "classname", "function_handle"))
     if not isinstance(value, np.ndarray):
-        return None if value is None or 0 in value.shape else value  # a sparse matrix
+        return None if value is None else _checked(value.tocsc())
     if value.dtype.kind == "U":
-        return _text(value.ravel().tolist())
+        # SciPy writes nested lists of names as characters in three dimensions.
+        return _text(value.tolist()) if value.ndim < 2 else np.char.rstrip(value).tolist()
     if not value.size:
         return None
     if value.dtype.names:
@@ -128,9 +151,13 @@ def _sparse(parts: dict[str, Any]) -> Any:
 
     shape = parts["MATLAB_sparse"], len(parts["jc"]) - 1
     values = _numbers(parts.get("data", np.zeros(0)))  # a matrix of zeros has only jc
-    matrix = sparse.csc_array((values, parts.get("ir", []), parts["jc"]), shape=shape)
+    return _checked(sparse.csc_array((values, parts.get("ir", []), parts["jc"]), shape=shape))
+
+
+def _checked(matrix: Any) -> Any:
+    """Compiled code trusts a sparse matrix's indices, and crashes on damaged ones."""
     matrix.check_format()
-    return None if 0 in shape else matrix
+    return None if 0 in matrix.shape else matrix
 
 
 def _numbers(array: Any) -> Any:

@@ -118,7 +118,8 @@ class _Records:
             if (text := next(self._lines, None)) is None:
                 raise InputError(f"the file ends where {what} should be; is it cut off?")
             self.line += 1
-            words = _COMMENT.sub(r"\1", text).split()
+            marked = "#" in text or "!" in text or "%" in text
+            words = (_COMMENT.sub(r"\1", text) if marked else text).split()
         if len(words) < count:
             raise InputError(f"expected {what}, but found {shown(' '.join(words))}")
         if len(words) > count and None not in map(number, words):
