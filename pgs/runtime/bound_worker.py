@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from pgs.errors import InputError, describe
+from pgs.runtime.threads import start_thread
 from pgs.search.searcher import CheckedBound
 
 log = logging.getLogger("pgs")
@@ -60,6 +61,4 @@ def start_bounding(
             log.warning("the bound failed, and the search goes on: %s", describe(error))
         link.take_bound(None)
 
-    thread = threading.Thread(target=guarded, name="pgs bound", daemon=True)
-    thread.start()
-    return thread
+    return start_thread(guarded, "pgs bound")

@@ -17,6 +17,7 @@ from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
 from pgs.runtime.signals import Signals
+from pgs.runtime.threads import start_thread
 from pgs.runtime.transport import Backoff, World
 from pgs.search.searcher import Searcher
 from pgs.strategies.tasks import Task
@@ -52,9 +53,7 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
         except BaseException as error:
             link.fail(SearchError(describe(error)))
 
-    thread = threading.Thread(target=work, name="pgs search", daemon=True)
-    thread.start()
-    return thread
+    return start_thread(work, "pgs search")
 
 
 def serve(world: World, signals: Signals, own: Problem | None = None) -> object:

@@ -1,0 +1,37 @@
+"""pgs shares its process with the user's own libraries, and leaves them as it found them."""
+
+import threading
+
+import sklearn.ensemble  # noqa: F401  # loads OpenMP
+from threadpoolctl import threadpool_info, threadpool_limits
+from toy import Wells
+
+import pgs
+
+
+def threads(api):
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == api}
+
+
+def test_overlapping_runs_give_blas_its_threads_back():
+    first_in, second_in, first_out, seen = *(threading.Event() for _ in range(3)), []
+
+    def first():
+        pgs.solve(Wells(on_search=lambda: (first_in.set(), second_in.wait())), max_searches=1)
+        first_out.set()
+
+    def in_second():
+        second_in.set(), first_out.wait(), seen.append(threads("blas"))
+
+    with threadpool_limits(2):
+        (other := threading.Thread(target=first)).start()
+        first_in.wait()
+        pgs.solve(Wells(on_search=in_second), max_searches=1)
+        other.join()
+        assert (seen, threads("blas")) == ([{1}], {2})
+
+
+def test_a_local_search_has_one_openmp_thread():
+    seen = []
+    pgs.solve(Wells(on_search=lambda: seen.append(threads("openmp"))), max_searches=1)
+    assert seen == [{1}]
