@@ -27,6 +27,10 @@ class Dismiss(NamedTuple):
     parting: object
 
 
+class GoAhead(NamedTuple):
+    """Every rank has said farewell, so all can shut MPI down together."""
+
+
 # From a worker to the master.
 
 

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from pgs.errors import InputError
-from pgs.runtime.messages import Lost
-from pgs.runtime.transport import LONGEST_NAP, World, launched
+from pgs.runtime.messages import GoAhead, Lost
+from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
 LONG_MESSAGE = 2**18  # bytes
 EAGER_SECONDS = 2.0  # how long the transfer of a long message is hurried along
@@ -87,12 +87,27 @@ class MpiWorld(World):
             self._comm.Free()
 
     def leave(self, code: int, everyone_can: bool) -> None:
+        # Open MPI's launcher can crash if some ranks are in Finalize while another aborts.
+        if self.rank:
+            everyone_can = self._await_go_ahead()
+        elif everyone_can:
+            self.send(range(1, self.size), GoAhead())
         self.close()
         if not everyone_can:
             self._comm.Abort(code)  # Finalize would wait for the missing rank for ever
         self._mpi.Finalize()
         if "PMI_FD" in os.environ:
             _run_exit_handlers()
+
+    def _await_go_ahead(self) -> bool:
+        """False if the master has died. If it aborts instead, this process ends with it."""
+        backoff = Backoff(self)
+        while 0 not in self._lost:
+            if (letter := self.poll()) is None:
+                backoff.sleep()
+            elif isinstance(letter[1], GoAhead):
+                return True
+        return False
 
     def _probe(self) -> None:
         # The first probe may only make progress; the second then sees the message.
