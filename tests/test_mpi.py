@@ -112,3 +112,16 @@ def test_a_library_that_crashes_on_exit_does_not_fail_the_job():
     )
     done = run(*mpich(3), PGS[0], "-c", program, "solve", "-q", ROOT / "jobs/penalty.nfg")
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_slow_exit_handlers_do_not_change_the_exit_code(tmp_path):
+    (tmp_path / "job.toml").write_text('[problem]\npython = "model.py:build"')
+    (tmp_path / "model.py").write_text(
+        "import ctypes, pgs\n"
+        "def build():\n"
+        "    libc = ctypes.CDLL(None)\n"
+        "    [libc['__cxa_atexit'](libc.sleep, ctypes.c_void_p(60), None) for _ in range(2)]\n"
+        "    return pgs.EquationSystem(1, lambda x: x**2 + 1)\n"
+    )
+    done = run(*mpich(2), *PGS, "solve", tmp_path / "job.toml", "--max-searches", 20)
+    assert (done.returncode, "BAD TERMINATION" in done.stdout) == (3, False)

@@ -17,6 +17,7 @@ from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
 LONG_MESSAGE = 2**18  # bytes
 EAGER_SECONDS = 2.0  # how long the transfer of a long message is hurried along
+HANDLER_SECONDS = 1.0  # after which an exit handler is cut short
 
 
 class MpiWorld(World):
@@ -148,18 +149,25 @@ def _run_exit_handlers() -> None:
 
     Other libraries' handlers would free memory under a local search that is still running, so
     they all run in a copy of this process that has no such thread. One that finds its library half
-    way through a call may crash there; calling exit again goes on with the handlers after it.
+    way through a call may crash there, and another may be slow. Calling exit again goes on with
+    the handlers after it.
     """
+    nudges = signal.SIGALRM, signal.SIGVTALRM, signal.SIGPROF, signal.SIGUSR2  # each works once
     with warnings.catch_warnings(action="ignore"):
         child = os.fork()
     if not child:
         libc = ctypes.CDLL(None)
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        for crash in (signal.SIGABRT, signal.SIGSEGV):
-            libc.signal(int(crash), libc.exit)
-        signal.alarm(1)
+        for number in (signal.SIGABRT, signal.SIGSEGV, *nudges):
+            libc.signal(int(number), libc.exit)
         libc.exit(0)
-    os.waitpid(child, 0)
+    for number in (*nudges, signal.SIGKILL):
+        deadline = time.monotonic() + HANDLER_SECONDS
+        while time.monotonic() < deadline:
+            if os.waitpid(child, os.WNOHANG)[0]:
+                return
+            time.sleep(LONGEST_NAP)
+        os.kill(child, number)
 
 
 def join_launch() -> World:
