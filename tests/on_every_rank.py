@@ -94,3 +94,10 @@ def test_waiting_ranks_sleep(comm, monkeypatch):
     problem = Wells(on_search=lambda: sleep(0.2))
     pgs.solve(problem, comm=comm, reproducible=True, window=1, max_searches=3)
     assert comm.allreduce(sum(naps)) > 0.2
+
+
+def test_long_messages_go_in_pieces(comm, monkeypatch):
+    monkeypatch.setattr("pgs.runtime.mpi.LONGEST_PIECE", 500)
+    options = {"reproducible": True, "screen": False, "max_searches": 60, "tolerance": 0}
+    together = pgs.solve(None if comm.rank else hard_game(40), comm=comm, **options)
+    assert together.objective == pgs.solve(hard_game(40), **options).objective

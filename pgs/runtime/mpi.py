@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pgs.errors import InputError
@@ -16,6 +16,8 @@ from pgs.runtime.messages import GoAhead, Lost
 from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
 LONG_MESSAGE = 2**18  # bytes
+LONGEST_PIECE = 2**30  # bytes: Open MPI takes no single message above 2 GiB
+LAST, CONTINUED = 0, 1  # the tags of a message's pieces
 EAGER_SECONDS = 2.0  # how long the transfer of a long message is hurried along
 HANDLER_SECONDS = 1.0  # after which an exit handler is cut short
 
@@ -33,7 +35,8 @@ class MpiWorld(World):
         self._lock = threading.Lock()
         self._status = MPI.Status()
         self._outgoing: list[tuple[Any, bytes]] = []
-        self._incoming: list[tuple[int, Any, bytearray]] = []
+        self._incoming: list[tuple[int, int, Any, bytearray]] = []
+        self._begun: dict[int, bytearray] = {}  # the pieces so far of each rank's long message
         self._lost: set[int] = set()
         self._notices: deque[tuple[int, Lost]] = deque()
         self._hurry_until = 0.0
@@ -52,7 +55,8 @@ class MpiWorld(World):
             self._note_length(len(data))
             for rank in set(ranks) - self._lost:
                 try:
-                    self._outgoing.append((self._comm.Isend(data, rank), data))
+                    for piece, tag in _pieces(data):
+                        self._outgoing.append((self._comm.Isend(piece, rank, tag), data))
                 except self._mpi.Exception as error:
                     self._note_deaths(error)
 
@@ -66,11 +70,17 @@ class MpiWorld(World):
             if self._notices:
                 return self._notices.popleft()
             behind = set()  # ranks with an earlier message still on its way
-            for place, (rank, request, data) in enumerate(self._incoming):
+            for place, (rank, tag, request, data) in enumerate(self._incoming):
                 if rank in behind or not self._done(request):
                     behind.add(rank)
                     continue
                 del self._incoming[place]
+                if rank in self._begun:
+                    self._begun[rank] += data
+                    data = self._begun.pop(rank)
+                if tag == CONTINUED:
+                    self._begun[rank] = data
+                    return None
                 return None if rank in self._lost else (rank, pickle.loads(data))
         return None
 
@@ -116,7 +126,8 @@ class MpiWorld(World):
             if message := self._comm.Improbe(status=self._status):
                 data = bytearray(self._status.Get_count())
                 self._note_length(len(data))
-                self._incoming.append((self._status.Get_source(), message.Irecv(data), data))
+                sender = self._status.Get_source(), self._status.Get_tag()
+                self._incoming.append((*sender, message.Irecv(data), data))
                 return
 
     def _done(self, request: Any) -> bool:
@@ -142,6 +153,12 @@ class MpiWorld(World):
 
 
 _unfinished: list[MpiWorld] = []
+
+
+def _pieces(data: bytes) -> Iterator[tuple[memoryview, int]]:
+    for begin in range(0, len(data), LONGEST_PIECE):
+        end = begin + LONGEST_PIECE
+        yield memoryview(data)[begin:end], CONTINUED if end < len(data) else LAST
 
 
 def _run_exit_handlers() -> None:
