@@ -178,6 +178,18 @@ def test_without_locks_a_run_steps_aside_from_anothers_file(path, monkeypatch):
     assert saved(moved).result.objective == result.objective
 
 
+def test_touching_or_restoring_the_file_does_not_divert_the_saves(path):
+    def touch(result):
+        if path.exists():
+            path.touch()
+            path.write_bytes(path.read_bytes())
+
+    options = {"time_limit": 0.4, "tolerance": 0, "progress": touch}
+    result = pgs.solve(hard_game(250), checkpoint=path, **options)
+    assert list(path.parent.iterdir()) == [path]
+    assert saved(path).result.stop_reason == result.stop_reason == "time_limit"
+
+
 def test_a_resumed_batch_skips_what_is_finished(path, game_file, command):
     batch = ["solve", "--json", "--checkpoint", path, "--resume", "--time-limit", 0.3]
     inputs = [game_file(20), game_file(500)]

@@ -33,11 +33,11 @@ class Checkpoint:
         self._writer: threading.Thread | None = None
         self._due = -math.inf
         self._failing = False
+        self._saved_at = math.nan  # of the file as this run last read or wrote it
         with located(self._path):
             self._lock = CheckpointLock(self._path)
             try:
-                self._stamp = _stamp(self._path)
-                self.stored = self._load(saving.resume) if self._stamp else None
+                self.stored = self._load(saving.resume) if self._path.exists() else None
             except BaseException:
                 self._lock.release()
                 raise
@@ -70,18 +70,19 @@ class Checkpoint:
             assert record.result is not None
             origin = f", {record.result.input}" if record.result.input else ""
             raise InputError(f"is the checkpoint of another problem ({record.result.kind}{origin})")
+        self._saved_at = root["saved_at"]
         return record
 
     def _write(self, record: Record) -> None:
         pause = self._every
         try:
-            image = hdf5.image(layout.to_tree(self._problem, self._fingerprint, record))
+            image = hdf5.image(tree := layout.to_tree(self._problem, self._fingerprint, record))
             pause = max(pause, len(image) * SECONDS_PER_BYTE)
             self._yield_to_stranger()
             # One name a node lets the next run there clear away a killed run's draft.
             writer = socket.gethostname() if self._lock.exclusive else uuid.uuid4().hex[:8]
             files.replace(self._path, image, Path(f"{self._path.resolve()}.{writer}.new"))
-            self._stamp, self._failing = _stamp(self._path), False
+            self._saved_at, self._failing = tree["saved_at"], False
         except (OSError, MemoryError) as error:
             if not self._failing:
                 cause = getattr(error, "strerror", None) or type(error).__name__
@@ -91,15 +92,7 @@ class Checkpoint:
             self._due = time.monotonic() + pause
 
     def _yield_to_stranger(self) -> None:
-        """Locks may not reach across nodes, but another run's file still shows by its stamp."""
-        if _stamp(self._path) not in (None, self._stamp):
+        """Locks may not reach across nodes, but another run's file still shows by its time."""
+        if self._path.exists() and layout.saved_at(self._path) != self._saved_at:
             taken, self._path = self._path, self._path.with_suffix(f".{uuid.uuid4().hex[:8]}.h5")
             log.warning("%s: another run writes to it; this one moves to %s", taken, self._path)
-
-
-def _stamp(path: Path) -> tuple[int, ...] | None:
-    try:
-        status = path.stat()
-    except FileNotFoundError:
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns

@@ -76,6 +76,15 @@ def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree
         return _record(tree, version), root | {"format_version": version}
 
 
+def saved_at(path: str | os.PathLike[str]) -> float | None:
+    """The time that a checkpoint was written, which tells one save from every other."""
+    try:
+        with hdf5.opened(path) as file:
+            return float(file.attrs["saved_at"])
+    except InputError:
+        return None
+
+
 def _record(tree: Tree, version: int) -> Record:
     stored = dict.fromkeys(("input", "stop_reason", "objective", "bound")) | tree["result"]
     stored |= {name: json.loads(stored.get(name, "null")) for name in _AS_JSON}
