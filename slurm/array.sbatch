@@ -18,10 +18,14 @@ list=${1:?name a file that lists the inputs}
 input=$(sed -n "${SLURM_ARRAY_TASK_ID:?submit this with --array}p" "$list" | tr -d '\r')
 name=pgs-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID
 
+export PGS_EXIT_FILE=$name.exit
 srun --mpi="${PGS_MPI:-pmi2}" "${PGS_PYTHON:-python}" -m pgs solve \
     "${input:?$list has no line $SLURM_ARRAY_TASK_ID}" \
     --checkpoint "$name.h5" --resume --output "$name.json" "${@:2}"
 code=$?
+if [[ -s $PGS_EXIT_FILE ]]; then # pgs's own code: srun says 137 if a rank was late to stop
+    code=$(< "$PGS_EXIT_FILE") && rm "$PGS_EXIT_FILE"
+fi
 
 if ((code == 75 || code == 138)); then
     scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"

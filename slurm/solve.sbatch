@@ -15,9 +15,13 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+export PGS_EXIT_FILE=pgs-$SLURM_JOB_ID.exit
 srun --mpi="${PGS_MPI:-pmi2}" "${PGS_PYTHON:-python}" -m pgs solve \
     --checkpoint "pgs-$SLURM_JOB_ID.h5" --resume --output "pgs-$SLURM_JOB_ID.json" "$@"
 code=$?
+if [[ -s $PGS_EXIT_FILE ]]; then # pgs's own code: srun says 137 if a rank was late to stop
+    code=$(< "$PGS_EXIT_FILE") && rm "$PGS_EXIT_FILE"
+fi
 
 # 138 is a rank that the signal caught before Python had started.
 if ((code == 75 || code == 138)); then

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
@@ -114,6 +115,20 @@ def test_a_job_saves_requeues_and_resumes(slurm, endless, tmp_path):
     assert first.local_searches < last["local_searches"] == 1200, log
     assert last["objective"] <= first.objective
     assert last["seconds"] > first.seconds
+
+
+def test_a_job_is_requeued_though_a_rank_is_late_to_stop(slurm, endless, tmp_path):
+    script = [ROOT / "slurm/solve.sbatch", *endless, "--checkpoint-every", 0.1]
+    job = submit(slurm, tmp_path, "--ntasks=3", *script)
+    path = tmp_path / f"pgs-{job}.h5"
+    wait_for(lambda: (record := saved(path)) and all(each.searches for each in record.statistics))
+    rows = [line.split() for line in must(*slurm, "scontrol", "listpids", job).splitlines()]
+    (late,) = [int(row[0]) for row in rows if row[2:4] == ["0", "1"]]  # step 0, task 1
+    os.kill(late, signal.SIGSTOP)
+    must(*slurm, "scancel", "--signal=USR1", job)
+    wait_for(lambda: state(slurm, job) in ("PENDING", "FAILED"))
+    assert (state(slurm, job), saved(path).result.stop_reason) == ("PENDING", "signal")
+    must(*slurm, "scancel", job)
 
 
 def test_an_array_solves_each_input(slurm, game_file, tmp_path):

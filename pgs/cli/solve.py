@@ -4,6 +4,7 @@ import hashlib
 import os
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,10 @@ def main(args: Namespace) -> int:
     except Exception as error:
         code = complain(error)
     sys.stderr.flush()
+    # A job is aborted if a rank is late to stop, and srun then reports 137 whatever its code.
+    if note := os.environ.get("PGS_EXIT_FILE"):
+        with suppress(OSError):
+            Path(note).write_text(f"{code}\n")
     world.leave(code, everyone_can=master.dismiss())
     return code
 
