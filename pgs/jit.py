@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -47,6 +47,9 @@ def kernel(function: Function, **options: Any) -> Function:
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
         _load_quickly(dispatcher)
+        _outlive_the_cache(dispatcher)
+    except (OSError, RuntimeError):  # numba found no room for its folder
+        return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
     compile_now, done = dispatcher.compile, folder / f"{function.__name__}.done"
@@ -83,6 +86,27 @@ def _load_quickly(dispatcher: Any) -> None:
         cache.load_overload = load_overload
 
 
+def _outlive_the_cache(dispatcher: Any) -> None:
+    """A damaged file or a full disk costs a compilation, where numba would raise."""
+    with suppress(AttributeError):
+        cache = dispatcher._cache
+        load, save = cache.load_overload, cache.save_overload
+
+        def load_overload(signature: Any, context: Any) -> Any:
+            try:
+                return load(signature, context)
+            except Exception:
+                with suppress(OSError):
+                    cache.flush()  # empties the index, so that the next save mends it
+                return None
+
+        def save_overload(signature: Any, compiled: Any) -> None:
+            with suppress(Exception):
+                save(signature, compiled)
+
+        cache.load_overload, cache.save_overload = load_overload, save_overload
+
+
 def _preferred_root() -> Path:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     chosen = os.environ.get("PGS_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
@@ -105,7 +129,7 @@ def _adopt_shipped(folder: Path) -> None:
 @functools.cache
 def _cache_root() -> Path | None:
     """The first writable place for compiled code, if there is one."""
-    shared = Path(tempfile.gettempdir(), f"pgs-{os.getuid()}")
+    shared = Path(os.environ.get("TMPDIR") or "/tmp", f"pgs-{os.getuid()}")
     for root in (_preferred_root(), shared):
         with suppress(OSError):
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -136,8 +160,9 @@ def _turn(path: Path, done: Path) -> Iterator[None]:
         yield
         return
     deadline = time.monotonic() + _LONGEST_COMPILATION
-    with path.open("a") as file:
+    with ExitStack() as stack:
         with suppress(OSError):
+            file = stack.enter_context(path.open("a"))
             while time.monotonic() < deadline and not done.exists():
                 try:
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
