@@ -13,7 +13,7 @@ CHOICES = {
     "acceptance": ("objective", "eta"),
     "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
 }
-_LEAST_INTEGER = {"max_searches": 1, "seed": 0, "window": 1, "q": 1}
+_LEAST_INTEGER = {"max_searches": 1, "seed": 0, "window": 1, "q": 1, "ranks": 1}
 _LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
 
 
@@ -44,6 +44,7 @@ class Options:
     screen: bool = True
     q: int = 10
     nu: float = 0.1
+    ranks: int | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":

@@ -112,7 +112,9 @@ class _Batch:
     def _search(self, problem: Problem, options: dict[str, Any], saving: Saving) -> Result:
         progress = None if self.args.quiet else Progress(problem.kind)
         if progress:
-            ranks = report.counted(self.master.world.size, "rank", "ranks")
+            ranks = report.counted(
+                Options.of(options).ranks or self.master.world.size, "rank", "ranks"
+            )
             remark(f"{problem.source}: {report.title(problem)}, on {ranks}")
         try:
             with located(problem.source):

@@ -10,7 +10,8 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pgs.errors import SearchError
+from pgs.errors import InputError, SearchError
+from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
@@ -53,6 +54,14 @@ class Master:
         progress: Callable[[Result], None] | None = None,
     ) -> Result:
         """Search with the options `given`, from the checkpoint if there is one to resume."""
+        # The number of ranks is no part of a run's identity, so the record does not get it.
+        ranks, given = Options.of(given).ranks, given | {"ranks": None}
+        if ranks not in (None, self.world.size):
+            if self.world.size > 1:
+                raise InputError(f"ranks = {ranks}, but a launcher has started {self.world.size}")
+            from pgs.runtime.launch import solve_on_new_ranks
+
+            return solve_on_new_ranks(ranks, problem, given, saving, self.signals, progress)
         began = time.monotonic()
         with one_thread(), ExitStack() as stack:
             record, save = _open_record(problem, given, saving, stack)
