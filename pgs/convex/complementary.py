@@ -1,49 +1,81 @@
 """Deciding by enumeration whether a small polyhedron has a complementary point."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pgs.aliases import Floats, Ints
+from pgs import tolerances
+from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.highs import HighsLP
+from pgs.convex.linear import farkas_vector
+from pgs.model.complementarity import LEAF, branches_of
 from pgs.model.region import EmptyRegion, Region
 
-MOST_NODES = 2000
-MOST_WORK = 1e6  # nodes times coefficients
-ZERO = 1e-9
 
-
-def complementary_point(
-    region: Region, variables: Ints, rows: Ints, halt: Callable[[], bool]
-) -> Floats | None:
-    """A point at which, for each k, variables[k] is at 0 or rows[k] at its upper limit.
-
-    Depth-first search branches on the most broken pair. It raises `EmptyRegion` when every branch
-    is infeasible, which is a proof, and returns None when it has run out of nodes.
+@dataclass(frozen=True)
+class EnumerationParams:
     """
-    if (nodes := min(MOST_NODES, int(MOST_WORK / (region.matrix.nnz + 1)))) < 100:
+    Attributes
+    ----------
+    most_nodes, most_work
+        Limits on the number of LPs, and on that number times the number of coefficients.
+    fewest_nodes
+        An enumeration that could not afford this many LPs is not begun.
+    """
+
+    most_nodes: int = 2000
+    most_work: float = 1e6
+    fewest_nodes: int = 100
+
+
+PARAMS = EnumerationParams()
+
+
+class NoComplementaryPoint(Exception):
+    """Every branch seems empty. That is a hint, until `certify.enumeration` has checked `tree`."""
+
+    def __init__(self, tree: dict[str, Any]) -> None:
+        self.tree = tree
+
+
+def complementary_point(region: Region, variables: Ints, rows: Ints, halt: Halt) -> Floats | None:
+    """A point with variables[k] at its lower bound or rows[k] at its upper limit, for each k.
+
+    Depth-first search branches on the most broken pair. It raises `NoComplementaryPoint` when every
+    branch is empty, and returns None when it has run out of nodes. The variables should be scaled.
+    """
+    nodes = min(PARAMS.most_nodes, int(PARAMS.most_work / (region.matrix.nnz + 1)))
+    if nodes < PARAMS.fewest_nodes:
         return None
-    region = region.scaled()
-    lp, branches = HighsLP(region), [region]
+    lp, sizes, waiting = HighsLP(region, scale_rows=True), region.row_sizes(), [region]
     cost = np.zeros(len(region.lb))
     cost[variables] = 1.0
+    branches, leaves = [], []
     for _ in range(nodes):
-        lp.change_limits(branch := branches.pop())
+        lp.change_limits(branch := waiting.pop())
         try:
             lp.minimise(cost)
-        except EmptyRegion:
-            if not branches:
-                raise
+        except EmptyRegion as empty:
+            multipliers = farkas_vector(branch) if empty.multipliers is None else empty.multipliers
+            if multipliers is None:
+                break
+            branches.append(LEAF)
+            leaves.append(multipliers)
+            if not waiting:
+                tree = {"branches": np.array(branches), "multipliers": np.array(leaves)}
+                raise NoComplementaryPoint(tree) from None
             continue
         except FloatingPointError:
             break
         x = lp.point()
-        broken = np.minimum(x[variables], (region.upper - region.matrix @ x)[rows])
-        if broken.max(initial=0.0) <= ZERO:
+        slack = (region.upper - region.matrix @ x) / sizes
+        broken = np.minimum((x - region.lb)[variables], slack[rows])
+        broken[(branch.lower == branch.upper)[rows]] = 0.0  # rounding must not branch twice
+        if broken.max(initial=0.0) <= tolerances.SOLVER:
             return x
         if halt():
             break
-        pair, lower, ub = broken.argmax(), branch.lower.copy(), branch.ub.copy()
-        lower[rows[pair]], ub[variables[pair]] = region.upper[rows[pair]], 0.0
-        branches += [branch._replace(lower=lower), branch._replace(ub=ub)]
+        branches.append(pair := int(broken.argmax()))
+        waiting += reversed(branches_of(branch, variables[pair], rows[pair]))
     return None

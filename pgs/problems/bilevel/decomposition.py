@@ -12,7 +12,7 @@ from scipy import sparse
 from pgs.aliases import Floats, Halt
 from pgs.certify.certificate import unchecked
 from pgs.convex.bases import join_bases, split_bases
-from pgs.convex.complementary import complementary_point
+from pgs.convex.complementary import NoComplementaryPoint, complementary_point
 from pgs.convex.solvers import warm_solver
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.model.region import EmptyRegion
@@ -64,7 +64,7 @@ class BilevelDecomposition(QuadraticSurfaces):
             return found
         try:
             point = complementary_point(self.form.joint(), self.n + rows, rows, trial.halt)
-        except EmptyRegion:
+        except NoComplementaryPoint:
             raise Proof(unchecked("infeasible")) from None
         if point is None:
             return found

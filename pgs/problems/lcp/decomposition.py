@@ -13,7 +13,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.certify.certificate import unchecked
-from pgs.convex.complementary import complementary_point
+from pgs.convex.complementary import NoComplementaryPoint, complementary_point
 from pgs.convex.solvers import warm_solver
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
 from pgs.model.region import EmptyRegion, Region
@@ -50,7 +50,7 @@ class LcpDecomposition(QuadraticSurfaces):
             return (
                 self._screened(found, trial.halt) if self.screen and found.value > SOLVED else found
             )
-        except EmptyRegion:
+        except NoComplementaryPoint:
             raise Proof(unchecked("infeasible")) from None
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
