@@ -8,6 +8,9 @@ is a share of. docs/numerics.md has the definitions.
 CONSTRAINTS = 1e-6  # for constraints and gaps
 RESIDUALS = 1e-8  # for the residuals of equations and of complementarity
 
+# For the gap of a clique, a knapsack or a p-median.
+LARGEST_TERM = 100.0  # times a typical one: no term of the objective counts for more in its scale
+
 # The engine's own, for the values of a decomposition, which is scaled.
 GAIN = 1e-10  # of a value: a smaller fall is rounding
 LEAST_GAIN = 1e-15  # the same, for a value near zero

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -6,11 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from support import assert_survives_mangling, known, needs_shared
+from support import SHARED, assert_survives_mangling, known, needs_shared
 
 import pgs
-from pgs.options import Options
-from pgs.problems.clique import decomposition as decomposition
+from pgs.problems.clique import decomposition
 
 DIMACS = "c a triangle with a tail\np edge 5 5\nn 5 7\ne 1 2\ne 2 3\ne 3 1\ne 3 4\ne 4 5\n"
 
@@ -32,11 +32,11 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
     graph, heaviest = weighted_graph(seed)
     problem = pgs.MaxClique(graph, "w")
     assert pgs.solve(problem, target=heaviest, max_searches=3000, **options).objective == heaviest
-    assert all(-bound.value >= heaviest for bound in problem.bounds(Options(), bool))
+    assert pgs.solve(problem, max_searches=1).bound >= heaviest
 
 
 def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
-    monkeypatch.setattr(decomposition, "LARGEST_PART", 50)
+    monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, largest_part=50))
     graph = nx.powerlaw_cluster_graph(2000, 4, 0.7, seed=0)
     for screen in (True, False):
         result = pgs.solve(pgs.MaxClique(graph), screen=screen)
@@ -46,6 +46,58 @@ def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
 def test_a_colouring_proves_a_bipartite_graph_and_not_a_dense_random_one():
     assert pgs.solve(pgs.MaxClique(nx.grid_2d_graph(5, 5))).status == "optimal"
     assert pgs.solve(pgs.MaxClique(nx.gnp_random_graph(100, 0.5, 0))).status == "feasible"
+
+
+@needs_shared
+@pytest.mark.parametrize("weight", [1e-8, 1e-200, 1e200])
+def test_tiny_weights_close_no_gap(weight):
+    problem = pgs.load(SHARED / "data/clique/brock200_2.clq", weights=np.full(200, weight))
+    result = pgs.solve(problem, target=11.5 * weight, max_searches=30_000)
+    assert (result.status, len(result.solution["vertices"])) == ("feasible", 12)
+
+
+@pytest.mark.parametrize("huge", [1e9, 2.0**53 - 2])
+def test_a_huge_vertex_hides_no_gap(huge):
+    wheel = pgs.MaxClique(nx.wheel_graph(6), [huge, 1, 1, 1, 1, 1])
+    result = pgs.solve(wheel)
+    assert (result.objective, len(result.solution["vertices"])) == (huge + 2, 3)
+    hub = {"solution": {"vertices": [0, 1]}, "witness": result.witness}
+    assert pgs.verify(wheel, hub).status == "feasible"
+
+
+def test_a_bound_is_rounded_up_beyond_2_to_the_53():
+    result = pgs.solve(pgs.MaxClique(nx.path_graph(3), [2.0**53, 1, 1]))
+    assert result.bound == 2.0**53 + 2
+
+
+def test_no_altered_colouring_gives_a_false_bound():
+    graph, heaviest = weighted_graph(0)
+    problem, rng = pgs.MaxClique(graph, "w"), np.random.default_rng(0)
+    witness, bounds = json.loads(pgs.solve(problem).to_json())["witness"], []
+    assert len(witness["owners"])
+    for key in ("order", "colours", "owners", "shares", "members") * 30:
+        altered = np.array(witness[key])
+        altered[rng.integers(len(altered), size=rng.integers(1, 9))] = rng.integers(25)
+        bounds.append(pgs.verify(problem, {"solution": None, "witness": witness | {key: altered}}))
+    assert min(each.bound for each in bounds if each.bound) >= heaviest
+    assert any(each.bound is None for each in bounds)
+    for change in ({"order": [25]}, {"colours": None}, {"sizes": [1] * len(witness["sizes"])}):
+        with pytest.raises(pgs.InputError, match="the witness's"):
+            pgs.verify(problem, {"solution": None, "witness": witness | change})
+
+
+def test_a_vertex_listed_twice_in_a_set_is_not_covered_twice():
+    sets = {"owners": [0], "shares": [0.5], "sizes": [2], "members": [1, 1]}
+    witness = {"name": "colouring", "order": [0, 1], "colours": [0, 1]} | sets
+    edge = pgs.MaxClique([[0, 1], [1, 0]])
+    assert pgs.verify(edge, {"solution": None, "witness": witness}).bound is None
+
+
+@pytest.mark.parametrize("local_search", ["bomze", "constraint"])
+def test_weights_of_very_different_sizes_conform(local_search):
+    weights = 10 ** np.random.default_rng(0).uniform(-8, 8, 20)
+    problem = pgs.MaxClique(nx.gnp_random_graph(20, 0.5, 0), weights)
+    pgs.check_conformance(problem, local_search=local_search)
 
 
 def test_labels_come_back_also_from_a_checkpoint(tmp_path):

@@ -1,11 +1,17 @@
-"""Cliques as minima over the simplex. With Ā the adjacency matrix of the complement:
+"""Cliques as minima over a simplex.
 
-    bomze:       Σ xᵢ²/wᵢ + Σ Āᵢⱼ(1/wᵢ + 1/wⱼ)xᵢxⱼ   (Motzkin–Straus, regularised and weighted)
-    constraint:  Σ xᵢ²/wᵢ subject to x·Āx ≤ 0       (Strekalovsky and Kuznetsova)
+Let Ā be the adjacency matrix of the complement, and let vertex i hold the mass wᵢxᵢ, with x ≥ 0
+and w·x = 1. The two local searches work on two forms:
 
-Each has a strict local minimum of 1/W at x = w/W for every maximal clique of weight W, and no
-others. Adding h = 2n·Σ xᵢ²/wᵢ makes either convex, where the weights are of one order.
+    bomze:       Σ wᵢxᵢ² + Σ Āᵢⱼ(wᵢ + wⱼ)xᵢxⱼ    (Motzkin–Straus, regularised and weighted)
+    constraint:  Σ wᵢxᵢ², with no mass on both ends of a missing edge   (Kuznetsova–Strekalovsky)
+
+Each has a strict local minimum of 1/W for every maximal clique of weight W, where x = 1/W on the
+clique, and no others. Adding h = Σᵢ (Σⱼ wᵢ + wⱼ)xᵢ² makes the first form diagonally dominant, and
+so convex, whatever the weights.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,44 +21,76 @@ from pgs.jit import kernel
 from pgs.options import Options
 from pgs.problems.clique.colouring import greedy_clique
 from pgs.problems.clique.graph import Bytes, Graph, induced
-from pgs.problems.clique.tabu import tabu
+from pgs.problems.clique.tabu import LIGHTEST, tabu
 from pgs.theory import CriticalPoint, Trial
 
-LONGEST_WALK = 3000  # tabu steps; short walks suit graphs whose best clique is hidden
-FREE_MASS = 3.0  # that a vertex gains where no level decides, as a multiple of the largest
-LARGEST_PART = 1500  # vertices of a sparse graph that one local search sees
+
+@dataclass(frozen=True)
+class CliqueParams:
+    """
+    Attributes
+    ----------
+    longest_walk, walk_range
+        A tabu walk takes up to this many steps, and down to that share of them. Short walks suit
+        graphs whose best clique is hidden.
+    steps_a_vertex
+        The limit on a walk in a small graph.
+    free_mass
+        What a vertex gains where no level decides, as a multiple of the largest mass.
+    largest_part
+        The number of vertices of a sparse graph that one local search sees.
+    dense
+        A graph with at least this share of all edges is held as a matrix, however large.
+    heavy
+        Some walks treat every weight above this many times the median as equal.
+    negligible
+        The share of the largest weight up to which smaller ones are raised, against overflow.
+    """
+
+    longest_walk: int = 3000
+    walk_range: float = 0.01
+    steps_a_vertex: int = 10
+    free_mass: float = 3.0
+    largest_part: int = 1500
+    dense: float = 1 / 30
+    heavy: float = 100.0
+    negligible: float = 1e-30
+
+
+PARAMS = CliqueParams()
 
 
 class CliqueDecomposition(QuadraticSurfaces):
     def __init__(self, graph: Graph, options: Options) -> None:
         self.graph, self.options, n = graph, options, len(graph.weights)
-        self.weights, self.places = graph.weights / graph.weights.max(), np.full(n, -1)
-        self.degrees = np.diff(graph.starts)
-        dense = n <= LARGEST_PART or n * n <= 30 * len(graph.neighbours)
+        self.weights = w = np.maximum(graph.weights / graph.weights.max(), PARAMS.negligible)
+        self.degrees, self.places = np.diff(graph.starts), np.full(n, -1)
+        dense = n <= PARAMS.largest_part or len(graph.neighbours) >= PARAMS.dense * n * n
         self.whole = induced(graph, np.arange(n), self.places) if dense else None
-        self.rho = 2 * n / np.sqrt(self.weights.min())
+        self.curvatures = n * w + w.sum()
+        # Walks that see the weights flattened in different ways reach different cliques.
+        capped = np.minimum(w / min(PARAMS.heavy * np.median(w), 1.0), 1.0)
+        self.tempered = np.maximum([w, capped, np.sqrt(w), w**0], LIGHTEST).astype(np.float32)
 
     def g(self, point: Floats) -> float:
         members = np.flatnonzero(point)
-        x, lightness = point[members], 1 / self.weights[members]
+        x, masses = point[members], point[members] * self.weights[members]
         apart = 1.0 - induced(self.graph, members, self.places)
-        return float(2 * (x * lightness) @ apart @ x - lightness @ x**2) + self.h(point)
+        return float(2 * masses @ apart @ x - masses @ x) + self.h(point)
 
     def h(self, point: Floats) -> float:
-        return float(self.rho * point @ (point / self.weights))
+        return float(point @ (self.curvatures * point))
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return np.eye(1, len(self.weights), int(rng.integers(len(self.weights))))[0]
+        return np.eye(1, len(self.weights), int(rng.integers(len(self.weights))))[0] / self.weights
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         if not self.options.initial_heuristic or self.whole is not None:
             return super().first_search(trial)
-        point = np.zeros(len(self.weights))
-        point[greedy_clique(self.graph)] = 1.0
-        return self.local_search(point, trial)
+        return self.local_search(self._at(greedy_clique(self.graph)).point, trial)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        return self._with_mass(z, FREE_MASS, trial)
+        return self._with_mass(z, PARAMS.free_mass, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         """Other vertices gain mass, the more the higher the level; then the point is scaled."""
@@ -65,44 +103,40 @@ class CliqueDecomposition(QuadraticSurfaces):
             vertices = [rng.choice(around)]
         elif name == "few" and len(around := self.graph.around(index)):
             vertices += list(rng.choice(around, 3))
-        point = z.point * (name != "axis")
-        point[vertices] += share * z.point.max() * rng.uniform(0.5, 1.5, len(vertices))
+        point, mass = z.point * (name != "axis"), share * z.value * self.weights[members].max()
+        point[vertices] += mass * rng.uniform(0.5, 1.5, len(vertices)) / self.weights[vertices]
         return point
 
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         seed = int(trial.rng.integers(2**31))
         part = np.arange(len(point)) if self.whole is not None else self._around(point)
         matrix = self.whole if self.whole is not None else induced(self.graph, part, self.places)
-        x, weights = point[part] / self.weights[part], self.weights[part]
+        x, weights = point[part], self.weights[part]
         _to_clique(matrix, weights, x, self.options.local_search != "constraint")
-        inside = (x > 0).astype(np.uint8)
-        steps = int(LONGEST_WALK * 0.01 ** (seed % 101 / 100)) * self.options.screen
-        tempered = (weights ** (1.0, 1.0, 0.5, 0.0)[seed % 4]).astype(np.float32)
-        tabu(
-            matrix,
-            weights,
-            np.maximum(tempered, np.float32(1e-4)),
-            inside,
-            int(x.argmax()),
-            min(steps, 10 * len(part)),
-            seed,
-        )
-        members, found = part[inside > 0], np.zeros(len(point))
-        found[members] = self.weights[members] / (total := self.weights[members].sum())
-        return CriticalPoint(found, 1 / total, self.rho / total)
+        inside, tempered = (x > 0).astype(np.uint8), self.tempered[seed % 4][part]
+        steps = int(PARAMS.longest_walk * PARAMS.walk_range ** (seed % 101 / 100))
+        steps = min(steps, PARAMS.steps_a_vertex * len(part)) if self.options.polishing else 0
+        tabu(matrix, weights, tempered, inside, int(x.argmax()), steps, seed)
+        return self._at(part[inside > 0])
+
+    def _at(self, clique: Ints) -> CriticalPoint:
+        point, value = np.zeros(len(self.weights)), 1 / float(self.weights[clique].sum())
+        point[clique] = value
+        return CriticalPoint(point, value, value**2 * float(self.curvatures[clique].sum()))
 
     def _around(self, point: Floats) -> Ints:
         """The point's vertices, and the neighbours that most of its mass is adjacent to."""
         members = np.flatnonzero(point)
         neighbours = np.concatenate([self.graph.around(each) for each in members])
         near, entry = np.unique(neighbours, return_inverse=True)
-        mass = np.bincount(entry, np.repeat(point[members], self.degrees[members]))
-        return np.union1d(members, near[np.lexsort((-self.degrees[near], -mass))[:LARGEST_PART]])
+        masses = np.repeat(point[members] * self.weights[members], self.degrees[members])
+        best = np.lexsort((-self.degrees[near], -np.bincount(entry, masses)))
+        return np.union1d(members, near[best[: PARAMS.largest_part]])
 
 
 @kernel
 def _to_clique(matrix: Bytes, weights: Floats, x: Floats, bomze: bool) -> None:
-    """Descend along edges of the simplex; x is each vertex's mass over its weight.
+    """Descend along edges of the simplex, until the vertices that hold mass are a clique.
 
     Between two vertices that are not adjacent the function is concave, so one takes all the mass:
     the one where the slope is lower. The slope is that of Bomze's form, or of the constraint.

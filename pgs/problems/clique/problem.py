@@ -1,4 +1,4 @@
-"""The clique problem as its user states it, and its certificate."""
+"""The clique problem as its user states it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Solution
-from pgs.certify.certificate import Certificate, unchecked
+from pgs.certify import cliques
+from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.numbering import Numbering
@@ -22,15 +23,29 @@ if TYPE_CHECKING:
 
 
 class MaxClique(Problem):
-    """Find the heaviest set of vertices that are all adjacent. By default each weighs 1.
+    """Find the heaviest set of vertices that are all adjacent to each other.
 
-    `adjacency` is a matrix or a NetworkX graph, for which `weights` may name a node attribute.
-    Loops, repeats and the directions of edges are ignored.
+    Parameters
+    ----------
+    adjacency
+        A dense or sparse square matrix, or a NetworkX graph. Loops, repeated edges and the
+        directions of edges are ignored.
+    weights
+        A weight for each vertex, or the name of a node attribute. By default each weighs 1.
+    names, first
+        What a solution calls the vertices: these names, or else numbers that count from `first`.
 
+    Examples
+    --------
     >>> import pgs
     >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
     >>> pgs.solve(pgs.MaxClique(path, weights=[1, 1, 2])).solution
     {'vertices': [1, 2]}
+
+    References
+    ----------
+    A. A. Kuznetsova and A. S. Strekalovsky, *On solving the maximum clique problem*, Journal of
+    Global Optimization 21 (2001), 265–288.
     """
 
     kind = "clique"
@@ -68,7 +83,6 @@ class MaxClique(Problem):
         sets = ("axis", "vertex", "near", "few")
         return Plan(
             direction_sets=dict.fromkeys(sets, len(self._useful)),
-            default_sets=sets,
             levels=(0.5, 1.0, 2.0, 6.0, 30.0),
             restart_after=50 + min(len(self._useful), 400),
             trial_budget=4,
@@ -80,12 +94,13 @@ class MaxClique(Problem):
         return CliqueDecomposition(self._graph, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
-        def bounds() -> Iterator[Bound]:
-            from pgs.problems.clique.colouring import colouring_bound
+        def rounds() -> Iterator[Bound]:
+            from pgs.problems.clique.colouring import colouring
 
-            yield Bound(unchecked(bound=colouring_bound(self._graph)))
+            if len(self._useful):
+                yield Bound(Witness(cliques.COLOURING, colouring(self._graph, self._useful)))
 
-        return bounds() if options.bound == "auto" else None
+        return rounds() if options.bound == "auto" else None
 
     def solution(self, point: Floats) -> Solution:
         return {"vertices": self._numbering.named(self._useful[point > 0])}
@@ -96,19 +111,10 @@ class MaxClique(Problem):
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         members = self._numbering.places("vertices", solution["vertices"])
-        missing = (len(members) * (len(members) - 1) - self.edges[members][:, members].nnz) / 2
-        weight, figures = float(self.weights[members].sum()), {"missing edges": missing}
-        if missing:
-            return Certificate("unsolved", weight, missing, None, figures)
-        whole = (self.weights[members] > 0).sum() == len(members) == len(self._useful)
-        return Certificate(
-            "optimal" if whole else "feasible",
-            weight,
-            0.0,
-            weight if whole else None,
-            figures,
-            "every useful vertex is taken" if whole else None,
-        )
+        return cliques.judge_clique(self.edges, self.weights, members)
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return cliques.colouring_bound(self.edges, self.weights, witness)
 
     @cached_property
     def _graph(self) -> "Graph":

@@ -9,7 +9,9 @@ from pgs.problems.clique.graph import Bytes
 
 Singles = NDArray[np.float32]
 BARRED = np.float32(-1e30)
-TENURE = 7
+TENURE = 7  # steps, at least, for which a vertex that has gone out stays out
+TIE = 1e-6  # gains are summed in single precision, so those that are this close count as equal
+LIGHTEST = 1e-4  # tempered weights lie between this and 1, which keeps them clear of a tie
 
 
 @kernel
@@ -46,7 +48,7 @@ def tabu(
             best = total
             for v in range(n):
                 inside[v] = now[v]
-        if step >= steps and (top <= 1e-6 or step > steps + n):
+        if step >= steps and (top <= TIE or step > steps + n):
             return
         step += 1
         if top == BARRED:
@@ -54,7 +56,7 @@ def tabu(
         tied = 0
         for v in range(n):
             ties[tied] = v
-            tied += (gains[v] >= top - 1e-6) & (free_at[v] < step)
+            tied += (gains[v] >= top - TIE) & (free_at[v] < step)
         state = (state * 1103515245 + 12345) % 2**31
         chosen, kept = ties[(state >> 8) % tied], 0
         for i in range(count):
