@@ -37,6 +37,52 @@ def test_the_lp_proves_where_it_can():
     assert pgs.solve(pgs.Knapsack([1], [[1]], [-1]), bound="none").status == "infeasible"
 
 
+@pytest.mark.parametrize("capacity", [1e13, 2.0**53 - 2])
+def test_whole_numbers_are_compared_exactly(capacity):
+    problem = pgs.Knapsack([1, 1], [[capacity / 2, capacity / 2 + 1]], [capacity])
+    assert pgs.solve(problem).objective == 1
+    assert pgs.verify(problem, {"x": [1, 1]}).checks["overweight"] == 1
+
+
+def test_decimals_that_fit_on_paper_fit():
+    result = pgs.solve(pgs.Knapsack([1, 1, 1], [[0.1, 0.2, 0.3]], [0.3]))
+    assert (result.status, result.objective, result.bound) == ("optimal", 2, 2)
+    assert pgs.solve(pgs.Knapsack([1, 1], [[-0.1, -0.7]], [-0.8])).objective == 2
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1e-9, 0.1, 1, 3, 1e15, 1e200])
+def test_the_unit_of_profit_changes_no_verdict(unit):
+    proved = pgs.solve(pgs.Knapsack(unit * np.array([3, 2, 1]), [[2, 2, 2]], [5]))
+    assert (proved.status, proved.objective / unit) == ("optimal", pytest.approx(5))
+    open_ = pgs.solve(pgs.Knapsack(unit * np.array([7, 7, 5]), [[3, 3, 2]], [4]))
+    assert (open_.status, open_.bound / unit) == ("feasible", pytest.approx(9))
+
+
+def test_a_huge_profit_hides_no_gap():
+    problem = pgs.Knapsack([1e12, 3, 2, 1], [[0, 2, 2, 2]], [5])
+    result = pgs.solve(problem)
+    assert (result.status, result.objective) == ("optimal", 1e12 + 5)
+    worse = {"solution": {"x": [1, 1, 0, 1]}, "witness": result.witness}
+    assert pgs.verify(problem, worse).status == "feasible"
+
+
+def test_no_prices_give_a_false_verdict():
+    problem, rng = (
+        pgs.Knapsack([6, 5, 5], [[3, 2, 2], [-1, -1, 0]], [4, -1]),
+        np.random.default_rng(0),
+    )
+
+    def verdict(name, prices):
+        return pgs.verify(problem, {"solution": None, "witness": {"name": name, "prices": prices}})
+
+    for prices in rng.normal(size=(100, 2)) * rng.choice([1e-320, 1, 3, 1e300], (100, 2)):
+        assert (verdict("LP prices", prices).bound or 10) >= 10
+        assert verdict("Farkas vector", prices).status == "unsolved"
+    assert verdict("LP prices", [2, 0]).bound == 10
+    with pytest.raises(pgs.InputError, match="prices must be a list of 2"):
+        verdict("LP prices", [1])
+
+
 def test_both_layouts_of_or_library(load):
     for text, index in ((NUMBERED, 1), (NAMED, "tiny"), (NAMED, 0)):
         assert pgs.solve(load("k.txt", text, index=index)).objective == 10.5

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,6 @@ from scipy.spatial.distance import cdist
 from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
-from pgs.options import Options
 
 PMED = "5 5 2\n1 2 9\n2 3 1\n3 4 6\n4 5 2\n2 1 3\n"
 
@@ -37,7 +37,7 @@ def test_against_brute_force(seed, choosy, missing, p):
         assert result.status in ("unsolved", "infeasible")
     else:
         assert (result.objective, result.status != "unsolved") == (least, True)
-        assert max(each.value for each in problem.bounds(Options(), bool)) <= least
+        assert pgs.solve(problem, max_searches=1, bound="lagrangian").bound <= least
 
 
 def test_preferences_against_highs():
@@ -59,6 +59,69 @@ def test_points_with_short_lists_agree_with_their_whole_matrix():
     )
     assert near.objective == pytest.approx(whole.objective)
     assert 0.998 * whole.objective < near.bound <= whole.objective + 1e-9
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1e-7, 0), (1e-200, 0), (1e200, 0), (1, 2.0**50)])
+def test_the_unit_and_the_origin_of_points_change_nothing(unit, origin):
+    points = np.random.default_rng(0).integers(0, 1000, (40, 2))
+    plain, moved = (
+        pgs.solve(pgs.PMedian(points=each, p=4), bound="lagrangian")
+        for each in (points, unit * points + origin)
+    )
+    assert (moved.status, moved.solution) == ("optimal", plain.solution)
+    assert moved.objective / unit == pytest.approx(plain.objective)
+
+
+@pytest.mark.parametrize("forbidden", [1e9, 1e15, 1e30])
+def test_a_huge_cost_acts_like_a_missing_arc(forbidden):
+    rng = np.random.default_rng(0)
+    costs, missing = rng.random((30, 14)), rng.random((30, 14)) < 0.3
+    least = brute_force(np.where(missing, np.inf, costs), 3, np.ones(30), 0 * costs)
+    result = pgs.solve(pgs.PMedian(np.where(missing, forbidden, costs), 3), bound="lagrangian")
+    assert 0.9 * least < result.bound <= result.objective == pytest.approx(least)
+
+
+def test_a_large_constant_hides_no_gap():
+    problem = pgs.PMedian(1e12 + np.array([[0, 1, 5], [3, 0, 1], [4, 2, 0]]), 1)
+    result = pgs.solve(problem)
+    assert (result.status, result.solution["medians"]) == ("optimal", [1])
+    worse = {"solution": {"medians": [2]}, "witness": result.witness}
+    assert pgs.verify(problem, worse).status == "feasible"
+
+
+@pytest.mark.parametrize("as_points", [True, False])
+def test_no_prices_give_a_false_verdict(as_points):
+    rng = np.random.default_rng(0)
+    points, demands = rng.integers(0, 20, (8, 1)), rng.integers(0, 3, 8)
+    costs = cdist(points, points)
+    given = {"points": points} if as_points else {"costs": costs}
+    problem, least = (
+        pgs.PMedian(p=2, demands=demands, **given),
+        brute_force(costs, 2, demands, costs),
+    )
+
+    def verdict(name, prices):
+        return pgs.verify(problem, {"solution": None, "witness": {"name": name, "prices": prices}})
+
+    best = pgs.solve(problem).witness["prices"]
+    assert verdict("Lagrangian prices", best).bound == least
+    for prices in best + rng.normal(size=(60, 8)) * rng.choice([1e-9, 1, 30, 1e300], (60, 1)):
+        assert verdict("Lagrangian prices", prices).least(1) <= least
+        assert verdict("Farkas vector", prices).status == "unsolved"
+    with pytest.raises(pgs.InputError, match="prices must be a list of 8"):
+        verdict("Farkas vector", [1])
+
+
+def test_prices_prove_that_a_connected_network_needs_more_sites():
+    ring = np.where(np.eye(7) + np.roll(np.eye(7), 1, axis=1), 1.0, np.inf)
+    result = pgs.solve(pgs.PMedian(ring, 3))
+    assert (result.status, result.proved_by) == ("infeasible", "Farkas vector")
+    assert pgs.verify(pgs.PMedian(ring, 4), result).status == "unsolved"
+
+
+def test_g_is_convex_with_preferences_against_the_costs():
+    costs = np.random.default_rng(0).random((12, 12))
+    pgs.check_conformance(pgs.PMedian(costs, 3, preferences=-costs))
 
 
 def test_in_a_sparse_matrix_a_stored_zero_is_an_arc_and_a_site_serves_itself(tmp_path):
@@ -111,6 +174,6 @@ def test_many_points_and_few_medians_are_searched_over_a_sample_of_sites(monkeyp
 
     points = np.random.default_rng(0).random((600, 2))
     least = pgs.solve(pgs.PMedian(points=points, p=4)).objective
-    monkeypatch.setattr(costs, "MOST_ARCS", 600 * 100)
+    monkeypatch.setattr(costs, "PARAMS", replace(costs.PARAMS, most_arcs=600 * 100))
     result = pgs.solve(pgs.PMedian(points=points, p=4), bound="lagrangian")
     assert result.bound <= least <= result.objective < 1.015 * least

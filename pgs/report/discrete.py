@@ -44,7 +44,7 @@ def _median_sections(problem: "PMedian", solution: Solution) -> list[Section]:
 
 def _median_panels(problem: "PMedian", solution: Solution) -> list[Panel]:
     medians = problem.numbering.places("medians", solution["medians"])
-    sites = problem.costs.assign(medians)[0]
+    sites = problem.costs.assign(medians)
     loads = np.bincount(sites[sites >= 0], problem.demands[sites >= 0], problem.numbering.size)
     served = Panel("Demand served", [Series("bars", solution["medians"], loads[medians])], "median")
     points = getattr(problem.costs, "points", None)

@@ -4,47 +4,88 @@ Linearising that constraint at a level-surface point, as a penalty, gives an LP.
 rounded, and swaps go on from there.
 """
 
-from typing import Any
+import math
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
-from pgs.aliases import Floats
-from pgs.certify.certificate import unchecked
+from pgs.aliases import Floats, Ints
+from pgs.certify.certificate import Witness
 from pgs.convex.solvers import warm_solver
-from pgs.directions.binary import FREE_STEP, BinaryRelaxation, inward
-from pgs.model.region import Region
+from pgs.directions import binary
+from pgs.model.packing import are_whole
+from pgs.model.region import EmptyRegion
+from pgs.model.scaling import unit_of
 from pgs.options import Options
+from pgs.problems.knapsack.relaxation import ScaledKnapsack
 from pgs.problems.knapsack.swaps import Core, swaps
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
 
-CORE = 56  # items that the swaps may change
-STEPS = 3000
+
+@dataclass(frozen=True)
+class KnapsackParams:
+    """
+    Attributes
+    ----------
+    core, steps
+        The number of items that the swaps may change, and the number of swaps in a walk.
+    least_price
+        What is added to each row's price when its excess is weighed, as a share of the mean.
+    least_penalty
+        The least weight of h, as a share of a typical profit.
+    core_noise, direction_noise
+        The standard deviation of the random factor, as a logarithm, by which an item's doubt is
+        multiplied when the core or a direction is chosen.
+    least_doubt
+        What is added to each reduced profit before that, as a share of the weight of h.
+    least_gain
+        A smaller rise, as a share of a typical profit, is rounding unless the profits are whole.
+    unmoved
+        An item that lies closer than this to its value in the LP has not been moved.
+    """
+
+    core: int = 56
+    steps: int = 3000
+    least_price: float = 0.3
+    least_penalty: float = 1e-3
+    core_noise: float = 0.3
+    direction_noise: float = 1.0
+    least_doubt: float = 0.1
+    least_gain: float = 1e-11
+    unmoved: float = 1e-9
 
 
-def prices(c: Floats, A: Any, b: Floats) -> Floats:
-    """The LP's duals. Any that are not negative give a bound."""
-    sizes, unit = Region.of(A).row_sizes(), np.abs(c).max() or 1.0
-    found = linprog(-c / unit, A / sizes[:, None], b / sizes, bounds=(0, 1), method="highs-ds")
-    if found.status == 2:
-        raise Proof(unchecked("infeasible"))
-    return 0 * b if found.status else np.maximum(-found.ineqlin.marginals, 0) * unit / sizes
+PARAMS = KnapsackParams()
 
 
-class KnapsackDecomposition(BinaryRelaxation):
-    def __init__(self, c: Floats, A: Any, b: Floats, options: Options) -> None:
-        self.c, self.A, self.b, self.screen = c, A.toarray(), b, options.screen
-        region, duals = Region.of(A, upper=b, lb=0.0, ub=1.0), prices(c, A, b)
-        sizes, self.reduced = region.row_sizes(), np.abs(c - duals @ self.A)
-        self.row_weights = (duals * sizes + 0.3 * (duals @ sizes / len(b) or 1.0)) / sizes
+class KnapsackDecomposition(binary.BinaryRelaxation):
+    def __init__(self, knapsack: ScaledKnapsack, options: Options) -> None:
+        self.knapsack, self.polishing = knapsack, options.polishing
+        self.c, self.A, self.b = knapsack.c, knapsack.A.toarray(), knapsack.b
+        self.infeasibility: Witness | None = None
+        profits, prices = knapsack.lp_profits, np.zeros(len(self.b))
+        try:
+            prices = knapsack.prices(profits)
+        except EmptyRegion as empty:
+            self.infeasibility = knapsack.farkas(empty)
+        self.reduced = profits - prices @ self.A
+        typical = np.array([unit_of(row) for row in self.A])
+        self.row_weights = prices + PARAMS.least_price * ((prices * typical).mean() or 1) / typical
         # Enough for the penalty to sway the items of the core, and no others.
-        typical = np.sort(self.reduced)[min(CORE // 2 + len(b) // 2, len(c) - 1)]
-        self.mu = max(typical, 1e-3 * np.abs(c).mean()) or 1.0
-        self.lp = warm_solver(region)
-        self.lp.reset()
-        self.lp.minimise(-c)
-        self.home = self.lp.basis(), self.lp.point()
+        certainties, swayed = (
+            np.abs(self.reduced[knapsack.usable]),
+            (PARAMS.core + len(self.b)) // 2,
+        )
+        self.mu = float(np.sort(certainties)[: swayed + 1].max(initial=PARAMS.least_penalty))
+        self.least_gain = 0.0 if are_whole(self.c * knapsack.unit).all() else PARAMS.least_gain
+        self.lp, self.relaxed = warm_solver(knapsack.region), 1.0 * (self.reduced > 0)
+        self.basis: Ints | None = None
+        with suppress(EmptyRegion, FloatingPointError):
+            self.lp.reset()
+            self.lp.minimise(-profits)
+            self.basis, self.relaxed = self.lp.basis(), self.lp.point()
 
     def g(self, point: Floats) -> float:
         return self.mu * len(point) / 4 - float(self.c @ point)
@@ -53,12 +94,15 @@ class KnapsackDecomposition(BinaryRelaxation):
         return rng.random(len(self.c))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        return self.local_search(self.home[1], trial)
+        found = self.local_search(self.relaxed, trial)
+        if found.violation and self.infeasibility:
+            raise Proof(self.infeasibility)
+        return found
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         if trial.direction_set == "blend":
             return trial.rng.random() ** 2 * (z.point - 0.5) + self.random_point(trial.rng)
-        return z.point + FREE_STEP * self._inward(z, trial.rng)
+        return z.point + binary.PARAMS.free_step * self._inward(z, trial.rng)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         if trial.direction_set == "blend":
@@ -69,32 +113,42 @@ class KnapsackDecomposition(BinaryRelaxation):
             point = z.point if beyond is None else beyond
         return 0.5 + (point - 0.5) * np.sqrt(level / self.h(point))
 
-    def _inward(self, z: CriticalPoint, rng: np.random.Generator) -> Floats:
-        order = self._by_doubt(rng, 1.0)
-        taken = z.point[order] > 0
-        return inward(z.point, rng, order[taken], order[~taken])
-
-    def _by_doubt(self, rng: np.random.Generator, noise: float) -> Any:
-        """The items, beginning with those that the LP is least sure of."""
-        return np.argsort(
-            (self.reduced + 0.1 * self.mu) * np.exp(noise * rng.standard_normal(len(self.c)))
-        )
-
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        self.lp.restart(*self.home)
-        self.lp.minimise(-self.c - 2 * self.mu * (y - 0.5))
-        return self.lp.point()
+        """If the LP fails, its Lagrangian at the first LP's prices stands in for it."""
+        pull = 2 * self.mu * (y - 0.5)
+        if self.basis is not None:
+            with suppress(EmptyRegion, FloatingPointError):
+                self.lp.restart(self.basis, self.relaxed)
+                self.lp.minimise(-self.knapsack.lp_profits - pull)
+                return self.lp.point()
+        return 1.0 * (self.reduced + pull > 0)
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        x, rng = np.round(x), trial.rng
-        order = self._by_doubt(rng, 0.3)
-        doubted = np.abs(x - self.home[1])[order] > 1e-9
-        core = order[np.argsort(~doubted, kind="stable")[: max(CORE, doubted.sum() + CORE // 2)]]
+        x = np.round(x) * self.knapsack.usable
+        order = self._by_doubt(trial.rng, PARAMS.core_noise)
+        moved = np.abs(x - self.relaxed)[order] > PARAMS.unmoved
+        size = max(PARAMS.core, moved.sum() + PARAMS.core // 2)
+        core = order[np.argsort(~moved, kind="stable")[:size]]
         part = Core(self.c[core], np.ascontiguousarray(self.A[:, core].T), self.row_weights)
-        chosen, keys = x[core], rng.integers(2**62, size=len(core))
-        swaps(part, chosen, self.A @ x - self.b, keys, STEPS if self.screen else 2 * len(core))
+        chosen, keys = x[core], trial.rng.integers(2**62, size=len(core))
+        steps = PARAMS.steps if self.polishing else 2 * len(core)
+        swaps(part, chosen, self._excess(x), keys, steps, self.least_gain)
         x[core] = chosen
-        excess = (
-            np.maximum(self.A @ x - self.b - 1e-12 * (np.abs(self.A) @ x), 0) @ self.row_weights
-        )
-        return CriticalPoint(x, -float(self.c @ x), self.h(x), violation=float(excess))
+        overweight = float(np.maximum(self._excess(x), 0) @ self.row_weights)
+        return CriticalPoint(x, -float(self.c @ x), self.h(x), violation=overweight)
+
+    def _excess(self, x: Floats) -> Floats:
+        """Ax − b, rounded once, so that its sign is right."""
+        rows = np.column_stack((self.A[:, x > 0], -self.b))
+        return np.array([math.fsum(row) for row in rows.tolist()])
+
+    def _inward(self, z: CriticalPoint, rng: np.random.Generator) -> Floats:
+        order = self._by_doubt(rng, PARAMS.direction_noise)
+        taken = z.point[order] > 0
+        return binary.inward(z.point, rng, order[taken], order[~taken])
+
+    def _by_doubt(self, rng: np.random.Generator, noise: float) -> Ints:
+        """The usable items, beginning with those that the LP is least sure of."""
+        certainty = np.abs(self.reduced) + PARAMS.least_doubt * self.mu
+        order = np.argsort(certainty * np.exp(noise * rng.standard_normal(len(self.c))))
+        return order[self.knapsack.usable[order]]

@@ -1,6 +1,5 @@
-"""The knapsack problem as its user states it, and its certificate."""
+"""The knapsack problem as its user states it."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,21 +7,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Halt, Solution
-from pgs.certify.certificate import Certificate, Status, unchecked
+from pgs.certify import knapsacks
+from pgs.certify.certificate import Certificate, Witness
 from pgs.model import checks
+from pgs.model.packing import Packing
 from pgs.options import Options
 from pgs.protocol import Bound, Plan, Problem
 from pgs.theory import Decomposition
-
-ROUNDING = 1e-12  # of a row's terms: no more is forgiven, whatever the tolerance
 
 
 class Knapsack(Problem):
     """Maximise c·x subject to Ax ≤ b, with each x 0 or 1. Any of the numbers may be negative.
 
+    Parameters
+    ----------
+    c
+        The profit of each item.
+    A
+        A dense or sparse matrix, with a row for each constraint and a column for each item.
+    b
+        The capacity of each constraint. Whole numbers are compared exactly, and others to within
+        their last few bits, whatever the tolerance.
+
+    Examples
+    --------
     >>> import pgs
     >>> pgs.solve(pgs.Knapsack([6, 5, 5], [[3, 2, 2]], [4])).solution["x"]
     array([0, 1, 1])
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §2.
     """
 
     kind = "knapsack"
@@ -32,6 +47,7 @@ class Knapsack(Problem):
         self.c = checks.vector("c", c)
         self.b = checks.vector("b", b)
         self.A = checks.sparse_matrix("A", A, len(self.b), len(self.c))
+        self._packing = Packing.of(self.A, self.b)
 
     def data(self) -> dict[str, Any]:
         return {"c": self.c, "A": self.A, "b": self.b}
@@ -51,19 +67,17 @@ class Knapsack(Problem):
 
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.knapsack.decomposition import KnapsackDecomposition
+        from pgs.problems.knapsack.relaxation import ScaledKnapsack
 
-        return KnapsackDecomposition(self.c, self.A, self.b, options)
+        return KnapsackDecomposition(ScaledKnapsack(self.c, self._packing), options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
-        def bounds() -> Iterator[Bound]:
-            from pgs.problems.knapsack.decomposition import prices
+        def rounds() -> Iterator[Bound]:
+            from pgs.problems.knapsack.relaxation import ScaledKnapsack
 
-            c, duals = self.c, prices(self.c, self.A, self.b)
-            terms = np.append(duals * self.b, np.maximum(c - duals @ self.A, 0))
-            most = terms.sum() + 1e-12 * np.abs(terms).sum()
-            yield Bound(unchecked(bound=float(most if (c % 1).any() else math.floor(most))))
+            yield from map(Bound, ScaledKnapsack(self.c, self._packing).witnesses())
 
-        return bounds() if options.bound in ("auto", "lagrangian") else None
+        return rounds() if options.bound in ("auto", "lagrangian") else None
 
     def solution(self, point: Floats) -> Solution:
         return {"x": point.astype(np.int64)}
@@ -73,11 +87,7 @@ class Knapsack(Problem):
         return self.solution(x) if np.isin(x, (0, 1)).all() else {"x": x}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        x = solution["x"]
-        excess = self.A @ x - self.b - ROUNDING * (abs(self.A) @ np.abs(x))
-        figures = {
-            "overweight": float(excess.max(initial=0.0)),
-            "distance from 0 or 1": float(np.minimum(np.abs(x), np.abs(1 - x)).max()),
-        }
-        status: Status = "unsolved" if (worst := max(figures.values())) else "feasible"
-        return Certificate(status, float(self.c @ x), worst, None, figures)
+        return knapsacks.judge_choice(self.c, self._packing, solution["x"])
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return knapsacks.price_bound(self.c, self._packing, witness)

@@ -11,7 +11,7 @@ import numpy as np
 from pgs.aliases import Floats, Ints
 from pgs.jit import kernel
 
-MEMORY = 2**18
+MEMORY = 2**18  # places in the table of visited choices
 TENURE = 4  # steps, at most, for which an item is not moved again
 
 
@@ -22,7 +22,7 @@ class Core(NamedTuple):
 
 
 @kernel
-def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int) -> None:
+def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int, least_gain: float) -> None:
     """Leave in x the best choice met that fits. `excess` is Ax − b; `keys` are random.
 
     Item n is an empty one that is both in and out, so that a swap may only add or only drop.
@@ -40,19 +40,16 @@ def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int) -> None
             ins[taken], taken = j, taken + 1
         else:
             outs[left], left = j, left + 1
-    width = (n + 16) // 16 * 16
+    width = (n + 16) // 16 * 16  # whole vectors of single-precision numbers
     columns, sums = np.zeros((m, width), np.float32), np.zeros(width, np.float32)
     for b in range(left):
         for i in range(m):
             columns[i, b] = loads[outs[b], i]
-    rounding, level = 1e-12 * np.abs(profits).sum(), np.empty(m, np.float32)
+    level = np.empty(m, np.float32)
     for step in range(steps):
         fits, visited[key % MEMORY] = True, True
         for i in range(m):
-            level[i], fits = (
-                excess[i] * core.weights[i],
-                fits and excess[i] * core.weights[i] <= rounding / n,
-            )
+            level[i], fits = excess[i] * core.weights[i], fits and excess[i] <= 0
         if fits and profit > best:
             best = profit
             for j in range(n):
@@ -64,7 +61,7 @@ def swaps(core: Core, x: Floats, excess: Floats, keys: Ints, steps: int) -> None
             if free_at[j] > step:
                 continue
             _overweights(columns, level, loads[j], sums, span)
-            needed = best - profit + profits[j] + rounding
+            needed = best - profit + profits[j] + least_gain
             for b in range(left):
                 k = outs[b]
                 if sums[b] <= least and profits[k] > needed and free_at[k] <= step:

@@ -1,18 +1,40 @@
 """What serving a client from a site costs: a matrix, or distances between points."""
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from pgs.aliases import Floats, Ints
-from pgs.errors import InputError
+from pgs.certify.medians import ArcJudge, MedianJudge, PointJudge
 from pgs.model import checks
+from pgs.model.arcs import Arcs
+from pgs.model.scaling import power_of_two
 
-MOST_ARCS = 10**7  # made from points
-CENTRINGS = 5
-REACH = 8  # medians that a client's list should hold
+
+@dataclass(frozen=True)
+class PointParams:
+    """How points become lists of arcs.
+
+    Attributes
+    ----------
+    most_arcs
+        The number of arcs in all lists together.
+    reach, spare
+        A client's list is long enough to hold about `reach` medians, and `spare` more sites.
+    centrings
+        The most steps by which a solution over a sample of the sites is improved.
+    """
+
+    most_arcs: int = 10**7
+    reach: int = 8
+    spare: int = 50
+    centrings: int = 5
+
+
+PARAMS = PointParams()
 
 
 class Table(NamedTuple):
@@ -21,121 +43,133 @@ class Table(NamedTuple):
     starts: Ints
     sites: Ints
     costs: Floats
+    preferences: Floats | None = None
     beyond: Floats | None = None  # what a client pays at least, where its list was cut short
 
 
-class Matrix:
-    """An arc is missing where its cost is infinite, or absent from a sparse matrix."""
+class Costs(ABC):
+    shape: tuple[int, int]  # the numbers of clients and of sites
+    preferences: Floats | None = None
 
+    @abstractmethod
+    def data(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def judge(self, demands: Floats, p: int) -> MedianJudge: ...
+
+    @abstractmethod
+    def bound_table(self, p: int) -> Table:
+        """Each client's cheapest arcs, with no regard to preferences."""
+
+    @abstractmethod
+    def search_table(self, p: int) -> Table | None:
+        """The arcs that the search sees; None if they are those of the bound."""
+
+    @abstractmethod
+    def assign(self, medians: Ints) -> Ints:
+        """Each client's site, or −1."""
+
+    def finished(self, medians: Ints, demands: Floats) -> Ints:
+        """The search's medians, improved with whatever its table left out."""
+        return medians
+
+
+class Matrix(Costs):
     def __init__(self, costs: Any, preferences: Any) -> None:
-        self.arcs = _arcs("costs", costs)
-        self.shape, self.preferences = self.arcs.shape, None
-        for client in np.flatnonzero(np.diff(self.arcs.indptr) == 0):
-            raise InputError(f"costs: no site reaches the client of row {client} (from 0)")
-        if preferences is not None:
-            table = checks.sparse_matrix("preferences", preferences, *self.shape)
-            self.preferences = np.ravel(table[self.arcs.tocoo().row, self.arcs.indices])
-        self._by_site: Any = None
+        self.arcs = Arcs(costs, preferences)
+        self.shape, self.preferences = self.arcs.costs.shape, self.arcs.preferences
 
     def data(self) -> dict[str, Any]:
-        arcs, ranks = self.arcs, self.preferences
-        whole = arcs.nnz == self.shape[0] * self.shape[1]
-        preferences = (
-            None
-            if ranks is None
-            else sparse.csr_array((ranks, arcs.indices, arcs.indptr), self.shape)
-        )
-        return {"costs": arcs.toarray() if whole else arcs, "preferences": preferences}
+        costs, ranks = self.arcs.costs, self.preferences
+        return {
+            "costs": costs.toarray() if costs.nnz == self.shape[0] * self.shape[1] else costs,
+            "preferences": None if ranks is None else self.arcs.matrix_of(ranks),
+        }
 
-    def table(self, p: int, thin: bool) -> Table:
-        return Table(self.arcs.indptr, self.arcs.indices, self.arcs.data)
+    def judge(self, demands: Floats, p: int) -> MedianJudge:
+        return ArcJudge(self.arcs, demands, p)
 
-    def assign(self, medians: Ints) -> tuple[Ints, Floats]:
-        """Each client's site, or −1, and its cost: by preference, then cost, then number."""
-        arcs = self.arcs
-        if self._by_site is None:
-            self._by_site = sparse.csr_array(
-                (np.arange(arcs.nnz), arcs.indices, arcs.indptr), self.shape
-            ).tocsc()
-        opened = self._by_site[:, medians]
-        clients, costs = opened.indices, arcs.data[opened.data]
-        sites, kept = arcs.indices[opened.data], np.ones(len(costs), bool)
-        for key in (
-            *([] if self.preferences is None else [self.preferences[opened.data]]),
-            costs,
-            1.0 * sites,
-        ):
-            least = np.full(self.shape[0], np.inf)
-            np.minimum.at(least, clients[kept], key[kept])
-            kept &= key == least[clients]
-        chosen, paid = np.full(self.shape[0], -1), np.full(self.shape[0], np.inf)
-        chosen[clients[kept]], paid[clients[kept]] = sites[kept], costs[kept]
-        return chosen, paid
+    def bound_table(self, p: int) -> Table:
+        return Table(self.arcs.costs.indptr, self.arcs.costs.indices, self.arcs.costs.data)
+
+    def search_table(self, p: int) -> Table | None:
+        ranks = self.preferences
+        return None if ranks is None else self.bound_table(p)._replace(preferences=ranks)
+
+    def assign(self, medians: Ints) -> Ints:
+        """By preference, then by cost, and then by number."""
+        clients, numbers = self.arcs.at(medians)
+        keys = [self.preferences, self.arcs.costs.data, self.arcs.costs.indices]
+        for key in (each for each in keys if each is not None):
+            values, least = key[numbers].astype(float), np.full(self.shape[0], np.inf)
+            np.minimum.at(least, clients, values)
+            clients, numbers = clients[kept := values == least[clients]], numbers[kept]
+        return np.where(least < np.inf, least, -1).astype(np.int64)
 
 
-class Points:
-    """Every point is a client and a site. The search sees each client's nearest sites."""
+class Points(Costs):
+    """Every point is a client and a site. A client's list holds only its nearest sites.
 
-    preferences = None
+    With many points and few medians, such lists would not reach a client's medians. The search
+    then chooses among a sample of the sites, and each median is moved to the middle of its clients.
+    """
 
     def __init__(self, points: Any) -> None:
         self.points = checks.matrix("points", points)
-        self.shape = (len(self.points),) * 2
+        self.shape = len(self.points), len(self.points)
+        self._unit = float(power_of_two(np.ptp(self.points, axis=0).max()))
+        self._scaled = self.points / self._unit
 
     def data(self) -> dict[str, Any]:
         return {"points": self.points}
 
-    def is_thinned(self, p: int) -> bool:
-        """Whether lists of all the sites would be too short to reach a client's medians."""
-        return MOST_ARCS // len(self.points) < min(len(self.points), REACH * len(self.points) // p)
+    def judge(self, demands: Floats, p: int) -> MedianJudge:
+        return PointJudge(self.points, demands, p)
 
-    def table(self, p: int, thin: bool) -> Table:
-        n = len(self.points)
-        count = min(n, max(MOST_ARCS // n, 2 * REACH), 50 + REACH * n // p)
-        kept = np.random.default_rng(0).permutation(n)[
-            : max(count, count * p // REACH) if thin else n
-        ]
-        costs, sites = (
-            each.reshape(n, count) for each in KDTree(self.points[kept]).query(self.points, count)
-        )
-        beyond = costs[:, -1] if count < len(kept) else None
-        return Table(count * np.arange(n + 1), kept[sites.ravel()], costs.ravel(), beyond)
+    def bound_table(self, p: int) -> Table:
+        return self._nearest(self._list_length(p), len(self.points))
 
-    def assign(self, medians: Ints) -> tuple[Ints, Floats]:
-        costs, nearest = KDTree(self.points[medians]).query(self.points)
-        return medians[nearest], costs
+    def search_table(self, p: int) -> Table | None:
+        length = self._list_length(p)
+        sample = max(length, length * p // PARAMS.reach)
+        return self._nearest(length, sample) if self._is_sampled(p) else None
 
-    def centred(self, medians: Ints, demands: Floats) -> Ints:
-        """Move medians to the points nearest their clients' geometric medians, while that pays."""
-        tree, cost = KDTree(self.points), demands @ self.assign(medians)[1]
-        for _ in range(CENTRINGS):
-            distances, nearest = KDTree(self.points[medians]).query(self.points)
-            pull = (demands + 1e-300) / np.maximum(distances, distances.mean() / 2 + 1e-100)
-            sums = np.array([np.bincount(nearest, pull * v, len(medians)) for v in self.points.T])
-            moved = np.unique(
-                tree.query((sums / (np.bincount(nearest, pull, len(medians)) + 1e-300)).T)[1]
-            )
-            if len(moved) < len(medians) or (new := demands @ self.assign(moved)[1]) >= cost:
+    def assign(self, medians: Ints) -> Ints:
+        return medians[self._served_from(medians)[1]]
+
+    def finished(self, medians: Ints, demands: Floats) -> Ints:
+        """Steps of Weiszfeld's method towards each geometric median, for as long as they pay."""
+        if not self._is_sampled(len(medians)):
+            return medians
+        tree, (distances, nearest) = KDTree(self._scaled), self._served_from(medians)
+        for _ in range(PARAMS.centrings):
+            pull = demands / np.maximum(distances, np.median(distances) / 2 or 1.0)
+            totals = np.bincount(nearest, pull, len(medians))
+            offsets = (self._scaled - self._scaled[medians[nearest]]).T
+            sums = np.array([np.bincount(nearest, pull * each, len(medians)) for each in offsets])
+            steps = (sums / np.where(totals > 0, totals, 1.0)).T
+            moved = np.unique(tree.query(self._scaled[medians] + steps)[1])
+            after = self._served_from(moved)
+            if len(moved) < len(medians) or demands @ after[0] >= demands @ distances:
                 break
-            medians, cost = moved, new
+            medians, (distances, nearest) = moved, after
         return medians
 
+    def _served_from(self, medians: Ints) -> tuple[Floats, Ints]:
+        return KDTree(self._scaled[medians]).query(self._scaled)
 
-def _arcs(name: str, costs: Any) -> Any:
-    """As a CSR matrix that keeps its zeros. In a square sparse one, a site serves itself free."""
-    if sparse.issparse(costs):
-        given = sparse.coo_array(costs, dtype=float)
-        own = np.arange(given.shape[0] * (given.shape[0] == given.shape[1]), dtype=given.row.dtype)
-        places = np.append(given.row, own), np.append(given.col, own)
-        arcs = sparse.csr_array((np.append(given.data, 0.0 * own), places), given.shape)
-    else:
-        dense = checks.matrix(name, costs, allowed=np.inf)
-        m, n = dense.shape
-        arcs = sparse.csr_array(
-            (dense.ravel(), np.tile(np.arange(n, dtype=np.int32), m), n * np.arange(m + 1)), (m, n)
-        )
-    if not (present := arcs.data != np.inf).all():
-        starts = np.append(0, np.cumsum(present))[arcs.indptr]
-        arcs = sparse.csr_array((arcs.data[present], arcs.indices[present], starts), arcs.shape)
-    checks.require_finite_entries(name, arcs)
-    return arcs
+    def _is_sampled(self, p: int) -> bool:
+        n = len(self.points)
+        return PARAMS.most_arcs // n < min(n, PARAMS.reach * n // p)
+
+    def _list_length(self, p: int) -> int:
+        n, reach = len(self.points), PARAMS.reach
+        return min(n, max(PARAMS.most_arcs // n, 2 * reach), PARAMS.spare + reach * n // p)
+
+    def _nearest(self, length: int, sample: int) -> Table:
+        n = len(self.points)
+        kept = np.random.default_rng(0).permutation(n)[:sample]
+        distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
+        costs = self._unit * distances.reshape(n, length)
+        beyond = costs[:, -1] if length < len(kept) else None
+        return Table(length * np.arange(n + 1), kept[places.ravel()], costs.ravel(), None, beyond)

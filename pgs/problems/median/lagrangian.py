@@ -1,56 +1,105 @@
-"""The Lagrangian bound, with a price on serving each client, raised by the volume algorithm.
+"""Prices on serving each client, raised by the volume algorithm.
 
-At any prices, their sum less the p largest savings of sites is a lower bound. Preferences can only
-raise the cost, so it holds with them too.
+The algorithm is a subgradient method that steps along a running mean of its subgradients.
+certify/medians.py states the bound that the prices give, and checks it.
 """
 
-import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
+from pgs.certify.certificate import Witness
+from pgs.certify.medians import FARKAS, PRICES
 from pgs.jit import kernel
 from pgs.problems.median.network import Network
-from pgs.problems.median.swaps import Service, descend
+from pgs.problems.median.scaling import ScaledCosts
+from pgs.problems.median.swaps import from_random_sites
 
-STEPS_A_ROUND, MOST_ROUNDS = 100, 60
+
+@dataclass(frozen=True)
+class VolumeParams:
+    """
+    Attributes
+    ----------
+    steps, most_rounds
+        A round has this many steps, and ends with a bound.
+    first_rate, largest_rate
+        The rate is the share of the gap to a known solution that a step aims to close.
+    least_gap
+        The gap is taken to be at least this share of the bound.
+    faster, slower, patience
+        The rate grows by the first factor after a good step, and shrinks by the second after
+        `patience` steps without a gain.
+    mixing
+        The range of the newest subgradient's share in the running mean.
+    least_rate, least_gain
+        The rounds end once the rate, and a round's gain as a share of the bound, are below these.
+    seconds_an_arc
+        A guess at the cost of a round.
+    """
+
+    steps: int = 100
+    most_rounds: int = 60
+    first_rate: float = 0.1
+    largest_rate: float = 2.0
+    least_gap: float = 1e-4
+    faster: float = 1.1
+    slower: float = 0.66
+    patience: int = 10
+    mixing: tuple[float, float] = (0.01, 0.1)
+    least_rate: float = 1e-3
+    least_gain: float = 1e-6
+    seconds_an_arc: float = 5e-8
 
 
-def rounds(network: Network, p: int, halt: Halt) -> Iterator[tuple[float, Floats, float]]:
-    """Bounds, each with how often every site was lately open, and the seconds of the next."""
-    size, ends = len(network.site_starts) - 1, network.starts[1:] - 1
-    ceiling = network.unserved if network.complete else network.costs[ends]
-    medians = np.random.default_rng(0).permutation(size)[:p]
-    service = Service.at(network, medians)
-    descend(network, service, medians, medians, np.ones(size, bool), 20 * size)
-    prices = np.minimum(service.paid, network.costs[ends])
+PARAMS = VolumeParams()
+
+
+def rounds(
+    costs: ScaledCosts, p: int, halt: Halt
+) -> Iterator[tuple[Witness | None, Floats, float]]:
+    """For each round: a witness if the bound rose, how often each site was open, and seconds."""
+    network, reported = costs.network, -np.inf
+    dearest = network.costs[network.starts[1:] - 1]
+    for bound, prices, opened in _ascent(network, dearest, p, halt):
+        witness = Witness(PRICES, {"prices": costs.prices_back(prices)})
+        if network.complete and bound > dearest.sum() + 1 / 2:  # no choice costs so much
+            witness = Witness(FARKAS, {"prices": np.maximum(prices - dearest, 0.0)})
+        seconds = PARAMS.seconds_an_arc * len(network.costs)
+        yield witness if bound > reported else None, opened, seconds
+        reported = bound
+
+
+def _ascent(
+    network: Network, dearest: Floats, p: int, halt: Halt
+) -> Iterator[tuple[float, Floats, Floats]]:
+    """No price exceeds the end of a list that was cut short, so the arcs beyond save nothing."""
+    ceiling = network.unserved if network.complete else dearest
+    known = from_random_sites(network, p, np.random.default_rng(0))
+    prices, aim, rate = np.minimum(known.paid, dearest), known.paid.sum(), PARAMS.first_rate
     best, opened, slack = _evaluate(network, prices, p)
-    aim, rate, whole = service.paid.sum(), 0.1, not (network.costs % 1).any()
-    for _ in range(MOST_ROUNDS):
+    for _ in range(PARAMS.most_rounds):
         before, idle = best, 0
-        for _ in range(STEPS_A_ROUND):
+        for _ in range(PARAMS.steps):
             if halt() or not slack.any():
                 break
-            step = rate * max(aim - best, 1e-4 * abs(best)) / (slack @ slack)
+            step = rate * max(aim - best, PARAMS.least_gap * abs(best)) / (slack @ slack)
             trial = np.minimum(prices + step * slack, ceiling)
             value, now_open, now_slack = _evaluate(network, trial, p)
             change = now_slack - slack
-            weight = np.clip(-(slack @ change) / (change @ change or 1.0), 0.01, 0.1)
+            weight = np.clip(-(slack @ change) / (change @ change or 1.0), *PARAMS.mixing)
             if value > best:
-                rate = min(1.1 * rate, 2.0) if now_slack @ slack >= 0 else rate
+                if now_slack @ slack >= 0:
+                    rate = min(PARAMS.faster * rate, PARAMS.largest_rate)
                 best, prices, idle = value, trial, 0
-            elif (idle := idle + 1) % 10 == 0:
-                rate *= 0.66
+            elif (idle := idle + 1) % PARAMS.patience == 0:
+                rate *= PARAMS.slower
             slack, opened = slack + weight * change, opened + weight * (now_open - opened)
-        safe = best - 1e-11 * np.abs(prices).sum()
-        proves_empty = network.complete and safe > network.costs[ends].sum()
-        yield (
-            math.inf if proves_empty else math.ceil(safe) if whole else safe,
-            opened,
-            5e-8 * len(network.costs),
-        )
-        if halt() or not slack.any() or (rate < 1e-3 and best - before < 1e-6 * abs(best)):
+        yield best, prices, opened
+        settled = rate < PARAMS.least_rate and best - before <= PARAMS.least_gain * abs(best)
+        if halt() or settled or not slack.any():
             return
 
 

@@ -1,4 +1,4 @@
-"""The p-median problem as its user states it, and its certificate."""
+"""The p-median problem as its user states it."""
 
 from collections.abc import Iterator, Mapping
 from threading import Lock
@@ -9,30 +9,49 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from pgs.aliases import Floats, Halt, Ints, Solution
-from pgs.certify.certificate import Certificate, unchecked
+from pgs.certify.certificate import Certificate, Witness
 from pgs.directions import binary
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.numbering import Numbering
 from pgs.options import Options
-from pgs.problems.median.costs import Matrix, Points
+from pgs.problems.median.costs import Costs, Matrix, Points
 from pgs.protocol import Bound, Plan, Problem
 from pgs.theory import Decomposition, Trial, descend
 
 if TYPE_CHECKING:
-    from pgs.problems.median.network import Network
+    from pgs.problems.median.scaling import ScaledCosts
 
 
 class PMedian(Problem):
     """Open p sites, so that the clients' costs, weighted by their demands, are least.
 
-    `costs` has a row for each client and a column for each site; `points` are both, at Euclidean
-    distances. With `preferences`, a client goes to the open site with the lowest, and among equals
-    to the cheapest.
+    Parameters
+    ----------
+    costs
+        A dense or sparse matrix, with a row for each client and a column for each site. A site
+        cannot serve a client where the cost is infinite, or absent from a sparse matrix.
+    p
+        The number of sites to open.
+    demands
+        The weight of each client, which is 1 by default and must not be negative.
+    preferences
+        A matrix shaped like `costs`. A client goes to the open site with the lowest entry, and
+        among equals to the cheapest.
+    points
+        In place of `costs`: a point a row. Each is a client and a site, at Euclidean distances.
+    first
+        The number of the first site in a solution: 0 or 1.
 
+    Examples
+    --------
     >>> import pgs
     >>> pgs.solve(pgs.PMedian(points=[[0], [1], [2], [9]], p=2)).solution
     {'medians': [1, 3], 'assignment': [1, 1, 1, 3]}
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §2.
     """
 
     kind = "p-median"
@@ -52,14 +71,15 @@ class PMedian(Problem):
             raise InputError("a p-median problem needs p, and either costs or points")
         if points is not None and preferences is not None:
             costs, points = cdist(*[checks.matrix("points", points)] * 2), None
-        self.costs = Matrix(costs, preferences) if points is None else Points(points)
+        self.costs: Costs = Matrix(costs, preferences) if points is None else Points(points)
         clients, sites = self.costs.shape
         self.p, self.numbering = checks.whole("p", p, 1, sites), Numbering(sites, first)
         self.demands = (
             np.ones(clients) if demands is None else checks.vector("demands", demands, clients)
         )
         checks.require_not_negative("demands", self.demands)
-        self._networks: dict[bool, Network] = {}
+        self._judge = self.costs.judge(self.demands, self.p)
+        self._scaled: dict[str, ScaledCosts] = {}
         self._lock = Lock()
 
     def data(self) -> dict[str, Any]:
@@ -70,7 +90,6 @@ class PMedian(Problem):
         sites, sets = self.costs.shape[1], ("near", "far")
         return Plan(
             direction_sets=dict.fromkeys(sets, sites),
-            default_sets=sets,
             levels=binary.levels(sites),
             restart_after=50 + min(sites, 10 * self.p),
             trial_budget=10 + 2 * self.p,
@@ -79,32 +98,20 @@ class PMedian(Problem):
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.median.decomposition import MedianDecomposition
 
-        return MedianDecomposition(self._network(for_bound=False), self.p, options)
+        return MedianDecomposition(self._scaled_for("search").network, self.p)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
-        def bounds() -> Iterator[Bound]:
+        def with_points() -> Iterator[Bound]:
             from pgs.problems.median.lagrangian import rounds
 
             dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
-            for value, opened, seconds in rounds(self._network(for_bound=True), self.p, halt):
-                witness = unchecked("infeasible" if value == np.inf else "unsolved", float(value))
+            for witness, opened, seconds in rounds(self._scaled_for("bound"), self.p, halt):
                 yield Bound(witness, [descend(dc, opened, trial)], seconds)
 
-        return bounds() if options.bound in ("auto", "lagrangian") else None
+        return with_points() if options.bound in ("auto", "lagrangian") else None
 
     def solution(self, point: Floats) -> Solution:
-        medians = np.flatnonzero(point)
-        if isinstance(self.costs, Points) and self._is_thinned():
-            medians = self.costs.centred(medians, self.demands)
-        return self._assigned(medians)
-
-    def _is_thinned(self) -> bool:
-        return isinstance(self.costs, Points) and self.costs.is_thinned(self.p)
-
-    def _assigned(self, medians: Ints) -> Solution:
-        sites = self.costs.assign(medians)[0]
-        assignment = np.where(sites < 0, -1, sites + self.numbering.first)
-        return {"medians": self.numbering.named(medians), "assignment": assignment.tolist()}
+        return self._assigned(self.costs.finished(np.flatnonzero(point), self.demands))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         medians = self.numbering.places("medians", checks.entry(raw, "medians"))
@@ -113,40 +120,31 @@ class PMedian(Problem):
         return self._assigned(np.sort(medians))
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        sites, paid = self.costs.assign(self.numbering.places("medians", solution["medians"]))
-        cost, unserved = (
-            float(self.demands[sites >= 0] @ paid[sites >= 0]),
-            float((sites < 0).sum()),
-        )
-        figures = {"clients without a site": unserved}
-        if unserved:
-            return Certificate("unsolved", cost, unserved, None, figures)
-        forced = self.p == self.numbering.size
-        return Certificate(
-            "optimal" if forced else "feasible",
-            cost,
-            0.0,
-            cost if forced else None,
-            figures,
-            "every site is open" if forced else None,
-        )
+        return self._judge.point(self.numbering.places("medians", solution["medians"]))
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return self._judge.witness(witness)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_networks": {}, "_lock": None}
+        return vars(self) | {"_scaled": {}, "_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _lock=Lock())
 
-    def _network(self, for_bound: bool) -> "Network":
-        """Built once, since the search and the bound can share it and it may be large."""
-        from pgs.problems.median.network import Network  # loads the compiler
+    def _assigned(self, medians: Ints) -> Solution:
+        sites = self.costs.assign(medians)
+        assignment = np.where(sites < 0, -1, sites + self.numbering.first)
+        return {"medians": self.numbering.named(medians), "assignment": assignment.tolist()}
 
-        preferences = None if for_bound else self.costs.preferences
-        thin = not for_bound and self._is_thinned()
+    def _scaled_for(self, purpose: str) -> "ScaledCosts":
+        """Built once, and shared where the search and the bound agree, since it may be large."""
+        from pgs.problems.median.scaling import ScaledCosts  # loads the compiler
+
         with self._lock:
-            if (key := preferences is None and not thin) not in self._networks:
-                table = self.costs.table(self.p, thin)
-                self._networks[key] = Network.of(
-                    table, self.numbering.size, self.demands, preferences
-                )
-            return self._networks[key]
+            if purpose not in self._scaled:
+                own = self.costs.search_table(self.p) if purpose == "search" else None
+                if (key := "search" if own else "bound") not in self._scaled:
+                    table, size = own or self.costs.bound_table(self.p), self.numbering.size
+                    self._scaled[key] = ScaledCosts.of(table, size, self.demands, self.p)
+                self._scaled[purpose] = self._scaled[key]
+            return self._scaled[purpose]

@@ -9,6 +9,10 @@ from pgs.aliases import Floats, Ints
 from pgs.jit import kernel
 from pgs.problems.median.network import Network
 
+# A swap must gain more than both of these. The second is what rounding leaves in `Service.loss`.
+LEAST_GAIN = 1e-11  # of the cost of one median's clients
+DRIFT = 1e-14  # of what they would pay with no site
+
 
 class Service(NamedTuple):
     """Each client's first and second choice of the open sites."""
@@ -23,7 +27,7 @@ class Service(NamedTuple):
 
     @classmethod
     def at(cls, network: Network, medians: Ints) -> "Service":
-        size, ends = len(network.site_starts) - 1, network.starts[1:]
+        size, ends = network.size, network.starts[1:]
         unserved = network.unserved
         service = cls(
             np.zeros(size, bool),
@@ -39,6 +43,14 @@ class Service(NamedTuple):
 
     def copy(self) -> "Service":
         return Service(*(each.copy() for each in self))  # type: ignore[arg-type]
+
+
+def from_random_sites(network: Network, p: int, rng: np.random.Generator) -> Service:
+    """A descent that tries each site at most about twenty times."""
+    medians = rng.permutation(network.size)[:p]
+    service = Service.at(network, medians)
+    descend(network, service, medians, medians, np.ones(network.size, bool), 20 * network.size)
+    return service
 
 
 @kernel
@@ -61,11 +73,9 @@ def descend(
     extra, places = np.zeros(size + 1), np.zeros(size, np.int64)
     for k in range(len(medians)):
         places[medians[k]] = k
-    slack, cheapest = (
-        1e-11 * abs(service.paid.sum()) / len(medians),
-        _cheapest(service, medians, extra),
-    )
-    slack += 1e-14 * np.abs(network.unserved).max() * len(service.paid) / len(medians)  # rounding
+    noise = DRIFT * network.unserved.max() * len(service.paid)
+    slack = (LEAST_GAIN * service.paid.sum() + noise) / len(medians)
+    cheapest = _cheapest(service, medians, extra)
     while before < tried < most:
         before = tried
         for site in range(size):

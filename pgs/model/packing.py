@@ -1,0 +1,47 @@
+"""The rows Ax ≤ b of a knapsack, as exact arithmetic is to read them."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs import tolerances
+from pgs.aliases import Floats
+from pgs.model.sums import row_of_entry
+
+
+class Packing(NamedTuple):
+    """A choice fits if Ax ≤ b holds for these numbers without any rounding.
+
+    Whole numbers are the user's own. Any other number may have been rounded when it was written,
+    so it is eased by its last few bits, and 0.1 + 0.2 fits into 0.3.
+
+    >>> from scipy import sparse
+    >>> Packing.of(sparse.csr_array([[1.0, 5.0]]), np.array([4.0])).usable.tolist()
+    [True, False]
+    """
+
+    A: Any  # CSR
+    b: Floats
+    usable: NDArray[np.bool_]  # false for an item that breaks a row whatever else is taken
+
+    @classmethod
+    def of(cls, A: Any, b: Floats) -> "Packing":
+        A, b = A.copy(), -_eased(-b)
+        A.data = _eased(A.data)
+        rows = (A.data[start:end] for start, end in itertools.pairwise(A.indptr))
+        room = np.array([math.fsum([b[i], *-row[row < 0]]) for i, row in enumerate(rows)])
+        # The room is correctly rounded, so a double above it is above the exact room too.
+        too_heavy = A.data > np.maximum(room, 0.0)[row_of_entry(A)]
+        return cls(A, b, np.bincount(A.indices[too_heavy], minlength=A.shape[1]) == 0)
+
+
+def are_whole(values: Floats) -> NDArray[np.bool_]:
+    """Which are whole numbers of the range in which a double holds every one."""
+    return (values == np.rint(values)) & (np.abs(values) <= 2.0**53)
+
+
+def _eased(values: Floats) -> Floats:
+    return np.where(are_whole(values), values, values - tolerances.ROUNDING * np.abs(values))

@@ -1,0 +1,73 @@
+"""The costs as the search and the relaxation see them, and the way back for prices.
+
+Each client's cheapest cost is taken off its arcs, and the rest is weighted by its demand and
+divided by a power of two. The swaps keep running sums, whose digits a cost such as 1e15 for
+"forbidden" would wipe out. So a cost far above that of a known solution is lowered to twice it,
+which changes no optimum and keeps every bound valid.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.model.scaling import unit_of
+from pgs.problems.median.costs import Table
+from pgs.problems.median.network import Network
+from pgs.problems.median.swaps import from_random_sites
+
+
+@dataclass(frozen=True)
+class CappingParams:
+    """
+    Attributes
+    ----------
+    harmless
+        No cost is capped if all are below this many typical ones.
+    worthwhile
+        Capping is repeated while it lowers the largest cost by this factor.
+    sites_tried, most_starts
+        Descents from random sites supply the known solution. There are as many as pass over the
+        first number of sites in all, up to the second number.
+    """
+
+    harmless: float = 2.0**20
+    worthwhile: float = 16.0
+    sites_tried: int = 5000
+    most_starts: int = 10
+
+
+PARAMS = CappingParams()
+
+
+class ScaledCosts(NamedTuple):
+    network: Network
+    floors: Floats  # what each client pays at its cheapest site
+    unit: float
+
+    @classmethod
+    def of(cls, table: Table, size: int, demands: Floats, p: int) -> "ScaledCosts":
+        firsts, lengths = table.starts[:-1], np.diff(table.starts)
+        cheapest = np.minimum.reduceat(table.costs, firsts)
+        costs = table.costs - np.repeat(cheapest, lengths)
+        costs *= np.repeat(demands, lengths)
+        unit = unit_of(np.minimum.reduceat(np.where(costs > 0, costs, np.inf), firsts))
+        costs /= unit
+        beyond = None if table.beyond is None else (table.beyond - cheapest) * demands / unit
+        network = Network.of(table._replace(costs=costs, beyond=beyond), size)
+        return cls(_without_huge_costs(network, p), demands * cheapest, unit)
+
+    def prices_back(self, prices: Floats) -> Floats:
+        return self.floors + self.unit * prices
+
+
+def _without_huge_costs(network: Network, p: int) -> Network:
+    rng = np.random.default_rng(0)
+    starts = range(min(PARAMS.sites_tried // network.size + 1, PARAMS.most_starts))
+    while (dearest := network.costs.max()) > PARAMS.harmless:
+        known = min(from_random_sites(network, p, rng).paid.sum() for _ in starts)
+        if not PARAMS.worthwhile * (ceiling := max(2 * known, 1.0)) < dearest:
+            break
+        network = network.capped(ceiling)
+    return network
