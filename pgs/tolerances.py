@@ -29,3 +29,4 @@ NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by bei
 
 # For the convex solvers, on scaled data.
 SOLVER = 1e-9  # for rows and reduced costs
+LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer safe from overflow

@@ -1,1 +1,1 @@
-"""Relaxations of quadratic programs. Their bounds hold however inexactly they are solved."""
+"""Relaxations of quadratic programs. They yield witnesses, from which `certify` takes a bound."""

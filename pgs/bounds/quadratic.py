@@ -1,11 +1,10 @@
 """The bounds of a problem that has a quadratic form."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pgs.aliases import Halt
-from pgs.certify.certificate import Status, unchecked
+from pgs.aliases import Floats, Halt
 from pgs.errors import InputError
 from pgs.model.quadratic import Quadratic
 from pgs.options import Options
@@ -16,11 +15,16 @@ LARGEST = 300  # variables: a relaxation has one for each pair of them
 
 
 def relaxation_bounds(
-    problem: Problem, program: Quadratic, size: int, options: Options, halt: Halt
+    problem: Problem,
+    program: Quadratic,
+    to_point: Callable[[Floats], Floats],
+    options: Options,
+    halt: Halt,
 ) -> Iterator[Bound] | None:
     """Each bound comes with the critical points below the relaxation's start points.
 
-    The problem's own variables are the first `size` of the program's.
+    `to_point` takes the program's variables to those of the problem's decomposition. The witnesses
+    are for `certify.quadratic.QuadraticJudge`, on the same program.
     """
     if len(program.c) > LARGEST:
         if options.bound == "auto":
@@ -37,11 +41,9 @@ def relaxation_bounds(
         from pgs.bounds.relaxations import rounds
 
         dc, trial = problem.decomposition(options), Trial(np.random.default_rng(0), halt)
-        for value, starts in rounds(
-            program, "sdp" if options.bound == "auto" else options.bound, halt
-        ):
-            points = [descend(dc, start[:size], trial) for start in starts if not halt()]
-            status: Status = "infeasible" if value == np.inf else "unsolved"
-            yield Bound(unchecked(status, problem.sign * value), points, seconds)
+        method = "sdp" if options.bound == "auto" else options.bound
+        for witness, starts in rounds(program, method, halt):
+            points = [descend(dc, to_point(start), trial) for start in starts if not halt()]
+            yield Bound(witness, points, seconds)
 
     return bounds()

@@ -1,84 +1,108 @@
-"""The Lagrangian, RLT and semidefinite bounds, as rounds that tighten."""
+"""The Lagrangian, RLT and semidefinite relaxations, as rounds that tighten."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from pgs.aliases import Floats
-from pgs.bounds.dual import least_value
-from pgs.bounds.lifting import Lifting
-from pgs.bounds.solve import LARGEST_EXACT, solve
+from pgs.aliases import Floats, Halt
+from pgs.bounds.box import boxes
+from pgs.bounds.lifting import Lifting, Rows
+from pgs.bounds.solve import is_exact, solve
+from pgs.certify.certificate import Witness
 from pgs.model.quadratic import Quadratic
-from pgs.model.region import EmptyRegion
-
-MOST_ROUNDS = 60
-SAMPLES = 6
 
 
-def rounds(
-    program: Quadratic, method: str, halt: Callable[[], bool]
-) -> Iterator[tuple[float, list[Floats]]]:
-    """Bounds, each with start points. An infinite one proves that the program is infeasible.
+@dataclass(frozen=True)
+class RoundParams:
+    """How cuts come and go. The lifted rows and the objective have size 1."""
+
+    most_rounds: int = 60
+    patience: int = 5  # rounds without a gain, after which the relaxation ends
+    first_accuracy: float = 1e-3  # asked of a first-order solver, and refined as the cuts run out
+    last_accuracy: float = 1e-7
+    products: int = 30  # added in a round, for each variable
+    triangles: int = 20
+    idle: float = 1e-2  # a cut with this much slack and no multiplier is dropped
+    samples: int = 6  # start points drawn from each solution
+
+
+PARAMS = RoundParams()
+
+
+def rounds(program: Quadratic, method: str, halt: Halt) -> Iterator[tuple[Witness, list[Floats]]]:
+    """Witnesses of ever tighter bounds, or of infeasibility, each with start points.
 
     `lagrangian` is the dual of the constraints as given, with a box as (x − l)(u − x) ≥ 0.
     `rlt` is an LP that gains products of linear constraints as they are found broken. `sdp` has
     both, and triangle inequalities.
     """
-    n = len(program.c)
-    try:
-        lifting = Lifting(program, halt)
-    except EmptyRegion:
-        yield np.inf, []
-        return
+    for box in boxes(program, halt):
+        yield from _rounds_in(Lifting(program, box), method, halt)
+
+
+def _rounds_in(lifting: Lifting, method: str, halt: Halt) -> Iterator[tuple[Witness, list[Floats]]]:
+    n, semidefinite = lifting.size - 1, method != "rlt"
     scale = np.abs(lifting.objective[1:]).max() or 1.0
     cost = np.append(0.0, lifting.objective[1:] / scale)
-    equations = lifting.equations
-    if method != "lagrangian":
-        equations = sparse.vstack((equations, lifting.equation_products()), "csr")
-    rows, count = sparse.vstack((equations, lifting.inequalities), "csr"), equations.shape[0]
-    fixed, accuracy, answer, rng = rows.shape[0], 1e-3, None, np.random.default_rng(0)
-    if method == "rlt":  # McCormick's inequalities keep the first LP bounded
-        for corner in (1.0, -1.0):
-            far = lifting.matrix(np.where(np.arange(len(cost)) <= n, 0.5, 9 * corner))
-            rows = sparse.vstack((rows, lifting.broken_products(far, 4 * n * n, 0.0)), "csr")
-        fixed = rows.shape[0]
-    history: list[float] = []
+    rows, equations = _first_rows(lifting, method)
+    fixed, accuracy, answer = len(rows.sizes), PARAMS.first_accuracy, None
+    exact, rng, history = is_exact(lifting, semidefinite), np.random.default_rng(0), [-np.inf]
 
-    while len(history) < MOST_ROUNDS and not halt():
-        answer = solve(lifting, cost, rows, count, method != "rlt", accuracy, answer)
-        multipliers = np.append(
-            answer.multipliers[:count], np.maximum(answer.multipliers[count:], 0)
+    while len(history) <= PARAMS.most_rounds and not halt():
+        answer = solve(lifting, cost, rows.matrix, equations, semidefinite, accuracy, answer)
+        multipliers = answer.multipliers.copy()
+        multipliers[equations:] = np.maximum(multipliers[equations:], 0.0)
+        data = lifting.witness_data(rows, multipliers, 1.0 if answer.infeasible else scale)
+        estimate = (
+            answer.value if answer.infeasible else scale * answer.value + lifting.objective[0]
         )
-        hint = None if answer.cone_dual is None else lifting.matrix(answer.cone_dual)
-        lagrangian = lifting.form(cost * (not answer.infeasible) - multipliers @ rows)
-        least = least_value(lagrangian, lifting.bounded, hint)
+        claim = {"objective": [int(not answer.infeasible)], "estimate": [estimate]}
+        witness, Y = Witness(f"{method} relaxation", data | claim), lifting.matrix(answer.y)
+        yield witness, [] if answer.infeasible else _starts(lifting, Y, rng)
         if answer.infeasible:
-            yield (np.inf if least > 0 else -np.inf), []
             return
-        Y = lifting.matrix(answer.y)
-        history.append(max([least, *history[-1:]]))
-        yield scale * least + lifting.objective[0], _starts(lifting, Y, rng)
 
-        exact = n < LARGEST_EXACT or method == "rlt"
-        slack, cuts = 1e-7 if exact else 3 * accuracy, []
+        slack, cuts = PARAMS.last_accuracy if exact else 3 * accuracy, []
         if method != "lagrangian":
-            cuts.append(lifting.broken_products(Y, 30 * n, slack))
+            cuts.append(lifting.broken_products(Y, PARAMS.products * n, slack))
         if method == "sdp":
-            cuts.append(lifting.broken_triangles(Y, 20 * n, slack))
-        added = sum(each.shape[0] for each in cuts)
-        stalled = len(history) > 6 and not history[-1] > history[-6] + 1e-7 * abs(history[-1])
-        if stalled or (not added and (exact or (answer.converged and accuracy < 1e-7))):
+            cuts.append(lifting.broken_triangles(Y, PARAMS.triangles * n, slack))
+        added, value = sum(len(each.sizes) for each in cuts), answer.value
+        if not exact:  # what its multipliers are worth falls short by their lack of convexity
+            form = lifting.form(cost - multipliers @ rows.matrix - value * np.eye(1, len(cost))[0])
+            value += min(np.linalg.eigvalsh(form)[0], 0.0) * lifting.size
+        history.append(max(value, history[-1]))
+        gain = history[-1] - history[max(len(history) - 1 - PARAMS.patience, 0)]
+        settled = exact or (answer.converged and accuracy < PARAMS.last_accuracy)
+        if not gain > PARAMS.last_accuracy * abs(history[-1]) or (settled and not added):
             return
         accuracy /= 4 if answer.converged and added < 5 * n else 1
-        kept = (np.arange(rows.shape[0]) < fixed) | (multipliers > 1e-7) | (rows @ answer.y < 1e-2)
-        rows = sparse.vstack((rows[kept], *cuts), "csr")
+        active = (multipliers > PARAMS.last_accuracy) | (rows.matrix @ answer.y < PARAMS.idle)
+        kept = active | (np.arange(len(active)) < fixed)
+        rows = Rows.stacked(rows.only(kept), *cuts)
         answer = answer._replace(multipliers=np.append(multipliers[kept], np.zeros(added)))
+
+
+def _first_rows(lifting: Lifting, method: str) -> tuple[Rows, int]:
+    """The rows that stay in every round, and how many of them, at the front, are equations."""
+    parts, n = [lifting.equations], lifting.size - 1
+    if method != "lagrangian":
+        parts.append(lifting.equation_products())
+    equations = sum(len(each.sizes) for each in parts)
+    parts.append(lifting.inequalities)
+    if method == "rlt":  # McCormick's inequalities keep the first LP bounded
+        for corner in (9.0, -9.0):
+            far = lifting.matrix(np.where(np.arange(len(lifting.objective)) <= n, 0.5, corner))
+            parts.append(lifting.broken_products(far, 4 * n * n, 0.0))
+    return Rows.stacked(*parts), equations
 
 
 def _starts(lifting: Lifting, Y: Floats, rng: np.random.Generator) -> list[Floats]:
     """Y's own point; and unless Y has rank one, draws with Y's covariance about it."""
+    if not abs(Y[0, 0] - 1) < 0.5 or np.abs(Y).max() > 1e30:  # the relaxation is unbounded
+        return []
     variances, axes = np.linalg.eigh(Y - np.outer(Y[0], Y[0]))
-    count = 0 if variances[-1] < 1e-6 * np.trace(Y) else SAMPLES
+    count = 0 if variances[-1] < 1e-6 * np.trace(Y) else PARAMS.samples
     draws = rng.standard_normal((count, len(Y))) * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
-    return [(lifting.to_x @ np.append(1.0, t[1:]))[1:] for t in (Y[0], *(Y[0] + draws))]
+    return [lifting.point(t[1:]) for t in (Y[0], *(Y[0] + draws))]

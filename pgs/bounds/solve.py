@@ -17,10 +17,16 @@ ITERATIONS = 1500
 
 class Answer(NamedTuple):
     y: Floats
+    value: float  # the dual objective
     multipliers: Floats  # of the rows
     cone_dual: Floats | None  # by entry of Y
     infeasible: bool
     converged: bool
+
+
+def is_exact(lifting: Lifting, semidefinite: bool) -> bool:
+    """Whether the relaxation goes to the interior-point solver."""
+    return lifting.size <= LARGEST_EXACT or not semidefinite
 
 
 def solve(
@@ -33,7 +39,7 @@ def solve(
     warm: Answer | None,
 ) -> Answer:
     """Minimise cost·y with Y₀₀ = 1, the first `equations` rows zero and the others not negative."""
-    count, exact = len(cost), lifting.size <= LARGEST_EXACT or not semidefinite
+    count, exact = len(cost), is_exact(lifting, semidefinite)
     # Clarabel lists a triangle by columns, and SCS as Y is listed here.
     order = lifting.place[np.tril_indices(lifting.size)] if exact else np.arange(count)
     weights = np.where(lifting.upper[0] == lifting.upper[1], 1.0, np.sqrt(2))
@@ -57,8 +63,13 @@ def solve(
         found = solver.solve(warm_start=bool(start), **start)
         y, dual, code = found["x"], found["y"], found["info"]["status_val"]
         infeasible, converged = code == scs.INFEASIBLE, code == scs.SOLVED
-    dual, cone_dual = np.nan_to_num(dual), None
+    dual, cone_dual = _finite(dual), None
     if semidefinite:
         cone_dual = np.zeros(count)
         cone_dual[order] = dual[-count:] / weights[order]
-    return Answer(np.nan_to_num(y), dual[1 : rows.shape[0] + 1], cone_dual, infeasible, converged)
+    multipliers = dual[1 : rows.shape[0] + 1]
+    return Answer(_finite(y), float(dual[0]), multipliers, cone_dual, infeasible, converged)
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.abs(values) < 1e100, values, 0.0)

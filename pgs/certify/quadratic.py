@@ -14,8 +14,7 @@ from pgs.certify.obtain import tangent_bound
 from pgs.certify.rays import proves_unbounded
 from pgs.certify.reading import numbers
 from pgs.model.quadratic import Quadratic, is_convex
-from pgs.model.scaling import scaled_matrix
-from pgs.model.units import Units
+from pgs.model.scaling import Prepared, scaled_matrix
 
 RELAXATIONS = ("lagrangian relaxation", "rlt relaxation", "sdp relaxation")
 RUNAWAY = 1e12  # units
@@ -32,13 +31,14 @@ class QuadraticJudge:
     - `lagrangian relaxation`, `rlt relaxation` and `sdp relaxation` (see `certify.lagrangian`).
     """
 
-    def __init__(self, program: Quadratic, sign: float = 1.0, units: Units | None = None) -> None:
-        self.program, self.sign, self._units = program, sign, units
-        self._lagrangian = LagrangianCheck(program)
+    def __init__(self, program: Quadratic | Prepared, sign: float = 1.0) -> None:
+        self._prepared = program if isinstance(program, Prepared) else Prepared(program)
+        self.program, self.sign = self._prepared.program, sign
+        self._lagrangian = LagrangianCheck(self.program)
 
     @cached_property
     def measure(self) -> Measure:
-        return Measure(self.program, self._units)
+        return Measure(self.program, self._prepared.units)
 
     def point(self, x: Floats, tolerance: float) -> Certificate:
         """Whether x is feasible. The tangent of a convex program may prove it optimal."""

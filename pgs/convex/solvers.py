@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.convex import highs
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.linear import farkas_vector
+from pgs.model.presolve import without_far_limits
 from pgs.model.region import EmptyRegion, Region, WarmSolver
 
 DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
@@ -29,20 +31,28 @@ def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) ->
     return highs.HighsLP(region, scale_rows=True)
 
 
-def survey(solver: WarmSolver, size: int, pairs: int) -> tuple[Floats, Floats]:
-    """A point inside a polyhedron, and how far each coordinate ranges about it.
+def survey(
+    region: Region, pairs: int, solver: WarmSolver | None = None
+) -> tuple[Floats, Floats, bool]:
+    """A point inside a scaled region, how far each coordinate ranges, and whether it is endless.
 
-    Both come from a few pairs of opposite vertices. Raises `EmptyRegion`.
+    All come from a few pairs of opposite vertices. Limits that look idle are left out, so that they
+    do not set the size of a search. Raises `EmptyRegion`.
     """
+    solver = solver or warm_solver(region)
     solver.reset()
-    points = []
-    for direction in np.random.default_rng(0).standard_normal((pairs, size)):
+    near, points, endless = without_far_limits(region), [], False
+    if not all(map(np.array_equal, near[1:], region[1:])):
+        (solver := warm_solver(near)).reset()
+    for direction in np.random.default_rng(0).standard_normal((pairs, len(region.lb))):
         for sign in (1, -1):
             ray = solver.minimise(sign * direction)
             points.append(solver.point() + (0 if ray is None else ray))
+            endless |= ray is not None
     spread = np.std(points, axis=0)
-    typical = spread.mean() if spread.any() else 1.0
-    return np.mean(points, axis=0), np.where(spread > 1e-9, spread, typical)
+    moves = spread > tolerances.SOLVER
+    typical = spread.mean() if moves.any() else 1.0
+    return np.mean(points, axis=0), np.where(moves, spread, typical), endless
 
 
 def is_dense(region: Region) -> bool:

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 
 from pgs.formulas.graph import Graph, Op
 
-Polynomial = dict[tuple[int, ...], float]  # by monomial: its variables in order, with repeats
+Polynomial = dict[tuple[int, ...], Fraction]  # by monomial: its variables in order, with repeats
 
 MOST_TERMS = 200_000
 HIGHEST_DEGREE = 16
@@ -18,12 +19,12 @@ def expand(graph: Graph, roots: Sequence[int]) -> list[Polynomial] | None:
         for node in graph.below(roots):
             op, arguments, weights, constant = graph.nodes[node]
             if op == Op.VARIABLE:
-                found[node] = {(node,): 1.0}
+                found[node] = {(node,): Fraction(1)}
             elif op == Op.SUM:
-                found[node] = defaultdict(float, {(): constant})
+                found[node] = defaultdict(Fraction, {(): Fraction(constant)})
                 for weight, argument in zip(weights, arguments, strict=True):
                     for monomial, value in found[argument].items():
-                        found[node][monomial] += weight * value
+                        found[node][monomial] += Fraction(weight) * value
             elif op == Op.PRODUCT:
                 found[node] = _product([found[each] for each in arguments])
             elif op == Op.POWER and constant in range(HIGHEST_DEGREE + 1):
@@ -36,11 +37,11 @@ def expand(graph: Graph, roots: Sequence[int]) -> list[Polynomial] | None:
 
 
 def _product(factors: Sequence[Polynomial]) -> Polynomial:
-    result: Polynomial = {(): 1.0}
+    result: Polynomial = {(): Fraction(1)}
     for factor in factors:
         if len(result) * len(factor) > MOST_TERMS:
             raise OverflowError
-        before, result = result, defaultdict(float)
+        before, result = result, defaultdict(Fraction)
         for first, a in before.items():
             for second, b in factor.items():
                 result[tuple(sorted(first + second))] += a * b

@@ -15,8 +15,8 @@ def linked(rows: Any, pairs: Any = None) -> Ints:
     return connected_components(graph, directed=False)[1][: rows.shape[1]]
 
 
-def find_blocks(coupling: Any, rows: Any) -> tuple[list[Ints], list[Ints]] | list[int]:
-    """The columns and the rows of each of two blocks that no row joins and every product does.
+def find_blocks(coupling: Any, rows: Any) -> tuple[Ints, Ints] | list[int]:
+    """The variables of each of two blocks that no row joins and every product does.
 
     If there are none such, the two variables of a product that stands in the way.
     """
@@ -32,6 +32,4 @@ def find_blocks(coupling: Any, rows: Any) -> tuple[list[Ints], list[Ints]] | lis
         worst = within[0] if len(within) else clashes[0]
         return [products.row[worst], products.col[worst]]
     second = label[group] > label[group + count]
-    in_second = abs(rows) @ second > 0
-    sides = [np.flatnonzero(each) for each in (~second, second, ~in_second, in_second)]
-    return sides[:2], sides[2:]
+    return np.flatnonzero(~second), np.flatnonzero(second)

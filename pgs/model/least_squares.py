@@ -3,14 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import lsqr
+from scipy import sparse
+from scipy.sparse.linalg import lsqr, splu
 
 from pgs.aliases import Floats
 
-DENSE_WORK = (
-    2e9  # rows times columns times the lesser of them, up to which the matrix is factorised
-)
-ROUGH_WORK = 2e5
+SMALL = 2e5  # rows times columns times the lesser of them, up to which dense algebra is quickest
+DAMPING = 1e-10
 
 
 def least_squares(matrix: Any, target: Floats, rough: bool = False) -> Floats:
@@ -19,6 +18,15 @@ def least_squares(matrix: Any, target: Floats, rough: bool = False) -> Floats:
     A `rough` answer costs no more than a few dozen products with the matrix.
     """
     m, n = matrix.shape
-    if m * n * min(m, n) <= (ROUGH_WORK if rough else DENSE_WORK):
+    if m * n * min(m, n) <= SMALL or (not rough and matrix.nnz > 0.05 * m * n):
         return np.linalg.lstsq(matrix.toarray(), target, rcond=1e-13)[0]
-    return lsqr(matrix, target, atol=1e-14, btol=1e-14, iter_lim=20 if rough else 2000)[0]
+    if rough:
+        return lsqr(matrix, target, atol=1e-14, btol=1e-14, iter_lim=20)[0]
+    # The damped problem's augmented system is never singular, and keeps the matrix's sparsity.
+    blocks = [[DAMPING * sparse.eye_array(m), matrix], [matrix.T, -DAMPING * sparse.eye_array(n)]]
+    try:
+        return splu(sparse.block_array(blocks, format="csc")).solve(np.append(target, np.zeros(n)))[
+            m:
+        ]
+    except RuntimeError:  # rounding has made it so
+        return np.zeros(n)

@@ -8,6 +8,8 @@ from pgs.aliases import Floats
 from pgs.model.region import Region
 from pgs.model.sums import EPSILON, row_of_entry
 
+FAR = 2.0**14  # units
+
 
 def presolved(region: Region) -> Region:
     """The same set, to rounding, without rows that are bounds, repeat others or cannot be broken.
@@ -24,6 +26,13 @@ def presolved(region: Region) -> Region:
     region = _without_repeats(_without_singletons(region._replace(matrix=matrix)))
     least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
     return _with_rows(region, (least < region.lower) | (most > region.upper))
+
+
+def without_far_limits(region: Region) -> Region:
+    """A scaled region less the limits that are so far from the origin that they look idle."""
+    lower, lb = (np.where(each < -FAR, -np.inf, each) for each in (region.lower, region.lb))
+    upper, ub = (np.where(each > FAR, np.inf, each) for each in (region.upper, region.ub))
+    return Region(region.matrix, lower, upper, lb, ub)
 
 
 def implied_bounds(region: Region, rounds: int = 5) -> tuple[Floats, Floats]:

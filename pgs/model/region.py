@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.model.sums import Sums, own_terms, product_terms, row_of_entry, sums
 
@@ -85,6 +86,13 @@ class Region(NamedTuple):
             np.abs(values - each) / np.maximum(floor, np.abs(each)) for each in (nearest, above)
         ]
         return float(np.max(errors, initial=0.0))
+
+    def is_met(self, x: Floats) -> bool:
+        """Whether a solver's point is in a scaled region, to the accuracy that solvers have."""
+        values, terms = self.matrix @ x, self.matrix.data * x[self.matrix.indices]
+        sizes = np.bincount(row_of_entry(self.matrix), np.abs(terms), len(values))
+        broken = np.maximum(self.lower - values, values - self.upper)
+        return bool((broken <= tolerances.SOLVER * (sizes + 1)).all() and np.isfinite(x).all())
 
     def facets(self) -> tuple[Any, Floats]:
         """The inequalities, bounds included, as normals·x ≤ limits."""

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.presolve import implied_bounds
+from pgs.model.presolve import implied_bounds, presolved
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.sums import row_of_entry
@@ -87,9 +87,9 @@ class Scaling:
         return (x - self.origin) / self.unit
 
     def back(self, t: Floats) -> Floats:
-        """A coordinate that is at a bound lands on it exactly."""
+        """A coordinate that is at a bound, or beyond it, lands on it exactly."""
         x, region = self.origin + self.unit * t, self.original.region
-        return np.where(t == self.region.lb, region.lb, np.where(t == self.region.ub, region.ub, x))
+        return np.where(t <= self.region.lb, region.lb, np.where(t >= self.region.ub, region.ub, x))
 
     def direction_back(self, step: Floats) -> Floats:
         return self.unit * step
@@ -143,6 +143,25 @@ class Scaling:
         return Scaling(
             self.original, Units(self.origin, power_of_two(np.maximum(self.unit, sizes)))
         )
+
+
+class Prepared:
+    """A stated program with its natural units and its presolved scaling, each found only once."""
+
+    def __init__(self, program: Quadratic) -> None:
+        self.program = program
+
+    @cached_property
+    def units(self) -> Units:
+        return natural_units(self.program)
+
+    @cached_property
+    def scaling(self) -> Scaling:
+        """It has fewer rows than the stated program, and the same columns."""
+        region = presolved(self.program.region)
+        origin = np.where(region.lb == region.ub, region.lb, self.units.origin)
+        units = Units(origin, _unless_well_scaled(self.units.unit))
+        return Scaling(self.program._replace(region=region), units)
 
 
 def power_of_two(sizes: Any) -> Floats:

@@ -1,6 +1,6 @@
 """Problems whose solutions are plain vectors."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from pgs.aliases import Solution
 from pgs.report.panels import Section, View, vector
@@ -20,9 +20,9 @@ def _qp_title(problem: "QuadraticProgram") -> str:
 
 
 def _bilinear_title(problem: "BilinearProgram | QuadraticProgram") -> str:
-    if not hasattr(problem, "form"):  # it came from a model file
-        return _qp_title(problem)
-    return "bilinear program in {} + {} variables".format(*problem.form.Q.shape)
+    if hasattr(problem, "program"):  # it came from a model file
+        return _qp_title(cast("QuadraticProgram", problem))
+    return "bilinear program in {} + {} variables".format(*problem.shape)
 
 
 def _bilevel_title(problem: "BilevelProgram") -> str:

@@ -1,4 +1,4 @@
-"""A disjoint bilinear program as a d.c. program (Strekalovsky and Orlov 2007, §5).
+"""A scaled disjoint bilinear program as a d.c. program (Strekalovsky and Orlov 2007, §5).
 
     c·x + x·Qy + d·y = g − h,   h = ¼s(‖u − Su/s‖² + ‖u‖²),   S = [0 Q; Qᵀ 0],   s = max|Q|,
 
@@ -6,99 +6,170 @@ where u is (x, y) measured from a point inside the polyhedra. A level surface th
 point, and a line from a vertex meets it again on the far side of the polyhedron.
 """
 
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from scipy import sparse
 
-from pgs.aliases import Floats, Halt, Ints
-from pgs.certify.certificate import unchecked
+from pgs import tolerances
+from pgs.aliases import Floats, Ints
 from pgs.convex.bases import join_bases, split_bases
+from pgs.convex.highs import HighsLP
 from pgs.convex.solvers import survey, warm_solver
 from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.local.crossover import gaining_part, steps_along_edges
-from pgs.model.region import EmptyRegion
+from pgs.local.rays import RaySearch
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import EmptyRegion, Region, WarmSolver
+from pgs.model.scaling import Scaling
 from pgs.options import Options
-from pgs.problems.bilinear.program import Bilinear
-from pgs.protocol import Proof
+from pgs.protocol import Plan
 from pgs.theory import CriticalPoint, Trial, improves
 
-SAMPLES = 2  # pairs of opposite vertices, whose mean is the inner point
-MOST_TURNS = 1000
-LONG_MOVE = 20  # units of work
+DIRECTION_SETS = ("edge", "edges", "far")
+SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
+
+
+@dataclass(frozen=True)
+class BilinearParams:
+    """Constants of the bilinear search."""
+
+    vertex_pairs: int = 2  # of opposite vertices, whose mean is the inner point
+    most_turns: int = 1000  # linear programs in one local search
+    long_move: int = 20  # units of work; a shorter move seldom has several parts
+    edge_shares: tuple[float, float] = (0.03, 0.6)  # of the tight constraints that `edges` leaves
+    uneven_costs: float = 1e5  # the largest over the median, from which only HiGHS sees them all
+
+
+PARAMS = BilinearParams()
+
+
+def bilinear_plan(size: int) -> Plan:
+    return Plan(
+        direction_sets=dict.fromkeys((*DIRECTION_SETS, "axis"), size),
+        default_sets=DIRECTION_SETS,
+        levels=(1.0, 1.01, 1.1, 1.5, 4.0),
+        restart_after=40 + min(size, 100),
+        trial_budget=10 + size // 10,
+    )
 
 
 class BilinearDecomposition(QuadraticSurfaces):
-    def __init__(self, form: Bilinear, options: Options) -> None:
-        self.form, self.polishing = form, options.polishing
-        dense = form.Q.nnz > 0.2 * np.prod(form.Q.shape)
+    """`blocks` lists the variables of x and those of y. Building one raises `EmptyRegion`.
+
+    Directions are numbered through the first block and then through the second.
+    """
+
+    def __init__(
+        self, program: Quadratic, scaling: Scaling, blocks: Sequence[Ints], options: Options
+    ) -> None:
+        self.program, self.blocks, self.polishing = program, blocks, options.polishing
+        self.rays, self._order = RaySearch(program, scaling), np.argsort(np.concatenate(blocks))
+        self.Q, self.costs = program.Q[blocks[0]][:, blocks[1]], self._halves(program.c)
+        dense = self.Q.nnz > 0.2 * np.prod(self.Q.shape)
         # What the other block adds to each block's costs.
-        self.pulls = [Q.toarray() if dense else sparse.csr_array(Q) for Q in (form.Q, form.Q.T)]
-        self.lps = [warm_solver(region) for region in form.regions]
-        self.facets = [region.scaled().facets() for region in form.regions]
-        self.size = abs(form.Q).max() if form.Q.nnz else 1.0
-        self.pairs = sparse.block_array([[None, form.Q], [form.Q.T, None]], format="csr")
+        self.pulls = [Q.toarray() if dense else sparse.csr_array(Q) for Q in (self.Q, self.Q.T)]
+        self.size = float(np.abs(self.Q.data).max(initial=0.0)) or 1.0
+
+        regions = self._regions()
+        self.lps = [self._solver(region, side) for side, region in enumerate(regions)]
+        self.facets = [region.scaled().facets() for region in regions]
+        surveys = [survey(regions[side], PARAMS.vertex_pairs, self.lps[side]) for side in (0, 1)]
+        inner, spread, endless = zip(*surveys, strict=True)
+        self.inner, self.spread = self._joined(inner), self._joined(spread)
+        self.endless = any(endless)
 
     def g(self, point: Floats) -> float:
-        return self._value(point) + self.h(point)
+        return self._value(self._halves(point)) + self.h(point)
 
     def h(self, point: Floats) -> float:
-        image = self._image(point - self._frame[0])
+        image = self._image(point - self.inner)
         return float(image @ image / 4)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        inner, spread = self._frame
-        return inner + spread * rng.standard_normal(len(inner))
+        return self.inner + self.spread * rng.standard_normal(len(self.inner))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        return self.local_search(self._frame[0], trial)
+        near = self.local_search(self.inner, trial)
+        far = self.rays.distant_point(near.point, trial) if self.endless else None
+        if far is None:
+            return near
+        return min(near, self.local_search(far, trial), key=lambda each: each.value)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         return z.point + self._direction(z, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         direction = self._direction(z, trial)
-        step = step_to_level(self._image(z.point - self._frame[0]), self._image(direction), level)
+        step = step_to_level(self._image(z.point - self.inner), self._image(direction), level)
         return None if step is None else z.point + step * direction
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        self.h(x)  # the survey behind h must not move the solvers in mid-search
-        for side, lp in enumerate(self.lps):
-            if trial.centre:
-                self._stand_at(trial.centre, side)
-            else:
-                lp.reset()
-        return self._alternate(self._side(trial.index) if trial.centre else 0, x, trial.halt)
+        if trial.centre:
+            try:
+                self._stand_at(trial.centre, 0)
+                self._stand_at(trial.centre, 1)
+                return self._alternate(self._side(trial.index), x, trial)
+            except SOLVER_TROUBLE:
+                pass  # the centre's bases do not serve, so the search begins from cold
+        for lp in self.lps:
+            lp.reset()
+        return self._alternate(0, x, trial)
 
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
-        if not self.polishing or u.work < LONG_MOVE:  # a short move seldom has several parts
+        if not self.polishing or u.work < PARAMS.long_move:
             return u
         bases = split_bases(z.warm)
         normals = [lp.normals(basis) for lp, basis in zip(self.lps, bases, strict=True)]
         if (child := self._child(z.point, normals, u.point)) is None:
             return u
-        better = self._alternate(self._side(trial.index), child, trial.halt)
+        try:
+            better = self._alternate(self._side(trial.index), child, trial)
+        except SOLVER_TROUBLE:
+            return u
         return better._replace(work=u.work + better.work)
 
+    def _regions(self) -> list[Region]:
+        """A row that has no variable goes with the first block."""
+        matrix, lower, upper, lb, ub = self.program.region
+        if (lb > ub).any():
+            raise EmptyRegion
+        second = np.diff(matrix[:, self.blocks[1]].indptr) > 0
+        return [
+            Region(matrix[rows][:, block], lower[rows], upper[rows], lb[block], ub[block])
+            for rows, block in zip((~second, second), self.blocks, strict=True)
+        ]
+
+    def _solver(self, region: Region, side: int) -> WarmSolver:
+        sizes = np.abs(self.costs[side]) + abs(self.pulls[side]).sum(axis=1)
+        if sizes.any() and sizes.max() > PARAMS.uneven_costs * np.median(sizes[sizes > 0]):
+            return HighsLP(region, scale_rows=True)
+        return warm_solver(region)
+
     def _direction(self, z: CriticalPoint, trial: Trial) -> Floats:
-        (inner, spread), name, rng = self._frame, trial.direction_set, trial.rng
-        direction, side = np.zeros(len(inner)), self._side(trial.index)
-        own, offset = self._halves(direction)[side], self._halves(z.point - inner)[side]
-        place = trial.index - side * self.form.Q.shape[0]
+        name, rng, side = trial.direction_set, trial.rng, self._side(trial.index)
+        block, direction = self.blocks[side], np.zeros(len(self.inner))
+        place = trial.index - side * len(self.blocks[0])
         if name in ("edge", "edges"):
-            own[:] = self._edges(z, side, place, 0.03 * 20 ** rng.random() * (name == "edges"), rng)
-        else:
-            own[:] = self._halves(spread)[side] * rng.standard_normal(len(own)) - offset
-            own *= (name == "far") | (np.arange(len(own)) == place)
+            least, most = PARAMS.edge_shares
+            share = least * (most / least) ** rng.random() * (name == "edges")
+            if (edge := self._edges(z, side, place, share, rng)) is not None:
+                direction[block] = edge
+                return direction
+        target = self.inner[block] + self.spread[block] * rng.standard_normal(len(block))
+        moved = (name != "axis") | (np.arange(len(block)) == place)
+        direction[block] = (target - z.point[block]) * moved
         return direction
 
     def _stand_at(self, centre: CriticalPoint, side: int) -> None:
-        self.lps[side].restart(split_bases(centre.warm)[side], self._halves(centre.point)[side])
+        self.lps[side].restart(split_bases(centre.warm)[side], centre.point[self.blocks[side]])
 
     def _edges(
         self, centre: CriticalPoint, side: int, place: int, share: float, rng: np.random.Generator
-    ) -> Floats:
+    ) -> Floats | None:
         """The way to the best vertex that leaves one tight constraint, and a share of the others.
 
         Unlike a coordinate axis, this direction does not depend on how the variables were chosen.
@@ -106,42 +177,43 @@ class BilinearDecomposition(QuadraticSurfaces):
         halves, (normals, limits) = self._halves(centre.point), self.facets[side]
         tight = self._tight(side, halves[side])
         if not len(tight):
-            return rng.standard_normal(len(halves[side]))
+            return None
         push = np.zeros(len(limits))
         push[tight[rng.random(len(tight)) < share]] = push[tight[place % len(tight)]] = 1.0
-        cost = self.form.costs[side] + self.pulls[side] @ halves[1 - side]
+        cost = self.costs[side] + self.pulls[side] @ halves[1 - side]
         push *= (np.abs(cost).max() or 1.0) * 2 ** rng.uniform(0, 4, len(push))
-        self._stand_at(centre, side)
-        ray = self.lps[side].minimise(cost + push @ normals)
+        try:
+            self._stand_at(centre, side)
+            ray = self.lps[side].minimise(cost + push @ normals)
+        except SOLVER_TROUBLE:
+            return None
         return self.lps[side].point() - halves[side] if ray is None else ray
 
-    def _alternate(self, side: int, point: Floats, halt: Halt) -> CriticalPoint:
+    def _alternate(self, side: int, point: Floats, trial: Trial) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         halves, value, work = self._halves(point), np.inf, -sum(lp.work for lp in self.lps)
-        for turn in range(MOST_TURNS):
+        for turn in range(PARAMS.most_turns):
             side = 1 - side
-            cost = self.form.costs[side] + self.pulls[side] @ halves[1 - side]
-            if (ray := self.lps[side].minimise(cost, halt)) is not None:
-                self._test_ray(side, ray)
+            cost = self.costs[side] + self.pulls[side] @ halves[1 - side]
+            if (ray := self.lps[side].minimise(cost, trial.halt)) is not None:
+                self._test_ray(side, ray, trial)
             halves[side] = self.lps[side].point()
             if turn:
-                before, value = value, self._value(np.concatenate(halves))
-                if not improves(value, before) or halt():
+                before, value = value, self._value(halves)
+                if not improves(value, before) or trial.halt():
                     break
-        found = np.concatenate([lp.point() for lp in self.lps])
-        bases = join_bases([lp.basis() for lp in self.lps])
-        work += sum(lp.work for lp in self.lps)
-        return CriticalPoint(found, self._value(found), self.h(found), bases, work)
+        halves, bases = [lp.point() for lp in self.lps], [lp.basis() for lp in self.lps]
+        found, work = self._joined(halves), work + sum(lp.work for lp in self.lps)
+        return CriticalPoint(found, self._value(halves), self.h(found), join_bases(bases), work)
 
-    def _test_ray(self, side: int, ray: Floats) -> None:
+    def _test_ray(self, side: int, ray: Floats, trial: Trial) -> None:
         """A ray may be due to an infeasible level-surface point: look for a feasible one."""
-        other, slopes = self.lps[1 - side], self.pulls[1 - side] @ ray
-        slopes[np.abs(slopes) < 1e-12 * self.size] = 0.0
-        if other.minimise(slopes) is not None:
-            raise Proof(unchecked("unbounded"))
-        terms = np.append(self.form.costs[side] * ray, slopes * other.point())
-        if terms.sum() < -1e-7 * np.abs(terms).sum():
-            raise Proof(unchecked("unbounded"))
+        slopes = self.pulls[1 - side] @ ray
+        slopes[np.abs(slopes) < tolerances.SOLVER * (abs(self.pulls[1 - side]) @ np.abs(ray))] = 0.0
+        direction, further = np.zeros(len(self.inner)), self.lps[1 - side].minimise(slopes)
+        direction[self.blocks[side]] = ray
+        direction[self.blocks[1 - side]] = 0.0 if further is None else further
+        self.rays.report(self._joined([lp.point() for lp in self.lps]), direction, trial)
 
     def _child(self, centre: Floats, normals: list[Any], found: Floats) -> Floats | None:
         steps, tight = [], []
@@ -149,39 +221,34 @@ class BilinearDecomposition(QuadraticSurfaces):
             steps.append(steps_along_edges(normals[side], ends[1] - ends[0]))
             if steps[-1] is None:
                 return None
-            tight.append(
-                self.facets[side][0][np.union1d(*(self._tight(side, end) for end in ends))]
-            )
-        slopes = np.concatenate(self.form.costs) + self.pairs @ (centre + found) / 2
-        part = gaining_part(steps, tight, self.form.Q, slopes)
-        return None if part is None else centre + part
+            rows = np.union1d(*(self._tight(side, end) for end in ends))
+            tight.append(self.facets[side][0][rows])
+        slopes = self._halves(self.program.c + self._pull((centre + found) / 2))
+        part = gaining_part(steps, tight, self.Q, np.concatenate(slopes))
+        return None if part is None else centre + part[self._order]
 
     def _tight(self, side: int, half: Floats) -> Ints:
         normals, limits = self.facets[side]
-        return np.flatnonzero(limits - normals @ half < 1e-7)
-
-    @cached_property
-    def _frame(self) -> tuple[Floats, Floats]:
-        """A point inside the polyhedra, and how far each coordinate ranges about it."""
-        try:
-            surveys = [
-                survey(lp, n, SAMPLES) for lp, n in zip(self.lps, self.form.Q.shape, strict=True)
-            ]
-        except EmptyRegion:
-            raise Proof(unchecked("infeasible")) from None
-        inner, spread = map(np.concatenate, zip(*surveys, strict=True))
-        return inner, spread
+        slack = 100 * (tolerances.SOLVER + tolerances.ROUNDING * np.abs(half).max(initial=0.0))
+        return np.flatnonzero(limits - normals @ half < slack)
 
     def _image(self, offset: Floats) -> Floats:
         """The vector whose squared length is 4h."""
-        return np.sqrt(self.size) * np.append(offset - self.pairs @ offset / self.size, offset)
+        return np.sqrt(self.size) * np.append(offset - self._pull(offset) / self.size, offset)
 
-    def _value(self, point: Floats) -> float:
-        (c, d), (x, y) = self.form.costs, self._halves(point)
+    def _pull(self, point: Floats) -> Floats:
+        x, y = self._halves(point)
+        return self._joined((self.pulls[0] @ y, self.pulls[1] @ x))
+
+    def _value(self, halves: Sequence[Floats]) -> float:
+        (c, d), (x, y) = self.costs, halves
         return float(x @ (c + self.pulls[0] @ y) + d @ y)
 
     def _halves(self, point: Floats) -> list[Floats]:
-        return np.split(point, [self.form.Q.shape[0]])
+        return [point[block] for block in self.blocks]
+
+    def _joined(self, halves: Sequence[Floats]) -> Floats:
+        return np.concatenate(halves)[self._order]
 
     def _side(self, index: int) -> int:
-        return int(index >= self.form.Q.shape[0])
+        return int(index >= len(self.blocks[0]))

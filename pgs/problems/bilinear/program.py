@@ -1,39 +1,48 @@
 """The bilinear program as its user states it."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, feasibility
+from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.quadratic import QuadraticJudge
+from pgs.local.emptiness import unless_empty
 from pgs.model import checks
+from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
+from pgs.model.scaling import Prepared
 from pgs.options import Options
+from pgs.problems.bilinear.decomposition import BilinearDecomposition, bilinear_plan
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
-
-DIRECTION_SETS = ("edge", "edges", "far")
-
-
-class Bilinear(NamedTuple):
-    """c·x + x·Qy + d·y, with x and y each in a region of its own."""
-
-    costs: tuple[Floats, Floats]
-    Q: Any
-    regions: tuple[Region, Region]
 
 
 class BilinearProgram(Problem):
     """Maximise c·x + x·Qy + d·y subject to Ax ≤ a, By ≤ b and x, y ≥ 0.
 
-    With `sense="min"` it is minimised.
+    Parameters
+    ----------
+    c, Q, d
+        The objective. Q has a row for each x and a column for each y, and may be sparse.
+    A, a, B, b
+        The constraints on x, and those on y. The matrices may be sparse.
+    sense
+        "max" or "min".
 
+    Examples
+    --------
     >>> import pgs
     >>> program = pgs.BilinearProgram([-1], [[3]], [-1], [[1]], [2], [[1]], [1])
     >>> pgs.solve(program).objective
     3.0
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §5.
     """
 
     kind = "bilinear"
@@ -50,50 +59,58 @@ class BilinearProgram(Problem):
         sense: str = "max",
     ) -> None:
         self.sign = checks.sign(sense)
-        costs = checks.vector("c", c), checks.vector("d", d)
-        m, n = map(len, costs)
-        first, second = (
-            checks.inequalities(("A", "a"), A, a, m),
-            checks.inequalities(("B", "b"), B, b, n),
-        )
-        X, Y = (Region.of(rows, upper=limits, lb=0.0) for rows, limits in (first, second))
-        self.form = Bilinear(costs, checks.sparse_matrix("Q", Q, m, n), (X, Y))
+        self._costs = checks.vector("c", c), checks.vector("d", d)
+        m, n = self.shape = len(self._costs[0]), len(self._costs[1])
+        self._regions = [
+            Region.of(rows, upper=limits, lb=0.0)
+            for rows, limits in (
+                checks.inequalities(("A", "a"), A, a, m),
+                checks.inequalities(("B", "b"), B, b, n),
+            )
+        ]
+        self._Q = checks.sparse_matrix("Q", Q, m, n)
+        self._prepared = Prepared(self._in_one_vector())
+        self._judge = QuadraticJudge(self._prepared, self.sign)
 
     def data(self) -> dict[str, Any]:
-        (c, d), Q, (X, Y) = self.form
+        (c, d), Q, (X, Y) = self._costs, self._Q, self._regions
         arrays = {"c": c, "Q": Q, "d": d, "A": X.matrix, "a": X.upper, "B": Y.matrix, "b": Y.upper}
         return arrays | {"sense": "min" if self.sign > 0 else "max"}
 
     def plan(self, options: Options) -> Plan:
-        return bilinear_plan(sum(self.form.Q.shape))
+        return bilinear_plan(sum(self.shape))
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.bilinear.decomposition import BilinearDecomposition
-
-        (c, d), Q, regions = self.form
-        return BilinearDecomposition(
-            Bilinear((self.sign * c, self.sign * d), self.sign * Q, regions), options
+        blocks, scaling = (
+            np.split(np.arange(sum(self.shape)), self.shape[:1]),
+            self._prepared.scaling,
+        )
+        return unless_empty(
+            self._prepared, lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options)
         )
 
     def solution(self, point: Floats) -> Solution:
-        return dict(zip("xy", np.split(point, [self.form.Q.shape[0]]), strict=True))
+        return dict(
+            zip("xy", np.split(self._prepared.scaling.back(point), self.shape[:1]), strict=True)
+        )
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        return self._prepared.scaling.there(point)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        sizes = zip("xy", self.form.Q.shape, strict=True)
+        sizes = zip("xy", self.shape, strict=True)
         return {name: checks.vector(name, checks.entry(raw, name), size) for name, size in sizes}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        (c, d), Q, (X, Y) = self.form
-        x, y = solution["x"], solution["y"]
-        violation = max(X.violation(x), Y.violation(y))
-        return feasibility(float(c @ x + x @ (Q @ y) + d @ y), {"violation": violation}, tolerance)
+        return self._judge.point(np.append(solution["x"], solution["y"]), tolerance)
 
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return self._judge.witness(witness)
 
-def bilinear_plan(size: int) -> Plan:
-    return Plan(
-        direction_sets=dict.fromkeys((*DIRECTION_SETS, "axis"), size),
-        default_sets=DIRECTION_SETS,
-        levels=(1.0, 1.01, 1.1, 1.5, 4.0),
-        restart_after=40 + min(size, 100),
-        trial_budget=10 + size // 10,
-    )
+    def _in_one_vector(self) -> Quadratic:
+        """The same program in the one vector (x, y), to be minimised."""
+        (X, Y), Q = self._regions, self.sign * self._Q
+        matrix = sparse.block_diag((X.matrix, Y.matrix), "csr")
+        region = Region.of(matrix, upper=np.append(X.upper, Y.upper), lb=0.0)
+        pairs = sparse.block_array([[None, Q], [Q.T, None]], format="csr")
+        return Quadratic.of(region, self.sign * np.concatenate(self._costs), pairs)

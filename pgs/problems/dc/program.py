@@ -1,15 +1,17 @@
 """The d.c. program as its user states it, and its certificate."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Halt, Solution
-from pgs.bounds.lowering import lowered
 from pgs.bounds.quadratic import relaxation_bounds
-from pgs.certify.certificate import Certificate, feasibility
+from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness, feasibility
+from pgs.certify.quadratic import RELAXATIONS, QuadraticJudge
 from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.formulas.parse import parse_comparison, parse_expression
@@ -17,6 +19,7 @@ from pgs.formulas.polynomial import expand
 from pgs.formulas.split import Splitter
 from pgs.model import checks
 from pgs.model.functions import Function, Functions
+from pgs.model.lowering import Lowered, lowered
 from pgs.model.parts import ConvexParts
 from pgs.model.variables import Variables
 from pgs.options import Options
@@ -96,13 +99,24 @@ class DCProgram(Problem):
         return DCDecomposition(self._functions, self.variables, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
-        functions = self._functions
+        if (form := self._lowered) is None:
+            return None
+        return relaxation_bounds(self, form.program, form.back, options, halt)
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        if self._lowered is None or witness.name not in RELAXATIONS:
+            return NOTHING_PROVED
+        return QuadraticJudge(self._lowered.program, self.sign).witness(witness)
+
+    @cached_property
+    def _lowered(self) -> Lowered | None:
+        functions, variables = self._functions, self.variables
         polynomials = None if self.is_code else expand(functions.graph, functions.roots(0))
         if polynomials is None or sum(map(len, polynomials)) > 50_000:
             return None
-        variables = self.variables
-        program = lowered(polynomials, functions.equal[1:].tolist(), variables.lb, variables.ub)
-        return relaxation_bounds(self, program, len(variables), options, halt)
+        with suppress(OverflowError):
+            return lowered(polynomials, functions.equal[1:].tolist(), variables.lb, variables.ub)
+        return None
 
     def solution(self, point: Floats) -> Solution:
         return self.variables.solution(point)

@@ -1,18 +1,35 @@
 """Compiled local searches on a box and on a simplex."""
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.directions.coordinates import Frame
 from pgs.jit import kernel
+from pgs.model.scaling import scaled_matrix
 from pgs.problems.qp.decompositions import QuadraticDecomposition
 from pgs.theory import CriticalPoint, Trial
 
-MOST_SWEEPS = 3000
-TABU_WORK = 2e6
+SHORTEST_STEP = 1e-11  # of a variable's range, or of its size if that is less
+LONG_STEP = 0.05  # of a variable's range: the tabu walk takes no shorter one
+LEAST_GAIN = 1e-9  # for the tabu walk, in the objective's unit
+
+
+@dataclass(frozen=True)
+class CoordinateParams:
+    """The effort of the coordinate searches. A sweep tries each variable once."""
+
+    linearised_sweeps: int = 3
+    sweeps_before_tabu: int = 10
+    most_sweeps: int = 3000
+    tabu_steps: int = 10  # for each variable
+    tabu_work: float = 2e6  # steps times variables
+
+
+PARAMS = CoordinateParams()
 
 
 class Rows(NamedTuple):
@@ -23,43 +40,59 @@ class Rows(NamedTuple):
     values: Floats
     diagonal: Floats
 
+    @classmethod
+    def of(cls, Q: Any) -> "Rows":
+        return cls(Q.indptr.astype(np.int64), Q.indices.astype(np.int64), Q.data, Q.diagonal())
 
-class CompiledDecomposition(QuadraticDecomposition):
-    """Exact minimisation along one coordinate at a time; on a simplex, along one edge."""
 
-    @cached_property
-    def frame(self) -> Frame:
-        region, n = self.program.region, len(self.program.c)
-        if not len(region.lower):
-            return Frame.of_bounds(region.lb, region.ub, np.zeros(n))
-        total = region.upper[0] / region.matrix.data[0]
-        return Frame(np.full(n, total / n), np.full(n, total / np.sqrt(n)))
+class BoxDecomposition(QuadraticDecomposition):
+    """Exact minimisation along one coordinate at a time."""
 
     @cached_property
     def _rows(self) -> Rows:
-        Q = self.program.Q
-        return Rows(Q.indptr.astype(np.int64), Q.indices.astype(np.int64), Q.data, Q.diagonal())
+        return Rows.of(self.program.Q)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        """A few sweeps on f + ½Σ ridge·(x − y)². On a simplex, y is only brought back to it."""
+        """A few sweeps on f + ½Σ ridge·(x − y)²."""
         Q, c, _, region, _ = self.program
         x, ridge = np.clip(y, region.lb, region.ub), self.rho / self.frame.spread**2
-        if len(region.lower):
-            return x * self.frame.inner.sum() / x.sum() if x.any() else self.frame.inner.copy()
-        _along_axes(self._rows, ridge, region.lb, region.ub, x, Q @ x + c + ridge * (x - y), 3)
+        slope = Q @ x + c + ridge * (x - y)
+        _along_axes(self._rows, ridge, region.lb, region.ub, x, slope, PARAMS.linearised_sweeps)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        Q, c, _, region, _ = self.program
-        rows, none, work = self._rows, np.zeros(len(c)), 1
-        if len(region.lower):
-            return self.critical(x, _along_edges(rows, x, Q @ x + c))
+        (Q, c, _, region, _), x, work = self.program, x.copy(), 1
         if self.options.polishing:
-            steps = int(min(10 * len(c), TABU_WORK / len(c)))
-            work += _along_axes(rows, none, region.lb, region.ub, x, Q @ x + c, 10)
-            work += _tabu(rows, region.lb, region.ub, x, Q @ x + c, steps)
-        work += _along_axes(rows, none, region.lb, region.ub, x, Q @ x + c, MOST_SWEEPS)
+            steps = int(min(PARAMS.tabu_steps * len(c), PARAMS.tabu_work / len(c)))
+            work += self._descend(x, PARAMS.sweeps_before_tabu)
+            before = x.copy()
+            work += _tabu(self._rows, region.lb, region.ub, x, Q @ x + c, steps)
+            if self.endless:  # a walk to a very far bound and back loses its digits
+                x = min(before, x, key=self.program.value)
+        for _ in range(1 + self.endless):
+            work += self._descend(x, PARAMS.most_sweeps)
         return self.critical(x, work)
+
+    def _descend(self, x: Floats, sweeps: int) -> int:
+        Q, c, _, region, _ = self.program
+        return _along_axes(self._rows, np.zeros(len(x)), region.lb, region.ub, x, Q @ x + c, sweeps)
+
+
+class SimplexDecomposition(QuadraticDecomposition):
+    """Exact minimisation along one edge at a time. Vertex j is `corners[j]` on axis j."""
+
+    def _survey(self) -> tuple[Frame, bool]:
+        region, n = self.program.region, len(self.program.c)
+        self.corners = region.upper[0] / region.matrix.toarray()[0]
+        self._rows = Rows.of(scaled_matrix(self.program.Q, self.corners, self.corners))
+        return Frame(self.corners / n, self.corners / np.sqrt(n)), False
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        shares, (Q, c) = np.clip(x / self.corners, 0.0, 1.0), self.program[:2]
+        shares = shares / shares.sum() if shares.any() else np.full(len(x), 1 / len(x))
+        slope = self.corners * (Q @ (self.corners * shares) + c)
+        work = _along_edges(self._rows, shares, slope, PARAMS.most_sweeps * len(x))
+        return self.critical(self.corners * shares, work)
 
 
 @kernel
@@ -89,7 +122,7 @@ def _along_axes(
             step, change = _best_step(
                 slope[i], Q.diagonal[i] + ridge[i], lb[i] - x[i], ub[i] - x[i]
             )
-            if change < 0 and abs(step) > 1e-11 * (ub[i] - lb[i]):
+            if change < 0 and abs(step) > SHORTEST_STEP * min(ub[i] - lb[i], 1 + abs(x[i])):
                 _move(Q, x, slope, i, step)
                 x[i] = min(max(x[i], lb[i]), ub[i])
                 slope[i] += ridge[i] * step
@@ -111,20 +144,20 @@ def _tabu(Q: Rows, lb: Floats, ub: Floats, x: Floats, slope: Floats, steps: int)
         for i in range(len(x)):
             low, high, bend = lb[i] - walker[i], ub[i] - walker[i], Q.diagonal[i]
             step, change = _best_step(slope[i], bend, low, high)
-            if abs(step) <= 0.05 * (high - low):
+            if abs(step) <= LONG_STEP * (high - low):
                 step = low if -low > high else high
                 change = step * (slope[i] + bend * step / 2)
             if (
                 change < rise
                 and step != 0
-                and (free_at[i] <= turn or height + change < least - 1e-9)
+                and (free_at[i] <= turn or height + change < least - LEAST_GAIN)
             ):
                 chosen, length, rise = i, step, change
         if chosen >= 0:
             _move(Q, walker, slope, chosen, length)
             height += rise
             free_at[chosen] = turn + 3 + (7 * turn + chosen) % (len(x) // 8 + 5)
-            if height < least - 1e-9:
+            if height < least - LEAST_GAIN:
                 least = height
                 for i in range(len(x)):
                     x[i] = min(max(walker[i], lb[i]), ub[i])
@@ -132,10 +165,10 @@ def _tabu(Q: Rows, lb: Floats, ub: Floats, x: Floats, slope: Floats, steps: int)
 
 
 @kernel
-def _along_edges(Q: Rows, x: Floats, slope: Floats) -> int:
+def _along_edges(Q: Rows, x: Floats, slope: Floats, most: int) -> int:
     """Move weight from the dearest coordinate in use to wherever it gains most."""
     row, total = np.zeros(len(x)), x.sum()
-    for moves in range(1, MOST_SWEEPS * len(x)):
+    for moves in range(1, most):
         source = -1
         for j in range(len(x)):
             if x[j] > 0 and (source < 0 or slope[j] > slope[source]):
@@ -149,8 +182,8 @@ def _along_edges(Q: Rows, x: Floats, slope: Floats) -> int:
             row[i] = 0.0
             if change < gain and i != source:
                 target, length, gain = i, step, change
-        if target < 0 or length < min(1e-11 * total, x[source]):
+        if target < 0 or length < min(SHORTEST_STEP * total, x[source]):
             return moves
         _move(Q, x, slope, target, length)
         _move(Q, x, slope, source, -length)
-    return MOST_SWEEPS * len(x)
+    return most

@@ -1,57 +1,79 @@
-"""A quadratic program as a d.c. program, with a local search for each structure.
+"""A scaled quadratic program as a d.c. program, with a local search for each structure.
 
     f = (f + h) − h,   h = ½ρ‖(x − inner)/spread‖²,
 
 where ρ is large enough to make f + h convex, and `inner` is a point inside the region.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify.certificate import unchecked
-from pgs.convex.active_set import ActiveSetQP
-from pgs.convex.conic import solve_qp
-from pgs.convex.solvers import survey, warm_solver
+from pgs.convex.active_set import LARGEST_DENSE, ActiveSetQP
+from pgs.convex.conic import flat_ray, solve_qp
+from pgs.convex.highs import HighsLP
+from pgs.convex.linear import solve_lp
+from pgs.convex.solvers import survey
 from pgs.directions.coordinates import Frame
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local import smooth
+from pgs.local.rays import RaySearch
+from pgs.model.presolve import without_far_limits
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion
+from pgs.model.scaling import Scaling
+from pgs.model.units import Units
 from pgs.options import Options
-from pgs.protocol import Proof
-from pgs.theory import CriticalPoint, Trial
+from pgs.theory import CriticalPoint, Trial, descend, improves
 
-LARGEST_DENSE = 1500  # variables, for the active-set method
+SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
+
+
+@dataclass(frozen=True)
+class QuadraticParams:
+    """Constants of the decompositions in this file."""
+
+    vertex_pairs: int = 4  # of opposite vertices, whose mean is the inner point
+    least_rho: float = 1e-3  # as a share of the largest linear term
+    farthest_start: float = 1e3  # in an unbounded region, as a multiple of the spread
+    rescue_steps: int = 50  # conditional-gradient steps, where the active-set method has failed
+
+
+PARAMS = QuadraticParams()
 
 
 class QuadraticDecomposition(QuadraticSurfaces):
-    def __init__(self, program: Quadratic, options: Options) -> None:
-        self.program, self.options = program, options
+    """The parts that all structures share. Building one raises `EmptyRegion`."""
 
-    @cached_property
-    def frame(self) -> Frame:
+    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
+        self.program, self.options = program, options
+        self.rays = RaySearch(program, scaling)
+        if (program.region.lb > program.region.ub).any():
+            raise EmptyRegion
+        self.frame, self.endless = self._survey()
+
+    def _survey(self) -> tuple[Frame, bool]:
+        """The frame, and whether the region goes on for ever or nearly so."""
         region = self.program.region
-        if not len(region.lower) and (region.lb <= region.ub).all():
-            return Frame.of_bounds(region.lb, region.ub, np.zeros(len(region.lb)))
-        try:
-            inner, spread = survey(warm_solver(region), len(region.lb), pairs=4)
-        except EmptyRegion:
-            raise Proof(unchecked("infeasible")) from None
-        return Frame(inner, spread)
+        if len(region.lower):
+            inner, spread, endless = survey(region, PARAMS.vertex_pairs)
+            return Frame(inner, spread), endless
+        lb, ub = without_far_limits(region)[3:]
+        return Frame.of_bounds(lb, ub, np.zeros(len(lb))), bool(np.isinf(ub - lb).any())
 
     @cached_property
     def rho(self) -> float:
         """By Gershgorin's circles, and a little more, so that f + h is strictly convex."""
         Q, spread = self.program.Q, self.frame.spread
         radii = spread * (abs(Q) @ spread) - 2 * spread**2 * np.maximum(Q.diagonal(), 0.0)
-        return (
-            max(1.01 * float(radii.max()), 1e-3 * float(np.abs(self.program.c * spread).max()))
-            or 1.0
-        )
+        least = PARAMS.least_rho * float(np.abs(self.program.c * spread).max())
+        return max(1.01 * float(radii.max()), least) or 1.0
 
     def g(self, point: Floats) -> float:
         return self.program.value(point) + self.h(point)
@@ -60,7 +82,15 @@ class QuadraticDecomposition(QuadraticSurfaces):
         return self.rho * self.frame.square(point - self.frame.inner)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self.frame.draw(rng)
+        point, inner = self.frame.draw(rng), self.frame.inner
+        if self.endless and rng.random() < 0.5:
+            return inner + (point - inner) * PARAMS.farthest_start ** rng.random()
+        return point
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        near = descend(self, self.frame.draw(trial.rng), trial)
+        far = self.rays.distant_point(near.point, trial) if self.endless else None
+        return near if far is None else min(near, descend(self, far, trial), key=_merit)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         return self.frame.inner + self.frame.perturbed(z.point, trial)
@@ -77,52 +107,100 @@ class QuadraticDecomposition(QuadraticSurfaces):
 class PolyhedralDecomposition(QuadraticDecomposition):
     """The linearised problem, then an active-set method on the objective itself."""
 
-    @cached_property
-    def _solvers(self) -> tuple[ActiveSetQP, ActiveSetQP, tuple[Any, Floats]]:
-        region, Q = self.program.region.scaled(), self.program.Q
-        convex = ActiveSetQP(region, Q + sparse.diags_array(self.rho / self.frame.spread**2))
-        convex.reset()
-        return convex, ActiveSetQP(region, Q), (convex.basis(), convex.point())
+    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
+        super().__init__(program, scaling, options)
+        self._ridge = self.rho / self.frame.spread**2
+        self._convex = ActiveSetQP(program.region, program.Q + sparse.diags_array(self._ridge))
+        self._own = ActiveSetQP(program.region, program.Q)
+        self._convex.reset()
+        self._first = self._convex.basis(), self._convex.point()
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        (convex, own, first), z = self._solvers, trial.centre
-        convex.work = own.work = 0
-        convex.restart(*((z.warm, z.point) if z else first))
-        convex.minimise(self.program.c - self.rho * y / self.frame.spread**2, trial.halt)
+        convex, z = self._convex, trial.centre
+        convex.work = self._own.work = 0
+        try:
+            convex.restart(*((z.warm, z.point) if z else self._first))
+            convex.minimise(self.program.c - self._ridge * y, trial.halt)
+        except SOLVER_TROUBLE:
+            convex.restart(*self._first)
         return convex.point()
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        convex, own, _ = self._solvers
-        own.restart(convex.basis(), x)
-        check_ray(self.program, own.minimise(self.program.c, trial.halt))
-        return self.critical(own.point(), convex.work + own.work, warm=own.basis())
+        convex, own = self._convex, self._own
+        try:
+            own.restart(convex.basis(), x)
+            ray = own.minimise(self.program.c, trial.halt)
+            if own.region.is_met(found := own.point()):
+                self.rays.report(found, ray, trial)
+                return self.critical(found, convex.work + own.work, warm=own.basis())
+        except SOLVER_TROUBLE:
+            pass
+        own.stand_at(found := self._conditional_gradient(x, trial))
+        return self.critical(found, convex.work + own.work, warm=own.basis())
+
+    def _conditional_gradient(self, towards: Floats, trial: Trial) -> Floats:
+        """A slower descent from the first point, whose LPs find their own units."""
+        (Q, c, _, region, _), x, slope = self.program, self._first[1], None
+        for _ in range(PARAMS.rescue_steps):
+            try:
+                vertex, _, ray = solve_lp(region, Q @ (towards if slope is None else x) + c)
+            except SOLVER_TROUBLE:
+                break
+            self.rays.report(x, ray, trial)
+            step, longest = (vertex - x, 1.0) if ray is None else (ray, PARAMS.farthest_start)
+            slope, bend = (Q @ x + c) @ step, step @ (Q @ step)
+            following = x + step * (np.clip(-slope / bend, 0, longest) if bend > 0 else longest)
+            if improves(self.program.value(following), self.program.value(x)):
+                x = following
+            elif towards is x or trial.halt():
+                break
+            towards = x
+        return x
 
 
 class ConvexDecomposition(QuadraticDecomposition):
-    """One solve is the whole search."""
+    """One solve is the whole search. If that is not proved, later ones try other means."""
 
-    @cached_property
-    def frame(self) -> Frame:
-        return Frame(np.zeros(len(self.program.c)), np.ones(len(self.program.c)))
+    def _survey(self) -> tuple[Frame, bool]:
+        (first := HighsLP(self.program.region)).reset()
+        self._feasible = first.point()
+        return Frame(np.zeros(len(self._feasible)), np.ones(len(self._feasible))), False
 
-    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
-        Q, c, _, region, _ = self.program
-        try:
-            if len(c) > LARGEST_DENSE or not Q.nnz:
-                x = solve_qp(region, Q, c)
-            else:  # it ends exactly on a face, so that the tangent there proves it
-                solver = ActiveSetQP(region.scaled(), Q)
-                solver.reset()
-                x = (
-                    solver.point()
-                    if solver.minimise(c, trial.halt) is None
-                    else solve_qp(region, Q, c)
-                )
-        except EmptyRegion:
-            raise Proof(unchecked("infeasible")) from None
-        if x is None:
-            raise Proof(unchecked("unbounded"))
-        return self.critical(x, 1)
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        return self._solve(0, trial)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        return self._solve(int(trial.rng.integers(1, 4)), trial)
+
+    def _solve(self, first: int, trial: Trial) -> CriticalPoint:
+        for attempt in range(first, first + 4):
+            try:
+                x = self._minimum(attempt % 4, trial)
+            except SOLVER_TROUBLE:
+                continue
+            if x is not None and self.program.region.is_met(x):
+                return self.critical(x, 1)
+        return self.critical(self._feasible, 1)
+
+    def _minimum(self, attempt: int, trial: Trial) -> Floats | None:
+        """The active-set method comes first, since it ends exactly on a face."""
+        (Q, c, _, region, _), n = self.program, len(self._feasible)
+        scaling = Scaling(self.program, Units(np.zeros(n), np.ones(n)))
+        if attempt >= 2:
+            scaling = scaling.wide() if attempt == 2 else Scaling(self.program)
+        if not Q.nnz:
+            x, _, ray = solve_lp(region, c)
+            self.rays.report(x, ray, trial)
+            return x
+        if attempt != 1 and n <= LARGEST_DENSE:
+            solver = ActiveSetQP(scaling.region, scaling.program.Q)
+            solver.reset()
+            if solver.minimise(scaling.program.c, trial.halt) is None:
+                return scaling.back(solver.point())
+        elif (found := solve_qp(region, Q, c)) is not None:
+            return found
+        self.rays.report(self._feasible, flat_ray(self.program), trial)
+        return None
 
 
 class GeneralDecomposition(QuadraticDecomposition):
@@ -146,14 +224,25 @@ class GeneralDecomposition(QuadraticDecomposition):
         return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread, curved)
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        x, work = smooth.descend(self.smooth, x, self.options.polishing, trial.halt)
-        return self.critical(x, work, violation=self.smooth.judge(x)[0])
+        region = self.program.region
+        with np.errstate(over="ignore", invalid="ignore"):  # it may run off along a ray
+            try:
+                found, work = smooth.descend(self.smooth, x, self.options.polishing, trial.halt)
+            except SOLVER_TROUBLE:
+                found, work = np.clip(x, region.lb, region.ub), 1
+        if self.endless and np.abs(found).max() > PARAMS.farthest_start**2:
+            self._follow(found, trial)
+        if not np.abs(found).max() < tolerances.LARGEST_COORDINATE:
+            found = np.clip(x, region.lb, region.ub)
+        return self.critical(found, work, violation=self.smooth.judge(found)[0])
+
+    def _follow(self, far: Floats, trial: Trial) -> None:
+        """A search that has run far off suggests a ray: the variables that grew, from the rest."""
+        for share in (1e-3, 1e-9):
+            grown = np.abs(far) > share * np.abs(far).max()
+            for base in (np.where(grown, self.frame.inner, far), self.frame.inner):
+                self.rays.report(base, far * grown, trial)
 
 
-def check_ray(program: Quadratic, ray: Floats | None) -> None:
-    """A solver's tolerance may take a slight upward curve for none."""
-    if ray is None:
-        return
-    if ray @ (program.Q @ ray) <= 1e-14 * abs(program.Q).max() * (ray @ ray):
-        raise Proof(unchecked("unbounded"))
-    raise FloatingPointError("the objective is too badly scaled to follow")
+def _merit(found: CriticalPoint) -> float:
+    return found.merit

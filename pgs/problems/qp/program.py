@@ -1,4 +1,4 @@
-"""The quadratic program as its user states it, and its certificate."""
+"""The quadratic program as its user states it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -11,19 +11,20 @@ from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
-from pgs.certify.certificate import Certificate, feasibility, unchecked
-from pgs.convex import highs
+from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.quadratic import QuadraticJudge
+from pgs.convex.active_set import LARGEST_DENSE
 from pgs.directions import coordinates
 from pgs.errors import InputError
+from pgs.local.emptiness import unless_empty
 from pgs.model import checks
 from pgs.model.bilinear import find_blocks
 from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
-from pgs.model.region import EmptyRegion, Region
+from pgs.model.region import Region
+from pgs.model.scaling import Prepared
 from pgs.options import Options
-from pgs.problems.bilinear.program import bilinear_plan
-from pgs.problems.qp.blocks import BlockDecomposition
+from pgs.problems.bilinear.decomposition import BilinearDecomposition, bilinear_plan
 from pgs.problems.qp.decompositions import (
-    LARGEST_DENSE,
     ConvexDecomposition,
     GeneralDecomposition,
     PolyhedralDecomposition,
@@ -35,13 +36,32 @@ from pgs.theory import Decomposition
 class QuadraticProgram(Problem):
     """Minimise ½x·Qx + c·x + constant subject to Ax ≤ b, Aeq·x = beq and lb ≤ x ≤ ub.
 
-    Variables are free unless bounded. Quadratic constraint k reads
-    quadratic_lower[k] ≤ ½x·quadratic_Q[k]x + quadratic_c[k]·x ≤ quadratic_upper[k].
+    Parameters
+    ----------
+    Q, c, constant
+        The objective. Q need not be symmetric or definite. Any matrix may be sparse.
+    A, b, Aeq, beq
+        The linear inequalities and equations.
+    lb, ub
+        The bounds, as vectors or single numbers. A variable is free unless it is given one.
+    sense
+        "min" or "max".
+    quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper
+        Constraint k is lower[k] ≤ ½x·Q[k]x + c[k]·x ≤ upper[k].
+    names
+        A name for each variable.
 
+    Examples
+    --------
     >>> import pgs
-    >>> result = pgs.solve(pgs.QuadraticProgram([[-2, 0], [0, 2]], [0.5, -1], lb=0, ub=1))
+    >>> program = pgs.QuadraticProgram([[-2, 0], [0, 2]], [0.5, -1], lb=0, ub=1)
+    >>> result = pgs.solve(program, bound="sdp")
     >>> result.status, result.objective
     ('optimal', -0.75)
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §2.
     """
 
     kind = "qp"
@@ -84,6 +104,8 @@ class QuadraticProgram(Problem):
             Region.of(sparse.vstack((rows, equations)), lower, np.append(limits, sides), *bounds),
             _quadratic_rows(quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper, n),
         )
+        self._prepared = Prepared(self.program)
+        self._judge = QuadraticJudge(self._prepared, self.sign)
 
     def data(self) -> dict[str, Any]:
         Q, c, constant, region, rows = self.program
@@ -106,7 +128,7 @@ class QuadraticProgram(Problem):
     @cached_property
     def structure(self) -> str:
         """convex, box, simplex, bilinear, polyhedral or general: it decides the local search."""
-        Q, c, _, region, rows = self.program
+        Q, c, _, region, rows = self._prepared.scaling.program
         if len(rows.lower):
             return "general"
         if is_convex(Q):
@@ -132,68 +154,58 @@ class QuadraticProgram(Problem):
             restart_after=1 if self.structure == "convex" else 30 + min(3 * n, 300),
             trial_budget=5 + n // 2,
         )
-        if self.structure == "box" and options.screen:  # the tabu walk covers what is near
+        if self.structure == "box" and options.polishing:  # the tabu walk covers what is near
             return replace(
                 plan, default_sets=("axes", "far"), levels=(0.02, 0.1, 0.5), trial_budget=10
             )
         return plan
 
     def decomposition(self, options: Options) -> Decomposition:
-        program, structure = self.program, self.structure
-        if options.method == "eqr":
-            from pgs.problems.qp.eqr import RegularisedDecomposition
-
-            return RegularisedDecomposition(program, options)
-        if structure == "bilinear":
-            return BlockDecomposition(program, options)
-        if structure in ("box", "simplex"):
-            from pgs.problems.qp.compiled import CompiledDecomposition  # loads the compiler
-
-            return CompiledDecomposition(program, options)
-        if structure == "convex":
-            return ConvexDecomposition(program, options)
-        if structure == "polyhedral":
-            return PolyhedralDecomposition(program, options)
-        return GeneralDecomposition(program, options)
+        return unless_empty(self._prepared, lambda scaled: self._decomposed(scaled, options))
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         if options.bound == "auto" and (self.structure == "convex" or options.method == "eqr"):
             return None
-        return relaxation_bounds(self, self.program, len(self._names), options, halt)
+        return relaxation_bounds(self, self.program, self._prepared.scaling.there, options, halt)
 
     def solution(self, point: Floats) -> Solution:
-        return {"x": point, "names": self._names}
+        return {"x": self._prepared.scaling.back(point), "names": self._names}
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        return self._prepared.scaling.there(point)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self.solution(checks.vector("x", checks.entry(raw, "x"), len(self._names)))
+        x = checks.vector("x", checks.entry(raw, "x"), len(self._names))
+        return {"x": x, "names": self._names}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        program, x = self.program, solution["x"]
-        rows, value = program.rows, program.value(x)
-        violation = program.region.violation(x)
-        if len(rows.lower):
-            values = rows.values(x)
-            nearest = np.clip(values, rows.lower, rows.upper)
-            violation = max(
-                violation, (np.abs(values - nearest) / np.maximum(np.abs(nearest), 1.0)).max()
-            )
-        certificate = feasibility(self.sign * value, {"violation": violation}, tolerance)
-        if self.structure != "convex" or certificate.status != "feasible":
-            return certificate
-        witness = unchecked(bound=self.sign * (value - self._tangent_gap(x)))
-        proof = self.certify_witness(witness, tolerance).by(witness)
-        return certificate.given(proof, self.sign, tolerance)
+        return self._judge.point(solution["x"], tolerance)
 
-    def _tangent_gap(self, x: Floats) -> float:
-        """A convex objective lies above its tangent, whose minimum is an LP."""
-        Q, c, _, region, _ = self.program
-        slope = Q @ x + c
-        slope[np.abs(slope) < 1e-10 * (abs(Q) @ np.abs(x) + np.abs(c))] = 0.0
-        try:
-            lowest = highs.solve(region.scaled(), slope)
-        except (EmptyRegion, FloatingPointError):
-            return np.inf
-        return np.inf if lowest is None else max(float(slope @ (x - lowest)), 0.0)
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return self._judge.witness(witness)
+
+    def _decomposed(self, scaled: Quadratic, options: Options) -> Decomposition:
+        arguments = scaled, self._prepared.scaling, options
+        if options.method == "eqr":
+            from pgs.problems.qp.eqr import RegularisedDecomposition
+
+            return RegularisedDecomposition(*arguments)
+        if self.structure in ("box", "simplex"):
+            from pgs.problems.qp import compiled  # loads the compiler
+
+            on_box = self.structure == "box"
+            return (compiled.BoxDecomposition if on_box else compiled.SimplexDecomposition)(
+                *arguments
+            )
+        if self.structure == "bilinear":
+            blocks = find_blocks(scaled.Q, scaled.region.matrix)
+            assert isinstance(blocks, tuple)
+            return BilinearDecomposition(scaled, self._prepared.scaling, blocks, options)
+        if self.structure == "convex":
+            return ConvexDecomposition(*arguments)
+        if self.structure == "polyhedral":
+            return PolyhedralDecomposition(*arguments)
+        return GeneralDecomposition(*arguments)
 
 
 class BilinearModel(QuadraticProgram):
@@ -218,10 +230,12 @@ class BilinearModel(QuadraticProgram):
 
 
 def _is_simplex(region: Region) -> bool:
-    row, total = region.matrix.data, region.upper
-    if len(total) != 1 or region.lower != total or len(row) != len(region.lb) or np.ptp(row):
+    """Whether it is w·x = total with x ≥ 0, for weights of one sign, and no other bound counts."""
+    weights, total = region.matrix.data, region.upper
+    if len(total) != 1 or region.lower != total or len(weights) != len(region.lb):
         return False
-    return bool(not region.lb.any() and 0 < total[0] / row[0] <= region.ub.min())
+    corners = total[0] / region.matrix.toarray()[0]
+    return bool(not region.lb.any() and ((corners > 0) & (corners <= region.ub)).all())
 
 
 def _quadratic_rows(Q: Any, c: Any, lower: Any, upper: Any, n: int) -> QuadraticRows:

@@ -1,0 +1,149 @@
+"""Polynomial programs as quadratic ones, with a new variable for each product that is needed.
+
+The quadratic program is a relaxation: it is worked out in exact arithmetic, and what the last
+rounding changes is made up for by looser limits.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pgs.aliases import Floats
+from pgs.model.quadratic import Quadratic, QuadraticRows
+from pgs.model.region import Region
+from pgs.model.sums import EPSILON
+from pgs.model.units import natural_units
+
+Monomial = tuple[int, ...]  # its variables in order, with repeats
+Polynomial = Mapping[Monomial, Fraction]
+
+
+class Lowered(NamedTuple):
+    """The program's first variables are x − origin."""
+
+    program: Quadratic
+    origin: Floats
+
+    def back(self, point: Floats) -> Floats:
+        return self.origin + point[: len(self.origin)]
+
+
+def lowered(
+    polynomials: Sequence[Mapping[Monomial, Fraction | float]],
+    equal: Sequence[bool],
+    lb: Floats,
+    ub: Floats,
+) -> Lowered:
+    """Minimise the first polynomial, with the others ≤ 0, or = 0 where `equal`.
+
+    Raises `OverflowError` if a coefficient is too large for a float.
+    """
+    exact = [{term: Fraction(value) for term, value in each.items()} for each in polynomials]
+    program = _quadratic(exact, equal, lb, ub)
+    # Far from the origin, the terms of a polynomial cancel and take its digits with them.
+    origin = natural_units(program).origin[: len(lb)] * (lb != ub)
+    if origin.any():
+        shifted = [_shifted(each, origin) for each in exact]
+        low, high = np.nextafter(lb - origin, -np.inf), np.nextafter(ub - origin, np.inf)
+        program = _quadratic(shifted, equal, np.where(origin, low, lb), np.where(origin, high, ub))
+    return Lowered(program, origin)
+
+
+def _shifted(polynomial: Polynomial, origin: Floats) -> Polynomial:
+    result: dict[Monomial, Fraction] = defaultdict(Fraction)
+    for monomial, value in polynomial.items():
+        terms: dict[Monomial, Fraction] = {(): value}
+        for j, power in sorted(Counter(monomial).items()):
+            shift = Fraction(origin[j])
+            terms = {
+                term + (j,) * k: share * math.comb(power, k) * shift ** (power - k)
+                for term, share in terms.items()
+                for k in (range(power + 1) if shift else [power])
+            }
+        for term, share in terms.items():
+            result[term] += share
+    return {term: value for term, value in result.items() if value}
+
+
+def _rounding(polynomial: Polynomial, lb: Floats, ub: Floats) -> float:
+    """The most that rounding its coefficients can change a polynomial within the bounds.
+
+    A term with no bound is left to the check of a witness, which allows for each coefficient's
+    last bit.
+    """
+    changes = [
+        float(abs(value - Fraction(float(value)))) * max(map(abs, _range(monomial, lb, ub)))
+        for monomial, value in polynomial.items()
+        if value != float(value)
+    ]
+    return 2 * math.fsum(each for each in changes if math.isfinite(each))
+
+
+def _quadratic(
+    polynomials: Sequence[Polynomial], equal: Sequence[bool], lb: Floats, ub: Floats
+) -> Quadratic:
+    columns: dict[Monomial, int] = {(j,): j for j in range(len(lb))}
+    definitions: list[dict[Monomial, float]] = []
+
+    def factors(monomial: Monomial) -> Monomial:
+        return monomial if len(monomial) <= 2 else (column(monomial[::2]), column(monomial[1::2]))
+
+    def column(monomial: Monomial) -> int:
+        if monomial not in columns:
+            product = factors(monomial)
+            columns[monomial] = len(columns)
+            definitions.append({product: 1.0, (columns[monomial],): -1.0})
+        return columns[monomial]
+
+    functions = [
+        {factors(monomial): float(value) for monomial, value in each.items()}
+        for each in polynomials
+    ]
+    functions += definitions
+    n, count = len(columns), len(functions)
+    Q, c, constants = (
+        sparse.lil_array((count, n * n)),
+        sparse.lil_array((count, n)),
+        np.zeros(count),
+    )
+    for k, function in enumerate(functions):
+        for term, value in function.items():
+            if len(term) == 2:
+                Q[k, term[0] * n + term[1]] += value
+                Q[k, term[1] * n + term[0]] += value
+            elif term:
+                c[k, term[0]] += value
+            else:
+                constants[k] = value
+
+    Q, c = Q.tocsr(), c.tocsr()
+    slack = np.array([_rounding(each, lb, ub) for each in polynomials] + [0.0] * len(definitions))
+    slack += np.spacing(np.abs(constants)) * (slack > 0)
+    upper = slack - constants
+    lower = np.where([False, *equal, *[True] * len(definitions)], -slack - constants, -np.inf)
+    curved = np.diff(Q.indptr) > 0
+    straight, bent = (np.flatnonzero(each[1:]) + 1 for each in (~curved, curved))
+    lows, highs = zip(*(_range(monomial, lb, ub) for monomial in columns), strict=True)
+    region = Region.of(
+        c[straight], lower[straight], upper[straight], np.array(lows), np.array(highs)
+    )
+    rows = QuadraticRows(Q[bent], c[bent], lower[bent], upper[bent])
+    return Quadratic(
+        sparse.csr_array(Q[[0]].reshape((n, n))), c[[0]].toarray()[0], -upper[0], region, rows
+    )
+
+
+def _range(monomial: Monomial, lb: Floats, ub: Floats) -> tuple[float, float]:
+    ends = [1.0]
+    for j in set(monomial):
+        extremes = [end ** monomial.count(j) for end in (lb[j], ub[j], np.clip(0.0, lb[j], ub[j]))]
+        ends = [a * b if a and b else 0.0 for a in (min(ends), max(ends)) for b in extremes]
+    # Each product has been rounded, and there are fewer of them than twice the degree.
+    outward = 2 * len(monomial) * EPSILON * (len(monomial) > 1)
+    low, high = min(ends), max(ends)
+    return low * (1 - math.copysign(outward, low)), high * (1 + math.copysign(outward, high))
