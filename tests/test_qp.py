@@ -8,8 +8,9 @@ from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
 from pgs.bounds import solve as conic
-from pgs.bounds.dual import least_value
+from pgs.certify.lagrangian import least_of_form
 from pgs.options import Options
+from pgs.search.searcher import checked_bounds
 
 seeds = st.integers(0, 10**6)
 QPLIB = """tiny # name
@@ -54,6 +55,11 @@ def brute_force(Q, c, A, b, total=None):
     return best
 
 
+def best_bound(program, method):
+    rounds = checked_bounds(program, Options(bound=method), bool)
+    return max(each.proof.least(1) for each in rounds if each.proof)
+
+
 def random_program(seed, structure, n=4):
     rng = np.random.default_rng(seed)
     half, c, A, b = (
@@ -93,8 +99,7 @@ def test_each_structure_against_brute_force(structure, seed):
 @given(seeds, st.sampled_from(["box", "simplex", "polyhedral"]))
 def test_bounds_are_never_on_the_wrong_side(bound, seed, structure):
     program, optimum = random_program(seed, structure)
-    values = [each.value for each in program.bounds(Options(bound=bound), bool)]
-    assert -np.inf < max(values) <= optimum + 1e-12
+    assert -np.inf < best_bound(program, bound) <= optimum + 1e-12
 
 
 def test_a_bound_holds_when_the_solver_is_cut_short(monkeypatch):
@@ -102,22 +107,18 @@ def test_a_bound_holds_when_the_solver_is_cut_short(monkeypatch):
     monkeypatch.setattr(conic, "ITERATIONS", 8)
     for seed in range(10):
         program, optimum = random_program(seed, "polyhedral")
-        assert (
-            -np.inf
-            < max(each.value for each in program.bounds(Options(bound="sdp"), bool))
-            <= optimum
-        )
+        assert -np.inf < best_bound(program, "sdp") <= optimum
 
 
 @given(seeds)
 def test_any_lagrangian_is_bounded_from_below(seed):
     rng = np.random.default_rng(seed)
-    half, hint = rng.normal(size=(2, 4, 4))
+    half = rng.normal(size=(4, 4))
     S = half + half.T
     least = S[0, 0] + brute_force(
         2 * S[1:, 1:], 2 * S[0, 1:], np.vstack((np.eye(3), -np.eye(3))), np.repeat([1, 0], 3)
     )
-    assert least_value(S, np.ones(3, bool), hint + hint.T) <= least
+    assert -np.inf < least_of_form(S, 0 * S, np.ones(3, bool), least + rng.normal()) <= least
 
 
 def test_kosolaps_theorems_the_relaxation_is_exact_for_the_norm_on_a_box_and_a_simplex():
