@@ -7,6 +7,7 @@ is a share of. docs/numerics.md has the definitions.
 # The defaults of the option `tolerance`.
 CONSTRAINTS = 1e-6  # for constraints and gaps
 RESIDUALS = 1e-8  # for the residuals of equations and of complementarity
+EQUILIBRIUM = 1e-12  # for the best-reply error of a game: the rounding of a linear solve
 
 # For the gap of a clique, a knapsack or a p-median.
 LARGEST_TERM = 100.0  # times a typical one: no term of the objective counts for more in its scale
@@ -16,6 +17,8 @@ GAIN = 1e-10  # of a value: a smaller fall is rounding
 LEAST_GAIN = 1e-15  # the same, for a value near zero
 ROOT = 1e-12  # a value this small may be a root, so its point is always certified
 SAME_POINT_DIGITS = 6  # two points are one if they agree to so many digits of the largest entry
+
+DUST = 1e-14  # of a player's whole probability: a smaller one may be the rounding of a zero
 
 # For `pgs verify`: how near a figure that a result states must be to the recomputed one.
 RESTATED = 1e-6  # of that figure

@@ -1,21 +1,55 @@
-"""Whether a profile is a Nash equilibrium, judged on the user's own payoffs."""
+"""Whether a profile is a Nash equilibrium, judged on the user's own payoffs.
+
+Let r be a player's likeliest strategy, and y what the opponents play. A pure strategy i then gains
+
+    gᵢ = Σⱼ (aᵢⱼ − aᵣⱼ)·yⱼ,   a sum whose terms have the size   tᵢ = Σⱼ |aᵢⱼ − aᵣⱼ|·yⱼ.
+
+At an equilibrium no gᵢ is positive, and gᵢ is zero for every strategy that is played, however
+seldom. The *best-reply error* is the largest share of tᵢ by which that fails. No unit, offset or
+payoff that is out of play can move it. A small regret is a weaker test: it is a product of a
+probability and a loss, so it can be 1e-8 far from any equilibrium.
+"""
 
 import numpy as np
 
+from pgs import tolerances
 from pgs.certify.certificate import Certificate, root
 from pgs.model.games import Game, Profile
 
 
 def certify_equilibrium(game: Game, profile: Profile, tolerance: float) -> Certificate:
-    """A player's regret is what the best pure reply would gain over the strategy played."""
-    regret = relative = 0.0
-    for player, own in enumerate(profile):
-        payoffs, weights = game.in_play(player, profile)
-        gains = (payoffs - payoffs[own.argmax()]) @ weights
-        gain = max(float(own @ (gains.max() - gains)), 0.0)
-        spread = sum(float(np.ptp(each)) for each in game.opponents[player].values())
-        regret, relative = max(regret, gain), max(relative, gain / spread if spread else 0.0)
+    """A tolerance above the default also accepts a regret of that share of the payoffs' size."""
+    rounding = min(tolerance, tolerances.EQUILIBRIUM)
+    regret, relative, error = _measures(game, profile)
+    if error > rounding and (clean := without_dust(profile)) is not profile:
+        error = min(error, _measures(game, clean)[2])
     stray = float(max(max(-own.min(), abs(own.sum() - 1)) for own in profile))
-    solved = relative <= tolerance and stray <= max(tolerance, 1e-12)
-    figures = {"regret / payoff range": relative, "probability error": stray}
-    return root(regret, regret, solved, figures)
+    near = tolerance > tolerances.EQUILIBRIUM and relative <= tolerance
+    solved = (error <= rounding or near) and stray <= max(tolerance, tolerances.EQUILIBRIUM)
+    checks = {
+        "best-reply error": error,
+        "regret / payoff size": relative,
+        "probability error": stray,
+    }
+    return root(regret, regret, solved, checks)
+
+
+def without_dust(profile: Profile) -> Profile:
+    """Other programs leave such probabilities as 1e-17 where they mean zero."""
+    clean = [np.where(np.abs(own) > tolerances.DUST, own, 0.0) for own in profile]
+    return profile if all(map(np.array_equal, clean, profile)) else clean
+
+
+def _measures(game: Game, profile: Profile) -> tuple[float, float, float]:
+    """The largest regret, the same as a share of the payoffs' size, and the best-reply error."""
+    figures = []
+    for player, own in enumerate(profile):
+        differences, y = game.in_play(player, profile)
+        differences -= differences[own.argmax()].copy()
+        gains, terms = differences @ y, np.abs(differences, out=differences) @ np.abs(y)
+        regret = max(float(own @ (gains.max() - gains)), 0.0)
+        size = max(game.ordinary_ranges[player], float(np.abs(own) @ terms), terms[gains.argmax()])
+        broken = np.where(own != 0, np.abs(gains), gains) / np.where(terms > 0, terms, 1.0)
+        figures.append((regret, regret / size if regret else 0.0, broken.max()))
+    regret, relative, error = np.max(figures, axis=0).tolist()
+    return regret, relative, error

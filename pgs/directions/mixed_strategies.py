@@ -8,9 +8,16 @@ NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critic
 # A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
 LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
 
-# A constant added to the payoffs changes g and h but not their difference. With it, h measures
-# the length of a point rather than its sparseness, so near and far directions share one γ scale.
-SHIFT = 4.0
+LEAST_SHIFT = 4.0
+
+
+def shift_for(*payoffs: Floats) -> float:
+    """A constant to add to standardised payoffs. It changes g and h but not their difference.
+
+    With it, h measures the length of a point rather than its sparseness or the few large payoffs
+    that it meets, so near and far directions share one γ scale.
+    """
+    return max(LEAST_SHIFT, *(float(max(each.max(), -each.min())) / 2 for each in payoffs))
 
 
 def perturb(mix: Floats, direction_set: str, pick: int, rng: np.random.Generator) -> None:

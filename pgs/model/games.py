@@ -1,6 +1,7 @@
 """A game as plain data: its payoff matrices, its names and its profiles."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from pgs.aliases import Floats, Solution
 from pgs.errors import InputError
 from pgs.model import checks
+from pgs.model.payoffs import ordinary_range
 
 Payoffs = dict[tuple[int, int], Floats]  # [i, j] is what i earns against j, with i's rows
 Profile = Sequence[Floats]  # a mixed strategy for each player
@@ -38,6 +40,11 @@ class Game:
                 checks.names(f"strategies[{player}]", names, size)
                 for player, names, size in self._by_player("strategies", strategies)
             ]
+
+    @cached_property
+    def ordinary_ranges(self) -> list[float]:
+        """The range of each player's payoffs, to which a few huge entries add nothing."""
+        return [sum(map(ordinary_range, each.values())) for each in self.opponents]
 
     def in_play(self, player: int, profile: Profile) -> tuple[Floats, Floats]:
         """The player's payoffs against each strategy that is played, and its probability."""
@@ -70,17 +77,3 @@ class Game:
         if not isinstance(lists, list | tuple | np.ndarray) or len(lists) != len(self.sizes):
             raise InputError(f"{name} must hold one list for each of {len(self.sizes)} players")
         return [(player, lists[player], size) for player, size in enumerate(self.sizes)]
-
-
-def centre_and_scale(payoffs: Floats) -> tuple[float, float]:
-    """A typical payoff and the typical distance from it, unmoved by a few huge entries.
-
-    Equilibria do not depend on either, but the search weighs the two players by them. The scale
-    keeps every standardised entry within 1e6, which the simplex kernels can still resolve.
-    """
-    flat = payoffs.ravel(order="K")
-    stride = 1 if flat.size < 20_000 else 7919  # a prime, so that samples cross rows and columns
-    sample = flat[np.arange(min(flat.size, 20_000)) * stride % flat.size]
-    low, middle, high = np.quantile(sample, (0.05, 0.5, 0.95))
-    spread = float(payoffs.max() - payoffs.min())
-    return float(middle), max(float(high - low) / 3.3 or spread, 1e-6 * spread) or 1.0

@@ -1,9 +1,9 @@
 """A bimatrix game as a d.c. program (Mills; Strekalovsky and Orlov 2007, §5).
 
-With payoffs standardised and Q = A + B + SHIFT, minimise over the two simplices
+With payoffs standardised and Q = A + B + s, minimise over the two simplices
 
     α + β − x·(A + B)y = g − h   subject to  Bᵀx ≤ β,  Ay ≤ α,
-    g = ¼‖x − Qy‖² + α + β + SHIFT,   h = ¼‖x + Qy‖².
+    g = ¼‖x − Qy‖² + α + β + s,   h = ¼‖x + Qy‖².
 
 The value is the sum of the two regrets. A point is (β, x, α, y), and each half has its own LP.
 """
@@ -15,10 +15,12 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, perturb
+from pgs.directions.mixed_strategies import perturb, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import joint_payoffs
-from pgs.model.games import centre_and_scale
+from pgs.local.equilibria import Refinement
+from pgs.model.games import Game
+from pgs.model.payoffs import standardised
 from pgs.options import Options
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
 from pgs.theory import CriticalPoint, Trial
@@ -27,15 +29,16 @@ MOST_ROUNDS = 1000
 
 
 class BimatrixDecomposition(QuadraticSurfaces):
-    def __init__(self, A: Floats, B: Floats, options: Options) -> None:
-        self.sizes = A.shape
-        self.lps = _best_reply_lp(B.T), _best_reply_lp(A)
-        self.options = options
+    def __init__(self, game: Game, options: Options) -> None:
+        self.sizes, self.options = game.sizes, options
+        self.lps = _best_reply_lp(game.payoffs[1, 0]), _best_reply_lp(game.payoffs[0, 1])
+        self.shift = shift_for(*(lp.shape.rows for lp in self.lps))
+        self.refinement = Refinement(game)
 
     def g(self, point: Floats) -> float:
         first, second = self._halves(point)
         difference = first[1:] - self._image(second)
-        return float(difference @ difference / 4 + first[0] + second[0] + SHIFT)
+        return float(difference @ difference / 4 + first[0] + second[0] + self.shift)
 
     def h(self, point: Floats) -> float:
         first, second = self._halves(point)
@@ -45,10 +48,10 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def gamma_range(self) -> tuple[float, float]:
         """g at the uniform profile, as an estimate of its least value, and at its worst vertex."""
         B, A = self.lps[0].shape.columns[1:, 1:], self.lps[1].shape.rows[1:, 1:]
-        Q = A + B + SHIFT
+        Q = A + B + self.shift
         pure = (1 - 2 * Q + (Q * Q).sum(axis=0)) / 4 + A.max(axis=0) + B.max(axis=1, keepdims=True)
         uniform = [self._lifted(side, np.full(n, 1 / n)) for side, n in enumerate(self.sizes)]
-        return self.g(np.concatenate(uniform)), float(pure.max()) + SHIFT
+        return self.g(np.concatenate(uniform)), float(pure.max()) + self.shift
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         halves = [np.eye(1, size + 1, int(rng.integers(size)) + 1)[0] for size in self.sizes]
@@ -56,7 +59,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         if self.options.initial_heuristic and short_paths(*self.lps, trial.halt):
-            return self._critical(1)
+            return self._critical(1, trial.halt)
         return super().first_search(trial)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
@@ -96,13 +99,21 @@ class BimatrixDecomposition(QuadraticSurfaces):
             half, work = self.lps[side].values(), work + pivots + 3
             if (turn >= 2 and not pivots) or turn >= MOST_ROUNDS or halt():
                 break
-        return self._critical(work)
+        return self._critical(work, halt)
 
-    def _critical(self, work: int) -> CriticalPoint:
+    def _critical(self, work: int, halt: Halt) -> CriticalPoint:
         mixes = [lp.solution()[1:] for lp in self.lps]
         first, second = (self._lifted(side, mix / mix.sum()) for side, mix in enumerate(mixes))
-        point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
         value = float(second[0] - first @ self._coupling(1, second))
+        if self.refinement.is_near(value):
+            x, y = first[1:], second[1:]
+            losses = second[0] - self._earnings(1, y), first[0] - self._earnings(0, x)
+            if (exact := self.refinement((x, y), losses, halt)) is not None:
+                # β and α become what the players earn, so that g − h is zero as the regret is.
+                (x, y), value = exact, 0.0
+                first = np.append(self._earnings(0, x) @ y, x)
+                second = np.append(self._earnings(1, y) @ x, y)
+        point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
         return CriticalPoint(point, value, self.h(point), join_bases(bases), work)
 
     def _coupling(self, side: int, half: Floats) -> Floats:
@@ -110,13 +121,16 @@ class BimatrixDecomposition(QuadraticSurfaces):
 
     def _image(self, second: Floats) -> Floats:
         """Qy."""
-        return self._coupling(1, second)[1:] + SHIFT * second[1:].sum()
+        return self._coupling(1, second)[1:] + self.shift * second[1:].sum()
 
     def _lifted(self, side: int, mix: Floats) -> Floats:
         """A strategy, behind the most that the opponent can earn against it."""
+        return np.concatenate(([self._earnings(side, mix).max()], mix))
+
+    def _earnings(self, side: int, mix: Floats) -> Floats:
+        """What each of the opponent's pure strategies earns against a strategy."""
         played = np.flatnonzero(mix)
-        earnings = mix[played] @ self.lps[side].shape.columns[played + 1, 1:]
-        return np.concatenate(([earnings.max()], mix))
+        return mix[played] @ self.lps[side].shape.columns[played + 1, 1:]
 
     def _halves(self, point: Floats) -> tuple[Floats, Floats]:
         return point[: self.sizes[0] + 1], point[self.sizes[0] + 1 :]
@@ -127,9 +141,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
 
 def _best_reply_lp(payoffs: Floats) -> DenseSimplex:
     """{(v, p) : Σp = 1, payoffs·p ≤ v, p ≥ 0}: no reply to p earns the opponent more than v."""
-    centre, scale = centre_and_scale(payoffs)
     matrix = np.empty((payoffs.shape[0] + 1, payoffs.shape[1] + 1))
     matrix[0], matrix[1:, 0], matrix[0, 0] = 1.0, -1.0, 0.0
-    np.subtract(payoffs, centre, out=matrix[1:, 1:])
-    matrix[1:, 1:] /= scale
+    (matrix[1:, 1:],) = standardised([payoffs])
     return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1)

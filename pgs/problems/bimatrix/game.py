@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.certify.equilibrium import certify_equilibrium
@@ -32,7 +33,7 @@ class BimatrixGame(Problem):
 
     kind = "bimatrix"
     seeks_zero = True
-    default_tolerance = 1e-8
+    default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
     own_methods = ("paper",)
@@ -84,12 +85,12 @@ class BimatrixGame(Problem):
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.bimatrix.decomposition import BimatrixDecomposition
 
-        return BimatrixDecomposition(self.A, self.B, options)
+        return BimatrixDecomposition(self._game, options)
 
     def solution(self, point: Floats) -> Solution:
         m = len(self.A)
         x, y = point[1 : m + 1], point[m + 2 :]
-        return self._game.solution([x / x.sum(), y / y.sum()])
+        return self._game.solution([x.copy(), y.copy()])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)
@@ -100,7 +101,7 @@ class BimatrixGame(Problem):
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.bimatrix.decomposition import BimatrixDecomposition
 
-        return BimatrixDecomposition(self.A, self.B, Options()).gamma_range()
+        return BimatrixDecomposition(self._game, Options()).gamma_range()
 
 
 def pure_equilibrium(A: Floats, B: Floats) -> tuple[int, int] | None:

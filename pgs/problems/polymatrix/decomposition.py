@@ -2,21 +2,22 @@
 
 With P the block matrix of standardised payoffs, minimise over the players' simplices
 
-    Σvᵢ − x·Px = g − h   subject to  (Px)ᵢ ≤ vᵢ,   h = ¼ Σ‖xᵢ + (Pᵢⱼ + SHIFT)xⱼ‖² over i ≠ j.
+    Σvᵢ − x·Px = g − h   subject to  (Px)ᵢ ≤ vᵢ,   h = ¼ Σ‖xᵢ + (Pᵢⱼ + s)xⱼ‖² over i ≠ j.
 
 The value is the sum of the regrets. A point is (v, x).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import SHIFT, perturb
+from pgs.directions.mixed_strategies import perturb, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import joint_payoffs
-from pgs.model.games import Payoffs, centre_and_scale
+from pgs.local.equilibria import Refinement
+from pgs.model.games import Game, Payoffs
+from pgs.model.payoffs import standardised
 from pgs.options import Options
 from pgs.problems.polymatrix.blocks import Blocks
 from pgs.theory import CriticalPoint, Trial
@@ -25,9 +26,10 @@ MOST_STEPS = 12
 
 
 class PolymatrixDecomposition(QuadraticSurfaces):
-    def __init__(self, payoffs: Payoffs, sizes: Sequence[int], options: Options) -> None:
-        self.blocks = blocks = Blocks(_standardised(payoffs), sizes)
-        self.players = len(sizes)
+    def __init__(self, game: Game, options: Options) -> None:
+        self.blocks = blocks = Blocks(_standardised(game), game.sizes)
+        self.players, self.refinement = len(game.sizes), Refinement(game)
+        self.shift = shift_for(blocks.matrix)
         matrix, rhs = blocks.constraints()
         self.lp = DenseSimplex(matrix, rhs, free=self.players, equal=self.players)
         self.papers = None
@@ -43,9 +45,9 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         x, starts = point[self.players :], self.blocks.starts
         played = np.flatnonzero(x)
         weights = (self.blocks.owner[played] == np.arange(self.players)[:, None]) * x[played]
-        # Row j holds xᵢ + (Pᵢⱼ + SHIFT)xⱼ for every i.
+        # Row j holds xᵢ + (Pᵢⱼ + s)xⱼ for every i.
         images = weights @ self.lp.shape.columns[played + self.players, self.players :]
-        images += x + SHIFT * np.add.reduceat(x, starts)[:, None]
+        images += x + self.shift * np.add.reduceat(x, starts)[:, None]
         images[self.blocks.owner, np.arange(len(x))] = 0.0
         return float(np.vdot(images, images) / 4)
 
@@ -98,7 +100,7 @@ class PolymatrixDecomposition(QuadraticSurfaces):
             value = (vertex[: self.players].sum() - pull @ vertex) / 2
             if best is None or value < best[0]:
                 best = value, lp.basis(), lp.solution()
-            if (step > 1 and not pivots) or value < 1e-8 or halt():
+            if (step > 1 and not pivots) or value < tolerances.ROOT or halt():
                 break
             move = vertex - point
             gain, bending = float(objective @ move), float((objective - pull) @ move)
@@ -109,13 +111,25 @@ class PolymatrixDecomposition(QuadraticSurfaces):
             )
         assert best is not None
         found = blocks.lifted(blocks.normalised(best[2][self.players :]))
-        return CriticalPoint(found, blocks.value(found), self.h(found), best[1], work)
+        found, value = self._refined(found, halt)
+        return CriticalPoint(found, value, self.h(found), best[1], work)
+
+    def _refined(self, point: Floats, halt: Halt) -> tuple[Floats, float]:
+        """The point and its value; or, if it marks one, the true equilibrium and zero."""
+        blocks, x = self.blocks, point[self.players :]
+        if self.refinement.is_near(value := blocks.value(point)):
+            losses = point[blocks.owner] - blocks.matrix @ x
+            if (exact := self.refinement(blocks.split(x), blocks.split(losses), halt)) is not None:
+                # v becomes what the players earn, so that g − h is zero as the regret is.
+                x = np.concatenate(exact)
+                return np.append(np.add.reduceat(x * (blocks.matrix @ x), blocks.starts), x), 0.0
+        return point, value
 
 
-def _standardised(payoffs: Payoffs) -> Payoffs:
-    """Each matrix is centred on its own; a player's matrices share one scale."""
-    typical = {pair: centre_and_scale(matrix) for pair, matrix in payoffs.items() if np.ptp(matrix)}
-    scales: dict[int, float] = {}
-    for (player, _), (_, scale) in typical.items():
-        scales[player] = max(scales.get(player, 0.0), scale)
-    return {pair: (payoffs[pair] - typical[pair][0]) / scales[pair[0]] for pair in typical}
+def _standardised(game: Game) -> Payoffs:
+    return {
+        (player, other): matrix
+        for player, opponents in enumerate(game.opponents)
+        if opponents
+        for other, matrix in zip(opponents, standardised(list(opponents.values())), strict=True)
+    }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.certify.equilibrium import certify_equilibrium
@@ -38,7 +39,7 @@ class PolymatrixGame(Problem):
 
     kind = "polymatrix"
     seeks_zero = True
-    default_tolerance = 1e-8
+    default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
     local_searches = ("lp", "yz", "linearised", "regularised")
@@ -92,11 +93,11 @@ class PolymatrixGame(Problem):
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.polymatrix.decomposition import PolymatrixDecomposition
 
-        return PolymatrixDecomposition(self.payoffs, self.sizes, options)
+        return PolymatrixDecomposition(self._game, options)
 
     def solution(self, point: Floats) -> Solution:
         mixes = np.split(point[len(self.sizes) :], np.cumsum(self.sizes)[:-1])
-        return self._game.solution([mix / mix.sum() for mix in mixes])
+        return self._game.solution([mix.copy() for mix in mixes])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)
