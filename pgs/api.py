@@ -121,7 +121,8 @@ def verify(
     limit = _checked(problem).tolerance(options)
     with one_thread():
         if isinstance(solution, Mapping):
-            point = problem.certify(problem.read_solution(solution), limit)
+            solution = problem.read_solution(solution)
+            point = problem.confirm(solution, problem.certify(solution, limit), limit)
         if witness is not None:
             proof = checked(problem, Witness.restored(witness), options)
     return point.given(proof, problem.sign, limit)

@@ -155,6 +155,13 @@ class Problem(ABC):
             return Certificate(witness.data["status"], None, bound=witness.data["bound"])
         return NOTHING_PROVED
 
+    def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
+        """A further check that is too slow for the search, such as one in exact arithmetic.
+
+        Only `verify` calls it, with what `certify` has said.
+        """
+        return verdict
+
     def point_from_version_1(self, point: Floats) -> Floats:
         """A critical point from a checkpoint of format version 1, in today's coordinates."""
         return point

@@ -58,6 +58,8 @@ class Certificate:
         The size against which a gap to a bound is measured. None stands for that of the objective.
     remarks
         Sentences that the user should read beside the verdict.
+    exact
+        The solution in `Fraction`s, if `verify` has confirmed it in exact arithmetic.
 
     Examples
     --------
@@ -75,6 +77,7 @@ class Certificate:
     witness: Witness | None = None
     scale: float | None = None
     remarks: tuple[str, ...] = ()
+    exact: dict[str, Any] | None = None
 
     def given(self, proof: "Certificate", sign: float, tolerance: float) -> "Certificate":
         """This verdict on a point, joined with what a witness has proved of the whole problem."""

@@ -13,6 +13,7 @@ probability and a loss, so it can be 1e-8 far from any equilibrium.
 import numpy as np
 
 from pgs import tolerances
+from pgs.aliases import Floats
 from pgs.certify.certificate import Certificate, root
 from pgs.model.games import Game, Profile
 
@@ -23,7 +24,7 @@ def certify_equilibrium(game: Game, profile: Profile, tolerance: float) -> Certi
     regret, relative, error = _measures(game, profile)
     if error > rounding and (clean := without_dust(profile)) is not profile:
         error = min(error, _measures(game, clean)[2])
-    stray = float(max(max(-own.min(), abs(own.sum() - 1)) for own in profile))
+    stray = float(max(max(abs(own.sum() - 1), -own.min()) for own in profile))
     near = tolerance > tolerances.EQUILIBRIUM and relative <= tolerance
     solved = (error <= rounding or near) and stray <= max(tolerance, tolerances.EQUILIBRIUM)
     checks = {
@@ -40,16 +41,34 @@ def without_dust(profile: Profile) -> Profile:
     return profile if all(map(np.array_equal, clean, profile)) else clean
 
 
+def best_reply_errors(game: Game, player: int, profile: Profile) -> Floats:
+    """gᵢ/tᵢ for each of the player's pure strategies."""
+    return _shares(*_gains(game, player, profile))
+
+
 def _measures(game: Game, profile: Profile) -> tuple[float, float, float]:
     """The largest regret, the same as a share of the payoffs' size, and the best-reply error."""
     figures = []
     for player, own in enumerate(profile):
-        differences, y = game.in_play(player, profile)
-        differences -= differences[own.argmax()].copy()
-        gains, terms = differences @ y, np.abs(differences, out=differences) @ np.abs(y)
-        regret = max(float(own @ (gains.max() - gains)), 0.0)
+        gains, terms = _gains(game, player, profile)
+        regret, errors = max(float(own @ (gains.max() - gains)), 0.0), _shares(gains, terms)
         size = max(game.ordinary_ranges[player], float(np.abs(own) @ terms), terms[gains.argmax()])
-        broken = np.where(own != 0, np.abs(gains), gains) / np.where(terms > 0, terms, 1.0)
-        figures.append((regret, regret / size if regret else 0.0, broken.max()))
+        error = max(errors.max(), -errors[own != 0].min(initial=0.0))
+        figures.append((regret, regret / size if regret else 0.0, error))
     regret, relative, error = np.max(figures, axis=0).tolist()
     return regret, relative, error
+
+
+def _gains(game: Game, player: int, profile: Profile) -> tuple[Floats, Floats]:
+    """g and t."""
+    gains, terms = np.zeros((2, game.sizes[player]))
+    for other, payoffs in game.opponents[player].items():
+        played = np.flatnonzero(profile[other])
+        differences = payoffs[:, played] - payoffs[profile[player].argmax(), played]
+        gains += differences @ profile[other][played]
+        terms += np.abs(differences, out=differences) @ np.abs(profile[other][played])
+    return gains, terms
+
+
+def _shares(gains: Floats, terms: Floats) -> Floats:
+    return gains / np.where(terms > 0, terms, 1.0)

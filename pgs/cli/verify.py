@@ -16,6 +16,7 @@ from pgs.errors import InputError, located
 from pgs.formats.text import read_text, suffix
 from pgs.json_text import to_json
 from pgs.protocol import Problem
+from pgs.report.games import exact_lines
 from pgs.report.text import figure
 from pgs.report.views import view_of
 
@@ -42,6 +43,7 @@ def main(args: Namespace) -> int:
         say(
             f"{args.result}: {'verified' if accepted else 'NOT verified'} against {args.input}",
             *(f"  {name:<22} {figure(v)}" for name, v in (rows | certificate.checks).items()),
+            *(exact_lines(problem, certificate.exact) if certificate.exact else ()),
             *(f"  {sentence}" for sentence in certificate.remarks),
             *(f"  the result's {name} does not match the recomputed one" for name in false_claims),
         )

@@ -2,18 +2,19 @@
 
 import math
 import re
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
-from pgs.problems.polymatrix.game import pairwise
+from pgs.model.pairwise import pairwise
 
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
+_EXACT = re.compile(r"[-+]?[0-9]{1,400}(/[0-9]{1,400})?")
 
 
 def read(path: Path, kind: str | None = None) -> dict[str, Any]:
@@ -57,25 +58,30 @@ def write(data: dict[str, Any]) -> bytes:
     return f'NFG 1 R "" {{ "Player 1" "Player 2" }} {{ {m} {n} }}\n\n{body}'.encode()
 
 
-def _payoffs(tokens: Tokens, profiles: int, players: int) -> Floats:
+def _payoffs(tokens: Tokens, profiles: int, players: int) -> Any:
     tokens.require(profiles * players, "payoffs")
-    return np.array([tokens.finite("a payoff") for _ in range(profiles * players)]).reshape(
-        -1, players
-    )
+    return np.array([_payoff(tokens) for _ in range(profiles * players)]).reshape(-1, players)
 
 
-def _outcomes(tokens: Tokens, profiles: int, players: int) -> Floats:
-    table = [[0.0] * players]  # outcome 0 pays nothing
+def _outcomes(tokens: Tokens, profiles: int, players: int) -> Any:
+    table: list[list[Any]] = [[0.0] * players]  # outcome 0 pays nothing
     tokens.expect("{")
     while tokens.peek() != "}":
         tokens.expect("{")
         _string(tokens, "the outcome's name")
-        table.append([tokens.finite("a payoff") for _ in range(players)])
+        table.append([_payoff(tokens) for _ in range(players)])
         tokens.expect("}")
     tokens.expect("}")
     tokens.require(profiles, "outcome numbers")
     chosen = [tokens.whole("an outcome's number", 0, len(table) - 1) for _ in range(profiles)]
     return np.array(table)[chosen]
+
+
+def _payoff(tokens: Tokens) -> float | Fraction:
+    """A fraction or a very large whole number stays exact, for `pgs verify`."""
+    word, value = tokens.peek(), tokens.finite("a payoff")
+    exact = ("/" in word or abs(value) > 2**53) and _EXACT.fullmatch(word)
+    return Fraction(word) if exact else value
 
 
 def _string(tokens: Tokens, what: str) -> str:

@@ -1,10 +1,33 @@
-"""The objective of the LPs by which a game's local search moves."""
+"""The best-reply LPs by which a game's local search moves: their objective, and their number."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.convex.pivoting import add_rows
 from pgs.jit import kernel
+
+
+@dataclass(frozen=True)
+class BestReplyParams:
+    """
+    Attributes
+    ----------
+    alternations
+        The most LPs in one local search on a bimatrix game. It normally ends after a few.
+    gradient_steps
+        The most conditional-gradient steps in one local search on a polymatrix game.
+    overhead
+        What an LP costs beside its pivots, in pivots.
+    """
+
+    alternations: int = 1000
+    gradient_steps: int = 12
+    overhead: int = 3
+
+
+PARAMS = BestReplyParams()
 
 
 @kernel

@@ -14,6 +14,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt, Ints
 from pgs.local.lemke import Tableau, decimals, noise, precision
 from pgs.model.games import Game, Profile
+from pgs.model.payoffs import is_wild
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,22 @@ class RefinementParams:
     repair_work, path_work
         The number of tableau entries, at a few million a second, that Lemke's method may update
         for one profile, and on one long path.
+    small
+        The number of strategies, of all players together, up to which such a path is short.
     """
 
     near: float = 1e-6
     resolution: float = 1e-8
-    accuracy: float = 1e-15
+    accuracy: float = 1e-13
     newton_steps: int = 6
     least_factor: float = 1e-12
     repair_work: int = 3 * 10**7
     path_work: int = 3 * 10**5
+    small: int = 32
 
 
 PARAMS = RefinementParams()
+EPSILON = np.finfo(float).eps
 
 
 class Refinement:
@@ -59,6 +64,16 @@ class Refinement:
     def is_near(value: float) -> bool:
         """Whether a point with this sum of standardised regrets is worth a call."""
         return value < PARAMS.near
+
+    def afresh(self, halt: Halt) -> Profile | None:
+        """An equilibrium of a small game with huge payoffs, whose near misses can trap a search."""
+        game = self.game
+        if sum(game.sizes) > PARAMS.small or not any(
+            is_wild([*e.values()]) for e in game.opponents
+        ):
+            return None
+        pure = [np.eye(size)[0] for size in game.sizes]
+        return _pivoted(game, pure, [np.arange(size) for size in game.sizes], halt)
 
     def __call__(self, profile: Profile, losses: Sequence[Floats], halt: Halt) -> Profile | None:
         """A true equilibrium, or None. `losses` are what each strategy earns less than the best."""
@@ -90,10 +105,8 @@ def _indifferent(game: Game, start: Profile, tied: Sequence[Any]) -> Profile | N
     owner = np.repeat(np.arange(len(start)), [len(each) for each in supports])
     rows = []
     for player, own in enumerate(start):
-        gains = np.zeros((len(own), len(owner)))
-        for other, payoffs in game.opponents[player].items():
-            gains[:, owner == other] = payoffs[:, supports[other]]
-        rows.append(gains - gains[own.argmax()])
+        payoffs = game.against(player, supports)
+        rows.append(payoffs - payoffs[own.argmax()])
     gains, equal = np.vstack(rows), np.concatenate(tied)
     equations = np.vstack((owner == np.arange(len(start))[:, None], gains[equal & gains.any(1)]))
     rhs = 1.0 * (np.arange(len(equations)) < len(start))
@@ -102,12 +115,12 @@ def _indifferent(game: Game, start: Profile, tied: Sequence[Any]) -> Profile | N
     for _ in range(PARAMS.newton_steps):
         terms = np.abs(equations) @ np.abs(x)
         errors = (rhs - equations @ x) / terms
-        if np.abs(errors).max() <= PARAMS.accuracy / 4:
+        if np.abs(errors).max() <= EPSILON:
             break
-        factors = 1 + _solved(equations * x / terms[:, None], errors)
-        x = x * np.where(np.abs(factors) > PARAMS.least_factor, factors, PARAMS.least_factor)
-        if not np.isfinite(x).all():
-            return None
+        factors = 1 + (step := _solved(equations * x / terms[:, None], errors))
+        x = np.where(np.abs(factors) > PARAMS.least_factor, x + x * step, x * PARAMS.least_factor)
+        if not np.abs(step).max() > PARAMS.resolution:
+            break
     values, room = gains @ x, PARAMS.accuracy * (np.abs(gains) @ x)
     holds = (values <= room) & ((values >= -room) | (np.concatenate(start) == 0))
     if not (holds.all() and x.min() > 0 and np.allclose(np.bincount(owner, x), 1, 1e-14, 0)):
@@ -115,7 +128,7 @@ def _indifferent(game: Game, start: Profile, tied: Sequence[Any]) -> Profile | N
     return _spread(game, supports, x)
 
 
-def _solved(matrix: Floats, rhs: Floats) -> Floats:
+def _solved(matrix: Floats, rhs: Floats) -> Any:
     """A degenerate game has too many equations or too few, and then the least change is taken."""
     try:
         step = np.linalg.solve(matrix, rhs)
@@ -155,13 +168,8 @@ def _pivoted(game: Game, profile: Profile, chosen: list[Ints], halt: Halt) -> Pr
 def _costs(game: Game, chosen: list[Ints]) -> list[Any]:
     """Each player's payoffs against all chosen strategies, turned into costs from 1 to 2."""
     costs = []
-    for player, size in enumerate(game.sizes):
-        opponents = game.opponents[player]
-        blocks = [
-            opponents[other][:, each] if other in opponents else np.zeros((size, len(each)))
-            for other, each in enumerate(chosen)
-        ]
-        payoffs = decimals(np.hstack(blocks))
+    for player in range(len(chosen)):
+        payoffs = decimals(game.against(player, chosen))
         losses = payoffs.max(axis=0) - payoffs
         costs.append(1 + losses / (losses.max() or Decimal(1)))
     return costs

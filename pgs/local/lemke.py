@@ -14,7 +14,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 
-decimals = np.frompyfunc(Decimal, 1, 1)
+decimals: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def precision(*data: Floats) -> AbstractContextManager[Any]:
@@ -91,7 +91,7 @@ class Tableau:
     def _solution(self) -> Any:
         values = np.full(2 * len(self._basic), Decimal(0))
         values[self._basic] = self._table[:, -1]
-        return np.where(values > self._zero, values, Decimal(0))[: len(self._basic)]
+        return (values * (values > self._zero))[: len(self._basic)]
 
     def _exchange(self, row: int, column: int) -> None:
         """Solve one row for one nonbasic variable, and substitute it in the others."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pgs.aliases import Floats, Solution
+from pgs.aliases import Floats, Ints, Solution
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.payoffs import ordinary_range
@@ -18,17 +18,22 @@ LABELS = ("title", "players", "strategies")
 
 
 class Game:
-    """A game in which each player's payoff is a sum of matrix games against the others."""
+    """A game in which each player's payoff is a sum of matrix games against the others.
+
+    `stated` holds a matrix as the user gave it, or None, where that may say more than its doubles.
+    """
 
     def __init__(
         self,
         payoffs: Payoffs,
+        stated: Mapping[tuple[int, int], Any],
         sizes: Sequence[int],
         players: Any = None,
         strategies: Any = None,
         title: str | None = None,
     ) -> None:
         self.payoffs, self.sizes = payoffs, tuple(sizes)
+        self.stated = {pair: each for pair, each in stated.items() if each is not None}
         self.opponents: list[dict[int, Floats]] = [{} for _ in sizes]  # each player's matrices
         for player, other in sorted(payoffs):
             self.opponents[player][other] = payoffs[player, other]
@@ -46,14 +51,16 @@ class Game:
         """The range of each player's payoffs, to which a few huge entries add nothing."""
         return [sum(map(ordinary_range, each.values())) for each in self.opponents]
 
-    def in_play(self, player: int, profile: Profile) -> tuple[Floats, Floats]:
-        """The player's payoffs against each strategy that is played, and its probability."""
-        columns, weights = [np.zeros((self.sizes[player], 0))], [np.zeros(0)]
-        for other, payoffs in self.opponents[player].items():
-            played = np.flatnonzero(profile[other])
-            columns.append(payoffs[:, played])
-            weights.append(profile[other][played])
-        return np.hstack(columns), np.concatenate(weights)
+    def against(self, player: int, chosen: Sequence[Ints], as_stated: bool = False) -> Any:
+        """The player's payoffs against the chosen strategies of all players, side by side."""
+        matrices = self.payoffs | self.stated if as_stated else self.payoffs
+        blocks = [
+            matrices[player, other][:, each]
+            if other in self.opponents[player]
+            else np.zeros((self.sizes[player], len(each)))
+            for other, each in enumerate(chosen)
+        ]
+        return np.hstack(blocks)
 
     def solution(self, profile: Profile) -> Solution:
         """The profile with what each player earns. A strategy that is not played costs no digit."""

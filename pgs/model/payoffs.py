@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pgs.aliases import Floats
 
@@ -22,15 +23,24 @@ class PayoffParams:
     jump
         A gap is a jump if it is this many times as wide as the whole range would be, were every
         gap as narrow as the lower quartile.
-    least_jump, greatest_jump
-        The widths to which the search narrows the jumps, in ordinary ranges. They are wide enough
-        to keep a forbidden move out of play, and narrow enough for the simplex method.
+    greatest_jump
+        The width to which the search narrows all jumps together, in ordinary ranges. Narrower ones
+        would let forbidden moves into play. Wider ones trap the search at points where a tiny
+        probability wards off a better reply.
+    opposed_jump
+        The same in a zero-sum game, which has no such traps.
+    least_share
+        No jump is narrowed to less than this share of an equal part of that width.
+    largest
+        No standardised payoff is larger, since the simplex method could not resolve the others.
     """
 
     sample: int = 4096
     jump: float = 100.0
-    least_jump: float = 30.0
-    greatest_jump: float = 1e3
+    greatest_jump: float = 100.0
+    opposed_jump: float = 1e4
+    least_share: float = 0.1
+    largest: float = 1e5
 
 
 PARAMS = PayoffParams()
@@ -48,42 +58,59 @@ def ordinary_range(payoffs: Floats) -> float:
     return float(np.diff(values)[~_jumps(values)].sum())
 
 
-def standardised(matrices: Sequence[Floats]) -> list[Floats]:
+def is_wild(matrices: Sequence[Floats]) -> bool:
+    """Whether some of a player's payoffs lie far from the others."""
+    ordinary = min(filter(None, map(ordinary_range, matrices)), default=np.inf)
+    return any(np.ptp(each) > PARAMS.jump * ordinary for each in matrices)
+
+
+def are_opposed(A: Floats, B: Floats) -> bool:
+    """Whether what one player gains the other seems to lose, as in a zero-sum game."""
+    first, second = (np.sign(np.diff(np.append(each[0], each[:, 0]))) for each in (A, B))
+    return np.array_equal(first, -second)
+
+
+def standardised(matrices: Sequence[Floats], opposed: bool = False) -> list[Floats]:
     """One player's matrices, with typical entries of size 1 and none that is far larger.
 
     A shift of a column or a change of unit moves no equilibrium. Narrowing a jump does, but seldom
     changes which strategies are played, and `local.equilibria` then restores the true payoffs.
     """
+    if is_wild(matrices):
+        width = PARAMS.opposed_jump if opposed else PARAMS.greatest_jump
+        matrices = _narrowed([_levelled(each) for each in matrices], width)
     ranges = [float(np.ptp(each)) for each in matrices]
-    if max(ranges) > PARAMS.jump * min(filter(None, map(ordinary_range, matrices)), default=0.0):
-        matrices = _narrowed([each - each.max(axis=0) for each in matrices])
-        ranges = [float(np.ptp(each)) for each in matrices]
     quantiles = [np.quantile(_sample(each), (0.05, 0.5, 0.95)) for each in matrices]
     # For normal payoffs, 3.3 standard deviations lie between the outer two.
     scale = max((high - low) / 3.3 for low, _, high in quantiles) or max(ranges) or 1.0
-    scale = max(scale, max(ranges) / PARAMS.greatest_jump)
+    scale = max(scale, max(ranges) / PARAMS.largest)
     return [(each - q[1]) / scale for each, q in zip(matrices, quantiles, strict=True)]
 
 
-def _narrowed(matrices: list[Floats]) -> list[Floats]:
+def _levelled(payoffs: Floats) -> Floats:
+    """The payoffs less each column's best, if the columns lie at very different heights."""
+    best = payoffs.max(axis=0)
+    return payoffs - best if np.ptp(best) > ordinary_range(payoffs - best) else payoffs
+
+
+def _narrowed(matrices: list[Floats], width: float) -> list[Floats]:
     """The same payoffs in the same order, with all jumps shrunk in proportion."""
     values = np.unique(np.concatenate([each.ravel() for each in matrices]))
     gaps, jumps = np.diff(values), _jumps(values)
     if not jumps.any():
         return matrices
     ordinary, wide = gaps[~jumps].sum(), gaps[jumps]
-    shrunk = wide / wide.sum() * PARAMS.greatest_jump * ordinary
-    gaps[jumps] = np.minimum(wide, np.maximum(shrunk, PARAMS.least_jump * ordinary / len(wide)))
+    shares = np.maximum(wide / wide.sum(), PARAMS.least_share / len(wide))
+    gaps[jumps] = np.minimum(wide, shares * width * ordinary)
     images = np.append(0.0, np.cumsum(gaps))
     return [images[np.searchsorted(values, each)] for each in matrices]
 
 
-def _jumps(values: Floats) -> Floats:
+def _jumps(values: Floats) -> NDArray[np.bool_]:
     """Which gaps between these sorted values are jumps."""
     gaps = np.diff(values)
     real = gaps[gaps > 16 * np.spacing(np.abs(values[1:]))]  # 0.1 + 0.2 is no other payoff than 0.3
-    narrow = np.sort(real)[len(real) // 4] if len(real) else np.inf
-    return gaps > PARAMS.jump * len(real) * narrow if len(real) else gaps < 0
+    return gaps > (PARAMS.jump * len(real) * np.sort(real)[len(real) // 4] if len(real) else np.inf)
 
 
 def _sample(payoffs: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Games: what each player plays."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pgs.aliases import Solution
+from pgs.json_text import fraction_text
 from pgs.report.panels import Panel, Section, Series, View
 
 if TYPE_CHECKING:
@@ -19,14 +21,25 @@ def _title(game: "Game") -> str:
     return f"{'×'.join(map(str, game.sizes))} {game.kind} game{name}"
 
 
-def _sections(game: "Game", solution: Solution) -> list[Section]:
+def exact_lines(game: Any, exact: Solution) -> list[str]:
+    """An equilibrium that has been confirmed in exact arithmetic, with all its digits."""
+    lines = []
+    for heading, rows in _sections(game, exact, fraction_text):
+        width = max(len(name) for name, _ in rows)
+        lines += [f"  {heading}", *(f"    {name:<{width}}  {fraction_text(p)}" for name, p in rows)]
+    return lines
+
+
+def _sections(
+    game: "Game", solution: Solution, text: Callable[[Any], str] = "{:.10g}".format
+) -> list[Section]:
     players, names = game.names.get("players"), game.names.get("strategies")
     sections = []
     for player, own in enumerate(solution["strategies"]):
         who = (players and players[player]) or f"Player {player}"
         played = sorted(np.flatnonzero(own), key=lambda each: -round(own[each], 12))
         rows = [((names and names[player][i]) or f"strategy {i}", own[i]) for i in played]
-        sections.append((f"{who} (payoff {solution['payoffs'][player]:.10g}) plays", rows))
+        sections.append((f"{who} (payoff {text(solution['payoffs'][player])}) plays", rows))
     return sections
 
 

@@ -1,6 +1,6 @@
 """A bimatrix game as a d.c. program (Mills; Strekalovsky and Orlov 2007, §5).
 
-With payoffs standardised and Q = A + B + s, minimise over the two simplices
+With payoffs standardised, a constant s, and Q = A + B + s, minimise over the two simplices
 
     α + β − x·(A + B)y = g − h   subject to  Bᵀx ≤ β,  Ay ≤ α,
     g = ¼‖x − Qy‖² + α + β + s,   h = ¼‖x + Qy‖².
@@ -12,28 +12,28 @@ import itertools
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
 from pgs.directions.mixed_strategies import perturb, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.local.best_replies import joint_payoffs
+from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
-from pgs.model.games import Game
-from pgs.model.payoffs import standardised
+from pgs.model.games import Game, Profile
+from pgs.model.payoffs import are_opposed, standardised
 from pgs.options import Options
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
 from pgs.theory import CriticalPoint, Trial
 
-MOST_ROUNDS = 1000
-
 
 class BimatrixDecomposition(QuadraticSurfaces):
+    """Side 0 is the half (β, x), and side 1 the half (α, y)."""
+
     def __init__(self, game: Game, options: Options) -> None:
-        self.sizes, self.options = game.sizes, options
-        self.lps = _best_reply_lp(game.payoffs[1, 0]), _best_reply_lp(game.payoffs[0, 1])
+        self.sizes, self.options, self.refinement = game.sizes, options, Refinement(game)
+        A, B = game.payoffs[0, 1], game.payoffs[1, 0].T
+        self.lps = [_best_reply_lp(payoffs, are_opposed(A, B)) for payoffs in (B.T, A)]
         self.shift = shift_for(*(lp.shape.rows for lp in self.lps))
-        self.refinement = Refinement(game)
 
     def g(self, point: Floats) -> float:
         first, second = self._halves(point)
@@ -58,9 +58,14 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return np.concatenate(halves)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        if self.options.initial_heuristic and short_paths(*self.lps, trial.halt):
-            return self._critical(1, trial.halt)
-        return super().first_search(trial)
+        if not self.options.initial_heuristic:
+            return super().first_search(trial)
+        if short_paths(self.lps[0], self.lps[1], trial.halt):
+            found = self._critical(1, trial.halt)
+        else:
+            found = super().first_search(trial)
+        exact = self.refinement.afresh(trial.halt) if found.value else None
+        return found if exact is None else self._root(exact, found.warm, found.work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         lap, i = divmod(trial.index, self.sizes[0])
@@ -92,31 +97,36 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def _alternate(self, side: int, half: Floats, halt: Halt) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         work = 0
-        for turn in itertools.count():
+        for step in itertools.count():
             objective = self._coupling(side, half)
             side = 1 - side
             pivots = self.lps[side].maximise(objective, halt)
-            half, work = self.lps[side].values(), work + pivots + 3
-            if (turn >= 2 and not pivots) or turn >= MOST_ROUNDS or halt():
+            half, work = self.lps[side].values(), work + pivots + PARAMS.overhead
+            if (step >= 2 and not pivots) or step >= PARAMS.alternations or halt():
                 break
         return self._critical(work, halt)
 
     def _critical(self, work: int, halt: Halt) -> CriticalPoint:
-        mixes = [lp.solution()[1:] for lp in self.lps]
-        first, second = (self._lifted(side, mix / mix.sum()) for side, mix in enumerate(mixes))
+        """The point at which the LPs stand; or, if it marks one, the true equilibrium."""
+        x, y = (mix / mix.sum() for mix in (lp.solution()[1:] for lp in self.lps))
+        first, second = self._lifted(0, x), self._lifted(1, y)
         value = float(second[0] - first @ self._coupling(1, second))
+        bases = join_bases([lp.basis() for lp in self.lps])
         if self.refinement.is_near(value):
-            x, y = first[1:], second[1:]
             losses = second[0] - self._earnings(1, y), first[0] - self._earnings(0, x)
             if (exact := self.refinement((x, y), losses, halt)) is not None:
-                # β and α become what the players earn, so that g − h is zero as the regret is.
-                (x, y), value = exact, 0.0
-                first = np.append(self._earnings(0, x) @ y, x)
-                second = np.append(self._earnings(1, y) @ x, y)
-        point, bases = np.concatenate((first, second)), [lp.basis() for lp in self.lps]
-        return CriticalPoint(point, value, self.h(point), join_bases(bases), work)
+                return self._root(exact, bases, work)
+        point = np.concatenate((first, second))
+        return CriticalPoint(point, value, self.h(point), bases, work)
+
+    def _root(self, equilibrium: Profile, bases: Ints, work: float) -> CriticalPoint:
+        """β and α are what the players earn, so that g − h is zero even if jumps were narrowed."""
+        x, y = equilibrium
+        point = np.concatenate(([self._earnings(0, x) @ y], x, [self._earnings(1, y) @ x], y))
+        return CriticalPoint(point, 0.0, self.h(point), bases, work)
 
     def _coupling(self, side: int, half: Floats) -> Floats:
+        """The objective of the other side's LP."""
         return joint_payoffs(self.lps[side].shape.columns, self.lps[1 - side].shape.rows, half, 1)
 
     def _image(self, second: Floats) -> Floats:
@@ -139,9 +149,9 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return {"x": 0, "y": 1}.get(self.options.local_search or "", index % 2)
 
 
-def _best_reply_lp(payoffs: Floats) -> DenseSimplex:
+def _best_reply_lp(payoffs: Floats, opposed: bool) -> DenseSimplex:
     """{(v, p) : Σp = 1, payoffs·p ≤ v, p ≥ 0}: no reply to p earns the opponent more than v."""
     matrix = np.empty((payoffs.shape[0] + 1, payoffs.shape[1] + 1))
     matrix[0], matrix[1:, 0], matrix[0, 0] = 1.0, -1.0, 0.0
-    (matrix[1:, 1:],) = standardised([payoffs])
+    (matrix[1:, 1:],) = standardised([payoffs], opposed)
     return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1)

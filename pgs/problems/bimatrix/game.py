@@ -14,6 +14,7 @@ from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.games import LABELS, Game
+from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
@@ -54,7 +55,11 @@ class BimatrixGame(Problem):
             shapes = "A is {}×{} but B is {}×{}".format(*self.A.shape, *self.B.shape)
             raise InputError(f"{shapes}; both have a row for each strategy of the first player")
         payoffs = {(0, 1): self.A, (1, 0): self.B.T}
-        self._game = Game(payoffs, self.A.shape, players, strategies, title)
+        first, second = beyond_doubles(A), beyond_doubles(B)
+        if B is None and first is not None:
+            second = -first
+        stated = {(0, 1): first, (1, 0): None if second is None else second.T}
+        self._game = Game(payoffs, stated, self.A.shape, players, strategies, title)
         self.sizes, self.names = self._game.sizes, self._game.names
 
     def data(self) -> dict[str, Any]:
@@ -97,6 +102,11 @@ class BimatrixGame(Problem):
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return certify_equilibrium(self._game, solution["strategies"], tolerance)
+
+    def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
+        from pgs.certify.exact_equilibrium import confirmed
+
+        return confirmed(self._game, solution["strategies"], verdict, tolerance)
 
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.bimatrix.decomposition import BimatrixDecomposition

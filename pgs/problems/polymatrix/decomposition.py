@@ -1,6 +1,6 @@
 """A polymatrix game as a d.c. program (Orlov and Strekalovsky 2016).
 
-With P the block matrix of standardised payoffs, minimise over the players' simplices
+With P the block matrix of standardised payoffs and a constant s, minimise over the simplices
 
     Σvᵢ − x·Px = g − h   subject to  (Px)ᵢ ≤ vᵢ,   h = ¼ Σ‖xᵢ + (Pᵢⱼ + s)xⱼ‖² over i ≠ j.
 
@@ -14,15 +14,13 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
 from pgs.directions.mixed_strategies import perturb, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.local.best_replies import joint_payoffs
+from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
-from pgs.model.games import Game, Payoffs
+from pgs.model.games import Game, Payoffs, Profile
 from pgs.model.payoffs import standardised
 from pgs.options import Options
 from pgs.problems.polymatrix.blocks import Blocks
 from pgs.theory import CriticalPoint, Trial
-
-MOST_STEPS = 12
 
 
 class PolymatrixDecomposition(QuadraticSurfaces):
@@ -32,7 +30,7 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         self.shift = shift_for(blocks.matrix)
         matrix, rhs = blocks.constraints()
         self.lp = DenseSimplex(matrix, rhs, free=self.players, equal=self.players)
-        self.papers = None
+        self.options, self.papers = options, None
         if options.local_search not in (None, "lp"):
             from pgs.problems.polymatrix.papers import paper_local_search
 
@@ -55,6 +53,12 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         x = np.zeros(len(self.blocks.owner))
         x[self.blocks.starts + rng.integers(self.blocks.sizes)] = 1.0
         return self.blocks.lifted(x)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        found = super().first_search(trial)
+        wanted = self.options.initial_heuristic and found.value
+        exact = self.refinement.afresh(trial.halt) if wanted else None
+        return found if exact is None else self._root(exact, found.warm, found.work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         point, index, rng = z.point.copy(), trial.index, trial.rng
@@ -92,9 +96,9 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         if self.papers:
             point, work = self.papers(point, halt)
         objective = joint_payoffs(lp.shape.columns, lp.shape.rows, point, self.players)
-        for step in range(MOST_STEPS):
+        for step in range(PARAMS.gradient_steps):
             pivots = lp.maximise(objective, halt)
-            work += pivots + 3
+            work += pivots + PARAMS.overhead
             vertex = lp.values().copy()
             pull = joint_payoffs(lp.shape.columns, lp.shape.rows, vertex, self.players)
             value = (vertex[: self.players].sum() - pull @ vertex) / 2
@@ -105,25 +109,24 @@ class PolymatrixDecomposition(QuadraticSurfaces):
             move = vertex - point
             gain, bending = float(objective @ move), float((objective - pull) @ move)
             share = min(gain / bending, 1.0) if step and bending > 0 else 1.0
-            point, objective = (
-                point + share * move,
-                objective + share * (pull - objective),
-            )
+            point, objective = point + share * move, objective + share * (pull - objective)
         assert best is not None
-        found = blocks.lifted(blocks.normalised(best[2][self.players :]))
-        found, value = self._refined(found, halt)
-        return CriticalPoint(found, value, self.h(found), best[1], work)
+        return self._critical(blocks.normalised(best[2][self.players :]), best[1], work, halt)
 
-    def _refined(self, point: Floats, halt: Halt) -> tuple[Floats, float]:
-        """The point and its value; or, if it marks one, the true equilibrium and zero."""
-        blocks, x = self.blocks, point[self.players :]
+    def _critical(self, x: Floats, basis: Ints, work: int, halt: Halt) -> CriticalPoint:
+        """The point of the profile x; or, if it marks one, the true equilibrium."""
+        blocks, point = self.blocks, self.blocks.lifted(x)
         if self.refinement.is_near(value := blocks.value(point)):
             losses = point[blocks.owner] - blocks.matrix @ x
             if (exact := self.refinement(blocks.split(x), blocks.split(losses), halt)) is not None:
-                # v becomes what the players earn, so that g − h is zero as the regret is.
-                x = np.concatenate(exact)
-                return np.append(np.add.reduceat(x * (blocks.matrix @ x), blocks.starts), x), 0.0
-        return point, value
+                return self._root(exact, basis, work)
+        return CriticalPoint(point, value, self.h(point), basis, work)
+
+    def _root(self, equilibrium: Profile, basis: Ints, work: float) -> CriticalPoint:
+        """v is what the players earn, so that g − h is zero even if jumps were narrowed."""
+        blocks, x = self.blocks, np.concatenate(equilibrium)
+        point = np.append(np.add.reduceat(x * (blocks.matrix @ x), blocks.starts), x)
+        return CriticalPoint(point, 0.0, self.h(point), basis, work)
 
 
 def _standardised(game: Game) -> Payoffs:

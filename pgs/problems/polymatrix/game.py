@@ -16,6 +16,7 @@ from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.games import LABELS, Game, Payoffs
+from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
@@ -58,7 +59,8 @@ class PolymatrixGame(Problem):
         for key, value in payoffs.items():
             i, j = _pair(key)
             self.payoffs[i, j] = checks.matrix(f"A_{i}_{j}", value)
-        self._game = Game(self.payoffs, _sizes(self.payoffs), players, strategies, title)
+        stated = {_pair(key): beyond_doubles(value) for key, value in payoffs.items()}
+        self._game = Game(self.payoffs, stated, _sizes(self.payoffs), players, strategies, title)
         self.sizes, self.names = self._game.sizes, self._game.names
 
     @classmethod
@@ -105,33 +107,10 @@ class PolymatrixGame(Problem):
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
+    def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
+        from pgs.certify.exact_equilibrium import confirmed
 
-def pairwise(tables: Sequence[Floats]) -> dict[str, Floats]:
-    """The matrices A_i_j of a game given as a full payoff table for each player.
-
-    The payoffs along the axes through the first profile fix the only candidates, up to terms that
-    can move between a player's matrices.
-    """
-    matrices, count = {}, len(tables)
-    for i, table in enumerate(tables):
-        rebuilt = np.zeros(table.shape)
-        alone = table[tuple(slice(None if k == i else 1) for k in range(count))]
-        for turn, j in enumerate(k for k in range(count) if k != i):
-            pair = table[tuple(slice(None if k in (i, j) else 1) for k in range(count))]
-            pair = pair - alone if turn else pair
-            rebuilt += pair
-            matrices[f"A_{i}_{j}"] = np.moveaxis(pair, (i, j), (0, 1)).reshape(table.shape[i], -1)
-        errors = np.abs(rebuilt - table)
-        if errors.max() > 1e-10 * np.ptp(table) + 1e-14 * np.abs(table).max():
-            profile = tuple(
-                int(each) + 1 for each in np.unravel_index(errors.argmax(), table.shape)
-            )
-            raise InputError(
-                f"the payoffs of player {i + 1} are not pairwise sums (they are {errors.max():.3g} "
-                f"off at the profile {profile}, counting from 1); with three or more players, pgs "
-                "solves only polymatrix games"
-            )
-    return matrices
+        return confirmed(self._game, solution["strategies"], verdict, tolerance)
 
 
 def _pair(key: Any) -> tuple[int, int]:
