@@ -34,6 +34,25 @@ def test_a_uniform_chain_has_the_energy_of_the_continuum_soliton():
     assert energy + 2 == pytest.approx(-(0.2**2) / 48, rel=0.01)
 
 
+@pytest.mark.parametrize(("unit", "origin"), [(1e-200, 0), (1.6e-19, 0), (1e200, 0), (1, 1e9)])
+def test_the_unit_and_the_origin_of_energy_move_no_charge(unit, origin):
+    problem = sequence(np.random.default_rng(2), 30, 0.05)[0]
+    moved = pgs.DNAModel(unit * problem.H + origin * np.eye(30), unit * problem.k)
+    plain, restated = (pgs.solve(each).solution["x"] ** 2 for each in (problem, moved))
+    assert restated == pytest.approx(plain, abs=1e-3)
+
+
+def test_a_barrier_cuts_the_chain():
+    H = np.diag(np.ones(20), 1) + np.diag(np.ones(20), -1)
+    H[5, 5] = 1e15
+    assert pgs.solve(pgs.DNAModel(H, 0)).objective == pytest.approx(-2 * np.cos(np.pi / 16), 1e-12)
+
+
+def test_a_point_off_the_sphere_gains_no_energy():
+    certificate = pgs.verify(pgs.DNAModel([[1e9]], 0), {"x": [1 - 4e-7]})
+    assert (certificate.status, certificate.objective) == ("feasible", 1e9)
+
+
 def test_one_site():
     assert pgs.solve(pgs.DNAModel([[3]], [2])).objective == pytest.approx(2)
 

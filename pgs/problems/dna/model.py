@@ -1,4 +1,4 @@
-"""The charge-transfer model as its user states it, and its certificate."""
+"""The charge-transfer model as its user states it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, feasibility
+from pgs.certify.certificate import Certificate
+from pgs.certify.chains import judge_charge
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.options import Options
@@ -18,9 +19,25 @@ from pgs.theory import Decomposition
 class DNAModel(Problem):
     """Minimise x·Hx − ½Σ kᵢxᵢ⁴ on the unit sphere, for a tridiagonal H and k ≥ 0.
 
+    This is the energy of a charge on a DNA chain, where xᵢ² is the share of it at site i.
+
+    Parameters
+    ----------
+    H
+        A dense or sparse matrix. Its diagonal holds the energies of the sites, and the entries
+        beside the diagonal those of the hops between neighbours.
+    k
+        The strength with which each site traps the charge, or one number for all.
+
+    Examples
+    --------
     >>> import pgs
     >>> pgs.solve(pgs.DNAModel([[1, 0], [0, 2]], [1, 4])).objective
     0.0
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §2.
     """
 
     kind = "dna"
@@ -41,7 +58,7 @@ class DNAModel(Problem):
     def plan(self, options: Options) -> Plan:
         sets = ("site", "shift", "blend")
         return Plan(
-            direction_sets=dict.fromkeys(sets, len(self.k)),
+            direction_sets=dict.fromkeys(sets, len(self.k) if self.k.any() else 0),  # else h = 0
             default_sets=("site",),
             levels=(0.3, 1.0, 3.0, 10.0),
             restart_after=20 + min(len(self.k), 500),
@@ -49,7 +66,8 @@ class DNAModel(Problem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.dna.decomposition import Chain, DNADecomposition
+        from pgs.problems.dna.chain import Chain
+        from pgs.problems.dna.decomposition import DNADecomposition
 
         return DNADecomposition(Chain(self.H.diagonal(), np.abs(self._hops), self.k), options)
 
@@ -61,6 +79,4 @@ class DNAModel(Problem):
         return {"x": checks.vector("x", checks.entry(raw, "x"), len(self.k))}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        x = solution["x"]
-        energy = float(x @ (self.H @ x) - self.k @ x**4 / 2)
-        return feasibility(energy, {"distance from the sphere": abs(float(x @ x) - 1)}, tolerance)
+        return judge_charge(self.H, self.k, solution["x"], tolerance)
