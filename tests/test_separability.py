@@ -5,6 +5,7 @@ from scipy.spatial import Delaunay
 from support import assert_survives_mangling
 
 import pgs
+from pgs.certify.separation import hulls_meet
 from pgs.problems.separability.generators import polytope
 
 CSV = "id,dose,age,outcome\n1,0,0,well\n2,1,0.5,well\n3,0,1,well\n"
@@ -61,6 +62,43 @@ def test_points_in_the_hull_are_reported(planes):
     )
     if planes is None:
         assert_separated(A, B[~enclosed], result.solution)
+
+
+def test_two_planes_are_the_fewest_by_a_point_of_both_hulls():
+    A, B = np.array([[0, -1e-8], [0, 1e-8]]), np.array([[-1e8, 0], [3e8, 0]])
+    result = pgs.solve(pgs.Separability(A, B))
+    assert (result.status, result.proved_by) == ("optimal", "a common point of the two hulls")
+    assert result.witness["weights"] == pytest.approx([0.5, 0.5, 0.75, 0.25])
+    for weights in ([0.5, 0.5, 0.75, 0.25 + 1e-12], [0, 0, 0, 0], [1, 1, 0.75, 0.25]):
+        assert not hulls_meet(A, B, np.array(weights))
+
+
+@pytest.mark.parametrize(("gap", "origin"), [(1e-11, 0), (1e-3, 1e12)])
+def test_hulls_that_only_nearly_meet_prove_nothing(gap, origin):
+    A, B = origin + np.array([[[-1, 0], [1, 0], [0, -1]], [[0, gap], [5, 1], [-5, 1]]])
+    normals = np.array([[0, 4 / gap], [0, 8 / gap]])
+    planes = {"normals": normals, "offsets": normals[:, 1] * origin + 2}
+    problem = pgs.Separability(A, B)
+    assert pgs.verify(problem, planes).status == "feasible"
+    assert problem.read_solution({"normals": [[1, 0]], "offsets": [0]})["enclosed"] == []
+
+
+@pytest.mark.parametrize(
+    ("unit", "origin", "outlier"), [(1e-200, 0, 9), (1e200, 0, 9), (1, 1e13, 9), (1, 0, 1e12)]
+)
+@pytest.mark.parametrize("planes", [4, None])
+def test_a_square_is_enclosed_in_any_units_and_beside_an_outlier(planes, unit, origin, outlier):
+    A = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    B = np.array([[1.5, 0], [-1.5, 0], [0, 1.5], [0, -1.5], [outlier, 0]])
+    A, B = (each * [unit, 1] + origin for each in (A, B))
+    result = pgs.solve(pgs.Separability(A, B, planes), max_searches=20)
+    assert (result.objective, len(result.solution["offsets"])) == (0, 4)
+    assert_separated(A, B, result.solution)
+
+
+def test_the_search_for_the_fewest_planes_conforms():
+    for A, B in (overlapping(15), polytope(np.random.default_rng(0), 40, 2, 4)[0].sets):
+        pgs.check_conformance(pgs.Separability(A, B), trials=4)
 
 
 def test_sets_that_coincide():

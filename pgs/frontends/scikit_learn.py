@@ -22,9 +22,34 @@ except ImportError:
 class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """A binary classifier that encloses one class in a polyhedron, with the least error found.
 
-    `planes=None` asks for the fewest that separate. `inside` is the label of the enclosed class,
-    chosen from the data if None. Once fitted, a point p is in the class `inside_` where
-    `normals_ @ p <= offsets_`; `result_` is the search's `Result`.
+    Parameters
+    ----------
+    planes
+        The number of planes. None asks for the fewest that separate the classes.
+    inside
+        The label of the class to enclose. With None, the one that seems easier is chosen.
+    max_searches, time_limit
+        The budget of the search, as for `pgs.solve`.
+    random_state
+        A seed or a generator, as elsewhere in scikit-learn.
+
+    Attributes
+    ----------
+    normals_, offsets_, inside_
+        A point p is in the class `inside_` where ``normals_ @ p <= offsets_`` for every plane.
+    result_
+        The search's `Result`.
+
+    Examples
+    --------
+    >>> X, y = [[-3], [0], [1], [4]], ["out", "in", "in", "out"]
+    >>> PolyhedralClassifier().fit(X, y).predict([[0.5], [9]]).tolist()
+    ['in', 'out']
+
+    References
+    ----------
+    A. Astorino and M. Gaudioso, *Polyhedral separability through successive LP*, Journal of
+    Optimization Theory and Applications 112 (2002), 265–293.
     """
 
     def __init__(

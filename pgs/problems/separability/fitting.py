@@ -4,15 +4,62 @@ Linearising the error assigns each outer point to the plane that it is farthest 
 is convex.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.convex import highs
-from pgs.model.region import Region
+from pgs.model.region import EmptyRegion, Region
 
-RIDGES = (1e-3, 1e-5, 1e-7, 1e-10)
-STEPS_A_RIDGE = 25
+
+@dataclass(frozen=True)
+class FittingParams:
+    """
+    Attributes
+    ----------
+    ridges, steps_a_ridge
+        The weights on the normals' squares that a smooth fit goes through, and its steps at each.
+    offset_ridge
+        The weight on an offset's square, as a share of that.
+    stalled
+        The steps at one ridge end when the loss stays above this share of the last.
+    ridge_matters
+        The fit ends when the ridge makes up less than this share of the loss.
+    shortest_step
+        The share of a Newton step at which the line search gives up.
+    farthest
+        A smooth fit draws in any point that has a coordinate beyond this.
+    narrowest
+        A smaller gap between the sets, as a share of the planes' coefficients, is no gap.
+    margin
+        Separating planes are scaled to this margin, which leaves room for rounding.
+    near
+        An LP begins with the rows that are met with less to spare than this.
+    """
+
+    ridges: tuple[float, ...] = (1e-3, 1e-5, 1e-7, 1e-10)
+    steps_a_ridge: int = 25
+    offset_ridge: float = 1e-3
+    stalled: float = 0.997
+    ridge_matters: float = 0.02
+    shortest_step: float = 1e-6
+    farthest: float = 200.0
+    narrowest: float = 1e-7
+    margin: float = 1.0005
+    near: float = 0.5
+
+
+PARAMS = FittingParams()
+
+
+def drawn_in(points: Floats) -> Floats:
+    """Outliers shortened, last coordinate and all, which keeps each on its side of every plane."""
+    if max(points.max(), -points.min()) <= PARAMS.farthest:
+        return points
+    return points / np.maximum(np.abs(points).max(axis=1) / PARAMS.farthest, 1.0)[:, None]
 
 
 def error(inner: Floats, outer: Floats, planes: Floats) -> float:
@@ -25,11 +72,11 @@ def with_margins(inner: Floats, outer: Floats, planes: Floats) -> Floats | None:
     edges = (planes @ inner.T).max(axis=1)
     beyond = planes @ outer.T - edges[:, None]
     gap = beyond.max(axis=0).min()
-    if gap <= 1e-7 * np.abs(planes).max():
+    if gap <= PARAMS.narrowest * np.abs(planes).max():
         return None
     placed = planes.copy()
     placed[:, -1] -= edges + gap / 2
-    return placed * 2.001 / gap
+    return placed * 2 * PARAMS.margin / gap
 
 
 def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[Floats, int]:
@@ -37,21 +84,21 @@ def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[
 
     The planes then part company, and a ridge that fades keeps their margins wide.
     """
-    planes, steps = planes.copy(), 0
-    for ridge in RIDGES:
+    planes, steps, inside, outside = planes.copy(), 0, drawn_in(inner), drawn_in(outer)
+    for ridge in PARAMS.ridges:
         before = np.inf
-        for _ in range(STEPS_A_RIDGE):
+        for _ in range(PARAMS.steps_a_ridge):
             owners, steps = (planes @ outer.T).argmax(axis=0), steps + 1
             loss = sum(
-                _newton(inner, outer[owners == k], len(outer), plane, ridge)
+                _newton(inside, outside[owners == k], len(outer), plane, ridge)
                 for k, plane in enumerate(planes)
             )
-            if loss > 0.997 * before or halt():
+            if loss > PARAMS.stalled * before or halt():
                 break
             before = loss
         if (placed := with_margins(inner, outer, planes)) is not None:
             return placed, steps
-        if ridge * np.sum(planes[:, :-1] ** 2) < 0.02 * loss:  # the ridge is not what holds it up
+        if ridge * np.sum(planes[:, :-1] ** 2) < PARAMS.ridge_matters * loss:
             break
     return planes, steps
 
@@ -59,14 +106,17 @@ def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[
 def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: float) -> float:
     """Improve one plane in place, and return its loss."""
     sides = (inner, 1.0, 1 / len(inner)), (owned, -1.0, 1 / total)
-    ridges = np.append(np.full(len(plane) - 1, ridge), 1e-3 * ridge)
+    ridges = np.append(np.full(len(plane) - 1, ridge), PARAMS.offset_ridge * ridge)
     hessian, slope, shortfalls = np.diag(ridges), ridges * plane, []
     for points, sign, weight in sides:
         shortfalls.append(short := 1 + sign * (points @ plane))
         active = points[short > 0]
         hessian += weight * active.T @ active
         slope += weight * sign * short[short > 0] @ active
-    step = -np.linalg.solve(hessian, slope)
+    try:
+        step = -np.linalg.solve(hessian, slope)
+    except np.linalg.LinAlgError:  # rounding has swallowed the ridge
+        step = -np.linalg.lstsq(hessian, slope)[0]
     rates = [sign * (points @ step) for points, sign, _ in sides]
 
     def loss(t: float) -> float:
@@ -77,23 +127,26 @@ def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: floa
         return float(squares + ridges @ (plane + t * step) ** 2)
 
     start, t = loss(0.0), 1.0
-    while (value := loss(t)) > start and t > 1e-6:
+    while (value := loss(t)) > start and t > PARAMS.shortest_step:
         t /= 3
     plane += t * step
     return value
 
 
 def linearised(inner: Floats, outer: Floats, planes: Floats, most_rows: float) -> Floats | None:
-    """The solution of the LP, over the rows that prove to matter; None if those are too many."""
+    """The LP's solution, over the rows that prove to matter.
+
+    It is None if those are too many, or if the solver fails: the LP always has a solution.
+    """
     (count, size), owners = planes.shape, (planes @ outer.T).argmax(axis=0)
     point = np.append(np.repeat(np.arange(len(inner)), count), len(inner) + np.arange(len(outer)))
     plane = np.append(np.tile(np.arange(count), len(inner)), owners)
     signed, chosen = np.vstack((inner, -outer)), np.zeros(len(point), bool)
     while True:
         shortfalls = 1 + (signed @ planes.T)[point, plane]
-        if chosen.any() and not (shortfalls[~chosen] > 1e-9).any():
+        if chosen.any() and not (shortfalls[~chosen] > tolerances.SOLVER).any():
             return planes
-        chosen |= shortfalls > min(-0.5, shortfalls.max() - 1)
+        chosen |= shortfalls > min(-PARAMS.near, shortfalls.max() - 1)
         if (rows := int(chosen.sum())) > most_rows:
             return None
         used, slack = np.unique(point[chosen], return_inverse=True)
@@ -109,6 +162,10 @@ def linearised(inner: Floats, outer: Floats, planes: Floats, most_rows: float) -
         cost = np.append(
             np.zeros(planes.size), np.where(used < len(inner), 1 / len(inner), 1 / len(outer))
         )
-        solved = highs.solve(Region.of(matrix, upper=-1.0, lb=lb), cost)
-        assert solved is not None
+        try:
+            solved = highs.solve(Region.of(matrix, upper=-1.0, lb=lb), cost)
+        except (EmptyRegion, FloatingPointError):
+            return None
+        if solved is None:
+            return None
         planes = solved[: planes.size].reshape(count, size)

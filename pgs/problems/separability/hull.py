@@ -1,35 +1,43 @@
-"""Which points lie in the convex hull of others."""
-
-from collections.abc import Iterator
+"""The search's own view of which points lie in the convex hull of others. It proves nothing."""
 
 import numpy as np
 from scipy.optimize import nnls
 
 from pgs.aliases import Floats
 
-WITHIN = 1e-9  # standard deviations
+WITHIN = 1e-9  # a point this near the hull, in scaled features, is taken to lie in it
+CLEAR = 1e-7  # a point this far beyond the hull along a normal is surely outside it
+SAMPLE = 30  # of the points of one set, when the side to enclose is chosen
 
 
 def offset_from_hull(inner: Floats, point: Floats) -> Floats | None:
-    """The normal of a plane that parts `point` from the hull of `inner`; None if it lies in it."""
+    """The normal of a plane that parts `point` from the hull of `inner`; None if none is found."""
     system = np.vstack(((inner - point).T, np.ones(len(inner))))
-    weights = nnls(system, np.eye(1, len(system), len(point))[0], maxiter=100 * len(system))[0]
-    normal = -system[:-1] @ weights / weights.sum()
+    try:
+        weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]
+    except RuntimeError:
+        return None
+    normal = -system[:-1] @ weights / (weights.sum() or 1.0)
     return normal if np.linalg.norm(normal) > WITHIN else None
 
 
-def suspects(inner: Floats, outer: Floats, normals: Floats) -> Iterator[int]:
+def suspects(inner: Floats, outer: Floats, normals: Floats) -> list[int]:
     """The outer points that no normal shows to be outside the hull, the most central first."""
-    places = np.flatnonzero(
-        (outer @ normals.T <= (inner @ normals.T).max(axis=0) + 1e-7).all(axis=1)
-    )
+    reach = (inner @ normals.T).max(axis=0) + CLEAR
+    places = np.flatnonzero((outer @ normals.T <= reach).all(axis=1))
     distances = np.linalg.norm(outer[places] - inner.mean(axis=0), axis=1)
-    return iter(places[np.argsort(distances, kind="stable")].tolist())
+    return places[np.argsort(distances, kind="stable")].tolist()
 
 
-def hulls_meet(first: Floats, second: Floats) -> bool:
-    """If they do, no one plane separates the sets."""
-    sides = np.repeat(np.eye(2), [len(first), len(second)], axis=1)
-    system = np.vstack((np.vstack((first, -second)).T, sides))
-    wanted = np.append(np.zeros(first.shape[1]), [1, 1])
-    return bool(nnls(system, wanted, maxiter=100 * len(system))[1] <= WITHIN)
+def easier_to_enclose(A: Floats, B: Floats) -> int:
+    """The set, 0 or 1, whose hull holds less of a sample of the other; or else the tighter one.
+
+    The choice is part of a problem's data. Changing this rule would disown stored checkpoints.
+    """
+
+    def difficulty(inner: Floats, outer: Floats) -> tuple[float, float]:
+        sample = suspects(inner, outer, inner[:0])[:SAMPLE]
+        held = np.mean([offset_from_hull(inner, outer[j]) is None for j in sample])
+        return float(held), float(inner.var(axis=0).sum())
+
+    return int(difficulty(B, A) < difficulty(A, B))

@@ -1,7 +1,7 @@
-"""The separability problem as its user states it, and its certificate."""
+"""The separability problem as its user states it."""
 
-import itertools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,28 +9,45 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, Status
+from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.obtain_hulls import EnclosedPoints, common_point
+from pgs.certify.separation import judge_planes
 from pgs.errors import InputError, unknown
 from pgs.model import checks
 from pgs.options import Options
-from pgs.problems.separability import hull
+from pgs.problems.separability import fewest, fitting, hull
+from pgs.problems.separability.decomposition import PlanesDecomposition
+from pgs.problems.separability.scaling import Features
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
 
 MOST_PLANES = 256
-HULL_WORK = 2e7  # coordinates that a report's hull tests may go through
 
 
 class Separability(Problem):
     """Planes with all of A on their inner side, and each point of B outside at least one.
 
-    Without `planes`, as few as can be found. `inside` may instead be "B", or "auto" for the set
-    that seems the easier to enclose. `classes` gives the two sets other names.
+    Parameters
+    ----------
+    A, B
+        The two sets, with a row for each point and a column for each feature.
+    planes
+        The number of planes, up to 256. Without it, as few are used as can be found.
+    inside
+        The set to enclose: "A", "B", the name of a class, or "auto" for the one that seems easier.
+    classes, features
+        Names for the two sets and for the columns.
 
+    Examples
+    --------
     >>> import pgs
     >>> result = pgs.solve(pgs.Separability([[0], [1]], [[-2], [3]]))
     >>> result.status, len(result.solution["offsets"])
     ('optimal', 2)
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §4.
     """
 
     kind = "separability"
@@ -55,21 +72,10 @@ class Separability(Problem):
         self.planes = None if planes is None else checks.whole("planes", planes, 1, MOST_PLANES)
         self.classes = checks.names("classes", classes, 2)
         self.features = None if features is None else checks.names("features", features, n)
-        points = np.vstack(self.sets)
-        self._mean, self._unit = (
-            points.mean(axis=0),
-            np.where(np.ptp(points, axis=0), points.std(axis=0), 1.0),
-        )
-        scaled = [(each - self._mean) / self._unit for each in self.sets]
-        sides = dict(
-            zip(["a", "b", *map(str.lower, self.classes), *self.classes], [0, 1] * 3, strict=True)
-        )
-        side = sides.get(str(inside), sides.get(str(inside).lower()))
-        if side is None and str(inside).lower() != "auto":
-            raise unknown("inside", inside, [*self.classes, "auto"])
-        self.side = _easier_to_enclose(*scaled) if side is None else side
-        self._inner, self._outer = scaled[self.side], scaled[1 - self.side]
-        self._in_hull: dict[int, bool] = {}
+        self.side = self._side_called(inside)
+        self._inner, self._outer = self.sets[self.side], self.sets[1 - self.side]
+        self._scaling = Features.robust(np.vstack(self.sets))
+        self._room = self.planes or min(len(self._outer), MOST_PLANES)
 
     def data(self) -> dict[str, Any]:
         named = {} if self.classes == ["A", "B"] else {"classes": self.classes}
@@ -85,75 +91,77 @@ class Separability(Problem):
         sets = ("capture", "replace", "split", "jitter")
         return Plan(
             direction_sets=dict.fromkeys(sets, len(self._outer)),
-            default_sets=sets,
             levels=(0.02, 0.1, 0.4, 1.0, 2.0),
             restart_after=1 if self.planes == 1 else 60,
             trial_budget=8,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.separability.decomposition import FewestPlanes, PlanesDecomposition
-
-        if self.planes is None:
-            return FewestPlanes(
-                self._inner, self._outer, min(len(self._outer), MOST_PLANES), options
-            )
-        return PlanesDecomposition(self._inner, self._outer, self.planes, options)
+        kind = PlanesDecomposition if self.planes else fewest.FewestPlanes
+        return kind(*self._scaled_sets(), self._room, options)
 
     def solution(self, point: Floats) -> Solution:
-        planes = point.reshape(-1, len(self._mean) + 1)
-        planes = planes if self.planes else planes[: max(planes.any(axis=1).sum(), 1)]
-        normals = planes[:, :-1] / self._unit
-        return self._described(normals, normals @ self._mean - planes[:, -1])
+        room = self._room
+        planes = point.reshape(room, -1) if self.planes else fewest.unpacked(point, room)
+        if self._scaling.rounds_coarsely(planes):
+            planes = planes if fitting.error(*self._scaled_sets(), planes) else 2 * planes
+        return self._described(*self._scaling.planes_back(planes))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         offsets = checks.vector("offsets", checks.entry(raw, "offsets"), self.planes)
-        normals = checks.sparse_matrix(
-            "normals", checks.entry(raw, "normals"), len(offsets), len(self._mean)
-        )
+        shape = len(offsets), self._inner.shape[1]
+        normals = checks.sparse_matrix("normals", checks.entry(raw, "normals"), *shape)
         return self._described(normals.toarray(), offsets)
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        """The error is Astorino and Gaudioso's: how far each set falls short of a margin of 1."""
+        """Without `planes`, one plane is the fewest, and so are two if the sets' hulls meet."""
+        normals, offsets = solution["normals"], solution["offsets"]
+        verdict = judge_planes(self._inner, self._outer, normals, offsets, tolerance)
+        if verdict.status == "unsolved":
+            wrong = verdict.checks["misclassified"]
+            return verdict if self.planes else replace(verdict, violation=wrong)
+        optimal = replace(verdict, status="optimal", bound=0.0)
+        if self.planes or len(offsets) == 1:
+            return replace(optimal, proved_by="a direct check of the solution")
+        if len(offsets) == 2 and (witness := self._common_point):
+            return replace(optimal, proved_by=witness.name, witness=witness)
+        return verdict
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        """Its features were standardised, and its unused planes were zeros."""
+        old = point.reshape(self._room, -1)
+        old = old if self.planes else old[: max(old.any(axis=1).sum(), 1)]
+        planes = self._scaling.planes_there(
+            *Features.standard(np.vstack(self.sets)).planes_back(old)
+        )
+        return planes.ravel() if self.planes else fewest.packed(planes, self._room)
+
+    def _side_called(self, inside: Any) -> int:
+        names = ["a", "b", *map(str.lower, self.classes), *self.classes]
+        sides = dict(zip(names, [0, 1] * 3, strict=True))
+        if (side := sides.get(str(inside), sides.get(str(inside).lower()))) is not None:
+            return side
+        if str(inside).lower() != "auto":
+            raise unknown("inside", inside, [*self.classes, "auto"])
+        standard = Features.standard(np.vstack(self.sets))
+        return hull.easier_to_enclose(*map(standard.points_there, self.sets))
+
+    def _scaled_sets(self) -> tuple[Floats, Floats]:
+        """The inner and the outer set, with the last coordinate 1 that `fitting` expects."""
         inner, outer = (
-            (self.sets[side] @ solution["normals"].T - solution["offsets"]).max(axis=1)
-            for side in (self.side, 1 - self.side)
+            np.column_stack((self._scaling.points_there(each), np.ones(len(each))))
+            for each in (self._inner, self._outer)
         )
-        error = float(np.maximum(inner + 1, 0).mean() + np.maximum(1 - outer, 0).mean())
-        wrong, count = int((inner > 0).sum() + (outer <= 0).sum()), len(solution["offsets"])
-        figures = {"misclassified": float(wrong), "planes": float(count)}
-        if wrong or error > tolerance:
-            return Certificate("unsolved", error, error if self.planes else wrong, None, figures)
-        fewest = self.planes or count == 1 or (count == 2 and self._hulls_meet)
-        status: Status = "optimal" if fewest else "feasible"
-        return Certificate(
-            status,
-            error,
-            0.0,
-            0.0 if fewest else None,
-            figures,
-            "a direct check of the solution" if fewest else None,
-        )
+        return inner, outer
 
     def _described(self, normals: Floats, offsets: Floats) -> Solution:
-        suspects = hull.suspects(self._inner, self._outer, normals * self._unit)
-        tested = list(itertools.islice(suspects, 10 + int(HULL_WORK / (self._inner.size + 5000))))
-        for j in (j for j in tested if j not in self._in_hull):
-            self._in_hull[j] = hull.offset_from_hull(self._inner, self._outer[j]) is None
-        enclosed, inside = sorted(j for j in tested if self._in_hull[j]), self.classes[self.side]
+        enclosed, inside = self._enclosed.among_suspects(normals), self.classes[self.side]
         return {"normals": normals, "offsets": offsets, "inside": inside, "enclosed": enclosed}
 
     @cached_property
-    def _hulls_meet(self) -> bool:
-        return hull.hulls_meet(self._inner, self._outer)
+    def _enclosed(self) -> EnclosedPoints:
+        return EnclosedPoints(self._inner, self._outer)
 
-
-def _easier_to_enclose(A: Floats, B: Floats) -> int:
-    """The set whose hull holds less of a sample of the other; failing that, the tighter one."""
-
-    def difficulty(inner: Floats, outer: Floats) -> tuple[float, float]:
-        sample = list(itertools.islice(hull.suspects(inner, outer, inner[:0]), 30))
-        held = np.mean([hull.offset_from_hull(inner, outer[j]) is None for j in sample])
-        return float(held), float(inner.var(axis=0).sum())
-
-    return int(difficulty(B, A) < difficulty(A, B))
+    @cached_property
+    def _common_point(self) -> Witness | None:
+        return common_point(self._inner, self._outer)
