@@ -11,15 +11,12 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from pgs.cli.console import BAD_INPUT, SIGNALLED, Warnings, complain
 from pgs.cli.parser import build_parser
 from pgs.runtime.signals import Signals
-from pgs.runtime.transport import launched
-
-THREAD_COUNTS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+from pgs.runtime.transport import ONE_THREAD, launched
 
 
 def run() -> None:
     """The entry point."""
-    for name in THREAD_COUNTS:
-        os.environ[name] = "1"  # the ranks are the parallelism
+    os.environ.update(ONE_THREAD)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -25,6 +25,7 @@ from pgs.errors import InputError, SearchError, describe, missing_extra
 from pgs.protocol import Problem
 from pgs.runtime.record import Saving
 from pgs.runtime.signals import Signals
+from pgs.runtime.transport import ONE_THREAD
 from pgs.search.result import Result
 
 log = logging.getLogger("pgs")
@@ -94,7 +95,7 @@ def _launched(ranks: int) -> Iterator[Connection]:
         launcher = subprocess.Popen(
             [*command, address],
             stdin=subprocess.DEVNULL,
-            env=OVERSUBSCRIBE | dict(os.environ, PYTHONPATH=path),
+            env=OVERSUBSCRIBE | dict(os.environ, PYTHONPATH=path) | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the caller, who passes it on
         )
         try:

@@ -11,19 +11,22 @@ from threadpoolctl import ThreadpoolController
 
 _lock, _holders = threading.Lock(), 0
 _blas_before: list[tuple[Any, int]] = []
+_openmp: list[Any] = []  # the libraries that the last scan found
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
     """A BLAS limit holds for the whole process, so it lasts until the last holder has left."""
-    global _holders, _blas_before
+    global _holders, _blas_before, _openmp
     import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
 
     with _lock:
+        libraries = _libraries(len(sys.modules))
+        _openmp = libraries.select(user_api="openmp").lib_controllers
         if not _holders:
-            _blas_before = _hold_to_one("blas")
+            _blas_before = _hold_to_one(libraries.select(user_api="blas").lib_controllers)
         _holders += 1
-    openmp_before = _hold_to_one("openmp")
+    openmp_before = _hold_to_one(_openmp)
     try:
         yield
     finally:
@@ -37,7 +40,7 @@ def start_thread(work: Callable[[], None], name: str) -> threading.Thread:
     """A thread that the process does not wait for. An OpenMP limit holds only where it is set."""
 
     def limited() -> None:
-        _hold_to_one("openmp")
+        _hold_to_one(_openmp)  # with no new scan, which can deadlock with another thread's import
         work()
 
     thread = threading.Thread(target=limited, name=name, daemon=True)
@@ -45,9 +48,8 @@ def start_thread(work: Callable[[], None], name: str) -> threading.Thread:
     return thread
 
 
-def _hold_to_one(api: str) -> list[tuple[Any, int]]:
-    """The libraries, each with the number of threads that it had."""
-    libraries = _libraries(len(sys.modules)).select(user_api=api).lib_controllers
+def _hold_to_one(libraries: list[Any]) -> list[tuple[Any, int]]:
+    """Returns each library with the number of threads that it had."""
     before = [(library, library.num_threads) for library in libraries]
     for library in libraries:
         _set_threads(library, 1)

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 SHORTEST_NAP, LONGEST_NAP = 50e-6, 1e-3
+# The environment of a process that is one rank. The ranks are the parallelism.
+ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
 
 
 class World:
