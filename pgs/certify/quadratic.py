@@ -13,8 +13,8 @@ from pgs.certify.lagrangian import LagrangianCheck
 from pgs.certify.obtain import tangent_bound
 from pgs.certify.rays import proves_unbounded
 from pgs.certify.reading import numbers
-from pgs.model.quadratic import Quadratic, is_convex
-from pgs.model.scaling import Prepared, scaled_matrix
+from pgs.model.quadratic import Quadratic
+from pgs.model.scaling import Prepared
 
 RELAXATIONS = ("lagrangian relaxation", "rlt relaxation", "sdp relaxation")
 RUNAWAY = 1e12  # units
@@ -48,7 +48,7 @@ class QuadraticJudge:
             return Certificate("unsolved", self.sign * value, violation, None, checks)
         scale = self.measure.objective_scale(x, tolerance)
         verdict = Certificate("feasible", self.sign * value, violation, None, checks, scale=scale)
-        if self._is_convex:
+        if self._prepared.is_convex:
             least, y, z = tangent_bound(program, self.measure.units, x, value - tolerance * scale)
             proof = self._bound(least).by(Witness("dual point", {"point": z, "multipliers": y}))
             verdict = verdict.given(proof, self.sign, tolerance)
@@ -84,9 +84,3 @@ class QuadraticJudge:
         (origin, unit), region = self.measure.units, self.program.region
         endless = np.isinf(np.where(x > origin, region.ub, region.lb))
         return bool((endless & (np.abs(x - origin) > RUNAWAY * unit)).any())
-
-    @cached_property
-    def _is_convex(self) -> bool:
-        Q, _, _, region, rows = self.program
-        free = region.lb != region.ub
-        return not len(rows.lower) and is_convex(Q if free.all() else scaled_matrix(Q, free, free))

@@ -31,6 +31,7 @@ class RayParams:
 
     starts: int = 8  # random vertices of the cone's box, from which the curvature is lowered
     steps: int = 12  # linear programs for each of them
+    distant_points: int = 4  # that are handed to the local search
     noise: float = 1e-11  # of a direction's largest entry: anything smaller is zero
 
 
@@ -55,17 +56,17 @@ class RaySearch:
             ray = {"point": self.scaling.back(x), "direction": self.scaling.direction_back(d)}
             raise Proof(Witness("ray", ray))
 
-    def distant_point(self, x: Floats, trial: Trial) -> Floats | None:
-        """The lowest point found far from x, which meets the linear rows. Raises `Proof`."""
-        ends = []
+    def distant_points(self, x: Floats, trial: Trial) -> list[Floats]:
+        """The lowest points found far from x that meet the linear rows. Raises `Proof`."""
+        ends = {}
         try:
             for base, d in self._candidates(x, trial):
                 self.report(base, d, trial)
                 if self._falls(base, d) and (room := self._room(base, d)) < np.inf:
-                    ends.append(base + room * d)
+                    ends[self.program.value(end := base + room * d)] = end
         except (EmptyRegion, FloatingPointError):
             pass  # this search is an extra, and the others go on without it
-        return min(ends, key=self.program.value, default=None)
+        return [ends[value] for value in sorted(ends)[: PARAMS.distant_points]]
 
     def _candidates(self, x: Floats, trial: Trial) -> Iterator[tuple[Floats, Floats]]:
         Q, _, _, region, rows = self.program

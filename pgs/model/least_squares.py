@@ -8,7 +8,7 @@ from scipy.sparse.linalg import lsqr, splu
 
 from pgs.aliases import Floats
 
-SMALL = 2e5  # rows times columns times the lesser of them, up to which dense algebra is quickest
+SMALL = 2e6  # rows times columns times the lesser of them, up to which dense algebra is quickest
 DAMPING = 1e-10
 
 

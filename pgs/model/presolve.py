@@ -24,6 +24,7 @@ def presolved(region: Region) -> Region:
     matrix = region.matrix.copy()
     matrix.eliminate_zeros()
     region = _without_repeats(_without_singletons(region._replace(matrix=matrix)))
+    region = _with_forced_variables_fixed(region)
     least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
     return _with_rows(region, (least < region.lower) | (most > region.upper))
 
@@ -95,6 +96,17 @@ def _without_singletons(region: Region) -> Region:
     np.maximum.at(lb, matrix.indices[entries], low)
     np.minimum.at(ub, matrix.indices[entries], high)
     return _with_rows(region._replace(lb=_closed(lb, ub), ub=ub), ~single)
+
+
+def _with_forced_variables_fixed(region: Region) -> Region:
+    """A row whose limit of zero can be met only with every term at zero fixes its variables."""
+    least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
+    forcing = ((least == 0) & (region.upper == 0)) | ((most == 0) & (region.lower == 0))
+    fixed = np.isin(
+        np.arange(len(region.lb)), region.matrix[forcing].indices if forcing.any() else []
+    )
+    fixed &= region.lb <= region.ub
+    return region._replace(lb=np.where(fixed, 0.0, region.lb), ub=np.where(fixed, 0.0, region.ub))
 
 
 def _without_repeats(region: Region) -> Region:

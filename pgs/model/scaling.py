@@ -18,7 +18,7 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.model.presolve import implied_bounds, presolved
-from pgs.model.quadratic import Quadratic, QuadraticRows
+from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
 from pgs.model.region import Region
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, log_size, natural_units, objective_terms, quantiles
@@ -28,8 +28,9 @@ from pgs.model.units import Units, log_size, natural_units, objective_terms, qua
 class ScalingParams:
     """Sizes are logarithms to the base 2."""
 
-    well_scaled: int = 7  # if no unit is further than this from 1, all are left at 1
-    distinct: int = 14  # two scalings are worth trying if a unit differs by this much
+    well_scaled: int = 7  # units no further than this from 1 are left at 1, if nearly all are so
+    outliers: float = 0.02  # the share of the units that may lie further off
+    distinct: int = 14  # a change of unit this large is always worth making, or trying
     sweeps: int = 8  # over the rows and the columns of a bare matrix
 
 
@@ -156,6 +157,13 @@ class Prepared:
         return natural_units(self.program)
 
     @cached_property
+    def is_convex(self) -> bool:
+        """Whether the constraints are linear, and the objective convex in all that is not fixed."""
+        Q, _, _, region, rows = self.program
+        free = region.lb != region.ub
+        return not len(rows.lower) and is_convex(Q if free.all() else scaled_matrix(Q, free, free))
+
+    @cached_property
     def scaling(self) -> Scaling:
         """It has fewer rows than the stated program, and the same columns."""
         region = presolved(self.program.region)
@@ -216,7 +224,11 @@ def _rounded(logarithms: Any) -> Floats:
 
 
 def _unless_well_scaled(units: Floats) -> Floats:
-    return units if np.abs(np.log2(units)).max(initial=0.0) > PARAMS.well_scaled else units**0
+    """Ones, where nearly all the units are near 1. Only those that are far from it are kept."""
+    distances = np.abs(np.log2(units))
+    if (distances > PARAMS.well_scaled).sum() > PARAMS.outliers * len(units):
+        return units
+    return np.where(distances >= PARAMS.distinct, units, 1.0)
 
 
 def _scaled_rows(rows: QuadraticRows, unit: Floats) -> QuadraticRows:

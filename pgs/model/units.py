@@ -26,6 +26,7 @@ class UnitParams:
 
     quantile: float = 0.25  # of a variable's lengths of one kind, that is taken as typical
     noise: int = 44  # a number this far below its fellows may be what rounding left of a zero
+    solved: int = 36  # the same, at a point that was found by least squares
     overrule: int = 10  # a row shortens a known unit only if it is longer by this much
     narrow: int = 10  # a variable is shifted if its unit is this far below its size
     idle: int = 4  # a plane this far beyond the others has no say in where the origin lies
@@ -57,7 +58,8 @@ def natural_units(program: Quadratic) -> Units:
     lengths = forms.lengths()
     origin = np.clip(corner + forms.meeting_point(lengths), lb, ub)
     if not np.array_equal(origin, corner) and np.isfinite(origin).all():
-        nearer = _Forms.of(program, origin).lengths()
+        # The bounds had no say in that point, so it is chance if it lies near one.
+        nearer = _Forms.of(program, origin, met=True)._replace(box=forms.box).lengths()
         if (_is_narrow(origin, nearer) & (origin != corner)).any():
             corner, lengths = origin, nearer
     unit = 2.0 ** np.round(lengths)
@@ -112,7 +114,8 @@ class _Forms(NamedTuple):
     size: Floats  # of the point's own coordinates
 
     @classmethod
-    def of(cls, program: Quadratic, point: Floats) -> "_Forms":
+    def of(cls, program: Quadratic, point: Floats, met: bool = False) -> "_Forms":
+        """At a point where the planes have `met`, what is left of an equation is no length."""
         Q, c, _, region, rows = program.seen_from(point)
         (k, i, j, value), n, m = rows.entries(), len(c), len(region.lower)
         stacked = (
@@ -121,6 +124,7 @@ class _Forms(NamedTuple):
         lower, upper = np.append(region.lower, rows.lower), np.append(region.upper, rows.upper)
         nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
         limit = np.where(nearer == 0, np.where(lower == 0, upper, lower), nearer)
+        limit[: m * met][(lower == upper)[: m * met]] = 0.0
         count, row = len(limit), row_of_entry(Q)
         cells, cell = np.unique(k * n + i, return_inverse=True)
         slopes = np.append(c, rows.c[np.divmod(cells, n)] if len(cells) else [])
@@ -140,7 +144,8 @@ class _Forms(NamedTuple):
         terms = np.abs(coefficient * point[variable]) * np.where(
             partner < 0, 1, abs(point[partner])
         )
-        offset[np.abs(offset) <= 2.0**-PARAMS.noise * np.bincount(form, terms, last + 1)] = 0.0
+        noise = 2.0 ** -(PARAMS.solved if met else PARAMS.noise)
+        offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
         kind = np.repeat([ROW, SLOPE, OBJECTIVE], [count, len(slopes), 1])
         movable = np.append(region.lb != region.ub, True)
         kept = (coefficient != 0) & movable[variable] & movable[partner]
@@ -192,6 +197,8 @@ class _Forms(NamedTuple):
         A model that lies far from the origin, with no bounds to say so, shows itself in this way.
         """
         n, count = len(lengths), len(self.offset)
+        if self.kind[0] != ROW and not (self.width - lengths > PARAMS.narrow).any():
+            return np.zeros(n)  # a plain box, whose bounds say all that there is
         bent = np.bincount(self.form[self.partner >= 0], minlength=count) > 0
         flat = (~bent & (self.kind != OBJECTIVE))[self.form]
         form, variable, coefficient = self.form[flat], self.variable[flat], self.coefficient[flat]
@@ -200,16 +207,19 @@ class _Forms(NamedTuple):
         terms = coefficient * 2.0 ** reach[variable]
         sizes = np.bincount(form, np.abs(terms), count)
         near = (sizes > 0) & (np.abs(self.offset) <= 2.0**PARAMS.idle * sizes)
-        if not self.offset[near].any():
+        # Fewer planes than variables fix no point.
+        if not self.offset[near].any() or near.sum() < len(np.unique(variable[near[form]])):
             return np.zeros(n)
         planes = sparse.csr_array((terms / sizes[form], (form, variable)), (count, n))[near]
         offsets = self.offset[near] / sizes[near]
         step = least_squares(planes, -offsets, rough=True)
-        missed = np.abs(planes @ step + offsets) > 2.0**-PARAMS.narrow * (abs(planes) @ abs(step))
-        # A plane through the old origin says nothing of variables that lie far from it.
-        missed &= np.abs(planes @ step + offsets) > 2.0**-PARAMS.noise
+        misses = planes @ step + offsets
+        miss, noise = np.linalg.norm(misses), 2.0**-PARAMS.solved
+        if miss > noise / 16 and np.linalg.norm(misses @ planes) > 1e-3 * miss:
+            return np.zeros(n)  # the solve was too rough, and its error would pass for a length
+        missed = np.abs(misses) > noise + 2.0**-PARAMS.narrow * (abs(planes) @ np.abs(step))
         met = (abs(planes).T @ missed == 0) & (np.abs(step) <= 2.0**PARAMS.idle)
-        return np.where(met & (np.abs(step) > 2.0**-PARAMS.noise), step * 2.0**reach, 0.0)
+        return np.where(met & (np.abs(step) > noise), step * 2.0**reach, 0.0)
 
 
 def _shorter(first: Floats, second: Floats) -> Floats:

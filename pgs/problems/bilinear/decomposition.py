@@ -94,10 +94,8 @@ class BilinearDecomposition(QuadraticSurfaces):
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         near = self.local_search(self.inner, trial)
-        far = self.rays.distant_point(near.point, trial) if self.endless else None
-        if far is None:
-            return near
-        return min(near, self.local_search(far, trial), key=lambda each: each.value)
+        far = self.rays.distant_points(near.point, trial) if self.endless else []
+        return min([near, *(self.local_search(x, trial) for x in far)], key=lambda u: u.value)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         return z.point + self._direction(z, trial)

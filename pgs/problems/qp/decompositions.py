@@ -89,8 +89,8 @@ class QuadraticDecomposition(QuadraticSurfaces):
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         near = descend(self, self.frame.draw(trial.rng), trial)
-        far = self.rays.distant_point(near.point, trial) if self.endless else None
-        return near if far is None else min(near, descend(self, far, trial), key=_merit)
+        far = self.rays.distant_points(near.point, trial) if self.endless else []
+        return min([near, *(descend(self, x, trial) for x in far)], key=lambda each: each.merit)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         return self.frame.inner + self.frame.perturbed(z.point, trial)
@@ -242,7 +242,3 @@ class GeneralDecomposition(QuadraticDecomposition):
             grown = np.abs(far) > share * np.abs(far).max()
             for base in (np.where(grown, self.frame.inner, far), self.frame.inner):
                 self.rays.report(base, far * grown, trial)
-
-
-def _merit(found: CriticalPoint) -> float:
-    return found.merit

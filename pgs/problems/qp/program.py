@@ -19,7 +19,7 @@ from pgs.errors import InputError
 from pgs.local.emptiness import unless_empty
 from pgs.model import checks
 from pgs.model.bilinear import find_blocks
-from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
+from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.scaling import Prepared
 from pgs.options import Options
@@ -131,7 +131,7 @@ class QuadraticProgram(Problem):
         Q, c, _, region, rows = self._prepared.scaling.program
         if len(rows.lower):
             return "general"
-        if is_convex(Q):
+        if self._prepared.is_convex:
             return "convex"
         if (region.lb > region.ub).any():
             return "polyhedral"
@@ -139,7 +139,7 @@ class QuadraticProgram(Problem):
             return "box"
         if _is_simplex(region):
             return "simplex"
-        if not isinstance(find_blocks(Q, region.matrix), tuple):
+        if not Q.nnz or not isinstance(find_blocks(Q, region.matrix), tuple):
             return "polyhedral" if len(c) <= LARGEST_DENSE else "general"
         return "bilinear"
 
