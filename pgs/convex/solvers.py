@@ -50,8 +50,10 @@ def survey(
             points.append(solver.point() + (0 if ray is None else ray))
             endless |= ray is not None
     spread = np.std(points, axis=0)
-    moves = spread > tolerances.SOLVER
-    typical = spread.mean() if moves.any() else 1.0
+    moves, widths = spread > tolerances.SOLVER, near.ub - near.lb
+    # A coordinate that did not move gets the usual share of its range.
+    widths = np.where((widths > 0) & (widths < np.inf), widths, 1.0)
+    typical = widths * (np.mean(spread / widths) if moves.any() else 1.0)
     return np.mean(points, axis=0), np.where(moves, spread, typical), endless
 
 

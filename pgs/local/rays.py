@@ -63,7 +63,8 @@ class RaySearch:
             for base, d in self._candidates(x, trial):
                 self.report(base, d, trial)
                 if self._falls(base, d) and (room := self._room(base, d)) < np.inf:
-                    ends[self.program.value(end := base + room * d)] = end
+                    end = base + room * d
+                    ends[self.program.value(end)] = end
         except (EmptyRegion, FloatingPointError):
             pass  # this search is an extra, and the others go on without it
         return [ends[value] for value in sorted(ends)[: PARAMS.distant_points]]

@@ -56,7 +56,7 @@ class Scaling:
         self.original = original
         if units is None:
             units = natural_units(original)
-            units = units._replace(unit=_unless_well_scaled(units.unit))
+            units = units._replace(unit=_column_units(original.region, units.unit))
         self.origin, self.unit = units
         self._shifted = original.seen_from(self.origin)
         region = self._shifted.region
@@ -168,7 +168,7 @@ class Prepared:
         """It has fewer rows than the stated program, and the same columns."""
         region = presolved(self.program.region)
         origin = np.where(region.lb == region.ub, region.lb, self.units.origin)
-        units = Units(origin, _unless_well_scaled(self.units.unit))
+        units = Units(origin, _column_units(region, self.units.unit))
         return Scaling(self.program._replace(region=region), units)
 
 
@@ -221,6 +221,13 @@ def scaled_matrix(matrix: Any, rows: Any, columns: Any) -> Any:
 
 def _rounded(logarithms: Any) -> Floats:
     return np.exp2(np.round(np.nan_to_num(logarithms)))
+
+
+def _column_units(region: Region, natural: Floats) -> Floats:
+    """A variable with a range of 1 or more may keep the unit 1, though it has a short length."""
+    roomy = (region.ub - region.lb >= 1) & (natural > 2.0**-PARAMS.distinct)
+    kept = _unless_well_scaled(np.where(roomy, np.maximum(natural, 1.0), natural))
+    return kept if (kept != 1).sum() <= PARAMS.outliers * len(kept) else natural
 
 
 def _unless_well_scaled(units: Floats) -> Floats:
