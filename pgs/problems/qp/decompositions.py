@@ -5,6 +5,7 @@
 where ρ is large enough to make f + h convex, and `inner` is a point inside the region.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,6 +43,7 @@ class QuadraticParams:
     vertex_pairs: int = 4  # of opposite vertices, whose mean is the inner point
     least_rho: float = 1e-3  # as a share of the largest linear term
     farthest_start: float = 1e3  # in an unbounded region, as a multiple of the spread
+    finest_steps: float = 2.0**20  # the most that a unit is divided by, under quadratic rows
     rescue_steps: int = 50  # conditional-gradient steps, where the active-set method has failed
 
 
@@ -206,35 +208,25 @@ class ConvexDecomposition(QuadraticDecomposition):
 class GeneralDecomposition(QuadraticDecomposition):
     """Quadratic constraints, or too many variables for dense algebra."""
 
-    @cached_property
-    def smooth(self) -> smooth.Smooth:
-        Q, c, constant, region, rows = self.program
-        n, constants = len(c), constant * np.eye(1, len(rows.lower) + 1)[0]
-        every = rows._replace(
-            Q=sparse.vstack((Q.tocoo().reshape((1, n * n)), rows.Q), "csr"),
-            c=sparse.vstack((sparse.csr_array(c[None]), rows.c), "csr"),
-        )
-        evaluate = every.evaluator(dense=n <= smooth.LARGEST_DENSE)
-
-        def functions(x: Floats) -> tuple[Floats, Any]:
-            values, jacobian = evaluate(x)
-            return values + constants, jacobian
-
-        curved = np.isin(np.arange(n), every.entries()[1])
-        return smooth.Smooth(functions, rows.lower, rows.upper, region, self.frame.spread, curved)
+    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
+        super().__init__(program, scaling, options)
+        # Steps near zero are measured in units. A flow with a bound of a million may well be
+        # small, so the user's own unit is kept where it is the finer one.
+        units = Units(0 * scaling.unit, 1 / np.clip(scaling.unit, 1.0, PARAMS.finest_steps))
+        self._fine = Scaling(program, units)
+        self._smooth = smooth_form(self._fine.program, self.frame.spread / units.unit)
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        region = self.program.region
-        with np.errstate(over="ignore", invalid="ignore"):  # it may run off along a ray
-            try:
-                found, work = smooth.descend(self.smooth, x, self.options.polishing, trial.halt)
-            except SOLVER_TROUBLE:
-                found, work = np.clip(x, region.lb, region.ub), 1
-        if self.endless and np.abs(found).max() > PARAMS.farthest_start**2:
-            self._follow(found, trial)
+        region = self._fine.region
+        start = found = np.clip(self._fine.there(x), region.lb, region.ub)
+        work, polishing = 1, self.options.polishing
+        with np.errstate(over="ignore", invalid="ignore"), suppress(*SOLVER_TROUBLE):
+            found, work = smooth.descend(self._smooth, start, polishing, trial.halt)
+        if self.endless and PARAMS.farthest_start**2 < np.abs(far := self._fine.back(found)).max():
+            self._follow(far, trial)
         if not np.abs(found).max() < tolerances.LARGEST_COORDINATE:
-            found = np.clip(x, region.lb, region.ub)
-        return self.critical(found, work, violation=self.smooth.judge(found)[0])
+            found = start
+        return self.critical(self._fine.back(found), work, violation=self._smooth.judge(found)[0])
 
     def _follow(self, far: Floats, trial: Trial) -> None:
         """A search that has run far off suggests a ray: the variables that grew, from the rest."""
@@ -242,3 +234,16 @@ class GeneralDecomposition(QuadraticDecomposition):
             grown = np.abs(far) > share * np.abs(far).max()
             for base in (np.where(grown, self.frame.inner, far), self.frame.inner):
                 self.rays.report(base, far * grown, trial)
+
+
+def smooth_form(program: Quadratic, spread: Floats) -> smooth.Smooth:
+    """The program as functions with a Jacobian."""
+    Q, c, _, region, rows = program
+    n = len(c)
+    every = rows._replace(
+        Q=sparse.vstack((Q.tocoo().reshape((1, n * n)), rows.Q), "csr"),
+        c=sparse.vstack((sparse.csr_array(c[None]), rows.c), "csr"),
+    )
+    functions = every.evaluator(dense=n <= smooth.LARGEST_DENSE)
+    curved = np.isin(np.arange(n), every.entries()[1])
+    return smooth.Smooth(functions, rows.lower, rows.upper, region, spread, curved)

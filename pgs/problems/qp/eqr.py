@@ -13,15 +13,18 @@ from scipy import sparse
 from pgs.aliases import Floats
 from pgs.local import smooth
 from pgs.model.region import Region
-from pgs.problems.qp.decompositions import GeneralDecomposition
+from pgs.problems.qp.decompositions import GeneralDecomposition, smooth_form
 from pgs.theory import CriticalPoint, Trial
 
-HALVINGS = 6
+HALVINGS = 6  # of the range of d, once doubling has found one
 
 
 class RegularisedDecomposition(GeneralDecomposition):
+    """Bisection on d, and then the usual local search from the best point."""
+
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
-        own, (inner, spread), n = self.smooth, self.frame, len(point)
+        (inner, spread), n = self.frame, len(point)
+        own = smooth_form(self.program, spread)
         shift, region = 2 * inner - point, own.region  # the far side of the shift is the point's
         above, below = np.isfinite(own.upper), np.isfinite(own.lower)
         rows = np.concatenate(([0], np.flatnonzero(above) + 1, np.flatnonzero(below) + 1))
