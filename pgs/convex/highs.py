@@ -63,7 +63,8 @@ class HighsLP:
 
     def forget(self) -> None:
         """Make the next solve a cold one."""
-        self._highs.clearSolver()
+        # Clearing the solver would keep the scale factors that the first costs led to.
+        self._highs.passModel(self._highs.getLp())
 
     def reset(self) -> None:
         self.forget()
@@ -82,7 +83,7 @@ class HighsLP:
             home.col_status, home.row_status = statuses[: len(point)], statuses[len(point) :]
             home.valid, home.alien = True, False
             self._home = key, home
-        self._highs.clearSolver()
+        self.forget()
         self._highs.setBasis(self._home[1])
         self._point, self._rescued = point, None
 
