@@ -36,3 +36,9 @@ NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by bei
 # For the convex solvers, on scaled data.
 SOLVER = 1e-9  # for rows and reduced costs
 LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer safe from overflow
+
+# For nonlinear rows, as shares of a row's size.
+LAST_BITS = 1e-3  # the most that the last bits of a point can excuse
+FARTHEST_TERMS = 1e3  # a row's size grows to this many times its largest term over one unit
+SEARCH_SHARE = 0.1  # of the tolerance: what the search allows itself
+POLISHED = 1e-12  # a residual this small is always accepted by the search

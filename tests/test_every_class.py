@@ -10,7 +10,13 @@ import pgs
 from pgs import formats
 from pgs.problems import FAMILIES
 
-SETTINGS = {"lcp": {"hard": True, "size": 40}, "bilevel": {"size": 8}, "polymatrix": {"size": 60}}
+SETTINGS = {
+    "equations": {"size": 8},
+    "nlp": {"size": 5},
+    "lcp": {"hard": True, "size": 40},
+    "bilevel": {"size": 8},
+    "polymatrix": {"size": 60},
+}
 every_family = pytest.mark.parametrize("family", FAMILIES)
 
 

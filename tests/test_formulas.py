@@ -3,14 +3,13 @@ import random
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 import pgs
-from pgs.formulas.graph import Graph
-from pgs.formulas.parse import parse_expression
-from pgs.formulas.split import Splitter
-from pgs.formulas.tape import Tape
+from pgs.model.expressions import intervals, plain
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.parse import parse_expression
+from pgs.model.expressions.split import Splitter
+from pgs.model.expressions.tape import Tape
 
 PLACES = {"x": 0, "y": 1}
 UNARY = {
@@ -24,11 +23,25 @@ UNARY = {
     "log(1 + abs({}))": lambda a: math.log(1 + abs(a)),
     "sqrt(1 + ({})^2)": lambda a: math.sqrt(1 + a * a),
     "1/(2 + abs({}))": lambda a: 1 / (2 + abs(a)),
+    "tanh({})": math.tanh,
+    "atan({})": math.atan,
+    "erf({})": math.erf,
+    "asinh({})": math.asinh,
+    "tan(sin({}))": lambda a: math.tan(math.sin(a)),
+    "sinh(cos({}))": lambda a: math.sinh(math.cos(a)),
+    "cosh(cos({}))": lambda a: math.cosh(math.cos(a)),
+    "asin(sin({})/2)": lambda a: math.asin(math.sin(a) / 2),
+    "acos(sin({})/2)": lambda a: math.acos(math.sin(a) / 2),
+    "atanh(sin({})/2)": lambda a: math.atanh(math.sin(a) / 2),
+    "acosh(3 + sin({}))": lambda a: math.acosh(3 + math.sin(a)),
+    "log10(2 + cos({}))": lambda a: math.log10(2 + math.cos(a)),
+    "(2 + cos({}))^-1.5": lambda a: (2 + math.cos(a)) ** -1.5,
 }
 BINARY = {
     "({} + {})": lambda a, b: a + b,
     "({} - 2*({}))": lambda a, b: a - 2 * b,
     "({})*({})": lambda a, b: a * b,
+    "(2 + sin({}))^cos({})": lambda a, b: (2 + math.sin(a)) ** math.cos(b),
     "max({}, {})": max,
     "min({}, {})": min,
 }
@@ -48,31 +61,67 @@ def random_formula(rng, depth):
     )
 
 
-@settings(max_examples=300)
-@given(st.integers(0, 10**6), st.sampled_from([2.0, math.inf]))
-def test_values_slopes_and_convex_parts(seed, reach):
-    text, plain = random_formula(random.Random(seed), 4)
-    graph = Graph([-reach] * 2, [reach] * 2)
-    root = parse_expression(text, graph, PLACES)
-    try:
-        parts = Splitter(graph).split(root)
-    except pgs.InputError:
-        assume(reach < math.inf)
-        raise
-    tape, points = (
-        Tape(graph, [root, parts.g, parts.h]),
-        np.random.default_rng(seed).uniform(-2, 2, (8, 2)),
-    )
-    for point in points:
-        (f, g, h), slopes = tape(point)
-        size = 1 + abs(g) + abs(h)
-        assert [f, *graph.evaluate([root], point)] == pytest.approx([plain(*point)] * 2, abs=1e-9)
-        assert g - h == pytest.approx(f, abs=1e-10 * size)
-        differences = [(plain(*(point + d)) - plain(*(point - d))) / 2e-6 for d in 1e-6 * np.eye(2)]
-        assert slopes[0] == pytest.approx(differences, rel=1e-4, abs=1e-5), text
-        for other in points:
-            rise = tape(other)[0][1:] - [g, h] - slopes[1:] @ (other - point)
-            assert rise.min() >= -1e-9 * size, text
+def parsed(seed):
+    text, function = random_formula(random.Random(seed), 4)
+    graph = Graph(2)
+    return text, function, graph, parse_expression(text, graph, PLACES)
+
+
+def differences(function, point):
+    return np.array([(function(point + d) - function(point - d)) / 2e-6 for d in 1e-6 * np.eye(2)])
+
+
+def test_values_and_derivatives_agree_with_pythons_own():
+    for seed in range(300):
+        text, function, graph, root = parsed(seed)
+        expressions, point = (
+            graph.expressions([root]),
+            np.random.default_rng(seed).uniform(-2, 2, 2),
+        )
+        tape, close = Tape(expressions), {"rel": 1e-4, "abs": 1e-5}
+        values = [*tape.values(point), *plain.evaluate(expressions, point)]
+        assert values == pytest.approx([function(*point)] * 2, abs=1e-9), text
+        slopes = differences(lambda x, f=function: f(*x), point)
+        assert tape(point)[1][0] == pytest.approx(slopes, **close), text
+        bends = differences(lambda x, tape=tape: 3 * tape(x)[1][0], point)
+        assert tape.hessian(point, [3.0]) == pytest.approx(bends[tape.hessian_pattern], **close), (
+            text
+        )
+        assert len(tape.hessian_pattern[0]) == 3 or abs(bends[1, 0]) < 1e-6, text
+
+
+@pytest.mark.parametrize("reach", [2.0, math.inf])
+def test_the_parts_of_a_split_are_convex(reach):
+    ends = np.full(2, -reach), np.full(2, reach)
+    for seed in range(150):
+        text, _, graph, root = parsed(seed)
+        parts, rest = Splitter(graph, *ends).split_partly(root)
+        assert reach == math.inf or graph.value_of(rest) == 0, text
+        tape = Tape(graph.expressions([root, rest, parts.g, parts.h]))
+        points = np.random.default_rng(seed).uniform(-2, 2, (6, 2))
+        for point in points:
+            (f, r, g, h), slopes = tape(point)
+            size = 1 + abs(g) + abs(h)
+            assert g - h + r == pytest.approx(f, abs=1e-10 * size)
+            for other in points:
+                rise = tape.values(other)[2:] - [g, h] - slopes[2:] @ (other - point)
+                assert rise.min() >= -1e-9 * size, text
+
+
+def test_tightened_ranges_hold_every_point_that_meets_the_limits():
+    narrowed = 0
+    for seed in range(300):
+        text, function, graph, root = parsed(seed)
+        rng = np.random.default_rng(seed)
+        lb, ub = np.sort(rng.uniform(-3, 3, (2, 2)), axis=0)
+        points = rng.uniform(lb, ub, (30, 2))
+        values = np.array([function(*point) for point in points])
+        limits = np.sort(values[:2])[:, None] + [[-1e-9], [1e-9]]
+        low, high = intervals.tightened(graph.expressions([root]), lb, ub, *limits, 5)
+        met = points[(limits[0] <= values) & (values <= limits[1])]
+        assert (low[:2] <= met).all() and (met <= high[:2]).all(), text
+        narrowed += (high[:2] - low[:2] < ub - lb).any()
+    assert narrowed > 50
 
 
 @pytest.mark.parametrize(
@@ -88,6 +137,18 @@ def test_values_slopes_and_convex_parts(seed, reach):
         ("2^x", 8),
         ("max(1, x, 2e0)", 3),
         ("x − 1", 2),
+        ("x⁴ − 3·x² – x", 51),
+        ("2 × x⁻¹ ÷ 4", 1 / 6),
+        ("(x + 1)² ⋅ 1e−1", 1.6),
+        ("√(x + 1) + |1 − x|·cos(π)", 0),
+        ("\u00a0x\u200b ∗ [x − {1}]", 6),
+        ("ln(e^x) + log10(1000) + Arctan(0)", 6),
+        ("x^x", 27),
+        ("(x - 3)*log(x - 3)", 0),
+        ("sum(i*x for i in 1..4)", 30),
+        ("sum(i*j for i in 1..3 for j in i + 1..3)", 11),
+        ("prod(x + i for i in 0..2) + max(-i for i in 2..3) + sum(x for i in 1..0)", 58),
+        ("sum(sum(j for j in 1..i) for i in 1..3)", 10),
     ],
 )
 def test_precedence(text, value):
@@ -105,12 +166,15 @@ def test_precedence(text, value):
         ("sine(x)", "did you mean 'sin'"),
         ("__import__('os').system('true')", "unknown function"),
         ("x.real", "character 2"),
-        ("1 + log(x)", r"in log\(x\): .* may be negative; bound"),
-        ("1/x", "in 1/x: a divisor may be zero"),
-        ("exp(x^3)", r"no way to write exp\(x\^3\) .* Bound its variables"),
+        ("x + log(-1)", r"in log\(-1\): a value is undefined"),
+        ("x/0", "a divisor is zero"),
+        ("sum(x for i in 1..x)", "character 19: an index must be a whole number"),
+        ("sum(x for x in 1..2)", "character 11: expected a name for the index"),
+        ("sum(x for i = 1..2)", "expected 'in'"),
+        ("sum(y[i] for i in 1..2)", r"unknown variable 'y\[1\]'"),
+        ("sum(x for i in 1..1e9)", "more than 2,000,000 values"),
         ("9^9^9^9", "too large"),
         ("1e999", "too large"),
-        pytest.param("(" * 500 + "x" + ")" * 500, "nested more than 100", id="deep"),
     ],
 )
 def test_bad_formulas_are_named(text, message):
@@ -121,3 +185,26 @@ def test_bad_formulas_are_named(text, message):
 def test_long_formulas_do_not_recurse():
     problem = pgs.DCProgram(3000, " + ".join(f"x[{i}]^2" for i in range(3000)) + " - " * 2001 + "1")
     assert pgs.verify(problem, {"x": np.ones(3000)}).objective == 2999
+
+
+def test_deep_formulas_do_not_recurse():
+    problem = pgs.DCProgram({"x": [0, 1]}, "sin(" * 3000 + "x" + ")" * 3000)
+    assert pgs.verify(problem, {"x": [1.0]}).objective == pytest.approx(1000**-0.5, rel=1e-2)
+
+
+def test_indexed_variables_and_constraints():
+    problem = pgs.DCProgram(
+        {"x[1..3]": [0, 9], "y[0..1, 1..2]": [0, 1]},
+        "x₁ + sum(y[i - 1, i] for i in 1..2)",
+        "x[i] + 1 ≤ x[i + 1] ≤ 9 for i in 1..2",
+        start={"x[1..3]": 2},
+    )
+    assert problem.names == ["x[1]", "x[2]", "x[3]", "y[0,1]", "y[0,2]", "y[1,1]", "y[1,2]"]
+    verdict = pgs.verify(problem, {"x": [1, 2, 3, 0.5, 0, 0, 0.25]})
+    assert (verdict.status, verdict.objective) == ("feasible", 1.75)
+    assert pgs.verify(problem, {"x": [1, 2, 2.5, 0, 0, 0, 0]}).status == "unsolved"
+
+
+def test_a_name_that_was_declared_is_never_respelled():
+    problem = pgs.DCProgram(["x²", "for", "e", "tan"], "x² + 2*for + 4*e + 8*tan")
+    assert pgs.verify(problem, {"x": [1, 1, 1, 1]}).objective == 15

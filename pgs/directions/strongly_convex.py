@@ -51,6 +51,11 @@ class StronglyConvex:
         far = self._along(point, direction, max(level, 2 * height - level, height * (1 + 1e-9)))
         return far if far is None or level > height * (1 + 1e-9) else self.towards(far, level)
 
+    def level_problem(self, u: Floats, level: float) -> float:
+        """Its value at the point of the surface towards u: exact for a quadratic, else too low."""
+        near = self.towards(u, level)
+        return -np.inf if near is None else float(self(near)[1] @ (u - near))
+
     def _along(self, origin: Floats, direction: Floats, level: float) -> Floats | None:
         """From a point below the level, sliding along any bound that is met."""
 
@@ -71,6 +76,4 @@ class ClosedSurfaces(Decomposition):
         return self.subtracted(point)[0]
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
-        """Its value at the point of the surface towards u: exact for a quadratic, else too low."""
-        near = self.subtracted.towards(u.point, level)
-        return -np.inf if near is None else float(self.subtracted(near)[1] @ (u.point - near))
+        return self.subtracted.level_problem(u.point, level)

@@ -30,7 +30,7 @@ MATRICES: dict[str, Callable[[Path], Any]] = {
 }
 # Gurobi and SCIP have endings of their own for renamed models, duals and infeasible subsystems.
 LP, MPS = (".lp", ".rlp", ".dlp", ".ilp"), (".mps", ".qps", ".rew", ".dua")
-MODELS = (*LP, *MPS, ".qplib", ".aux", ".in", ".json", ".dat")
+MODELS = (*LP, *MPS, ".qplib", ".nl", ".aux", ".in", ".json", ".dat")
 FOREIGN = {
     ".sav": "in CPLEX's binary format; write the model as .lp or .mps",
     ".cip": "in SCIP's own format; write the model as .lp or .mps",
@@ -117,6 +117,10 @@ def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
     whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
     if ending in whole:
         return whole[ending](path)
+    if ending == ".nl":
+        from pgs.formats import nl
+
+        return nl.read(path).arrays()
     if ending == ".aux":
         with located(named := bilevel.model_named_in(path)):
             if suffix(named) not in (*LP, *MPS):

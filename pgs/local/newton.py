@@ -1,5 +1,7 @@
 """Newton's method with Levenberg and Marquardt's damping, within bounds, for any shape."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,58 +9,127 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from pgs.aliases import Floats, Halt
-from pgs.problems.equations.residuals import Evaluator
 
-MOST_STEPS = 400
-PATIENCE = 12  # steps in which the squares must fall by a twentieth
-LARGEST_ORTHOGONAL = 100  # variables; larger dense systems use the quicker normal equations
+Residuals = Callable[[Floats], tuple[Floats, Callable[[], Any]]]  # f, and its Jacobian on demand
+
+
+@dataclass(frozen=True)
+class NewtonParams:
+    """
+    Attributes
+    ----------
+    most_steps
+        The most steps in one run.
+    patience, progress
+        The run ends if in so many steps the sum of squares has not fallen by this share.
+    least_gain
+        A step that gains less than this share of the sum of squares is the last.
+    first_damping, least_damping
+        For columns of length 1.
+    reach
+        At first no variable moves by more than this many times its size, or 1 if that is larger.
+    largest_orthogonal
+        Dense systems of more variables use the quicker normal equations.
+    """
+
+    most_steps: int = 400
+    patience: int = 12
+    progress: float = 0.05
+    least_gain: float = 1e-9
+    first_damping: float = 1e-3
+    least_damping: float = 1e-24
+    reach: float = 1e3
+    largest_orthogonal: int = 100
+
+
+PARAMS = NewtonParams()
 
 
 def newton(
-    evaluate: Evaluator, x: Floats, lb: Floats, ub: Floats, halt: Halt
+    evaluate: Residuals, x: Floats, lb: Floats, ub: Floats, goal: Floats | float, halt: Halt
 ) -> tuple[Floats, int]:
-    """A root, or else a critical point of the sum of squares; and the number of steps."""
+    """A point with |f| ≤ `goal`, or else a critical point of ‖f‖²; and the number of steps."""
     values, derive = evaluate(x)
-    damping, jacobian, scale, squares = 1e-3, None, np.full(len(x), 1e-150), [values @ values]
-    while len(squares) < MOST_STEPS and 1e-26 < squares[-1] < np.inf and not halt():
+    damping, reach, jacobian = PARAMS.first_damping, PARAMS.reach, None
+    lengths, squares = np.full(len(x), 1e-150), [values @ values]
+    for steps in range(1, PARAMS.most_steps):  # noqa: B007
+        if (np.abs(values) <= goal).all() or not squares[-1] < np.inf or halt():
+            break
         if jacobian is None:
             jacobian = derive()
             slope = values @ jacobian
             if not np.isfinite(slope).all():
                 break
-            scale = np.maximum(0.3 * scale, np.sqrt((jacobian * jacobian).sum(axis=0)))
+            # Columns are scaled by their recent lengths (Moré), and held at a bound that they push.
+            lengths = np.maximum(0.3 * lengths, np.sqrt((jacobian * jacobian).sum(axis=0)))
             free = ~(((x <= lb) & (slope > 0)) | ((x >= ub) & (slope < 0)))
-            units = free / np.maximum(scale, 1e-10 * scale.max())
-        trial = np.clip(x + units * _step(jacobian * units, values, damping), lb, ub)
+            units = free / np.maximum(lengths, 1e-30 * lengths.max())
+        step = units * _step(jacobian * units, values, damping)
+        stride = np.abs(step / (np.abs(x) + 1)).max()
+        trial = np.clip(x + step / max(stride / reach, 1.0), lb, ub)
+        if (trial == x).all():
+            break
         new_values, new_derive = evaluate(trial)
         promised = squares[-1] - np.sum((values + jacobian @ (trial - x)) ** 2)
-        gained = squares[-1] - new_values @ new_values
-        if gained > 0:
+        gained = float(squares[-1] - new_values @ new_values)
+        if gained > 0 or (gained == 0 and stride > reach):
             x, values, derive, jacobian = trial, new_values, new_derive, None
-            damping = max(
-                damping
-                * (0.1 if gained > 0.7 * promised else 0.5 if gained > 0.2 * promised else 2),
-                1e-24,
-            )
-        else:
-            damping = max(8 * damping, np.sqrt(damping) / 100)
+        if stride > reach and (jacobian is None or reach > 1):
+            # Far from a root the tangent says little but which way to go, so no damping is learnt.
+            reach = reach if jacobian is None else reach / 4
+            squares[-1] = values @ values
+            continue
+        damping = _adapted(damping, gained, promised)
         squares.append(values @ values)
-        slow = len(squares) > PATIENCE and squares[-1] > 0.95 * squares[-PATIENCE]
-        if slow or 0 <= gained < 1e-9 * squares[-1]:
+        before = squares[-PARAMS.patience] if len(squares) > PARAMS.patience else np.inf
+        if (
+            squares[-1] > (1 - PARAMS.progress) * before
+            or 0 <= gained < PARAMS.least_gain * squares[-1]
+        ):
             break
-    return x, len(squares)
+    return x, steps
+
+
+def _adapted(damping: float, gained: float, promised: float) -> float:
+    """Less after a step that kept its promise, and more after one that did not."""
+    if not gained > 0:
+        return max(8 * damping, np.sqrt(damping) / 100)
+    factor = 0.1 if gained > 0.7 * promised else 0.5 if gained > 0.2 * promised else 2.0
+    return max(factor * damping, PARAMS.least_damping)
 
 
 def _step(J: Any, f: Floats, damping: float) -> Floats:
-    """The s with the least ‖f + Js‖² + damping·‖s‖²."""
-    m, n = J.shape
-    if sparse.issparse(J):
-        root = np.sqrt(damping)
-        system = sparse.block_array(
-            [[root * sparse.eye_array(m), J], [J.T, -root * sparse.eye_array(n)]]
-        )
-        return splu(sparse.csc_array(system)).solve(np.append(-f, np.zeros(n)))[m:]
-    if n > LARGEST_ORTHOGONAL:
-        return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
-    stacked = np.vstack((J, np.sqrt(damping) * np.eye(n)))
-    return linalg.lapack.dgels(stacked, np.append(-f, np.zeros(n)))[1][:n]
+    """The s with the least ‖f + Js‖² + damping·‖s‖²; zero if the system is singular."""
+    (m, n), root = J.shape, np.sqrt(damping)
+    try:
+        if sparse.issparse(J):
+            system = sparse.block_array(
+                [[root * sparse.eye_array(m), J], [J.T, -root * sparse.eye_array(n)]]
+            )
+            return splu(sparse.csc_array(system)).solve(np.append(-f, np.zeros(n)))[m:]
+        if n > PARAMS.largest_orthogonal:
+            return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
+    except (RuntimeError, np.linalg.LinAlgError):
+        return np.zeros(n)
+    return linalg.lapack.dgels(np.vstack((J, root * np.eye(n))), np.append(-f, np.zeros(n)))[1][:n]
+
+
+def restored(
+    functions: Callable[[Floats], tuple[Floats, Any]],
+    limits: tuple[Floats, Floats],
+    x: Floats,
+    bounds: tuple[Floats, Floats],
+    halt: Halt,
+) -> tuple[Floats, int]:
+    """Bring all functions but the first within their limits, as closely as rounding allows."""
+    lower, upper = np.append(-np.inf, limits[0]), np.append(np.inf, limits[1])
+    held = lower == upper
+
+    def excess(point: Floats) -> tuple[Floats, Callable[[], Any]]:
+        values, jacobian = functions(point)
+        broken = values - np.clip(values, lower, upper)
+        # A row that was once broken stays in the system, or the steps would zigzag across it.
+        held[broken != 0] = True
+        return broken, lambda: jacobian * held[:, None]
+
+    return newton(excess, x, *bounds, 0.0, halt)

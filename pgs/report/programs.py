@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from pgs.problems.bilinear import BilinearProgram
     from pgs.problems.dc import DCProgram
     from pgs.problems.equations import EquationSystem
+    from pgs.problems.nlp import NonlinearProgram
     from pgs.problems.qp import QuadraticProgram
 
 
@@ -36,12 +37,18 @@ def _bilevel_sections(problem: "BilevelProgram", solution: Solution) -> list[Sec
 
 
 def _dc_title(problem: "DCProgram") -> str:
-    size, constraints = len(problem.variables), len(problem.given) - 1
+    size, constraints = len(problem.names), len(problem.model.lower)
     return f"d.c. program: {size:,} variables, {constraints:,} constraints"
 
 
+def _nlp_title(problem: "NonlinearProgram") -> str:
+    size, integers = len(problem.names), int(problem.model.integer.sum())
+    variables = f"{size:,} variables" + f" ({integers:,} integer)" * bool(integers)
+    return f"nonlinear program: {variables}, {len(problem.model.lower):,} constraints"
+
+
 def _equations_title(problem: "EquationSystem") -> str:
-    count, size = problem.residuals.count, len(problem.variables)
+    count, size = problem.count, len(problem.names)
     return f"system of {count:,} equations in {size:,} variables"
 
 
@@ -49,5 +56,6 @@ QP = View(_qp_title)
 BILINEAR = View(_bilinear_title)
 BILEVEL = View(_bilevel_title, _bilevel_sections)
 DC = View(_dc_title)
+NLP = View(_nlp_title)
 EQUATIONS = View(_equations_title, measure="residual")
 LCP = View(lambda lcp: f"linear complementarity problem of size {len(lcp.q)}", measure="residual")

@@ -14,6 +14,7 @@ VIEWS = {
     "equations": programs.EQUATIONS,
     "knapsack": discrete.KNAPSACK,
     "lcp": programs.LCP,
+    "nlp": programs.NLP,
     "p-median": discrete.MEDIAN,
     "polymatrix": games.GAME,
     "qp": programs.QP,

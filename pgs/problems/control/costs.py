@@ -6,47 +6,46 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.errors import located
-from pgs.formulas.graph import Graph
-from pgs.formulas.parse import parse_expression
-from pgs.formulas.split import Splitter
-from pgs.model.functions import F, Function
-from pgs.model.parts import ConvexParts
+from pgs.model.expressions import plain
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.parse import parse_expression
+from pgs.model.expressions.split import Splitter
+from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.parts import CheckedParts, ConvexParts
 
 AtEach = Callable[[Floats], tuple[Floats, Floats]]
+F, G, H = range(3)  # f = g − h
 
 
 class Cost:
     def __init__(
         self, name: str, given: str | ConvexParts, names: Sequence[str], lb: Floats, ub: Floats
     ) -> None:
-        self._graph = graph = Graph(lb.tolist(), ub.tolist())
-        if isinstance(given, ConvexParts):
-            self.text, self._function = "Python", Function.of_parts(given, name, flipped=False)
-            return
-        with located(name):
-            node = parse_expression(given, graph, {name: j for j, name in enumerate(names)})
-            self.text = str(given)
-            self._function = Function(False, (node, *Splitter(graph).split(node)[:2]))
+        self._code = CheckedParts(given, name) if isinstance(given, ConvexParts) else None
+        self.text = "Python" if self._code else str(given)
+        if not self._code:
+            graph = Graph(len(names))
+            with located(name):
+                node = parse_expression(given, graph, {name: j for j, name in enumerate(names)})
+                nodes = node, *Splitter(graph, lb, ub).split(node)[:2]
+            self._formulas = [graph.expressions([each]) for each in nodes]
 
     def plainly(self, points: Floats) -> Floats:
-        if self._function.parts:
-            return self.compiled(F)(points)[0]
-        return (
-            np.zeros(len(points))
-            + self._graph.evaluate(self._function.nodes[:1], list(points.T))[0]
-        )
+        if self._code:
+            return np.array([self._code.first_defined([each])[0] for each in points])
+        return np.zeros(len(points)) + plain.evaluate(self._formulas[F], list(points.T))[0]
 
     def compiled(self, which: int) -> AtEach:
         """The values and gradients of f, g or h."""
-        if not self._function.parts:
-            from pgs.formulas.tape import Tape  # loads the compiler
+        if not (code := self._code):
+            return Tape(self._formulas[which], TINY).at_each
 
-            return Tape(self._graph, [self._function.nodes[which]]).at_each
+        def at(point: Floats) -> tuple[float, Floats]:
+            found = (code, *code.sides)[which](point)
+            return code.first_defined([point]) if np.isnan(found[0]) else found
 
         def at_each(points: Floats) -> tuple[Floats, Floats]:
-            values, slopes = zip(
-                *(self._function.call(which, each) for each in points), strict=True
-            )
+            values, slopes = zip(*map(at, points), strict=True)
             return np.array(values), np.array(slopes)
 
         return at_each

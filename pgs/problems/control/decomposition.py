@@ -13,9 +13,8 @@ from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.jit import kernel
-from pgs.model.functions import F, H
 from pgs.options import Options
-from pgs.problems.control.costs import Cost
+from pgs.problems.control.costs import Cost, F, H
 from pgs.theory import CriticalPoint, Trial, improves
 
 Functional = Callable[[Floats], tuple[float, Floats]]

@@ -6,9 +6,10 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.errors import InputError, located
-from pgs.formulas.graph import Graph
-from pgs.formulas.parse import parse_expression
 from pgs.model import checks
+from pgs.model.expressions import plain
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.parse import parse_expression
 
 
 class Varying:
@@ -16,7 +17,7 @@ class Varying:
 
     def __init__(self, name: str, given: Any, horizon: float) -> None:
         self._name, self._horizon, self._roots = name, horizon, list[int]()
-        self._graph = Graph([0.0], [horizon])
+        self._graph = Graph(1)
         cells = np.array(given.toarray() if hasattr(given, "toarray") else given, object)
         if cells.ndim == 2 and any(isinstance(cell, str) for cell in cells.flat):
             for place, cell in np.ndenumerate(cells):
@@ -32,7 +33,8 @@ class Varying:
     def at(self, times: Floats) -> Floats:
         """A matrix for each time. Between given times it changes linearly."""
         if self._roots:
-            cells = np.broadcast_arrays(times, *self._graph.evaluate(self._roots, [times]))[1:]
+            values = plain.evaluate(self._graph.expressions(self._roots), [times])
+            cells = np.broadcast_arrays(times, *values)[1:]
             if not np.isfinite(cells).all():
                 raise InputError(f"{self._name} is not finite at all times")
             return np.transpose(cells).reshape(len(times), *self.shape)

@@ -1,32 +1,67 @@
 """A system as the d.c. program Σ|fᵢ| = 2Σ max(gᵢ, hᵢ) − H, with H = Σ(gᵢ + hᵢ)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.convex.shor import r_algorithm
 from pgs.directions.coordinates import DIRECTION_SETS, Frame
 from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
+from pgs.general.frames import frame_of
+from pgs.local.judge import UNDEFINED
 from pgs.local.newton import newton
-from pgs.model.variables import Variables
+from pgs.model.algebraic.scaling import ModelScaling
 from pgs.options import Options
-from pgs.problems.equations.residuals import Convex, Evaluator
+from pgs.problems.equations.residuals import System
 from pgs.theory import CriticalPoint, Trial, improves
 
-LINEARISATIONS = 10
-LARGEST_STRETCHED = 2000  # variables: the r-algorithm keeps a dense matrix
+
+@dataclass(frozen=True)
+class EquationParams:
+    """
+    Attributes
+    ----------
+    linearisations, progress
+        Without polishing, the most linearised problems before Newton's method. They end once one
+        leaves more than this share of Σ|fᵢ|.
+    largest_stretched
+        The most variables for those, since the r-algorithm keeps a dense matrix.
+    first_step
+        Of the r-algorithm, as a share of the box.
+    margin
+        Newton's method goes on to this share of the tolerance.
+    """
+
+    linearisations: int = 10
+    progress: float = 0.99
+    largest_stretched: int = 2000
+    first_step: float = 0.1
+    margin: float = 1e-5
+
+
+PARAMS = EquationParams()
 
 
 class EquationDecomposition(ClosedSurfaces):
-    def __init__(
-        self, evaluate: Evaluator, convex: Convex, variables: Variables, options: Options
-    ) -> None:
-        self.evaluate, self.first, self.screen = evaluate, variables.start, options.screen
-        self.bounds, (inner, spread) = (variables.lb, variables.ub), variables.frame()
-        # A start may be far off, so it sets only the scale of a free variable.
-        self.box = Frame(
-            np.where(np.isinf(variables.lb) & np.isinf(variables.ub), 0.0, inner), spread
+    """Its points are in the scaled variables."""
+
+    def __init__(self, system: System, scaling: ModelScaling, options: Options) -> None:
+        self.evaluate, self.bounds, self._start = (
+            system.evaluate,
+            system.bounds,
+            scaling.model.start,
         )
-        self.subtracted = StronglyConvex(convex, self.box, self.bounds)
+        self._goal = (
+            PARAMS.margin * min(options.tolerance or np.inf, tolerances.RESIDUALS) * system.sizes
+        )
+        inner, spread = frame_of(scaling, *self.bounds)
+        # A start may be far off, so it sets only the scale of a free variable.
+        self.box = Frame(np.where(np.isinf(self.bounds).all(axis=0), 0.0, inner), spread)
+        self.subtracted = StronglyConvex(system.convex, self.box, self.bounds)
+        few = len(inner) <= PARAMS.largest_stretched
+        self._linearisations = PARAMS.linearisations * (few and not options.polishing)
 
     def g(self, point: Floats) -> float:
         return self._value(point) + self.h(point)
@@ -35,7 +70,7 @@ class EquationDecomposition(ClosedSurfaces):
         return self.box.draw(rng)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        first = self.random_point(trial.rng) if self.first is None else self.first
+        first = np.where(np.isnan(self._start), self.random_point(trial.rng), self._start)
         return self.local_search(first, trial)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
@@ -62,14 +97,23 @@ class EquationDecomposition(ClosedSurfaces):
         return direction * trial.rng.choice((-1, 1)) * self.box.spread
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        x, halt = np.clip(x, *self.bounds), trial.halt
+        """Newton's step solves the problem in which every fᵢ is linearised, g and h alike."""
+        x, halt = self._defined(np.clip(x, *self.bounds), trial), trial.halt
         with np.errstate(all="ignore"):
-            for _ in range(0 if self.screen or len(x) > LARGEST_STRETCHED else LINEARISATIONS):
+            for _ in range(self._linearisations):
                 before, x = self._value(x), self._solve_linearised(x, halt)
-                if not improves(self._value(x), 0.99 * before):
+                if not improves(self._value(x), PARAMS.progress * before):
                     break
-            x, steps = newton(self.evaluate, x, *self.bounds, halt)
+            x, steps = newton(self.evaluate, x, *self.bounds, self._goal, halt)
             return CriticalPoint(x, self._value(x), self.h(x), work=steps)
+
+    def _defined(self, x: Floats, trial: Trial) -> Floats:
+        """x, or a point on the way from it to the centre at which every function has a value."""
+        if trial.centre is None or self._value(x) < UNDEFINED:
+            return x
+        z = trial.centre.point
+        way = (z + share * (x - z) for share in (0.7, 0.5, 0.2, 0.05))
+        return next((point for point in way if self._value(point) < UNDEFINED), x)
 
     def _solve_linearised(self, at: Floats, halt: Halt) -> Floats:
         tangent = self.subtracted(at)[1]
@@ -79,7 +123,11 @@ class EquationDecomposition(ClosedSurfaces):
             value = np.abs(values).sum() + height - tangent @ x
             return value, np.sign(values) @ derive() + slope - tangent
 
-        return r_algorithm(convex, at, self.bounds, 0.1 * float(self.box.spread.mean()), halt)
+        return r_algorithm(
+            convex, at, self.bounds, PARAMS.first_step * float(self.box.spread.mean()), halt
+        )
 
     def _value(self, x: Floats) -> float:
-        return float(np.nan_to_num(np.abs(self.evaluate(x)[0]).sum(), nan=1e100, posinf=1e100))
+        return float(
+            np.nan_to_num(np.abs(self.evaluate(x)[0]).sum(), nan=UNDEFINED, posinf=UNDEFINED)
+        )

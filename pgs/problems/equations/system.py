@@ -1,37 +1,64 @@
-"""The system of equations as its user states it, and its certificate."""
+"""The system of equations: a general model that has only equations, and no objective."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, root
+from pgs.certify.algebraic import Reading
+from pgs.certify.certificate import Certificate
 from pgs.directions import coordinates
-from pgs.errors import InputError
+from pgs.errors import InputError, located
+from pgs.general.problem import ModelProblem
 from pgs.model import checks
+from pgs.model.algebraic import Model
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.parse import parse_equations
+from pgs.model.quadratic import Quadratic, QuadraticRows
+from pgs.model.region import Region
 from pgs.model.variables import Variables
 from pgs.options import Options
-from pgs.problems.equations.residuals import Code, Formulas, Quadratics
-from pgs.protocol import Plan, Problem
+from pgs.problems.equations.code import Code
+from pgs.protocol import Plan
 from pgs.theory import Decomposition
 
+PRINTED_SETS = ("r1", "r2", "r3", "flat")
+LARGEST_GRAPH = 5000  # entries of C; more are quicker to evaluate as the arrays that they are
 
-class EquationSystem(Problem):
+
+class EquationSystem(ModelProblem):
     """Find x with f(x) = 0. There may be more equations than variables, or fewer.
 
-    `equations` is a list of formulas, or a function of x that returns f(x), with its `jacobian` if
-    that is known. A quadratic system ½x·C[i]x + b[i]·x + d[i] = 0 may be given by its arrays.
+    Parameters
+    ----------
+    variables, start
+        As for a `DCProgram`. The variables may be left out where `start` or `C` tells their number.
+    equations
+        A list of formulas, with or without ``=``; or a function of x that returns f(x).
+    jacobian
+        For a function: another that returns a dense or a sparse matrix.
+    C, b, d
+        In place of `equations`, the quadratic system ½x·C[i]x + b[i]·x + d[i] = 0.
 
+    Examples
+    --------
     >>> import pgs
     >>> system = pgs.EquationSystem({"x": [0, 9], "y": [0, 9]}, ["x^2 + y^2 = 25", "x - y - 1"])
     >>> pgs.solve(system).solution["x"].round(8)
     array([4., 3.])
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007).
     """
 
     kind = "equations"
-    default_tolerance = 1e-8
+    default_tolerance = tolerances.RESIDUALS
     seeks_zero = True
 
     def __init__(
@@ -50,48 +77,87 @@ class EquationSystem(Problem):
         if jacobian is not None and not callable(equations):
             raise InputError("jacobian goes with equations that are a Python function")
         self._named = variables is not None
-        self.variables = Variables(variables if self._named else _size(C, start), start)
-        self.residuals: Code | Formulas | Quadratics
-        if callable(equations):
-            self.residuals, self.is_code = Code(equations, jacobian, self.variables), True
-        elif equations is None:
-            self.residuals = Quadratics(C, b, d, len(self.variables))
-        else:
-            texts = [equations] if isinstance(equations, str) else equations
-            if not isinstance(texts, list | tuple) or not texts:
-                raise InputError("equations must be a list of formulas")
-            self.residuals = Formulas(texts, self.variables)
+        self._variables = Variables(variables if self._named else _size(C, start), start)
+        self.names, self.is_code = self._variables.names, callable(equations)
+        self._code = Code(equations, jacobian, self._variables) if callable(equations) else None
+        self._rows = None if C is None else _quadratic_rows(C, b, d, len(self.names))
+        self._texts = [] if self._code or self._rows else _formulas(equations)
+        super().__init__(self._model(), self.names)
+        self.count = self._code.count if self._code else len((self._rows or self.model).lower)
 
     def data(self) -> dict[str, Any]:
-        unnamed = {} if self._named else {"variables": None}
-        return self.variables.data() | unnamed | self.residuals.data()
+        data = self._variables.data() | ({} if self._named else {"variables": None})
+        if self._code:
+            values = map(self._code, self._variables.probes())
+            return data | {"python_values": [f"{value:.9g}" for each in values for value in each]}
+        if self._rows:
+            return data | {"C": self._rows.Q, "b": self._rows.c, "d": -self._rows.upper}
+        return data | {"equations": list(map(str, self._texts))}
 
     def plan(self, options: Options) -> Plan:
-        n, sets = len(self.variables), ("r1", "r2", "r3", "flat", *coordinates.DIRECTION_SETS)
+        n = len(self.names)
         return Plan(
-            direction_sets=dict.fromkeys(sets, n),
-            default_sets=sets,
+            direction_sets=dict.fromkeys((*PRINTED_SETS, *coordinates.DIRECTION_SETS), n),
             levels=(1e-5, 1e-3, *coordinates.LEVELS),
             restart_after=60 + min(5 * n, 300),
             trial_budget=7,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
+        from pgs.problems.equations import residuals  # loads the compiler
         from pgs.problems.equations.decomposition import EquationDecomposition
 
-        return EquationDecomposition(*self.residuals.compiled(), self.variables, options)
-
-    def solution(self, point: Floats) -> Solution:
-        return self.variables.solution(point)
-
-    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self.variables.read_solution(raw)
+        if self._code:
+            system = residuals.of_code(self.scaling, self._code)
+        elif self._rows and not len(self.model.lower):
+            system = residuals.of_arrays(self.scaling, self._rows)
+        else:
+            system = residuals.of_model(self.scaling)
+        return EquationDecomposition(system, self.scaling, options)
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        inside, outside = self.variables.nearest(solution["x"])
-        residual = float(np.abs(self.residuals.plainly(inside)).max())
-        worst = max(residual, outside) if np.isfinite(residual) else np.inf
-        return root(residual, worst, worst <= tolerance, {"outside its bounds": outside})
+        x, rows = self.check.inside(solution["x"]), self._rows
+        if self._code:
+            reading = self.check.read_code(self._code, x, True)
+        elif rows and not len(self.model.lower):
+            reading = self.check.read_quadratics(rows, x)
+        else:
+            reading = Reading(*(each[1:] for each in self.check.read(x)))
+        return self.check.system(solution["x"], reading, tolerance)
+
+    def _model(self) -> Model:
+        """It has no rows if the equations are a Python function, or large arrays."""
+        variables, graph = self._variables, Graph(len(self.names))
+        roots = [graph.number(0.0)]
+        for k, text in enumerate(self._texts):
+            with located(f"equations[{k}]"):
+                roots += parse_equations(text, graph, variables.places)
+        if self._texts and len(roots) == 1:
+            raise InputError("there is no equation: every range of indices is empty")
+        zeros = np.zeros(len(roots) - 1)
+        model = Model.of(
+            graph, roots, zeros, zeros, variables.lb, variables.ub, start=variables.start
+        )
+        if not self._rows or self._rows.Q.nnz > LARGEST_GRAPH:
+            return model
+        box = Region.of(sparse.csr_array((0, model.size)), lb=model.lb, ub=model.ub)
+        stated = Model.of_quadratic(Quadratic.of(box)._replace(rows=self._rows))
+        constants, zeros = np.append(0.0, -stated.upper), 0 * stated.upper
+        return replace(stated, constants=constants, lower=zeros, upper=zeros, start=model.start)
+
+
+def _formulas(equations: Any) -> Sequence[Any]:
+    texts = [equations] if isinstance(equations, str) else equations
+    if not isinstance(texts, list | tuple) or not texts:
+        raise InputError("equations must be a list of formulas")
+    return texts
+
+
+def _quadratic_rows(C: Any, b: Any, d: Any, n: int) -> QuadraticRows:
+    flat = checks.symmetric_stack("C", C, n)
+    count = flat.shape[0]
+    sides = -checks.vector("d", np.zeros(count) if d is None else d, count)
+    return QuadraticRows(flat, checks.sparse_matrix("b", b, count, n), sides, sides)
 
 
 def _size(C: Any, start: Any) -> int:

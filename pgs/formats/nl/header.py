@@ -1,0 +1,88 @@
+"""The ten lines of counts with which an .nl file begins. They are text in both of its forms."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs.errors import InputError
+from pgs.formats.nl.source import Text
+from pgs.formats.text import shown
+
+LINES = 10
+_LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 3)  # on the lines after the first; old writers omit some
+
+
+class Header(NamedTuple):
+    options: list[str]  # from the first line, for a .sol file to repeat
+    variables: int
+    constraints: int
+    objectives: int
+    defined: int  # variables that stand for expressions
+    jacobian_entries: int
+    gradient_entries: int
+    big_endian: bool
+    integer: NDArray[np.bool_]
+    binary: slice
+
+
+def read_header(source: Text, file_size: int) -> Header:
+    first = source.line()
+    if first[:1] not in ("g", "b"):
+        raise source.error(f"an .nl file begins with g or b, not {shown(first)}")
+    sizes, kinds, _, nonlinear, machine, discrete, entries, _, common = (
+        _counts(source, least) for least in _LEAST_COUNTS
+    )
+    refused = {
+        "logical constraints": sizes[5],
+        "complementarity constraints": kinds[2],
+        "imported functions": machine[1],
+    }
+    for what in (what for what, count in refused.items() if count):
+        raise InputError(f"the model has {what}, which pgs does not support")
+    n, m, objectives = sizes[:3]
+    if not n:
+        raise InputError("the model has no variables")
+    if n + m + objectives > file_size:  # each takes some bytes, so nothing vast is allocated
+        raise InputError("the header declares more than the file holds; it is cut off or damaged")
+    if machine[2] > 2 and first[0] == "b":
+        raise InputError("its numbers are not IEEE doubles; have the model written as text")
+    binary = slice(n - discrete[0] - discrete[1], n - discrete[1])
+    return Header(
+        first[1:].split(),
+        n,
+        m,
+        objectives,
+        sum(common),
+        entries[0],
+        entries[1],
+        machine[2] == 2,
+        _integers(n, nonlinear, discrete),
+        binary,
+    )
+
+
+def _counts(source: Text, least: int) -> list[int]:
+    """A line of the header, padded with zeros."""
+    words = (line := source.line()).split()
+    if not line:
+        raise source.cut_off()
+    if len(words) < least or not all(w.isascii() and w.isdigit() and len(w) < 19 for w in words):
+        raise source.error(f"the header needs {least} or more counts here, not {shown(line)}")
+    return [*map(int, words), *[0] * 6]
+
+
+def _integers(n: int, nonlinear: list[int], discrete: list[int]) -> NDArray[np.bool_]:
+    """The variables come in four groups, and the integers are the last of each.
+
+    The groups are those that are nonlinear in both constraints and objectives, in constraints
+    alone, in objectives alone, and in neither.
+    """
+    in_constraints, in_objectives, in_both = nonlinear[:3]
+    ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), n]
+    integer = np.zeros(n, bool)
+    for group, count in enumerate([*discrete[2:5], discrete[0] + discrete[1]]):
+        if count > ends[group + 1] - ends[group]:
+            raise InputError("the header's counts of nonlinear and integer variables disagree")
+        integer[ends[group + 1] - count : ends[group + 1]] = True
+    return integer

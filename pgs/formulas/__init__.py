@@ -1,1 +1,0 @@
-"""Formulas: parsed into a graph, never executed; split into convex parts; differentiated."""

@@ -1,0 +1,1 @@
+"""What the classes that state a general model share: its certificate, bounds and decompositions."""

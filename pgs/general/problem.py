@@ -1,0 +1,150 @@
+"""What every class that states a general model does with it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt, Solution
+from pgs.bounds.quadratic import LARGEST, relaxation_bounds
+from pgs.certify.algebraic import ModelCheck, Reading
+from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.quadratic import QuadraticJudge
+from pgs.convex.linear import farkas_vector
+from pgs.directions import coordinates
+from pgs.errors import InputError
+from pgs.general.solvers import direction_sets, solvers_for
+from pgs.model import checks
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.relaxation import Relaxation
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.parts import CheckedParts
+from pgs.model.quadratic import Quadratic
+from pgs.options import Options
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition
+
+LARGEST_SPLIT = 2000  # variables times functions, for the dense split decomposition
+
+
+class ModelProblem(Problem):
+    """A problem whose points are those of a `Model`, scaled."""
+
+    def __init__(self, model: Model, names: list[str]) -> None:
+        self.model, self.names, self.scaling = model, names, ModelScaling(model)
+
+    @cached_property
+    def check(self) -> ModelCheck:
+        return ModelCheck(self.scaling)
+
+    def solution(self, point: Floats) -> Solution:
+        return {"x": self.scaling.back(point), "names": self.names}
+
+    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        return {
+            "x": checks.vector("x", checks.entry(raw, "x"), len(self.names)),
+            "names": self.names,
+        }
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        return self.scaling.there(point)
+
+
+class GeneralProgram(ModelProblem):
+    """Minimise a model's objective. `code` has those of its functions that are Python's."""
+
+    def __init__(
+        self, model: Model, names: list[str], code: Mapping[int, CheckedParts] | None = None
+    ) -> None:
+        super().__init__(model, names)
+        self.code, self.is_code = code or {}, bool(code)
+        self._relaxation = None if code else Relaxation(model, LARGEST)
+
+    def plan(self, options: Options) -> Plan:
+        if self.model.integer.any():
+            name = self.names[self.model.integer.argmax()]
+            raise InputError(f"the variable {name} is integer; pgs takes continuous variables only")
+        n = self.model.size
+        if self._is_split(options):
+            return Plan(
+                dict.fromkeys(coordinates.DIRECTION_SETS, n),
+                levels=coordinates.LEVELS,
+                restart_after=40 + min(30 * n, 3000),
+                trial_budget=10 + 15 * n,
+            )
+        n = int(self.model.curved.sum()) or n
+        return Plan(
+            dict.fromkeys(direction_sets(solvers_for(self.model)), n),
+            levels=coordinates.LEVELS,
+            restart_after=20 + min(3 * n, 100),
+            trial_budget=8 + min(n, 30),
+        )
+
+    def decomposition(self, options: Options) -> Decomposition:
+        if self._is_split(options):
+            from pgs.general.split import SplitDecomposition  # loads the compiler
+
+            return SplitDecomposition(self.scaling, self.code, options.tolerance, options)
+        from pgs.general.smooth import SmoothDecomposition
+
+        return SmoothDecomposition(self.scaling, options.tolerance, solvers_for(self.model))
+
+    def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        """A polynomial model has those of a quadratic program. Any other has its linear rows."""
+        if relaxation := self._relaxation and self._relaxation.lowered:
+            there, back = self.scaling.there, relaxation.back
+            return relaxation_bounds(
+                self, relaxation.program, lambda x: there(back(x)), options, halt
+            )
+        has_rows = (self.model.is_linear[1:] & (np.diff(self.model.matrix.indptr)[1:] > 0)).any()
+        return self._linear_bounds() if has_rows and options.bound == "auto" else None
+
+    def certify(self, solution: Solution, tolerance: float) -> Certificate:
+        x = solution["x"]
+        verdict = self.check.program(x, self._read(self.check.inside(x)), self.sign, tolerance)
+        if verdict.status == "feasible" and (far := self.scaling.at_edge(x)):
+            remark = (
+                f"{self.names[far[0]]} has no bound, and is at the edge of the range that is "
+                "searched: the problem may be unbounded."
+            )
+            return replace(verdict, remarks=(remark,))
+        return verdict
+
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        """A relaxation can prove a bound, or that there is no point; but not a ray."""
+        proof = self._witness_judge.witness(witness)
+        whole = self._relaxation and self._relaxation.lowered  # or else only the linear rows
+        valid = proof.status == "infeasible" or (proof.bound is not None and whole)
+        return proof if valid else NOTHING_PROVED
+
+    def _read(self, x: Floats) -> Reading:
+        reading = self.check.read(x)
+        if not self.code:
+            return reading
+        places = list(self.code)
+        equal = np.append(False, self.model.lower == self.model.upper)[places]
+        coded = self.check.read_code(
+            lambda p: np.array([f(p)[0] for f in self.code.values()]), x, equal
+        )
+        for whole, part in zip(reading, coded, strict=True):
+            whole[places] = part
+        reading.residuals[0] = 0.0
+        return reading
+
+    def _is_split(self, options: Options) -> bool:
+        """The split decomposition is for Python functions, and for small unconstrained models."""
+        model = self.model
+        small = model.size * len(model.constants) <= LARGEST_SPLIT
+        return self.is_code or (small and not len(model.lower))
+
+    def _linear_bounds(self) -> Iterator[Bound]:
+        if (multipliers := farkas_vector(self.model.region())) is not None:
+            yield Bound(Witness("Farkas vector", {"multipliers": multipliers}))
+
+    @cached_property
+    def _witness_judge(self) -> QuadraticJudge:
+        relaxation = self._relaxation and self._relaxation.lowered
+        program = relaxation.program if relaxation else Quadratic.of(self.model.region())
+        return QuadraticJudge(program, self.sign)

@@ -1,0 +1,170 @@
+"""The decomposition of a large or constrained model, whose local searches are NLP solvers.
+
+The constraints stay in the set D. The objective f is g − h, where h is the sum of the subtracted
+parts of its nonlinear terms, and of ρ/2·‖x‖² in the coordinates in which the variables' box is a
+cube. ρ is large enough to make its quadratic part convex. The problem linearised at y is then close
+to
+
+    minimise f(x) + ρ/2·‖x − y‖² over D,
+
+which finds a good point of D near y. Only the variables of nonlinear terms are in h, since the
+others follow from them by a linear program.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.directions.coordinates import Frame
+from pgs.directions.strongly_convex import StronglyConvex
+from pgs.general.frames import frame_of
+from pgs.local.continuous import ContinuousSearch, Found
+from pgs.local.judge import Judge
+from pgs.local.solvers import Solver
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.presolve import implied_bounds
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.split import Splitter
+from pgs.model.expressions.tape import TINY, Tape
+from pgs.theory import CriticalPoint, Decomposition, Trial
+
+
+@dataclass(frozen=True)
+class SmoothParams:
+    """
+    Attributes
+    ----------
+    stiffness
+        ρ is at least this many times the objective's steepest slope, so that the linearised problem
+        keeps a variable within about the inverse share of its range from y.
+    largest_split
+        The most nodes of an objective whose nonlinear terms are split.
+    drawn_in, least_share
+        The share of fresh starts that are drawn in towards zero, and the least factor for that.
+    """
+
+    stiffness: float = 5.0
+    largest_split: int = 3000
+    drawn_in: float = 0.4
+    least_share: float = 1e-3
+
+
+PARAMS = SmoothParams()
+
+
+class SmoothDecomposition(Decomposition):
+    """Its points are those of the scaled model. A direction set names the solver that follows it.
+
+    `solvers` take turns on fresh starts, and the first serves the sets that name none.
+    """
+
+    def __init__(
+        self, scaling: ModelScaling, tolerance: float | None, solvers: list[Solver]
+    ) -> None:
+        model, self._solvers, self._work = scaling.model, solvers, 0.0
+        low, high = implied_bounds(model)
+        self.frame, self._start = frame_of(scaling, low, high), model.start
+        self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
+        free, self._corner = low < high, np.clip(0.0, low, high)
+        moving = next(each for each in (model.curved & free, free, ~free) if each.any())
+        self._moving = np.flatnonzero(moving)
+        self._box = Frame(self.frame.inner[moving], self.frame.spread[moving])
+        objective = model.with_rows(np.zeros(0, np.int64))
+        self._objective, self._split = Tape(objective.functions), _subtracted(objective, low, high)
+        self._weights = moving * self._stiffness(objective) / self.frame.spread**2
+        bounds = (low[moving], high[moving]) if self._split else (-np.inf, np.inf)
+        self._subtracted = StronglyConvex(self._convex, self._box, bounds)
+
+    def g(self, point: Floats) -> float:
+        return float(self._objective.values(point)[0]) + self.h(point)
+
+    def h(self, point: Floats) -> float:
+        return self._subtracted(point[self._moving])[0]
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        """Bounds are often generous, so some points are drawn from a much smaller box."""
+        share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
+        return self._corner + share * (self.frame.draw(rng) - self._corner)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """From the model's start, in which an absent value is 0, as it is in AMPL."""
+        start, work = np.nan_to_num(self._start), 0.0
+        best = self.search.as_it_is(start)
+        for solver in self._solvers:
+            found = self.search.descend(start, solver, trial.halt, warm=not best.violation)
+            best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
+            if not found.violation:
+                break
+        return self._critical(best._replace(work=work))
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        name, index = trial.direction_set.partition("-")[0], trial.index % len(self._moving)
+        offset = self._box.perturbed(
+            z.point[self._moving], replace(trial, direction_set=name, index=index)
+        )
+        return self._whole(self._box.inner + offset, z.point)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        y = self._subtracted.towards(self.perturbed_point(z, trial)[self._moving], level)
+        return None if y is None else self._whole(y, z.point)
+
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        """The other solvers begin with a step of their own that is held near y."""
+        self._work = 0.0
+        if self._solver(trial) != Solver.INTERIOR_POINT or trial.centre is None:
+            return y
+        x, self._work = self.search.pulled(y, self._weights, trial.halt)
+        return x
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        found = self.search.descend(x, self._solver(trial), trial.halt, trial.centre is not None)
+        return self._critical(found._replace(work=found.work + self._work))
+
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
+        return self._subtracted.level_problem(u.point[self._moving], level)
+
+    def _solver(self, trial: Trial) -> Solver:
+        if not trial.direction_set:
+            return self._solvers[trial.index % len(self._solvers)]
+        return Solver(trial.direction_set.partition("-")[2] or self._solvers[0])
+
+    def _critical(self, found: Found) -> CriticalPoint:
+        point, violation, value, work = found
+        return CriticalPoint(point, value, self.h(point), work=work, violation=violation)
+
+    def _whole(self, moving: Floats, others: Floats) -> Floats:
+        point = others.copy()
+        point[self._moving] = moving
+        return point
+
+    def _convex(self, moving: Floats) -> tuple[float, Floats]:
+        offset = moving - self._box.inner
+        slope = self._weights[self._moving] * offset
+        if self._split is None:
+            return float(offset @ slope / 2), slope
+        values, slopes = self._split(self._whole(moving, self._corner))
+        return values[0] + offset @ slope / 2, slopes[0, self._moving] + slope
+
+    def _stiffness(self, objective: Model) -> float:
+        """ρ, by Gershgorin's discs."""
+        spread, n = self.frame.spread, objective.size
+        products = objective.matrix[:, n : n + len(objective.pairs)].tocoo()
+        pairs = objective.pairs[products.col]
+        sizes = np.repeat(np.abs(products.data) * spread[pairs].prod(axis=1), 2)
+        slopes = self._objective.slopes(self.frame.inner) * spread[self._objective.columns]
+        steepest = np.abs(slopes[np.isfinite(slopes)]).max(initial=0.0)
+        return max(np.bincount(pairs.ravel(), sizes, n).max(), PARAMS.stiffness * steepest) or 1.0
+
+
+def _subtracted(objective: Model, low: Floats, high: Floats) -> Tape | None:
+    """The sum of the subtracted parts of those nonlinear terms that have a split."""
+    terms = objective.matrix[:, objective.size + len(objective.pairs) :]
+    if not terms.nnz or len(objective.expressions.ops) - objective.size > PARAMS.largest_split:
+        return None
+    graph = Graph.of(objective.expressions)
+    nodes = objective.expressions.roots[terms.indices].tolist()
+    total = graph.sum(zip(terms.data.tolist(), nodes, strict=True))
+    h = Splitter(graph, low, high).split_partly(total)[0].h
+    return None if graph.value_of(h) is not None else Tape(graph.expressions([h]), TINY)

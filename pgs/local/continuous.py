@@ -1,0 +1,226 @@
+"""Local search on a general model: presolve, a choice of solvers, and the finishing touches."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt
+from pgs.directions.coordinates import Frame
+from pgs.local import smooth
+from pgs.local.interior_point import Effort, InteriorPoint, Pull
+from pgs.local.judge import Judge, Judgement
+from pgs.local.newton import restored
+from pgs.local.penalty import ExactPenalty, inequalities
+from pgs.local.solvers import Solver
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.presolve import Presolved
+from pgs.model.expressions.tape import Tape
+from pgs.model.region import EmptyRegion
+
+
+@dataclass(frozen=True)
+class ContinuousParams:
+    """Work is counted, not timed, in units of about a millisecond.
+
+    Attributes
+    ----------
+    cold, warm, rough
+        How the interior-point method is run from a point that means little, from one that it must
+        keep near, and on a linearised problem.
+    nearly_feasible
+        Newton's method restores a point that has no more than this violation.
+    near_bound
+        A variable this near to a bound is put on it, if that does no harm.
+    halvings
+        A point outside the domain is moved halfway to one inside, up to this many times.
+    largest_dense
+        The most variables times rows of a dense Jacobian.
+    iteration_work, entry_work, call_work
+        Of an interior-point iteration, of each of its matrix's entries, and of one evaluation.
+    """
+
+    cold: Effort = Effort()  # noqa: RUF009
+    warm: Effort = Effort(barrier=1e-3, push=1e-3, iterations=300)  # noqa: RUF009
+    rough: Effort = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)  # noqa: RUF009
+    nearly_feasible: float = 1e-3
+    near_bound: float = 1e-7
+    halvings: int = 30
+    largest_dense: int = 10_000
+    iteration_work: float = 0.5
+    entry_work: float = 1e-3
+    call_work: float = 0.03
+
+
+PARAMS = ContinuousParams()
+
+
+class Found(NamedTuple):
+    point: Floats
+    violation: float
+    value: float
+    work: float
+
+
+class ContinuousSearch:
+    """Descends on a scaled model, whose integers it takes as continuous.
+
+    Points have all of the model's variables. To hold some of them fixed, make another search on the
+    model with their bounds closed: presolve then removes them.
+
+    Parameters
+    ----------
+    model
+        `ModelScaling.model`, or that with narrower bounds.
+    judge
+        Has the last word on every point.
+    box
+        Finite bounds beyond which the search does not go.
+    frame
+        Where the variables range.
+    """
+
+    def __init__(
+        self, model: Model, judge: Judge, box: tuple[Floats, Floats], frame: Frame
+    ) -> None:
+        self.presolved, self.judge = Presolved(model), judge
+        self._model, kept = self.presolved.model, self.presolved.kept
+        self._box = (
+            np.maximum(box[0][kept], self._model.lb),
+            np.minimum(box[1][kept], self._model.ub),
+        )
+        self._frame, self._tape = (
+            Frame(frame.inner[kept], frame.spread[kept]),
+            Tape(self._model.functions),
+        )
+        self._dense = self._model.size * len(self._model.constants) <= PARAMS.largest_dense
+
+    def descend(self, t: Floats, solver: Solver, halt: Halt, warm: bool = True) -> Found:
+        """A critical point near t, feasible if one was found. It never raises on valid data."""
+        x, work = self._defined(t), 1.0
+        if not len(x):
+            return self._found(x, work)
+        with np.errstate(all="ignore"):
+            if solver == Solver.INTERIOR_POINT:
+                x, work = self._by_interior_point(x, PARAMS.warm if warm else PARAMS.cold, halt)
+            else:
+                x, work = (self._by_penalty if solver == Solver.PENALTY else self._by_steps)(
+                    x, halt
+                )
+            if (np.clip(x, *self._box) != x).any():
+                x, more = self._by_interior_point(np.clip(x, *self._box), PARAMS.warm, halt, True)
+                work += more
+            return self._finished(x, work, halt)
+
+    def pulled(self, t: Floats, weights: Floats, halt: Halt) -> tuple[Floats, float]:
+        """A rough minimum of the objective plus ½ Σ weights·(x − t)², and the work done."""
+        x, kept = self._defined(t), self.presolved.kept
+        if not len(x):
+            return t, 0.0
+        x, steps = self._interior_point.minimise(
+            x, PARAMS.rough, halt, Pull(t[kept], weights[kept])
+        )
+        return self.presolved.back(x), steps * self._iteration_work
+
+    def as_it_is(self, t: Floats) -> Found:
+        """The point itself, within the bounds."""
+        original = self.presolved.original
+        t = np.clip(t, original.lb, original.ub)
+        return Found(t, *self.judge(t), 0.0)
+
+    def _by_interior_point(
+        self, x: Floats, effort: Effort, halt: Halt, boxed: bool = False
+    ) -> tuple[Floats, float]:
+        x, steps = self._interior_point.minimise(
+            x, effort, halt, bounds=self._box if boxed else None
+        )
+        return x, (steps + 5) * self._iteration_work
+
+    def _by_steps(self, x: Floats, halt: Halt) -> tuple[Floats, float]:
+        try:
+            x, work = smooth.descend(self._smooth, x, True, halt)
+        except (EmptyRegion, FloatingPointError):
+            return self._by_interior_point(x, PARAMS.warm, halt)
+        return x, work * self._iteration_work
+
+    def _by_penalty(self, x: Floats, halt: Halt) -> tuple[Floats, float]:
+        functions = inequalities(self._tape, self._model.lower, self._model.upper)
+        x, calls = ExactPenalty(self._box, self._frame.spread, False).descend(
+            functions, x, lambda point: self._judged(point).violation < PARAMS.near_bound, halt
+        )
+        return x, calls * PARAMS.call_work
+
+    def _finished(self, x: Floats, work: float, halt: Halt) -> Found:
+        """Interior points are put on the bounds that they have all but reached."""
+        model, verdict = self._model, self._judged(x)
+        bound = np.where(x - model.lb < model.ub - x, model.lb, model.ub)
+        snapped = np.where(np.abs(x - bound) <= PARAMS.near_bound, bound, x)
+        if (snapped != x).any() and (other := self._judged(snapped)) <= verdict:
+            x, verdict = snapped, other
+        if 0 < verdict.violation < PARAMS.nearly_feasible:
+            functions = self._tape if self._dense else self._tape.sparsely
+            mended, steps = restored(functions, (model.lower, model.upper), x, self._box, halt)
+            x, work = min(x, mended, key=self._judged), work + steps * self._iteration_work
+        return self._found(x, work)
+
+    def _found(self, x: Floats, work: float) -> Found:
+        t = self.presolved.back(x)
+        return Found(t, *self.judge(t), work)
+
+    def _judged(self, x: Floats) -> Judgement:
+        return self.judge(self.presolved.back(x))
+
+    def _defined(self, t: Floats) -> Floats:
+        """The presolved variables of t, moved if need be to where every function has a value."""
+        x = np.clip(np.nan_to_num(t[self.presolved.kept]), *self._box)
+        for k in range(PARAMS.halvings):
+            if self._is_defined(x):
+                return x
+            x = x + (self._inside - x) * min(0.01 * 7**k, 0.5)
+        return self._inside
+
+    def _is_defined(self, x: Floats) -> bool:
+        return bool(np.isfinite(self._tape.values(x)).all())
+
+    @cached_property
+    def _inside(self) -> Floats:
+        """A point in the domain. Nested functions come into it one layer after another."""
+        model, rng = self._model, np.random.default_rng(0)
+        draws = (np.clip(self._frame.draw(rng), *self._box) for _ in range(PARAMS.halvings))
+        x = min(draws, key=lambda point: (~np.isfinite(self._tape.values(point))).sum())
+        rows = np.arange(len(model.lower) - self.presolved.domain_rows, len(model.lower))
+        for _ in range(len(rows) and PARAMS.halvings // 6):
+            if self._is_defined(x):
+                break
+            known = model.with_rows(rows[np.isfinite(self._tape.values(x)[rows + 1])])
+            matrix = known.matrix.copy()
+            matrix.data[: matrix.indptr[1]] = 0.0
+            matrix.eliminate_zeros()
+            # A rough solve ends well inside, where the barrier holds it.
+            pull = Pull(x, self._frame.spread**-2)
+            x = InteriorPoint(replace(known, matrix=matrix)).minimise(x, PARAMS.rough, bool, pull)[
+                0
+            ]
+        return x
+
+    @cached_property
+    def _interior_point(self) -> InteriorPoint:
+        return InteriorPoint(self._model, self._tape)
+
+    @cached_property
+    def _iteration_work(self) -> float:
+        return PARAMS.iteration_work + PARAMS.entry_work * len(self._tape.columns)
+
+    @cached_property
+    def _smooth(self) -> smooth.Smooth:
+        bent = self._model.with_rows(np.flatnonzero(~self._model.is_linear[1:]))
+        tape = Tape(bent.functions)
+        return smooth.Smooth(
+            tape if self._dense else tape.sparsely,
+            bent.lower,
+            bent.upper,
+            self._model.region(),
+            self._frame.spread,
+            self._model.curved,
+        )

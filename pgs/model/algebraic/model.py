@@ -1,0 +1,287 @@
+"""Variables, bounds, integrality, and functions with linear, quadratic and nonlinear parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pgs.aliases import Floats, Ints
+from pgs.model.expressions import plain
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import Expressions, Node, Op
+from pgs.model.expressions.polynomial import expand
+from pgs.model.quadratic import Quadratic, QuadraticRows
+from pgs.model.region import Region
+
+MOST_EXPANDED_TERMS = 500_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise f₀(x) subject to lower ≤ f₁(x), …, fₘ(x) ≤ upper and lb ≤ x ≤ ub.
+
+    Every function is a constant plus a weighted sum of terms, f(x) = constants + matrix·t(x). The
+    terms are the variables, then the products of the `pairs` of them, then the roots of
+    `expressions`. So the columns of `matrix` are its linear, quadratic and nonlinear parts.
+
+    >>> graph = Graph(2)
+    >>> rows = [graph.sum([(3.0, graph.product(0, 1))], 1.0), graph.apply(Op.EXP, 0)]
+    >>> model = Model.of(graph, rows, [1.0], [2.0], [0.0, 0.0], [5.0, 5.0])
+    >>> model.values(np.array([0.0, 4.0])), model.pairs.tolist()
+    (array([1., 1.]), [[0, 1]])
+    """
+
+    constants: Floats
+    matrix: Any  # CSR
+    pairs: Ints  # a row (i, j) with i ≤ j for each product
+    expressions: Expressions
+    lower: Floats
+    upper: Floats
+    lb: Floats
+    ub: Floats
+    integer: NDArray[np.bool_]
+    start: Floats  # NaN for a variable that has none
+
+    @classmethod
+    def of(
+        cls,
+        graph: Graph,
+        roots: Sequence[int],
+        lower: Any,
+        upper: Any,
+        lb: Any,
+        ub: Any,
+        *,
+        linear: Any = None,
+        integer: Any = False,
+        start: Any = None,
+    ) -> "Model":
+        """From a node for each function, the objective first, to which `linear`·x is added."""
+        n, sums = graph.size, [graph.terms(root) for root in roots]
+        used = sorted({node for terms, _ in sums for node in terms if node >= n})
+        pairs = {node: pair for node in used if (pair := _pair(graph.nodes[node], n))}
+        others = [node for node in used if node not in pairs]
+        column = {node: n + k for k, node in enumerate([*pairs, *others])}
+        matrix = sparse.csr_array(
+            (
+                np.array([weight for terms, _ in sums for weight in terms.values()], float),
+                np.array([column.get(node, node) for terms, _ in sums for node in terms], np.int64),
+                np.cumsum([0, *(len(terms) for terms, _ in sums)]),
+            ),
+            (len(roots), n + len(used)),
+        )
+        if linear is not None:
+            matrix = matrix + sparse.hstack((linear, sparse.csr_array((len(roots), len(used)))))
+        return cls(
+            np.array([constant for _, constant in sums], float),
+            canonical(matrix),
+            np.array(list(pairs.values()), np.int64).reshape(-1, 2),
+            graph.expressions(others),
+            np.array(lower, float),
+            np.array(upper, float),
+            np.array(lb, float),
+            np.array(ub, float),
+            np.zeros(n, bool) | integer,
+            np.full(n, np.nan) if start is None else np.array(start, float),
+        )
+
+    @classmethod
+    def of_quadratic(cls, program: Quadratic, integer: Any = False) -> "Model":
+        """The rows are the program's linear ones, then its quadratic ones."""
+        Q, c, constant, region, rows = program
+        n, m, objective = len(c), len(region.lower), sparse.coo_array(Q)
+        k, i, j, value = rows.entries()
+        k = np.append(np.zeros(objective.nnz, np.int64), k + 1 + m)
+        i, j = np.append(objective.row, i).astype(np.int64), np.append(objective.col, j)
+        flat, column = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
+        linear = sparse.vstack((sparse.csr_array(c[None]), region.matrix, rows.c))
+        halves = np.append(objective.data, value) / 2
+        quadratic = sparse.csr_array((halves, (k, column)), (linear.shape[0], len(flat)))
+        return cls(
+            np.append(constant, np.zeros(linear.shape[0] - 1)),
+            canonical(sparse.hstack((linear, quadratic))),
+            np.column_stack(np.divmod(flat, n)),
+            Graph(n).expressions([]),
+            np.append(region.lower, rows.lower),
+            np.append(region.upper, rows.upper),
+            region.lb,
+            region.ub,
+            np.zeros(n, bool) | integer,
+            np.full(n, np.nan),
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.lb)
+
+    @cached_property
+    def linear(self) -> Any:
+        return self.matrix[:, : self.size]
+
+    @cached_property
+    def is_linear(self) -> NDArray[np.bool_]:
+        """For each function, the objective first."""
+        return np.diff(self.matrix.indptr) == np.diff(self.linear.indptr)
+
+    @cached_property
+    def curved(self) -> NDArray[np.bool_]:
+        """Which variables are in a product or a nonlinear term."""
+        nodes = np.append(self.pairs, self.expressions.arguments)
+        return np.bincount(nodes[nodes < self.size], minlength=self.size) > 0
+
+    @cached_property
+    def functions(self) -> Expressions:
+        """All of the model as one graph, whose roots are the functions. `Tape` takes this."""
+        (i, j), matrix = self.pairs.T, self.matrix
+        square = i == j
+        arguments = self.pairs[np.column_stack((np.ones(len(i), bool), ~square))]
+        products = self.expressions.extended(
+            np.where(square, Op.POWER, Op.PRODUCT),
+            np.append(0, np.cumsum(2 - square)),
+            arguments,
+            np.ones(len(arguments)),
+            2.0 * square,
+        )
+        sums = np.full(len(self.constants), Op.SUM)
+        return products.extended(
+            sums, matrix.indptr, self.term_nodes[matrix.indices], matrix.data, self.constants
+        )
+
+    @cached_property
+    def term_nodes(self) -> Ints:
+        """The node of each term in `functions`."""
+        products = len(self.expressions.ops) + np.arange(len(self.pairs))
+        return np.concatenate((np.arange(self.size), products, self.expressions.roots))
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return bool(np.isin(self.expressions.ops, (Op.MAX, Op.ABS)).any())
+
+    def terms(self, x: Floats) -> Floats:
+        """t(x), with no compiled code. If x is a matrix, each of its columns is a point."""
+        nonlinear = np.zeros((len(self.expressions.roots), *x.shape[1:]))
+        if len(nonlinear):
+            values = plain.node_values(self._nodes, x.tolist() if x.ndim == 1 else list(x))
+            for k, root in enumerate(self.expressions.roots.tolist()):
+                nonlinear[k] = values[root]
+        with np.errstate(all="ignore"):
+            return np.concatenate((x, x[self.pairs[:, 0]] * x[self.pairs[:, 1]], nonlinear))
+
+    def values(self, x: Floats) -> Floats:
+        """f(x), with no compiled code."""
+        return self.constants + self.matrix @ self.terms(x)
+
+    def region(self) -> Region:
+        """The bounds and the linear rows."""
+        rows = np.flatnonzero(self.is_linear[1:])
+        lower, upper = (each[rows] - self.constants[rows + 1] for each in (self.lower, self.upper))
+        return Region(self.linear[rows + 1], lower, upper, self.lb, self.ub)
+
+    def expanded(self) -> "Model | None":
+        """The same model with no expressions, if they multiply out to quadratics."""
+        if not self.expressions.roots.size:
+            return self
+        n, polynomials = self.size, expand(self.expressions, 2, MOST_EXPANDED_TERMS)
+        if polynomials is None:
+            return None
+        # Each term becomes a combination of the variables, the products and the number 1.
+        known = [*((j,) for j in range(n)), *map(tuple, self.pairs.tolist())]
+        column = {monomial: k for k, monomial in enumerate([(), *known])}
+        entries = [(k, k + 1, 1.0) for k in range(len(known))]
+        for k, polynomial in enumerate(polynomials, len(known)):
+            entries += [(k, column.setdefault(m, len(column)), v) for m, v in polynomial.items()]
+        rows, columns, values = zip(*entries, strict=True)
+        shape = self.matrix.shape[1], len(column)
+        matrix = self.matrix @ sparse.csr_array((values, (rows, columns)), shape)
+        return replace(
+            self,
+            constants=self.constants + matrix[:, [0]].toarray()[:, 0],
+            matrix=canonical(matrix[:, 1:]),
+            pairs=np.array(list(column)[n + 1 :], np.int64).reshape(-1, 2),
+            expressions=Graph(n).expressions([]),
+        )
+
+    def as_quadratic(self) -> Quadratic | None:
+        """The model as a quadratic program, integrality aside, if it is one."""
+        model = self.expanded()
+        return None if model is None else model.quadratic_part()
+
+    def quadratic_part(self) -> Quadratic:
+        """The program that is left without the nonlinear terms."""
+        n, products = self.size, self.matrix[:, self.size : self.size + len(self.pairs)].tocoo()
+        (i, j), k = self.pairs[products.col].T, np.tile(products.row, 2)
+        entries = np.tile(products.data, 2), (k, np.append(i * n + j, j * n + i))
+        flat = sparse.csr_array(entries, (len(self.constants), n * n))
+        bent = np.flatnonzero(~self.is_linear[1:])
+        limits = (each[bent] - self.constants[bent + 1] for each in (self.lower, self.upper))
+        first = slice(flat.indptr[1])
+        Q = sparse.csr_array((flat.data[first], np.divmod(flat.indices[first], n)), (n, n))
+        rows = QuadraticRows(flat[bent + 1], self.linear[bent + 1], *limits)
+        c = self.linear[[0]].toarray()[0]
+        return Quadratic(Q, c, float(self.constants[0]), self.region(), rows)
+
+    def with_rows(self, rows: Ints) -> "Model":
+        """Only these constraints, numbered from 0."""
+        kept = np.append(0, rows + 1)
+        limits: dict[str, Any] = {"lower": self.lower[rows], "upper": self.upper[rows]}
+        return replace(self, constants=self.constants[kept], matrix=self.matrix[kept], **limits)
+
+    def substituted(self, origin: Floats, unit: Floats) -> "Model":
+        """The model in the variables t of x = origin + unit·t. Those of unit 0 are removed."""
+        kept = unit != 0
+        if kept.all() and (unit == 1).all() and not origin.any():
+            return self
+        size, place, (i, j) = int(kept.sum()), np.cumsum(kept) - 1, self.pairs.T
+        both, n, count = kept[i] & kept[j], self.size, len(self.expressions.roots)
+        variables, products = np.arange(n), n + np.arange(len(i))
+        nonlinear = np.arange(count)
+        # Each old term as a combination of the new ones.
+        parts = [
+            (variables, place, unit),
+            (products, place[i], unit[i] * origin[j]),
+            (products, place[j], origin[i] * unit[j]),
+            (products, size + np.cumsum(both) - 1, unit[i] * unit[j]),
+            (n + len(i) + nonlinear, size + both.sum() + nonlinear, np.ones(count)),
+        ]
+        old, new, factor = map(np.concatenate, zip(*parts, strict=True))
+        shape, used = (self.matrix.shape[1], size + both.sum() + count), factor != 0
+        change = sparse.csr_array((factor[used], (old[used], new[used])), shape)
+        offsets = np.concatenate((origin, origin[i] * origin[j], np.zeros(count)))
+        lb, ub, start = ((v - origin)[kept] / unit[kept] for v in (self.lb, self.ub, self.start))
+        return Model(
+            self.constants + self.matrix @ offsets,
+            canonical(self.matrix @ change),
+            place[self.pairs[both]],
+            self.expressions.substituted(origin, unit),
+            self.lower,
+            self.upper,
+            lb,
+            ub,
+            self.integer[kept],
+            start,
+        )
+
+    @cached_property
+    def _nodes(self) -> list[Node]:
+        return list(self.expressions.nodes())
+
+
+def _pair(node: Node, size: int) -> tuple[int, int] | None:
+    """The two variables whose product a node is, if it is one."""
+    is_product = node.op == Op.PRODUCT or (node.op == Op.POWER and node.constant == 2)
+    if is_product and node.arguments[-1] < size:
+        return node.arguments[0], node.arguments[-1]
+    return None
+
+
+def canonical(matrix: Any) -> Any:
+    """CSR, in order, with neither repeats nor zeros."""
+    matrix = sparse.csr_array(matrix)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,132 @@
+"""The natural sizes of a model's variables and terms, and the scaled model that is searched."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.model.algebraic.model import Model
+from pgs.model.algebraic.units import model_units
+from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
+from pgs.model.sums import row_of_entry
+from pgs.model.units import Units
+
+
+@dataclass(frozen=True)
+class ModelScalingParams:
+    """
+    Attributes
+    ----------
+    well_scaled
+        A variable, a row or the objective whose unit is within this factor of 1 is left as it is.
+    farthest
+        A variable that has no bound is searched to this many units from its origin.
+    samples
+        The number of points between which the change of each term is measured.
+    """
+
+    well_scaled: float = 128.0
+    farthest: float = 2.0**30
+    samples: int = 4
+
+
+PARAMS = ModelScalingParams()
+
+
+class ModelScaling:
+    """The map x = origin + unit·t, and the model in t. Its factors are powers of two.
+
+    The scaled model has all the variables and rows, in their order, and integers keep their values.
+    Its objective has lost its constant.
+
+    >>> from pgs.model.expressions.graph import Graph
+    >>> graph = Graph(1)
+    >>> rows = [graph.number(0), graph.power(0, 3.0)]
+    >>> ModelScaling(Model.of(graph, rows, [2.0**60], [2.0**60], [0], [np.inf])).unit.tolist()
+    [1048576.0]
+    """
+
+    def __init__(self, original: Model) -> None:
+        self.original = original
+
+    @cached_property
+    def natural(self) -> Units:
+        return model_units(self.original)
+
+    @cached_property
+    def origin(self) -> Floats:
+        return np.where(self.original.integer, 0.0, self.natural.origin)
+
+    @cached_property
+    def unit(self) -> Floats:
+        return np.where(self.original.integer, 1.0, unless_near_one(self.natural.unit))
+
+    @cached_property
+    def steps(self) -> Any:
+        """How much each weighted term of each function changes over a natural unit, as CSR."""
+        model, (origin, unit) = self.original, self.natural
+        corner = np.clip(origin, model.lb, model.ub)
+        low, high = np.maximum(corner - unit, model.lb), np.minimum(corner + unit, model.ub)
+        # Spread over the stretch, but no two variables alike, lest their difference vanish.
+        jitter = np.random.default_rng(0).uniform(0.1, 0.9, (model.size, PARAMS.samples))
+        shares = (np.arange(PARAMS.samples) + jitter) / PARAMS.samples
+        terms = model.terms(low[:, None] + (high - low)[:, None] * shares)
+        terms[~np.isfinite(terms)] = np.nan
+        changes = np.nan_to_num(np.fmax.reduce(terms, 1) - np.fmin.reduce(terms, 1))
+        changes[: model.size] = np.minimum(unit, np.maximum(high - low, 0.0))
+        return scaled_matrix(abs(model.matrix), 1.0, changes)
+
+    @cached_property
+    def largest_steps(self) -> Floats:
+        """Of each function; 0 for one that is constant."""
+        largest = np.zeros(self.steps.shape[0])
+        np.maximum.at(largest, row_of_entry(self.steps), self.steps.data)
+        return largest
+
+    @cached_property
+    def function_units(self) -> Floats:
+        """A typical term of the objective, and the largest of each row."""
+        typical = unit_of(self.steps.data[: self.steps.indptr[1]])
+        return unless_near_one(np.append(typical, power_of_two(self.largest_steps[1:])))
+
+    @cached_property
+    def model(self) -> Model:
+        model, units = self.original.substituted(self.origin, self.unit), self.function_units
+        return replace(
+            model,
+            constants=np.append(0.0, model.constants[1:]) / units,
+            matrix=scaled_matrix(model.matrix, 1 / units, 1.0),
+            lower=model.lower / units[1:],
+            upper=model.upper / units[1:],
+        )
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """The bounds on t, with artificial ones where the model has none. They hold the start."""
+        model = self.original
+        lb, ub, start = self.there(model.lb), self.there(model.ub), self.there(model.start)
+        middle = np.clip(np.nan_to_num(start), lb, ub)
+        reach = np.maximum(PARAMS.farthest, PARAMS.well_scaled * np.abs(middle))
+        return np.where(np.isinf(lb), middle - reach, lb), np.where(
+            np.isinf(ub), middle + reach, ub
+        )
+
+    def at_edge(self, x: Floats) -> list[int]:
+        """The variables that have gone most of the way to an artificial bound."""
+        t, (low, high), model = self.there(x), self.box, self.original
+        near = np.minimum(np.abs(t - low), np.abs(high - t)) < np.abs(t) / 2
+        outward = np.where(np.abs(t - low) < np.abs(high - t), model.lb, model.ub)
+        return np.flatnonzero(near & np.isinf(outward)).tolist()
+
+    def there(self, x: Floats) -> Floats:
+        return (x - self.origin) / self.unit
+
+    def back(self, t: Floats) -> Floats:
+        x = self.origin + self.unit * t
+        return np.minimum(np.maximum(x, self.original.lb), self.original.ub)
+
+
+def unless_near_one(units: Floats) -> Floats:
+    return np.where(np.maximum(units, 1 / units) > PARAMS.well_scaled, units, 1.0)

@@ -1,0 +1,51 @@
+"""The size of each of a model's functions at a point, against which its residual is measured.
+
+It is the sum of the sizes of the function's terms, each counted from the variables' origin if that
+makes it smaller. It is at least the smallest term over one unit, which lets noise about zero pass.
+It stops growing a thousand units out, so that no row is met by going far away.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pgs import tolerances
+from pgs.aliases import Floats
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.sums import row_of_entry
+
+
+class Sizes:
+    """Every method takes the values of the model's terms. The objective comes first."""
+
+    def __init__(self, scaling: ModelScaling) -> None:
+        self._scaling, self._model = scaling, scaling.original
+        self.weights = abs(self._model.matrix)
+
+    def __call__(self, terms: Floats) -> Floats:
+        most = tolerances.FARTHEST_TERMS * self._scaling.largest_steps + self._sides
+        return np.fmax(np.minimum(self.moved(terms), most), self.floors)
+
+    def moved(self, terms: Floats) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return self.weights @ np.fmin(np.abs(terms), np.abs(terms - self._at_origin))
+
+    @cached_property
+    def floors(self) -> Floats:
+        """A nonlinear term can have any size, so there the right-hand side counts as a term too."""
+        steps, sides = self._scaling.steps, self._sides
+        least = np.where((sides > 0) & ~self._model.is_linear, sides, np.nan)
+        np.fmin.at(least, row_of_entry(steps), steps.data)
+        return np.nan_to_num(least)
+
+    @cached_property
+    def _at_origin(self) -> Floats:
+        origin = self._scaling.natural.origin
+        return self._model.terms(origin) if origin.any() else np.zeros(self.weights.shape[1])
+
+    @cached_property
+    def _sides(self) -> Floats:
+        """The size of each row's nearer right-hand side; 0 for the objective."""
+        model = self._model
+        sides = np.abs([model.lower, model.upper] - model.constants[1:]).min(axis=0)
+        return np.append(0.0, np.where(np.isfinite(sides), sides, 0.0))

@@ -1,0 +1,1 @@
+"""Expressions: a graph that is never executed as code, with its values, ranges and derivatives."""
