@@ -21,6 +21,8 @@ from pgs.model.region import Region
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, natural_units, objective_terms
 
+CANCELLING = 256  # terms this much larger than what they are measured by need more precision
+
 
 class Measure:
     """Measures points against a program's own data. Keep one, since it reads the units only once.
@@ -50,15 +52,30 @@ class Measure:
         length = np.minimum(np.abs(x - origin), np.abs(x))
         outside = np.maximum(region.lb - x, x - region.ub) - tolerances.ROUNDING * np.abs(x)
         parts = [np.maximum(outside, 0.0) / np.maximum(length, unit)]
-        groups: list[Region | QuadraticRows] = [region, rows]
-        for group, floor in zip(groups, self._floors, strict=True):
-            if len(floor):
-                slopes = region.matrix if group is region else rows.jacobian(x)
-                residual = _residuals(group, x)
-                size = np.maximum(abs(slopes) @ length, floor)
-                # A row that has no variable is simply true or false.
-                parts.append(np.where(size > 0, residual / np.where(size, size, 1.0), residual > 0))
+        if len(region.lower):
+            size = np.maximum(self._sizes @ length, self._floors[0])
+            values, terms = region.matrix @ x, self._sizes @ np.abs(x)
+            if (terms <= CANCELLING * size).all():
+                outside = np.maximum(region.lower - values, values - region.upper)
+                residual = np.maximum(outside - 2 * tolerances.ROUNDING * terms, 0.0)
+            else:
+                residual = _residuals(region, x)
+            parts.append(_share(residual, size))
+        if len(rows.lower):
+            size = np.maximum(abs(rows.jacobian(x)) @ length, self._floors[1])
+            parts.append(_share(_residuals(rows, x), size))
         return np.concatenate(parts)
+
+    def objective(self, x: Floats) -> float:
+        """The objective, in twice the working precision if its terms cancel."""
+        program, sizes = self.program, np.abs(x)
+        value = program.value(x)
+        terms = (
+            sizes @ (self._curves @ sizes) / 2 + np.abs(program.c) @ sizes + abs(program.constant)
+        )
+        return (
+            value if terms <= CANCELLING * abs(value) else float(program.accurate_value(x).value[0])
+        )
 
     def objective_scale(self, x: Floats, tolerance: float) -> float:
         """The size against which a gap is measured at x.
@@ -67,15 +84,23 @@ class Measure:
         zero it is the objective's smallest term over one unit, which no large cost can raise.
         """
         program, step = self.program, np.abs(x - self.units.origin)
-        terms = float(np.abs(self._slope) @ step + step @ (abs(program.Q) @ step) / 2)
-        value = abs(float(program.accurate_value(x).value[0]))
+        terms = float(np.abs(self._slope) @ step + step @ (self._curves @ step) / 2)
+        value = abs(self.objective(x))
         # No gap can be smaller than the rounding of the objective and of the point.
         rounding = tolerances.ROUNDING * (value + float(np.abs(program.Q @ x + program.c) @ abs(x)))
         return max(min(value, terms), self._smallest_term) + rounding / (tolerance or 1.0)
 
     @cached_property
+    def _sizes(self) -> Any:
+        return abs(self.program.region.matrix)
+
+    @cached_property
+    def _curves(self) -> Any:
+        return abs(self.program.Q)
+
+    @cached_property
     def _slope(self) -> Floats:
-        return self.program.gradient(self.units.origin).value
+        return self.program.seen_from(self.units.origin).c
 
     @cached_property
     def _smallest_term(self) -> float:
@@ -91,6 +116,11 @@ class Measure:
         )
         bent = np.fmin(_smallest(products), _smallest(rows.jacobian(origin), unit))
         return np.nan_to_num(_smallest(region.matrix, unit)), np.nan_to_num(bent)
+
+
+def _share(residual: Floats, size: Floats) -> Floats:
+    """A row that has no variable has no size, and is simply true or false."""
+    return np.where(size > 0, residual / np.where(size, size, 1.0), residual > 0)
 
 
 def _smallest(matrix: Any, unit: Floats | None = None) -> Floats:

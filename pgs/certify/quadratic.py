@@ -42,8 +42,9 @@ class QuadraticJudge:
 
     def point(self, x: Floats, tolerance: float) -> Certificate:
         """Whether x is feasible. The tangent of a convex program may prove it optimal."""
-        program, violation = self.program, self.measure.violation(x)
-        value, checks = float(program.accurate_value(x).value[0]), {"violation": violation}
+        with np.errstate(over="ignore", invalid="ignore"):  # a point from a file may be huge
+            value, violation = self.measure.objective(x), self.measure.violation(x)
+        program, checks = self.program, {"violation": violation}
         if not (violation <= tolerance and np.isfinite(value)):
             return Certificate("unsolved", self.sign * value, violation, None, checks)
         scale = self.measure.objective_scale(x, tolerance)

@@ -24,8 +24,13 @@ def presolved(region: Region) -> Region:
     matrix = region.matrix.copy()
     matrix.eliminate_zeros()
     region = _without_repeats(_without_singletons(region._replace(matrix=matrix)))
-    region = _with_forced_variables_fixed(region)
     least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
+    # A row whose limit of zero can be met only with every term at zero fixes its variables.
+    forcing = ((least == 0) & (region.upper == 0)) | ((most == 0) & (region.lower == 0))
+    if forcing.any():
+        lb, ub = region.lb, region.ub
+        fixed = np.isin(np.arange(len(lb)), region.matrix[forcing].indices) & (lb <= ub)
+        region = region._replace(lb=np.where(fixed, 0.0, lb), ub=np.where(fixed, 0.0, ub))
     return _with_rows(region, (least < region.lower) | (most > region.upper))
 
 
@@ -98,37 +103,30 @@ def _without_singletons(region: Region) -> Region:
     return _with_rows(region._replace(lb=_closed(lb, ub), ub=ub), ~single)
 
 
-def _with_forced_variables_fixed(region: Region) -> Region:
-    """A row whose limit of zero can be met only with every term at zero fixes its variables."""
-    least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
-    forcing = ((least == 0) & (region.upper == 0)) | ((most == 0) & (region.lower == 0))
-    fixed = np.isin(
-        np.arange(len(region.lb)), region.matrix[forcing].indices if forcing.any() else []
-    )
-    fixed &= region.lb <= region.ub
-    return region._replace(lb=np.where(fixed, 0.0, region.lb), ub=np.where(fixed, 0.0, region.ub))
-
-
 def _without_repeats(region: Region) -> Region:
     """Rows that are multiples of each other become the first of them, with the tightest limits."""
-    matrix, lower, upper = region.matrix.sorted_indices(), region.lower.copy(), region.upper.copy()
-    counts, first = np.diff(matrix.indptr), matrix.indptr[:-1]
-    leading = np.append(matrix.data, 1.0)[np.where(counts > 0, first, -1)]
-    shape = matrix.data / np.repeat(leading, counts)
+    shapes, (m, n) = region.matrix.sorted_indices(), region.matrix.shape
+    counts = np.diff(shapes.indptr)
+    leading = np.append(shapes.data, 1.0)[np.where(counts > 0, shapes.indptr[:-1], -1)]
+    shapes.data /= np.repeat(leading, counts)
     # Multiples agree in a random mix of their entries, so sorting brings them together.
-    weights = np.random.default_rng(0).uniform(1, 2, matrix.shape[1])[matrix.indices]
-    marks = np.bincount(row_of_entry(matrix), weights * (3 + np.arctan(shape)), len(counts))
-    order, kept = np.argsort(marks, kind="stable"), np.ones(len(counts), bool)
-    for place in np.flatnonzero(np.diff(marks[order]) <= 1e-12 * marks[order][1:]).tolist():
-        a, b = sorted(order[place : place + 2])
-        own, other = (slice(first[row], first[row] + counts[row]) for row in (a, b))
-        if np.array_equal(matrix.indices[own], matrix.indices[other]) and np.allclose(
-            shape[own], shape[other], rtol=tolerances.ROUNDING, atol=0.0
-        ):
-            low, high = _divided(lower[b], upper[b], leading[b] / leading[a])
-            lower[a], upper[a] = max(lower[a], low), min(upper[a], high)
-            kept[b], order[place + 1] = False, a
-    return _with_rows(region._replace(lower=_closed(lower, upper), upper=upper), kept)
+    marks = shapes @ np.random.default_rng(0).uniform(1, 2, n)
+    order = np.argsort(marks, kind="stable")
+    close = np.flatnonzero(np.isclose(marks[order][1:], marks[order][:-1], rtol=1e-9, atol=0.0))
+    if not len(close):
+        return region
+    first, second = shapes[order[close]], shapes[order[close + 1]]
+    apart = abs(first - second) - tolerances.ROUNDING * abs(first)
+    begins = np.ones(m, bool)
+    begins[close + 1] = np.bincount(row_of_entry(apart), apart.data > 0, len(close)) > 0
+    leader = np.empty(m, np.int64)
+    leader[order] = np.minimum.reduceat(order, np.flatnonzero(begins))[np.cumsum(begins) - 1]
+    low, high = _divided(region.lower, region.upper, leading / leading[leader])
+    lower, upper = region.lower.copy(), region.upper.copy()
+    np.maximum.at(lower, leader, low)
+    np.minimum.at(upper, leader, high)
+    merged = region._replace(lower=_closed(lower, upper), upper=upper)
+    return _with_rows(merged, leader == np.arange(m))
 
 
 def _divided(lower: Floats, upper: Floats, factor: Floats) -> tuple[Floats, Floats]:

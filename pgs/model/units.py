@@ -140,16 +140,18 @@ class _Forms(NamedTuple):
         ]
         parts = zip(*(np.broadcast_arrays(*batch) for batch in batches), strict=True)
         form, variable, partner, coefficient = map(np.concatenate, parts)
-        # What rounding has left of an offset that cancels at the point is no length.
-        terms = np.abs(coefficient * point[variable]) * np.where(
-            partner < 0, 1, abs(point[partner])
-        )
-        noise = 2.0 ** -(PARAMS.solved if met else PARAMS.noise)
-        offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
+        if point.any():  # what rounding has left of an offset that cancels there is no length
+            terms = np.abs(coefficient * point[variable] * np.append(point, 1.0)[partner])
+            noise = 2.0 ** -(PARAMS.solved if met else PARAMS.noise)
+            offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
         kind = np.repeat([ROW, SLOPE, OBJECTIVE], [count, len(slopes), 1])
         movable = np.append(region.lb != region.ub, True)
-        kept = (coefficient != 0) & movable[variable] & movable[partner]
-        listed = (each[kept] for each in (form, variable, partner, coefficient))
+        kept = coefficient != 0
+        if not movable.all():
+            kept &= movable[variable] & movable[partner]
+        listed = (
+            each if kept.all() else each[kept] for each in (form, variable, partner, coefficient)
+        )
         box = _shorter(log_size(region.lb), log_size(region.ub))
         return cls(kind, offset, *listed, box, log_size(region.ub - region.lb), log_size(point))  # type: ignore[call-arg]
 
@@ -204,11 +206,13 @@ class _Forms(NamedTuple):
         form, variable, coefficient = self.form[flat], self.variable[flat], self.coefficient[flat]
         distances = log_size(self.offset)[form] - log_size(coefficient)
         reach = np.fmax(lengths, np.fmin(quantiles(variable, distances, n, 0.5), self.width))
-        terms = coefficient * 2.0 ** reach[variable]
+        terms = coefficient * np.exp2(reach)[variable]
         sizes = np.bincount(form, np.abs(terms), count)
         near = (sizes > 0) & (np.abs(self.offset) <= 2.0**PARAMS.idle * sizes)
         # Fewer planes than variables fix no point.
-        if not self.offset[near].any() or near.sum() < len(np.unique(variable[near[form]])):
+        if not self.offset[near].any() or near.sum() < np.count_nonzero(
+            np.bincount(variable, near[form])
+        ):
             return np.zeros(n)
         planes = sparse.csr_array((terms / sizes[form], (form, variable)), (count, n))[near]
         offsets = self.offset[near] / sizes[near]
