@@ -8,8 +8,10 @@ import sys
 import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 
+from pgs.cli import ampl
 from pgs.cli.console import BAD_INPUT, SIGNALLED, Warnings, complain
 from pgs.cli.parser import build_parser
+from pgs.errors import InputError
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import ONE_THREAD, launched
 
@@ -38,7 +40,9 @@ def main(arguments: list[str]) -> int:
             stack.enter_context(redirect_stdout(io.StringIO()))
             stack.enter_context(redirect_stderr(io.StringIO()))
         try:
-            args = build_parser().parse_args(arguments)
+            args = build_parser().parse_args(ampl.translated(arguments))
+        except InputError as error:
+            return complain(error)
         except SystemExit as stop:
             return BAD_INPUT if stop.code else 0
         try:

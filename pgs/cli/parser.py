@@ -26,8 +26,12 @@ class Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="pgs", description="Parallel global search for nonconvex problems.")
-    parser.add_argument("--version", action="version", version=f"pgs {VERSION}")
+    parser = Parser(
+        prog="pgs",
+        description="Parallel global search for nonconvex problems.",
+        epilog="AMPL, Pyomo and JuMP call it as: pgs STUB -AMPL [OPTION=VALUE …]",
+    )
+    parser.add_argument("--version", "-v", action="version", version=f"pgs {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, **settings: Any) -> argparse.ArgumentParser:
@@ -67,6 +71,7 @@ def _problem(parser: argparse.ArgumentParser) -> None:
 def _solve(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="*", metavar="INPUT", help="with none, a demo is solved")
     _problem(parser)
+    parser.add_argument("--ampl", action="store_true", help=argparse.SUPPRESS)  # see ampl.py
     flag: dict[str, Any] = {"action": "store_true", "default": None}
 
     add = parser.add_argument_group("when to stop").add_argument
@@ -94,5 +99,5 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=float, metavar="SECONDS", help="default 60")
     add("--resume", help="continue from the checkpoint if it exists", **flag)
     add("--json", action="store_true", help="print one JSON object a line")
-    add("--output", "-o", metavar="FILE", help="write the results to a file: JSON, or .csv")
+    add("--output", "-o", metavar="FILE", help="write the results to a file: JSON, .csv or .sol")
     add("--quiet", "-q", action="store_true", help="show no progress")

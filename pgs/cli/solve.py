@@ -14,8 +14,9 @@ from pgs import files, formats
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.cli.progress import Progress
 from pgs.errors import InputError, SearchError, located
-from pgs.formats import results
+from pgs.formats import results, sol
 from pgs.formats.job import KEYS, Job, setting
+from pgs.formats.text import suffix
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import covariant
 from pgs.protocol import Problem
@@ -94,6 +95,10 @@ class _Batch:
             saving = Saving.of(run.get("checkpoint"), every, resume, self.several)
         output = Path(run["output"]) if "output" in run else None
         if output:
+            if output.suffix.lower() == ".sol" and (
+                self.several or suffix(Path(name or "")) != ".nl"
+            ):
+                raise InputError(f"{output}: a .sol file answers a single .nl file")
             _check_output(output, [name, saving.checkpoint, *job.problem.values()])
 
         result = self._search(problem, job.search | self.flags["search"], saving)
@@ -105,6 +110,8 @@ class _Batch:
             say(*report.summary(problem, result))
         if output:
             self._write(output, result)
+        if self.args.ampl:  # its clients read the status from the file, and only after a 0
+            return 0
         if result.stop_reason == "signal":
             return SIGNALLED
         return 0 if result.status in ("optimal", "feasible") else UNSOLVED
@@ -142,7 +149,9 @@ class _Batch:
 
     def _write(self, output: Path, result: Result) -> None:
         lines = self.outputs.setdefault(output.resolve(), [])
-        if output.suffix.lower() == ".csv":
+        if output.suffix.lower() == ".sol":
+            lines[:] = [sol.text(result, Path(str(result.input)))]
+        elif output.suffix.lower() == ".csv":
             lines.append(results.HEADER * (not lines) + results.csv_rows(result))
         else:
             lines.append(result.to_json() + "\n")

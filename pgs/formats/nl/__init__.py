@@ -1,5 +1,5 @@
 """AMPL's .nl format, text and binary (D. M. Gay, *Writing .nl Files*)."""
 
-from pgs.formats.nl.segments import NLFile, read
+from pgs.formats.nl.segments import NLFile, opened, read
 
-__all__ = ["NLFile", "read"]
+__all__ = ["NLFile", "opened", "read"]

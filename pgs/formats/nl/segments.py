@@ -32,7 +32,6 @@ class NLFile(NamedTuple):
     sense: str
     names: list[str] | None  # of the variables, from a .col file
     row_names: list[str] | None  # of the constraints, from a .row file
-    options: list[str]
 
     def arrays(self) -> dict[str, Any]:
         """The data of a problem of the kind `nlp`."""
@@ -42,13 +41,7 @@ class NLFile(NamedTuple):
 
 def read(path: Path) -> NLFile:
     """The first objective counts. Dual starts and suffixes are checked, and then left aside."""
-    data = read_bytes(path)
-    if binary := re.match(rb"b.*\n" + rb".*\n" * (LINES - 1), data):
-        header = read_header(Text(binary[0].decode("latin-1")), len(data))
-        source: Source = Binary(data, binary.end(), ">" if header.big_endian else "<")
-    else:
-        source = Text(read_text(path))
-        header = read_header(source, len(data))
+    header, source = opened(path)
     if header.objectives > 1:
         log.warning("%s: only the first of its %d objectives is used", path, header.objectives)
     segments = _Segments(source, header)
@@ -57,8 +50,19 @@ def read(path: Path) -> NLFile:
         "max" if segments.sign < 0 else "min",
         _names(path, ".col", header.variables, 0),
         _names(path, ".row", header.constraints, header.objectives),
-        header.options,
     )
+
+
+def opened(path: Path) -> tuple[Header, Source]:
+    """The header, and the file from just behind it."""
+    data = read_bytes(path)
+    if binary := re.match(rb"b.*\n" + rb".*\n" * (LINES - 1), data):
+        header = read_header(Text(binary[0].decode("latin-1")), len(data))
+        source: Source = Binary(data, binary.end(), ">" if header.big_endian else "<")
+    else:
+        source = Text(read_text(path))
+        header = read_header(source, len(data))
+    return header, source
 
 
 class _Segments:

@@ -1,0 +1,37 @@
+"""AMPL's .sol file, which carries a result back to the tool that wrote the .nl file."""
+
+from pathlib import Path
+
+from pgs.formats import nl
+from pgs.search.result import Result
+
+# AMPL's solve_result_num. Only the codes below 200 claim optimality, and clients load the point of
+# a run that was stopped by a limit, which is 400 to 499.
+CODES = {"optimal": 0, "infeasible": 200, "unbounded": 300, "feasible": 400, "unsolved": 470}
+MEANINGS = {
+    "optimal": "proved optimal",
+    "infeasible": "proved infeasible",
+    "unbounded": "proved unbounded",
+    "feasible": "feasible, and not proved optimal",
+    "unsolved": "no feasible point was found",
+}
+
+
+def text(result: Result, model: Path) -> str:
+    """It has no dual values, and no point unless that is feasible."""
+    header = nl.opened(model)[0]
+    x, message = list[float](), [MEANINGS[result.status]]
+    if result.solution is not None and result.status != "unsolved":
+        x = [float(each) for each in result.solution["x"]]
+        message.append(f"objective {result.objective:.10g}")
+    if result.bound is not None:
+        message.append(f"bound {result.bound:.10g}")
+    count, *options = header.options or ["0"]
+    options = options[: int(count)] if count.isdigit() else []
+    lines = [
+        *(f"pgs {result.version}: {'; '.join(message)}", *result.remarks, ""),
+        *("Options", len(options), *options),
+        *(header.constraints, 0, header.variables, len(x), *x),
+        f"objno 0 {CODES[result.status]}",
+    ]
+    return "".join(f"{line}\n" for line in lines)

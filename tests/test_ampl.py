@@ -1,0 +1,95 @@
+"""AMPL's solver protocol, with Pyomo as the client."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.opt import ReaderFactory
+from support import PGS, finish, started, wait_for_searches
+
+from pgs.cli.ampl import translated
+
+
+@pytest.fixture
+def solve(monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    return lambda model, **options: pyo.SolverFactory("pgs").solve(model, options=options).solver
+
+
+def waves():
+    """The best of its many local maxima is 2.850274, at x = 1.850547."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-1, 2), initialize=0.0)
+    model.aim = pyo.Objective(expr=model.x * pyo.sin(31.41592653589793 * model.x) + 1, sense=-1)
+    return model
+
+
+def linear(*rows):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.NonNegativeReals)
+    model.rows = pyo.ConstraintList()
+    for a, b, limit in rows:
+        model.rows.add(a * model.x + b * model.y <= limit)
+    model.aim = pyo.Objective(expr=-3 * model.x - 2 * model.y)
+    return model
+
+
+@pytest.mark.slow
+def test_a_feasible_point_is_loaded_and_not_called_optimal(solve):
+    answer = solve(model := waves(), max_searches=50, reproducible=True)
+    assert pyo.value(model.aim) == pytest.approx(2.850274)
+    assert (answer.id, answer.termination_condition) == (400, "maxIterations")
+
+
+@pytest.mark.slow
+def test_proofs_have_their_own_statuses(solve):
+    assert solve(model := linear((1, 1, 4), (2, 1, 6))).termination_condition == "optimal"
+    assert (model.x.value, model.y.value) == pytest.approx((2, 2))
+    assert solve(linear((1, 1, 1), (-1, -1, -2))).termination_condition == "infeasible"
+    assert solve(linear((1, -1, 1))).termination_condition == "unbounded"
+
+
+def test_a_point_that_is_not_feasible_is_not_handed_back(tmp_path, command):
+    model = waves()
+    model.never = pyo.Constraint(expr=pyo.sin(model.x) + pyo.cos(model.x) >= 1.5)
+    model.write(str(tmp_path / "m.nl"))
+    assert command(tmp_path / "m", "-AMPL", "max_searches=3").returncode == 0
+    answer = ReaderFactory("sol")(str(tmp_path / "m.sol"))
+    assert (answer.solver.id, len(answer.solution(0).variable)) == (470, 0)
+
+
+@pytest.mark.slow
+def test_ctrl_c_returns_the_best_point(tmp_path):
+    waves().write(str(tmp_path / "m.nl"))
+    options = ["time_limit=1000", f"checkpoint={tmp_path / 'm.h5'}", "checkpoint_every=0.05"]
+    with started(*PGS, tmp_path / "m.nl", "-AMPL", *options) as job:
+        wait_for_searches(tmp_path / "m.h5", 50)
+        job.send_signal(signal.SIGINT)
+        assert finish(job).returncode == 0
+    answer = ReaderFactory("sol")(str(tmp_path / "m.sol"))
+    assert answer.solution(0).variable["v0"]["Value"] == pytest.approx(1.850547)
+
+
+def test_options_are_spelled_as_in_ampl(monkeypatch):
+    monkeypatch.setenv("pgs_options", 'seed 3 time_limit = 5 quiet checkpoint="a b=c.h5" wantsol=1')
+    flags = translated(["m", "-AMPL", "time_limit=7", "screen=False", "target=-1e3"])[2:-3]
+    expected = "--seed=3", "--time-limit=7", "--quiet", "--checkpoint=a b=c.h5", "--no-screen"
+    assert flags == [*expected, "--target=-1e3"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["m", "timelimit=3"], "did you mean 'time_limit'"),
+        (["m", "seed"], "needs a value"),
+        (["m", "screen=maybe"], "1 or 0"),
+        (["absent"], "absent.nl"),
+        ([], "needs the name"),
+    ],
+)
+def test_bad_calls_are_named(words, message, command):
+    done = command(*words, "-AMPL")
+    assert (done.returncode, message in done.stderr) == (2, True)
