@@ -1,0 +1,1 @@
+"""CVXPY problems that need not follow its rules of convexity."""

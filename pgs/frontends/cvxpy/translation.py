@@ -1,0 +1,148 @@
+"""A CVXPY problem as a model. An expression becomes an array of nodes, of the same shape.
+
+A maximum that the problem only ever presses down becomes a new variable above its arguments, as it
+does in CVXPY's own reductions. That keeps norms and absolute values smooth for the local solver.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import cvxpy
+import numpy as np
+from cvxpy import constraints as kinds
+from scipy import sparse
+
+from pgs.aliases import Floats, Ints
+from pgs.errors import InputError, located
+from pgs.frontends.cvxpy import atoms
+from pgs.model.algebraic import Model
+from pgs.model.expressions.graph import Graph
+
+DOWN, UP, BOTH = 1, -1, 0  # the ways in which a problem can press on an expression
+_REFUSED = ("complex", "imag", "hermitian", "PSD", "NSD")
+
+
+class Translation:
+    """`spare` is the number of new variables that the graph has room for."""
+
+    def __init__(self, problem: Any, spare: int) -> None:
+        self.variables, self.places, self.size = problem.variables(), {}, 0
+        for variable in self.variables:
+            self.places[variable.id] = self.size + np.arange(variable.size).reshape(variable.shape)
+            self.size += variable.size
+        if not self.size:
+            raise InputError("the problem has no variables")
+        self.graph, self.maxima = Graph(self.size + spare), list[int]()
+        self._rows: list[tuple[int, float, float]] = []
+        self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
+        sign = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
+        with located("the objective"):
+            objective = self.nodes(problem.objective.expr, sign * DOWN).item()
+        self._objective = self.graph.sum([(sign, objective)])
+        for k, constraint in enumerate(problem.constraints):
+            with located(f"constraints[{k}]"):
+                self._constrain(constraint)
+
+    @classmethod
+    def of(cls, problem: Any) -> "Translation":
+        """A graph's variables come before its other nodes, so a first pass counts the new ones."""
+        first = cls(problem, 0)
+        return cls(problem, len(first.maxima)) if first.maxima else first
+
+    def model(self) -> Model:
+        lb, ub, start = np.full((3, self.graph.size), [[-np.inf], [np.inf], [np.nan]])
+        integer = np.zeros(self.graph.size, bool)
+        for variable in self.variables:
+            places = self.places[variable.id]
+            lb[places], ub[places], integer[places] = _domain(variable)
+            if variable.attributes["symmetric"]:
+                self.require(atoms.difference(self, places, places.T), 0.0, 0.0)
+            if variable.attributes["sparsity"] is False and variable.value is not None:
+                start[places] = _dense(variable)
+        rows = list(dict.fromkeys(self._rows))
+        roots = [self._objective, *(row[0] for row in rows)]
+        lower, upper = np.reshape([row[1:] for row in rows], (-1, 2)).T
+        return Model.of(self.graph, roots, lower, upper, lb, ub, integer=integer, start=start)
+
+    def values(self, x: Floats) -> dict[int, Floats]:
+        """A point of the model as the values of the problem's variables, by their ids."""
+        return {variable.id: x[self.places[variable.id]] for variable in self.variables}
+
+    def nodes(self, expression: Any, pressure: int) -> Ints:
+        if (key := (id(expression), pressure)) not in self._done:
+            nodes = np.reshape(self._translated(expression, pressure), expression.shape)
+            self._done[key] = expression, nodes  # holding the expression keeps its id its own
+        return self._done[key][1]
+
+    def maximum(self, arguments: Iterable[int], pressure: int) -> int:
+        node = self.graph.maximum(arguments := list(map(int, arguments)))
+        if pressure != DOWN or node in arguments or self.graph.value_of(node) is not None:
+            return node
+        self.maxima.append(node)
+        if (above := self.size + len(self.maxima) - 1) >= self.graph.size:
+            return node  # the pass that only counts
+        self.require([self.graph.sum([(1.0, a), (-1.0, above)]) for a in arguments], -np.inf, 0.0)
+        return above
+
+    def require(self, nodes: Any, lower: float, upper: float) -> None:
+        self._rows += [(node, lower, upper) for node in np.ravel(nodes).tolist()]
+
+    def _translated(self, expression: Any, pressure: int) -> Any:
+        if isinstance(expression, cvxpy.Variable):
+            return self.places[expression.id]
+        if expression.is_complex():
+            raise InputError("pgs takes no complex expressions; give real and imaginary parts")
+        if expression.is_constant():
+            return atoms.each(self.graph.number, _dense(expression))
+        arguments = [
+            _dense(argument)
+            if atoms.takes_numbers(expression, k)
+            else self.nodes(argument, pressure * _direction(expression, k))
+            for k, argument in enumerate(expression.args)
+        ]
+        return atoms.translated(self, expression, arguments, pressure)
+
+    def _constrain(self, constraint: Any) -> None:
+        if isinstance(constraint, kinds.Equality | kinds.Zero):
+            self.require(self.nodes(constraint.expr, BOTH), 0.0, 0.0)
+        elif isinstance(constraint, kinds.Inequality | kinds.NonPos):
+            self.require(self.nodes(constraint.expr, DOWN), -np.inf, 0.0)
+        elif isinstance(constraint, kinds.NonNeg):
+            self.require(self.nodes(constraint.expr, UP), 0.0, np.inf)
+        elif isinstance(constraint, kinds.SOC):
+            t, x = constraint.args
+            self._constrain(cvxpy.norm(x, 2, constraint.axis if x.ndim > 1 else None) <= t)
+        else:
+            raise InputError(f"pgs does not support {type(constraint).__name__} constraints")
+
+
+def _direction(atom: Any, k: int) -> int:
+    """1 if the atom rises with its argument k, −1 if it falls, and 0 if it may do either."""
+    return 1 if atom.is_incr(k) else -1 if atom.is_decr(k) else 0
+
+
+def _dense(expression: Any) -> Floats:
+    if (value := expression.value) is None:
+        raise InputError(f"the parameter in {expression.name()[:60]} has no value")
+    return np.asarray(value.toarray() if sparse.issparse(value) else value, float)
+
+
+def _domain(variable: Any) -> tuple[Floats, Floats, Any]:
+    """The bounds of each entry, and whether it is an integer."""
+    given, shape = variable.attributes, variable.shape
+    for name in (name for name in _REFUSED if given[name]):
+        raise InputError(f"the variable {variable.name()} is {name}, which pgs does not support")
+
+    def entries(name: str) -> Any:
+        chosen = np.full(shape, given[name] is True)
+        if not isinstance(given[name], bool):
+            chosen[tuple(given[name])] = True
+        return chosen
+
+    limits = variable.bounds or (-np.inf, np.inf)
+    lb, ub = (np.zeros(shape) + getattr(each, "value", each) for each in limits)
+    binary, absent = entries("boolean"), given["sparsity"] is not False and ~entries("sparsity")
+    absent = absent | (given["diag"] and ~np.eye(shape[0], dtype=bool))
+    lb = np.where(binary | absent | given["nonneg"] | given["pos"], np.maximum(lb, 0.0), lb)
+    ub = np.where(absent | given["nonpos"] | given["neg"], np.minimum(ub, 0.0), ub)
+    return lb, np.where(binary, np.minimum(ub, 1.0), ub), binary | entries("integer")

@@ -1,0 +1,106 @@
+"""`problem.solve(method="pgs")`, against CVXPY's own values and solvers, and brute force."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import pgs
+import pgs.cvxpy
+from pgs.frontends.cvxpy.translation import Translation
+
+RNG = np.random.default_rng(0)
+X, y, M = cp.Variable((3, 4)), cp.Variable(4), RNG.standard_normal((4, 4))
+EXPRESSIONS = [
+    *(X @ y, X @ M, M @ y, y @ M, y @ y, X.T @ X, sparse.csr_array(M) @ X.T, cp.kron(M, X)),
+    *(cp.multiply(X, X[0]), X / y, X / 3, 2 - X, X[1:, ::2], X[[0, 2], [1, 3]], X.T, cp.diff(y)),
+    *(cp.vec(X, "F"), cp.reshape(X, (2, 6), "C"), cp.hstack([y, 1, X[0]]), cp.vstack([X, y])),
+    *(cp.diag(y), cp.diag(X.T @ X), cp.trace(X.T @ X), cp.upper_tri(X.T @ X), cp.cumsum(X, 1)),
+    *(cp.sum(X, 0), cp.sum(X, 1, keepdims=True), cp.prod(X, 1), cp.convolve(M[0], y), cp.mean(X)),
+    *(cp.abs(X - 1), cp.pos(X - 1), cp.maximum(X, y, 1), cp.minimum(X, 1), cp.max(X, 0), cp.min(X)),
+    *(cp.norm(X, "fro"), cp.norm(X, 2, 1), cp.norm1(X - 1), cp.norm_inf(y - 1), cp.pnorm(y - 1, 3)),
+    *(cp.sum_squares(X), cp.quad_form(y, M + M.T), cp.quad_over_lin(X, y[0]), cp.huber(X - 1, 0.2)),
+    *(cp.sqrt(X), X**3, cp.inv_pos(y), cp.geo_mean(y), cp.harmonic_mean(y), cp.sum_largest(y, 2)),
+    *(
+        cp.exp(X),
+        cp.log(X),
+        cp.log1p(y),
+        cp.logistic(y),
+        cp.entr(y),
+        cp.kl_div(X[0], y),
+        cp.xexp(y),
+    ),
+    *(cp.rel_entr(X[0], y), cp.log_sum_exp(X, 1), cp.sum_smallest(X, 3), cp.tv(X)),
+]
+
+
+@pytest.mark.parametrize("expression", EXPRESSIONS, ids=lambda each: type(each).__name__)
+def test_an_atom_has_the_value_that_cvxpy_gives_it(expression):
+    rng = np.random.default_rng(1)
+    X.value, y.value = rng.uniform(0.5, 1.5, X.shape), rng.uniform(0.5, 1.5, y.shape)
+    weights = rng.standard_normal(expression.shape)
+    total = cp.sum(cp.multiply(weights, expression))
+    model = Translation.of(cp.Problem(cp.Minimize(0), [total == 0])).model()
+    assert model.values(model.start)[-1] == pytest.approx(np.vdot(weights, expression.value))
+
+
+def solved(problem, searches=30):
+    return problem.solve(method="pgs", max_searches=searches)
+
+
+def test_a_convex_problem_has_the_answer_of_cvxpys_own_solver():
+    x, b = cp.Variable(4), cp.Parameter(4, value=M[0])
+    problem = cp.Problem(cp.Minimize(cp.norm1(M @ x - b) + cp.max(x)), [cp.norm_inf(x) <= 0.3])
+    expected = problem.solve()
+    x.value = None
+    assert (solved(problem), problem.status) == (pytest.approx(expected), "optimal")
+
+
+def test_a_maximised_norm_keeps_its_kinks():
+    x = cp.Variable(3, bounds=[-2, 1])
+    problem = cp.Problem(cp.Maximize(cp.norm1(x) - cp.abs(x[0] - 1)), [cp.norm(x[1:]) <= 1])
+    assert (solved(problem), problem.status) == (pytest.approx(1 + 2**0.5), "optimal_inaccurate")
+    assert problem.solver_stats.extra_stats.status == "feasible"
+
+
+@pytest.mark.parametrize("whole", [False])
+def test_boolean_least_squares(whole):
+    A, b, z = RNG.standard_normal((8, 6)), RNG.standard_normal(8), cp.Variable(6, boolean=whole)
+    x = 2 * z - 1
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b)), [] if whole else [x**2 == 1])
+    least = min(np.sum((A @ signs - b) ** 2) for signs in itertools.product((-1, 1), repeat=6))
+    assert solved(problem, 100) == pytest.approx(least)
+
+
+def test_attributes_are_constraints():
+    S, D = cp.Variable((2, 2), symmetric=True), cp.Variable((2, 2), diag=True)
+    P, n = cp.Variable((2, 2), sparsity=([0], [1])), cp.Variable(nonpos=True)
+    target = np.array([[1, 2], [4, 3]])
+    misses = [cp.sum_squares(each - target) for each in (S, D, P, n * np.ones((2, 2)))]
+    assert solved(cp.Problem(cp.Minimize(sum(misses)))) == pytest.approx(2 + 20 + 26 + 30)
+
+
+def test_proofs_and_failures_have_their_statuses():
+    x = cp.Variable(2)
+    assert (
+        solved(empty := cp.Problem(cp.Maximize(x[0] * x[1]), [x >= 1, cp.sum(x) <= 1])) == -np.inf
+    )
+    assert solved(endless := cp.Problem(cp.Maximize(x[0] * x[1]), [x >= 1])) == np.inf
+    assert (empty.status, endless.status, x.value) == ("infeasible", "unbounded", None)
+    with pytest.raises(cp.SolverError, match="no feasible point"):
+        solved(cp.Problem(cp.Minimize(0), [cp.exp(x[0]) + cp.exp(-x[0]) <= 1]), 3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraints", "message"),
+    [
+        (cp.normNuc(X), [], "the objective: .*normNuc"),
+        (0, [X[:, :3] >> 0], r"constraints\[0\]: .*PSD"),
+        (cp.Parameter(name="rate") * y[0], [], "rate"),
+    ],
+)
+def test_what_is_not_supported_is_named(objective, constraints, message):
+    with pytest.raises(pgs.InputError, match=message):
+        solved(cp.Problem(cp.Minimize(objective), constraints))
