@@ -12,6 +12,10 @@ EQUILIBRIUM = 1e-12  # for the best-reply error of a game: the rounding of a lin
 # For the gap of a clique, a knapsack or a p-median.
 LARGEST_TERM = 100.0  # times a typical one: no term of the objective counts for more in its scale
 
+# For the cost of a control, as shares of the part of it that varies.
+INTEGRAL = 1e-8  # the integration is refined until the cost changes by less
+ROUGHEST_INTEGRAL = 1e-2  # with a larger error the cost is not known, and the result is unsolved
+
 # The engine's own, for the values of a decomposition, which is scaled.
 GAIN = 1e-10  # of a value: a smaller fall is rounding
 LEAST_GAIN = 1e-15  # the same, for a value near zero

@@ -1,4 +1,5 @@
 import itertools
+import math
 
 import numpy as np
 import pytest
@@ -80,6 +81,78 @@ def test_a_regulator_has_riccatis_value_with_python_functions_too():
     for running in ("x[0]^2 + u[0]^2", squares):
         problem = pgs.ControlProblem([[0]], [[1]], [1], 1, -5, 5, running=running)
         assert pgs.solve(problem, max_searches=2).objective == pytest.approx(np.tanh(1), rel=1e-4)
+
+
+@pytest.mark.parametrize("rate", [50, 5000, 1e9])
+def test_a_stiff_running_cost_has_its_exact_integral(rate):
+    problem = pgs.ControlProblem([[-rate]], [[0]], [10], 1, -1, 2, running="x[0]^2")
+    result = pgs.solve(problem, max_searches=3)
+    assert (result.objective * rate, result.remarks) == (pytest.approx(50, rel=1e-8), ())
+
+
+def test_the_search_sees_the_true_cost_of_a_stiff_system():
+    """x falls from 1 to u at once, so a cost taken at the ends of the step would ask for u = −1."""
+    problem = pgs.ControlProblem([[-100]], [[100]], [1], 1, -2, 2, running="x[0]^2", steps=1)
+    u = -0.005 / 0.985  # the cost is 0.985u² + 0.01u + 0.005
+    assert pgs.solve(problem, max_searches=2).solution["u"][0, 0] == pytest.approx(u, rel=1e-3)
+
+
+def test_a_stiff_system_follows_an_input_that_changes_with_time():
+    problem = pgs.ControlProblem([["-1e4 * (1 + t)"]], [["1e4 * t"]], [0], 1, 0, 1, "-x[0]")
+    result = pgs.solve(problem, max_searches=2)
+    assert result.objective == pytest.approx(-(0.5 - 0.25 / 2e4), rel=1e-7)
+    assert result.solution["x"][-1, 0] == pytest.approx(0.5, rel=1e-3)
+
+
+def test_a_fast_oscillation_is_integrated_or_called_unsolved():
+    def solved(speed):
+        A = [[0, speed], [-speed, 0]]
+        problem = pgs.ControlProblem(A, [[0], [0]], [1, 0], 1, 0, 1, running="x[0]^2", steps=2)
+        return pgs.solve(problem, max_searches=1)
+
+    assert solved(200).objective == pytest.approx(0.5 + math.sin(400) / 800, rel=1e-8)
+    assert ((too_fast := solved(1e6)).status, "take more steps" in too_fast.remarks[0]) == (
+        "unsolved",
+        True,
+    )
+
+
+def test_an_integral_that_does_not_settle_says_so():
+    problem = pgs.ControlProblem(
+        [[0]],
+        [[0]],
+        [0],
+        1,
+        0,
+        1,
+        running=pgs.ConvexParts(lambda z: (z[2] ** -0.5, [0, 0, -0.5 * z[2] ** -1.5])),
+        steps=1,
+    )
+    certificate = pgs.verify(problem, {"u": [[0]]})
+    assert certificate.objective == pytest.approx(
+        2, abs=10 * certificate.checks["integration error"]
+    )
+    assert "only to within" in certificate.remarks[0]
+
+
+@pytest.mark.parametrize("bound", [1e4, 1e9])
+def test_idle_bounds_leave_a_regulator_alone(bound):
+    problem = pgs.ControlProblem([[0]], [[1]], [1], 1, -bound, bound, running="x[0]^2 + u[0]^2")
+    assert pgs.solve(problem, max_searches=2).objective == pytest.approx(np.tanh(1), rel=1e-4)
+
+
+def test_a_tiny_control_is_held_to_its_bounds():
+    problem = pgs.ControlProblem([[0]], [[1e9]], [0], 1, 0, 1e-9, terminal="-x[0]", steps=1)
+    assert [pgs.verify(problem, {"u": [[u]]}).status for u in (1e-9, 2e-9)] == [
+        "feasible",
+        "unsolved",
+    ]
+
+
+def test_python_costs_keep_the_values_that_checkpoints_know_them_by():
+    squares = pgs.ConvexParts(lambda z: (z[0] ** 2, 2 * z * [1, 0, 0]))
+    problem = pgs.ControlProblem([[-30]], [[1]], [1], 1, -1, 2, running=squares, steps=5)
+    assert problem.data()["python_values"] == ["0.0192625892", "0.025333643"]
 
 
 def test_a_checkpoint_holds_formulas_in_time(tmp_path):

@@ -1,10 +1,9 @@
-"""The cost as a d.c. function of the control: the state is affine in it, so the parts stay convex.
+"""The cost as a d.c. function of the control.
 
-One pass forward and one of the adjoint equation backward give a value and its gradient.
+The state is affine in the control, so the convex parts of both costs stay convex in it.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -12,67 +11,67 @@ from scipy.optimize import Bounds, minimize
 from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
-from pgs.jit import kernel
+from pgs.model.scaling import power_of_two
 from pgs.options import Options
-from pgs.problems.control.costs import Cost, F, H
+from pgs.problems.control.costs import F, H
+from pgs.problems.control.process import Functional, Process
 from pgs.theory import CriticalPoint, Trial, improves
 
-Functional = Callable[[Floats], tuple[float, Floats]]
-MOST_LINEARISATIONS = 200
-EXTREMAL_STEPS = 5
+
+@dataclass(frozen=True)
+class ControlParams:
+    """
+    Attributes
+    ----------
+    most_linearisations
+        The limit on the linearised problems of a local search that has no polishing.
+    extremal_steps, least_fall
+        A linearised problem gets this many steps by the maximum principle, or fewer if the slope
+        along one is below this share of what the bounds allow.
+    halvings
+        The most times that a step is halved to keep it where the cost is defined.
+    iterations, value_tolerance, slope_tolerance
+        The limits of L-BFGS-B. The tolerances are shares of the cost and the slope at its start.
+    rescale, most_rescalings
+        It starts again whenever the cost has shrunk to this share, as it does between bounds that
+        are far wider than any useful control.
+    constant
+        A cost is taken to hold a constant if it is this many times what the controls can change.
+    """
+
+    most_linearisations: int = 200
+    extremal_steps: int = 4
+    least_fall: float = 1e-12
+    halvings: int = 30
+    iterations: int = 500
+    value_tolerance: float = 1e-13
+    slope_tolerance: float = 1e-9
+    rescale: float = 1e-4
+    most_rescalings: int = 6
+    constant: float = 1e3
 
 
-class Process(NamedTuple):
-    steps: Floats
-    x0: Floats
-    times: Floats
-    terminal: Cost
-    running: Cost
-
-    def functional(self, which: int) -> Functional:
-        """The cost, or a part of it, with the running cost taken at the middle of each step."""
-        terminal, running = self.terminal.compiled(which), self.running.compiled(which)
-        steps, step, n = np.ascontiguousarray(self.steps), self.times[1], len(self.x0)
-
-        def evaluate(control: Floats) -> tuple[float, Floats]:
-            u = control.reshape(len(steps), -1)
-            x = _forward(steps, self.x0, u)
-            end, costate = terminal(x[-1:])
-            rates, slopes = running(
-                np.column_stack(((x[:-1] + x[1:]) / 2, u, self.times[1:] - step / 2))
-            )
-            gradient = _backward(steps, costate[0], step * slopes[:, :n]) + step * slopes[:, n:-1]
-            return float(end[0] + step * rates.sum()), gradient.ravel()
-
-        return evaluate
-
-    def response(self, costate: Floats) -> Floats:
-        """The gradient of costate·x(T)."""
-        nothing = np.zeros((len(self.steps), len(self.x0)))
-        return _backward(np.ascontiguousarray(self.steps), costate, nothing).ravel()
+PARAMS = ControlParams()
 
 
 class ControlDecomposition(ClosedSurfaces):
     """Level-surface points may lie outside the bounds: only the gradient of h is used there."""
 
     def __init__(self, process: Process, lb: Floats, ub: Floats, options: Options) -> None:
-        self.process, self.shape, self.screen = (
-            process,
-            (len(process.steps), len(lb)),
-            options.screen,
-        )
-        self.lb, self.ub = np.tile(lb, self.shape[0]), np.tile(ub, self.shape[0])
+        self.process, self.polishing = process, options.polishing
+        self.shape = len(process.mesh.times), len(lb)
+        self.lb, self.ub = (process.controls.there(np.full(self.shape, each)) for each in (lb, ub))
         self.box = Frame.of_bounds(self.lb, self.ub, self.lb)
-        self.cost, self.subtracted = (
-            process.functional(F),
-            StronglyConvex(process.functional(H), self.box),
-        )
+        self.defined, origin, unit = self._survey(process.functional(F))
+        self.cost = process.functional(F, origin, unit)
+        self.subtracted = StronglyConvex(process.functional(H, unit=unit), self.box)
 
     def g(self, point: Floats) -> float:
         return self.cost(point)[0] + self.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self._extremal(self.process.response(rng.standard_normal(len(self.process.x0))))
+        costate = rng.standard_normal(len(self.process.x0)) / self.process.state_units
+        return self._extremal(self.process.response(costate))
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         name, index, rng = trial.direction_set, trial.index, trial.rng
@@ -89,19 +88,44 @@ class ControlDecomposition(ClosedSurfaces):
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         return self.subtracted.beyond(z.point, self.perturbed_point(z, trial) - z.point, level)
 
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        """Move towards the control that maximises the Hamiltonian, as far as the cost falls."""
+        convex, start = self._linearised(y), np.clip(y, self.lb, self.ub)
+        u, slope = self._last_defined(convex, self.defined, start)
+        for _ in range(PARAMS.extremal_steps):
+            move = np.where(slope == 0, 0.0, self._extremal(slope) - u)
+            if -slope @ move <= PARAMS.least_fall * np.abs(slope) @ self.box.spread:
+                return u
+            end, far = self._last_defined(convex, u, np.clip(u + move, self.lb, self.ub))
+            if (rise := far @ (move := end - u)) > 0:
+                share = slope @ move / (slope @ move - rise)
+                end, far = self._last_defined(convex, u, u + share * move)
+            u, slope = np.clip(end, self.lb, self.ub), far
+        # Such steps zigzag on a singular arc, where the control is between its bounds.
+        return u if self.polishing else self._polished(convex, u, trial.halt)[0]
+
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        u, value, work, halt = x, np.inf, 0, trial.halt
-        for _ in range(2 if self.screen else MOST_LINEARISATIONS):
-            u, steps = self._by_maximum_principle(
-                self._linearised(u), np.clip(u, self.lb, self.ub), halt
-            )
-            before, value, work = value, self.cost(u)[0], work + steps
-            if not improves(value, before) or halt():
+        value, work = self.cost(x)[0], PARAMS.extremal_steps
+        for _ in range(1 if self.polishing else PARAMS.most_linearisations):
+            x, work = self.solve_linearised(x, trial), work + PARAMS.extremal_steps
+            before, value = value, self.cost(x)[0]
+            if not improves(value, before) or trial.halt():
                 break
-        if self.screen:
-            u, steps = self._polished(self.cost, u, halt)
-            value, work = self.cost(u)[0], work + steps
-        return CriticalPoint(u, value, self.h(u), work=work)
+        if self.polishing:
+            x, value, steps = self._polished(self.cost, x, trial.halt)
+            work += steps
+        return CriticalPoint(x, value, self.h(x), work=work)
+
+    def _survey(self, cost: Functional) -> tuple[Floats, float, float]:
+        """A control whose cost is defined, if any is found, and the cost's origin and unit."""
+        nearest, rng = np.zeros(len(self.lb)), np.random.default_rng(0)
+        points = [nearest, self.box.inner, self.box.draw(rng), self.lb, self.ub]
+        values, slopes = zip(*map(cost, points), strict=True)
+        best = int(np.argmin(values))
+        changes = [change for slope in slopes if (change := np.abs(slope).sum()) > 0]
+        unit, least = min(changes, default=1.0), values[best]
+        origin = least if PARAMS.constant * unit < abs(least) < np.inf else 0.0
+        return points[best], origin, float(power_of_two(min(unit, abs(least) or unit)))
 
     def _linearised(self, at: Floats) -> Functional:
         tangent = self.subtracted(at)[1]
@@ -112,68 +136,36 @@ class ControlDecomposition(ClosedSurfaces):
 
         return convex
 
-    def _by_maximum_principle(
-        self, convex: Functional, u: Floats, halt: Halt
-    ) -> tuple[Floats, int]:
-        """Move towards the control that maximises the Hamiltonian, as far as the cost falls."""
-        slope = convex(u)[1]
-        for step in range(1, EXTREMAL_STEPS):
-            move = np.where(slope == 0, 0.0, self._extremal(slope) - u)
-            if (fall := -slope @ move) <= 1e-12 * np.abs(slope) @ self.box.spread:
-                return u, step
-            far = convex(u + move)[1]
-            share = fall / (fall + far @ move) if far @ move > 0 else 1.0
-            u = np.clip(u + share * move, self.lb, self.ub)
-            slope = far if share == 1 else convex(u)[1]
-        # Such steps zigzag on a singular arc, where the control is between its bounds.
-        return (u, EXTREMAL_STEPS) if self.screen else self._polished(convex, u, halt)
+    def _last_defined(
+        self, convex: Functional, start: Floats, end: Floats
+    ) -> tuple[Floats, Floats]:
+        """`end` with its slope, or a point nearer `start` if the cost is undefined there."""
+        for _ in range(PARAMS.halvings):
+            if (found := convex(end))[0] < np.inf:
+                return end, found[1]
+            end = (start + end) / 2
+        return start, convex(start)[1]
 
-    def _polished(self, functional: Functional, u: Floats, halt: Halt) -> tuple[Floats, int]:
+    def _polished(self, functional: Functional, u: Floats, halt: Halt) -> tuple[Floats, float, int]:
         def scaled(v: Floats) -> tuple[float, Floats]:
-            value, slope = functional(v)
-            return value / size, slope / size * (not halt())
+            """An infinite value would end the line search, where a high one shortens its step."""
+            new, slope = functional(v)
+            return (new if new < np.inf else value + size) / size, slope / size * (not halt())
 
-        size = float(np.abs(functional(u)[1] / self.box.spread).max()) or 1.0
-        settings = {"maxiter": 500, "ftol": 1e-13, "gtol": 1e-9}
-        found = minimize(
-            scaled,
-            u,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds(self.lb, self.ub),
-            options=settings,
-        )
-        return found.x, int(found.nfev)
+        (value, slope), work = functional(u), 0
+        for _ in range(PARAMS.most_rescalings if value < np.inf else 0):
+            size = min(float(np.abs(slope).max()), abs(value) or np.inf) or 1.0
+            limits = PARAMS.iterations, PARAMS.value_tolerance, PARAMS.slope_tolerance
+            settings = dict(zip(("maxiter", "ftol", "gtol"), limits, strict=True))
+            bounds = Bounds(self.lb, self.ub)
+            found = minimize(
+                scaled, u, jac=True, method="L-BFGS-B", bounds=bounds, options=settings
+            )
+            before, u, work = value, found.x, work + int(found.nfev)
+            value, slope = functional(u)
+            if not abs(value) < PARAMS.rescale * abs(before):
+                break
+        return u, value, work
 
     def _extremal(self, gradient: Floats) -> Floats:
         return np.where(gradient > 0, self.lb, self.ub)
-
-
-@kernel
-def _forward(steps: Floats, x0: Floats, u: Floats) -> Floats:
-    n = len(x0)
-    x = np.empty((len(steps) + 1, n))
-    for i in range(n):
-        x[0, i] = x0[i]
-    for k in range(len(steps)):
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += steps[k, i, j] * x[k, j]
-            for j in range(u.shape[1]):
-                total += steps[k, i, n + j] * u[k, j]
-            x[k + 1, i] = total
-    return x
-
-
-@kernel
-def _backward(steps: Floats, final: Floats, sources: Floats) -> Floats:
-    """The adjoint equation. `sources` are the running cost's gradients in x, step by step."""
-    n, width = steps.shape[1:]
-    images = np.zeros((len(steps), width))
-    for k in range(len(steps) - 1, -1, -1):
-        for i in range(n):
-            later = final[i] if k == len(steps) - 1 else images[k + 1, i] + sources[k + 1, i] / 2
-            for j in range(width):
-                images[k, j] += (later + sources[k, i] / 2) * steps[k, i, j]
-    return images[:, n:]

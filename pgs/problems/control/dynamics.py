@@ -1,55 +1,79 @@
-"""x′ = A(t)x + B(t)u, for a control that is constant on each of equal steps.
+"""The system as the search steps through it, for a control that is constant on each step.
 
-Over a step, (x, u) is multiplied by a matrix. The search and the certificate find those matrices by
-different methods.
+Over any stretch of a step, (x, u) is multiplied by a matrix, which Magnus's method gives.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from scipy.linalg import expm
 
 from pgs.aliases import Floats
-from pgs.errors import InputError
-from pgs.problems.control.varying import Varying
-
-PIECES = 4  # of a step, at which the certificate takes the running cost
-MOST_SUBSTEPS = 4096
+from pgs.model.linear_system import LinearSystem
 
 
-class Dynamics(NamedTuple):
-    A: Varying
-    B: Varying
-    times: Floats
+@dataclass(frozen=True)
+class MeshParams:
+    """A mode's *speed* is the size of its eigenvalue, times the length of a stretch.
 
-    def by_exponentials(self) -> Floats:
-        """The matrix of each step, by Magnus's method of order 4."""
-        step = self.times[1]
-        early, late = (self._joint(self.times[:-1] + step * (0.5 + s / 12**0.5)) for s in (-1, 1))
-        exponent = step / 2 * (early + late) + 3**0.5 / 12 * step**2 * (late @ early - early @ late)
-        with np.errstate(all="ignore"):
-            return expm(exponent)[:, : self.A.shape[0]]
+    Attributes
+    ----------
+    slow, many_steps
+        One node a step is enough for the running cost with speeds up to the first number, and
+        at least as many steps as the second.
+    moderate
+        Magnus's method is accurate up to this speed.
+    nodes, panel_speed
+        Otherwise a step has panels of so many Gauss nodes, in which no live mode is faster.
+    lifetime
+        A mode is alive until it has decayed by the exponential of this.
+    most_panels, most_entries
+        The limits on the panels of a step, and on the entries of the matrices of all steps.
+    """
 
-    def by_runge_kutta(self) -> Floats:
-        """The matrices from the start of each step to the ends of its `PIECES`."""
-        n, rate = self.A.shape[0], np.linalg.norm(self.A.at(self.times), 2, axis=(1, 2)).max()
-        if rate * self.times[1] > MOST_SUBSTEPS:
-            raise InputError(f"A is too large for steps of {self.times[1]:g}: take more steps")
-        substeps = int(np.clip(20 * rate * self.times[1] / PIECES + 1, 2, MOST_SUBSTEPS // PIECES))
-        h, t = self.times[1] / (PIECES * substeps), self.times[:-1]
-        matrix, kept = np.eye(n + self.B.shape[1]), []
-        for count in range(PIECES * substeps):
-            start, middle, end = (self._joint(t + h * (count + share)) for share in (0, 0.5, 1))
-            k1 = start @ matrix
-            k2 = middle @ (matrix + h / 2 * k1)
-            k3 = middle @ (matrix + h / 2 * k2)
-            matrix = matrix + h / 6 * (k1 + 2 * k2 + 2 * k3 + end @ (matrix + h * k3))
-            kept += [matrix[:, :n]] * ((count + 1) % substeps == 0)
-        return np.stack(kept, axis=1)
+    slow: float = 0.25
+    many_steps: int = 50
+    moderate: float = 1.0
+    nodes: int = 3
+    panel_speed: float = 2.0
+    lifetime: float = 8.0
+    most_panels: int = 64
+    most_entries: int = 2 * 10**7
 
-    def _joint(self, times: Floats) -> Floats:
-        rows = np.concatenate((self.A.at(times), self.B.at(times)), axis=2)
-        return np.pad(rows, ((0, 0), (0, self.B.shape[1]), (0, 0)))
+
+PARAMS = MeshParams()
+
+
+class Mesh(NamedTuple):
+    """Every step is cut into the same stretches, and the running cost is taken once in each."""
+
+    matrices: Floats  # by step and stretch: what takes (x, u) to x at the stretch's end
+    times: Floats  # by step and stretch, as are the weights
+    weights: Floats
+    share: float  # of the way through a stretch at which the cost is taken
+
+    def from_starts(self) -> Floats:
+        """The matrices from the start of each step to the end of each of its stretches."""
+        n, products = self.matrices.shape[2], self.matrices.copy()
+        for q in range(1, products.shape[1]):
+            products[:, q] = self.matrices[:, q, :, :n] @ products[:, q - 1]
+            products[:, q, :, n:] += self.matrices[:, q, :, n:]
+        return products
+
+
+def discretised(system: LinearSystem, controls: int, has_running_cost: bool) -> tuple[Floats, Mesh]:
+    """The matrix of each step, and the mesh for the search."""
+    t, speed = system.times, np.abs(system.modes).max()
+    if speed > PARAMS.moderate:
+        fine = _gauss_mesh(system, controls)
+        steps = fine.from_starts()[:, -1].copy()
+    else:
+        fine, steps = None, _magnus(system, 0.0, 1.0)
+    if has_running_cost and (speed > PARAMS.slow or len(steps) < PARAMS.many_steps):
+        return steps, fine or _gauss_mesh(system, controls)
+    return steps, Mesh(steps[:, None], t[:-1, None] + t[1] / 2, np.full((len(steps), 1), t[1]), 0.5)
 
 
 def trajectory(steps: Floats, x0: Floats, u: Floats) -> Floats:
@@ -58,3 +82,44 @@ def trajectory(steps: Floats, x0: Floats, u: Floats) -> Floats:
         for matrix, control in zip(steps, u, strict=True):
             states.append(matrix @ np.concatenate((states[-1], control)))
     return np.array(states)
+
+
+def _gauss_mesh(system: LinearSystem, controls: int) -> Mesh:
+    """Each jump of the control stirs up the fast modes, so the short panels open each step."""
+    t, modes, edges = system.times, system.modes, [0.0]
+    entries = (PARAMS.nodes + 1) * len(t) * (len(system.x0) + controls) ** 2
+    while edges[-1] < 1 and len(edges) < min(PARAMS.most_panels, PARAMS.most_entries // entries):
+        speed = np.abs(modes[-modes.real * edges[-1] < PARAMS.lifetime]).max(initial=0.0)
+        edges.append(min(edges[-1] + PARAMS.panel_speed / max(speed, PARAMS.panel_speed), 1.0))
+    cuts, (nodes, weights) = np.union1d(edges, 1.0), leggauss(PARAMS.nodes)
+    halves = np.diff(cuts)[:, None] / 2
+    ends = np.append(cuts[:-1, None] + halves * (nodes + 1), 1.0)
+    matrices = [_magnus(system, *each) for each in zip(np.append(0, ends), ends, strict=False)]
+    weights = np.tile(t[1] * np.append(halves * weights, 0.0), (len(t) - 1, 1))
+    return Mesh(np.stack(matrices, axis=1), t[:-1, None] + t[1] * ends, weights, 1.0)
+
+
+def _magnus(system: LinearSystem, start: float, end: float) -> Floats:
+    """The matrices of one stretch of every step. They are exact where A and B are constant.
+
+    The commutator raises the order from 2 to 4, but it does harm where a mode is fast.
+    """
+    t, n, share = system.times, len(system.x0), end - start
+    early, late = (
+        _joint(*system.scaled_at(t[:-1] + t[1] * (start + share * node)))
+        for node in 0.5 + np.array([-1, 1]) / 12**0.5
+    )
+    with np.errstate(all="ignore"):
+        exponent = t[1] * share / 2 * (early + late)
+        if share * np.abs(system.modes).max() <= PARAMS.moderate:
+            exponent += 3**0.5 / 12 * (t[1] * share) ** 2 * (late @ early - early @ late)
+        matrices = system.back(expm(exponent)[:, :n])
+    return np.broadcast_to(matrices, (len(t) - 1, *matrices.shape[1:]))
+
+
+def _joint(A: Floats, B: Floats) -> Floats:
+    """The matrices of the equation for (x, u), in which u′ = 0."""
+    n, m = B.shape[1:]
+    joint = np.zeros((max(len(A), len(B)), n + m, n + m))
+    joint[:, :n, :n], joint[:, :n, n:] = A, B
+    return joint

@@ -1,4 +1,4 @@
-"""The control problem as its user states it, and its certificate."""
+"""The control problem as its user states it."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -8,31 +8,53 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, feasibility
+from pgs.certify.certificate import Certificate
+from pgs.certify.processes import ProcessJudge
 from pgs.errors import InputError
 from pgs.model import checks
+from pgs.model.linear_system import LinearSystem
 from pgs.model.parts import ConvexParts
 from pgs.options import Options
 from pgs.problems.control.costs import Cost
-from pgs.problems.control.dynamics import PIECES, Dynamics, trajectory
+from pgs.problems.control.dynamics import discretised, trajectory
+from pgs.problems.control.fingerprint import probe_values
+from pgs.problems.control.scaling import Controls
 from pgs.problems.control.varying import Varying
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
 
 MOST_ENTRIES = 2 * 10**7  # in the matrices of all steps
-BOOLE = np.array([7, 32, 12, 32, 7]) / 90
+LARGEST_STATE = 1e100  # beyond it, the costs would overflow
 
 
 class ControlProblem(Problem):
     """Minimise terminal(x(T)) + ∫ running(x, u, t) dt, for x′ = A(t)x + B(t)u and lb ≤ u ≤ ub.
 
-    The costs are formulas in x[i], u[j] and t, or `ConvexParts`: of x, and of (x, u, t) as one
-    vector. The control is constant on each of `steps` equal steps up to T = `horizon`.
+    Parameters
+    ----------
+    A, B
+        A matrix of numbers or of formulas in t; or a stack of matrices at evenly spaced times from
+        0 to T, which are joined linearly.
+    x0, horizon
+        The first state, and T.
+    lb, ub
+        Finite bounds on the controls.
+    terminal, running
+        Formulas in x[i], and for the second also in u[j] and t. Either may instead be
+        `ConvexParts`: of x, and of (x, u, t) as one vector.
+    steps
+        The control is constant on each of this many equal steps.
 
+    Examples
+    --------
     >>> import pgs
     >>> problem = pgs.ControlProblem([[0]], [[1]], [0.5], 2, -1, 1, terminal="-x[0]^2")
     >>> round(pgs.solve(problem).objective, 9)
     -6.25
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §2.
     """
 
     kind = "control"
@@ -61,8 +83,11 @@ class ControlProblem(Problem):
         for j in np.flatnonzero(~np.isfinite(width := self.ub - self.lb) | (width < 0)):
             raise InputError(f"control {j} (from 0) needs finite bounds with lb ≤ ub")
         count = checks.whole("steps", steps, 1, MOST_ENTRIES // (n + m) ** 2)
-        self._dynamics = Dynamics(system, inputs, np.linspace(0, end, count + 1))
-        self.steps = self._dynamics.by_exponentials()
+        times, reach = np.linspace(0, end, count + 1), np.maximum(-self.lb, self.ub)
+        self._given = {"A": system.given, "B": inputs.given}
+        self._system = LinearSystem(system.at, inputs.at, self.x0, reach, times)
+        self._controls = Controls.within(self.lb, self.ub)
+        self.steps, self._mesh = discretised(self._system, m, running != "0")
         low, high = self._state_bounds()
         names = [*(f"x[{i}]" for i in range(n)), *(f"u[{j}]" for j in range(m)), "t"]
         self._terminal = Cost("terminal", terminal, names[:n], low[-1], high[-1])
@@ -71,71 +96,79 @@ class ControlProblem(Problem):
         self.is_code = isinstance(terminal, ConvexParts) or isinstance(running, ConvexParts)
 
     def data(self) -> dict[str, Any]:
-        A, B, times = self._dynamics
-        data = {"A": A.given, "B": B.given, "x0": self.x0, "lb": self.lb, "ub": self.ub}
+        data = self._given | {"x0": self.x0, "lb": self.lb, "ub": self.ub}
         data |= {"terminal": self._terminal.text, "running": self._running.text}
         if self.is_code:
-            probes = (self.solution(np.tile(end, len(self.steps))) for end in (self.lb, self.ub))
-            data["python_values"] = [f"{self.certify(each, 0).objective:.9g}" for each in probes]
-        return data | {"horizon": float(times[-1]), "steps": len(self.steps)}
+            data["python_values"] = self._python_values
+        return data | {"horizon": float(self._system.times[-1]), "steps": len(self.steps)}
 
     def plan(self, options: Options) -> Plan:
         n, m = len(self.x0), len(self.lb)
         directions = {"control": m, "window": m, "state": 2 * n, "costate": n}
         return Plan(
             direction_sets=directions,
-            default_sets=tuple(directions),
             levels=(0.5, 1.0, 1.2, 2.0, 5.0),
             restart_after=40 + 10 * (n + m),
             trial_budget=10 + 5 * m,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.control.decomposition import ControlDecomposition, Process
+        from pgs.problems.control.decomposition import ControlDecomposition  # loads the compiler
+        from pgs.problems.control.process import Process
 
-        process = Process(self.steps, self.x0, self._dynamics.times, self._terminal, self._running)
+        costs, units = (self._terminal, self._running), self._system.units
+        process = Process(self._mesh, self.x0, units, self._controls, *costs)
         return ControlDecomposition(process, self.lb, self.ub, options)
 
     def solution(self, point: Floats) -> Solution:
-        u = point.reshape(len(self.steps), -1)
-        return {"t": self._dynamics.times, "u": u, "x": trajectory(self.steps, self.x0, u)}
+        return self._process(np.clip(self._controls.back(point), self.lb, self.ub))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         u = checks.sparse_matrix("u", checks.entry(raw, "u"), len(self.steps), len(self.lb))
-        return self.solution(u.toarray().ravel())
+        return self._process(u.toarray())
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        """The objective is that of a finer integration; the search's own is compared with it."""
-        u, t, coarse = np.clip(solution["u"], self.lb, self.ub), solution["t"], solution["x"]
-        x = trajectory(self._pieces[:, -1], self.x0, u)
-        inner = [x[:-1], *np.einsum("kpij,kj->pki", self._pieces, np.hstack((x[:-1], u)))]
-        rates = [
-            self._running.plainly(
-                np.column_stack((states, u, t[:-1] + t[1] * piece / PIECES))
-            ).sum()
-            for piece, states in enumerate(inner)
-        ]
-        cost = float(self._terminal.plainly(x[-1:])[0] + t[1] * BOOLE @ rates)
-        middles = np.column_stack(((coarse[:-1] + coarse[1:]) / 2, u, t[:-1] + t[1] / 2))
-        rough = self._terminal.plainly(coarse[-1:])[0] + t[1] * self._running.plainly(middles).sum()
-        outside = float(np.abs(solution["u"] - u).max()) if np.isfinite(cost) else np.inf
-        certificate = feasibility(cost, {"violation": outside}, tolerance)
-        certificate.checks["discretisation error"] = abs(float(rough) - cost)
-        certificate.checks["error in the state"] = float(np.abs(coarse - x).max())
-        return certificate
+        return self._judge.point(solution, tolerance)
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        return self._controls.there(point.reshape(len(self.steps), -1))
+
+    def _process(self, u: Floats) -> Solution:
+        return {"t": self._system.times, "u": u, "x": trajectory(self.steps, self.x0, u)}
 
     @cached_property
-    def _pieces(self) -> Floats:
-        return self._dynamics.by_runge_kutta()
+    def _judge(self) -> ProcessJudge:
+        costs = self._terminal.plainly, self._running.plainly
+        return ProcessJudge(self._system, self.lb, self.ub, *costs)
+
+    @cached_property
+    def _python_values(self) -> list[str]:
+        ends = [self.lb, self.ub]
+        values = probe_values(self._system, ends, self._terminal.plainly, self._running.plainly)
+        probes = (self._process(self._held(end)) for end in ends)
+        values = values or [self.certify(each, 0.0).objective or 0.0 for each in probes]
+        return [f"{value:.9g}" for value in values]
 
     def _state_bounds(self) -> tuple[Floats, Floats]:
-        """Limits on the state at each step, by interval arithmetic, for splitting the costs."""
-        shape = len(self.steps), len(self.lb)
-        middle = trajectory(self.steps, self.x0, np.broadcast_to((self.lb + self.ub) / 2, shape))
-        if not (np.abs(middle).max() < 1e100 and np.abs(self.steps).max() < 1e100):
+        """Limits on the state at the mesh's nodes, by interval arithmetic, for splitting the costs.
+
+        The last row is for the horizon.
+        """
+        u, spread = (self._held(each / 2) for each in (self.lb + self.ub, self.ub - self.lb))
+        middle, inner = trajectory(self.steps, self.x0, u), self._mesh.from_starts()
+        if not (np.abs(middle).max() < LARGEST_STATE and np.abs(self.steps).max() < LARGEST_STATE):
             raise InputError("the state overflows before the horizon: A grows too fast")
-        radius = trajectory(
-            np.abs(self.steps), 0 * self.x0, np.broadcast_to((self.ub - self.lb) / 2, shape)
-        )
-        radius = np.where(radius < 1e100, 1.001 * radius, np.inf)
+        radius = trajectory(np.abs(self.steps), 0 * self.x0, spread)
+        middle, radius = _at_nodes(inner, middle, u), _at_nodes(np.abs(inner), radius, spread)
+        radius = np.where(radius < LARGEST_STATE, 1.001 * radius, np.inf)
         return middle - radius, middle + radius
+
+    def _held(self, control: Floats) -> Floats:
+        return np.tile(control, (len(self.steps), 1))
+
+
+def _at_nodes(matrices: Floats, x: Floats, u: Floats) -> Floats:
+    """From the states at the ends of the steps: the first, those at all nodes, and the last."""
+    with np.errstate(all="ignore"):
+        inner = np.einsum("kqij,kj->kqi", matrices, np.hstack((x[:-1], u)))
+    return np.vstack((x[0], inner.reshape(-1, x.shape[1]), x[-1]))

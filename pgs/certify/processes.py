@@ -1,0 +1,181 @@
+"""The cost of a control, by an integration that shares nothing with the search's.
+
+Each step is cut into panels, which are short for as long as a fast mode of A is alive. On a panel
+the state and the running cost follow Radau collocation of order 7, which is stable however stiff
+the system is. All panels are halved until that no longer changes the cost.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from pgs import tolerances
+from pgs.aliases import Floats, Solution
+from pgs.certify.certificate import Certificate, Status
+from pgs.model.linear_system import LinearSystem
+
+
+@dataclass(frozen=True)
+class CollocationParams:
+    """
+    Attributes
+    ----------
+    stages
+        The number of nodes in a panel.
+    lifetime
+        A mode is alive until it has decayed by the exponential of this.
+    most_panels, most_entries
+        The limits on the panels of a step, and on the entries of the matrices of all steps. The
+        first halving is always made.
+    nudge
+        The share of its range by which each state is moved, to see how much of the cost it makes.
+    constant
+        The share with which a constant counts in a size, so that its rounding is allowed for.
+    """
+
+    stages: int = 4
+    lifetime: float = 16.0
+    most_panels: int = 2048
+    most_entries: int = 2 * 10**7
+    nudge: float = 1e-5
+    constant: float = 1e-5
+
+
+PARAMS = CollocationParams()
+_RADAU = Legendre.basis(PARAMS.stages, [0, 1]) - Legendre.basis(PARAMS.stages - 1, [0, 1])
+NODES = np.append(_RADAU.roots()[:-1], 1.0)
+_POWERS = np.vander(NODES, increasing=True)
+# Row i integrates the polynomial through the nodes from 0 to node i.
+BUTCHER = NODES[:, None] * _POWERS / np.arange(1, len(NODES) + 1) @ np.linalg.inv(_POWERS)
+
+CostAt = Callable[[Floats], Floats]  # a value for each row of points
+
+
+class _Rule(NamedTuple):
+    """The nodes within a step, with the matrices that take (x, u) at its start to x at each."""
+
+    shares: Floats
+    weights: Floats
+    matrices: Floats  # by step, node, state and entry of (x, u)
+
+
+class _Integral(NamedTuple):
+    cost: float
+    terms: float  # the sum of their sizes
+    size: float  # of the part that varies
+    x: Floats  # at the ends of the steps
+
+
+class ProcessJudge:
+    def __init__(
+        self, system: LinearSystem, lb: Floats, ub: Floats, terminal: CostAt, running: CostAt
+    ) -> None:
+        self.system, self.lb, self.ub = system, lb, ub
+        self.terminal, self.running, self._rules = terminal, running, dict[int, _Rule]()
+        entries = (len(system.times) - 1) * len(NODES) * len(system.x0) * (len(system.x0) + len(lb))
+        self._most_panels = max(min(PARAMS.most_panels, PARAMS.most_entries // entries), 2)
+        self._edges, self._resolved = _panels(system.modes, self._most_panels // 2)
+
+    def point(self, solution: Solution, tolerance: float) -> Certificate:
+        """The objective is that of the control moved into its bounds."""
+        u, x, t = np.clip(solution["u"], self.lb, self.ub), solution["x"], self.system.times
+        with np.errstate(all="ignore"):
+            found, error = self._converged(u)
+            middles = np.column_stack(((x[:-1] + x[1:]) / 2, u, t[:-1] + t[1] / 2))
+            rough = float(self.terminal(x[-1:])[0] + t[1] * self.running(middles).sum())
+        figures = {
+            "violation": (violation := self._violation(solution["u"], u)),
+            "discretisation error": abs(rough - found.cost),
+            "error in the state": float(np.abs(x - found.x).max()),
+            "integration error": error,
+        }
+        if not math.isfinite(found.cost):
+            remark = "The cost is not defined, or not finite, along this trajectory."
+            return Certificate("unsolved", None, math.inf, None, figures, remarks=(remark,))
+        known = self._resolved and error <= tolerances.ROUGHEST_INTEGRAL * found.size
+        status: Status = "feasible" if known and violation <= tolerance else "unsolved"
+        remarks = []
+        if not self._resolved:
+            remarks = ["A is too fast for the cost to be integrated: take more steps."]
+        elif not error <= max(tolerance, tolerances.INTEGRAL) * found.size:
+            remarks = [f"The cost could be integrated only to within about {error:.1g}."]
+        return Certificate(status, found.cost, violation, None, figures, remarks=tuple(remarks))
+
+    def _violation(self, u: Floats, inside: Floats) -> float:
+        """As a share of each control's size, or of its range if that is less."""
+        excess, size = np.abs(u - inside).max(axis=0), np.abs(u).max(axis=0)
+        size = np.where(self.lb < self.ub, np.minimum(size, self.ub - self.lb), size)
+        return float((excess / np.where(size > 0, size, np.inf)).max()) or float(excess.any())
+
+    def _converged(self, u: Floats) -> tuple[_Integral, float]:
+        """The finest integral that was needed, and how far it is from the one before."""
+        found, floor = self._integral(u, 0), 0.0
+        for halvings in itertools.count(1):
+            before, found = found, self._integral(u, halvings)
+            error = abs(found.cost - before.cost)
+            if halvings == 1 and error > tolerances.INTEGRAL * found.size:
+                ranges = np.ptp(found.x, axis=0) + PARAMS.constant * np.abs(found.x).max(axis=0)
+                change = abs(self._integral(u, 1, PARAMS.nudge * ranges).cost - found.cost)
+                floor = min(change / PARAMS.nudge, found.terms + change) if change < math.inf else 0
+            found = found._replace(size=found.size + floor)
+            full = (len(self._edges) - 1) << (halvings + 1) > self._most_panels
+            if full or not error > tolerances.INTEGRAL * found.size:
+                break
+        return found, error
+
+    def _integral(self, u: Floats, halvings: int, nudge: Floats | float = 0.0) -> _Integral:
+        if halvings not in self._rules:
+            self._rules[halvings] = self._rule(halvings)
+        (shares, weights, matrices), t = self._rules[halvings], self.system.times
+        x = np.tile(self.system.x0, (len(t), 1))
+        for k, control in enumerate(u):
+            x[k + 1] = matrices[k, -1] @ np.append(x[k], control)
+        states = np.einsum("kqij,kj->kqi", matrices, np.hstack((x[:-1], u))) + nudge
+        times, controls = t[:-1, None] + t[1] * shares, u.repeat(len(shares), axis=0)
+        points = np.column_stack((states.reshape(times.size, -1), controls, times.ravel()))
+        rates, end = self.running(points).reshape(times.shape), self.terminal(x[-1:] + nudge)[0]
+        running = t[1] * (rates @ weights).sum()
+        varying = t[1] * (np.abs(rates - running / t[-1]) @ weights).sum()
+        terms = float(t[1] * (np.abs(rates) @ weights).sum() + abs(end))
+        return _Integral(float(running + end), terms, float(varying) + PARAMS.constant * terms, x)
+
+    def _rule(self, halvings: int) -> _Rule:
+        t, n, places = self.system.times, len(self.system.x0), np.arange(len(self._edges))
+        edges = np.interp(np.arange((places[-1] << halvings) + 1), places << halvings, self._edges)
+        widths = np.diff(edges)
+        shares = edges[:-1, None] + widths[:, None] * NODES
+        start, kept = np.eye(n, n + len(self.lb))[None], []
+        for width, nodes in zip(t[1] * widths, shares, strict=True):
+            A, B = self.system.scaled_at((t[:-1, None] + t[1] * nodes).ravel())
+            kept.append(_collocation(width, A, B, start))
+            start = kept[-1][:, -1]
+        matrices = self.system.back(np.concatenate(np.broadcast_arrays(*kept), axis=1))
+        matrices = np.broadcast_to(matrices, (len(t) - 1, *matrices.shape[1:]))
+        return _Rule(shares.ravel(), np.outer(widths, BUTCHER[-1]).ravel(), matrices)
+
+
+def _collocation(width: float, A: Floats, B: Floats, start: Floats) -> Floats:
+    """Solve Xᵢ = start + width·Σⱼ aᵢⱼ(AⱼXⱼ + Bⱼu) on one panel of every step.
+
+    Each X is a matrix that acts on (x, u). A and B are given at each node of each step, or once.
+    """
+    s, (n, columns) = len(NODES), start.shape[1:]
+    A, B = (np.repeat(M, s if len(M) == 1 else 1, 0).reshape(-1, s, *M.shape[1:]) for M in (A, B))
+    coupling = np.einsum("ij,kjab->kiajb", width * BUTCHER, A).reshape(-1, s * n, s * n)
+    inputs = np.pad(np.einsum("ij,kjab->kiab", width * BUTCHER, B), [(0, 0)] * 3 + [(n, 0)])
+    known = (start[:, None] + inputs).reshape(-1, s * n, columns)
+    return (np.linalg.inv(np.eye(s * n) - coupling) @ known).reshape(-1, s, n, columns)
+
+
+def _panels(modes: Floats, most: int) -> tuple[Floats, bool]:
+    """Their edges as shares of a step, and whether so few can follow every mode."""
+    edges = [0.0]
+    while edges[-1] < 1 and len(edges) <= most:
+        alive = modes[modes.real * edges[-1] > -PARAMS.lifetime]
+        edges.append(edges[-1] + 2 / np.abs(alive).max(initial=2.0))
+    return np.append(edges[:-1], 1.0), edges[-1] >= 1

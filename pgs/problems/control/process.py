@@ -1,0 +1,91 @@
+"""The cost as a function of the scaled control, with its gradient.
+
+One pass forward and one of the adjoint equation backward give both.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.jit import kernel
+from pgs.problems.control.costs import Cost
+from pgs.problems.control.dynamics import Mesh
+from pgs.problems.control.scaling import Controls
+
+Functional = Callable[[Floats], tuple[float, Floats]]
+
+
+class Process(NamedTuple):
+    mesh: Mesh
+    x0: Floats
+    state_units: Floats
+    controls: Controls
+    terminal: Cost
+    running: Cost
+
+    def functional(self, which: int, origin: float = 0.0, unit: float = 1.0) -> Functional:
+        """The cost or a part of it, less `origin` and in `unit`s. It is ∞ where it is undefined."""
+        terminal, running = self.terminal.compiled(which), self.running.compiled(which)
+        matrices, n, share = self._matrices(), len(self.x0), self.mesh.share
+        times, weights = self.mesh.times.ravel(), self.mesh.weights.ravel()
+
+        def evaluate(point: Floats) -> tuple[float, Floats]:
+            u = self.controls.back(point).repeat(self.mesh.times.shape[1], axis=0)
+            x = _forward(matrices, self.x0, u)
+            end, costate = terminal(x[-1:])
+            rates, slopes = running(
+                np.column_stack((x[1:] if share == 1 else (x[:-1] + x[1:]) / 2, u, times))
+            )
+            with np.errstate(all="ignore"):
+                slopes, value = weights[:, None] * slopes, float(end[0] + weights @ rates)
+                gradient = _backward(matrices, costate[0], slopes, share) + slopes[:, n:-1]
+                if not np.isfinite(value + gradient.sum()):
+                    return np.inf, np.zeros(len(point))
+            return (value - origin) / unit, self._by_step(gradient) / unit
+
+        return evaluate
+
+    def response(self, costate: Floats) -> Floats:
+        """The gradient of costate·x(T)."""
+        nothing = np.zeros((self.mesh.times.size, len(self.x0)))
+        return self._by_step(_backward(self._matrices(), costate, nothing, 1.0))
+
+    def _matrices(self) -> Floats:
+        matrices = self.mesh.matrices
+        return np.require(matrices.reshape(-1, *matrices.shape[2:]), requirements=["C", "W"])
+
+    def _by_step(self, gradient: Floats) -> Floats:
+        summed = gradient.reshape(*self.mesh.times.shape, -1).sum(axis=1)
+        return (summed * self.controls.unit).ravel()
+
+
+@kernel
+def _forward(matrices: Floats, x0: Floats, u: Floats) -> Floats:
+    n = len(x0)
+    x = np.empty((len(matrices) + 1, n))
+    for i in range(n):
+        x[0, i] = x0[i]
+    for k in range(len(matrices)):
+        for i in range(n):
+            total = 0.0
+            for j in range(n):
+                total += matrices[k, i, j] * x[k, j]
+            for j in range(u.shape[1]):
+                total += matrices[k, i, n + j] * u[k, j]
+            x[k + 1, i] = total
+    return x
+
+
+@kernel
+def _backward(matrices: Floats, final: Floats, sources: Floats, share: float) -> Floats:
+    """The adjoint equation. A row of `sources` begins with the running cost's gradient in x."""
+    n, width = matrices.shape[1:]
+    images, last = np.zeros((len(matrices), width)), len(matrices) - 1
+    for k in range(last, -1, -1):
+        for i in range(n):
+            later = final[i] if k == last else images[k + 1, i] + (1 - share) * sources[k + 1, i]
+            for j in range(width):
+                images[k, j] += (later + share * sources[k, i]) * matrices[k, i, j]
+    return images[:, n:]
