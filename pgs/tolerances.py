@@ -10,7 +10,7 @@ RESIDUALS = 1e-8  # for the residuals of equations and of complementarity
 EQUILIBRIUM = 1e-12  # for the best-reply error of a game: the rounding of a linear solve
 
 # For the gap of a clique, a knapsack or a p-median.
-LARGEST_TERM = 100.0  # times a typical one: no term of the objective counts for more in its scale
+LARGEST_TERM = 100.0  # times a typical one: a larger term counts as typical in the gap's scale
 
 # For the cost of a control, as shares of the part of it that varies.
 INTEGRAL = 1e-8  # the integration is refined until the cost changes by less
