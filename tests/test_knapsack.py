@@ -44,6 +44,11 @@ def test_whole_numbers_are_compared_exactly(capacity):
     assert pgs.verify(problem, {"x": [1, 1]}).checks["overweight"] == 1
 
 
+def test_a_row_that_is_missed_by_a_hair_is_infeasible():
+    for A, b in (([[-1e15, -1e15]], [-2e15 - 1]), ([[0, 0]], [-1e-30])):
+        assert pgs.solve(pgs.Knapsack([1, 1], A, b)).status == "infeasible"
+
+
 def test_decimals_that_fit_on_paper_fit():
     result = pgs.solve(pgs.Knapsack([1, 1, 1], [[0.1, 0.2, 0.3]], [0.3]))
     assert (result.status, result.objective, result.bound) == ("optimal", 2, 2)

@@ -1,5 +1,6 @@
 """The knapsack in units of order 1, and the prices of its LP relaxation."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,9 @@ class ScaledKnapsack:
 
     def prices(self, profits: Floats) -> Floats:
         """The LP's duals, or zeros if it cannot be solved. Raises `EmptyRegion`."""
+        for i, row in enumerate(self.A.toarray()):  # the LP would forgive a row missed by a hair
+            if math.fsum([self.b[i], *-row[row < 0]]) < 0:
+                raise EmptyRegion(-np.eye(1, len(self.b), i)[0])
         try:
             return np.maximum(-solve_lp(self.region, -profits).multipliers, 0.0)
         except FloatingPointError:

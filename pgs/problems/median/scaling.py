@@ -25,6 +25,8 @@ class CappingParams:
     ----------
     harmless
         No cost is capped if all are below this many typical ones.
+    highest
+        Every cost is capped at this many typical ones, so that no sum or square overflows.
     worthwhile
         Capping is repeated while it lowers the largest cost by this factor.
     sites_tried, most_starts
@@ -33,6 +35,7 @@ class CappingParams:
     """
 
     harmless: float = 2.0**20
+    highest: float = 1e100
     worthwhile: float = 16.0
     sites_tried: int = 5000
     most_starts: int = 10
@@ -51,9 +54,10 @@ class ScaledCosts(NamedTuple):
         firsts, lengths = table.starts[:-1], np.diff(table.starts)
         cheapest = np.minimum.reduceat(table.costs, firsts)
         costs = table.costs - np.repeat(cheapest, lengths)
-        costs *= np.repeat(demands, lengths)
-        unit = unit_of(np.minimum.reduceat(np.where(costs > 0, costs, np.inf), firsts))
-        costs /= unit
+        with np.errstate(over="ignore"):
+            costs *= np.repeat(demands, lengths)
+            unit = unit_of(np.minimum.reduceat(np.where(costs > 0, costs, np.inf), firsts))
+            costs = np.minimum(costs / unit, PARAMS.highest)
         beyond = None if table.beyond is None else (table.beyond - cheapest) * demands / unit
         network = Network.of(table._replace(costs=costs, beyond=beyond), size)
         return cls(_without_huge_costs(network, p), demands * cheapest, unit)
