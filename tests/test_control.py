@@ -135,9 +135,9 @@ def test_an_integral_that_does_not_settle_says_so():
     assert "only to within" in certificate.remarks[0]
 
 
-@pytest.mark.parametrize("bound", [1e4, 1e9])
-def test_idle_bounds_leave_a_regulator_alone(bound):
-    problem = pgs.ControlProblem([[0]], [[1]], [1], 1, -bound, bound, running="x[0]^2 + u[0]^2")
+@pytest.mark.parametrize(("lb", "ub"), [(-1e4, 1e4), (-1e9, 1e9), (-1e12, 0)])
+def test_idle_bounds_leave_a_regulator_alone(lb, ub):
+    problem = pgs.ControlProblem([[0]], [[1]], [1], 1, lb, ub, running="x[0]^2 + u[0]^2")
     assert pgs.solve(problem, max_searches=2).objective == pytest.approx(np.tanh(1), rel=1e-4)
 
 

@@ -155,8 +155,9 @@ class ControlDecomposition(ClosedSurfaces):
         (value, slope), work = functional(u), 0
         for _ in range(PARAMS.most_rescalings if value < np.inf else 0):
             size = min(float(np.abs(slope).max()), abs(value) or np.inf) or 1.0
-            limits = PARAMS.iterations, PARAMS.value_tolerance, PARAMS.slope_tolerance
-            settings = dict(zip(("maxiter", "ftol", "gtol"), limits, strict=True))
+            # The projected slope is at most the distance to a bound, so it is measured against u.
+            flat = PARAMS.slope_tolerance * np.abs(u).max()
+            settings = {"maxiter": PARAMS.iterations, "ftol": PARAMS.value_tolerance, "gtol": flat}
             bounds = Bounds(self.lb, self.ub)
             found = minimize(
                 scaled, u, jac=True, method="L-BFGS-B", bounds=bounds, options=settings
