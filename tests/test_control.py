@@ -56,6 +56,7 @@ def test_every_choice_of_signs_in_the_generator_is_a_process_of_its_own():
     assert len(values) == 16
 
 
+@pytest.mark.slow
 def test_against_every_bang_bang_control():
     problem = pgs.ControlProblem(**OSCILLATOR, terminal="-x[0]^2 - abs(x[1] - 0.2)", steps=6)
     ends = (integrated(u) for u in itertools.product(([-1], [1]), repeat=6))
@@ -76,6 +77,7 @@ def test_the_certificate_agrees_with_scipy_and_its_error_falls_with_the_step():
     assert errors[0] / errors[1] == pytest.approx(16, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_regulator_has_riccatis_value_with_python_functions_too():
     squares = pgs.ConvexParts(lambda z: (z[:2] @ z[:2], 2 * z * [1, 1, 0]))
     for running in ("x[0]^2 + u[0]^2", squares):
@@ -104,6 +106,7 @@ def test_a_stiff_system_follows_an_input_that_changes_with_time():
     assert result.solution["x"][-1, 0] == pytest.approx(0.5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fast_oscillation_is_integrated_or_called_unsolved():
     def solved(speed):
         A = [[0, speed], [-speed, 0]]
@@ -117,6 +120,7 @@ def test_a_fast_oscillation_is_integrated_or_called_unsolved():
     )
 
 
+@pytest.mark.slow
 def test_an_integral_that_does_not_settle_says_so():
     problem = pgs.ControlProblem(
         [[0]],
