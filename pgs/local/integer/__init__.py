@@ -1,0 +1,1 @@
+"""Local search on a model with integer variables."""
