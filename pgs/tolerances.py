@@ -37,6 +37,9 @@ SIGNIFICANT = 1e-10  # a ray's slope or curvature must be this large for its sig
 NEARLY_ZERO = 1e-6  # a sum in a witness that is this small is repaired until it cancels
 NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by being printed
 
+# For integer variables, as a share of the step from one whole number to the next.
+WHOLE = 1e-6  # the search takes a bound this near to a whole number for that number
+
 # For the convex solvers, on scaled data.
 SOLVER = 1e-9  # for rows and reduced costs
 LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer safe from overflow

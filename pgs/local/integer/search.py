@@ -1,0 +1,227 @@
+"""The ways to a good point of a mixed-integer model, from a point and a neighbourhood of it."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pgs import tolerances
+from pgs.aliases import Floats, Halt
+from pgs.convex.highs import cost_unit
+from pgs.convex.mip import solve_mip
+from pgs.directions.coordinates import Frame
+from pgs.local.continuous import ContinuousSearch, Found
+from pgs.local.integer.boxes import Box, Mask, tightened, whole_box
+from pgs.local.integer.linearisation import Linearisation
+from pgs.local.integer.moves import Moves
+from pgs.local.judge import Judge
+from pgs.local.solvers import Solver
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.presolve import Presolved
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.expressions.tape import Tape
+from pgs.model.region import Region
+
+
+@dataclass(frozen=True)
+class IntegerParams:
+    """Work is counted in units of about a millisecond.
+
+    Attributes
+    ----------
+    elastic
+        What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
+    iterations
+        The most that a local solver takes on a relaxation, with the integers fixed, and with them
+        fixed when no feasible point is known. Those that run longer are mostly infeasible.
+    strictness
+        The share of the tolerance to which a local solver's point is mended, where it can be.
+    setup_work, node_work
+        Of presolving or linearising a model, and of each of its nodes in that.
+    """
+
+    elastic: float = 100.0
+    iterations: tuple[int, int, int] = (80, 90, 250)
+    strictness: float = 0.01
+    setup_work: float = 8.0
+    node_work: float = 1e-3
+
+
+PARAMS = IntegerParams()
+
+
+class SubMip(NamedTuple):
+    """The model within a box, linearised at x."""
+
+    x: Floats
+    box: Box
+    rewards: Floats | None = None  # for each variable's rise, beside a largest cost of 1
+    relaxed: bool = False  # by envelopes, not tangents
+    elastic: bool = False  # nonlinear rows may be broken at a price
+    elsewhere: bool = False  # some integer must leave its value at x
+
+
+class IntegerSearch:
+    """Works on a scaled model. `work` adds up what its methods cost, until the caller resets it.
+
+    `box` is the model's bounds, whole for the integers. `range` is what the rows leave of that.
+    `frame` tells from that where the variables are to be sought.
+    """
+
+    def __init__(
+        self, scaling: ModelScaling, tolerance: float, frame: Callable[[Box], Frame]
+    ) -> None:
+        model = scaling.model
+        lb, ub = whole_box(model.integer, model.lb, model.ub)
+        self.box = Box(lb, np.maximum(lb, ub))
+        self.model = model = replace(model, lb=self.box.lb, ub=self.box.ub)
+        self.range = tightened(model, self.box) or self.box
+        self.frame = frame(self.range)
+        self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
+        self._judge = Judge(scaling, tolerance)
+        self._strict = Judge(scaling, PARAMS.strictness * min(tolerance, tolerances.CONSTRAINTS))
+        self._setup_work = PARAMS.setup_work + PARAMS.node_work * len(model.functions.ops)
+        self.work = 0.0
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.model, self.range)
+
+    def judged(self, x: Floats) -> Found:
+        """The point within the bounds, with its integers rounded."""
+        x = np.clip(np.where(self.model.integer, np.round(x), x), *self._limits) + 0.0
+        return Found(x, *self._judge(x), 0.0)
+
+    def moved(self, x: Floats, kept: Mask, heat: float, rng: np.random.Generator) -> Floats | None:
+        """The best point that compiled moves reach from x; None if they reach no feasible one."""
+        presolved, moves = self._moves
+        point, feasible, work = moves.search(x[presolved.kept], rng, heat, kept[presolved.kept])
+        self.work += work
+        return presolved.back(point) if feasible or self.model.integer.all() else None
+
+    def repaired(self, x: Floats, kept: Mask, rng: np.random.Generator) -> Floats:
+        """x rounded, and mended to meet the rows that have only integers."""
+        point, _, work = self._repairs.search(x, rng, None, kept)
+        self.work += work
+        return np.where(self.model.integer, point, x)
+
+    def relaxed(self, x: Floats, box: Box, halt: Halt) -> Floats:
+        """Roughly a critical point within the box, with the integers taken as continuous."""
+        return self._descended(x, box, halt, PARAMS.iterations[0], warm=False)
+
+    def sub_mip(self, mip: SubMip, halt: Halt) -> Floats | None:
+        """The best solution that HiGHS finds under its limits, if it finds one."""
+        box = mip.box if mip.elastic else tightened(self.model, mip.box)
+        self.work += self._setup_work * (1 if box else 0.25)
+        if box is None:
+            return None
+        x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
+        if not len(free):
+            return x
+        region, cost = self.linearisation.at(x, box, mip.relaxed)
+        if not (np.isfinite(cost).all() and np.isfinite(region.matrix.data).all()):
+            return None
+        cost, whole = cost / cost_unit(cost) * 100, self.model.integer[free]
+        if mip.rewards is not None:
+            largest = np.abs(cost * np.minimum(region.ub - region.lb, 1.0)).max() or 1.0
+            cost[: len(free)] -= largest * mip.rewards[free]
+        if mip.elsewhere:
+            region = _without(region, whole, mip.x[free])
+        if mip.elastic:
+            region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
+        point, work = solve_mip(region, cost, np.pad(whole, (0, len(cost) - len(free))), halt)
+        self.work += work
+        if point is None:
+            return None
+        x[free] = point[: len(free)]
+        return x
+
+    def completed(self, x: Floats, halt: Halt, insist: bool) -> Found:
+        """Round and fix the integers, and descend in the other variables.
+
+        Only with `insist` is that tried where the rows plainly cannot be met.
+        """
+        found = self.judged(x)
+        box = self.box.fixing(self.model.integer, found.point)
+        if (box.lb == box.ub).all() or halt():
+            return found
+        self.work += self._setup_work / 4
+        if not (insist or tightened(self.model, box)):
+            return found
+        if self._is_linear_once_fixed:
+            point = self.sub_mip(SubMip(found.point, box), halt)
+            if point is not None and not (solved := self.judged(point)).violation:
+                return solved
+            if point is None and not insist:
+                return found
+        point = self._descended(found.point, box, halt, PARAMS.iterations[1 + insist], warm=True)
+        descended = self.judged(point)
+        if not descended.violation and self._strict(found.point).violation:
+            return descended  # any lead of the rounded point is owed to the tolerance
+        return min(descended, found, key=lambda each: (each.violation, each.value))
+
+    def _descended(self, x: Floats, box: Box, halt: Halt, iterations: int, warm: bool) -> Floats:
+        model, calls = replace(self.model, lb=box.lb, ub=box.ub), itertools.count()
+
+        def stop() -> bool:
+            return next(calls) == iterations or halt()
+
+        search = ContinuousSearch(model, self._strict, self._limits, self.frame)
+        found = search.descend(x, Solver.INTERIOR_POINT, stop, warm)
+        self.work += found.work + 2 * self._setup_work
+        return found.point
+
+    @cached_property
+    def _is_linear_once_fixed(self) -> bool:
+        return self.linearisation.is_linear_in(~self.model.integer & np.less(*self.box))
+
+    @cached_property
+    def _moves(self) -> tuple[Presolved, Moves]:
+        presolved = Presolved(_with_tight_epigraphs(self.model))
+        model, limits = presolved.model, np.array(self._limits)[:, presolved.kept]
+        lb, ub = whole_box(model.integer, *np.clip(Box.of(model), *limits))
+        return presolved, Moves(replace(model, lb=lb, ub=np.maximum(lb, ub)))
+
+    @cached_property
+    def _repairs(self) -> Moves:
+        model, tape = self.model, Tape(self.model.functions)
+        mixed = np.bincount(tape.rows, ~model.integer[tape.columns], tape.shape[0])[1:]
+        model = model.with_rows(np.flatnonzero(mixed == 0))
+        nothing = sparse.csr_array((1, model.matrix.shape[1]))
+        matrix = sparse.vstack((nothing, model.matrix[1:]), "csr")
+        return Moves(replace(model, matrix=matrix, lb=self._limits.lb, ub=self._limits.ub))
+
+
+def _without(region: Region, whole: Mask, x: Floats) -> Region:
+    """Less the points that have x's integers, if all of those are at their bounds."""
+    n = len(x)
+    signs = whole * (1.0 * (x == region.lb[:n]) - (x == region.ub[:n]))
+    if not whole.any() or not signs[whole].all():
+        return region
+    row = sparse.csr_array(np.pad(signs, (0, len(region.lb) - n))[None])
+    limits = np.append(region.lower, signs @ x + 1), np.append(region.upper, np.inf)
+    return Region(sparse.vstack((region.matrix, row), "csr"), *limits, region.lb, region.ub)
+
+
+def _with_slacks(region: Region, cost: Floats, rows: Mask) -> tuple[Region, Floats]:
+    slacks = sparse.eye_array(len(region.lower), format="csc")[:, np.flatnonzero(rows)]
+    matrix, zeros = sparse.hstack((region.matrix, slacks, -slacks)), np.zeros(2 * rows.sum())
+    bounds = np.append(region.lb, zeros), np.append(region.ub, zeros + np.inf)
+    price = PARAMS.elastic * np.abs(cost).max() or 1.0
+    return Region(matrix, region.lower, region.upper, *bounds), np.append(cost, zeros + price)
+
+
+def _with_tight_epigraphs(model: Model) -> Model:
+    """A row that alone holds back a variable of the objective becomes an equation."""
+    rows, costs = model.linear[1:].tocoo(), model.linear[[0]].toarray()[0]
+    alone = (np.bincount(rows.col, minlength=model.size) == 1) & ~model.curved & ~model.integer
+    pushed = (alone & np.isinf(np.where(costs > 0, model.lb, model.ub)))[rows.col]
+    ways = -costs[rows.col] * rows.data * pushed
+    up, down = (np.isin(np.arange(len(model.lower)), rows.row[way]) for way in (ways > 0, ways < 0))
+    lower = np.where(up & np.isfinite(model.upper), model.upper, model.lower)
+    upper = np.where(down & np.isfinite(lower), lower, model.upper)
+    return replace(model, lower=lower, upper=upper)
