@@ -14,7 +14,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.linear import farkas_vector
 from pgs.directions import coordinates
-from pgs.errors import InputError
+from pgs.general.integer_form import IntegerForm
 from pgs.general.solvers import direction_sets, solvers_for
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -40,7 +40,7 @@ class ModelProblem(Problem):
         return ModelCheck(self.scaling)
 
     def solution(self, point: Floats) -> Solution:
-        return {"x": self.scaling.back(point), "names": self.names}
+        return {"x": self.scaling.back(point[: self.model.size]), "names": self.names}
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return {
@@ -61,11 +61,11 @@ class GeneralProgram(ModelProblem):
         super().__init__(model, names)
         self.code, self.is_code = code or {}, bool(code)
         self._relaxation = None if code else Relaxation(model, LARGEST)
+        self._integer_form = IntegerForm(self.scaling) if model.integer.any() else None
 
     def plan(self, options: Options) -> Plan:
-        if self.model.integer.any():
-            name = self.names[self.model.integer.argmax()]
-            raise InputError(f"the variable {name} is integer; pgs takes continuous variables only")
+        if self._integer_form:
+            return self._integer_form.plan()
         n = self.model.size
         if self._is_split(options):
             return Plan(
@@ -83,6 +83,8 @@ class GeneralProgram(ModelProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
+        if self._integer_form:
+            return self._integer_form.decomposition(self.tolerance(options), options)
         if self._is_split(options):
             from pgs.general.split import SplitDecomposition  # loads the compiler
 
@@ -95,6 +97,8 @@ class GeneralProgram(ModelProblem):
         """A polynomial model has those of a quadratic program. Any other has its linear rows."""
         if relaxation := self._relaxation and self._relaxation.lowered:
             there, back = self.scaling.there, relaxation.back
+            if self._integer_form:
+                return self._integer_form.bounds(self, relaxation.program, back, options, halt)
             return relaxation_bounds(
                 self, relaxation.program, lambda x: there(back(x)), options, halt
             )

@@ -1,0 +1,250 @@
+"""The decomposition of a model with integer variables.
+
+Integrality is the reverse convex constraint h ≥ k of `directions.cells`. With the objective as one
+more variable t, and every other constraint in the set D, its penalised form is
+
+    minimise (t + μk) − μh over D,
+
+and the problem linearised at y is to minimise f(x) − 4μ⟨pulls at y, x⟩ over D, within y's cells.
+The level surfaces are the same spheres for any μ, and g and h are stated for μ = 1.
+
+The linearised problem is solved approximately, as it would come out under an exact penalty. An
+integer whose pull exceeds 1, so that y is outside its cell, is *held* to that side. The others are
+left to the objective. So a low surface frees most of the integers, and a high one only those near
+the flips. Each direction set has its own solver for what is left, and the strategy learns which
+solvers and which levels pay.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pgs import tolerances
+from pgs.aliases import Floats
+from pgs.directions.cells import Cells
+from pgs.directions.surfaces import QuadraticSurfaces
+from pgs.general.frames import frame_of
+from pgs.local.continuous import Found
+from pgs.local.integer.boxes import Box, Mask, tightened
+from pgs.local.integer.search import IntegerSearch, SubMip
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.options import Options
+from pgs.theory import CriticalPoint, Trial, descend
+
+
+@dataclass(frozen=True)
+class IntegerDecompositionParams:
+    """
+    Attributes
+    ----------
+    flipping
+        The share of directions that flip some integers.
+    levels
+        The range of the heights of perturbed points, as multiples of k.
+    firm, gentle
+        A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
+    heat
+        The range of the moves' first temperature when no integer is held.
+    nearly_whole
+        A relaxed point this near to a whole one is simply rounded.
+    crossings, least_difference
+        The share of trials that end with a crossover, if its parents differ in so many integers.
+    """
+
+    flipping: float = 0.4
+    levels: tuple[float, float] = (0.5, 16.0)
+    firm: float = 10.0
+    gentle: float = 1e-5
+    heat: tuple[float, float] = (0.5, 2.0)
+    nearly_whole: float = 1e-2
+    crossings: float = 0.15
+    least_difference: int = 5
+
+
+PARAMS = IntegerDecompositionParams()
+
+
+class Aim(NamedTuple):
+    """What the problem linearised at some y asks of the model's variables."""
+
+    x: Floats  # each integer where it is pulled to
+    pulls: Floats
+    flipped: Mask  # the integers that are held away from the centre
+    box: Box  # with those that are held at the centre fixed
+    lost: bool  # there is no feasible centre
+
+
+class IntegerDecomposition(QuadraticSurfaces):
+    """Its points are those of `Cells`, on the scaled model."""
+
+    def __init__(self, scaling: ModelScaling, tolerance: float, options: Options) -> None:
+        self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
+        self._model, self._options = search.model, options
+        self.cells = Cells(search.model, *search.range)
+        self._solved = True  # whether the last linearised problem had a solution
+        self._solvers: dict[str, Callable[[Aim, Trial], Floats | None]] = {
+            "moves": self._by_moves,
+            "rounding": self._by_rounding,
+            "cover": self._by_cover,
+            "tangent": self._by_tangents,
+            "envelope": self._by_envelopes,
+            "relaxation": self._by_relaxation,
+            "scatter": self._by_relaxation,
+        }
+
+    def g(self, point: Floats) -> float:
+        return float(point[-1]) + len(self.cells.integers)
+
+    def h(self, point: Floats) -> float:
+        return self.cells.height(point)
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        return self._leaning_to(self._search.frame.draw(rng))
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """From the model's start, by one solver after another until a point is feasible."""
+        start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
+        best = self._critical(self._search.judged(start))
+        for name in ("moves", "relaxation", "envelope"):
+            found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
+            best, work = min(best, found, key=lambda z: z.merit), work + found.work
+            if not best.violation or trial.halt() or not self._options.initial_heuristic:
+                break
+        return best._replace(work=work)
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        height = np.exp(trial.rng.uniform(*np.log(PARAMS.levels)))
+        return self.level_point(z, height * z.height, trial)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats:
+        rng, x = trial.rng, self.cells.variables(z.point)
+        if trial.direction_set == "scatter":
+            chosen = (rng.random(len(x)) < rng.random()) & ~self._model.integer
+            x = x + chosen * rng.random() * (self._search.frame.draw(rng) - x)
+        flipping = trial.direction_set in ("rounding", "relaxation")
+        direction = self.cells.direction(x, trial, flipping or rng.random() < PARAMS.flipping)
+        return self.cells.stretched(direction, np.sqrt(level / self.h(direction)))
+
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        self._search.work, aim = 0.0, self._aim(y, trial.centre)
+        name = trial.direction_set or str(trial.rng.choice(("moves", "relaxation", "envelope")))
+        x = self._solvers[name](aim, trial)
+        self._solved = x is not None
+        return self.cells.point(aim.x if x is None else x)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """Fix the integers, and descend in the other variables."""
+        z, x = trial.centre, self.cells.variables(x)
+        if z is None:
+            found = self._search.completed(x, trial.halt, True) if self._solved else None
+            return self._critical(found or self._search.judged(x))
+        if not self._solved or self._is_at(x, z, trial):
+            return z._replace(work=max(self._search.work, 1.0))
+        return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
+
+    def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
+        """A sub-MIP in the integers on which two feasible points differ."""
+        x, other = (self.cells.variables(p.point) for p in sorted((z, u), key=lambda p: p.merit))
+        differ = self._model.integer & (x != other)
+        if (
+            not self._options.polishing
+            or z.violation + u.violation
+            or differ.sum() < PARAMS.least_difference
+            or trial.direction_set == "moves"
+            or trial.rng.random() > PARAMS.crossings
+        ):
+            return u
+        box = self._search.box.fixing(self._model.integer & ~differ, x)
+        point = self._search.sub_mip(SubMip(x, self._covered(x, box, trial)), trial.halt)
+        if point is not None and all((np.round(point) != p)[differ].any() for p in (x, other)):
+            child = self._critical(self._search.completed(point, trial.halt, False))
+            u = min(u, child, key=lambda p: p.merit)
+        return u._replace(work=self._search.work)
+
+    def _aim(self, y: Floats, z: CriticalPoint | None) -> Aim:
+        x, pulls = np.clip(self.cells.sides(y), *self._search.range), self.cells.pulls(y)
+        held = np.abs(pulls) >= 1
+        flipped = held & (x != (self.cells.variables(z.point) if z else x))
+        box = self._search.box.fixing(held & ~flipped, x)
+        return Aim(x, pulls, flipped, box, z is None or z.violation > 0)
+
+    def _by_moves(self, aim: Aim, trial: Trial) -> Floats | None:
+        """The fewer integers are held, the hotter the annealing begins."""
+        free = (np.abs(aim.pulls[self.cells.integers]) < 1).mean()
+        heat = trial.rng.uniform(*PARAMS.heat) * max(free, 0.01) ** 0.6
+        return self._search.moved(aim.x, aim.flipped, heat, trial.rng)
+
+    def _by_rounding(self, aim: Aim, trial: Trial) -> Floats | None:
+        return self._search.repaired(aim.x, aim.flipped, trial.rng)
+
+    def _by_cover(self, aim: Aim, trial: Trial) -> Floats | None:
+        mip = self._sub_mip(aim, trial)
+        box = self._covered(aim.x, mip.box, trial)
+        return self._search.sub_mip(mip._replace(box=box), trial.halt)
+
+    def _by_tangents(self, aim: Aim, trial: Trial) -> Floats | None:
+        return self._search.sub_mip(self._sub_mip(aim, trial), trial.halt)
+
+    def _by_envelopes(self, aim: Aim, trial: Trial) -> Floats | None:
+        mip = self._sub_mip(aim, trial)._replace(relaxed=True, elastic=False)
+        return self._search.sub_mip(mip, trial.halt)
+
+    def _by_relaxation(self, aim: Aim, trial: Trial) -> Floats | None:
+        """Solve it with continuous variables, and round by a sub-MIP drawn to the result."""
+        search, integer, (x, box) = self._search, self._model.integer, self._mended(aim, trial)
+        x = search.relaxed(x, box, trial.halt)
+        if np.abs(x - np.round(x))[integer].max() < PARAMS.nearly_whole:
+            return x
+        pulls = self.cells.pulls(self.cells.point(x))
+        ends = np.clip(np.round(x - pulls / 2 + [[-0.5], [0.5]]), *box)
+        mip = SubMip(
+            x,
+            Box(*np.where(integer, ends, box)),
+            pulls * 10 ** trial.rng.uniform(-3, 1),
+            elastic=True,
+        )
+        point = search.sub_mip(mip, trial.halt)
+        return search.repaired(x, aim.flipped, trial.rng) if point is None else point
+
+    def _mended(self, aim: Aim, trial: Trial) -> tuple[Floats, Box]:
+        """A start, and a box that forces the flips. It lets go of integers that forbid them."""
+        model, x, whole = self._model, aim.x, self._search.box
+        if tightened(model, box := aim.box.fixing(aim.flipped, x)):
+            return x, box
+        x = self._search.repaired(x, aim.flipped, trial.rng)
+        box = whole.fixing(model.integer & (box.lb == box.ub) & (x == aim.x), x)
+        return x, next((b for b in (box, aim.box) if tightened(model, b)), whole)
+
+    def _sub_mip(self, aim: Aim, trial: Trial) -> SubMip:
+        """A flip is rewarded and not forced, so that the centre stays a solution."""
+        rewards = np.where(aim.flipped, PARAMS.firm * np.sign(aim.pulls), PARAMS.gentle * aim.pulls)
+        lb = np.where(aim.flipped & (aim.pulls < 0), aim.x, aim.box.lb)
+        ub = np.where(aim.flipped & (aim.pulls > 0), aim.x, aim.box.ub)
+        x = self.cells.variables(trial.centre.point) if trial.centre else aim.x
+        elsewhere = trial.centre is not None and not aim.flipped.any()
+        return SubMip(x, Box(lb, ub), rewards, elastic=aim.lost, elsewhere=elsewhere)
+
+    def _covered(self, x: Floats, box: Box, trial: Trial) -> Box:
+        return box.fixing(self._search.linearisation.cover(box.lb < box.ub, trial.rng), x)
+
+    def _is_at(self, x: Floats, z: CriticalPoint, trial: Trial) -> bool:
+        """Whether a descent from x would only find z again."""
+        centre, integer = self.cells.variables(z.point), self._model.integer
+        if (np.round(x) != centre)[integer].any():
+            return False
+        if trial.direction_set in ("rounding", "relaxation", "tangent") and not z.violation:
+            return True
+        return np.allclose(x, centre, tolerances.WHOLE, tolerances.WHOLE)
+
+    def _leaning_to(self, x: Floats) -> Floats:
+        """A point that is pulled to x rounded, but holds no integer."""
+        return self.cells.stretched(self.cells.point(self._search.judged(x).point), 0.5)
+
+    def _critical(self, found: Found) -> CriticalPoint:
+        point, height = self.cells.point(found.point, found.value), len(self.cells.integers)
+        work = max(self._search.work, 1.0)
+        return CriticalPoint(
+            point, found.value, float(height), work=work, violation=found.violation
+        )

@@ -1,0 +1,70 @@
+"""What a problem class needs to search a model with integers. Importing it loads no compiler."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt
+from pgs.bounds.quadratic import relaxation_bounds
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.quadratic import Quadratic
+from pgs.options import Options
+from pgs.protocol import Bound, Plan, Problem
+from pgs.theory import Decomposition
+
+LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one integer in 2L is free
+FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
+LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
+
+
+class IntegerForm:
+    def __init__(self, scaling: ModelScaling) -> None:
+        self.scaling = scaling
+
+    def plan(self) -> Plan:
+        """Only the direction sets whose solvers differ on this model."""
+        model = self.scaling.original
+        count, sets = int(model.integer.sum()), ["moves"]
+        highest = max(count / (2 * FEWEST_FREE), 2.0)
+        if len(model.lower) or not model.integer.all():
+            sets += ["cover"]
+        if (model.curved & ~model.integer).any():
+            sets += ["tangent", "envelope", "relaxation", "rounding", "scatter"]
+        else:
+            highest = max(highest, 16.0)  # so that the moves can also be cold
+            if len(model.lower) and (model.curved & (model.ub > model.lb + 1)).any():
+                sets += ["tangent", "envelope", "relaxation"]
+        return Plan(
+            dict.fromkeys(sets, count),
+            levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
+            restart_after=20 + min(2 * count, 100),
+            trial_budget=8 + min(count // 2, 30),
+        )
+
+    def decomposition(self, tolerance: float, options: Options) -> Decomposition:
+        from pgs.general.integer import IntegerDecomposition
+
+        return IntegerDecomposition(self.scaling, tolerance, options)
+
+    def back(self, point: Floats) -> Floats:
+        return self.scaling.back(point[: self.scaling.original.size])
+
+    def bounds(
+        self,
+        problem: Problem,
+        program: Quadratic,
+        variables: Callable[[Floats], Floats],
+        options: Options,
+        halt: Halt,
+    ) -> Iterator[Bound] | None:
+        """Those of a continuous relaxation, whose points `variables` takes to the model's."""
+        if options.bound == "auto" and len(program.c) > LARGEST_RELAXED:
+            return None
+
+        def to_point(x: Floats) -> Floats:
+            from pgs.directions.cells import Cells
+
+            model = self.scaling.original
+            return Cells(model, model.lb, model.ub).point(self.scaling.there(variables(x)))
+
+        return relaxation_bounds(problem, program, to_point, options, halt)
