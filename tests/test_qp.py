@@ -179,8 +179,6 @@ def test_qplib_and_boxqp_files(load):
     )
     assert result.solution["names"] == ["x1", "width"]
     assert pgs.solve(load("m.in", "2\n1 -1\n-4 3\n3 2")).objective == pytest.approx(2)
-    with pytest.raises(pgs.InputError, match="x1 is integer"):
-        load("m.qplib", QPLIB.replace("QCQ", "QBQ"))
     assert_survives_mangling(load, "m.qplib", QPLIB)
 
 

@@ -19,8 +19,12 @@ from pgs.model.region import Region
 from pgs.model.sums import Sums, product_terms, sums
 
 
-def proves_unbounded(program: Quadratic, point: Floats, direction: Floats) -> bool:
+def proves_unbounded(
+    program: Quadratic, point: Floats, direction: Floats, movable: Any = True
+) -> bool:
     """Whether the objective falls without end along this ray, once a solver's noise is mended.
+
+    Only the `movable` variables are mended.
 
     >>> program = Quadratic.of(Region.of(np.array([[1.0, -3.0]]), 0, 0), np.array([-1.0, 0.0]))
     >>> proves_unbounded(program, np.zeros(2), np.array([1.0, 0.333333333]))
@@ -38,7 +42,7 @@ def proves_unbounded(program: Quadratic, point: Floats, direction: Floats) -> bo
         return False
     if _holds(rows, x, d):
         return True
-    mended = np.clip(_mended_point(rows, region, x), region.lb, region.ub)
+    mended = np.clip(_mended_point(rows, region, x, movable), region.lb, region.ub)
     _, i, j, value = rows.entries()
     cells = np.unique(rows.entries()[0] * n + i, return_inverse=True)[1]
     bends = sparse.csr_array((value, (cells, j)), (cells.max(initial=-1) + 1, n))
@@ -46,7 +50,8 @@ def proves_unbounded(program: Quadratic, point: Floats, direction: Floats) -> bo
     straight[0] = False
     lines = rows.c[straight], rows.lower[straight], rows.upper[straight]
     return any(
-        _holds(rows, mended, _mended_direction(*lines, flat, d)) for flat in (bends[:0], bends)
+        _holds(rows, mended, _mended_direction(*lines, flat, d, movable))
+        for flat in (bends[:0], bends)
     )
 
 
@@ -88,7 +93,7 @@ def _holds(rows: QuadraticRows, x: Floats, d: Floats) -> bool:
     return True
 
 
-def _mended_point(rows: QuadraticRows, region: Region, x: Floats) -> Floats:
+def _mended_point(rows: QuadraticRows, region: Region, x: Floats, movable: Any) -> Floats:
     def evaluate(x: Floats) -> tuple[Sums, NDArray[np.bool_]]:
         values = rows.values(x)
         lower = np.abs(values - rows.lower) < np.abs(values - rows.upper)
@@ -97,10 +102,12 @@ def _mended_point(rows: QuadraticRows, region: Region, x: Floats) -> Floats:
         broken = np.where(lower, -excess.value, excess.value) > 0
         return excess, np.isfinite(limits) & (broken | (rows.lower == rows.upper))
 
-    return repaired(x, evaluate, rows.jacobian, (region.lb < x) & (x < region.ub))
+    return repaired(x, evaluate, rows.jacobian, movable & (region.lb < x) & (x < region.ub))
 
 
-def _mended_direction(matrix: Any, lower: Floats, upper: Floats, flat: Any, d: Floats) -> Floats:
+def _mended_direction(
+    matrix: Any, lower: Floats, upper: Floats, flat: Any, d: Floats, movable: Any
+) -> Floats:
     """d along the rows that it would cross, and along those of `flat` that it nearly follows."""
     lines, free = sparse.vstack((matrix, flat), "csr"), np.zeros(flat.shape[0], bool)
     below, above = (np.append(np.isfinite(limits), free) for limits in (lower, upper))
@@ -110,4 +117,4 @@ def _mended_direction(matrix: Any, lower: Floats, upper: Floats, flat: Any, d: F
         crossed = np.where(rises.value > 0, above, below)
         return rises, crossed | rises.within(tolerances.NEARLY_ZERO)
 
-    return repaired(d, evaluate, lambda _: lines)
+    return repaired(d, evaluate, lambda _: lines, movable)

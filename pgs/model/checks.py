@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pgs.aliases import Floats
-from pgs.errors import InputError
+from pgs.errors import InputError, unknown
 
 LARGEST = 1e300  # sums and differences of such numbers still fit in a double
 INFINITE = 1e20  # as a limit, by the custom of LP solvers
@@ -126,6 +127,21 @@ def names(name: str, value: Any, size: int) -> list[str]:
     if len(labels) != size:
         raise InputError(f"{name} has {len(labels)} names, but there must be {size}")
     return labels
+
+
+def chosen(name: str, value: Any, labels: list[str]) -> NDArray[np.bool_]:
+    """Which of some labelled things a list names, by their labels or their places from 0."""
+    places, mask = {label: j for j, label in enumerate(labels)}, np.zeros(len(labels), bool)
+    if isinstance(value, Mapping):
+        raise InputError(f"{name} must be a list of names or of indices")
+    for each in [] if value is None else np.array(value, object).ravel().tolist():
+        if isinstance(each, bool | np.bool_):
+            raise InputError(f"{name} must be a list of names or of indices, not of true and false")
+        if isinstance(each, str) and each not in places:
+            raise unknown(f"variable in {name}:", each, labels)
+        last = len(labels) - 1
+        mask[places[each] if isinstance(each, str) else whole(f"each of {name}", each, 0, last)] = 1
+    return mask
 
 
 def entry(raw: Mapping[str, Any], name: str) -> Any:

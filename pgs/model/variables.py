@@ -19,9 +19,13 @@ _FAMILY = re.compile(rf"([^\W\d]\w*)\[({_RANGE}(?:,{_RANGE})*)\]")
 
 
 class Variables:
-    def __init__(self, given: Any, start: Any) -> None:
+    def __init__(self, given: Any, start: Any, integers: Any = None) -> None:
         self.names, self.lb, self.ub = _parsed(given)
         self.places = {name: j for j, name in enumerate(self.names)}
+        if isinstance(integers, str | list | tuple):
+            listed = [integers] if isinstance(integers, str) else integers
+            integers = [m for e in listed for m in (_members(e) if ".." in str(e) else [e])]
+        self.integer = checks.chosen("integers", integers, self.names)
         if isinstance(start, Mapping):
             start = {member: value for name, value in start.items() for member in _members(name)}
             for name in (name for name in start if name not in self.places):
@@ -34,7 +38,8 @@ class Variables:
 
     def data(self) -> dict[str, Any]:
         bounds = zip(self.names, self.lb.tolist(), self.ub.tolist(), strict=True)
-        return {"variables": [list(each) for each in bounds], "start": self.start}
+        integers = {"integers": np.flatnonzero(self.integer)} if self.integer.any() else {}
+        return {"variables": [list(each) for each in bounds], "start": self.start, **integers}
 
     def probes(self) -> list[Floats]:
         """Python functions are told apart in a checkpoint by their values at these points."""

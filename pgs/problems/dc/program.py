@@ -35,6 +35,9 @@ class DCProgram(GeneralProgram):
         "min" or "max".
     start
         The first point, as a list or by name. It need not be feasible.
+    integers
+        The variables that must be whole numbers: names, families such as ``"y[1..9]"``, or indices
+        from 0. They need formulas, and cannot be used with `ConvexParts`.
 
     Examples
     --------
@@ -57,8 +60,9 @@ class DCProgram(GeneralProgram):
         constraints: Sequence[str | ConvexParts] = (),
         sense: str = "min",
         start: ArrayLike | Mapping[str, float] | None = None,
+        integers: Sequence[str | int] | None = None,
     ) -> None:
-        self._variables, self.sign = Variables(variables, start), checks.sign(sense)
+        self._variables, self.sign = Variables(variables, start, integers), checks.sign(sense)
         if isinstance(constraints, str | ConvexParts):
             constraints = [constraints]
         if not isinstance(constraints, list | tuple):
@@ -81,8 +85,12 @@ class DCProgram(GeneralProgram):
                     functions.append((node, False))
         roots, equal = zip(*functions, strict=True)
         limits = np.where(equal[1:], 0.0, -np.inf), np.zeros(len(roots) - 1)
-        bounds = self._variables.lb, self._variables.ub
-        model = Model.of(graph, roots, *limits, *bounds, start=self._variables.start)
+        bounds, integer = (self._variables.lb, self._variables.ub), self._variables.integer
+        if code and integer.any():
+            raise InputError("a model with integers must be stated by formulas, not by functions")
+        model = Model.of(
+            graph, roots, *limits, *bounds, integer=integer, start=self._variables.start
+        )
         super().__init__(model, self.names, code)
 
     def _is_split(self, options: Options) -> bool:

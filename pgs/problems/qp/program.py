@@ -12,12 +12,16 @@ from scipy import sparse
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.integrality import IntegerJudge
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.active_set import LARGEST_DENSE
 from pgs.directions import coordinates
 from pgs.errors import InputError
+from pgs.general.integer_form import IntegerForm
 from pgs.local.emptiness import unless_empty
 from pgs.model import checks
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.bilinear import find_blocks
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
@@ -50,6 +54,8 @@ class QuadraticProgram(Problem):
         Constraint k is lower[k] ≤ ½x·Q[k]x + c[k]·x ≤ upper[k].
     names
         A name for each variable.
+    integers
+        The variables that must be whole numbers, by their names or by their indices from 0.
 
     Examples
     --------
@@ -86,12 +92,14 @@ class QuadraticProgram(Problem):
         quadratic_upper: ArrayLike | None = None,
         constant: float = 0.0,
         names: Sequence[str] | None = None,
+        integers: Sequence[str | int] | None = None,
     ) -> None:
         self.sign, cost = checks.sign(sense), checks.vector("c", c)
         n = len(cost)
         self._names = checks.names(
             "names", [f"x[{i}]" for i in range(n)] if names is None else names, n
         )
+        self.integer = checks.chosen("integers", integers, self._names)
         square = checks.sparse_matrix("Q", Q, n, n)
         rows, limits = checks.inequalities(("A", "b"), A, b, n)
         equations, sides = checks.inequalities(("Aeq", "beq"), Aeq, beq, n)
@@ -105,13 +113,20 @@ class QuadraticProgram(Problem):
             _quadratic_rows(quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper, n),
         )
         self._prepared = Prepared(self.program)
-        self._judge = QuadraticJudge(self._prepared, self.sign)
+        self._judge: QuadraticJudge | IntegerJudge = QuadraticJudge(self._prepared, self.sign)
+        self._integer_form = None
+        if self.integer.any():
+            self._judge = IntegerJudge(self.program, self.integer, self._judge)
+            model = Model.of_quadratic(self.program, self.integer)
+            self._integer_form = IntegerForm(ModelScaling(model))
 
     def data(self) -> dict[str, Any]:
         Q, c, constant, region, rows = self.program
         equal = region.lower == region.upper
         quadratic = {f"quadratic_{name}": value for name, value in rows._asdict().items()}
+        integers = {"integers": np.flatnonzero(self.integer)} if self.integer.any() else {}
         return (quadratic if len(rows.lower) else {}) | {
+            **integers,
             "Q": self.sign * Q,
             "c": self.sign * c,
             "constant": self.sign * constant + 0.0,
@@ -127,7 +142,9 @@ class QuadraticProgram(Problem):
 
     @cached_property
     def structure(self) -> str:
-        """convex, box, simplex, bilinear, polyhedral or general: it decides the local search."""
+        """convex, box, simplex, bilinear, polyhedral, general or mixed-integer."""
+        if self._integer_form:
+            return "mixed-integer"
         Q, c, _, region, rows = self._prepared.scaling.program
         if len(rows.lower):
             return "general"
@@ -144,6 +161,10 @@ class QuadraticProgram(Problem):
         return "bilinear"
 
     def plan(self, options: Options) -> Plan:
+        if self._integer_form and options.method == "eqr":
+            raise InputError("the method eqr takes continuous variables only")
+        if self._integer_form:
+            return self._integer_form.plan()
         n = len(self._names)
         if self.structure == "bilinear" and options.method != "eqr":
             return bilinear_plan(n)
@@ -161,15 +182,25 @@ class QuadraticProgram(Problem):
         return plan
 
     def decomposition(self, options: Options) -> Decomposition:
+        if form := self._integer_form:
+            from pgs.problems.qp.integer import IntegerQuadraticDecomposition  # loads the compiler
+
+            tolerance = self.tolerance(options)
+            return IntegerQuadraticDecomposition(self._prepared, form.scaling, tolerance, options)
         return unless_empty(self._prepared, lambda scaled: self._decomposed(scaled, options))
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
+        if self._integer_form:
+            return self._integer_form.bounds(self, self.program, np.asarray, options, halt)
         if options.bound == "auto" and (self.structure == "convex" or options.method == "eqr"):
             return None
         return relaxation_bounds(self, self.program, self._prepared.scaling.there, options, halt)
 
     def solution(self, point: Floats) -> Solution:
-        return {"x": self._prepared.scaling.back(point), "names": self._names}
+        return {
+            "x": (self._integer_form or self._prepared.scaling).back(point),
+            "names": self._names,
+        }
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
@@ -212,6 +243,10 @@ class BilinearModel(QuadraticProgram):
     """A model whose two blocks were found in it. Its solution is in the model's own variables."""
 
     kind = "bilinear"
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [name for name in super().key_names() if name != "integers"]
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> Problem:
