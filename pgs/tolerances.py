@@ -22,6 +22,9 @@ LEAST_GAIN = 1e-15  # the same, for a value near zero
 ROOT = 1e-12  # a value this small may be a root, so its point is always certified
 SAME_POINT_DIGITS = 6  # two points are one if they agree to so many digits of the largest entry
 
+# For complementarity.
+FAR = 1e3  # times a row's unit: terms beyond this no longer make room for a residual
+
 # For games.
 DUST = 1e-14  # of a player's whole probability: a smaller one may be the rounding of a zero
 SAME_EQUILIBRIUM = 1e-5  # of the same: how near a profile lies to the exact one that confirms it

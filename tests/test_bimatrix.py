@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import (
     all_equilibria,
-    assert_equilibrium,
     hard_game,
     known,
     needs_shared,
@@ -18,10 +19,23 @@ import pgs
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 25)
 
 
+def assert_best_replies(A, B, solution):
+    """In fractions: whatever is played earns the most, but for the probabilities' rounding."""
+    exactly = np.frompyfunc(Fraction, 1, 1)
+    x, y = solution["strategies"]
+    assert (x.sum(), y.sum()) == pytest.approx((1, 1), abs=1e-14)
+    for payoffs, own, other in ((np.array(A, float), x, y), (np.array(B, float).T, y, x)):
+        columns, weights = exactly(payoffs[:, other > 0]), exactly(other[other > 0])
+        differences = columns - columns[own.argmax()]
+        gains, room = differences @ weights, abs(differences) @ weights / 10**13
+        assert own.min() >= 0
+        assert (gains - room).max() <= (gains + room)[own > 0].min()
+
+
 def solved(A, B=None, **options):
     result = pgs.solve(pgs.BimatrixGame(A, B), max_searches=20_000, **options)
     assert result.status == "optimal"
-    assert_equilibrium(A, -np.array(A) if B is None else B, result.solution)
+    assert_best_replies(A, -np.array(A) if B is None else B, result.solution)
     return result
 
 
@@ -65,12 +79,69 @@ def test_entries_of_every_magnitude(seed, screen):
     solved(A, B, screen=screen)
 
 
+@pytest.mark.parametrize("screen", [True, False])
+def test_forbidden_moves_loosen_nothing_and_cost_no_digits(screen):
+    A, B = [[6, 3], [0, 3], [-1e9, 5]], [[3, 6], [9, 6], [5, 4]]
+    assert solved(A, B, screen=screen).objective < 1e-14
+    for tolerance in (None, 1e-8, 1e-3):
+        wrong = {"strategies": [[0.5, 0.5, 0], [0, 1]]}
+        certificate = pgs.verify(pgs.BimatrixGame(A, B), wrong, tolerance=tolerance)
+        assert (certificate.status, certificate.objective) == ("unsolved", 2)
+
+    result = solved([[2, -1], [-1, 1], [-1e9, -1e9]], [[-2, 1], [1, -1], [0, 0]], screen=screen)
+    assert result.solution["payoffs"] == pytest.approx([0.2, -0.2], abs=1e-15)
+
+
+@pytest.mark.parametrize("tolerance", [None, 1e-12, 1e-8])
+@pytest.mark.parametrize("big", [1e9, 1e12, 1e30])
+def test_a_tiny_probability_comes_to_all_its_digits(big, tolerance):
+    A = [[2, 6], [7, -big], [3, 9], [5, 9], [-big, 2], [5, 1]]
+    B = [[7, 3], [2, 3], [6, -big], [4, 0], [8, 7], [-big, 8]]
+    for screen in (True, False):
+        x, y = solved(A, B, tolerance=tolerance, screen=screen).solution["strategies"]
+        assert x == pytest.approx([0, 0.8, 0, 0.2, 0, 0], abs=1e-15)
+        assert y[1] == pytest.approx(2 / (big + 11), rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("opposed", [True, False])
+def test_many_forbidden_moves_of_several_sizes(seed, opposed):
+    rng, game = np.random.default_rng(seed), hard_game(20, seed)
+    A, B = np.where(rng.random((2, 20, 20)) < 0.1, -rng.choice([1e9, 1e12], 20), [game.A, game.B])
+    solved(A, None if opposed else B)
+
+
+def test_a_tiny_regret_far_from_any_equilibrium_is_not_accepted_unless_asked():
+    # The only equilibrium is the second row against the second column.
+    game = pgs.BimatrixGame([[1, 0, 2], [1 + 1e-9, 4, 3]], [[1, 0, 0], [0, 1, 0]])
+    near = {"strategies": [[1, 0], [1, 0, 0]]}
+    assert pgs.verify(game, near).status == "unsolved"
+    assert pgs.verify(game, near, tolerance=1e-8).status == "optimal"
+    x, y = solved(game.A, game.B, screen=False).solution["strategies"]
+    assert (x[1], y[1]) == (1, 1)
+
+
+def test_a_loose_tolerance_stops_sooner():
+    game = hard_game(60)
+    loose, exact = (pgs.solve(game, screen=False, tolerance=each) for each in (1e-2, None))
+    assert (loose.status, exact.status) == ("optimal", "optimal")
+    assert loose.local_searches < exact.local_searches
+    assert 1e-9 < loose.objective <= 1e-2 * max(np.ptp(game.A), np.ptp(game.B))
+    assert pgs.verify(game, loose).status == "unsolved"
+
+
+def test_dust_from_another_solver_is_taken_for_zero():
+    game = pgs.BimatrixGame(np.pi * np.array([[3, 0], [5, 1]]), np.pi * np.array([[3, 5], [0, 1]]))
+    for dust, status in ((1e-17, "optimal"), (-1e-17, "optimal"), (1e-10, "unsolved")):
+        assert pgs.verify(game, {"strategies": [[dust, 1 - dust], [0, 1]]}).status == status
+
+
 def test_a_hard_game_needs_the_search_and_is_solved():
     game = hard_game(150)
     assert solved(game.A, game.B).local_searches > 1
 
 
-def test_regret_is_in_the_users_units_and_judged_by_each_players_range():
+def test_regret_is_in_the_users_units_and_judged_by_each_players_own_payoffs():
     game = pgs.BimatrixGame([[1e9, 0], [0, 1e9]], [[0, 1e-9], [1e-9, 0]])
     certificate = pgs.verify(game, {"strategies": [[1, 0], [1, 0]]})
     assert (certificate.status, certificate.objective) == ("unsolved", 1e-9)
@@ -80,6 +151,13 @@ def test_regret_is_in_the_users_units_and_judged_by_each_players_range():
 def test_what_is_not_a_distribution_is_not_an_equilibrium(x):
     game = pgs.BimatrixGame(np.zeros((2, 2)))
     assert pgs.verify(game, {"strategies": [x, [1, 0]]}).status == "unsolved"
+
+
+@pytest.mark.parametrize("local_search", pgs.BimatrixGame.local_searches)
+def test_a_game_with_forbidden_moves_conforms(local_search):
+    game = hard_game(12)
+    A, B = (np.where(each < -1.5, -1e9, each) for each in (game.A, game.B))
+    pgs.check_conformance(pgs.BimatrixGame(A, B), trials=3, local_search=local_search)
 
 
 def test_sparse_payoffs():
@@ -114,6 +192,7 @@ def test_gambits_games(screen):
     for path, kind, value in games:
         game = pgs.load(path)
         result = solved(game.A, game.B, screen=screen)
+        assert pgs.verify(game, result).exact, path
         if kind == "constant-sum-value":
             assert result.solution["payoffs"][0] == pytest.approx(value, abs=1e-9), path
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -56,6 +57,91 @@ def test_scaling_does_not_make_a_wrong_point_right():
         assert pgs.solve(problem).solution["x"] == pytest.approx([1, 0])
 
 
+@pytest.mark.parametrize("screen", [True, False])
+@pytest.mark.parametrize(
+    ("M", "q", "x"),
+    [
+        (np.eye(2), [-1e10, -1], [1e10, 1]),
+        ([[1, -1e12], [0, 1]], [-1, 1], [1, 0]),
+        ([[1e-12, -1], [1, 1]], [-1, -1], [1e12, 0]),
+        ([[1, -1], [-1, 1 + 2.0**-40]], [-1, -1], [2**41 + 1, 2**41]),
+    ],
+)
+def test_numbers_of_very_different_sizes(M, q, x, screen):
+    result = pgs.solve(pgs.LCP(M, q), screen=screen, max_searches=20)
+    assert result.status == "optimal"
+    assert result.solution["x"] == pytest.approx(x, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("size", "growth"), [(200, 1.1), (300, 1.1), (200, 10.0), (900, 0.5)])
+def test_a_root_right_to_the_last_bit_is_a_root(size, growth):
+    problem = pgs.LCP(np.eye(size) - growth * np.eye(size, k=-1), -np.eye(size)[0])
+    result = pgs.solve(problem, max_searches=100)
+    assert result.status == "optimal"
+    assert result.solution["x"] == pytest.approx(growth ** np.arange(size), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("M", "q", "x", "status"),
+    [
+        (np.eye(2), [-1e10, -1], [1e10, 0], "unsolved"),
+        (np.eye(2), [-1e10, 0], [1e10, 1], "unsolved"),
+        (np.eye(2), [-1, 1], [1, -1e-3], "unsolved"),
+        ([[1, -1], [-1, 1]], [-1, -1], [1e9, 1e9], "unsolved"),  # there is no solution
+        ([[1, -1], [-1, 1]], [-1, -1], [1e20, 1e20], "unsolved"),
+        ([[1, -1], [-1, 1]], [-1, 1], [1e12 + 1, 1e12], "optimal"),
+        (np.eye(3), [-1, 1, 0], [1, 1e-12, 1e-17], "optimal"),  # as an interior-point method ends
+    ],
+)
+def test_each_row_is_measured_by_its_own_terms(M, q, x, status):
+    assert pgs.verify(pgs.LCP(M, q), {"x": x}).status == status
+
+
+def test_limits_that_only_just_meet_are_feasible():
+    problem = pgs.LCP([[0, 1], [-1, 0]], [-(0.1 + 0.2), 0.3])
+    assert pgs.solve(problem).status == "optimal"
+    problem = pgs.LCP([[1, 0], [-1, 0]], [-(0.1 + 0.2), 0.3])
+    assert pgs.solve(problem).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("M", "q", "name"),
+    [
+        ([[1, -1], [-1, 1]], [-1, -1e-9], "Farkas vector"),
+        ([[1, 0, 0], [0, 0, 1], [0, 1, 0]], [-1e6, -1, 1], "enumeration tree"),
+    ],
+)
+def test_no_solution_is_proved_by_a_witness_that_fits_no_other_problem(M, q, name):
+    result = json.loads(pgs.solve(pgs.LCP(M, q)).to_json())
+    assert (result["status"], result["proved_by"]) == ("infeasible", name)
+    assert pgs.verify(pgs.LCP(M, q), result).status == "infeasible"
+    assert pgs.verify(pgs.LCP(M, np.abs(q)), result).status == "unsolved"
+
+
+def test_a_tree_that_has_been_tampered_with_proves_nothing():
+    problem = pgs.LCP([[0, 1], [1, 0]], [-1, 1])
+    tree = json.loads(pgs.solve(problem).to_json())["witness"]
+
+    def verified(**changes):
+        return pgs.verify(problem, {"solution": None, "witness": tree | changes}).status
+
+    assert (tree["branches"], verified()) == ([1, -1, -1], "infeasible")
+    assert verified(branches=[0, -1, -1]) == "unsolved"
+    assert verified(multipliers=[tree["multipliers"][0]] * 2) == "unsolved"
+    assert verified(branches=[-1], multipliers=tree["multipliers"][:1]) == "unsolved"
+    for changes in (
+        {"branches": [1, -1]},
+        {"branches": [-1, -1]},
+        {"branches": [2, -1, -1]},
+        {"branches": []},
+        {"multipliers": tree["multipliers"][:1]},
+        {"multipliers": [[1], [1]]},
+        {"multipliers": "none"},
+    ):
+        with pytest.raises(pgs.InputError, match="witness"):
+            verified(**changes)
+
+
 @needs_shared
 def test_siconos_files():
     assert len(known("lcp")) == 10
@@ -64,7 +150,7 @@ def test_siconos_files():
         if value == 0:
             assert_solves(problem, result)
         else:
-            assert result.status == "infeasible"
+            assert pgs.verify(problem, result).status == result.status == "infeasible"
 
 
 @needs_shared

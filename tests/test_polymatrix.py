@@ -28,7 +28,7 @@ def assert_nash(full, result):
         earnings = np.moveaxis(table, player, 0)
         for other in reversed([k for k in range(len(full)) if k != player]):
             earnings = earnings @ mixes[other]
-        assert earnings.max() - earnings @ mixes[player] <= 1e-8 * np.ptp(table) + 1e-14
+        assert earnings.max() - earnings @ mixes[player] <= 1e-13 * np.ptp(table) + 1e-14
         assert earnings @ mixes[player] == pytest.approx(result.solution["payoffs"][player])
 
 
@@ -50,6 +50,7 @@ def test_each_local_search_solves_a_game(local_search):
     game, _ = uniform(np.random.default_rng(1), 8)
     result = pgs.solve(game, local_search=local_search, max_searches=2000)
     assert_nash(tables(game.payoffs, [8] * 3), result)
+    pgs.check_conformance(game, trials=1, local_search=local_search, reproducible=True)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,8 @@ def test_an_nfg_is_taken_only_if_its_payoffs_are_pairwise_sums(tmp_path):
         return pgs.load(tmp_path / "g.nfg")
 
     assert_nash(full, pgs.solve(load()))
-    full[1, 1, 2, 3] += 1e-3
+    full[1, 0, :, :] -= 1e12  # a huge payoff elsewhere must not hide the flaw
+    full[1, 1, 2, 3] += 1e-1
     with pytest.raises(pgs.InputError, match=r"player 2 are not pairwise sums.*\(2, 3, 4\)"):
         load()
 

@@ -1,5 +1,7 @@
 """Directions among mixed strategies, for the level surfaces of games."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pgs.aliases import Floats
@@ -8,7 +10,27 @@ NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critic
 # A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
 LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
 
-LEAST_SHIFT = 4.0
+
+@dataclass(frozen=True)
+class DirectionParams:
+    """
+    Attributes
+    ----------
+    least_shift
+        The constant that is added to standardised payoffs of the usual size.
+    added
+        The least weight of an added strategy, in mean weights of those played, and the factor by
+        which it may be larger.
+    jitter
+        The same for the standard deviation of the changes in the weights' logarithms.
+    """
+
+    least_shift: float = 4.0
+    added: tuple[float, float] = (0.4, 6.0)
+    jitter: tuple[float, float] = (0.08, 4.0)
+
+
+PARAMS = DirectionParams()
 
 
 def shift_for(*payoffs: Floats) -> float:
@@ -17,19 +39,33 @@ def shift_for(*payoffs: Floats) -> float:
     With it, h measures the length of a point rather than its sparseness or the few large payoffs
     that it meets, so near and far directions share one γ scale.
     """
-    return max(LEAST_SHIFT, *(float(max(each.max(), -each.min())) / 2 for each in payoffs))
+    return max(PARAMS.least_shift, *(float(max(each.max(), -each.min())) / 2 for each in payoffs))
+
+
+def random_strategy(size: int, rng: np.random.Generator, mixed: bool) -> Floats:
+    """A pure strategy, whose LPs are the cheapest; or, if `mixed`, one with a support of any size.
+
+    A search that only restarts needs the latter, since pure starts are few and may all miss.
+    """
+    played = rng.integers(size, size=int((size + 1) ** rng.random()) if mixed else 1)
+    weights = np.bincount(played, rng.exponential(size=len(played)) if mixed else None, size)
+    return weights / weights.sum()
 
 
 def perturb(mix: Floats, direction_set: str, pick: int, rng: np.random.Generator) -> None:
     """Turn a player's strategy, in place, into that player's part of a direction."""
     played = np.flatnonzero(mix)
     if direction_set == "add":
-        mix[pick] += 0.4 * 6 ** rng.random() / len(played)
+        mix[pick] += _drawn(*PARAMS.added, rng) / len(played)
     elif direction_set == "drop":
         mix[rng.choice(played)] *= 0.0 if len(played) > 1 else 1.0
     elif direction_set == "jitter":
-        mix[played] *= np.exp(0.08 * 4 ** rng.random() * rng.standard_normal(len(played)))
+        mix[played] *= np.exp(_drawn(*PARAMS.jitter, rng) * rng.standard_normal(len(played)))
     elif direction_set in ("dir1", "dir2"):
         mix *= direction_set == "dir2"
         mix[pick] += 1.0
     mix /= abs(mix.sum()) or 1.0
+
+
+def _drawn(least: float, factor: float, rng: np.random.Generator) -> float:
+    return least * factor ** rng.random()

@@ -15,7 +15,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import perturb, shift_for
+from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
@@ -54,8 +54,8 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return self.g(np.concatenate(uniform)), float(pure.max()) + self.shift
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        halves = [np.eye(1, size + 1, int(rng.integers(size)) + 1)[0] for size in self.sizes]
-        return np.concatenate(halves)
+        x, y = (random_strategy(n, rng, self.options.method == "restarts") for n in self.sizes)
+        return np.concatenate(([0.0], x, [0.0], y))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         if not self.options.initial_heuristic:

@@ -23,13 +23,27 @@ from pgs.theory import Decomposition
 class BimatrixGame(Problem):
     """Find a Nash equilibrium of the game in which rows earn `A` and columns earn `B`.
 
-    Both matrices are m×n and both players maximise. Without `B` the game is zero-sum. `players`,
-    `strategies` (a list of names for each player) and `title` label the summary.
+    Parameters
+    ----------
+    A, B
+        The payoffs, both m×n. Both players maximise, and without `B` the game is zero-sum. Entries
+        may be `Fraction`s, which `verify` takes exactly.
+    players, strategies, title
+        Labels for the summary. `strategies` holds a list of names for each player.
 
+    Examples
+    --------
     >>> import pgs
-    >>> result = pgs.solve(pgs.BimatrixGame([[2, 0], [0, 1]], [[0, 1], [1, 0]]))
+    >>> game = pgs.BimatrixGame([[2, 0], [0, 1]], [[0, 1], [1, 0]])
+    >>> result = pgs.solve(game)
     >>> result.status, [mix.round(4).tolist() for mix in result.solution["strategies"]]
     ('optimal', [[0.5, 0.5], [0.3333, 0.6667]])
+    >>> pgs.verify(game, result).exact["payoffs"]
+    [Fraction(2, 3), Fraction(1, 2)]
+
+    References
+    ----------
+    A. S. Strekalovsky and A. V. Orlov, *A new approach to nonconvex optimization* (2007), §5.
     """
 
     kind = "bimatrix"
@@ -66,12 +80,11 @@ class BimatrixGame(Problem):
         return {"A": self.A, "B": self.B, **self.names}
 
     def guess(self, options: Options) -> Solution:
-        """A pure equilibrium if the screen is on and there is one, else the uniform profile."""
-        m, n = self.A.shape
-        x, y = np.full(m, 1 / m), np.full(n, 1 / n)
-        if options.screen and (pure := pure_equilibrium(self.A, self.B)):
-            x, y = np.eye(1, m, pure[0])[0], np.eye(1, n, pure[1])[0]
-        return self._game.solution([x, y])
+        """A pure equilibrium if heuristics are on and there is one, else the uniform profile."""
+        if options.initial_heuristic and (pure := pure_equilibrium(self.A, self.B)):
+            profile = [np.eye(1, n, i)[0] for n, i in zip(self.sizes, pure, strict=True)]
+            return self._game.solution(profile)
+        return self._game.uniform()
 
     def plan(self, options: Options) -> Plan:
         m, n = self.A.shape

@@ -1,9 +1,11 @@
-"""A screen for easy games: Lemke–Howson paths, cut short.
+"""The initial heuristic for easy games: Lemke–Howson paths, cut short.
 
 Many games have an equilibrium a few pivots from some pure strategy (Codenotti, De Rossi and
 Pagan). The paths run on the local search's own polyhedra, where variable i of one player is
 complementary to row i of the other's.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,10 +23,29 @@ from pgs.convex.pivoting import (
 from pgs.convex.steepest_edge import has_drifted
 from pgs.jit import kernel
 
-SHORT = 16  # pivots on the path from each pure strategy
-LONG = 30  # pivots a strategy on the one longer path that follows, ...
-LONG_WORK = 6e7  # ... cut to this over m·n in larger games, though not below 2 a strategy
-AT_ONCE = 64  # paths between two looks at `halt`
+
+@dataclass(frozen=True)
+class PathParams:
+    """
+    Attributes
+    ----------
+    short
+        The pivots on the path from each pure strategy.
+    long, long_work, least_long
+        The pivots for each strategy on the one longer path that follows. In larger games they are
+        cut to `long_work` over m·n in all, though not below `least_long` for each strategy.
+    at_once
+        The number of paths between two looks at `halt`.
+    """
+
+    short: int = 16
+    long: int = 30
+    long_work: float = 6e7
+    least_long: int = 2
+    at_once: int = 64
+
+
+PARAMS = PathParams()
 
 
 def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
@@ -32,13 +53,14 @@ def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
     players = (first.shape, first.vertex), (second.shape, second.vertex)
     for own, other in (players, players[::-1]):
         end = len(own[0].columns)
-        for begin in range(1, end, AT_ONCE):
-            if _follow_paths(*own, *other, begin, min(begin + AT_ONCE, end), SHORT):
+        for begin in range(1, end, PARAMS.at_once):
+            if _follow_paths(*own, *other, begin, min(begin + PARAMS.at_once, end), PARAMS.short):
                 return True
             if halt():
                 return False
     m, n = first.shape.rows.shape
-    cap = min(LONG * (m + n), max(int(LONG_WORK / (m * n)), 2 * (m + n)))
+    afforded = max(int(PARAMS.long_work / (m * n)), PARAMS.least_long * (m + n))
+    cap = min(PARAMS.long * (m + n), afforded)
     return _follow_paths(*players[0], *players[1], 1, 2, cap)
 
 

@@ -6,32 +6,38 @@ A point is (x, w). The sign of xᵢ − wᵢ says which of the pair is meant to 
 that turns it proposes another complementary pattern.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt
-from pgs.certify.certificate import unchecked
+from pgs.aliases import Floats, Halt, Ints
+from pgs.certify.certificate import Witness
+from pgs.certify.complementarity import FARKAS, TREE
+from pgs.certify.obtain import farkas_proof
+from pgs.certify.obtain_enumeration import checked_tree
 from pgs.convex.complementary import NoComplementaryPoint, complementary_point
 from pgs.convex.solvers import warm_solver
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
-from pgs.model.region import EmptyRegion, Region
+from pgs.model.complementarity import Complementarity
+from pgs.model.region import EmptyRegion
 from pgs.options import Options
-from pgs.problems.lcp.screens import lemke, newton
+from pgs.problems.lcp.classical import Classical
+from pgs.problems.lcp.params import PARAMS
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
 
-MOST_STEPS = 30
-SOLVED = 1e-10
-NEARLY_SOLVED = 1e-5
+NO_BASIS = np.zeros(0, np.int64)
 
 
 class LcpDecomposition(QuadraticSurfaces):
-    def __init__(self, M: Any, q: Floats, options: Options) -> None:
-        self.region, self.screen = Region.of(-M, upper=q, lb=0.0), options.screen
-        self.M, self.q = M.toarray() if M.nnz > 0.1 * len(q) ** 2 else M, q
-        self.lp = warm_solver(self.region)
+    """It works on the scaled problem, and raises `Proof` only with a witness for the stated one."""
+
+    def __init__(self, stated: Complementarity, options: Options) -> None:
+        self.stated, self.lcp, self.options = stated, stated.scaled(), options
+        self.classical = Classical(self.lcp)
+        self.M, self.q, self.lp = self.classical.M, self.lcp.q, warm_solver(self.lcp.region)
 
     def g(self, point: Floats) -> float:
         x, w = np.split(point, 2)
@@ -44,14 +50,18 @@ class LcpDecomposition(QuadraticSurfaces):
     def random_point(self, rng: np.random.Generator) -> Floats:
         return rng.exponential(size=2 * len(self.q))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def first_search(self, trial: Trial) -> CriticalPoint:
         found = self.local_search(np.ones(2 * len(self.q)), trial)
-        try:
-            return (
-                self._screened(found, trial.halt) if self.screen and found.value > SOLVED else found
-            )
-        except NoComplementaryPoint:
-            raise Proof(unchecked("infeasible")) from None
+        x, root = found.point[: len(self.q)], None
+        if not self.options.initial_heuristic or self._is_settled(self.classical.root(x)):
+            return found
+        for candidate in self._candidates(x, trial.halt):
+            if (new := self.classical.root(candidate)) is not None:
+                root = new
+                if self._is_settled(root):
+                    break
+        return found if root is None else self._root(root, found)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         if trial.direction_set == "far":
@@ -76,7 +86,7 @@ class LcpDecomposition(QuadraticSurfaces):
         elif name == "shrink":
             direction[u <= u.max() * 10 ** rng.uniform(-2, 0)] = -1.0
         else:
-            broken, index = np.flatnonzero(x * w > SOLVED), trial.index
+            broken, index = np.flatnonzero(x * w > PARAMS.zero), trial.index
             chosen = [broken[index % len(broken)] if name == "broken" and len(broken) else index]
             chosen += list(rng.integers(len(x), size=4 * (name == "few")))
             direction[chosen] = np.where(u[chosen] > 0, -1.0, 1.0)
@@ -88,55 +98,85 @@ class LcpDecomposition(QuadraticSurfaces):
         u, shared = x - w + step * direction, np.minimum(x, w) * (direction == 0)
         return np.append(np.maximum(u, 0) + shared, np.maximum(-u, 0) + shared)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """If the LPs fail, the best vertex so far stands, or else the point that Newton's gives."""
+        vertices: list[CriticalPoint] = []
+        work = self.lp.work
         try:
-            if trial.centre:
+            if trial.centre and len(trial.centre.warm):
                 self.lp.restart(trial.centre.warm, trial.centre.point[: len(self.q)])
             else:
                 self.lp.reset()
+                work = self.lp.work
+            vertices.extend(self._vertices(x, trial.halt))  # it keeps those before a failure
         except EmptyRegion:
-            raise Proof(unchecked("infeasible")) from None
-        return self._descend(x, trial.halt)
+            if self._farkas is not None:
+                raise Proof(Witness(FARKAS, {"multipliers": self._farkas})) from None
+        except FloatingPointError:
+            pass
+        if not vertices:
+            return self._without_lp(np.maximum(np.subtract(*np.split(x, 2)), 0.0))
+        best = min(vertices, key=lambda each: each.value)._replace(work=self.lp.work - work)
+        if best.value < PARAMS.near * (1 + best.height):
+            x = best.point[: len(self.q)]
+            if (root := self.classical.root(x)) is None:
+                root = self.classical.root(self.classical.newton(x, PARAMS.finishing_steps))
+            return best if root is None else self._root(root, best)
+        return best
 
-    def _descend(self, point: Floats, halt: Halt) -> CriticalPoint:
-        """Conditional gradients on x·w. Solutions are vertices, so the best vertex counts."""
-        lp, work, best = self.lp, self.lp.work, None
-        x, w = np.split(point, 2)
-        for step in range(MOST_STEPS):
+    def _vertices(self, point: Floats, halt: Halt) -> Iterator[CriticalPoint]:
+        """Conditional gradients on x·w. Solutions are vertices, so those on the way count."""
+        lp, (x, w) = self.lp, np.split(point, 2)
+        for step in range(PARAMS.gradient_steps):
             before = lp.work
             lp.minimise(w + x @ self.M, halt)
-            found = self._critical(lp.point(), lp.basis())
-            best = found if best is None or found.value < best.value else best
-            if (step > 1 and lp.work - before <= 3) or found.value <= SOLVED or halt():
-                break
+            yield (found := self._critical(lp.point(), lp.basis()))
+            if (step > 1 and lp.work - before <= 3) or found.value <= PARAMS.zero or halt():
+                break  # an LP that makes no pivot counts as three
             dx, dw = np.split(found.point - np.append(x, w), 2)
             slope, bending = float(x @ dw + w @ dx), float(2 * dx @ dw)
             share = min(-slope / bending, 1.0) if step and bending > 0 else 1.0
             x, w = x + share * dx, w + share * dw
-        assert best is not None
-        if 0 < best.value < NEARLY_SOLVED * (1 + best.height):
-            best = self._better(best, newton(self.M, self.q, best.point[: len(x)], 2))
-        return best._replace(work=lp.work - work)
 
-    def _screened(self, found: CriticalPoint, halt: Halt) -> CriticalPoint:
-        """Methods that settle whole classes of matrix, and an enumeration for small problems."""
-        pairs = np.arange(len(self.q))
-        screens: list[Callable[[], Floats | None]] = [
-            lambda: newton(self.M, self.q, found.point[: len(pairs)], 30),
-            lambda: lemke(self.M, self.q, halt),
-            lambda: complementary_point(self.region, pairs, pairs, halt),
-        ]
-        for screen in screens:
-            if (better := self._better(found, screen())) is not found:
-                return better
-        return found
+    def _without_lp(self, start: Floats) -> CriticalPoint:
+        x = self.classical.newton(start, PARAMS.newton_steps)
+        found = self._critical(np.clip(start if x is None else x, 0.0, PARAMS.farthest), NO_BASIS)
+        if (root := self.classical.root(x)) is not None:
+            return self._root(root, found)
+        w = self.M @ found.point[: len(self.q)] + self.q
+        return found._replace(violation=max(-float(w.min()), 0.0))
 
-    def _better(self, found: CriticalPoint, x: Floats | None) -> CriticalPoint:
-        """x in place of `found`, if it is a solution."""
-        if x is None or not np.abs(np.minimum(x, self.M @ x + self.q)).max() <= 10 * SOLVED:
-            return found
-        return self._critical(np.maximum(x, 0.0), found.warm)._replace(value=0.0, work=found.work)
+    def _candidates(self, x: Floats, halt: Halt) -> Iterator[Floats | None]:
+        """From methods that settle whole classes of matrix, and from enumeration in small ones."""
+        yield self.classical.newton(x, PARAMS.newton_steps)
+        with suppress(FloatingPointError):
+            yield self.classical.lemke(halt)
+        pairs = self.lcp.pairs
+        try:
+            yield complementary_point(self.lcp.region, pairs, pairs, halt)
+        except NoComplementaryPoint as none:
+            stated = none.tree | {"multipliers": none.tree["multipliers"] / self.stated.units[1]}
+            if tree := checked_tree(self.stated.region, pairs, pairs, stated):
+                raise Proof(Witness(TREE, tree)) from None
+        yield self.classical.newton(0 * x, PARAMS.newton_steps)
+        yield from self.classical.patterns()
 
-    def _critical(self, x: Floats, basis: Any) -> CriticalPoint:
+    def _is_settled(self, root: Floats | None) -> bool:
+        if root is None:
+            return False
+        return len(root) > PARAMS.proof_size or self.lcp.terms(root).max() <= PARAMS.far
+
+    @cached_property
+    def _farkas(self) -> Floats | None:
+        return farkas_proof(self.stated.region)
+
+    def _root(self, x: Floats, found: CriticalPoint) -> CriticalPoint:
+        point = np.append(x, np.where(x > 0, 0.0, np.maximum(self.M @ x + self.q, 0.0)))
+        # A basis belongs to its own vertex, which this point need not be.
+        warm = found.warm if np.allclose(point, found.point) else NO_BASIS
+        return CriticalPoint(point, 0.0, min(self.h(point), PARAMS.farthest**2), warm, found.work)
+
+    def _critical(self, x: Floats, basis: Ints) -> CriticalPoint:
         point = np.append(x, np.maximum(self.M @ x + self.q, 0.0))
         return CriticalPoint(point, float(x @ point[len(x) :]), self.h(point), basis)

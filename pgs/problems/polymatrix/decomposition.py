@@ -12,7 +12,7 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
-from pgs.directions.mixed_strategies import perturb, shift_for
+from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
@@ -50,9 +50,9 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         return float(np.vdot(images, images) / 4)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        x = np.zeros(len(self.blocks.owner))
-        x[self.blocks.starts + rng.integers(self.blocks.sizes)] = 1.0
-        return self.blocks.lifted(x)
+        mixed = self.options.method == "restarts"
+        profile = [random_strategy(size, rng, mixed) for size in self.blocks.sizes]
+        return self.blocks.lifted(np.concatenate(profile))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         found = super().first_search(trial)

@@ -28,14 +28,26 @@ MOST_STRATEGIES = 20_000  # of all players together: the search holds a dense sq
 class PolymatrixGame(Problem):
     """Find a Nash equilibrium of a game in which each player earns a sum of matrix games.
 
-    `payoffs[i, j]` is player i's payoff against player j, with a row for each of i's strategies.
-    Players count from 0, and a missing pair pays nothing. The key may also be written "A_i_j".
+    Parameters
+    ----------
+    payoffs
+        `payoffs[i, j]` is player i's payoff against player j, with a row for each of i's
+        strategies. Players count from 0, and a missing pair pays nothing. The key may also be
+        written "A_i_j". Entries may be `Fraction`s, which `verify` takes exactly.
+    players, strategies, title
+        Labels for the summary. `strategies` holds a list of names for each player.
 
+    Examples
+    --------
     >>> import pgs
     >>> match, differ = [[1, 0], [0, 1]], [[0, 1], [1, 0]]
     >>> game = pgs.PolymatrixGame({(0, 1): match, (1, 2): match, (2, 0): differ})
     >>> [mix.round(4).tolist() for mix in pgs.solve(game).solution["strategies"]]
     [[0.5, 0.5], [0.5, 0.5], [0.5, 0.5]]
+
+    References
+    ----------
+    A. V. Orlov and A. S. Strekalovsky, *On a local search for hexamatrix games* (2016).
     """
 
     kind = "polymatrix"

@@ -6,26 +6,56 @@ that it solved.
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.highs import HighsLP
-from pgs.model.region import Region
+from pgs.model.region import EmptyRegion, Region
 from pgs.problems.polymatrix.blocks import Blocks
 
 LocalSearch = Callable[[Floats, Halt], tuple[Floats, int]]
 
-ACCURACY = 1e-3  # a step that gains less is the last
+
+@dataclass(frozen=True)
+class PaperParams:
+    """
+    Attributes
+    ----------
+    accuracy
+        A step that gains less is the last.
+    mu
+        The paper's μ = max(n)·Σn goes with payoffs up to max(n). Here they are of size 1, and μ is
+        this times Σn / max(n).
+    linearised_steps, regularised_steps
+        The most steps for each strategy.
+    """
+
+    accuracy: float = 1e-3
+    mu: float = 3.0
+    linearised_steps: int = 100
+    regularised_steps: int = 10
+
+
+PARAMS = PaperParams()
 
 
 def paper_local_search(name: str, blocks: Blocks) -> LocalSearch:
-    """The paper's μ = max(n)·Σn goes with payoffs up to max(n); here they are of size 1."""
-    if name == "yz":
-        return MountainClimbing(blocks)
-    mu = 3 * blocks.sizes.sum() / blocks.sizes.max()
-    return Linearised(blocks, mu if name == "regularised" else 0.0)
+    """The search of that name. If its solver fails, it hands its start on to the default one."""
+    mu = PARAMS.mu * blocks.sizes.sum() / blocks.sizes.max()
+    ridge = mu if name == "regularised" else 0.0
+    search = MountainClimbing(blocks) if name == "yz" else Linearised(blocks, ridge)
+
+    def guarded(point: Floats, halt: Halt) -> tuple[Floats, int]:
+        try:
+            return search(point, halt)
+        except (EmptyRegion, FloatingPointError):
+            return point, 1
+
+    return guarded
 
 
 class Linearised:
@@ -37,7 +67,7 @@ class Linearised:
 
     def __init__(self, blocks: Blocks, mu: float) -> None:
         self.blocks, players, P = blocks, blocks.players, blocks.matrix
-        self.most_steps = (10 if mu else 100) * len(P)
+        self.most_steps = (PARAMS.regularised_steps if mu else PARAMS.linearised_steps) * len(P)
         squares = (players - 1) * np.eye(len(P)) + (blocks.owner == blocks.owner[:, None]) * (
             P.T @ P
         )
@@ -59,7 +89,7 @@ class Linearised:
             point = self.qp.point()
             gain = (self.g_hessian @ (feasible + point) / 2 + cost) @ (feasible - point)
             feasible = point
-            if gain <= ACCURACY / 2 or steps >= self.most_steps or halt():
+            if gain <= PARAMS.accuracy / 2 or steps >= self.most_steps or halt():
                 break
         return point, steps
 
@@ -90,12 +120,12 @@ class MountainClimbing:
             for player, (own, lp) in enumerate(zip(blocks.slices, self.lps, strict=True)):
                 following = (player + 1) % players
                 v[following] = 0.0
-                room = v[blocks.owner] - P @ x + P[:, own] @ x[own] + 1e-9
+                room = v[blocks.owner] - P @ x + P[:, own] @ x[own] + tolerances.SOLVER
                 lp.change_limits(
                     lp.region._replace(upper=np.append(1.0, room[blocks.owner != player]))
                 )
                 lp.minimise(np.append(1.0, -(P[own] @ guide + guide @ P[:, own])))
                 v[following], x[own], guide = lp.point()[0], lp.point()[1:], x
             before, value = value, blocks.value(point)
-            if before - value <= ACCURACY or halt():
+            if before - value <= PARAMS.accuracy or halt():
                 return point, steps
