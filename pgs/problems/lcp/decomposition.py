@@ -118,12 +118,18 @@ class LcpDecomposition(QuadraticSurfaces):
         if not vertices:
             return self._without_lp(np.maximum(np.subtract(*np.split(x, 2)), 0.0))
         best = min(vertices, key=lambda each: each.value)._replace(work=self.lp.work - work)
-        if best.value < PARAMS.near * (1 + best.height):
-            x = best.point[: len(self.q)]
-            if (root := self.classical.root(x)) is None:
-                root = self.classical.root(self.classical.newton(x, PARAMS.finishing_steps))
-            return best if root is None else self._root(root, best)
-        return best
+        return self._finished(best)
+
+    def _finished(self, vertex: CriticalPoint) -> CriticalPoint:
+        """The root beside the vertex, if there is one."""
+        x = vertex.point[: len(self.q)]
+        if not vertex.point.max() <= PARAMS.farthest:
+            return self._without_lp(x)
+        if vertex.value > PARAMS.near * (1 + vertex.height):
+            return vertex
+        if (root := self.classical.root(x)) is None:
+            root = self.classical.root(self.classical.newton(x, PARAMS.finishing_steps))
+        return vertex if root is None else self._root(root, vertex)
 
     def _vertices(self, point: Floats, halt: Halt) -> Iterator[CriticalPoint]:
         """Conditional gradients on x·w. Solutions are vertices, so those on the way count."""
