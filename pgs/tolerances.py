@@ -43,6 +43,11 @@ NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by bei
 # For integer variables, as a share of the step from one whole number to the next.
 WHOLE = 1e-6  # the search takes a bound this near to a whole number for that number
 
+# For the replies of a bilevel program's follower.
+PRINTED = 1e-9  # of the diagonal: a Hessian that needs no more than this added is taken as convex
+STATIONARY = 2.0**-44  # of a reduced cost's terms: what a solver's multipliers may leave of zero
+TIE = 1e-9  # of the follower's smallest term: a weaker preference counts as indifference
+
 # For the convex solvers, on scaled data.
 SOLVER = 1e-9  # for rows and reduced costs
 LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer safe from overflow

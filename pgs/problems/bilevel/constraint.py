@@ -1,75 +1,66 @@
-"""Linear bilevel programs with the duality gap as a d.c. constraint, λ·s ≤ 0, not as a penalty."""
+"""Linear bilevel programs with the duality gap as a d.c. constraint, m·s ≤ 0, not as a penalty."""
 
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Halt
-from pgs.certify.certificate import unchecked
+from pgs import tolerances
+from pgs.aliases import Floats
 from pgs.convex import highs
-from pgs.model.region import EmptyRegion
-from pgs.problems.bilevel.decomposition import MOST_STEPS, ZERO, BilevelDecomposition
-from pgs.protocol import Proof
+from pgs.model.region import Region
+from pgs.options import Options
+from pgs.problems.bilevel.descent import Descent
+from pgs.problems.bilevel.params import DESCENT
+from pgs.problems.bilevel.proofs import Prover
+from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.theory import CriticalPoint, Trial, improves
 
 
-class ConstraintDecomposition(BilevelDecomposition):
-    """The gap is minimised among points no worse than the centre; then F, with the gap at 0."""
+class ConstraintDescent(Descent):
+    """The gap is minimised among points no worse than the centre; then F, with the gap at zero."""
 
-    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        (_, lam, s), centre = self._split(x), trial.centre
-        if centre is None:
-            return super().local_search(x, trial)
-        ceiling = np.inf if centre.violation or trial.index % 2 else centre.value
-        return self._close_gap(lam, s, self._binds_more(x, centre), ceiling, trial.halt)
+    def __init__(self, form: SingleLevel, prover: Prover, options: Options) -> None:
+        super().__init__(form, prover, options)
+        (self._primal, self._primal_region), (self._dual, self._dual_region) = form.blocks()
 
-    def _descend(
-        self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt
-    ) -> CriticalPoint:
-        return self._close_gap(lam, s, move_z, np.inf, halt)
-
-    def _close_gap(
-        self, lam: Floats, s: Floats, move_z: bool, ceiling: float, halt: Halt
-    ) -> CriticalPoint:
-        c, best = self.form.leader.c, None
-        for step in range(1, MOST_STEPS):
-            if step > 1 or not move_z:
-                lam = self._solved(highs.solve(self.form.dual(), s))
-            z = self._solved(self._with_row(-lam @ self.A, c, ceiling))
-            if step == 1 and move_z:
-                lam = self._solved(
-                    highs.solve(self.form.dual(), self._split(self._lifted(np.append(z, lam)))[2])
-                )
-            s = self._split(self._lifted(np.append(z, lam)))[2]
-            if not (gap := self._gap(lam, s)):
-                z = self._solved(
-                    self._with_row(c, -lam @ self.A, float(lam @ (s - self.form.b)) + 1e-3 * ZERO)
-                )
-                s = self._split(self._lifted(np.append(z, lam)))[2]
-            point = self._lifted(np.append(z, lam))
-            found = CriticalPoint(point, float(c @ z + lam @ s), self.h(point), violation=gap)
-            if best is not None and not improves(found.merit, best.merit):
-                if ceiling == np.inf or not best.violation or halt():
-                    break
-                ceiling = np.inf
+    def _search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        (_, m, s), centre = self.split(x), trial.centre
+        # Every other direction goes without the ceiling, so that the search can also climb.
+        free = centre is None or centre.violation or trial.index % 2
+        ceiling = np.inf if centre is None or free else centre.value
+        if not self._primal_first(x, centre):
+            m = self.form.pairs(self._with_multipliers(x[self._primal], s))[0]
+        best = None
+        for step in range(1, DESCENT.most_steps):
+            z = _minimum(self._below(ceiling), self.form.penalty(m, 0 * m)[self._primal])
+            s = self.weights(self.critical(np.pad(z, (0, self.size - len(z)))).point, True)[1]
+            found = self.critical(self._with_multipliers(z, s))
+            if not found.violation:
+                found = self._polished(found, trial.halt)
+            m = self.weights(found.point)[0]
+            if best is None or improves(found.merit, best.merit):
+                best = found._replace(work=step)
+            elif ceiling == np.inf or not best.violation or trial.halt():
+                break
             else:
-                best = found
+                ceiling = np.inf
         assert best is not None
-        return best._replace(work=step)
+        return best
 
-    def _with_row(self, cost: Floats, row: Floats, limit: float) -> Floats | None:
-        primal = self.form.primal
-        region = primal._replace(
-            matrix=sparse.vstack((primal.matrix, sparse.csr_array(row[None])), "csr"),
-            lower=np.append(primal.lower, -np.inf),
-            upper=np.append(primal.upper, limit + 1e-9 * abs(limit)),
+    def _with_multipliers(self, z: Floats, s: Floats) -> Floats:
+        """z, and the multipliers that leave the least gap with these slacks."""
+        return np.append(z, _minimum(self._dual_region, self.form.penalty(0 * s, s)[self._dual]))
+
+    def _below(self, ceiling: float) -> Region:
+        region, c = self._primal_region, self.form.program.c[self._primal]
+        return region._replace(
+            matrix=sparse.vstack((region.matrix, sparse.csr_array(c[None])), "csr"),
+            lower=np.append(region.lower, -np.inf),
+            upper=np.append(region.upper, ceiling + tolerances.SOLVER * abs(ceiling)),
         )
-        try:
-            return highs.solve(region, cost)
-        except EmptyRegion:
-            raise FloatingPointError("an LP that has a feasible point was found empty") from None
 
-    @staticmethod
-    def _solved(point: Floats | None) -> Floats:
-        if point is None:  # only F can be unbounded, and it is minimised with the gap at 0
-            raise Proof(unchecked("unbounded"))
-        return point
+
+def _minimum(region: Region, cost: Floats) -> Floats:
+    """A gap is never negative, so a ray can only be a solver's mistake."""
+    if (point := highs.solve(region, cost)) is None:
+        raise FloatingPointError("HiGHS found a duality gap unbounded")
+    return point

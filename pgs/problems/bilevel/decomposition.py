@@ -1,163 +1,100 @@
 """A bilevel program as a d.c. program, by a penalty on the follower's duality gap.
 
-    F(z) + μ·λ·s,   λ·s = ¼‖λ + s‖² − h,   h = ¼‖λ − s‖²,
+    F(v) + m·s = g − h,   g = F(v) + ½v·Rv + ¼‖m + s‖²,   h = ½v·Rv + ¼‖m − s‖²,
 
-over the follower's primal and dual feasibility; s are its slacks. A point is (z, λ, s). The sign
-of λᵢ − sᵢ says whether constraint i binds the follower, and directions turn those signs.
+over the linear part of the follower's optimality conditions. m are its multipliers and s its
+slacks, and the diagonal R is zero unless the leader's objective F needs it to become convex. A
+point is (v, m, s). The sign of mᵢ − sᵢ says whether row i binds the follower, and directions turn
+those signs. The points with one pattern of signs form a polyhedron, or *piece*.
+
+Both g and h also hold the constant 1. Levels are multiples of h(z), which could otherwise be zero.
 """
 
 import numpy as np
-from scipy import sparse
 
-from pgs.aliases import Floats, Halt
-from pgs.certify.certificate import unchecked
-from pgs.convex.bases import join_bases, split_bases
-from pgs.convex.complementary import NoComplementaryPoint, complementary_point
-from pgs.convex.solvers import warm_solver
-from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.model.region import EmptyRegion
+from pgs.aliases import Floats, Ints
+from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.options import Options
-from pgs.problems.bilevel.single_level import SingleLevel
-from pgs.protocol import Proof
-from pgs.theory import CriticalPoint, Trial, improves
-
-ZERO = 1e-8
-LEAST_WEIGHT = 0.1  # on the side of a pair that is meant to be zero, however small the other side
-PENALTIES = [4.0**power for power in range(-1, 13)]
-MOST_STEPS = 200
+from pgs.problems.bilevel.coupling import Coupling
+from pgs.problems.bilevel.descent import Descent
+from pgs.problems.bilevel.params import DESCENT, FORM
+from pgs.theory import CriticalPoint, Trial
 
 
 class BilevelDecomposition(QuadraticSurfaces):
-    """z and λ have a solver each if the follower is an LP with fixed costs, and else share one."""
+    """The level surfaces of the duality gap, for either local search."""
 
-    def __init__(self, form: SingleLevel, options: Options) -> None:
-        self.form, self.screen, self.n = form, options.screen, len(form.leader.c)
-        self.A = form.A.toarray() if form.A.nnz > 0.1 * np.prod(form.A.shape) else form.A
-        pairs, hessian = len(form.b), form.leader.Q
-        if form.G.nnz:
-            hessian = sparse.block_diag((hessian, sparse.csr_array((pairs, pairs))))
-            self.solvers = [warm_solver(form.joint(), hessian, options.reproducible)]
-            self.parts = [slice(self.n + pairs)]
-        else:
-            self.solvers = [
-                warm_solver(form.primal, hessian, options.reproducible),
-                warm_solver(form.dual(), None, options.reproducible),
-            ]
-            self.parts = [slice(self.n), slice(self.n, self.n + pairs)]
+    def __init__(self, descent: Descent, options: Options) -> None:
+        self.descent, self.options, self.coupling = descent, options, Coupling(descent, options)
+        self.form, self.R = descent.form, descent.form.concavity
+        self.size, self.count = descent.size, len(descent.form.b)
 
     def g(self, point: Floats) -> float:
-        z, lam, s = self._split(point)
-        return self.form.leader.value(z) + float((lam + s) @ (lam + s) / 4)
+        v, m, s = self.descent.split(point)
+        return self.form.program.value(v) + 1 + float(self.R @ v**2 / 2 + (m + s) @ (m + s) / 4)
 
     def h(self, point: Floats) -> float:
-        _, lam, s = self._split(point)
-        return float((lam - s) @ (lam - s) / 4)
+        return self.descent.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        weights = rng.exponential(size=2 * len(self.form.b)) ** 2 + LEAST_WEIGHT
-        return np.append(np.zeros(self.n), weights)
+        weights = rng.exponential(size=2 * self.count) ** 2 + DESCENT.least_weight
+        v = rng.standard_normal(self.size) * DESCENT.longest_move ** rng.random()
+        return np.append(v * (self.R > 0), weights)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        rows = np.arange(len(self.form.b))
-        found = self.local_search(np.full(self.n + 2 * len(rows), LEAST_WEIGHT), trial)
-        if not (found.violation and self.screen):
-            return found
-        try:
-            point = complementary_point(self.form.joint(), self.n + rows, rows, trial.halt)
-        except NoComplementaryPoint:
-            raise Proof(unchecked("infeasible")) from None
-        if point is None:
-            return found
-        return self._descend(*self._weights(self._lifted(point), True), True, 6, trial.halt)
-
-    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        lam, s = self._weights(z.point, by_slack=False)
-        u, index, rng = lam - s, trial.index, trial.rng
-        among = np.flatnonzero(u > 0 if trial.direction_set == "release" else u < 0)
-        if trial.direction_set == "several" or not len(among):
-            chosen = np.append(index, rng.integers(len(u), size=rng.integers(min(len(u), 8))))
-        else:
-            chosen = among[[index % len(among)]]
-        u[chosen] = -np.sign(u[chosen]) * np.abs(u).max() * 10 ** rng.uniform(0, 1)
-        return np.concatenate((z.point[: self.n], np.maximum(u, 0), np.maximum(-u, 0)))
-
-    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
-        point = scale_to_level(self.h, self.perturbed_point(z, trial), level)
-        if point is not None:
-            point[: self.n] = z.point[: self.n]  # h does not depend on it
-        return point
+        even = np.append(np.zeros(self.size), np.full(2 * self.count, DESCENT.least_weight))
+        found = self.local_search(even, trial)
+        if found.violation and self.options.initial_heuristic:
+            return self._by_enumeration(trial) or found
+        return found
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        (_, lam, s), centre = self._split(x), trial.centre
-        if centre is None:
-            try:
-                for solver in self.solvers:
-                    solver.reset()
-                return self._descend(lam, s, True, 0, trial.halt)
-            except EmptyRegion:
-                raise Proof(unchecked("infeasible")) from None
-        *bases, penalty = split_bases(centre.warm)
-        for solver, part, basis in zip(self.solvers, self.parts, bases, strict=True):
-            solver.restart(basis, centre.point[part])
-        return self._descend(lam, s, self._binds_more(x, centre), int(penalty[0]), trial.halt)
+        if (found := self.descent.search(x, trial)) is not None:
+            return self.coupling.honoured(found, x, trial)
+        if trial.centre is not None:
+            return trial.centre
+        self.descent.prover.prove_empty()
+        nowhere = self.descent.critical(np.zeros(self.size))._replace(violation=1 / FORM.zero)
+        return self._by_enumeration(trial) or nowhere
 
-    def _binds_more(self, point: Floats, centre: CriticalPoint) -> bool:
-        """A point that binds another constraint must move z first; one that releases, λ."""
-        return bool(((self._split(point)[1] > 0) & (self._split(centre.point)[1] <= ZERO)).any())
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        u, rng = np.subtract(*self.descent.weights(z.point)), trial.rng
+        v = z.point[: self.size].copy()
+        if trial.direction_set == "axis":
+            axis, backward = divmod(trial.index, 2)
+            v[np.flatnonzero(self.R)[axis]] += (
+                -1
+            ) ** backward * DESCENT.longest_move ** rng.random()
+        else:
+            chosen, strength = self._turned(u, trial), DESCENT.strongest_turn ** rng.random()
+            u[chosen] = -np.sign(u[chosen]) * np.abs(u).max() * strength
+        return np.concatenate((v, np.maximum(u, 0), np.maximum(-u, 0)))
 
-    @staticmethod
-    def _gap(lam: Floats, s: Floats) -> float:
-        return float(np.minimum(lam, s).sum(where=np.minimum(lam, s) > ZERO))
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        """The direction's weights, and its move in v, are stretched until h is the level."""
+        base = np.pad(z.point[: self.size], (0, 2 * self.count))
+        direction = self.perturbed_point(z, trial) - base
+        step = step_to_level(self._image(base), self._image(direction), level - 1)
+        return None if step is None else base + step * direction
 
-    def _descend(
-        self, lam: Floats, s: Floats, move_z: bool, penalty: int, halt: Halt
-    ) -> CriticalPoint:
-        """Linearise the gap and move z, then λ, and so on. While a gap stays open, μ grows."""
-        work, best, gap, idle = -sum(each.work for each in self.solvers), None, np.inf, 0
-        for step in range(MOST_STEPS):
-            mu = PENALTIES[penalty]
-            cost = np.append(self.form.leader.c - mu * (lam @ self.A), mu * s)
-            which = 0 if move_z else -1
-            ray = self.solvers[which].minimise(cost[self.parts[which]], halt)
-            point = self._lifted(np.concatenate([each.point() for each in self.solvers]))
-            z, lam, s = self._split(point)
-            before, gap = gap, self._gap(lam, s)
-            if ray is not None and not gap:
-                self._test_ray(point, np.append(ray, np.zeros(len(cost) - len(ray))))
-            found = CriticalPoint(
-                point, self.form.leader.value(z) + float(lam @ s), 0.0, violation=gap
-            )
-            idle += 1
-            if best is None or improves(found.merit, best.merit):
-                bases = [*(each.basis() for each in self.solvers), np.array([penalty])]
-                best, idle = found._replace(warm=join_bases(bases)), 0
-            stuck = ray is not None or (step > 0 and move_z and gap > 0.7 * before)
-            if stuck and penalty < len(PENALTIES) - 1:
-                penalty, idle = penalty + 1, 0
-            elif (idle >= 2 and step >= 2) or halt():
-                break
-            move_z = not move_z
-            lam, s = self._weights(point, by_slack=not move_z)
-        assert best is not None
-        work += sum(each.work for each in self.solvers)
-        return best._replace(height=self.h(best.point), work=work)
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
+        return super().level_problem(u._replace(height=u.height - 1), level - 1)
 
-    def _weights(self, point: Floats, by_slack: bool) -> tuple[Floats, Floats]:
-        """The complementary (λ, s) at which to linearise. Either side can decide what binds."""
-        _, lam, s = self._split(point)
-        binds = s <= ZERO if by_slack else lam > ZERO
-        return np.maximum(lam, LEAST_WEIGHT) * binds, np.maximum(s, LEAST_WEIGHT) * ~binds
+    def _image(self, point: Floats) -> Floats:
+        """The vector whose squared length is 4(h − 1)."""
+        v, m, s = self.descent.split(point)
+        return np.append(np.sqrt(2 * self.R) * v, m - s)
 
-    def _test_ray(self, point: Floats, ray: Floats) -> None:
-        """A ray that keeps every pair complementary is one of the bilevel program itself."""
-        _, lam, s = self._split(point)
-        ray = ray / np.abs(ray).max()
-        stays_zero = np.minimum(lam + np.abs(ray[self.n :]), s + np.abs(self.A @ ray[: self.n]))
-        if stays_zero.max(initial=0.0) <= ZERO:
-            raise Proof(unchecked("unbounded"))
+    def _turned(self, u: Floats, trial: Trial) -> Ints:
+        """The pairs whose signs a direction turns."""
+        among = np.flatnonzero(u > 0 if trial.direction_set == "release" else u < 0)
+        if trial.direction_set != "several" and len(among):
+            return among[[trial.index % len(among)]]
+        more = trial.rng.integers(min(self.count, DESCENT.most_turns))
+        return np.append(trial.index % self.count, trial.rng.integers(self.count, size=more))
 
-    def _lifted(self, z_and_lam: Floats) -> Floats:
-        return np.append(z_and_lam, np.maximum(self.form.b - self.A @ z_and_lam[: self.n], 0.0))
-
-    def _split(self, point: Floats) -> list[Floats]:
-        return np.split(point, [self.n, self.n + len(self.form.b)])
+    def _by_enumeration(self, trial: Trial) -> CriticalPoint | None:
+        """A feasible point of a small program. Raises `Proof` if there is none."""
+        tight = self.descent.prover.tight_rows(trial.halt)
+        found = None if tight is None else self.coupling.on_piece(tight)
+        return None if found is None or found.violation else found

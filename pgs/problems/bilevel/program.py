@@ -1,17 +1,26 @@
-"""The bilevel program as its user states it, and its certificate."""
+"""The bilevel program as its user states it."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate, feasibility
+from pgs.certify.bilevel import BilevelJudge
+from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError
 from pgs.model import checks
+from pgs.model.bilevel import Bilevel, Level
 from pgs.options import Options, checked_flag
-from pgs.problems.bilevel.levels import Level, Replies
+from pgs.problems.bilevel.constraint import ConstraintDescent
+from pgs.problems.bilevel.decomposition import BilevelDecomposition
+from pgs.problems.bilevel.needs import search_needs, sets_prices
+from pgs.problems.bilevel.params import DESCENT
+from pgs.problems.bilevel.penalty import PenaltyDescent
+from pgs.problems.bilevel.proofs import Prover
+from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
 
@@ -19,9 +28,32 @@ from pgs.theory import Decomposition
 class BilevelProgram(Problem):
     """A leader chooses x; a follower then chooses y. Each minimises ½z·Qz + c·z over Az ≤ b.
 
-    z is (x, y), and x has `nx` entries. The bounds `lb` and `ub` on y bind the follower, whose
-    objective must be convex in y. Of the follower's best replies, the leader counts on the best
-    for itself; if `pessimistic`, it plans for the worst, and its constraints must hold for all.
+    A solution holds `x` and `y`. Its certificate checks, by multipliers, that y is a best reply.
+
+    Parameters
+    ----------
+    nx
+        The number of the leader's variables. They come first in z = (x, y).
+    upper_c, upper_Q, upper_A, upper_b
+        The leader's objective and constraints. The objective need not be convex, and the
+        constraints may depend on y.
+    lower_c, lower_Q, lower_A, lower_b
+        The follower's objective, which must be convex in y, and its constraints.
+    lb, ub
+        Bounds on z. There are none by default. Those on y bind the follower.
+    pessimistic
+        By default the leader counts on the one of the follower's best replies that suits it best.
+        A pessimistic leader plans for the worst, and its constraints must hold for all of them. Its
+        objective must be concave or linear in y.
+    constant, sense
+        A constant in the leader's objective, and whether that is minimised ("min") or maximised
+        ("max"). The follower always minimises.
+    names
+        A name for each entry of z.
+
+    Examples
+    --------
+    The follower takes y = x + 3, so the leader pays 2x + 3:
 
     >>> import pgs
     >>> program = pgs.BilevelProgram(
@@ -29,6 +61,11 @@ class BilevelProgram(Problem):
     ...     lower_c=[0, -1], lower_A=[[-1, 1]], lower_b=[3])
     >>> round(pgs.solve(program).objective, 9)
     7.0
+
+    References
+    ----------
+    The two local searches are the "two approaches" to bilevel programs in the survey of global
+    search theory by A. S. Strekalovsky's school: the duality gap as a penalty, and as a constraint.
     """
 
     kind = "bilevel"
@@ -63,10 +100,12 @@ class BilevelProgram(Problem):
         self._constant = float(checks.vector("constant", constant, 1)[0])
         self.sign = checks.sign(sense)
         self.names = None if names is None else checks.names("names", names, n)
-        self._leader = self._upper.times(self.sign)
-        if not self._lower.is_convex_after(nx):
+        leader = self._upper.times(self.sign)
+        self._model = model = Bilevel(leader, self._lower, nx, self.lb, self.ub, self.pessimistic)
+        self._judge = BilevelJudge(model, self.sign, self._constant)
+        if not model.is_convex_in_y(self._lower.Q):
             raise InputError("lower_Q: the follower's objective is not convex in y")
-        if self.pessimistic and not self._leader.times(-1).is_convex_after(nx):
+        if self.pessimistic and not model.is_convex_in_y(-leader.Q):
             raise InputError(
                 "upper_Q: a pessimistic program needs a leader's objective that is concave or "
                 "linear in y; otherwise even the follower's worst reply is a nonconvex problem"
@@ -88,56 +127,47 @@ class BilevelProgram(Problem):
         }
 
     def plan(self, options: Options) -> Plan:
-        bounds = np.isfinite(np.append(self.lb[self.nx :], self.ub[self.nx :]))
-        pairs, sets = (
-            int(np.isfinite(self._lower.b).sum() + bounds.sum()),
-            ("release", "bind", "several"),
-        )
+        pairs, axes = len(self._form.b), 2 * int(np.count_nonzero(self._form.concavity))
         return Plan(
-            direction_sets=dict.fromkeys(sets, pairs),
-            default_sets=sets,
-            levels=(0.25, 1.0, 4.0),
+            direction_sets=dict.fromkeys(("release", "bind", "several"), pairs) | {"axis": axes},
+            levels=(0.25, 1.0, 4.0, 64.0) if axes else (0.25, 1.0, 4.0),
             restart_after=40 + 4 * pairs,
             trial_budget=10 + 3 * pairs,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.bilevel.constraint import ConstraintDecomposition
-        from pgs.problems.bilevel.decomposition import BilevelDecomposition
-        from pgs.problems.bilevel.single_level import single_level
-
-        form = single_level(self._leader, self._lower, self.nx, self.lb, self.ub, self.pessimistic)
-        if options.local_search != "constraint":
-            return BilevelDecomposition(form, options)
-        if form.leader.Q.nnz or form.G.nnz:
+        constraint = options.local_search == "constraint"
+        if constraint and (self._upper.Q.nnz or self._model.follower_slope.Q.nnz):
             raise InputError("the d.c.-constraint approach is for linear leaders and followers")
-        return ConstraintDecomposition(form, options)
+        descent = ConstraintDescent if constraint else PenaltyDescent
+        return BilevelDecomposition(descent(self._form, Prover(self._model), options), options)
 
     def solution(self, point: Floats) -> Solution:
-        x, y = point[: self.nx], point[self.nx : len(self.lb)]
-        if self.pessimistic:  # the search's y is the worst reply only to within a perturbation
-            worst = self._replies(x, y).worst(self._leader)
-            y = y if worst is None else worst
-        return {"x": x, "y": y}
+        scaling = self._form.scaling
+        z = np.clip(scaling.back(point[: len(scaling.unit)])[: len(self.lb)], self.lb, self.ub)
+        return {"x": z[: self.nx], "y": z[self.nx :]}
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         sizes = {"x": self.nx, "y": len(self.lb) - self.nx}
         return {name: checks.vector(name, checks.entry(raw, name), n) for name, n in sizes.items()}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        """Solve the follower's problem afresh at x, and compare."""
-        z, replies = (
-            np.append(solution["x"], solution["y"]),
-            self._replies(solution["x"], solution["y"]),
-        )
-        regions = (level.region(self.lb, self.ub) for level in (self._upper, self._lower))
-        figures = {
-            "violation": max(region.violation(z) for region in regions),
-            "follower's loss": replies.loss(solution["y"]),
-        }
-        if self.pessimistic:
-            figures["worst reply's excess"] = replies.harm(self._leader, solution["y"])
-        return feasibility(self._upper.value(z) + self._constant, figures, tolerance)
+        return self._judge.point(np.append(solution["x"], solution["y"]), tolerance)
 
-    def _replies(self, x: Floats, y: Floats) -> Replies:
-        return Replies(self._lower, x, y, self.lb[self.nx :], self.ub[self.nx :])
+    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
+        return self._judge.witness(witness, tolerance)
+
+    def point_from_version_1(self, point: Floats) -> Floats:
+        """Version 1 began with z in the user's units. The rows that bind there give the weights."""
+        form, n = self._form, len(self.lb)
+        primal = np.resize(point[self.nx : n], form.conditions.primal_variables - self.nx)
+        v = np.concatenate((point[: self.nx], primal))
+        v = form.scaling.there(np.pad(v, (0, len(form.program.c) - len(v))))
+        s = form.pairs(v)[1]
+        weight = DESCENT.most_weight  # enough to hold the search to this pattern at first
+        return np.concatenate((v, weight * (s == 0), weight * (s > 0)))
+
+    @cached_property
+    def _form(self) -> SingleLevel:
+        model, needs = self._model, search_needs(self._model)
+        return SingleLevel(model, needs, model.fears_ties and sets_prices(model, needs.curved))

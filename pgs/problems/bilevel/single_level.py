@@ -1,68 +1,173 @@
-"""Replacing the follower by its optimality conditions."""
+"""The follower's optimality conditions in scaled variables, as the search sees them."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.region import Region
-from pgs.problems.bilevel.levels import Level
+from pgs.convex.active_set import ActiveSetQP
+from pgs.convex.highs import HighsLP
+from pgs.model.bilevel import Bilevel
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import EmptyRegion, Region
+from pgs.model.reply_conditions import Needs, reply_conditions
+from pgs.model.scaling import Scaling, power_of_two, scaled_matrix, unit_of
+from pgs.model.sums import row_of_entry
+from pgs.model.units import Units, objective_terms
+from pgs.problems.bilevel.params import FORM
 
-# A pessimistic follower minimises its objective less this share of the leader's (Molodtsov).
-SPITE = 1e-4
+Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
 
 
-class SingleLevel(NamedTuple):
-    """Minimise ½z·Qz + c·z over `primal`, with λ ≥ 0, Gz + Kλ = k and λ·s = 0, where s = b − Az.
+class PieceMinimum(NamedTuple):
+    point: Floats
+    ray: Floats | None  # along which the objective falls without end
 
-    λ·s is the follower's duality gap. The leader's objective is scaled to coefficients within 1.
+
+class SingleLevel:
+    """Minimise ½v·Qv + c·v over `region`, with mᵢsᵢ = 0 for each pair i.
+
+    v holds the primal variables and then the multipliers. A pair is one row of the follower, for y
+    or for a copy of y: s = b − Av is its slack, and m = Mv is the sum of its multipliers.
     """
 
-    leader: Level
-    primal: Region  # the rows of A come first
-    A: Any
-    b: Floats
-    G: Any
-    K: Any
-    k: Floats
+    def __init__(self, model: Bilevel, needs: Needs, sufficient: bool) -> None:
+        self.model, self.needs, self.sufficient = model, needs, sufficient
+        units = model.units
+        if np.abs(np.log2(units.unit)).max() <= FORM.well_scaled:
+            units = units._replace(unit=np.ones(len(units.unit)))
+        costs = _cost_sizes(model, needs, units, sufficient)
+        self.ratios = _ratios(model, needs, units, costs)
+        stated = reply_conditions(model, needs, self.ratios if sufficient else None)
+        n, rows = stated.primal_variables, stated.primal_rows
+        stationarity = stated.program.region.matrix[rows : rows + costs.size][:, n:]
+        origin, unit = (np.append(each[: model.nx], _each_copy(model, each, n)) for each in units)
+        multipliers = _multiplier_units(stationarity, (costs / units.unit[model.nx :]).ravel())
+        every = Units(np.append(origin, 0 * multipliers), np.append(unit, multipliers))
+        self.scaling = Scaling(stated.program, every)
 
-    def dual(self) -> Region:
-        """The multipliers of a follower whose costs depend on neither x nor y."""
-        return Region.of(self.K, self.k, self.k, lb=0.0)
+        program = self.scaling.program
+        terms = objective_terms(stated.program, every) / self.scaling.objective_unit
+        size = power_of_two(_typical(terms))
+        self.program = program._replace(Q=program.Q / size, c=program.c / size)
+        self.conditions = stated._replace(program=self.program)
 
-    def joint(self) -> Region:
-        """All the linear conditions on (z, λ)."""
-        primal, pairs = self.primal, len(self.b)
-        empty = sparse.csr_array((len(primal.lower), pairs))
-        return Region.of(
-            sparse.vstack((sparse.hstack((primal.matrix, empty)), sparse.hstack((self.G, self.K)))),
-            np.append(primal.lower, self.k),
-            np.append(primal.upper, self.k),
-            np.append(primal.lb, np.zeros(pairs)),
-            np.append(primal.ub, np.full(pairs, np.inf)),
-        )
+        self.rows, pair = np.unique(stated.rows, return_inverse=True)
+        shape, A = (len(self.rows), len(program.c)), program.region.matrix[self.rows][:, :n]
+        self.M = sparse.csr_array((np.ones(len(pair)), (pair, stated.variables)), shape)
+        self.A = A.toarray() if A.nnz > 0.1 * np.prod(A.shape) else A
+        self._transposed = self.M.T, self.A.T
+        self.b = program.region.upper[self.rows]
+
+    @cached_property
+    def concavity(self) -> Floats:
+        """A diagonal that makes Q convex when it is added. It is zero if Q is convex already."""
+        Q, diagonal = self.program.Q, np.zeros(len(self.program.c))
+        used = np.unique(Q.indices)
+        values = np.linalg.eigvalsh(Q[used][:, used].toarray())
+        if len(used) and values[0] < -tolerances.NEARLY_CONVEX * values[-1]:
+            diagonal[used] = max(-values[0], FORM.least_concavity)
+        return diagonal
+
+    def blocks(self) -> list[tuple[slice, Region]]:
+        """Parts of v with a polyhedron each: two if the follower's costs depend on no variable."""
+        n, m = self.conditions.primal_variables, self.conditions.primal_rows
+        matrix, lower, upper, lb, ub = region = self.program.region
+        if matrix[m:, :n].nnz:
+            return [(slice(None), region)]
+        return [
+            (part, Region(matrix[rows, part], lower[rows], upper[rows], lb[part], ub[part]))
+            for rows, part in ((slice(m), slice(n)), (slice(m, None), slice(n, None)))
+        ]
+
+    def pairs(self, v: Floats) -> tuple[Floats, Floats]:
+        """m and s, with zero for what is only noise."""
+        z = v[: self.conditions.primal_variables]
+        m, s = self.M @ v, self.b - self.A @ z
+        m[m <= FORM.zero + FORM.rounding * m.max(initial=0.0)] = 0.0
+        s[s <= FORM.zero + FORM.rounding * np.abs(z).max()] = 0.0
+        return m, s
+
+    def penalty(self, m: Floats, s: Floats) -> Floats:
+        """The gradient in v of the duality gap, at a point with these m and s."""
+        gradient = self._transposed[0] @ s
+        gradient[: self.conditions.primal_variables] = -(self._transposed[1] @ m)
+        return gradient
+
+    def piece_minimum(self, binds: Pattern, near: Floats) -> PieceMinimum | None:
+        """The best point with this pattern, by a solver of its own; None if it finds no point.
+
+        If the leader is not convex, the minimum is a local one, found from the primal point `near`.
+        """
+        piece = self.conditions.piece(self.rows[binds])
+        try:
+            lp = HighsLP(piece.region)
+            ray = lp.minimise(0 * piece.c if piece.Q.nnz else piece.c)
+            if not piece.Q.nnz:
+                return PieceMinimum(lp.point(), ray)
+            return _quadratic_minimum(piece, lp.point(), near if self.concavity.any() else None)
+        except (EmptyRegion, FloatingPointError, np.linalg.LinAlgError):
+            return None
 
 
-def single_level(
-    leader: Level, follower: Level, nx: int, lb: Floats, ub: Floats, pessimistic: bool
-) -> SingleLevel:
-    units = sparse.eye_array(len(lb), format="csr")[nx:]
-    limits = np.concatenate((follower.b, -lb[nx:], ub[nx:]))
-    rows = sparse.vstack((follower.A, -units, units), format="csr")[np.isfinite(limits)]
-    own = Region.of(rows, upper=limits[np.isfinite(limits)]).scaled()
+def _quadratic_minimum(piece: Quadratic, start: Floats, near: Floats | None) -> PieceMinimum:
+    matrix, lower, upper, lb, ub = piece.region
+    free = sparse.eye_array(len(lb), format="csr")[lb < ub]  # the other variables are at zero
+    region = Region(sparse.csr_array(matrix @ free.T), lower, upper, free @ lb, free @ ub)
+    start = free @ start
+    if near is not None:
+        primal = free[:, : len(near)]
+        projector = ActiveSetQP(region, primal @ primal.T)
+        projector.stand_at(start)
+        projector.minimise(-primal @ near)
+        start = projector.point()
+    solver = ActiveSetQP(region, free @ piece.Q @ free.T)
+    solver.stand_at(start)
+    ray = solver.minimise(free @ piece.c)
+    return PieceMinimum(solver.point() @ free, None if ray is None else ray @ free)
 
-    aim = follower.times(1 / follower.size_after(nx))
-    if pessimistic:
-        spite = leader.times(SPITE / leader.size_after(nx))
-        aim = aim._replace(Q=aim.Q - spite.Q, c=aim.c - spite.c)
-    free = np.arange(len(lb)) >= nx  # the bounds on y are among the follower's rows
-    primal = Region.of(
-        sparse.vstack((own.matrix, leader.A)),
-        upper=np.append(own.upper, leader.b),
-        lb=np.where(free, -np.inf, lb),
-        ub=np.where(free, np.inf, ub),
-    )
-    conditions = aim.Q[nx:], own.matrix[:, nx:].T, -aim.c[nx:]
-    scaled = leader.times(1 / leader.size_after(0))
-    return SingleLevel(scaled, primal, own.matrix, own.upper, *conditions)
+
+def _each_copy(model: Bilevel, values: Floats, primal_variables: int) -> Floats:
+    return np.resize(values[model.nx :], primal_variables - model.nx)
+
+
+def _cost_sizes(model: Bilevel, needs: Needs, units: Units, sufficient: bool) -> Floats:
+    """For (1) and each (2) of the conditions, the size of each row over one unit of its y."""
+    own = _evened(model.follower_slope.terms(units))
+    harms = model.harms(needs.coupling) if model.fears_ties else []
+    sizes = [_evened(harm.terms(units)) for harm in harms]
+    if not sufficient:  # t must make the follower's least cost outweigh a typical harm
+        sizes = [np.maximum(each, own * _typical(each) / own.min()) for each in sizes]
+    return np.array([own, *sizes])
+
+
+def _ratios(model: Bilevel, needs: Needs, units: Units, costs: Floats) -> Floats:
+    normals = model.follower_rows.matrix[needs.binding][:, model.nx :].T
+    sizes = np.array([_multiplier_units(normals, each / units.unit[model.nx :]) for each in costs])
+    return sizes[1:] / sizes[0] / FORM.margin
+
+
+def _multiplier_units(stationarity: Any, sizes: Floats) -> Floats:
+    """For each column, the least multiplier that makes one of its terms as large as its row."""
+    shares = abs(scaled_matrix(sparse.csr_array(stationarity), 1 / sizes, 1.0)).T.tocsr()
+    largest = np.zeros(shares.shape[0])
+    np.maximum.at(largest, row_of_entry(shares), shares.data)
+    return 1 / power_of_two(largest)
+
+
+def _typical(sizes: Floats) -> float:
+    """The largest size that is no outlier."""
+    median = unit_of(sizes)
+    return float(sizes[sizes <= FORM.outlier * median].max(initial=0.0)) or median
+
+
+def _evened(sizes: Floats) -> Floats:
+    """Sizes with the typical one for all but the outliers, and with the least for each zero."""
+    median = unit_of(sizes)
+    usual = (median / FORM.outlier <= sizes) & (sizes <= FORM.outlier * median)
+    even, real = np.where(usual, _typical(sizes), sizes), sizes > FORM.noise * median
+    return np.where(real, even, even[real].min() if real.any() else 1.0)
