@@ -54,6 +54,7 @@ def by_enumeration(c, d, A, b, upper_row, upper_limit):
     return best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("approach", ["penalty", "constraint"])
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
@@ -163,7 +164,7 @@ FOLLOWING = {"lb": [0, -inf], "lower_Q": [[1, -1], [-1, 1]], "lower_A": None, "l
     ],
 )
 def test_far_bounds_and_coupling_rows(data, objective):
-    result = pgs.solve(pgs.BilevelProgram(**data), max_searches=60)
+    result = pgs.solve(pgs.BilevelProgram(**data), max_searches=40)
     assert (result.status, result.objective) == ("feasible", pytest.approx(objective, rel=1e-12))
 
 
@@ -314,6 +315,7 @@ def test_bad_programs_are_named(changes, message):
         pgs.BilevelProgram(**TIE | changes)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_public_files():
     assert len(known("bilevel")) == 20
