@@ -42,6 +42,7 @@ def random_lp(seed):
     return region, c * units * worth, truth.status, optimum, worth[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 150, 50))
 def test_linear_programs_in_any_units_are_solved_and_proved(first):
     for seed in range(first, first + 50):

@@ -102,6 +102,22 @@ def test_bounds_are_never_on_the_wrong_side(bound, seed, structure):
     assert -np.inf < best_bound(program, bound) <= optimum + 1e-12
 
 
+@pytest.mark.parametrize("structure", ["box", "simplex", "polyhedral", "convex", "general"])
+def test_each_structure_conforms_in_awkward_units(structure):
+    data = random_program(1, "polyhedral" if structure == "general" else structure)[0].data()
+    unit = np.array([1e-6, 1, 1e3, 1e7])
+    data |= {key: data[key] * unit for key in ("c", "A", "Aeq")}
+    data |= {
+        "Q": data["Q"] * np.outer(unit, unit),
+        "lb": data["lb"] / unit,
+        "ub": data["ub"] / unit,
+    }
+    if structure == "general":
+        data |= {"quadratic_Q": [np.diag(unit**2)], "quadratic_lower": 0.5}
+    assert (program := pgs.QuadraticProgram(**data)).structure == structure
+    pgs.check_conformance(program, trials=3)
+
+
 def test_a_bound_holds_when_the_solver_is_cut_short(monkeypatch):
     monkeypatch.setattr(conic, "LARGEST_EXACT", 0)
     monkeypatch.setattr(conic, "ITERATIONS", 8)

@@ -59,7 +59,7 @@ def case(rng):
         inside = (rows @ x <= limits + 1e-6 + 1e-12 * np.abs(x).sum()).all()
         return inside and shell[0] - 1e-4 <= x @ x <= shell[1] + 1e-4
 
-    bound = rng.choice(["none", "none", "none", "sdp", "sdp", "rlt", "lagrangian"])
+    bound = rng.choice(["none", "sdp", "rlt", "lagrangian"], p=[0.75, 0.15, 0.05, 0.05])
     options = {"max_searches": 12, "bound": "sdp" if shell[1] < 0 else str(bound)}
     return Case(problem, truth if isinstance(truth, str) else scale * truth, worth, holds, options)
 
