@@ -114,7 +114,8 @@ def test_each_structure_conforms_in_awkward_units(structure):
     }
     if structure == "general":
         data |= {"quadratic_Q": [np.diag(unit**2)], "quadratic_lower": 0.5}
-    assert (program := pgs.QuadraticProgram(**data)).structure == structure
+    program = pgs.QuadraticProgram(**data)
+    assert program.structure == structure
     pgs.check_conformance(program, trials=3)
 
 

@@ -44,15 +44,16 @@ def survey(
     near, points, endless = without_far_limits(region), [], False
     if not all(map(np.array_equal, near[1:], region[1:])):
         (solver := warm_solver(near)).reset()
-    for direction in np.random.default_rng(0).standard_normal((pairs, len(region.lb))):
+    widths = near.ub - near.lb
+    widths = np.where((widths > 0) & (widths < np.inf), widths, 1.0)
+    for direction in np.random.default_rng(0).standard_normal((pairs, len(widths))) / widths:
         for sign in (1, -1):
             ray = solver.minimise(sign * direction)
             points.append(solver.point() + (0 if ray is None else ray))
             endless |= ray is not None
     spread = np.std(points, axis=0)
-    moves, widths = spread > tolerances.SOLVER, near.ub - near.lb
+    moves = spread > tolerances.SOLVER
     # A coordinate that did not move gets the usual share of its range.
-    widths = np.where((widths > 0) & (widths < np.inf), widths, 1.0)
     typical = widths * (np.mean(spread / widths) if moves.any() else 1.0)
     return np.mean(points, axis=0), np.where(moves, spread, typical), endless
 
