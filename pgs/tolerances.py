@@ -56,4 +56,4 @@ LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer saf
 LAST_BITS = 1e-3  # the most that the last bits of a point can excuse
 FARTHEST_TERMS = 1e3  # a row's size grows to this many times its largest term over one unit
 SEARCH_SHARE = 0.1  # of the tolerance: what the search allows itself
-POLISHED = 1e-12  # a residual this small is always accepted by the search
+POLISHED = 1e-12  # a residual this small need not also be small as it is written

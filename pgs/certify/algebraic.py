@@ -101,10 +101,14 @@ class ModelCheck:
         return Certificate(status, objective, worst, None, checks, scale=float(reading.sizes[0]))
 
     def system(self, x: Floats, reading: Reading, tolerance: float) -> Certificate:
-        """The verdict on a root. Each residual must be small beside its row, and as written."""
+        """The verdict on a root. A residual must be small beside its row.
+
+        It must be small as it is written too, unless it is all but lost in the row's rounding.
+        """
         residual, outside = float(np.abs(reading.values).max()), self._outside(x)
         relative = float(reading.violations().max())
-        solved = max(relative, outside, reading.residuals.max()) <= tolerance
+        as_written = reading.residuals <= np.maximum(tolerance, tolerances.POLISHED * reading.sizes)
+        solved = max(relative, outside) <= tolerance and as_written.all()
         checks = {"relative residual": relative, "outside its bounds": outside}
         worst = max(residual, outside) if np.isfinite(residual) else np.inf
         return root(residual, worst, bool(solved), checks)

@@ -7,6 +7,7 @@ from pgs.directions.coordinates import Frame
 from pgs.model.algebraic.scaling import ModelScaling
 
 IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
+NARROWEST = 1e-9  # of its size: tightened bounds can close in on a point without meeting
 
 
 def frame_of(scaling: ModelScaling, low: Floats, high: Floats) -> Frame:
@@ -20,4 +21,4 @@ def frame_of(scaling: ModelScaling, low: Floats, high: Floats) -> Frame:
     )
     size = np.maximum(size, 1.0)
     inner, spread = Frame.of_bounds(low / size, high / size, guess / size)
-    return Frame(inner * size, spread * size)
+    return Frame(inner * size, np.maximum(spread, NARROWEST) * size)

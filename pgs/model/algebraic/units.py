@@ -54,7 +54,8 @@ class _Monomials(NamedTuple):
 
 
 def model_units(model: Model) -> Units:
-    width, corner = model.ub - model.lb, np.clip(0.0, model.lb, model.ub)
+    lb, ub = _stated_bounds(model)
+    width, corner = np.abs(ub - lb), np.clip(0.0, lb, ub)
     origin = np.where(width * 2.0**PARAMS.narrow < np.abs(corner), corner, 0.0)
     box = log_size(np.where(np.isfinite(width), width, np.nan))
     terms, sides, n = *_monomials(model, origin), model.size
@@ -68,12 +69,23 @@ def model_units(model: Model) -> Units:
     data = quantiles(variables, values, n, 0.5)
     known = _chosen(box, data)
     # A single bound, such as x ≥ 1e-9 for a logarithm, says little.
-    bound = np.fmax(log_size(model.lb), log_size(model.ub))
+    bound = np.fmax(log_size(lb), log_size(ub))
     known = np.where(np.isnan(known) & ((bound > 0) | (corner == 0)), bound, known)
     for _ in range(PARAMS.passes):
         if np.isnan(known).any():
             known = np.where(np.isnan(known), _passed_on(terms, sides, known), known)
     return Units(origin, np.exp2(np.round(np.clip(np.nan_to_num(known), -200, 200))))
+
+
+def _stated_bounds(model: Model) -> tuple[Floats, Floats]:
+    """With those that are written as rows."""
+    rows = np.flatnonzero(model.is_linear[1:] & (np.diff(model.matrix.indptr)[1:] == 1))
+    entries, lb, ub = model.matrix.indptr[rows + 1], model.lb.copy(), model.ub.copy()
+    ends = np.array([model.lower[rows], model.upper[rows]]) - model.constants[rows + 1]
+    low, high = np.sort(ends / model.matrix.data[entries], axis=0)
+    np.maximum.at(lb, model.matrix.indices[entries], low)
+    np.minimum.at(ub, model.matrix.indices[entries], high)
+    return lb, ub
 
 
 def _chosen(box: Floats, data: Floats) -> Floats:
