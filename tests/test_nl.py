@@ -1,0 +1,221 @@
+"""The .nl reader, beside the programs that write and read such files."""
+
+import csv
+import math
+import random
+import struct
+
+import numpy as np
+import pyomo.environ as pyomo
+import pytest
+from support import ROOT, SHARED, assert_survives_mangling, needs_shared
+
+import pgs
+from pgs.formats import nl
+from pgs.model.expressions.tape import Tape
+
+PUMP = (ROOT / "jobs/pump.nl").read_text()
+FUNCTIONS = "sin cos tan asin acos atan sinh cosh tanh asinh atanh exp log log10 sqrt"
+
+
+def header(n=1, m=0, kind="g", machine="0 0 0 1", defined=0, sizes=""):
+    lines = [f"{kind}3 1 1 0", f"{n} {m} 1 0 0 {sizes}", f"{m} 1", "0 0", f"{n} {n} {n}", machine]
+    return "\n".join([*lines, "0 0 0 0 0", "0 0", "0 0", f"{defined} 0 0 0 0\n"])
+
+
+def objective(prefix, more="", **counts):
+    """A file of one free variable, with this objective in prefix notation."""
+    return header(**counts) + more + "O0 0\n" + "\n".join(prefix.split()) + "\nb\n3\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content):
+        (tmp_path / "m.nl").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return nl.read(tmp_path / "m.nl")
+
+    return read
+
+
+def every_operator():
+    m = pyomo.ConcreteModel()
+    m.x = pyomo.Var(range(3), bounds=(0.1, 0.9), initialize={0: 0.25})
+    m.k, m.j = (pyomo.Var(within=pyomo.Integers, bounds=(-3, 3)) for _ in range(2))
+    m.b, m.free = pyomo.Var(within=pyomo.Binary), pyomo.Var()
+    m.inner = pyomo.Expression(expr=m.x[0] * m.x[1] + 2 * m.free)
+    m.outer = pyomo.Expression(expr=pyomo.sin(m.inner) + m.inner**2 - m.x[2])
+    m.rows = pyomo.ConstraintList()
+    for name in FUNCTIONS.split():
+        m.rows.add(getattr(pyomo, name)(m.x[0] * m.x[2]) + m.j >= -9)
+    m.rows.add((-1, m.outer / m.x[1] + abs(m.free - 1) + 3, 70))
+    m.rows.add(m.x[0] ** m.x[1] + 2**m.free + pyomo.acosh(m.x[0] + 1) == m.b + m.inner)
+    m.goal = pyomo.Objective(expr=m.outer * m.k - 4 * m.b + 5, sense=pyomo.maximize)
+    m.priority = pyomo.Suffix(direction=pyomo.Suffix.EXPORT, datatype=pyomo.Suffix.INT)
+    m.dual = pyomo.Suffix(direction=pyomo.Suffix.EXPORT)
+    m.priority[m.k], m.dual[m.rows[1]] = 3, 0.5
+    return m
+
+
+def test_a_model_from_pyomo_has_pyomos_values(tmp_path):
+    m = every_operator()
+    m.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
+    assert all(f"\n{key}" in (tmp_path / "m.nl").read_text() for key in "VSdx")
+    model, sense, names, row_names = nl.read(tmp_path / "m.nl")
+    variables, rows = ([*map(m.find_component, each)] for each in (names, row_names))
+    assert model.integer.tolist() == [each.is_integer() for each in variables]
+    assert np.array_equal(
+        model.start, np.array([v.value for v in variables], float), equal_nan=True
+    )
+    assert model.ub.tolist() == [math.inf if v.ub is None else v.ub for v in variables]
+    x = np.random.default_rng(0).uniform(0.1, 0.9, model.size)
+    for variable, value in zip(variables, x, strict=True):
+        variable.set_value(value, skip_validation=True)
+    for values in (model.values(x), Tape(model.functions).values(x)):
+        assert (sense, -values[0]) == ("max", pytest.approx(m.goal()))
+        slacks = np.minimum(values[1:] - model.lower, model.upper - values[1:])
+        assert slacks == pytest.approx([row.slack() for row in rows])
+
+
+def test_a_file_from_scip_is_solved_to_scips_optimum(tmp_path):
+    scip = pytest.importorskip("pyscipopt")
+    peer = scip.Model()
+    peer.hideOutput()
+    peer.readProblem(str(ROOT / "jobs/pump.nl"))
+    peer.optimize()
+    result = pgs.solve(pgs.load(ROOT / "jobs/nlp.toml"), max_searches=40)
+    assert result.objective == pytest.approx(peer.getObjVal(), rel=1e-5)
+    assert sorted(result.solution["names"]) == ["angle", "flow", "pressure"]
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_binary_form(read, order):
+    def record(key, layout="", *values):
+        return key.encode() + struct.pack(order + layout, *values)
+
+    body = [
+        record("S", "iii4sid", 4, 1, 4, b"cost", 0, 1.5),
+        record("V", "iiiid", 1, 1, 0, 0, 2.0) + record("s", "h", 10),  # 2x + 10
+        record("O", "ii", 0, 1) + record("o", "ii", 54, 3),
+        record("o", "i", 77)
+        + record("v", "i", 1)
+        + record("l", "i", 70000)
+        + record("n", "d", 0.5),
+        record("x", "iid", 1, 0, 3.0) + record("b") + record("0", "dd", -1, 4),
+    ]
+    data = header(kind="b", machine=f"0 0 {1 + (order == '>')} 1", defined=1).encode() + b"".join(
+        body
+    )
+    model, sense, *_ = read(data)
+    assert (sense, *-model.values(model.start), *model.lb, *model.ub) == ("max", 70256.5, -1, 4)
+    rng = random.Random(0)
+    for size in range(len(data) - 1):
+        with pytest.raises(pgs.InputError):
+            read(data[:size])
+        try:
+            read(data[:size] + bytes([rng.randrange(256)]) + data[size + 1 :])
+        except pgs.InputError as error:
+            assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "value"),
+    [
+        ("o6 v0 n1", 2),
+        ("o11 3 v0 n5 n7", 3),
+        ("o12 2 v0 n5", 5),
+        ("o76 v0 n3", 27),
+        ("o78 n2 v0", 8),
+        ("o64 3 n-1 n-2 n1 n2 n5 v0", 7),  # slope 1 from 0 to 2, and then 5
+    ],
+)
+def test_the_operators_that_only_ampl_writes(read, prefix, value):
+    assert read(objective(prefix)).model.values(np.array([3.0])) == pytest.approx([value])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (objective("v0", machine="0 1 0 1"), "imported functions"),
+        (objective("v0", sizes="1"), "logical constraints"),
+        (objective("o35 o22 v0 n0 n1 n2"), "line 12: .*'if-then-else'"),
+        (objective("o13 v0"), "'floor'"),
+        (objective("v0", "S0 1 sosno\n0 1\n"), "SOS constraints"),
+        (objective("v0", "C0\nn0\nr\n5 1 1\n", m=1), "complementarity"),
+        (objective("v1"), "line 12: variable 1 does not exist"),
+        (objective("o99 v0"), "o99 is not an operator"),
+        (objective("nnan"), "not a finite number"),
+        (objective("v0", n=10**12), "more than the file holds"),
+        ("minimize x", "begins with g or b"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(read, text, message):
+    with pytest.raises(pgs.InputError, match=message):
+        read(text)
+
+
+def test_a_file_that_is_cut_off_at_any_line_is_refused(read):
+    lines = PUMP.splitlines(keepends=True)
+    for count in range(len(lines)):
+        with pytest.raises(pgs.InputError):
+            read("".join(lines[:count]))
+
+
+def test_mangled_files(load):
+    assert_survives_mangling(load, "m.nl", PUMP)
+
+
+def test_a_file_from_windows_reads_the_same(read):
+    saved = read(b"\xef\xbb\xbf" + PUMP.replace("\n", " \r\n").rstrip().encode()).model
+    assert (saved.values(np.ones(3)) == read(PUMP).model.values(np.ones(3))).all()
+
+
+def test_names_that_are_left_from_another_model_are_not_used(read, tmp_path, caplog):
+    (tmp_path / "m.col").write_text("a\nb\n")
+    assert read(PUMP).names is None
+    assert "has 2 names, where 3 are needed" in caplog.text
+
+
+def test_deep_expressions_do_not_recurse(read):
+    model = read(objective("o0 n1 o15 " * 5000 + "v0")).model
+    assert model.values(np.ones(1)) == Tape(model.functions).values(np.ones(1)) == 5001
+
+
+def test_a_quadratic_model_gets_the_proof_of_a_quadratic_program(tmp_path):
+    m = pyomo.ConcreteModel()
+    m.x, m.y = pyomo.Var(bounds=(0, 3)), pyomo.Var(bounds=(0, 2))
+    m.goal = pyomo.Objective(expr=(m.x - 1) * (m.y - 1) + (m.x - m.y) ** 2, sense=pyomo.maximize)
+    m.row = pyomo.Constraint(expr=(1, m.x + m.y, 4))
+    m.write(str(tmp_path / "m.nl"))
+    problem = pgs.load(tmp_path / "m.nl")
+    result = pgs.solve(problem, checkpoint=tmp_path / "r.h5")
+    assert (result.kind, result.status, result.objective) == ("nlp", "optimal", pytest.approx(7))
+    assert pgs.verify(pgs.load(tmp_path / "r.h5"), result).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    "key", ["node_ops", "node_starts", "node_arguments", "node_roots", "pairs"]
+)
+def test_stored_arrays_are_not_trusted(key):
+    problem = pgs.load(ROOT / "jobs/pump.nl")
+    for wrong in (np.append(problem.data()[key], 0), problem.data()[key] + 99):
+        if wrong.size:
+            with pytest.raises(pgs.InputError):
+                type(problem).from_data(problem.data() | {key: wrong})
+
+
+def test_the_solver_is_silent(capfd):
+    pgs.solve(pgs.DCProgram(["x"], "1e12*exp(x^2)", ["sin(x) >= 2"]), max_searches=4)
+    assert capfd.readouterr() == ("", "")
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    "name", ["alkylation", "chenery", "ex8_5_4", "pooling_bental5stp", "st_e05"]
+)
+def test_library_models_reach_their_best_known_values(name):
+    with open(SHARED / "data/models.csv") as table:
+        (row,) = (row for row in csv.DictReader(table) if row["path"] == f"minlp/{name}.nl.gz")
+    problem, best = pgs.load(SHARED / "data" / row["path"]), float(row["value"])
+    target = best + problem.sign * 1e-4 * max(1, abs(best))
+    result = pgs.solve(problem, target=target, max_searches=60, bound="none")
+    assert result.objective == pytest.approx(best, rel=1e-4, abs=1e-4)
