@@ -1,0 +1,234 @@
+"""Models from MINLPLib and QPLIB: pgs beside SCIP and an Ipopt multistart, in the same time.
+
+    python benchmarks/models.py continuous --half held-out --seconds 10 --match pooling
+
+Every solver gets one core and the same seconds, reading included, and stops at the best known
+value. pgs was tuned on the even rows of models.csv, counted from 0; the odd ones are held out.
+Its incumbents are seen ten times a second, so its times may be up to 0.1 s too long.
+"""
+
+import argparse
+import csv
+import gzip
+import re
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import common
+import numpy as np
+import pyscipopt
+import scip
+from common import DATA, heading, row
+
+import pgs
+
+REACHED = 1e-4  # of max(1, |best known value|)
+SETS = {  # the folder, whether it has integers (None for either), and the seconds
+    "continuous": ("minlp", False, 10),
+    "integer": ("minlp", True, 10),
+    "miqcp": ("miqcp", None, 20),
+    "large": ("minlp-large", None, 60),
+}
+
+
+class Instance(NamedTuple):
+    path: Path
+    sign: float
+    best: float
+    proved: bool
+    half: str
+
+    @property
+    def margin(self) -> float:
+        return REACHED * max(1.0, abs(self.best))
+
+    @property
+    def target(self) -> float:
+        return self.best + self.sign * self.margin
+
+    def reached_by(self, value: float) -> bool:
+        return self.sign * (value - self.target) <= 0
+
+
+class Run(NamedTuple):
+    incumbents: list[tuple[float, float]]  # the seconds and the value of each
+    false: bool = False  # a verdict or a bound that the best known value contradicts
+
+
+def instances(name: str) -> list[Instance]:
+    folder, integer, _ = SETS[name]
+    with open(DATA / "models.csv") as table:
+        return [
+            Instance(
+                DATA / each["path"],
+                1.0 if each["sense"] == "min" else -1.0,
+                float(each["value"]),
+                each["status"] == "optimal",
+                "held-out" if number % 2 else "tuning",
+            )
+            for number, each in enumerate(csv.DictReader(table))
+            if each["path"].startswith(f"{folder}/") and integer in (None, each["integers"] != "0")
+        ]
+
+
+def unpacked(path: Path, folder: str) -> str:
+    plain = Path(folder, path.name.removesuffix(".gz"))
+    plain.write_bytes((gzip.decompress if path.suffix == ".gz" else bytes)(path.read_bytes()))
+    return str(plain)
+
+
+def with_pgs(instance: Instance, seconds: float) -> Run:
+    began, incumbents = time.perf_counter(), []
+    problem = pgs.load(instance.path)
+
+    def note(progress: pgs.Result) -> None:
+        if progress.status in ("feasible", "optimal"):
+            incumbents.append((time.perf_counter() - began, progress.objective))
+
+    left = max(seconds - (time.perf_counter() - began), 0.1)
+    note(result := pgs.solve(problem, time_limit=left, target=instance.target, progress=note))
+    claimed = result.objective if result.status == "optimal" else result.bound
+    false = result.status in ("infeasible", "unbounded") or not (
+        claimed is None or instance.reached_by(claimed)
+    )
+    if instance.proved and incumbents:
+        false |= instance.sign * (instance.best - result.objective) > instance.margin
+    return Run(incumbents, false)
+
+
+def with_scip(instance: Instance, seconds: float) -> Run:
+    if ".nl" in instance.path.suffixes:
+        began, model = time.perf_counter(), pyscipopt.Model()
+        model.hideOutput()
+        with tempfile.TemporaryDirectory() as folder:
+            model.readProblem(unpacked(instance.path, folder))
+    else:  # SCIP has no reader for these, so building its model is not timed
+        data = pgs.load(instance.path).data()
+        model = scip.quadratic_model(data)
+        for j in data.get("integers", ()):
+            model.chgVarType(model.getVars()[j], "I")
+        began = time.perf_counter()
+    reading = time.perf_counter() - began
+    scip.reach(model, instance.target, seconds - reading)
+    return Run(
+        sorted((reading + model.getSolTime(s), model.getSolObjVal(s)) for s in model.getSols())
+    )
+
+
+def with_ipopt(instance: Instance, seconds: float) -> Run:
+    """From the file's start, then from random points. CasADi's Ipopt, with exact derivatives."""
+    import casadi
+
+    checked, rng = pgs.load(instance.path), np.random.default_rng(0)
+    began, incumbents, nlp = time.perf_counter(), [], casadi.NlpBuilder()
+    with tempfile.TemporaryDirectory() as folder:
+        nlp.import_nl(unpacked(instance.path, folder))
+    stated = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
+    quiet = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, "max_wall_time": seconds}
+    settings = {"ipopt": quiet, "print_time": False, "expand": True, "show_eval_warnings": False}
+    solver = casadi.nlpsol("ipopt", "ipopt", stated, settings)
+    lb, ub, x = np.array(nlp.x_lb), np.array(nlp.x_ub), np.array(nlp.x_init)
+    middle = np.clip(x, lb, ub)
+    reach = 10 * np.maximum(np.abs(middle), 1)
+    box = np.where(np.isinf(lb), middle - reach, lb), np.where(np.isinf(ub), middle + reach, ub)
+    while not (incumbents and instance.reached_by(incumbents[-1][1])):
+        found = solver(x0=x, lbx=lb, ubx=ub, lbg=nlp.g_lb, ubg=nlp.g_ub)["x"].full().ravel()
+        if (now := time.perf_counter()) - began > seconds:
+            break
+        verdict = pgs.verify(checked, {"x": np.nan_to_num(found)})
+        if verdict.status in ("feasible", "optimal"):
+            incumbents.append((now - began, verdict.objective))
+        began, x = began + time.perf_counter() - now, rng.uniform(*box)  # the check is not timed
+    return Run(incumbents)
+
+
+SOLVERS: dict[str, Callable[[Instance, float], Run]] = {
+    "pgs": with_pgs,
+    "scip": with_scip,
+    "ipopt": with_ipopt,
+}
+
+
+def primal_integral(instance: Instance, run: Run, seconds: float) -> float:
+    """Berthold's, over the time allowed: the mean of a gap that is 1 with no feasible point."""
+    total, gap, since = 0.0, 1.0, 0.0
+    for when, value in run.incumbents:
+        total, since = total + gap * (min(when, seconds) - since), min(when, seconds)
+        distance = abs(value - instance.best) / (max(abs(value), abs(instance.best)) or 1.0)
+        gap = min(gap, 0.0 if instance.reached_by(value) else distance)
+    return (total + gap * (seconds - since)) / seconds
+
+
+def summary(runs: list[tuple[Instance, Run | None]], seconds: float) -> list:
+    """A run that crashed, was refused or overran counts as one that found nothing."""
+    done = [(instance, run or Run([])) for instance, run in runs]
+    firsts = [run.incumbents[0][0] if run.incumbents else np.inf for _, run in done]
+    return [
+        sum(any(instance.reached_by(v) for _, v in run.incumbents) for instance, run in done),
+        int(np.isfinite(firsts).sum()),
+        float(statistics.median(firsts)),
+        statistics.mean(primal_integral(*each, seconds) for each in done),
+        sum(run is None for _, run in runs),
+        sum(run.false for _, run in done),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="+", choices=SETS)
+    parser.add_argument("--half", choices=["tuning", "held-out"])
+    parser.add_argument("--match", default="", help="a pattern for the models' names")
+    parser.add_argument("--every", type=int, default=1, help="take only every so-manyth model")
+    parser.add_argument("--seconds", type=float)
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    given = parser.parse_args()
+    pgs.solve(pgs.load(common.ROOT / "jobs/pump.nl"), max_searches=8)  # loads the kernels
+
+    lines = []
+    for name in given.sets:
+        seconds = given.seconds or SETS[name][2]
+        solvers = [each for each in given.solvers if each != "ipopt" or name == "continuous"]
+        if "ipopt" in solvers:
+            import casadi
+
+            casadi.load_nlpsol("ipopt")
+        for half in [given.half] if given.half else ["tuning", "held-out"]:
+            chosen = [
+                e for e in instances(name) if e.half == half and re.search(given.match, e.path.name)
+            ]
+            runs: dict[str, list] = {solver: [] for solver in solvers}
+            heading(f"{name}, {half}", "Best known", *solvers)
+            for instance in chosen[:: given.every]:
+                for solver in solvers:
+                    work = partial(SOLVERS[solver], instance, seconds)
+                    runs[solver].append((instance, common.timed_apart(work, 2 * seconds + 10)[1]))
+                row(
+                    instance.path.name,
+                    f"{instance.best:.7g}",
+                    *(cell(*r[-1]) for r in runs.values()),
+                )
+            lines += [(name, half, len(r), s, *summary(r, seconds)) for s, r in runs.items() if r]
+    heading(
+        *("Set", "Half", "Models", "Solver", "Reached", "Feasible"),
+        *("Median s to feasible", "Primal integral", "Failed", "False"),
+    )
+    for line in lines:
+        row(*line)
+
+
+def cell(instance: Instance, run: Run | None) -> str:
+    if not (run and run.incumbents):
+        return "no point" if run else "failed"
+    when, value = min(run.incumbents, key=lambda each: instance.sign * each[1])
+    return (
+        f"{when:.2f} s" if instance.reached_by(value) else f"{value:.7g}"
+    ) + " FALSE" * run.false
+
+
+if __name__ == "__main__":
+    main()
