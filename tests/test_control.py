@@ -182,3 +182,9 @@ def test_a_checkpoint_holds_formulas_in_time(tmp_path):
 def test_bad_problems(change, message):
     with pytest.raises(pgs.InputError, match=message):
         pgs.ControlProblem(**OSCILLATOR | change)
+
+
+def test_the_search_keeps_to_where_the_cost_is_defined():
+    barrier = pgs.ConvexParts(lambda x: (x[0] - math.log(x[0]), 1 - 1 / x))
+    problem = pgs.ControlProblem([[0]], [[1]], [3], 1, -9, 9, terminal=barrier, steps=4)
+    assert pgs.solve(problem, max_searches=10).objective == pytest.approx(1)

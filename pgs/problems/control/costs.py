@@ -32,7 +32,7 @@ class Cost:
 
     def plainly(self, points: Floats) -> Floats:
         if self._code:
-            return np.array([self._code.first_defined([each])[0] for each in points])
+            return np.array([self._code(each)[0] for each in points])
         return np.zeros(len(points)) + plain.evaluate(self._formulas[F], list(points.T))[0]
 
     def compiled(self, which: int) -> AtEach:
@@ -40,12 +40,8 @@ class Cost:
         if not (code := self._code):
             return Tape(self._formulas[which], TINY).at_each
 
-        def at(point: Floats) -> tuple[float, Floats]:
-            found = (code, *code.sides)[which](point)
-            return code.first_defined([point]) if np.isnan(found[0]) else found
-
         def at_each(points: Floats) -> tuple[Floats, Floats]:
-            values, slopes = zip(*map(at, points), strict=True)
+            values, slopes = zip(*map((code, *code.sides)[which], points), strict=True)
             return np.array(values), np.array(slopes)
 
         return at_each
