@@ -92,7 +92,7 @@ def test_no_row_is_met_by_going_far_away():
     assert pgs.verify(problem, {"x": [1e9 + 1, 1e9]}).status == "unsolved"
 
 
-@pytest.mark.parametrize("constraints", [[], ["y >= sin(x)"]])
+@pytest.mark.parametrize("constraints", [[], ["x >= sin(y)"]])
 def test_a_point_at_the_artificial_edge_says_so(constraints):
     problem = DCProgram({"x": [0, inf], "y": [-1, 1]}, "exp(y) - x", constraints)
     verdict = pgs.verify(problem, pgs.solve(problem, max_searches=3))

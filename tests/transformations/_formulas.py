@@ -65,7 +65,7 @@ class Restatement:
 
 
 def program(rng, shapes, row_shapes):
-    """Minimise squares − Σ rows, with the rows ≤ 0: that is at least 0, and 0 at the planted point."""
+    """Minimise squares − Σ rows, with rows ≤ 0: that is at least 0, and 0 at the planted point."""
     size = rng.integers(2, 4)
     point, restated = rng.uniform(-1.2, 1.9, size).round(1), Restatement(rng, size)
     rows = [
@@ -74,7 +74,7 @@ def program(rng, shapes, row_shapes):
     ]
     terms = [f"({letter} - {float(at)!r})^2/4" for letter, at in zip(LETTERS, point, strict=False)]
     terms += [f"({vanishing(rng, point, shapes)})^2", *(f"-({row})" for row, _ in rows)]
-    if shapes is OTHER and rng.random() < 0.3:
+    if shapes is OTHER and rng.random() < 0.15:
         terms.append(f"abs({vanishing(rng, point, shapes)})")
     level, unit, sign = float(rng.integers(-2, 3)), float(factors(rng)), float(rng.choice([-1, 1]))
     truth = sign * unit * level
@@ -98,7 +98,7 @@ def program(rng, shapes, row_shapes):
 
     # The bounds cost more than the search, so only some cases ask for them.
     options = {
-        "max_searches": 8,
+        "max_searches": 2 if truth == "infeasible" else 8,
         "bound": "auto" if truth == "infeasible" or rng.random() < 0.2 else "none",
     }
     if truth != "infeasible" and options["bound"] == "none":

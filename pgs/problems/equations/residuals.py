@@ -23,6 +23,7 @@ from pgs.problems.equations.code import Code
 
 LARGEST_DENSE = 150  # variables, above which formulas and arrays have sparse Jacobians
 LARGEST_SPLIT = 50_000  # nodes
+UNEVEN = 2.0**13
 
 Convex = Callable[[Floats], tuple[float, Floats]]
 
@@ -83,11 +84,15 @@ def of_code(scaling: ModelScaling, code: Code) -> System:
 
 
 def _scaled(scaling: ModelScaling, evaluate: Residuals, convex: Convex, sample: Floats) -> System:
-    """Equations whose terms cannot be seen. Only tiny ones are scaled, by their size at a point."""
+    """Equations whose terms cannot be seen. Their units are their sizes at a point.
+
+    A far point makes all look large, so large ones are scaled only if their sizes differ widely.
+    """
     values, derive = evaluate(sample)
     reach = np.maximum(scaling.natural.unit, np.abs(sample - scaling.origin))
     sizes = np.abs(values) + abs(derive()) @ reach
-    units = np.minimum(unless_near_one(power_of_two(np.nan_to_num(sizes))), 1.0)
+    units = unless_near_one(power_of_two(np.nan_to_num(sizes)))
+    units = units if units.max() > UNEVEN * units.min() else np.minimum(units, 1.0)
     plain = (units == 1).all() and (scaling.unit == 1).all()
 
     def scaled(t: Floats) -> tuple[Floats, Callable[[], Any]]:
@@ -96,7 +101,7 @@ def _scaled(scaling: ModelScaling, evaluate: Residuals, convex: Convex, sample: 
             return values, derive
         return values / units, lambda: _compressed(derive() * scaling.unit / units[:, None])
 
-    return System(scaled, convex, (scaling.model.lb, scaling.model.ub), np.ones(len(units)))
+    return System(scaled, convex, (scaling.model.lb, scaling.model.ub), np.minimum(1 / units, 1.0))
 
 
 def _compressed(matrix: Any) -> Any:
