@@ -149,11 +149,12 @@ class PointJudge(MedianJudge):
         return np.zeros(self.sites)
 
     def _within(self, reach: Floats) -> Iterator[Near]:
-        """Clients of about the same reach are taken together."""
-        shorter, order = 1 - (self.points.shape[1] + 4) * EPSILON, np.argsort(reach, kind="stable")
-        order, count = order[reach[order] > 0], PAIRS_AT_ONCE // self.sites + 1
+        """Clients that lie together, and whose reach is within a factor of 2, share a batch."""
+        order = self._tree.indices[reach[self._tree.indices] > 0]
+        order = order[np.argsort(np.floor(np.log2(reach[order])), kind="stable")]
+        shorter, count = 1 - (self.points.shape[1] + 4) * EPSILON, PAIRS_AT_ONCE // self.sites + 1
         for clients in (order[first : first + count] for first in range(0, len(order), count)):
-            radius = 1.001 * reach[clients[-1]] / self.unit  # with room for the tree's rounding
+            radius = 1.001 * reach[clients].max() / self.unit  # with room for the tree's rounding
             tree = KDTree(self.points[clients])
             pairs = tree.sparse_distance_matrix(self._tree, radius, output_type="ndarray")
             yield clients[pairs["i"]], pairs["j"], shorter * self.unit * pairs["v"]
