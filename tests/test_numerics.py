@@ -150,6 +150,17 @@ def test_the_scaled_form_does_not_depend_on_the_units():
     assert (Scaling(Quadratic.of(Region.of(A, upper=1, lb=0), c)).unit == 1).all()
 
 
+def test_planes_that_meet_exactly_leave_no_tiny_unit():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        Q, pull = np.zeros((3, 3)), rng.normal(size=2)
+        Q[0, 1:] = Q[1:, 0] = pull
+        row = np.append(0, rng.uniform(1, 2, 2))[None]
+        region = Region.of(row, upper=row.sum(), lb=0, ub=[1, inf, inf])
+        units = natural_units(Quadratic.of(region, np.array([-pull.sum(), 0, 1]), Q))
+        assert units.unit.min() > 1e-6
+
+
 def test_matrix_units_pass_over_one_huge_entry():
     rng = np.random.default_rng(0)
     matrix = rng.uniform(1, 2, (6, 6)) * np.outer(*10.0 ** rng.integers(-8, 9, (2, 6)))

@@ -60,7 +60,8 @@ def natural_units(program: Quadratic) -> Units:
     if not np.array_equal(origin, corner) and np.isfinite(origin).all():
         # The bounds had no say in that point, so it is chance if it lies near one.
         nearer = _Forms.of(program, origin, met=True)._replace(box=forms.box).lengths()
-        if (_is_narrow(origin, nearer) & (origin != corner)).any():
+        moved, noisy = origin != corner, log_size(origin) > nearer + PARAMS.solved
+        if (moved & _is_narrow(origin, nearer)).any() and not (moved & noisy).any():
             corner, lengths = origin, nearer
     unit = 2.0 ** np.round(lengths)
     # A whole number of units, so that the origin adds few digits to a point.
@@ -144,6 +145,7 @@ class _Forms(NamedTuple):
             terms = np.abs(coefficient * point[variable] * np.append(point, 1.0)[partner])
             noise = 2.0 ** -(PARAMS.solved if met else PARAMS.noise)
             offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
+            coefficient[(form == last) & (partner < 0)] = offset[count : count + n]
         kind = np.repeat([ROW, SLOPE, OBJECTIVE], [count, len(slopes), 1])
         movable = np.append(region.lb != region.ub, True)
         kept = coefficient != 0
