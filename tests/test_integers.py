@@ -125,7 +125,7 @@ def test_a_linearisation_is_exact_once_a_cover_is_fixed(relaxed):
     for _ in range(6):
         x = np.append(rng.uniform(model.lb[:3], model.ub[:3]), 0.0)
         box = Box.of(model).fixing(linearisation.cover(np.ones(4, bool), rng), x)
-        (region, cost), free = linearisation.at(x, box, relaxed), box.lb < box.ub
+        (region, cost, _), free = linearisation.at(x, box, relaxed), box.lb < box.ub
         assert free[3]
         assert free.sum() > 1
 

@@ -50,7 +50,7 @@ class MipParams:
     nodes: int = 40
     most_nodes: int = 300
     call_work: float = 1.0
-    entry_work: float = 1e-3
+    entry_work: float = 4e-3
     check_work: tuple[float, float] = (0.15, 1200.0)
     iteration_work: tuple[float, float] = (0.03, 8000.0)
 
@@ -59,11 +59,12 @@ PARAMS = MipParams()
 
 
 def solve_mip(
-    region: Region, cost: Floats, integer: NDArray[np.bool_], halt: Halt
+    region: Region, cost: Floats, integer: NDArray[np.bool_], cutoff: float, halt: Halt
 ) -> tuple[Floats | None, float]:
-    """The best point found within the node limits, if there is one; and the work done."""
+    """The best point below the cutoff within the node limits, if any; and the work done."""
     highs, columns, checks = highspy.Highs(), region.matrix.tocsc(), 0
-    for name, value in (_OPTIONS | {"mip_max_nodes": PARAMS.most_nodes}).items():
+    limits = {"mip_max_nodes": PARAMS.most_nodes, "objective_bound": cutoff}
+    for name, value in (_OPTIONS | limits).items():
         highs.setOptionValue(name, value)
     highs.passModel(
         *(len(cost), len(region.lower), columns.nnz),
@@ -84,4 +85,5 @@ def solve_mip(
     steps = (checks, PARAMS.check_work), (info.simplex_iteration_count, PARAMS.iteration_work)
     work += sum(max(count, 0) * each * (1 + columns.nnz / size) for count, (each, size) in steps)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    found = found and info.objective_function_value < cutoff
     return np.array(highs.getSolution().col_value) if found else None, work

@@ -104,13 +104,21 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self._leaning_to(self._search.frame.draw(rng))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        """From the model's start, by one solver after another until a point is feasible."""
+        """From the model's start, by one solver after another until a point is feasible.
+
+        Moves are poor at nonlinear continuous variables, so with those a relaxation is tried too.
+        """
         start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
         best = self._critical(self._search.judged(start))
         for name in ("moves", "relaxation", "envelope"):
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
-            if not best.violation or trial.halt() or not self._options.initial_heuristic:
+            enough = name != "moves" or not (self._model.curved & ~self._model.integer).any()
+            if (
+                (enough and not best.violation)
+                or trial.halt()
+                or not self._options.initial_heuristic
+            ):
                 break
         return best._replace(work=work)
 
@@ -138,11 +146,11 @@ class IntegerDecomposition(QuadraticSurfaces):
         """Fix the integers, and descend in the other variables."""
         z, x = trial.centre, self.cells.variables(x)
         if z is None:
-            found = self._search.completed(x, trial.halt, True) if self._solved else None
+            found = self._search.completed(x, trial.halt, np.inf) if self._solved else None
             return self._critical(found or self._search.judged(x))
         if not self._solved or self._is_at(x, z, trial):
             return z._replace(work=max(self._search.work, 1.0))
-        return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
+        return self._critical(self._search.completed(x, trial.halt, _rival(z)))
 
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
         """A sub-MIP in the integers on which two feasible points differ."""
@@ -159,7 +167,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         box = self._search.box.fixing(self._model.integer & ~differ, x)
         point = self._search.sub_mip(SubMip(x, self._covered(x, box, trial)), trial.halt)
         if point is not None and all((np.round(point) != p)[differ].any() for p in (x, other)):
-            child = self._critical(self._search.completed(point, trial.halt, False))
+            child = self._critical(self._search.completed(point, trial.halt, min(z.value, u.value)))
             u = min(u, child, key=lambda p: p.merit)
         return u._replace(work=self._search.work)
 
@@ -189,6 +197,8 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def _by_envelopes(self, aim: Aim, trial: Trial) -> Floats | None:
         mip = self._sub_mip(aim, trial)._replace(relaxed=True, elastic=False)
+        if trial.centre and not aim.flipped.any():
+            mip = mip._replace(rewards=None, cutoff=_rival(trial.centre))
         return self._search.sub_mip(mip, trial.halt)
 
     def _by_relaxation(self, aim: Aim, trial: Trial) -> Floats | None:
@@ -248,3 +258,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return CriticalPoint(
             point, found.value, float(height), work=work, violation=found.violation
         )
+
+
+def _rival(z: CriticalPoint) -> float:
+    return np.inf if z.violation else z.value

@@ -29,8 +29,9 @@ class LinearisationParams:
     """
     Attributes
     ----------
-    shares
-        A hull has a point at each of these shares of the way to either end of the argument's range.
+    shares, strides
+        A hull has a point at each of these shares of the way from a value v to either end of the
+        argument's range; but no farther off than these multiples of |v| + 1.
     reach
         An envelope extends no farther from a value v than this many times |v| + 1.
     steepest, largest
@@ -40,6 +41,7 @@ class LinearisationParams:
     """
 
     shares: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05, 0.01)
+    strides: tuple[float, ...] = (np.inf, 8.0, 1.5, 0.4, 0.08)
     reach: float = 1e4
     steepest: float = 1e6
     largest: float = 1e9
@@ -54,6 +56,7 @@ class Linearised(NamedTuple):
 
     region: Region
     cost: Floats
+    constant: float
 
 
 class Linearisation:
@@ -69,9 +72,15 @@ class Linearisation:
         self._inner = code.arguments[code.starts[self._unary]]
         self._below, self._whole = variables_below(code), self._whole_nodes()
         low, high = intervals.ranges(code, *box)
-        two_valued = self._whole & (high <= low + 1)
+        self._switched = _switched(model, box, count)
+        two_valued = self._two_valued(low, high)
         self._safe = two_valued[self._inner] | self._used_convexly(low, high)
         self._inexact = self._factors[:, ~two_valued[self._factors].any(axis=0)]
+
+    @property
+    def has_hulls(self) -> bool:
+        """Whether a relaxation has hulls of a few points, and so may cut off a little too much."""
+        return bool(len(self._unary)) or Op.MAX in self._code.ops
 
     def is_linear_in(self, free: Mask) -> bool:
         moves = self._below @ free > 0
@@ -100,7 +109,7 @@ class Linearisation:
         moves = (self._below @ (lb < ub) > 0) & (low < high)
         reach = PARAMS.reach * (np.abs(values) + 1)
         low, high = np.clip((low, high), values - reach, values + reach)
-        two_valued = self._whole & (high <= low + 1)
+        two_valued = self._two_valued(low, high)
 
         boxed = moves[self._factors].all(axis=0)
         boxed &= relaxed | two_valued[self._factors].any(axis=0)
@@ -138,15 +147,18 @@ class Linearisation:
             (2 * hulls + 1, one, -1.0),
         )
         rows = sparse.vstack((nodes[code.roots], envelopes @ nodes, ties @ nodes), "csr")
-        constants, rows = rows[1:, [-1]].toarray()[:, 0], rows[:, :-1]
+        constants, rows = rows[:, [-1]].toarray()[:, 0], rows[:, :-1]
         above, tied = np.zeros(envelopes.shape[0]), np.zeros(ties.shape[0])
-        lower = np.concatenate((self._model.lower, above, tied)) - constants
-        upper = np.concatenate((self._model.upper, above + np.inf, tied)) - constants
+        lower = np.concatenate((self._model.lower, above, tied)) - constants[1:]
+        upper = np.concatenate((self._model.upper, above + np.inf, tied)) - constants[1:]
         low[:n], high[:n] = np.where(np.isinf(box), (low[:n], high[:n]), box)
         low[self._products], high[self._products] = -np.inf, np.inf
         bounds = np.append(low, np.zeros(points.size)), np.append(high, np.ones(points.size))
         region = Region(rows[1:], lower, upper, *(each[columns[:-1]] for each in bounds))
-        return Linearised(region, rows[[0]].toarray()[0])
+        return Linearised(region, rows[[0]].toarray()[0], float(constants[0]))
+
+    def _two_valued(self, low: Floats, high: Floats) -> Mask:
+        return self._switched | (self._whole & (high <= low + 1))
 
     def _variables_of(self, nodes: Ints) -> Mask:
         return np.bincount(nodes, minlength=self._below.shape[0]) @ self._below > 0
@@ -187,7 +199,9 @@ class Linearisation:
         """Arguments and values, a row for each chosen function, closest together at `values`."""
         inner, shares = self._inner[chosen, None], np.array(PARAMS.shares)
         at = values[inner]
-        points = at + np.hstack((0 * at, shares * (low[inner] - at), shares * (high[inner] - at)))
+        most = (np.abs(at) + 1) * PARAMS.strides
+        down, up = (np.minimum(shares * way, most) for way in (at - low[inner], high[inner] - at))
+        points = np.hstack((at, at - down, at + up))
         points = np.where(self._whole[inner], np.round(points), points)
         heights = self._graphs(self._unary[chosen], points)[0]
         usable, own = np.abs(heights) < PARAMS.largest, values[self._unary[chosen], None]
@@ -228,6 +242,17 @@ class Linearisation:
         bends = self._graphs(self._unary, np.linspace(ends[0], ends[1], 12).T.copy())[2]
         convex, concave = ~(bends < 0).any(axis=1), (bends < 0).any(axis=1) & ~(bends > 0).any(1)
         return (convex & ~raised[self._unary]) | (concave & ~lowered[self._unary])
+
+
+def _switched(model: Model, box: Box, count: int) -> Mask:
+    """Among so many nodes, the variables that an equation ties to one binary variable."""
+    ties = model.is_linear[1:] & (model.lower == model.upper)
+    starts = model.matrix.indptr[1:-1][ties & (np.diff(model.matrix.indptr)[1:] == 2)]
+    pairs, binary = (
+        model.matrix.indices[[starts, starts + 1]],
+        model.integer & (box.ub <= box.lb + 1),
+    )
+    return np.isin(np.arange(count), pairs[:, binary[pairs].any(axis=0)])
 
 
 def _matrix(shape: tuple[int, int], *parts: tuple[Any, Any, Any]) -> Any:

@@ -33,19 +33,25 @@ class IntegerParams:
 
     Attributes
     ----------
+    largest_cost
+        What a sub-MIP's objective is scaled to, so that its small costs stay above the tolerance.
     elastic
         What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
     iterations
         The most that a local solver takes on a relaxation, with the integers fixed, and with them
         fixed when no feasible point is known. Those that run longer are mostly infeasible.
+    screened
+        From this many variables up, a linear relaxation is tried before the local solver.
     strictness
         The share of the tolerance to which a local solver's point is mended, where it can be.
     setup_work, node_work
         Of presolving or linearising a model, and of each of its nodes in that.
     """
 
+    largest_cost: float = 100.0
     elastic: float = 100.0
     iterations: tuple[int, int, int] = (80, 90, 250)
+    screened: int = 100
     strictness: float = 0.01
     setup_work: float = 8.0
     node_work: float = 1e-3
@@ -63,6 +69,7 @@ class SubMip(NamedTuple):
     relaxed: bool = False  # by envelopes, not tangents
     elastic: bool = False  # nonlinear rows may be broken at a price
     elsewhere: bool = False  # some integer must leave its value at x
+    cutoff: float = np.inf  # the linearised objective must be lower
 
 
 class IntegerSearch:
@@ -122,10 +129,11 @@ class IntegerSearch:
         x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
         if not len(free):
             return x
-        region, cost = self.linearisation.at(x, box, mip.relaxed)
+        region, cost, constant = self.linearisation.at(x, box, mip.relaxed)
         if not (np.isfinite(cost).all() and np.isfinite(region.matrix.data).all()):
             return None
-        cost, whole = cost / cost_unit(cost) * 100, self.model.integer[free]
+        unit, whole = cost_unit(cost) / PARAMS.largest_cost, self.model.integer[free]
+        cost, cutoff = cost / unit, (mip.cutoff - constant) / unit
         if mip.rewards is not None:
             largest = np.abs(cost * np.minimum(region.ub - region.lb, 1.0)).max() or 1.0
             cost[: len(free)] -= largest * mip.rewards[free]
@@ -133,19 +141,21 @@ class IntegerSearch:
             region = _without(region, whole, mip.x[free])
         if mip.elastic:
             region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
-        point, work = solve_mip(region, cost, np.pad(whole, (0, len(cost) - len(free))), halt)
+        integer = np.pad(whole, (0, len(cost) - len(free)))
+        point, work = solve_mip(region, cost, integer, cutoff, halt)
         self.work += work
         if point is None:
             return None
         x[free] = point[: len(free)]
         return x
 
-    def completed(self, x: Floats, halt: Halt, insist: bool) -> Found:
+    def completed(self, x: Floats, halt: Halt, rival: float) -> Found:
         """Round and fix the integers, and descend in the other variables.
 
-        Only with `insist` is that tried where the rows plainly cannot be met.
+        `rival` is the value of a feasible point, or ∞ if none is known. If one is, there is no
+        descent where a relaxation shows that the rows cannot be met, or that value not beaten.
         """
-        found = self.judged(x)
+        found, insist = self.judged(x), rival == np.inf
         box = self.box.fixing(self.model.integer, found.point)
         if (box.lb == box.ub).all() or halt():
             return found
@@ -157,6 +167,10 @@ class IntegerSearch:
             if point is not None and not (solved := self.judged(point)).violation:
                 return solved
             if point is None and not insist:
+                return found
+        elif not insist and len(x) >= PARAMS.screened:
+            cutoff = np.inf if self.linearisation.has_hulls else rival
+            if self.sub_mip(SubMip(found.point, box, relaxed=True, cutoff=cutoff), halt) is None:
                 return found
         point = self._descended(found.point, box, halt, PARAMS.iterations[1 + insist], warm=True)
         descended = self.judged(point)
