@@ -215,3 +215,11 @@ def test_parallel_and_resumed_runs_equal_one_process(tmp_path, command):
     [resumed] = results(run(*mpich(3), *PGS, *solve, *saving, "--max-searches", 24))
     assert resumed["local_searches"] == 24
     assert (resumed["objective"], resumed["solution"]) == (whole["objective"], whole["solution"])
+
+
+def test_a_guard_under_a_root_does_not_shrink_a_variable():
+    program = pgs.DCProgram(
+        {"x": [0, 1e5], "b": [0, 1]}, "sqrt(x + 1e-8) + 400*b", ["x >= 6e4*(1 - b)"], integers=["b"]
+    )
+    assert program.scaling.natural.unit[0] > 1
+    assert pgs.solve(program, max_searches=10).objective == pytest.approx(math.sqrt(6e4))

@@ -30,6 +30,8 @@ class ModelUnitParams:
     doubtful, idle
         Bounds that are wider than the other lengths by the second are idle. If only by the first,
         whichever is nearer to 1 counts.
+    guard
+        A smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length.
     passes
         The number of rows through which a length is passed on.
     """
@@ -37,6 +39,7 @@ class ModelUnitParams:
     narrow: int = 10
     doubtful: int = 10
     idle: int = 22
+    guard: int = -13
     passes: int = 3
 
 
@@ -136,6 +139,7 @@ def _argument_lengths(model: Model, origin: Floats) -> tuple[Ints, Floats]:
     links = sparse.csr_array((code.weights, code.arguments, code.starts), (count, count))
     matrix = sparse.coo_array((links[:, :n] + sparse.eye_array(count, n, format="csr"))[arguments])
     offsets = log_size(code.constants[arguments] + matrix @ origin)
+    offsets[offsets < PARAMS.guard] = np.nan
     sizes = np.where((ops > Op.ABS) & (ops != Op.LOG), 0.0, offsets)
     return matrix.col, sizes[matrix.row] - log_size(matrix.data)
 
