@@ -80,6 +80,7 @@ def solve_mip(
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
+    highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(halt()))
     highs.run()
     info, work = highs.getInfo(), PARAMS.call_work + PARAMS.entry_work * columns.nnz
     steps = (checks, PARAMS.check_work), (info.simplex_iteration_count, PARAMS.iteration_work)

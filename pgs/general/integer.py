@@ -45,10 +45,15 @@ class IntegerDecompositionParams:
         The range of the heights of perturbed points, as multiples of k.
     firm, gentle
         A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
-    heat
-        The range of the moves' first temperature when no integer is held.
+    heat, cooling
+        The range of the moves' first temperature when no integer is held. It falls with this power
+        of the share that is free.
     nearly_whole
         A relaxed point this near to a whole one is simply rounded.
+    mostly_continuous
+        So is any, with this many nonlinear variables for each integer, if that breaks no row.
+    rounding_rewards
+        The range of the reward for keeping to a relaxed point, where a sub-MIP rounds it.
     crossings, least_difference
         The share of trials that end with a crossover, if its parents differ in so many integers.
     """
@@ -58,12 +63,16 @@ class IntegerDecompositionParams:
     firm: float = 10.0
     gentle: float = 1e-5
     heat: tuple[float, float] = (0.5, 2.0)
+    cooling: float = 0.6
     nearly_whole: float = 1e-2
+    mostly_continuous: int = 20
+    rounding_rewards: tuple[float, float] = (1e-3, 10.0)
     crossings: float = 0.15
     least_difference: int = 5
 
 
 PARAMS = IntegerDecompositionParams()
+FRESH_SOLVERS = ("moves", "relaxation", "envelope")  # these need no good point to start from
 
 
 class Aim(NamedTuple):
@@ -110,7 +119,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         """
         start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
         best = self._critical(self._search.judged(start))
-        for name in ("moves", "relaxation", "envelope"):
+        for name in FRESH_SOLVERS:
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
             enough = name != "moves" or not (self._model.curved & ~self._model.integer).any()
@@ -123,8 +132,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return best._replace(work=work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        height = np.exp(trial.rng.uniform(*np.log(PARAMS.levels)))
-        return self.level_point(z, height * z.height, trial)
+        return self.level_point(z, _log_uniform(trial, PARAMS.levels) * z.height, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats:
         rng, x = trial.rng, self.cells.variables(z.point)
@@ -137,7 +145,7 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         self._search.work, aim = 0.0, self._aim(y, trial.centre)
-        name = trial.direction_set or str(trial.rng.choice(("moves", "relaxation", "envelope")))
+        name = trial.direction_set or str(trial.rng.choice(FRESH_SOLVERS))
         x = self._solvers[name](aim, trial)
         self._solved = x is not None
         return self.cells.point(aim.x if x is None else x)
@@ -181,7 +189,10 @@ class IntegerDecomposition(QuadraticSurfaces):
     def _by_moves(self, aim: Aim, trial: Trial) -> Floats | None:
         """The fewer integers are held, the hotter the annealing begins."""
         free = (np.abs(aim.pulls[self.cells.integers]) < 1).mean()
-        heat = trial.rng.uniform(*PARAMS.heat) * max(free, 0.01) ** 0.6
+        heat = (
+            trial.rng.uniform(*PARAMS.heat)
+            * max(free, 1 / len(self.cells.integers)) ** PARAMS.cooling
+        )
         return self._search.moved(aim.x, aim.flipped, heat, trial.rng)
 
     def _by_rounding(self, aim: Aim, trial: Trial) -> Floats | None:
@@ -207,12 +218,16 @@ class IntegerDecomposition(QuadraticSurfaces):
         x = search.relaxed(x, box, trial.halt)
         if np.abs(x - np.round(x))[integer].max() < PARAMS.nearly_whole:
             return x
+        if self._model.curved.sum() > PARAMS.mostly_continuous * integer.sum():
+            rounded = search.repaired(x, aim.flipped, trial.rng)
+            if tightened(self._model, search.box.fixing(integer, rounded)):
+                return rounded
         pulls = self.cells.pulls(self.cells.point(x))
         ends = np.clip(np.round(x - pulls / 2 + [[-0.5], [0.5]]), *box)
         mip = SubMip(
             x,
             Box(*np.where(integer, ends, box)),
-            pulls * 10 ** trial.rng.uniform(-3, 1),
+            pulls * _log_uniform(trial, PARAMS.rounding_rewards),
             elastic=True,
         )
         point = search.sub_mip(mip, trial.halt)
@@ -262,3 +277,7 @@ class IntegerDecomposition(QuadraticSurfaces):
 
 def _rival(z: CriticalPoint) -> float:
     return np.inf if z.violation else z.value
+
+
+def _log_uniform(trial: Trial, ends: tuple[float, float]) -> float:
+    return float(ends[0] * (ends[1] / ends[0]) ** trial.rng.random())
