@@ -74,6 +74,9 @@ class PenaltyDescent(Descent):
         penalty = self.form.penalty(m, s)[part]
         ray = solver.minimise(cost[part] + mu * penalty, halt)
         v[part] = solver.point()
+        far = np.abs(v).max() > DESCENT.distant
+        if far and self.form.program.region.violation(v) > tolerances.CONSTRAINTS * DESCENT.distant:
+            raise FloatingPointError("a long step has led the solver out of the polyhedron")
         if ray is not None and penalty @ ray <= tolerances.SOLVER * np.abs(ray).max():
             # No penalty can stop this ray, so it may be a true one.
             self.on_piece(m > s, far_along(v[part], ray))
