@@ -15,7 +15,7 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.certificate import Certificate, root
-from pgs.model.games import Game, Profile
+from pgs.model.games import Game, Profile, support
 
 
 def certify_equilibrium(game: Game, profile: Profile, tolerance: float) -> Certificate:
@@ -63,7 +63,7 @@ def _gains(game: Game, player: int, profile: Profile) -> tuple[Floats, Floats]:
     """g and t."""
     gains, terms = np.zeros((2, game.sizes[player]))
     for other, payoffs in game.opponents[player].items():
-        played = np.flatnonzero(profile[other])
+        played = support(profile[other])
         differences = payoffs[:, played] - payoffs[profile[player].argmax(), played]
         gains += differences @ profile[other][played]
         terms += np.abs(differences, out=differences) @ np.abs(profile[other][played])

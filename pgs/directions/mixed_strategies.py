@@ -33,13 +33,13 @@ class DirectionParams:
 PARAMS = DirectionParams()
 
 
-def shift_for(*payoffs: Floats) -> float:
-    """A constant to add to standardised payoffs. It changes g and h but not their difference.
+def shift_for(largest: float) -> float:
+    """A constant to add to payoffs up to this size. It changes g and h but not g − h.
 
     With it, h measures the length of a point rather than its sparseness or the few large payoffs
     that it meets, so near and far directions share one γ scale.
     """
-    return max(PARAMS.least_shift, *(float(max(each.max(), -each.min())) / 2 for each in payoffs))
+    return max(PARAMS.least_shift, largest / 2)
 
 
 def random_strategy(size: int, rng: np.random.Generator, mixed: bool) -> Floats:

@@ -68,9 +68,9 @@ class Refinement:
     def afresh(self, halt: Halt) -> Profile | None:
         """An equilibrium of a small game with huge payoffs, whose near misses can trap a search."""
         game = self.game
-        if sum(game.sizes) > PARAMS.small or not any(
-            is_wild([*e.values()]) for e in game.opponents
-        ):
+        players = [list(each.values()) for each in game.opponents if each]
+        wild = (is_wild(each, max(map(np.ptp, each))) for each in players)
+        if sum(game.sizes) > PARAMS.small or not any(wild):
             return None
         pure = [np.eye(size)[0] for size in game.sizes]
         return _pivoted(game, pure, [np.arange(size) for size in game.sizes], halt)

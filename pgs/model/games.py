@@ -17,6 +17,11 @@ Profile = Sequence[Floats]  # a mixed strategy for each player
 LABELS = ("title", "players", "strategies")
 
 
+def support(strategy: Floats) -> Ints | slice:
+    """The strategies that are played. If all are, it is a slice, which copies no matrix."""
+    return slice(None) if strategy.all() else np.flatnonzero(strategy)
+
+
 class Game:
     """A game in which each player's payoff is a sum of matrix games against the others.
 
@@ -67,9 +72,9 @@ class Game:
         payoffs = np.zeros(len(self.sizes))
         for (player, other), matrix in sorted(self.payoffs.items()):
             x, y = profile[player], profile[other]
-            rows, columns = np.flatnonzero(x), np.flatnonzero(y)
+            rows, columns = support(x), support(y)
             likeliest = matrix[x.argmax(), y.argmax()]  # taken out, so that an offset stays whole
-            rest = x[rows] @ (matrix[np.ix_(rows, columns)] - likeliest) @ y[columns]
+            rest = x[rows] @ (matrix[rows][:, columns] - likeliest) @ y[columns]
             payoffs[player] += likeliest + rest
         return {"strategies": list(profile), "payoffs": payoffs}
 

@@ -35,7 +35,7 @@ class PayoffParams:
         No standardised payoff is larger, since the simplex method could not resolve the others.
     """
 
-    sample: int = 4096
+    sample: int = 20_000
     jump: float = 100.0
     greatest_jump: float = 100.0
     opposed_jump: float = 1e4
@@ -44,6 +44,7 @@ class PayoffParams:
 
 
 PARAMS = PayoffParams()
+STRIDE = 7919  # a prime, so that a sample crosses rows and columns
 
 
 def ordinary_range(payoffs: Floats) -> float:
@@ -58,10 +59,10 @@ def ordinary_range(payoffs: Floats) -> float:
     return float(np.diff(values)[~_jumps(values)].sum())
 
 
-def is_wild(matrices: Sequence[Floats]) -> bool:
-    """Whether some of a player's payoffs lie far from the others."""
+def is_wild(matrices: Sequence[Floats], widest: float) -> bool:
+    """Whether some of a player's payoffs lie far from the others, given their widest range."""
     ordinary = min(filter(None, map(ordinary_range, matrices)), default=np.inf)
-    return any(np.ptp(each) > PARAMS.jump * ordinary for each in matrices)
+    return widest > PARAMS.jump * ordinary
 
 
 def are_opposed(A: Floats, B: Floats) -> bool:
@@ -70,21 +71,27 @@ def are_opposed(A: Floats, B: Floats) -> bool:
     return np.array_equal(first, -second)
 
 
-def standardised(matrices: Sequence[Floats], opposed: bool = False) -> list[Floats]:
-    """One player's matrices, with typical entries of size 1 and none that is far larger.
+def standardise(matrices: Sequence[Floats], out: Sequence[Floats], opposed: bool = False) -> float:
+    """Write one player's matrices to `out`, with typical entries of size 1 and none far larger.
+    Returns the size of the largest.
 
     A shift of a column or a change of unit moves no equilibrium. Narrowing a jump does, but seldom
     changes which strategies are played, and `local.equilibria` then restores the true payoffs.
     """
-    if is_wild(matrices):
+    ends = [(each.min(), each.max()) for each in matrices]
+    if is_wild(matrices, max(high - low for low, high in ends)):
         width = PARAMS.opposed_jump if opposed else PARAMS.greatest_jump
         matrices = _narrowed([_levelled(each) for each in matrices], width)
-    ranges = [float(np.ptp(each)) for each in matrices]
+        ends = [(each.min(), each.max()) for each in matrices]
+    widest = max(high - low for low, high in ends)
     quantiles = [np.quantile(_sample(each), (0.05, 0.5, 0.95)) for each in matrices]
     # For normal payoffs, 3.3 standard deviations lie between the outer two.
-    scale = max((high - low) / 3.3 for low, _, high in quantiles) or max(ranges) or 1.0
-    scale = max(scale, max(ranges) / PARAMS.largest)
-    return [(each - q[1]) / scale for each, q in zip(matrices, quantiles, strict=True)]
+    scale = max((high - low) / 3.3 for low, _, high in quantiles) or widest or 1.0
+    scale = max(scale, widest / PARAMS.largest)
+    for matrix, (_, middle, _), target in zip(matrices, quantiles, out, strict=True):
+        np.subtract(matrix, middle, out=target)
+        target /= scale
+    return float(np.abs(np.array(ends) - np.array(quantiles)[:, 1:2]).max() / scale)
 
 
 def _levelled(payoffs: Floats) -> Floats:
@@ -117,4 +124,4 @@ def _sample(payoffs: Floats) -> Floats:
     flat = payoffs.ravel(order="K")
     if flat.size <= PARAMS.sample:
         return flat
-    return flat[np.random.default_rng(0).integers(flat.size, size=PARAMS.sample)]
+    return flat[np.arange(PARAMS.sample) * STRIDE % flat.size]

@@ -20,7 +20,7 @@ from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
 from pgs.model.games import Game, Profile
-from pgs.model.payoffs import are_opposed, standardised
+from pgs.model.payoffs import are_opposed, standardise
 from pgs.options import Options
 from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
 from pgs.theory import CriticalPoint, Trial
@@ -32,8 +32,8 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def __init__(self, game: Game, options: Options) -> None:
         self.sizes, self.options, self.refinement = game.sizes, options, Refinement(game)
         A, B = game.payoffs[0, 1], game.payoffs[1, 0].T
-        self.lps = [_best_reply_lp(payoffs, are_opposed(A, B)) for payoffs in (B.T, A)]
-        self.shift = shift_for(*(lp.shape.rows for lp in self.lps))
+        first, second = (_best_reply_lp(payoffs, are_opposed(A, B)) for payoffs in (B.T, A))
+        self.lps, self.shift = (first[0], second[0]), shift_for(max(first[1], second[1]))
 
     def g(self, point: Floats) -> float:
         first, second = self._halves(point)
@@ -60,7 +60,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def first_search(self, trial: Trial) -> CriticalPoint:
         if not self.options.initial_heuristic:
             return super().first_search(trial)
-        if short_paths(self.lps[0], self.lps[1], trial.halt):
+        if short_paths(*self.lps, trial.halt):
             found = self._critical(1, trial.halt)
         else:
             found = super().first_search(trial)
@@ -149,9 +149,12 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return {"x": 0, "y": 1}.get(self.options.local_search or "", index % 2)
 
 
-def _best_reply_lp(payoffs: Floats, opposed: bool) -> DenseSimplex:
-    """{(v, p) : Σp = 1, payoffs·p ≤ v, p ≥ 0}: no reply to p earns the opponent more than v."""
+def _best_reply_lp(payoffs: Floats, opposed: bool) -> tuple[DenseSimplex, float]:
+    """{(v, p) : Σp = 1, payoffs·p ≤ v, p ≥ 0}: no reply to p earns the opponent more than v.
+
+    With it comes the size of the largest standardised payoff.
+    """
     matrix = np.empty((payoffs.shape[0] + 1, payoffs.shape[1] + 1))
     matrix[0], matrix[1:, 0], matrix[0, 0] = 1.0, -1.0, 0.0
-    (matrix[1:, 1:],) = standardised([payoffs], opposed)
-    return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1)
+    largest = standardise([payoffs], [matrix[1:, 1:]], opposed)
+    return DenseSimplex(matrix, np.eye(1, len(matrix))[0], free=1, equal=1), largest

@@ -16,8 +16,8 @@ from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
-from pgs.model.games import Game, Payoffs, Profile
-from pgs.model.payoffs import standardised
+from pgs.model.games import Game, Profile
+from pgs.model.payoffs import standardise
 from pgs.options import Options
 from pgs.problems.polymatrix.blocks import Blocks
 from pgs.theory import CriticalPoint, Trial
@@ -25,9 +25,9 @@ from pgs.theory import CriticalPoint, Trial
 
 class PolymatrixDecomposition(QuadraticSurfaces):
     def __init__(self, game: Game, options: Options) -> None:
-        self.blocks = blocks = Blocks(_standardised(game), game.sizes)
+        self.blocks = blocks = Blocks(game.payoffs, game.sizes)
         self.players, self.refinement = len(game.sizes), Refinement(game)
-        self.shift = shift_for(blocks.matrix)
+        self.shift = shift_for(_standardise(game, blocks))
         matrix, rhs = blocks.constraints()
         self.lp = DenseSimplex(matrix, rhs, free=self.players, equal=self.players)
         self.options, self.papers = options, None
@@ -129,10 +129,10 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         return CriticalPoint(point, 0.0, self.h(point), basis, work)
 
 
-def _standardised(game: Game) -> Payoffs:
-    return {
-        (player, other): matrix
-        for player, opponents in enumerate(game.opponents)
-        if opponents
-        for other, matrix in zip(opponents, standardised(list(opponents.values())), strict=True)
-    }
+def _standardise(game: Game, blocks: Blocks) -> float:
+    """Overwrite the blocks with standardised payoffs, and return the size of the largest."""
+    largest = 0.0
+    for own, opponents in zip(blocks.slices, game.opponents, strict=True):
+        if out := [blocks.matrix[own, blocks.slices[other]] for other in opponents]:
+            largest = max(largest, standardise(list(opponents.values()), out))
+    return largest
