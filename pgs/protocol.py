@@ -151,8 +151,6 @@ class Problem(ABC):
 
         The witness may come from a file, so its data may be lists, misshapen or false.
         """
-        if witness.name == "unchecked":
-            return Certificate(witness.data["status"], None, bound=witness.data["bound"])
         return NOTHING_PROVED
 
     def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:

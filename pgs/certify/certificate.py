@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from pgs.errors import InputError
 
 Status = Literal["optimal", "feasible", "unsolved", "infeasible", "unbounded"]
@@ -111,21 +109,9 @@ class Certificate:
 NOTHING_PROVED = Certificate("unsolved", None, math.inf)
 
 
-def feasibility(objective: float, checks: dict[str, float], tolerance: float) -> Certificate:
-    """Feasible if every check is within the tolerance. Nothing here proves optimality."""
-    worst = float(np.max(list(checks.values())))
-    status: Status = "feasible" if worst <= tolerance else "unsolved"
-    return Certificate(status, objective, worst, None, checks, scale=max(1.0, abs(objective)))
-
-
 def root(residual: float, violation: float, solved: bool, checks: dict[str, float]) -> Certificate:
     """The verdict where the objective is a regret or a residual, so that zero is its bound."""
     reason = "a direct check of the solution" if solved else "the objective is never negative"
     return Certificate(
         "optimal" if solved else "unsolved", residual, violation, 0.0, checks, reason
     )
-
-
-def unchecked(status: Status = "unsolved", bound: float | None = None) -> Witness:
-    """A solver's word, from a class that has no witness of its own."""
-    return Witness("unchecked", {"status": status, "bound": bound})
