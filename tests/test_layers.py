@@ -1,25 +1,97 @@
-"""Imports run one way."""
+"""Imports run one way, as docs/development.md says. Those inside functions count too."""
 
 import ast
+import graphlib
+import itertools
 
 import pytest
 from support import ROOT
 
-COMMON = {"aliases", "errors", "jit", "tolerances", "version"}
-MAY_IMPORT = {
-    "convex": COMMON | {"model"},
-    "runtime": COMMON
-    | {"search", "files", "hdf5", "options", "protocol", "strategies", "json_text"},
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "pgs").rglob("*.py")
 }
+BASE = {"aliases", "errors", "jit", "json_text", "tolerances", "version"}
+THEORY = {"options", "protocol", "theory"}
+SHARED = {"model", "convex", "certify", "directions", "local", "bounds"}
+MAY_IMPORT = {
+    "model": set(),
+    "convex": {"model"},
+    "certify": {"model", "convex"},
+    "theory": set(),
+    "protocol": {"certify", "options", "theory"},
+    "directions": {"model", "theory"},
+    "local": THEORY | SHARED - {"bounds"},
+    "bounds": THEORY | SHARED,
+    "general": THEORY | SHARED,
+    "problems": THEORY | SHARED | {"general"},
+    "strategies": THEORY | {"certify"},
+    "search": THEORY | {"certify", "strategies"},
+    "runtime": {"files", "hdf5", "options", "protocol", "search", "strategies"},
+    "formats": {"files", "hdf5", "model", "options", "problems", "protocol", "search"},
+}
+
+
+def imported(module):
+    """The modules of pgs that this one names."""
+    for node in ast.walk(ast.parse(FILES[module].read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            source = getattr(node, "module", None)
+            for alias in node.names:
+                name = f"{source}.{alias.name}" if source else alias.name
+                yield from [each for each in (name, source) if each in FILES][:1]
+
+
+IMPORTS = {module: set(imported(module)) for module in FILES}
+
+
+def within(package):
+    return [module for module in FILES if f"{module}.".startswith(f"pgs.{package}.")]
+
+
+def used_by(package):
+    return set().union(*(IMPORTS[module] for module in within(package)))
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
-    names = set()
-    for path in (ROOT / "pgs" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names |= {prefix + alias.name for alias in node.names}
-    used = {name.split(".")[1] for name in names if name.startswith("pgs.")}
-    assert used - MAY_IMPORT[layer] == {layer}
+    assert within(layer)
+    used = {module.split(".")[1] for module in used_by(layer)}
+    assert used - MAY_IMPORT[layer] - BASE - {layer} == set()
+
+
+def test_there_is_no_circle_between_modules():
+    graphlib.TopologicalSorter(IMPORTS).prepare()
+
+
+def test_there_is_no_circle_between_the_parts_of_any_package():
+    """Each import is an edge between the two parts at which the modules' names first differ."""
+    parts = {}
+    for module, others in IMPORTS.items():
+        for other in others:
+            names = list(zip(module.split("."), other.split("."), strict=False))
+            common = [a for a, b in itertools.takewhile(lambda pair: pair[0] == pair[1], names)]
+            if len(common) < len(names):
+                here, there = (".".join([*common, name]) for name in names[len(common)])
+                parts.setdefault(here, set()).add(there)
+    assert "pgs.model" in parts["pgs.problems"]
+    graphlib.TopologicalSorter(parts).prepare()
+
+
+def test_the_runtime_knows_tasks_and_no_strategy():
+    assert {each for each in used_by("runtime") if "strategies" in each} == {"pgs.strategies.tasks"}
+
+
+def test_problems_holds_nothing_loose():
+    assert [path.name for path in (ROOT / "pgs" / "problems").glob("*.py")] == ["__init__.py"]
+
+
+def test_a_certificate_calls_a_solver_only_to_obtain_a_witness():
+    for module in within("certify"):
+        solvers = {each for each in IMPORTS[module] if each.startswith("pgs.convex")}
+        assert "obtain" in module or not solvers, module
+
+
+@pytest.mark.parametrize("layer", ["theory", "directions", "local", "bounds", "convex"])
+def test_the_search_takes_nothing_from_a_certificate_but_its_types(layer):
+    assert {each for each in used_by(layer) if "certify" in each} <= {"pgs.certify.certificate"}

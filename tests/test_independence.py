@@ -1,0 +1,54 @@
+"""A certificate shares no function with the search, beyond those that hold the user's data."""
+
+import itertools
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import pgs
+from pgs.search.engine import Search
+from pgs.search.searcher import Searcher
+
+PACKAGE = Path(pgs.__file__).parent
+JOBS = sorted((ROOT / "jobs").glob("*.toml"))
+
+
+@contextmanager
+def calls(into):
+    """Note the functions of pgs that run. Those that obtain a witness are checked, not trusted."""
+
+    def note(frame, event, argument):
+        if event == "call" and frame.f_code.co_filename.startswith(str(PACKAGE)):
+            code, caller = frame.f_code, frame
+            while caller and "certify/obtain" not in caller.f_code.co_filename:
+                caller = caller.f_back
+            if caller is None and code.co_name != "<module>":
+                into.add((str(Path(code.co_filename).relative_to(PACKAGE)), code.co_qualname))
+
+    sys.setprofile(note)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
+def test_no_function_both_searches_and_certifies(job):
+    result, options = pgs.solve(pgs.load(job), max_searches=5), pgs.Options(max_searches=5)
+    searched, judged, searching, judging = pgs.load(job), pgs.load(job), set(), set()
+    search = Search(searched, options)
+    with calls(searching):
+        searcher = Searcher(searched, options)
+        list(itertools.islice(searched.bounds(options, bool) or (), 2))
+    while tasks := search.next_tasks(1):
+        with calls(searching):
+            outcome = searcher.perform(tasks[0])
+        search.take(outcome)
+    with calls(judging):
+        assert pgs.verify(judged, result).status == result.status
+    assert searching and judging
+    shared = searching & judging - {("protocol.py", "Problem.tolerance")}  # it only reads an option
+    assert {each for each in shared if not each[0].startswith("model/")} == set()
