@@ -54,6 +54,8 @@ class IntegerDecompositionParams:
         So is any, with this many nonlinear variables for each integer, if that breaks no row.
     rounding_rewards
         The range of the reward for keeping to a relaxed point, where a sub-MIP rounds it.
+    large
+        With more variables than this, the first feasible point is reported at once.
     crossings, least_difference
         The share of trials that end with a crossover, if its parents differ in so many integers.
     """
@@ -67,6 +69,7 @@ class IntegerDecompositionParams:
     nearly_whole: float = 1e-2
     mostly_continuous: int = 20
     rounding_rewards: tuple[float, float] = (1e-3, 10.0)
+    large: int = 900
     crossings: float = 0.15
     least_difference: int = 5
 
@@ -119,10 +122,11 @@ class IntegerDecomposition(QuadraticSurfaces):
         """
         start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
         best = self._critical(self._search.judged(start))
+        relax = (self._model.curved & ~self._model.integer).any() and len(start) <= PARAMS.large
         for name in FRESH_SOLVERS:
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
-            enough = name != "moves" or not (self._model.curved & ~self._model.integer).any()
+            enough = name != "moves" or not relax
             if (
                 (enough and not best.violation)
                 or trial.halt()
