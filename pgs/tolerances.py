@@ -55,5 +55,8 @@ LARGEST_COORDINATE = 1e60  # beyond it, squares and their sums are no longer saf
 # For nonlinear rows, as shares of a row's size.
 LAST_BITS = 1e-3  # the most that the last bits of a point can excuse
 FARTHEST_TERMS = 1e3  # a row's size grows to this many times its largest term over one unit
+SMOOTH_SEARCH = 1e-8  # the violation at which the sequential solvers stop, on scaled rows
 SEARCH_SHARE = 0.1  # of the tolerance: what the search allows itself
-POLISHED = 1e-12  # a residual this small need not also be small as it is written
+AS_WRITTEN = 5.0  # the search takes no row as larger than this, down to the next share
+POLISHED = 1e-12  # the search always accepts a residual this small
+LOST = 1e-14  # an equation's residual that is this small need not also be small as it is written

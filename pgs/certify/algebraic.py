@@ -4,6 +4,7 @@ A row's violation is its residual, less what rounding accounts for, over its siz
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,7 +108,7 @@ class ModelCheck:
         """
         residual, outside = float(np.abs(reading.values).max()), self._outside(x)
         relative = float(reading.violations().max())
-        as_written = reading.residuals <= np.maximum(tolerance, tolerances.POLISHED * reading.sizes)
+        as_written = reading.residuals <= np.maximum(tolerance, tolerances.LOST * reading.sizes)
         solved = max(relative, outside) <= tolerance and as_written.all()
         checks = {"relative residual": relative, "outside its bounds": outside}
         worst = max(residual, outside) if np.isfinite(residual) else np.inf
@@ -120,6 +121,7 @@ class ModelCheck:
         return float((np.maximum(excess, 0.0) / length).max())
 
 
+@lru_cache(8)
 def _signs(size: int) -> Floats:
     """A few directions, one a column, each with its opposite."""
     signs = np.random.default_rng(0).choice((-1.0, 1.0), (size, 3))

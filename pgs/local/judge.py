@@ -50,7 +50,9 @@ class Judge:
         noise = np.bincount(
             tape.rows, np.abs(tape.slopes(x) * np.spacing(x)[tape.columns]), len(values)
         )
-        allowed = np.maximum(self._tolerance * np.minimum(sizes, 5.0), tolerances.POLISHED * sizes)
+        allowed = np.maximum(
+            self._tolerance * np.minimum(sizes, tolerances.AS_WRITTEN), tolerances.POLISHED * sizes
+        )
         allowed += np.where(noise[1:] <= tolerances.LAST_BITS * sizes, noise[1:], 0.0)
         allowed += tolerances.ROUNDING * (self._sizes.weights @ np.abs(terms))[1:]
         if (excess <= allowed).all():

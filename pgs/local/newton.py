@@ -63,7 +63,7 @@ def newton(
             # Columns are scaled by their recent lengths (Moré), and held at a bound that they push.
             lengths = np.maximum(0.3 * lengths, np.sqrt((jacobian * jacobian).sum(axis=0)))
             free = ~(((x <= lb) & (slope > 0)) | ((x >= ub) & (slope < 0)))
-            units = free / np.maximum(lengths, 1e-30 * lengths.max())
+            units = free / np.maximum(lengths, 1e-10 * lengths.max())
         step = units * _step(jacobian * units, values, damping)
         stride = np.abs(step / (np.abs(x) + 1)).max()
         trial = np.clip(x + step / max(stride / reach, 1.0), lb, ub)

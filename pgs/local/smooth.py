@@ -8,24 +8,53 @@ small problems, since LPs close in slowly on a solution that is not a vertex.
 import warnings
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.convex.highs import HighsLP
 from pgs.model.region import EmptyRegion, Region
 
-FEASIBLE = 1e-8
 LARGEST_DENSE = 400  # variables, for a dense Jacobian
-SMALL, MEDIUM = 60, 100  # variables, up to which SLSQP goes first, or last
-MOST_STEPS = 100
-NEWTON_STEPS = 10
-MEMORY = 8  # points against which a step is judged
-PENALTY = 50.0
-LARGEST_PENALTY = 1e7
+
+
+@dataclass(frozen=True)
+class SmoothSearchParams:
+    """
+    Attributes
+    ----------
+    slsqp_first, slsqp_last
+        The most variables for which SLSQP goes before the LPs, and for which it follows them.
+    nearly_feasible
+        It follows them only from a point with less than this violation.
+    most_steps, newton_steps
+        The most LPs in a descent, and in the restoration after it.
+    memory
+        The number of recent points against whose worst a step is judged.
+    penalty, largest_penalty
+        The first and the last weight of the violation, for rows and an objective of slope 1.
+    acceptable, good
+        The shares of its promised gain that a step must keep to be taken, and to widen the region.
+    """
+
+    slsqp_first: int = 60
+    slsqp_last: int = 100
+    nearly_feasible: float = 1e-2
+    most_steps: int = 100
+    newton_steps: int = 10
+    memory: int = 8
+    penalty: float = 50.0
+    largest_penalty: float = 1e7
+    acceptable: float = 0.01
+    good: float = 0.3
+
+
+PARAMS = SmoothSearchParams()
 
 
 class Smooth(NamedTuple):
@@ -48,19 +77,24 @@ class Smooth(NamedTuple):
             return np.inf, np.inf
         sizes = np.maximum(np.abs(np.clip(values[1:], self.lower, self.upper)), 1.0)
         violation = max((self.excess(values) / sizes).max(initial=0.0), self.region.violation(x))
-        return float(violation) * (violation > FEASIBLE), float(values[0])
+        return float(violation) * (violation > tolerances.SMOOTH_SEARCH), float(values[0])
 
 
 def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Floats, int]:
     """A critical point, feasible if one was found, and the work done. Raises `EmptyRegion`."""
     x, work = np.clip(x, program.region.lb, program.region.ub), 0
-    if polish and len(x) <= SMALL:
+    if polish and len(x) <= PARAMS.slsqp_first:
         found, work = slsqp(program, x, halt)
         if not program.judge(found)[0]:
             return found, work
     x, steps = _linearise(program, x, halt)
     x, work = _restore(program, x), work + 5 * steps
-    if polish and len(x) <= MEDIUM and steps >= MOST_STEPS and program.judge(x)[0] < 1e-2:
+    if (
+        polish
+        and len(x) <= PARAMS.slsqp_last
+        and steps >= PARAMS.most_steps
+        and program.judge(x)[0] < PARAMS.nearly_feasible
+    ):
         found, steps = slsqp(program, x, halt)
         x, work = min(found, x, key=program.judge), work + steps
     return x, work
@@ -131,13 +165,13 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
     """Steps are measured against each variable's present size, since bounds are often far off."""
     region, n, spread = program.region.scaled(), len(x), program.spread
     values, jacobian = program.functions(x)
-    radius, penalty, lp, sizes = 1.0, PENALTY, None, np.ones(len(values))
-    damping, last, recent = np.ones(n), np.zeros(n), deque([values], MEMORY)
+    radius, penalty, lp, sizes = 1.0, PARAMS.penalty, None, np.ones(len(values))
+    damping, last, recent = np.ones(n), np.zeros(n), deque([values], PARAMS.memory)
 
     def merit(at: Floats) -> float:
         return float(at[0] / sizes[0] + penalty * (program.excess(at) / sizes[1:]).sum())
 
-    for step in range(1, MOST_STEPS + 1):
+    for step in range(1, PARAMS.most_steps + 1):
         slopes, inside = sparse.csr_array(jacobian), region.violation(x) <= 1e-6
         scale = np.minimum(spread, np.abs(x) + 1.0)
         if step < 10 or step % 10 == 0:
@@ -154,10 +188,13 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
         moved = radius * np.abs(move / reach).max()
         # Against the worst of the last few points: along a curved constraint, a good step may
         # first look like a bad one.
-        if not inside or max(map(merit, recent)) - merit(new_values) > 0.01 * promised > 0:
+        if (
+            not inside
+            or max(map(merit, recent)) - merit(new_values) > PARAMS.acceptable * promised > 0
+        ):
             recent.append(new_values)
             x, values, jacobian = trial, new_values, new_jacobian
-            radius *= 2.0 if gained > 0.3 * promised and moved > 0.9 * radius else 1.0
+            radius *= 2.0 if gained > PARAMS.good * promised and moved > 0.9 * radius else 1.0
             radius *= 0.8 if inside and gained < 0 else 1.0
             # A variable that swings to and fro gets shorter steps.
             damping, last = np.clip(damping * np.where(move * last < 0, 0.5, 1.3), 1e-3, 1.0), move
@@ -166,18 +203,18 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
         broken = float((program.excess(values) / sizes[1:]).sum())
         feasible = not program.judge(x)[0]
         stuck = not feasible and promised < 0.1 * penalty * broken
-        if inside and stuck and penalty < LARGEST_PENALTY:
+        if inside and stuck and penalty < PARAMS.largest_penalty:
             penalty, radius = 10 * penalty, max(radius, 1e-3)
         elif (inside and promised <= (1e-10 if feasible else 1e-4 * penalty * broken)) or halt():
             return x, step
-    return x, MOST_STEPS
+    return x, PARAMS.most_steps
 
 
 def _restore(program: Smooth, x: Floats) -> Floats:
     """Newton's steps onto the constraints, each the shortest in the 1-norm."""
     region, best, lp = program.region, x, None
     cost = np.tile(1 / np.minimum(program.spread, np.abs(x) + 1.0), 2)
-    for _ in range(NEWTON_STEPS):
+    for _ in range(PARAMS.newton_steps):
         if not 0 < program.judge(x)[0] < np.inf:
             break
         values, jacobian = program.functions(x)

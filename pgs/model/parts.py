@@ -137,6 +137,7 @@ def _brief(x: Floats) -> str:
 
 def real(value: Any) -> Floats:
     """As an array. Python's root of a negative number is complex, and that counts as NaN."""
-    if np.iscomplexobj(value):
-        value = np.where(np.imag(value) == 0, np.real(value), np.nan)
-    return np.array(value, float)
+    array = np.asarray(value)
+    if array.dtype.kind == "c":
+        array = np.where(array.imag == 0, array.real, np.nan)
+    return array.astype(float)

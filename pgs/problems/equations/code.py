@@ -65,13 +65,16 @@ class Code:
 
     def _differences(self, x: Floats, values: Floats, unit: Floats) -> Floats:
         """A step goes the other way at the end of the domain, and grows if rounding hides it."""
-        steps = STEP * np.maximum(np.abs(x), SMALLEST_SIZE * unit)
-        columns = np.zeros((len(x), self.count))
-        for j, first in enumerate(np.where(x + steps > self._bounds[1], -steps, steps)):
-            for step in (first, -first, 1e4 * first, 1e8 * first):
+        (lb, ub), steps = self._bounds, STEP * np.maximum(np.abs(x), SMALLEST_SIZE * unit)
+        steps, columns = np.where(x + steps > ub, -steps, steps), np.zeros((len(x), self.count))
+        unknown = np.flatnonzero(lb < ub)
+        for factor in (1.0, -1e4, 1e8):
+            targets, changes = np.clip(x + factor * steps, lb, ub), []
+            for j in (unknown := unknown[targets[unknown] != x[unknown]]):
                 moved = x.copy()
-                moved[j] = min(max(x[j] + step, self._bounds[0][j]), self._bounds[1][j])
-                if moved[j] != x[j] and 0 < np.abs(change := self(moved) - values).sum() < np.inf:
-                    columns[j] = change / (moved[j] - x[j])
-                    break
+                moved[j] = targets[j]
+                changes.append(self(moved) - values)
+            slopes = np.reshape(changes, (-1, self.count)) / (targets - x)[unknown, None]
+            known = np.isfinite(slopes).all(axis=1) & slopes.any(axis=1)
+            columns[unknown[known]], unknown = slopes[known], unknown[~known]
         return columns.T

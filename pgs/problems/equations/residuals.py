@@ -80,13 +80,16 @@ def of_code(scaling: ModelScaling, code: Code) -> System:
         values = code(x)
         return values, lambda: code.jacobian(x, values, scaling.natural.unit)
 
-    return _scaled(scaling, evaluate, lambda t: (0.0, 0 * t), code.inside)
+    # A start may be far off, where the equations' sizes say nothing of those near a root.
+    near = scaling.back(scaling.natural.unit / scaling.unit / 3)
+    sample = near if np.isfinite(code(near)).all() else code.inside
+    return _scaled(scaling, evaluate, lambda t: (0.0, 0 * t), sample)
 
 
 def _scaled(scaling: ModelScaling, evaluate: Residuals, convex: Convex, sample: Floats) -> System:
     """Equations whose terms cannot be seen. Their units are their sizes at a point.
 
-    A far point makes all look large, so large ones are scaled only if their sizes differ widely.
+    That is a rough measure, so large equations are scaled only if their sizes differ widely.
     """
     values, derive = evaluate(sample)
     reach = np.maximum(scaling.natural.unit, np.abs(sample - scaling.origin))
