@@ -102,5 +102,5 @@ def program(rng, shapes, row_shapes):
         "bound": "auto" if truth == "infeasible" or rng.random() < 0.2 else "none",
     }
     if truth != "infeasible" and options["bound"] == "none":
-        options["target"] = truth + sign * 5e-6 * unit
+        options |= {"target": truth + sign * 5e-6 * unit, "max_searches": 40}
     return Case(problem, truth, unit, holds, options)
