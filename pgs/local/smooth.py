@@ -86,7 +86,7 @@ def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Float
     if polish and len(x) <= PARAMS.slsqp_first:
         found, work = slsqp(program, x, halt)
         if not program.judge(found)[0]:
-            return found, work
+            return _settled(program, found), work
     x, steps = _linearise(program, x, halt)
     x, work = _restore(program, x), work + 5 * steps
     if (
@@ -208,6 +208,18 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
         elif (inside and promised <= (1e-10 if feasible else 1e-4 * penalty * broken)) or halt():
             return x, step
     return x, PARAMS.most_steps
+
+
+def _settled(program: Smooth, x: Floats) -> Floats:
+    """One Newton step off what SLSQP leaves of a violation, which could flatter the objective."""
+    (values, jacobian), region = program.functions(x), program.region
+    errors = values[1:] - np.clip(values[1:], program.lower, program.upper)
+    if not errors.any() or sparse.issparse(jacobian) or not np.isfinite(jacobian).all():
+        return x
+    slopes = jacobian[1:][errors != 0] * ((region.lb < x) & (x < region.ub))
+    moved = np.clip(x - np.linalg.lstsq(slopes, errors[errors != 0], None)[0], region.lb, region.ub)
+    nearer = program.excess(program.functions(moved)[0]).max() < np.abs(errors).max()
+    return moved if nearer and region.violation(moved) <= region.violation(x) else x
 
 
 def _restore(program: Smooth, x: Floats) -> Floats:
