@@ -158,3 +158,16 @@ def test_no_altered_witness_proves_what_is_false(bound):
         assert verdict.least(1) <= result.objective + 1e-7, key
     with pytest.raises(pgs.InputError, match=keys[0]):
         pgs.verify(program, {"solution": None, "witness": witness | {keys[0]: [[1], "a"]}})
+
+
+def test_a_distant_model_does_not_widen_the_gap():
+    program = pgs.QuadraticProgram([[2]], [-600], constant=300**2 + 2)  # (x − 300)² + 2
+    assert pgs.verify(program, {"x": [300]}).status == "optimal"
+    assert pgs.verify(program, {"x": [300.1]}).status == "feasible"
+
+
+def test_a_slight_violation_does_not_flatter_the_objective():
+    ball = {"quadratic_Q": [[[2e4]]], "quadratic_c": [[6e5]], "quadratic_upper": [-8999200]}
+    program = pgs.QuadraticProgram([[20]], [594], sense="max", constant=8820, **ball)
+    result = pgs.solve(program, max_searches=12, bound="none")
+    assert result.objective == pytest.approx(0.8 + 6 * 0.08**0.5, rel=1e-9)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from pgs import tolerances
 from pgs.errors import InputError
 
 Status = Literal["optimal", "feasible", "unsolved", "infeasible", "unbounded"]
@@ -89,7 +90,7 @@ class Certificate:
         # A point that is feasible only within the tolerance can lie beyond the bound. If it lies
         # far beyond, its objective is owed to that tolerance and is not the optimum.
         gap = sign * (self.objective - proof.bound)
-        closed = abs(gap) <= tolerance * (abs(self.objective) if self.scale is None else self.scale)
+        closed = abs(gap) <= self._allowed_gap(abs(self.objective), tolerance)
         bound = proof.bound if gap > 0 else self.objective
         return replace(joined, status="optimal" if closed else "feasible", bound=bound)
 
@@ -104,6 +105,11 @@ class Certificate:
         if self.bound is None or not math.isfinite(self.bound):
             return NOTHING_PROVED
         return replace(NOTHING_PROVED, bound=self.bound, proved_by=witness.name, witness=witness)
+
+    def _allowed_gap(self, size: float, tolerance: float) -> float:
+        """A scale above the objective's size is meant for an optimum of zero, so it is capped."""
+        allowed = tolerance * (size if self.scale is None else self.scale)
+        return allowed if size <= allowed else min(allowed, tolerance * tolerances.GAP_SCALE * size)
 
 
 NOTHING_PROVED = Certificate("unsolved", None, math.inf)
