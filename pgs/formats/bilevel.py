@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,17 @@ def model_named_in(path: Path) -> Path:
     if not (found := first_existing(candidates)):
         raise InputError(f"its model {' or '.join(each.name for each in candidates)} is missing")
     return found
+
+
+def auxiliary_beside(model: Path) -> Path | None:
+    """MibS's own examples end in .txt, so such a namesake counts if it begins as theirs do."""
+    stem = plain_name(model)
+    if found := first_existing([stem.with_suffix(".aux"), stem.with_suffix(".AUX")]):
+        return found
+    with suppress(OSError), stem.with_suffix(".txt").open("rb") as file:
+        if re.match(rb"(?i)\W*?(N\s+\d+\s+M\s+\d|@NUMVARS)", file.read(100)):
+            return Path(file.name)
+    return None
 
 
 def with_auxiliary(model: Model, path: Path) -> dict[str, Any]:

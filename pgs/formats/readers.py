@@ -7,7 +7,7 @@ from typing import Any
 
 from pgs.errors import InputError, located, unknown
 from pgs.formats import arrays, matrix_market, nfg, table
-from pgs.formats.compression import first_existing, plain_name
+from pgs.formats.compression import plain_name
 from pgs.formats.text import suffix
 from pgs.problems import problem_class
 
@@ -129,11 +129,10 @@ def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
     model = (lp if ending in LP else mps if ending in MPS else qplib).read(path)
     for choice, line in model.doubts.items():
         log.warning("%s: line %d: %s", path, line, choice)
-    beside = [plain_name(path).with_suffix(each) for each in (".aux", ".AUX")]
-    if kind in (None, "bilevel") and (aux := aux or first_existing(beside)):
+    if kind in (None, "bilevel") and (aux := aux or bilevel.auxiliary_beside(path)):
         return bilevel.with_auxiliary(model, aux)
     if kind == "bilevel":
-        raise InputError(f"a bilevel program needs {beside[0].name}, or the key aux")
+        raise InputError(f"a bilevel program needs {plain_name(path).stem}.aux, or the key aux")
     if model.integers and not problem_class(kind or "qp").accepts("integers"):
         model.require_continuous(kind or "qp")
     return model.arrays()
