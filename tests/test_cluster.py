@@ -128,6 +128,12 @@ def test_a_job_is_requeued_though_a_rank_is_late_to_stop(slurm, endless, tmp_pat
     must(*slurm, "scancel", "--signal=USR1", job)
     wait_for(lambda: state(slurm, job) in ("PENDING", "FAILED"))
     assert (state(slurm, job), saved(path).result.stop_reason) == ("PENDING", "signal")
+    before = saved(path).state.searches
+    must(*slurm, "scontrol", "update", f"jobid={job}", "StartTime=now+3")
+    wait_for_searches(path, before + 1)
+    # Ended in good order, it leaves no shared memory to trip up the next job with its number.
+    must(*slurm, "scancel", "--signal=USR1", job)
+    wait_for(lambda: state(slurm, job) == "PENDING")
     must(*slurm, "scancel", job)
 
 

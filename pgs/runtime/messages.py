@@ -27,8 +27,10 @@ class Dismiss(NamedTuple):
     parting: object
 
 
-class GoAhead(NamedTuple):
-    """Every rank has said farewell, so all can shut MPI down together."""
+class Closing(NamedTuple):
+    """If every rank has said farewell, all shut MPI down together. Otherwise rank 0 aborts."""
+
+    together: bool
 
 
 # From a worker to the master.

@@ -3,16 +3,19 @@
 import ctypes
 import os
 import pickle
+import re
 import signal
 import threading
 import time
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
-from pgs.runtime.messages import GoAhead, Lost
+from pgs.runtime.messages import Closing, Lost
 from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
 LONG_MESSAGE = 2**18  # bytes
@@ -101,10 +104,11 @@ class MpiWorld(World):
         # Open MPI's launcher can crash if some ranks are in Finalize while another aborts.
         if self.rank:
             everyone_can = self._await_go_ahead()
-        elif everyone_can:
-            self.send(range(1, self.size), GoAhead())
+        else:
+            self.send(range(1, self.size), Closing(everyone_can))
         self.close()
         if not everyone_can:
+            _remove_shared_memory()
             self._comm.Abort(code)  # Finalize would wait for the missing rank for ever
         self._mpi.Finalize()
         if "PMI_FD" in os.environ:
@@ -116,8 +120,10 @@ class MpiWorld(World):
         while 0 not in self._lost:
             if (letter := self.poll()) is None:
                 backoff.sleep()
-            elif isinstance(letter[1], GoAhead):
-                return True
+            elif isinstance(letter[1], Closing):
+                if letter[1].together:
+                    return True
+                _remove_shared_memory()
         return False
 
     def _probe(self) -> None:
@@ -159,6 +165,13 @@ def _pieces(data: bytes) -> Iterator[tuple[memoryview, int]]:
     for begin in range(0, len(data), LONGEST_PIECE):
         end = begin + LONGEST_PIECE
         yield memoryview(data)[begin:end], CONTINUED if end < len(data) else LAST
+
+
+def _remove_shared_memory() -> None:
+    """MPICH names its files after the job, and a requeued job cannot start if they are left."""
+    with suppress(OSError):
+        for path in set(re.findall(r"/dev/shm/mpich_\w+", Path("/proc/self/maps").read_text())):
+            Path(path).unlink(missing_ok=True)
 
 
 def _run_exit_handlers() -> None:
