@@ -224,8 +224,12 @@ def _rounded(logarithms: Any) -> Floats:
 
 
 def _column_units(region: Region, natural: Floats) -> Floats:
-    """A variable with a range of 1 or more may keep the unit 1, though it has a short length."""
-    roomy = (region.ub - region.lb >= 1) & (natural > 2.0**-PARAMS.distinct)
+    """A variable with a range of 1 or more may keep the unit 1, though it has a short length.
+
+    A free variable has no range to speak for it.
+    """
+    bounded = np.isfinite(region.lb) | np.isfinite(region.ub)
+    roomy = bounded & (region.ub - region.lb >= 1) & (natural > 2.0**-PARAMS.distinct)
     kept = _unless_well_scaled(np.where(roomy, np.maximum(natural, 1.0), natural))
     return kept if (kept != 1).sum() <= PARAMS.outliers * len(kept) else natural
 
