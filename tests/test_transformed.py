@@ -12,3 +12,8 @@ def test_units_and_order_change_no_verdict(name):
     wrong = {seed: each for seed, each in outcomes.items() if each[0] != "right"}
     assert all(grade == "missed" for grade, _ in wrong.values()), wrong
     assert len(wrong) <= CASES // 20, wrong
+
+
+@pytest.mark.parametrize("seed", [1002573, 1003806, 1004389])
+def test_quadratic_programs_that_lie_far_from_the_origin(seed):
+    assert outcome("qp", seed)[0] in ("right", "missed")

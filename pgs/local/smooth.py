@@ -97,7 +97,7 @@ def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Float
     ):
         found, steps = slsqp(program, x, halt)
         x, work = min(found, x, key=program.judge), work + steps
-    return x, work
+    return (x if program.judge(x)[0] else _settled(program, x)), work
 
 
 def slsqp(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
@@ -211,15 +211,25 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
 
 
 def _settled(program: Smooth, x: Floats) -> Floats:
-    """One Newton step off what SLSQP leaves of a violation, which could flatter the objective."""
-    (values, jacobian), region = program.functions(x), program.region
-    errors = values[1:] - np.clip(values[1:], program.lower, program.upper)
-    if not errors.any() or sparse.issparse(jacobian) or not np.isfinite(jacobian).all():
-        return x
-    slopes = jacobian[1:][errors != 0] * ((region.lb < x) & (x < region.ub))
-    moved = np.clip(x - np.linalg.lstsq(slopes, errors[errors != 0], None)[0], region.lb, region.ub)
-    nearer = program.excess(program.functions(moved)[0]).max() < np.abs(errors).max()
-    return moved if nearer and region.violation(moved) <= region.violation(x) else x
+    """Newton's steps off the last slight violation, which could flatter the objective.
+
+    Each variable moves in proportion to its size, so that the steps do not depend on its unit.
+    """
+    region, (values, jacobian) = program.region, program.functions(x)
+    for _ in range(PARAMS.newton_steps):
+        errors = values[1:] - np.clip(values[1:], program.lower, program.upper)
+        broken = np.abs(errors) > tolerances.ROUNDING * np.abs(values[1:])
+        if not broken.any() or sparse.issparse(jacobian) or not np.isfinite(jacobian).all():
+            break
+        sizes = np.abs(x) * ((region.lb < x) & (x < region.ub))
+        step = sizes * np.linalg.lstsq(jacobian[1:][broken] * sizes, errors[broken], None)[0]
+        moved = np.clip(x - step, region.lb, region.ub)
+        values, jacobian = program.functions(moved)
+        nearer = program.excess(values).max() < np.abs(errors).max() / 2
+        if not nearer or region.violation(moved) > region.violation(x):
+            break
+        x = moved
+    return x
 
 
 def _restore(program: Smooth, x: Floats) -> Floats:
