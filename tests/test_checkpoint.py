@@ -63,8 +63,9 @@ def test_plain_h5py_reads_the_documented_layout(path):
         assert [name for name in [*file, *file.attrs] if f"`{name}`" not in documented] == []
 
 
-def test_a_version_1_file_resumes(path, command):
-    shutil.copy(VERSION_1, path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_file_of_each_version_resumes(version, path, command):
+    shutil.copy(TESTS / "data" / f"version-{version}.h5", path)
     (before,) = results(command("status", path, "--json"))
     assert (before["status"], before["local_searches"], before["seed"]) == ("unsolved", 3, 7)
     game = pgs.load(path)
