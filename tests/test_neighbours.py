@@ -13,6 +13,10 @@ def threads(api):
     return {each["num_threads"] for each in threadpool_info() if each["user_api"] == api}
 
 
+def each_library():
+    return {each["filepath"]: each["num_threads"] for each in threadpool_info()}
+
+
 def test_overlapping_runs_give_blas_its_threads_back():
     first_in, second_in, first_out, seen = *(threading.Event() for _ in range(3)), []
 
@@ -23,12 +27,14 @@ def test_overlapping_runs_give_blas_its_threads_back():
     def in_second():
         second_in.set(), first_out.wait(), seen.append(threads("blas"))
 
-    with threadpool_limits(2):
+    with threadpool_limits(2, "blas"):
+        before = each_library()  # some, such as the one that SCS bundles, can have only one thread
+        assert 2 in threads("blas")
         (other := threading.Thread(target=first)).start()
         first_in.wait()
         pgs.solve(Wells(on_search=in_second), max_searches=1)
         other.join()
-        assert (seen, threads("blas")) == ([{1}], {2})
+        assert (seen, each_library()) == ([{1}], before)
 
 
 def test_a_local_search_has_one_openmp_thread():
