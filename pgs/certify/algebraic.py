@@ -39,7 +39,7 @@ class ModelCheck:
     >>> from pgs.model.algebraic import Model
     >>> from pgs.model.expressions.graph import Graph
     >>> graph = Graph(1)
-    >>> rows = [0, graph.sum([(1e-12, graph.power(0, 3.0))])]  # 1e-12·x³ ≤ 1e-12
+    >>> rows = [0, graph.sum([(1e-12, graph.power(0, 3.0))])]  # 0 ≤ 1e-12·x³ ≤ 1e-12
     >>> check = ModelCheck(ModelScaling(Model.of(graph, rows, [0], [1e-12], [0], [9])))
     >>> check.read(np.array([2.0])).violations().round(9).tolist()
     [0.0, 0.875]

@@ -45,7 +45,8 @@ class Sizes:
 
     @cached_property
     def _sides(self) -> Floats:
-        """The size of each row's nearer right-hand side; 0 for the objective."""
+        """The size of each row's nearer right-hand side that is not zero; 0 if it has none."""
         model = self._model
-        sides = np.abs([model.lower, model.upper] - model.constants[1:]).min(axis=0)
+        sides = np.abs([model.lower, model.upper] - model.constants[1:])
+        sides = np.where(sides > 0, sides, np.inf).min(axis=0)
         return np.append(0.0, np.where(np.isfinite(sides), sides, 0.0))
