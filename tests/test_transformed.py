@@ -17,3 +17,7 @@ def test_units_and_order_change_no_verdict(name):
 @pytest.mark.parametrize("seed", [1002573, 1003806, 1004389])
 def test_quadratic_programs_that_lie_far_from_the_origin(seed):
     assert outcome("qp", seed)[0] in ("right", "missed")
+
+
+def test_solve_and_verify_agree_on_an_optimum_that_is_zero_but_for_rounding():
+    assert outcome("nlp", 1000897)[0] == "right"
