@@ -109,7 +109,7 @@ class Certificate:
     def _allowed_gap(self, objective: float, bound: float, tolerance: float) -> float:
         """A scale far above the objective's size counts only if the optimum may be zero."""
         scale = abs(objective) if self.scale is None else self.scale
-        noise = min(tolerance, tolerances.GAP_NOISE) * scale
+        noise = min(tolerance, 4 * tolerances.ROUNDING) * scale
         if abs(objective) <= noise or min(objective, bound) <= 0 <= max(objective, bound):
             return tolerance * scale
         return max(tolerance * min(scale, tolerances.GAP_SCALE * abs(objective)), noise)

@@ -107,7 +107,11 @@ class NonlinearProgram(GeneralProgram):
         if not self.model.expressions.roots.size:
             return verdict
         # Multiplied out, a square loses digits near its zero.
-        return replace(verdict, objective=self.sign * float(self.model.values(solution["x"])[0]))
+        objective = self.sign * float(self.model.values(solution["x"])[0])
+        point = replace(verdict, objective=objective, bound=None)
+        if verdict.status == "optimal":
+            point = replace(point, status="feasible")
+        return point.given(verdict, self.sign, tolerance)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         if self._quadratic:
