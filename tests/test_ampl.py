@@ -52,6 +52,7 @@ def test_proofs_have_their_own_statuses(solve):
     assert solve(linear((1, -1, 1))).termination_condition == "unbounded"
 
 
+@pytest.mark.slow
 def test_a_point_that_is_not_feasible_is_not_handed_back(tmp_path, command):
     model = waves()
     model.never = pyo.Constraint(expr=pyo.sin(model.x) + pyo.cos(model.x) >= 1.5)

@@ -101,6 +101,7 @@ def every_variant():
     yield hidden_kernels(np.random.default_rng(1), 20)[0], {}  # both solvers are dense
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("program", "options"), list(every_variant()))
 def test_no_answer_depends_on_the_order_of_the_calls(program, options):
     pgs.check_conformance(program, trials=3, reproducible=True, **options)
@@ -152,6 +153,7 @@ CAPPED = TIE | {"upper_c": [-1, -1], "upper_A": [[0, 1]], "upper_b": [1], "pessi
 FOLLOWING = {"lb": [0, -inf], "lower_Q": [[1, -1], [-1, 1]], "lower_A": None, "lower_b": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "objective"),
     [

@@ -22,6 +22,7 @@ def vertices(A, a):
                 yield x
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 4), st.sampled_from(["min", "max"]))
 def test_against_every_pair_of_vertices(seed, m, n, sense):
@@ -62,6 +63,7 @@ def test_the_certificate_sees_a_broken_constraint():
     assert pgs.verify(program, {"x": [1], "y": [-0.01]}).status == "unsolved"
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("folder", ["bilinear", "minlplib"])
 def test_public_files(folder):

@@ -39,6 +39,7 @@ def solved(A, B=None, **options):
     return result
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(1, 5), st.integers(1, 5), st.booleans())
 def test_the_answer_is_among_those_of_support_enumeration(seed, m, n, screen):
     A, B = np.random.default_rng(seed).random((2, m, n))
@@ -59,6 +60,7 @@ def test_zero_sum_games_have_their_lp_value(seed, m, n, screen):
     assert solved(A, screen=screen).solution["payoffs"] == pytest.approx([value, -value], abs=1e-7)
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(-9, 9), st.integers(-9, 9), st.sampled_from([0, 1e9]), st.booleans())
 def test_badly_scaled_games(seed, first, second, offset, screen):
     game = hard_game(20, seed)

@@ -128,6 +128,7 @@ def test_a_flipped_bit_is_refused_or_changes_nothing(path):
     assert refused > 50
 
 
+@pytest.mark.slow
 def test_a_full_disk_neither_ends_the_search_nor_harms_the_file(path, game_file):
     partly(path)
     before = path.read_bytes()
@@ -151,6 +152,7 @@ def test_saving_takes_up_again_when_there_is_room(path, monkeypatch, caplog):
     assert saved(path).state.searches == 10
 
 
+@pytest.mark.slow
 def test_a_live_run_can_be_read_but_not_joined(path, endless, command):
     arguments = ["solve", *endless, "--checkpoint", path, "--checkpoint-every", 0.1, "--resume"]
     with started(*PGS, *arguments):

@@ -29,6 +29,7 @@ def test_json_is_one_line_with_the_documented_fields(command):
     assert np.ravel(result["solution"]["strategies"]) == pytest.approx([2 / 7, 5 / 7, 3 / 7, 4 / 7])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.name)
 def test_every_example_job_is_solved_and_verified(command, job, tmp_path):
     assert command("solve", job, "--output", tmp_path / "r.json").returncode == 0
@@ -123,6 +124,7 @@ def test_names_cannot_drive_the_terminal(command, tmp_path):
     assert "\\x1b[2JKicker" in command("solve", tmp_path / "g.nfg").stdout
 
 
+@pytest.mark.slow
 def test_progress_is_redrawn_on_a_terminal_and_plain_in_a_log(endless):
     solve = [*PGS, "solve", *endless, "--time-limit", 1]
     log = run(*solve).stderr
@@ -142,6 +144,7 @@ def test_importing_is_silent_and_light():
     assert not {"numba", "mpi4py"} & set(done.stdout.split())
 
 
+@pytest.mark.slow
 def test_one_process_needs_no_mpi_and_a_launcher_is_told_what_to_install(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise RuntimeError('cannot load MPI library')")
     without = os.environ | {"PYTHONPATH": str(tmp_path)}
@@ -150,6 +153,7 @@ def test_one_process_needs_no_mpi_and_a_launcher_is_told_what_to_install(tmp_pat
     assert (done.returncode, "[mpich]" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_kernels_compile_when_their_cache_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     places = {"PGS_CACHE_DIR": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}

@@ -23,6 +23,7 @@ def weighted_graph(seed, size=25):
     return graph, nx.max_weight_clique(useful, "w")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"screen": False}, {"screen": False, "local_search": "constraint"}], ids=str
 )
@@ -35,6 +36,7 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
     assert pgs.solve(problem, max_searches=1).bound >= heaviest
 
 
+@pytest.mark.slow
 def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
     monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, largest_part=50))
     graph = nx.powerlaw_cluster_graph(2000, 4, 0.7, seed=0)
@@ -166,6 +168,7 @@ def test_mangled_files(load):
     assert_survives_mangling(load, "g.clq.b", "11\np edge 4 4\n\x00\x70\x40\x60")
 
 
+@pytest.mark.slow
 @needs_shared
 def test_public_graphs():
     for path, kind, value in known("clique"):

@@ -34,6 +34,7 @@ def integrated(u, running=lambda x, u, t: 0):
     return state
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("screen", [True, False])
 def test_the_generators_optimum_is_reached_and_not_passed(screen):
     problem, optimum = hidden_kernels(np.random.default_rng(0), 6)

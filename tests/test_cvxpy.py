@@ -65,6 +65,7 @@ def test_a_maximised_norm_keeps_its_kinks():
     assert problem.solver_stats.extra_stats.status == "feasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [False, True])
 def test_boolean_least_squares(whole):
     A, b, z = RNG.standard_normal((8, 6)), RNG.standard_normal(8), cp.Variable(6, boolean=whole)

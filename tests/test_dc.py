@@ -24,6 +24,7 @@ CANONICAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("screen", [True, False])
 @pytest.mark.parametrize("name", CANONICAL)
 def test_the_canonical_problems_from_an_infeasible_start(name, screen):
@@ -35,6 +36,7 @@ def test_the_canonical_problems_from_an_infeasible_start(name, screen):
     assert (result.status, result.objective) == ("feasible", pytest.approx(optimum, abs=2e-5))
 
 
+@pytest.mark.slow
 def test_rastrigins_function():
     terms = " + ".join(f"x[{i}]^2 + 10 - 10*cos(2*pi*x[{i}])" for i in range(5))
     assert pgs.solve(pgs.DCProgram({f"x[{i}]": [-4, 5] for i in range(5)}, terms)).objective < 1e-8
@@ -101,6 +103,7 @@ def test_a_checkpoint_tells_python_functions_apart(tmp_path):
         solve(2)
 
 
+@pytest.mark.slow
 def test_a_python_job_under_mpi():
     (result,) = results(
         run(*mpich(3), *PGS, "solve", ROOT / "jobs/centres.toml", "--json", "--max-searches", 300)

@@ -24,6 +24,7 @@ def polytope(rng, m, n, degenerate):
     return np.vstack([matrix, np.ones(n)]), np.append(rhs, 3.0)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(1, 30), st.integers(1, 30), st.booleans())
 def test_warm_solves_agree_with_highs(seed, m, n, degenerate):
     rng = np.random.default_rng(seed)

@@ -6,6 +6,7 @@ import pgs
 from pgs.problems.dna.generators import sequence
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("screen", [True, False])
 @pytest.mark.parametrize("coupling", [0.02, 0.3, 3.0])
 def test_never_worse_than_a_start_from_every_site(coupling, screen):

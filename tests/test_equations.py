@@ -11,6 +11,7 @@ from pgs.problems.equations.generators import planted
 FIRST_VALUES = {1: 57, 2: 12, 3: 7201, 4: 5, 5: 600, 7: 38.3, 8: 38.1, 9: 4.6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", systems.PAPER_SIZES)
 def test_the_papers_systems(number):
     formulas, start = systems.paper(number, 10)
@@ -21,6 +22,7 @@ def test_the_papers_systems(number):
         assert pgs.solve(pgs.EquationSystem(n, *systems.paper(number, n))).status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directions", ["r1", "r2", "r3"])
 def test_the_papers_directions_with_its_local_search(directions):
     system = pgs.EquationSystem(6, *systems.paper(1, 6))
@@ -41,6 +43,7 @@ def test_the_level_problem_of_a_quadratic_system_is_solved_exactly():
     assert decomposition.level_problem(found, 3.0) == pytest.approx(best, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_python_functions_from_the_standard_starts():
     for name, f, start in systems.more_garbow_hillstrom():
         result = pgs.solve(pgs.EquationSystem(equations=f, start=start))

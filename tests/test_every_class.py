@@ -25,12 +25,14 @@ def instance(family):
     return generator(np.random.default_rng(0), **{"size": 30} | SETTINGS.get(family, {}))[0]
 
 
+@pytest.mark.slow
 @every_family
 @pytest.mark.parametrize("screen", [True, False])
 def test_a_class_conforms(family, screen):
     pgs.check_conformance(instance(family), trials=4, screen=screen, reproducible=True)
 
 
+@pytest.mark.slow
 @every_family
 @pytest.mark.parametrize("method", ["tuned", "perturbation", "restarts"])
 def test_each_strategy_searches_without_a_failure(family, method):
@@ -41,6 +43,7 @@ def test_each_strategy_searches_without_a_failure(family, method):
     assert pgs.verify(problem, later).violation <= max(pgs.verify(problem, first).violation, 1e-6)
 
 
+@pytest.mark.slow
 @every_family
 @pytest.mark.parametrize("ending", [".npz", ".h5", ".mat"])
 def test_a_generated_file_is_the_same_problem(family, ending, tmp_path):

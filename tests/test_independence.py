@@ -35,6 +35,7 @@ def calls(into):
         sys.setprofile(None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
 def test_no_function_both_searches_and_certifies(job):
     result, options = pgs.solve(pgs.load(job), max_searches=5), pgs.Options(max_searches=5)

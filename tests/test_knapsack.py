@@ -12,6 +12,7 @@ NUMBERED = "2\n2 1 0\n1 1\n1 1\n1\n3 2 0\n6 5.5 5\n3 2 2\n1 1 1\n4 2\n"
 NAMED = "Prose: 1 1 9 9 9\n problem TINY.DAT\n+++++\n2 3\n6 5.5 5\n4 2\n3 2 2 1 1 1\n10.5\n"
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([0, -6]), st.booleans())
 def test_against_brute_force(seed, least, screen):
@@ -98,6 +99,7 @@ def test_both_layouts_of_or_library(load):
         load("k.txt", NUMBERED, index=2)
 
 
+@pytest.mark.slow
 @needs_shared
 def test_public_files():
     for path, _, value in known("mknap"):

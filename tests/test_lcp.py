@@ -26,6 +26,7 @@ def has_solution(M, q):
     return False
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.integers(1, 7), st.booleans())
 def test_against_every_complementary_pattern(seed, n, screen):
     rng = np.random.default_rng(seed)

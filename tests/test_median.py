@@ -23,6 +23,7 @@ def brute_force(costs, p, demands, preferences):
     return min(map(total, map(list, itertools.combinations(range(costs.shape[1]), p))))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0, 0.5]), st.integers(1, 5))
 def test_against_brute_force(seed, choosy, missing, p):
@@ -162,6 +163,7 @@ def test_a_missing_cost():
         pgs.PMedian(case["costs"], case["p"])
 
 
+@pytest.mark.slow
 @needs_shared
 def test_public_files():
     for path, _, value in known("pmed"):

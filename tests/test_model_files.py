@@ -134,6 +134,7 @@ def test_siconos(load, text):
     assert (problem.M.toarray().tolist(), problem.q.tolist()) == ([[1, 2], [0, 3]], [-5, -6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "text"),
     [("m.lp", LP), ("m.mps", MPS), ("m.json", JSON), ("m.dat", DENSE), ("m.dat", BLOCKS)],

@@ -9,6 +9,7 @@ import pytest
 SEEDS = range(int(os.environ.get("PGS_TEST_MODELS", 25)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [".lp", ".mps"])
 @pytest.mark.parametrize(
     ("package", "write", "degree"),

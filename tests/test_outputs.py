@@ -12,6 +12,7 @@ from pgs.runtime.statistics import RankStatistics
 NAMES = ",$\\frac{$,=1+1\n_x\x1b[2J,1,0\n<b>,0,1\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("job", "title"),
     [
@@ -66,6 +67,7 @@ def test_a_timeline_keeps_its_work_as_it_grows():
     assert (statistics.bin_seconds, busy) == (1, pytest.approx({0: 0.05, 97: 0.5, 98: 1, 99: 1}))
 
 
+@pytest.mark.slow
 def test_without_the_extras_the_rest_works_and_the_message_names_them(tmp_path):
     script = f"""
 import sys

@@ -26,6 +26,7 @@ def least_stress(d):
     return ((np.abs(x[:, :, None] - x[:, None]) - d) ** 2).sum(axis=(1, 2)).min() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "perturbation", "restarts"])
 @pytest.mark.parametrize("seed", range(3))
 def test_it_reaches_the_optimum(seed, method):

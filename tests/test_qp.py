@@ -83,6 +83,7 @@ def random_program(seed, structure, n=4):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["box", "simplex", "polyhedral", "convex"])
 @settings(max_examples=15)
 @given(seeds)
@@ -94,6 +95,7 @@ def test_each_structure_against_brute_force(structure, seed):
     assert result.status == ("optimal" if program.structure == "convex" else "feasible")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["sdp", "lagrangian", "rlt"])
 @settings(max_examples=15)
 @given(seeds, st.sampled_from(["box", "simplex", "polyhedral"]))
@@ -119,6 +121,7 @@ def test_each_structure_conforms_in_awkward_units(structure):
     pgs.check_conformance(program, trials=3)
 
 
+@pytest.mark.slow
 def test_a_bound_holds_when_the_solver_is_cut_short(monkeypatch):
     monkeypatch.setattr(conic, "LARGEST_EXACT", 0)
     monkeypatch.setattr(conic, "ITERATIONS", 8)
@@ -149,6 +152,7 @@ def test_kosolaps_theorems_the_relaxation_is_exact_for_the_norm_on_a_box_and_a_s
         assert (result.status, result.bound) == ("optimal", pytest.approx(optimum))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"screen": False}, {"method": "eqr"}], ids=str)
 def test_an_eigenvalue_as_a_quadratic_equation(options):
     half = np.random.default_rng(0).normal(size=(4, 4))
@@ -199,6 +203,7 @@ def test_qplib_and_boxqp_files(load):
     assert_survives_mangling(load, "m.qplib", QPLIB)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(("folder", "every"), [("boxqp", 1), ("randqp", 2), ("minlplib", 1)])
 def test_public_files(folder, every):

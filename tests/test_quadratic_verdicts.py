@@ -86,6 +86,7 @@ def solved(problem):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_optimum_is_found_and_proved(name):
     result = solved(OPTIMA[name][0])
@@ -132,6 +133,7 @@ def test_a_large_constant_closes_no_gap():
     assert [pgs.verify(program, {"x": [x]}).status for x in (1, 1.1)] == ["optimal", "feasible"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", ["sdp", "rlt", "auto"])
 def test_no_altered_witness_proves_what_is_false(bound):
     rng = np.random.default_rng(0)

@@ -34,6 +34,7 @@ def test_a_result_pickled_under_its_old_names_loads():
     assert pickle.loads(b"cpgs.classifier\nPolyhedralClassifier\n.") is pgs.PolyhedralClassifier
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("original", CHECKPOINTS, ids=lambda path: path.stem)
 def test_a_version_1_checkpoint_opens_serves_as_an_input_and_resumes(original, tmp_path, command):

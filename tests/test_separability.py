@@ -32,6 +32,7 @@ def test_planted_planes_are_found(seed, screen):
     assert_separated(problem.data()["A"], problem.data()["B"], result.solution)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sides", [3, 4, 6])
 def test_the_fewest_planes_for_a_polygon_with_a_point_beyond_each_side(sides):
     angles = np.pi * np.arange(2 * sides) / sides
@@ -107,6 +108,7 @@ def test_sets_that_coincide():
         assert (result.status, result.solution["enclosed"]) == ("unsolved", [0])
 
 
+@pytest.mark.slow
 def test_a_labelled_csv_and_either_class_inside(load):
     result = pgs.solve(load("d.csv", CSV, kind="separability"))
     assert (result.status, result.solution["inside"], len(result.solution["offsets"])) == (

@@ -6,6 +6,7 @@ from transformations import CLASSES, outcome
 CASES = 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLASSES)
 def test_units_and_order_change_no_verdict(name):
     outcomes = {seed: outcome(name, seed) for seed in range(CASES)}

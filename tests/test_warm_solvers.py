@@ -24,6 +24,7 @@ def polytope(rng, n, equations=0):
     return Region.of(matrix, np.where(np.arange(2 * n) < equations, upper, -np.inf), upper, -1, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", LP_SOLVERS)
 @given(seeds, st.integers(1, 10))
 def test_linear_programs(make, seed, n):
@@ -37,6 +38,7 @@ def test_linear_programs(make, seed, n):
         assert region.violation(solver.point()) < 1e-8
 
 
+@pytest.mark.slow
 @given(seeds, st.integers(2, 10), st.integers(1, 10), st.integers(0, 1), st.booleans())
 def test_convex_quadratic_programs(seed, n, rank, equations, repeatable):
     rng = np.random.default_rng(seed)
