@@ -1,8 +1,10 @@
 """pgs shares its process with the user's own libraries, and leaves them as it found them."""
 
+import sys
 import threading
 
 import sklearn.ensemble  # noqa: F401  # loads OpenMP
+from support import TESTS, run
 from threadpoolctl import threadpool_info, threadpool_limits
 from toy import Wells
 
@@ -41,3 +43,16 @@ def test_a_local_search_has_one_openmp_thread():
     seen = []
     pgs.solve(Wells(on_search=lambda: seen.append(threads("openmp"))), max_searches=1)
     assert seen == [{1}]
+
+
+def test_a_scripts_exit_lets_a_halted_search_finish():
+    script = """
+import atexit, threading, time, pgs, toy
+exiting = threading.Event()
+def search():
+    exiting.wait(), time.sleep(0.1), print("finished", flush=True)
+pgs.solve(toy.Wells(on_search=search), time_limit=1)
+atexit.register(exiting.set)
+"""
+    done = run(sys.executable, "-c", script, cwd=TESTS)
+    assert (done.returncode, done.stdout.split()[:1]) == (0, ["finished"]), done.stderr

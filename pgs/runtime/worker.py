@@ -4,6 +4,7 @@ Local searches run on a thread of their own. The main thread stays free for sign
 so a run ends on time however long a local search takes.
 """
 
+import atexit
 import pickle
 import threading
 import time
@@ -23,6 +24,8 @@ from pgs.search.searcher import Searcher
 from pgs.strategies.tasks import Task
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
+WAIT_AT_EXIT = 3.0  # seconds for which a script's exit waits for a search that was told to halt
+SEARCH_THREAD = "pgs search"
 
 
 class Link(Protocol):
@@ -53,7 +56,16 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
         except BaseException as error:
             link.fail(SearchError(describe(error)))
 
-    return start_thread(work, "pgs search")
+    return start_thread(work, SEARCH_THREAD)
+
+
+@atexit.register
+def _await_searches() -> None:
+    """A thread that comes back from C++ while the interpreter shuts down aborts the process."""
+    deadline = time.monotonic() + WAIT_AT_EXIT
+    for thread in threading.enumerate():
+        if thread.name == SEARCH_THREAD:
+            thread.join(deadline - time.monotonic())
 
 
 def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
