@@ -36,6 +36,15 @@ def inner_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
+def strict_kernel(function: Function) -> Function:
+    """A kernel whose sums keep their order.
+
+    A kernel that calls another holds its own copy of it. Copies may reorder a sum differently, and
+    which of them runs depends on whether they were compiled or came from the cache.
+    """
+    return kernel(function, fastmath=False)
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile `function` on its first call. It runs without the GIL."""
     root, options = _cache_root(), _OPTIONS | options

@@ -36,3 +36,15 @@ def test_a_damaged_file_is_replaced(call, tmp_path, ending):
 
 def test_a_full_disk_is_passed_over(call):
     assert call(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))) == ["42", "0"]
+
+
+def test_a_kernel_rounds_the_same_when_it_comes_from_the_cache(tmp_path):
+    script = """
+import numpy as np, pgs
+chain = pgs.DNAModel(np.diag(np.cos(np.arange(30))) + np.eye(30, k=1) + np.eye(30, k=-1), 0.3)
+pgs.solve(chain, max_searches=1)
+print(pgs.solve(chain, screen=False, max_searches=20).solution["x"].tolist())
+"""
+    variables = os.environ | {"PGS_CACHE_DIR": str(tmp_path)}
+    fresh, cached = (run(sys.executable, "-c", script, env=variables) for _ in range(2))
+    assert fresh.stdout == cached.stdout != "", fresh.stderr

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.jit import kernel
+from pgs.jit import strict_kernel
 from pgs.model.scaling import power_of_two
 
 NEGLIGIBLE = 1e-10  # an amplitude: the steps pass over the sites that have no more
@@ -36,7 +36,7 @@ class Chain(NamedTuple):
             return Chain(*(np.minimum(each / unit, HIGHEST) for each in (sites, hops, self.k)))
 
 
-@kernel
+@strict_kernel
 def from_every_site(chain: Chain, reach: int, steps: int) -> Floats:
     """The energy after a few steps from each site, among the sites within `reach` of it."""
     energies = np.empty(len(chain.k))
@@ -49,7 +49,7 @@ def from_every_site(chain: Chain, reach: int, steps: int) -> Floats:
     return energies
 
 
-@kernel
+@strict_kernel
 def descend(chain: Chain, x: Floats, v: Floats, most: int) -> tuple[float, int]:
     """Linearise at v, then at each new x², with momentum for as long as that lowers the energy."""
     n, energy, run = len(x), np.inf, 0
@@ -76,7 +76,7 @@ def descend(chain: Chain, x: Floats, v: Floats, most: int) -> tuple[float, int]:
     return energy, most
 
 
-@kernel
+@strict_kernel
 def _towards_ground_state(
     chain: Chain, x: Floats, v: Floats, a: int, b: int, y: Floats, pivots: Floats
 ) -> float:
