@@ -1,4 +1,4 @@
-"""Time and memory to read each text format, at a usual size and at ten times that."""
+"""Time and memory to read each text format, and to read and set up large sparse models."""
 
 import subprocess
 import sys
@@ -11,15 +11,47 @@ from common import heading, main, row
 import numpy as np
 
 # Peak memory is taken from the kernel's own mark, which a new program starts afresh.
-READ = """
+PEAK = """
 import re, sys, time, pgs, pgs.formats
 def peak(): return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1024
+"""
+READ = f"""{PEAK}
 kind = sys.argv[3] or None
 pgs.load(sys.argv[1], kind)
-before, began = peak(), time.perf_counter()
+before, began = peak(), time.process_time()
 pgs.load(sys.argv[2], kind)
-print(time.perf_counter() - began, peak() - before)
+print(time.process_time() - began, peak() - before)
 """
+# All that comes before the first local search, and the derivatives that this begins with.
+SET_UP = f"""{PEAK}
+import numpy as np
+from pgs.model.expressions.tape import Tape
+from pgs.search.searcher import checked_bounds
+for path in sys.argv[1:]:
+    before, began = peak(), time.process_time()
+    problem = pgs.load(path)
+    read, after_reading = time.process_time(), peak()
+    options = pgs.Options()
+    problem.plan(options), checked_bounds(problem, options, bool), problem.decomposition(options)
+    tape, x = Tape(problem.model.functions), np.ones(problem.model.size)
+    tape.sparsely(x), tape.hessian(x, np.ones(tape.shape[0]))
+print(read - began, after_reading - before, time.process_time() - read, peak() - before)
+"""
+
+
+def chain(n: int, term: str = "o2 v{0} o41 v{1}", link: str = "n0", integers: int = 0) -> str:
+    """An .nl file: minimise Σ term(xᵢ, xᵢ₊₁), with link(xᵢ, xᵢ₊₁) + xᵢ + 2xᵢ₊₁ ≥ 1 and Σ xᵢ ≤ n."""
+    pairs = [(i, i + 1) for i in range(n - 1)]
+    counts = f"{n} {n} 1 0 0", "0 1", "0 0", f"{n} {n} {n}", "0 0 0 1", f"0 0 {integers} 0 0"
+    lines = ["g3 1 1 0", *counts, f"{3 * n - 2} 0", "0 0", "0 0 0 0 0"]
+    for i, j in pairs:
+        lines += [f"C{i}", *link.format(i, j).split()]
+    lines += [f"C{n - 1}", "n0", "O0 0", "o54", str(n - 1)]
+    for pair in pairs:
+        lines += term.format(*pair).split()
+    lines += ["r", *["2 1"] * (n - 1), f"1 {n}", "b", *["0 0 4"] * n]
+    lines += [f"J{i} 2\n{i} 1\n{j} 2" for i, j in pairs]
+    return "\n".join([*lines, f"J{n - 1} {n}", *(f"{i} 1" for i in range(n))])
 
 
 def texts(n: int) -> dict[tuple[str, str], str]:
@@ -43,6 +75,7 @@ def texts(n: int) -> dict[tuple[str, str], str]:
         + "COLUMNS\n"
         + "".join(f" x{i} z 1 c{i} 2\n" for i in range(m))
         + "ENDATA",
+        ("model.nl", ""): chain(m // 2),
         ("box.in", ""): f"{side}\n{' '.join(matrix[0])}\n{flat}",
         ("lcp.dat", ""): f"{side}\n0\n{side}\n{side}\n{side} {side}\n{flat}\n{' '.join(matrix[0])}",
         ("graph.clq", ""): f"p edge {m} {2 * m}\n" + "".join(f"e {u} {v}\n" for u, v in edges),
@@ -73,5 +106,24 @@ def reading(size: int = 200_000) -> None:
             )
 
 
+def sparse(sizes: tuple[int, ...] = (10_000, 30_000, 100_000)) -> None:
+    heading("Model", "Variables", "Reading, s", "MB", "Setting up, s", "MB in all")
+    product, logarithm = "o2 v{0} v{1}", "o43 o0 v{0} o2 v{1} v{1}"
+    families = {
+        "nonlinear": lambda n: chain(n, link=logarithm),
+        "nonlinear, half integer": lambda n: chain(n, link=logarithm, integers=n // 2),
+        "quadratic": lambda n: chain(n, product),
+        "quadratic rows": lambda n: chain(n, product, product),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.nl"), Path(folder, "large.nl")
+        for name, text in families.items():
+            small.write_text(text(1000))
+            for n in sizes:
+                large.write_text(text(n))
+                output = subprocess.check_output([sys.executable, "-c", SET_UP, small, large])
+                row(name, f"{n:,}", *map(float, output.split()))
+
+
 if __name__ == "__main__":
-    main(__doc__, reading)
+    main(__doc__, reading, sparse)

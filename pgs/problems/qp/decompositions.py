@@ -41,6 +41,7 @@ class QuadraticParams:
     """Constants of the decompositions in this file."""
 
     vertex_pairs: int = 4  # of opposite vertices, whose mean is the inner point
+    largest_survey: int = 3000  # rows and variables; the time of its LPs grows as their square
     least_rho: float = 1e-3  # as a share of the largest linear term
     farthest_start: float = 1e3  # in an unbounded region, as a multiple of the spread
     finest_steps: float = 2.0**20  # the most that a unit is divided by, under quadratic rows
@@ -63,7 +64,9 @@ class QuadraticDecomposition(QuadraticSurfaces):
     def _survey(self) -> tuple[Frame, bool]:
         """The frame, and whether the region goes on for ever or nearly so."""
         region = self.program.region
-        if len(region.lower):
+        if min(region.matrix.shape) > PARAMS.largest_survey:
+            HighsLP(region).reset()
+        elif len(region.lower):
             inner, spread, endless = survey(region, PARAMS.vertex_pairs)
             return Frame(inner, spread), endless
         lb, ub = without_far_limits(region)[3:]
