@@ -2,12 +2,14 @@
 
 import csv
 import math
+import os
 import random
 import struct
 
 import numpy as np
 import pyomo.environ as pyomo
 import pytest
+from scipy import sparse
 from support import ROOT, SHARED, assert_survives_mangling, needs_shared
 
 import pgs
@@ -87,6 +89,73 @@ def test_a_file_from_scip_is_solved_to_scips_optimum(tmp_path):
     assert sorted(result.solution["names"]) == ["angle", "flow", "pressure"]
 
 
+def write_with_nlwpy(stub, text, seed):
+    """A random mixed-integer quadratic program: its data, in the order in which it is stated."""
+    nlwpy, rng = pytest.importorskip("nlwpy"), np.random.default_rng(seed)
+    n, model, solver = int(rng.integers(2, 9)), nlwpy.NLModel("random"), nlwpy.NLSolver()
+    # Whole numbers are written in two bytes or four, and the others in eight.
+    Q, A = (rng.choice([0, 0, 0, -6, 140000, 0.3], shape) for shape in ((n, n), (3, n)))
+    Q = np.triu(Q) if seed % 2 else Q * (rng.random(n) < 0.6)
+    c, integer, start = rng.normal(size=n), rng.random(n) < 0.5, rng.random(n)
+    lb, ub = rng.choice([-np.inf, 0, 1], n), rng.choice([1, 7.5, np.inf], n)
+    model.SetCols(lb, ub, integer.astype(int))
+    model.SetColNames([f"x{j}" for j in range(n)])
+    rows, hessian = sparse.csr_array(A), sparse.csr_array(Q)
+    limits, rowwise = ([-1, 2, -np.inf], [4, 2, 7]), nlwpy.MatrixFormat.Rowwise
+    model.SetRows(*limits, rowwise, rows.indptr[:-1], rows.indices, rows.data)
+    model.SetLinearObjective(nlwpy.ObjSense.Maximize, 3.25, c)
+    model.SetHessian(nlwpy.HessianFormat.Square, hessian.indptr[:-1], hessian.indices, hessian.data)
+    model.SetWarmstart(range(n), start)
+    model.SetDualWarmstart([1], [0.5])
+    model.AddSuffix(nlwpy.NLSuffix("priority", 0, range(n)))
+    model.AddSuffix(nlwpy.NLSuffix("weight", 5, [1.5, 2, 0]))
+    options = nlwpy.MakeNLOptionsBasic_Default()
+    options.n_text_mode_ = text
+    solver.SetNLOptions(options)
+    solver.SetFileStub(str(stub))
+    solver.Solve(model, "true", "")  # it writes the file for a solver, which here does nothing
+    return Q, c, A, lb, ub, integer, start
+
+
+@pytest.mark.parametrize("text", [False, True])
+def test_files_from_nlwpy(tmp_path, text):
+    for seed in range(40):
+        Q, c, A, *columns, x = write_with_nlwpy(tmp_path / "m", text, seed)
+        assert (tmp_path / "m.nl").read_bytes()[:1] == (b"g" if text else b"b")
+        model, sense, names, _ = nl.read(tmp_path / "m.nl")
+        order = [int(name[1:]) for name in names]
+        found = model.lb, model.ub, model.integer, model.start
+        assert np.array_equal(found, np.array([*columns, x])[:, order]), seed
+        assert (sense, *model.lower, *model.upper) == ("max", -1, 2, -np.inf, 4, 2, 7)
+        values = [-(x @ Q @ x / 2 + c @ x + 3.25), *A @ x]
+        assert model.values(x[order]) == pytest.approx(values)
+
+
+@pytest.mark.parametrize("form", ["pyomo", "text", "binary"])
+def test_a_damaged_file_gives_a_model_or_an_error_of_one_line(load, tmp_path, form):
+    if form == "pyomo":
+        every_operator().write(str(tmp_path / "m.nl"))
+    else:
+        write_with_nlwpy(tmp_path / "m", form == "text", 2)
+    data, rng, refused = (tmp_path / "m.nl").read_bytes(), random.Random(0), 0
+    pieces = [b"", b"-", b"9" * 18, b"1e308", b"1e-320", b"nan", b"\xff\xff\xff\x7f", b"\n"]
+    for _ in range(rounds := int(os.environ.get("PGS_TEST_MANGLINGS", 300))):
+        damaged = bytearray(data)
+        for _ in range(rng.randint(1, 2)):
+            at, source = rng.randrange(len(damaged)), rng.randrange(len(data))
+            junk = [rng.randbytes(1), b"%d" % rng.randrange(10), data[source : source + 9]]
+            piece = rng.choice(rng.choice([pieces, junk]))
+            damaged[at : at + rng.choice([0, 1, len(piece)])] = piece
+        try:
+            problem = load("m.nl", bytes(damaged))
+        except pgs.InputError as error:
+            refused += 1
+            assert "\n" not in str(error) and "m.nl" in str(error)
+        else:
+            pgs.verify(problem, {"x": np.ones(len(problem.names))})
+    assert 0.1 < refused / rounds < 1
+
+
 @pytest.mark.parametrize("order", "<>")
 def test_the_binary_form(read, order):
     def record(key, layout="", *values):
@@ -160,6 +229,13 @@ def test_a_file_that_is_cut_off_at_any_line_is_refused(read):
             read("".join(lines[:count]))
 
 
+def test_a_last_number_that_may_be_cut_off_is_warned_of(read, caplog):
+    read(PUMP)
+    assert not caplog.text
+    read(PUMP.rstrip())
+    assert "the last line has no end" in caplog.text
+
+
 def test_mangled_files(load):
     assert_survives_mangling(load, "m.nl", PUMP)
 
@@ -190,6 +266,30 @@ def test_a_quadratic_model_gets_the_proof_of_a_quadratic_program(tmp_path):
     result = pgs.solve(problem, checkpoint=tmp_path / "r.h5")
     assert (result.kind, result.status, result.objective) == ("nlp", "optimal", pytest.approx(7))
     assert pgs.verify(pgs.load(tmp_path / "r.h5"), result).status == "optimal"
+
+
+@pytest.mark.parametrize("shape", ["box", "bilinear", "polyhedral", "quadratic row", "integer"])
+def test_a_quadratic_model_is_solved_as_its_lp_file_is(tmp_path, shape):
+    m, rng = pyomo.ConcreteModel(), np.random.default_rng(0)
+    domain = pyomo.Integers if shape == "integer" else pyomo.Reals
+    m.x, m.y = (pyomo.Var(range(3), bounds=(0, 3), within=domain) for _ in range(2))
+    Q, x, y = rng.integers(-5, 6, (3, 3)).tolist(), [*m.x.values()], [*m.y.values()]
+    m.goal = pyomo.Objective(expr=sum((x[i] - 1) * np.dot(Q[i], y) for i in range(3)))
+    rows = {
+        "bilinear": [sum(x) <= 4, sum(y) <= 5],
+        "polyhedral": [sum(x) + sum(y) <= 7],
+        "quadratic row": [x[0] * y[1] + (x[2] - 1) ** 2 <= 2],
+    }
+    m.rows = pyomo.ConstraintList(rule=rows.get(shape, []))
+    answers, forms = [], set()
+    for name in ("m.lp", "m.nl"):
+        m.write(str(tmp_path / name))
+        problem = pgs.load(tmp_path / name)
+        answers.append(pgs.solve(problem, max_searches=20, bound="sdp"))
+        forms.add(type(problem.decomposition(pgs.Options())))
+    assert [each.status for each in answers] == ["optimal"] * 2
+    assert answers[0].bound == pytest.approx(answers[1].bound, rel=1e-5)
+    assert len(forms) == 1 or shape in ("quadratic row", "integer")
 
 
 @pytest.mark.parametrize(

@@ -22,8 +22,25 @@ class Header(NamedTuple):
     jacobian_entries: int
     gradient_entries: int
     big_endian: bool
-    integer: NDArray[np.bool_]
-    binary: slice
+    nonlinear: list[int]  # variables: in constraints, in objectives, and in both
+    discrete: list[int]  # linear binaries and integers, then the integers of each nonlinear group
+    by_nl_writer: bool  # AMPL's library of that name, on which nlwpy is built
+
+    @property
+    def binary(self) -> slice:
+        return slice(self.variables - sum(self.discrete[:2]), self.variables - self.discrete[1])
+
+    def integer(self, mentioned: list[int]) -> NDArray[np.bool_]:
+        """`mentioned` lists the variables as they come in the objective's expression.
+
+        nlwpy 0.0.1b0 counts the objective's products where it should count its variables. The
+        ones that it has put first are the products' second factors.
+        """
+        in_constraints, in_objectives, in_both = self.nonlinear
+        if self.by_nl_writer and not in_constraints and len(mentioned) == 2 * in_objectives:
+            in_objectives = max(mentioned[1::2], default=-1) + 1
+        ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), self.variables]
+        return _last_of_each(ends, [*self.discrete[2:], sum(self.discrete[:2])])
 
 
 def read_header(source: Text, file_size: int) -> Header:
@@ -47,7 +64,6 @@ def read_header(source: Text, file_size: int) -> Header:
         raise InputError("the header declares more than the file holds; it is cut off or damaged")
     if machine[2] > 2 and first[0] == "b":
         raise InputError("its numbers are not IEEE doubles; have the model written as text")
-    binary = slice(n - discrete[0] - discrete[1], n - discrete[1])
     return Header(
         first[1:].split(),
         n,
@@ -57,8 +73,9 @@ def read_header(source: Text, file_size: int) -> Header:
         entries[0],
         entries[1],
         machine[2] == 2,
-        _integers(n, nonlinear, discrete),
-        binary,
+        nonlinear[:3],
+        discrete[:5],
+        "algcons" in source.comment(2),
     )
 
 
@@ -72,17 +89,15 @@ def _counts(source: Text, least: int) -> list[int]:
     return [*map(int, words), *[0] * 6]
 
 
-def _integers(n: int, nonlinear: list[int], discrete: list[int]) -> NDArray[np.bool_]:
+def _last_of_each(ends: list[int], counts: list[int]) -> NDArray[np.bool_]:
     """The variables come in four groups, and the integers are the last of each.
 
     The groups are those that are nonlinear in both constraints and objectives, in constraints
     alone, in objectives alone, and in neither.
     """
-    in_constraints, in_objectives, in_both = nonlinear[:3]
-    ends = [0, in_both, in_constraints, max(in_constraints, in_objectives), n]
-    integer = np.zeros(n, bool)
-    for group, count in enumerate([*discrete[2:5], discrete[0] + discrete[1]]):
-        if count > ends[group + 1] - ends[group]:
+    integer = np.zeros(ends[-1], bool)
+    for group, count in enumerate(counts):
+        if count and not ends[group] + count <= ends[group + 1] <= ends[-1]:
             raise InputError("the header's counts of nonlinear and integer variables disagree")
         integer[ends[group + 1] - count : ends[group + 1]] = True
     return integer

@@ -43,15 +43,21 @@ _REFUSED = {
 _NUMBERS = {"n": "d", "l": "i", "s": "h"}
 
 
-def read_expression(source: Source, graph: Graph, defined: Mapping[int, int]) -> int:
-    """Operators wait on a list for their arguments, so depth is no matter."""
+def read_expression(
+    source: Source, graph: Graph, defined: Mapping[int, int], mentioned: list[int]
+) -> int:
+    """Operators wait on a list for their arguments, so depth is no matter.
+
+    Each variable that is met is added to `mentioned`.
+    """
     waiting: list[tuple[int, Make, list[int]]] = []
     while True:
         if (key := source.key()) == "o":
             waiting.append((*_operator(source), []))
             continue
         if key == "v":
-            node = variable(source, graph, defined, source.fields("i")[0])
+            mentioned += source.fields("i")
+            node = variable(source, graph, defined, mentioned[-1])
         else:
             node = graph.number(_number(source, key))
         while waiting:

@@ -45,6 +45,8 @@ def read(path: Path) -> NLFile:
     if header.objectives > 1:
         log.warning("%s: only the first of its %d objectives is used", path, header.objectives)
     segments = _Segments(source, header)
+    if isinstance(source, Text) and source.ends_within_a_line():
+        log.warning("%s: the last line has no end; if it was cut off, its number is wrong", path)
     return NLFile(
         segments.model(),
         "max" if segments.sign < 0 else "min",
@@ -72,6 +74,7 @@ class _Segments:
         self._source, self._header, self._graph = source, header, Graph(header.variables)
         self._roots = [self._graph.number(0.0)] * (header.constraints + 1)
         self._defined: dict[int, int] = {}
+        self._in_objective: list[int] = []
         self._linear: list[tuple[int, int, float]] = []
         self._limits = {"r": np.zeros((2, 0))}
         self._entries, self._seen = {"J": 0, "G": 0}, set[str]()
@@ -97,7 +100,7 @@ class _Segments:
 
     def model(self) -> Model:
         header, (lb, ub) = self._header, self._limits["b"]
-        lower, upper = self._limits["r"]
+        (lower, upper), integer = self._limits["r"], header.integer(self._in_objective)
         lb[header.binary] = np.maximum(lb[header.binary], 0.0)
         ub[header.binary] = np.minimum(ub[header.binary], 1.0)
         rows, columns, values = np.array(self._linear).reshape(-1, 3).T
@@ -111,7 +114,7 @@ class _Segments:
             lb,
             ub,
             linear=linear,
-            integer=header.integer,
+            integer=integer,
             start=self._start,
         )
 
@@ -137,8 +140,8 @@ class _Segments:
             raise self._source.error(f"segment {name} comes twice")
         self._seen.add(name)
 
-    def _expression(self) -> int:
-        return read_expression(self._source, self._graph, self._defined)
+    def _expression(self, mentioned: list[int]) -> int:
+        return read_expression(self._source, self._graph, self._defined, mentioned)
 
     def _pairs(self, count: int, size: int, what: str, layout: str = "id") -> Iterator[list[Any]]:
         """`count` records of an index and a value."""
@@ -151,12 +154,12 @@ class _Segments:
     def _constraint(self, key: str) -> None:
         i = self._source.within(self._source.fields("i")[0], self._header.constraints, "constraint")
         self._once(f"C{i}")
-        self._roots[i + 1] = self._expression()
+        self._roots[i + 1] = self._expression([])
 
     def _objective(self, key: str) -> None:
         i, maximised = self._source.fields("ii")
         self._once(f"O{self._source.within(i, self._header.objectives, 'objective')}")
-        node = self._expression()
+        node = self._expression(self._in_objective)
         if i == 0:
             self.sign = -1.0 if maximised else 1.0
             self._roots[0] = self._graph.sum([(self.sign, node)])
@@ -169,7 +172,7 @@ class _Segments:
             (source.finite(weight), variable(source, graph, self._defined, j))
             for j, weight in self._pairs(count, graph.size + self._header.defined, "variable")
         ]
-        self._defined[i] = graph.sum([*terms, (1.0, self._expression())])
+        self._defined[i] = graph.sum([*terms, (1.0, self._expression([]))])
 
     def _linear_part(self, key: str) -> None:
         source, header, (i, count) = self._source, self._header, self._source.fields("ii")

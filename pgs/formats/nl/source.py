@@ -72,6 +72,12 @@ class Text(Source):
     def error(self, cause: object) -> InputError:
         return InputError(f"line {self._number}: {cause}")
 
+    def ends_within_a_line(self) -> bool:
+        return self._lines[-1][-1:].strip() != "" and "#" not in self._lines[-1]
+
+    def comment(self, number: int) -> str:
+        return self._lines[number - 1].partition("#")[2]
+
     def line(self) -> str:
         """The next that is not blank, without its comment."""
         while self._number < len(self._lines):
