@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import sparse
 from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
@@ -235,3 +236,15 @@ def test_cases_that_other_solvers_got_wrong():
     assert [*scaled.solution["x"], scaled.objective] == pytest.approx(
         [200 / 3, 10000 / 3, 50000 / 3]
     )
+
+
+@pytest.mark.parametrize(("total", "status"), [(4000, "feasible"), (10, "infeasible")])
+def test_a_large_region_is_searched_without_a_survey(monkeypatch, total, status):
+    monkeypatch.delattr("pgs.problems.qp.decompositions.survey")
+    n = 3002
+    links = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
+    rows, limits = sparse.vstack((-links, np.ones((1, n)))), np.append(-np.ones(n - 1), total)
+    program = pgs.QuadraticProgram(-sparse.eye_array(n), np.zeros(n), rows, limits, lb=0, ub=1)
+    result = pgs.solve(program, max_searches=1)
+    assert result.status == status
+    assert status == "infeasible" or result.objective == pytest.approx(-n / 2)
