@@ -3,11 +3,12 @@ import random
 
 import numpy as np
 import pytest
+from support import ROOT
 
 import pgs
 from pgs.model.expressions import intervals, plain
 from pgs.model.expressions.graph import Graph
-from pgs.model.expressions.parse import parse_expression
+from pgs.model.expressions.parse import FUNCTIONS, parse_expression
 from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import Tape
 
@@ -144,6 +145,8 @@ def test_tightened_ranges_hold_every_point_that_meets_the_limits():
         ("\u00a0x\u200b ∗ [x − {1}]", 6),
         ("ln(e^x) + log10(1000) + Arctan(0)", 6),
         ("x^x", 27),
+        ("pow(x + 1, log2(8))", 64),
+        ("cot(x)*tan(x) + 2*sec(x)*cos(x) + 4*csc(x)*sin(x)", 7),
         ("(x - 3)*log(x - 3)", 0),
         ("sum(i*x for i in 1..4)", 30),
         ("sum(i*j for i in 1..3 for j in i + 1..3)", 11),
@@ -165,6 +168,7 @@ def test_precedence(text, value):
         ("xx", "unknown variable 'xx'; did you mean 'x'"),
         ("sine(x)", "did you mean 'sin'"),
         ("__import__('os').system('true')", "unknown function"),
+        ("pow(x)", "character 6: expected an operator, or ','"),
         ("x.real", "character 2"),
         ("x + log(-1)", r"in log\(-1\): a value is undefined"),
         ("x/0", "a divisor is zero"),
@@ -190,6 +194,31 @@ def test_long_formulas_do_not_recurse():
 def test_deep_formulas_do_not_recurse():
     problem = pgs.DCProgram({"x": [0, 1]}, "sin(" * 3000 + "x" + ")" * 3000)
     assert pgs.verify(problem, {"x": [1.0]}).objective == pytest.approx(1000**-0.5, rel=1e-2)
+
+
+def test_a_deep_composition_has_level_surfaces():
+    problem = pgs.DCProgram(["x"], "(x - 1)^2 + " + "sin(" * 3000 + "x" + ")" * 3000)
+    assert pgs.solve(problem, max_searches=4).objective == pytest.approx(1000**-0.5, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("text", "least"),
+    [
+        ("log(x) + 1/x", 1),
+        ("x^x", math.exp(-1 / math.e)),
+        ("asin(x)", -math.pi / 2),
+        ("x^1.5 - x", -4 / 27),
+        ("-log(x - 1000) - log(1001 - x)", math.log(4)),
+        ("log(log(x))^2", 0),
+    ],
+)
+def test_a_free_variable_is_searched_within_the_domain(text, least):
+    assert pgs.solve(pgs.DCProgram(["x"], text), max_searches=6).objective == pytest.approx(least)
+
+
+def test_the_manual_lists_every_function():
+    page = (ROOT / "docs/dc.md").read_text()
+    assert [name for name in FUNCTIONS if f"`{name}(" not in page] == []
 
 
 def test_indexed_variables_and_constraints():

@@ -24,6 +24,12 @@ _UNARY: dict[str, Callable[[Graph, int], int]] = {
     **{op.name.lower(): partial(lambda op, g, e: g.apply(op, e), op) for op in Op if op >= Op.ABS},
     "ln": lambda graph, node: graph.apply(Op.LOG, node),
     "log10": Graph.log10,
+    "log2": lambda graph, node: graph.quotient(
+        graph.apply(Op.LOG, node), graph.number(math.log(2))
+    ),
+    "cot": lambda graph, node: graph.quotient(graph.apply(Op.COS, node), graph.apply(Op.SIN, node)),
+    "sec": lambda graph, node: graph.quotient(graph.number(1.0), graph.apply(Op.COS, node)),
+    "csc": lambda graph, node: graph.quotient(graph.number(1.0), graph.apply(Op.SIN, node)),
     "sqrt": lambda graph, node: graph.power(node, 0.5),
 }
 _OF_MANY: dict[str, Callable[[Graph, list[int]], int]] = {
@@ -32,7 +38,7 @@ _OF_MANY: dict[str, Callable[[Graph, list[int]], int]] = {
     "sum": lambda graph, nodes: graph.sum((1.0, node) for node in nodes),
     "prod": lambda graph, nodes: reduce(graph.product, nodes, graph.number(1.0)),
 }
-FUNCTIONS = (*_UNARY, *_OF_MANY)
+FUNCTIONS = (*_UNARY, "pow", *_OF_MANY)
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 _RELATIONS = ("<=", ">=", "=")
@@ -238,6 +244,11 @@ class _Parser:
             node = yield self._sum()
             self.expect(")")
             return self._made(start, _UNARY[name], self.graph, node)
+        if name == "pow":
+            for ending in ",)":
+                arguments.append((yield self._sum()))
+                self.expect(ending)
+            return self._made(start, self.graph.raised, *arguments)
         for _ in self.repeats():
             arguments.append((yield self._sum()))
             while self.word == ",":

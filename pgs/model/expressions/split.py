@@ -49,6 +49,7 @@ class Splitter:
     def __init__(self, graph: Graph, lb: Floats, ub: Floats) -> None:
         self.graph, self._zero = graph, graph.number(0.0)
         self._parts: dict[int, Parts | None] = {}
+        self._weights: list[float] = []
         self._ranges: list[intervals.Range] = list(zip(lb.tolist(), ub.tolist(), strict=True))
         margin = np.minimum((ub - lb) / 2, 1.0)
         self._inner = np.clip(0.0, lb + margin, ub - margin)
@@ -108,6 +109,13 @@ class Splitter:
                 (low if low == low else -math.inf, high if high == high else math.inf)
             )
         return self._ranges[node]
+
+    def _weight(self, node: int) -> float:
+        """The total weight of a sum's terms, which multiplies at each level of a composition."""
+        for op, arguments, weights, _ in self.graph.nodes[len(self._weights) : node + 1]:
+            total = sum(abs(w) * self._weights[k] for w, k in zip(weights, arguments, strict=False))
+            self._weights.append(total if op == Op.SUM else 1.0)
+        return self._weights[node]
 
     def _rule(self, node: int) -> Parts:
         graph, (op, arguments, weights, constant) = self.graph, self.graph.nodes[node]
@@ -238,6 +246,8 @@ class Splitter:
 
     def _plus(self, node: int, h: int) -> Parts:
         """The split with this h."""
+        if not self._weight(h) <= STEEPEST:
+            raise _NoSplit
         return Parts(self.graph.sum([(1.0, node), (1.0, h)]), h, False, False)
 
     def _is_sum_of_squares(self, node: int) -> bool:
