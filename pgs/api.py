@@ -3,6 +3,7 @@
 import os
 import signal
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
@@ -44,7 +45,8 @@ def solve(
         The HDF5 file in which the run is saved, the seconds between saves (60), and whether to
         continue from that file if it exists.
     progress
-        Called on rank 0 about ten times a second, with the result so far.
+        Called on rank 0 about ten times a second, with the result so far. By raising
+        `StopIteration` it ends the run, as a signal does.
     **options
         The keys of a job's `[search]` table: `time_limit`, `max_searches`, `target`, `tolerance`,
         `seed`, `method`, `reproducible` and the rest.
@@ -77,7 +79,12 @@ def solve(
             master, outcome = Master(world, signals), SearchError("rank 0 was interrupted")
             try:
                 saving = Saving.of(checkpoint, checkpoint_every, resume)
-                outcome = master.solve(_checked(problem), options, saving, progress)
+                outcome = master.solve(
+                    _checked(problem),
+                    options,
+                    saving,
+                    progress and partial(_shown, progress, signals),
+                )
             except Exception as error:
                 plain = isinstance(error, InputError | SearchError)
                 outcome = error if plain else SearchError(f"{describe(error)} (on rank 0)")
@@ -126,6 +133,13 @@ def verify(
         if witness is not None:
             proof = checked(problem, Witness.restored(witness), options)
     return point.given(proof, problem.sign, limit)
+
+
+def _shown(progress: Callable[[Result], None], signals: Signals, result: Result) -> None:
+    try:
+        progress(result)
+    except StopIteration:
+        signals.caught = True
 
 
 def _checked(problem: object) -> Problem:

@@ -13,7 +13,14 @@ CHOICES = {
     "acceptance": ("objective", "eta"),
     "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
 }
-_LEAST_INTEGER = {"max_searches": 1, "seed": 0, "window": 1, "q": 1, "ranks": 1}
+_LEAST_INTEGER = {
+    "max_searches": 1,
+    "max_evaluations": 1,
+    "seed": 0,
+    "window": 1,
+    "q": 1,
+    "ranks": 1,
+}
 _LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
 
 
@@ -45,6 +52,7 @@ class Options:
     q: int = 10
     nu: float = 0.1
     ranks: int | None = None
+    max_evaluations: int | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -70,7 +78,7 @@ class Options:
 
     @property
     def has_budget(self) -> bool:
-        return self.time_limit is not None or self.max_searches is not None
+        return (self.time_limit, self.max_searches, self.max_evaluations) != (None, None, None)
 
 
 def checked_number(name: str, value: Any, least: float) -> float:

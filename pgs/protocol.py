@@ -111,6 +111,7 @@ class Problem(ABC):
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
+    is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
     rebuild: "Callable[[], Problem] | None" = None  # lets another rank make its own copy
     source: str | None = None  # the file that it came from
 
@@ -159,6 +160,10 @@ class Problem(ABC):
         Only `verify` calls it, with what `certify` has said.
         """
         return verdict
+
+    def recognise(self, solution: Solution) -> Mapping[str, int]:
+        """Refuse a checkpoint's solution if it is another function's. Returns the calls made."""
+        return {}
 
     def point_from_version_1(self, point: Floats) -> Floats:
         """A critical point from a checkpoint of format version 1, in today's coordinates."""

@@ -30,6 +30,8 @@ problem class supplies the parts of the step as a `Decomposition`.
 
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -73,6 +75,37 @@ class CriticalPoint(NamedTuple):
         return INFEASIBLE_MERIT * (1 + self.violation) if self.violation else self.value
 
 
+class Interim(NamedTuple):
+    """News from the middle of a local search on a black box, whose every evaluation is dear.
+
+    Parameters
+    ----------
+    calls, seconds
+        The calls since the last news, by name, and the time that the longest of them took. Those
+        named "fun" count towards `max_evaluations`.
+    best
+        The search's best point, if that has changed.
+    place, journal
+        What the calls returned, and where that belongs in the search's whole journal.
+    """
+
+    calls: Counter[str]
+    seconds: float = 0.0
+    best: CriticalPoint | None = None
+    place: int = 0
+    journal: bytes = b""
+
+    def then(self, later: "Interim") -> "Interim":
+        """This news and the next from the same search, as one."""
+        return Interim(
+            self.calls + later.calls,
+            max(self.seconds, later.seconds),
+            later.best or self.best,
+            self.place,
+            self.journal + later.journal,
+        )
+
+
 @dataclass(frozen=True)
 class Trial:
     """The circumstances of one local search.
@@ -88,6 +121,9 @@ class Trial:
     direction_set, index
         Which direction to take from the centre: one of the sets in the problem's `Plan`, and a
         number below that set's size. On a fresh start, `index` counts the starts.
+    report, journal
+        For black boxes: where to send news, and the journal of an earlier attempt at this trial
+        that was cut short. The search reads from that instead of evaluating again.
     """
 
     rng: np.random.Generator
@@ -95,6 +131,8 @@ class Trial:
     centre: CriticalPoint | None = None
     direction_set: str = ""
     index: int = 0
+    report: Callable[[Interim], object] = bool
+    journal: bytes = b""
 
 
 class Decomposition(ABC):

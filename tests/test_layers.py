@@ -27,7 +27,7 @@ MAY_IMPORT = {
     "problems": THEORY | SHARED | {"general"},
     "strategies": THEORY | {"certify"},
     "search": THEORY | {"certify", "strategies"},
-    "runtime": {"files", "hdf5", "options", "protocol", "search", "strategies"},
+    "runtime": {"files", "hdf5", "options", "protocol", "search", "strategies", "theory"},
     "formats": {"files", "hdf5", "model", "options", "problems", "protocol", "search"},
 }
 

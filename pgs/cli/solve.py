@@ -63,7 +63,7 @@ class _Batch:
     def __init__(self, master: Master, args: Namespace) -> None:
         self.master, self.args, self.settings = master, args, problem_settings(args)
         self.flags = {
-            table: {key: value for key in keys if (value := getattr(args, key)) is not None}
+            table: {key: value for key in keys if (value := vars(args).get(key)) is not None}
             for table, keys in KEYS.items()
         }
         Options.of(self.flags["search"])

@@ -10,6 +10,7 @@ REASONS = {
     "target": "the target was met",
     "time_limit": "the time limit was reached",
     "max_searches": "the budget of local searches was spent",
+    "max_evaluations": "the budget of evaluations was spent",
     "no_improvement": "the search brought no improvement",
     "signal": "a signal stopped it",
     "error": "an error stopped it",

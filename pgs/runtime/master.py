@@ -10,11 +10,23 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pgs.errors import InputError, SearchError
+from pgs.errors import InputError, SearchError, located
 from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.runtime.bound_worker import start_bounding
-from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
+from pgs.runtime.messages import (
+    Batch,
+    Dismiss,
+    Farewell,
+    Fatal,
+    Halted,
+    Job,
+    Lost,
+    News,
+    Report,
+    Signalled,
+    Stop,
+)
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.signals import Signals
@@ -25,6 +37,7 @@ from pgs.search.engine import Search
 from pgs.search.result import Result
 from pgs.search.searcher import CheckedBound, checked_bounds
 from pgs.strategies.tasks import Task
+from pgs.theory import Interim
 from pgs.version import VERSION
 
 log = logging.getLogger("pgs")
@@ -33,6 +46,8 @@ PROGRESS_EVERY = 0.1
 FAREWELL_SECONDS = 3.0
 HURRIED_FAREWELL_SECONDS = 0.7  # after a signal
 MOST_WARNINGS = 3
+# At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
+CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
 
 
 @dataclass
@@ -66,7 +81,8 @@ class Master:
         with one_thread(), ExitStack() as stack:
             record, save = _open_record(problem, given, saving, stack)
             if record.result and record.is_finished(saving):
-                return replace(record.result, input=problem.source)
+                calls = record.state and dict(record.state.calls)
+                return replace(record.result, input=problem.source, calls=calls or None)
             self.job_number += 1
             run = _Run(self, problem, record, began)
             try:
@@ -117,7 +133,9 @@ def _open_record(
     from pgs.runtime.checkpoint import Checkpoint  # h5py is slow to import
 
     checkpoint = stack.enter_context(Checkpoint(problem, saving))
-    stored = checkpoint.stored
+    if (stored := checkpoint.stored) and stored.state and stored.state.best:
+        with located(saving.checkpoint):
+            stored.state.calls.update(problem.recognise(problem.read_solution(stored.state.best)))
     return (stored.resumed(given) if stored else Record.new(given)), checkpoint.save
 
 
@@ -138,6 +156,8 @@ class _Run:
         self._end_time: float | None = None
         self._threads: list[threading.Thread] = []
         self._warned: set[str] = set()
+        self._listening = True  # for a black box's news, which outlasts the search
+        self._halted: set[int] = set()  # the ranks that will send no more of it
 
     def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
         """Attend to the workers, the clock and the checkpoint until the search ends."""
@@ -166,6 +186,8 @@ class _Run:
             self.ended.set()
             self._lock.notify_all()
         self._tell(self.master.workers, Stop())
+        if self.search.problem.is_black_box:
+            self._await_calls()
         self._warn()
         for thread in self._threads:
             thread.join(0.1)
@@ -179,6 +201,14 @@ class _Run:
                     return tasks
                 self._lock.wait()
         return []
+
+    def tell(self, number: int, interim: Interim) -> None:
+        with self._lock:
+            if self._listening:
+                self._answer(0, News(number, interim))
+
+    def sign_off(self) -> None:
+        self._halted.add(0)
 
     def take_bound(self, bound: CheckedBound | None) -> None:
         with self._lock:
@@ -217,11 +247,30 @@ class _Run:
                 failed_searches=search.state.failures,
                 remarks=verdict.remarks,
                 tolerance=search.options.tolerance,
+                calls=dict(search.state.calls) or None,
             )
 
     def snapshot(self) -> Record:
         with self._lock:
             return replace(self.record, state=self.search.state, result=self.result()).copy()
+
+    def _await_calls(self) -> None:
+        """Keep what the evaluations under way return. Those that take too long are only counted."""
+        began, backoff = self._now(), Backoff(self.world)
+        while not self.error and self.scheduler.busy() - self._halted:
+            patience = CALL_SECONDS + 2 * self.scheduler.longest_call
+            hurried = HURRIED_CALL_SECONDS if self.master.signals.caught else math.inf
+            if self._now() > began + min(patience, hurried):
+                break
+            with self._lock:
+                if letter := self.master.receive():
+                    self._answer(*letter)
+            if not letter:
+                backoff.sleep()
+        with self._lock:
+            self._listening, self._end_time = False, self._now()
+            self.search.state.calls.update(["fun"] * len(self.scheduler.busy() - self._halted))
+            self.search.take_unfinished(self._now())
 
     def _nap(self) -> float:
         return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.master.workers))
@@ -234,8 +283,13 @@ class _Run:
                     break
                 self._answer(*letter)
 
-    def _answer(self, rank: int, message: Report | Fatal | Lost) -> None:
-        if isinstance(message, Fatal):
+    def _answer(self, rank: int, message: Report | News | Halted | Fatal | Lost) -> None:
+        if isinstance(message, News):
+            self.scheduler.hear(rank, message, self._now())
+            self._stop(self.search.stop_reason)
+        elif isinstance(message, Halted):
+            self._halted.add(rank)
+        elif isinstance(message, Fatal):
             self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
         elif isinstance(message, Lost):
             log.warning("rank %d died; the others go on", rank)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from pgs.options import Options
 from pgs.strategies.tasks import Outcome, Task
+from pgs.theory import Interim
 
 # From the master to a worker.
 
@@ -42,6 +43,17 @@ class Report(NamedTuple):
     outcomes: list[Outcome]
     seconds: float
     share: float = 1.0  # of a core, that the rank had meanwhile
+
+
+class News(NamedTuple):
+    """From the middle of a task on a black box."""
+
+    number: int
+    interim: Interim
+
+
+class Halted(NamedTuple):
+    """The job has ended, and this rank has sent all its news."""
 
 
 class Fatal(NamedTuple):

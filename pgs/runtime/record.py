@@ -17,7 +17,7 @@ from pgs.search.state import State
 log = logging.getLogger("pgs")
 
 # A resumed run takes these from its own invocation alone, ...
-BUDGETS = ("time_limit", "max_searches", "target")
+BUDGETS = ("time_limit", "max_searches", "max_evaluations", "target")
 # ... these from the checkpoint unless they are given again, and all others from the checkpoint.
 ADJUSTABLE = ("tolerance", "bound", "reproducible")
 

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-from pgs.runtime.messages import Report
+from pgs.runtime.messages import News, Report
 from pgs.runtime.statistics import RankStatistics
 from pgs.search.engine import Search
 from pgs.strategies.tasks import Task
@@ -55,6 +55,7 @@ class Scheduler:
         self._queues: dict[int, _Queue] = {}
         self._cost = math.inf  # seconds a task, recently
         self._share = 1.0  # of a core that ranks have had, recently
+        self.longest_call = 0.0  # of a black box, in seconds
 
     def collect(self, rank: int, report: Report, now: float) -> None:
         """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
@@ -83,6 +84,17 @@ class Scheduler:
             tally.improvements += len(history) - before
         if queue.faults >= PARAMS.most_faults:
             self.drop(rank)
+
+    def hear(self, rank: int, news: News, now: float) -> None:
+        """Take in news from the middle of a task. A rank that sends some has not stalled."""
+        if rank in self._queues:
+            self._queues[rank].since = now
+        self.longest_call = max(self.longest_call, news.interim.seconds)
+        self.search.take_interim(*news, now)
+
+    def busy(self) -> set[int]:
+        """The ranks that hold tasks."""
+        return {rank for rank, queue in self._queues.items() if queue.batches}
 
     def all_failed(self) -> bool:
         """Whether no rank is left, or an ended run has nothing to show but faults in code."""

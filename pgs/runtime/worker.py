@@ -16,14 +16,28 @@ from typing import Protocol
 from pgs.errors import InputError, SearchError, describe
 from pgs.options import Options
 from pgs.protocol import Problem
-from pgs.runtime.messages import Batch, Dismiss, Farewell, Fatal, Job, Lost, Report, Signalled, Stop
+from pgs.runtime.messages import (
+    Batch,
+    Dismiss,
+    Farewell,
+    Fatal,
+    Halted,
+    Job,
+    Lost,
+    News,
+    Report,
+    Signalled,
+    Stop,
+)
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import start_thread
 from pgs.runtime.transport import Backoff, World
 from pgs.search.searcher import Searcher
 from pgs.strategies.tasks import Task
+from pgs.theory import Interim
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
+NEWS_EVERY = 0.01  # seconds: news that comes more often is sent together
 WAIT_AT_EXIT = 3.0  # seconds for which a script's exit waits for a search that was told to halt
 SEARCH_THREAD = "pgs search"
 
@@ -39,6 +53,12 @@ class Link(Protocol):
     def fail(self, error: Exception) -> None:
         """End the job."""
 
+    def tell(self, number: int, interim: Interim) -> None:
+        """Pass on news from the middle of a task, even if the job has ended."""
+
+    def sign_off(self) -> None:
+        """Say that no more news will come."""
+
 
 def start_searching(get: Callable[[], Problem], options: Options, link: Link) -> threading.Thread:
     """Work through the link's batches on a new thread."""
@@ -48,9 +68,15 @@ def start_searching(get: Callable[[], Problem], options: Options, link: Link) ->
             searcher, report, halt = Searcher(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
                 began, used = time.perf_counter(), time.thread_time()
-                outcomes = [searcher.perform(task, halt) for task in tasks if not halt()]
+                outcomes = [
+                    searcher.perform(task, halt, partial(link.tell, task.number))
+                    for task in tasks
+                    if not halt()
+                ]
                 seconds = max(time.perf_counter() - began, 1e-9)
                 report = Report(outcomes, seconds, (time.thread_time() - used) / seconds)
+            if searcher.problem.is_black_box:
+                link.sign_off()
         except (InputError, SearchError) as error:
             link.fail(error)
         except BaseException as error:
@@ -147,8 +173,11 @@ class _RemoteLink:
         self.ended = threading.Event()
         self.batches: deque[list[Task]] = deque()
         self._mailbox, self._job_number = mailbox, job_number
+        self._unsent: dict[int, Interim] = {}
+        self._news_due = 0.0
 
     def exchange(self, report: Report) -> list[Task]:
+        self._send_news()
         self._post(report)
         backoff = Backoff(self._mailbox.world)
         while not self.ended.is_set():
@@ -161,8 +190,25 @@ class _RemoteLink:
     def fail(self, error: Exception) -> None:
         self._post(Fatal(error))
 
-    def _post(self, message: Report | Fatal) -> None:
+    def tell(self, number: int, interim: Interim) -> None:
+        earlier = self._unsent.get(number)
+        self._unsent[number] = earlier.then(interim) if earlier else interim
+        if time.monotonic() >= self._news_due:
+            self._news_due = time.monotonic() + NEWS_EVERY
+            self._send_news()
+            self._mailbox.fetch()  # so that a stop is heard before the next evaluation begins
+
+    def sign_off(self) -> None:
+        self._post(Halted())
+
+    def _send_news(self) -> None:
+        unsent, self._unsent = self._unsent, {}
+        for number, interim in unsent.items():
+            self._post(News(number, interim))
+
+    def _post(self, message: Report | Fatal | News | Halted) -> None:
         # Under the lock, so that nothing is sent after the main thread has said farewell.
         with self._mailbox.lock:
-            if not self.ended.is_set():
+            still_heard = isinstance(message, News | Halted) and not self._mailbox.dismissal
+            if still_heard or not self.ended.is_set():
                 self._mailbox.world.send([0], (self._job_number, message))

@@ -14,7 +14,7 @@ from pgs.search.searcher import CheckedBound, checked
 from pgs.search.state import Improvement, State
 from pgs.strategies import FOR_EVERY_CLASS, STRATEGIES
 from pgs.strategies.tasks import Move, Outcome, Task
-from pgs.theory import CriticalPoint, improves
+from pgs.theory import CriticalPoint, Interim, improves
 
 
 class Search:
@@ -41,6 +41,7 @@ class Search:
         self._ready = deque(state.pending)
         self._early: dict[int, Outcome] = {}
         self._rejected: set[int] = set()  # keys of points that only the search finds feasible
+        self._passing: CriticalPoint | None = None  # the best of the searches that have not ended
         if state.best is not None:
             state.best = problem.read_solution(state.best)
             self.certificate = problem.certify(state.best, self.tolerance)
@@ -59,7 +60,8 @@ class Search:
                 self._make_task()
             number = self._ready.popleft()
             if number in self.state.pending and number not in self._early:
-                tasks.append(self.state.pending[number])
+                task, journal = self.state.pending[number], self.state.journals.get(number)
+                tasks.append(task._replace(journal=bytes(journal)) if journal else task)
         return tasks
 
     def give_back(self, numbers: Iterable[int]) -> None:
@@ -79,6 +81,28 @@ class Search:
             self._absorb(pending.pop(number), self._early.pop(number), seconds)
             self._fill_window()
             self.stop_reason = self._stop_reason()
+
+    def take_interim(self, number: int, news: Interim, seconds: float) -> None:
+        """Learn from a task that is under way, even after the run has ended.
+
+        Its points may become the answer, but they do not steer the search.
+        """
+        state, best = self.state, news.best
+        state.calls.update(news.calls)
+        if number in state.pending:
+            journal = state.journals.setdefault(number, bytearray())
+            if news.place <= len(journal):
+                journal[news.place : news.place + len(news.journal)] = news.journal
+        if best and (self._passing is None or best.merit < self._passing.merit):
+            self._passing = best
+            if not self.options.reproducible:
+                self._consider(self.problem.solution(best.point), seconds)
+        self.stop_reason = self.stop_reason or self._stop_reason()
+
+    def take_unfinished(self, seconds: float) -> None:
+        """A reproducible run that was cut short need no longer ignore its tasks under way."""
+        if self._passing and self.stop_reason in ("time_limit", "max_evaluations", "signal"):
+            self._consider(self.problem.solution(self._passing.point), seconds)
 
     def take_bound(self, bound: CheckedBound | None, seconds: float) -> None:
         """Learn from a relaxation, or with None that it has finished.
@@ -116,6 +140,7 @@ class Search:
     def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
         state = self.state
         state.strategy.take(task, outcome, self.plan, len(state.pending))
+        state.journals.pop(task.number, None)
         state.fruitless += 1
         state.searches += outcome.searched
         state.failures += outcome.error is not None
@@ -182,6 +207,8 @@ class Search:
             and self.problem.sign * (certificate.objective - options.target) <= 0
         ):
             return "target"
+        if state.calls["fun"] >= (options.max_evaluations or math.inf):
+            return "max_evaluations"
         root_awaited = self.plan.has_root and tolerances.ROOT < state.record < math.inf
         if options.max_searches is not None and state.searches >= options.max_searches:
             self.resting = self.resting or "max_searches"
@@ -210,5 +237,7 @@ class Search:
             if not problem.local_searches:
                 raise InputError(f"{problem.kind} problems have no choice of local search")
             raise unknown("local search", options.local_search, problem.local_searches)
+        if options.max_evaluations and not problem.is_black_box:
+            raise InputError("max_evaluations is for pgs.minimize; use max_searches")
         if options.method not in (*FOR_EVERY_CLASS, *problem.own_methods):
             raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")

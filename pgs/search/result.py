@@ -37,6 +37,8 @@ class Result:
         The evidence for that, which `pgs.verify` checks again; None if the solution is enough.
     remarks
         Sentences to read beside the status, such as that the point is at an artificial limit.
+    calls
+        For a black box, the calls of its functions in the whole run, by name; otherwise None.
 
     Examples
     --------
@@ -63,7 +65,9 @@ class Result:
     failed_searches: int = 0
     remarks: tuple[str, ...] = ()
     tolerance: float | None = None
+    calls: dict[str, int] | None = None
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""
-        return to_json({each.name: getattr(self, each.name) for each in fields(self)})
+        shown = (each.name for each in fields(self) if each.name != "calls" or self.calls)
+        return to_json({name: getattr(self, name) for name in shown})

@@ -1,6 +1,6 @@
 """A worker's side of the search: tasks in, outcomes out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
@@ -11,7 +11,7 @@ from pgs.errors import InputError, describe
 from pgs.options import Options
 from pgs.protocol import Bound, Problem, Proof
 from pgs.strategies.tasks import Outcome, Task, perform
-from pgs.theory import CriticalPoint, Decomposition
+from pgs.theory import CriticalPoint, Decomposition, Interim
 
 NUMERICAL_TROUBLE = (FloatingPointError, LinAlgError)
 
@@ -27,12 +27,14 @@ class Searcher:
         except (Proof, *NUMERICAL_TROUBLE) as ending:
             self.decomposition = ending  # it is then the answer to every task
 
-    def perform(self, task: Task, halt: Halt = bool) -> Outcome:
+    def perform(
+        self, task: Task, halt: Halt = bool, report: Callable[[Interim], object] = bool
+    ) -> Outcome:
         """A task that raises has only failed, unless the input is to blame."""
         try:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
-            return perform(task, self.decomposition, self.options, halt)
+            return perform(task, self.decomposition, self.options, halt, report)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
         except InputError:

@@ -6,6 +6,7 @@ Stored names are spelled out here rather than taken from the classes, which are 
 import copy
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -51,12 +52,21 @@ class State:
     witness: Witness | None = None  # of the best bound, or that there is no optimum
     history: list[Improvement] = field(default_factory=list)
     from_version_1: bool = False  # its critical points are those of an earlier decomposition
+    calls: Counter[str] = field(default_factory=Counter)  # of a black box
+    journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
 
     def copy(self) -> "State":
         """A copy that the running search will not change. Points are never changed in place."""
         shared = {id(point): point for point in self.strategy.pool}
         strategy = copy.deepcopy(self.strategy, shared)
-        return replace(self, strategy=strategy, pending=dict(self.pending), history=[*self.history])
+        return replace(
+            self,
+            strategy=strategy,
+            pending=dict(self.pending),
+            history=[*self.history],
+            calls=self.calls.copy(),
+            journals=copy.deepcopy(self.journals),
+        )
 
     def points(self) -> list[CriticalPoint]:
         """Those of the pool and of the tasks under way, each once."""
@@ -87,6 +97,8 @@ class State:
                 "centre": np.array([places.get(id(task.centre), -1) for task in tasks], np.int64),
             },
             "history": columns(self.history, _HISTORY),
+            "calls": dict(self.calls) or None,
+            "journals": {str(k): np.array(v, np.uint8) for k, v in self.journals.items()} or None,
         }
 
     @classmethod
@@ -108,6 +120,8 @@ class State:
             else None,
             history=[Improvement(**row) for row in rows(tree["history"], _HISTORY)],
             from_version_1=version == 1,
+            calls=Counter(tree.get("calls", {})),
+            journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},
             **{name: search[name] for name in _COUNTERS},
         )
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from enum import StrEnum
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from pgs import tolerances
 from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate
 from pgs.options import Options
-from pgs.theory import CriticalPoint, Decomposition, Trial, descend, global_search_step
+from pgs.theory import CriticalPoint, Decomposition, Interim, Trial, descend, global_search_step
 
 
 class Move(StrEnum):
@@ -36,6 +37,7 @@ class Task(NamedTuple):
     band: int = 0  # from which the γ or the strength was drawn
     gamma: float = 0.0
     strength: float = 1.0  # the share of the way to the perturbed point
+    journal: bytes = b""  # of an attempt that was cut short
 
 
 class Outcome(NamedTuple):
@@ -64,10 +66,16 @@ class Outcome(NamedTuple):
         return not (self.found is None and self.proof is None and self.error is None)
 
 
-def perform(task: Task, dc: Decomposition, options: Options, halt: Halt) -> Outcome:
+def perform(
+    task: Task,
+    dc: Decomposition,
+    options: Options,
+    halt: Halt,
+    report: Callable[[Interim], object] = bool,
+) -> Outcome:
     """Carry out a task. The result depends on the task and the seed alone."""
     rng = np.random.default_rng([options.seed, task.number])
-    trial = Trial(rng, halt, task.centre, task.direction_set, task.direction)
+    trial = Trial(rng, halt, task.centre, task.direction_set, task.direction, report, task.journal)
     if task.move == Move.LEVEL:
         nu = options.nu if options.method == "paper" else None
         step = global_search_step(dc, task.gamma, trial, nu, options.acceptance == "eta")
