@@ -3,8 +3,9 @@
 import sys
 import threading
 
+import pytest
 import sklearn.ensemble  # noqa: F401  # loads OpenMP
-from support import TESTS, run
+from support import ROOT, TESTS, run
 from threadpoolctl import threadpool_info, threadpool_limits
 from toy import Wells
 
@@ -56,3 +57,41 @@ atexit.register(exiting.set)
 """
     done = run(sys.executable, "-c", script, cwd=TESTS)
     assert (done.returncode, done.stdout.split()[:1]) == (0, ["finished"]), done.stderr
+
+
+USERS_HIGHS = """
+import highspy, numpy as np, pgs
+def theirs():
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False), highs.setOptionValue("threads", 3)
+    x, y = highs.addVariable(0, 5, 1), highs.addIntegral(0, 5, 2)
+    highs.addConstr(x + y >= 6)
+    assert highs.run() == highspy.HighsStatus.kOk and highs.getObjectiveValue() == 7
+def on_the_callers_thread():
+    bilevel = pgs.load("jobs/bilevel.toml")
+    result = pgs.solve(bilevel, max_searches=10)
+    assert pgs.verify(bilevel, result).status == result.status == "feasible"
+    pgs.check_conformance(pgs.load("jobs/integers.toml"))
+def on_the_search_thread():
+    class Program(pgs.QuadraticProgram):
+        is_code = True
+        def decomposition(self, options):
+            for step in order:
+                made = theirs() if step is theirs else super().decomposition(options)
+            return made or super().decomposition(options)
+    result = pgs.solve(Program(-np.eye(2), [0, 0], [[1, 2]], [2], lb=0), max_searches=5)
+    assert (round(result.objective, 6), result.failed_searches) == (-2, 0)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", ["theirs, ours", "ours, theirs"])
+def test_the_user_may_run_highs_on_several_threads(order):
+    script = f"""{USERS_HIGHS}
+ours = on_the_callers_thread
+order = {order}
+for step in (*order, on_the_search_thread):
+    step()
+"""
+    done = run(sys.executable, "-c", script, cwd=ROOT)
+    assert (done.returncode, done.stderr) == (0, "")

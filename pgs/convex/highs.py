@@ -12,6 +12,7 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
+from pgs.isolation import isolated
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import Scaling
@@ -120,7 +121,7 @@ class HighsLP:
             return self._rescued[0]
         if not self.region.matrix.nnz:  # HiGHS then has no factorisation to ask
             return len(self._columns) + np.arange(len(self.region.lower))
-        basic = self._highs.getBasicVariables()[1].astype(np.int64)  # row i is −1 − i
+        basic = isolated(self._highs.getBasicVariables)[1].astype(np.int64)  # row i is −1 − i
         return np.sort(np.where(basic < 0, len(self._columns) - 1 - basic, basic))
 
     def normals(self, basis: Ints) -> Any:
@@ -142,7 +143,7 @@ class HighsLP:
             self._point = np.array(highs.getSolution().col_value)
             return None
         if status == Status.kInfeasible:
-            _, found, multipliers = highs.getDualRay()
+            _, found, multipliers = isolated(highs.getDualRay)  # which may solve again
             raise EmptyRegion(np.array(multipliers) / self._sizes if found else None)
         if (ray := self._ray(cost)) is not None:
             return ray
@@ -182,7 +183,7 @@ class HighsLP:
     def _run(self, strategy: int, presolve: str) -> Status:
         self._highs.setOptionValue("simplex_strategy", strategy)
         self._highs.setOptionValue("presolve", presolve)
-        self._highs.run()
+        isolated(self._highs.run)
         self.work += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0) + 3
         return self._highs.getModelStatus()
 

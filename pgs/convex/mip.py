@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
+from pgs.isolation import isolated
 from pgs.model.region import Region
 
 _OPTIONS = {
@@ -81,7 +82,7 @@ def solve_mip(
 
     highs.cbMipInterrupt.subscribe(check)
     highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(halt()))
-    highs.run()
+    isolated(highs.run)
     info, work = highs.getInfo(), PARAMS.call_work + PARAMS.entry_work * columns.nnz
     steps = (checks, PARAMS.check_work), (info.simplex_iteration_count, PARAMS.iteration_work)
     work += sum(max(count, 0) * each * (1 + columns.nnz / size) for count, (each, size) in steps)

@@ -8,6 +8,7 @@ from numpy.linalg import LinAlgError
 from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError, describe
+from pgs.isolation import claim_thread
 from pgs.options import Options
 from pgs.protocol import Bound, Problem, Proof
 from pgs.strategies.tasks import Outcome, Task, perform
@@ -21,6 +22,7 @@ class Searcher:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
+        claim_thread(not problem.is_code)
         self.decomposition: Decomposition | Exception
         try:
             self.decomposition = problem.decomposition(options)
@@ -61,6 +63,7 @@ def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[C
         )
 
     def rounds(bounds: Iterator[Bound]) -> Iterator[CheckedBound]:
+        claim_thread(not problem.is_code)
         try:
             for witness, points, seconds in bounds:
                 proved = checked(problem, witness, options) if witness else None
