@@ -39,7 +39,7 @@ def ranges(expressions: Expressions, lb: Floats, ub: Floats) -> tuple[Floats, Fl
     """The least and greatest value that each node can have where it is defined."""
     low, high = np.full(len(expressions.ops), -INF), np.full(len(expressions.ops), INF)
     low[: len(lb)], high[: len(ub)] = lb, ub
-    _forward(expressions, len(lb), low, high)
+    forward(expressions, len(lb), len(low), low, high)
     return low, high
 
 
@@ -55,8 +55,8 @@ def tightened(
     np.minimum.at(high, expressions.roots, upper)
     for _ in range(sweeps):
         before = np.concatenate((low, high))
-        _backward(expressions, len(lb), low, high)
-        _forward(expressions, len(lb), low, high)
+        backward(expressions, len(lb), len(low), low, high)
+        forward(expressions, len(lb), len(low), low, high)
         if np.allclose(before, np.concatenate((low, high)), rtol=1e-3, atol=0):
             break
     return low, high
@@ -125,8 +125,9 @@ def _narrow_gently(low: Floats, high: Floats, k: int, least: float, most: float)
 
 
 @inner_kernel
-def _forward(code: Expressions, size: int, low: Floats, high: Floats) -> None:
-    for k in range(size, len(code.ops)):
+def forward(code: Expressions, start: int, stop: int, low: Floats, high: Floats) -> None:
+    """Narrow some nodes to what their arguments allow."""
+    for k in range(start, stop):
         op, first, last = code.ops[k], code.starts[k], code.starts[k + 1]
         least = most = code.constants[k]
         if op == SUM:
@@ -148,8 +149,9 @@ def _forward(code: Expressions, size: int, low: Floats, high: Floats) -> None:
 
 
 @inner_kernel
-def _backward(code: Expressions, size: int, low: Floats, high: Floats) -> None:
-    for k in range(len(code.ops) - 1, size - 1, -1):
+def backward(code: Expressions, start: int, stop: int, low: Floats, high: Floats) -> None:
+    """Narrow the arguments of some nodes to what those nodes allow."""
+    for k in range(stop - 1, start - 1, -1):
         op, first, last = code.ops[k], code.starts[k], code.starts[k + 1]
         if op == SUM:
             _through_sum(code, k, low, high)
