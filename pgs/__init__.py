@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pgs.conformance import check_conformance
     from pgs.formats import load
     from pgs.frontends.scikit_learn import PolyhedralClassifier as PolyhedralClassifier
+    from pgs.frontends.scipy.minimize import minimize
     from pgs.options import Options
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.bilinear import BilinearProgram
@@ -64,6 +65,7 @@ __all__ = [
     "__version__",
     "check_conformance",
     "load",
+    "minimize",
     "solve",
     "verify",
 ]
@@ -81,6 +83,7 @@ _HOMES = {
     "Trial": "pgs.theory",
     "check_conformance": "pgs.conformance",
     "load": "pgs.formats",
+    "minimize": "pgs.frontends.scipy.minimize",
     "solve": "pgs.api",
     "verify": "pgs.api",
 }

@@ -1,0 +1,168 @@
+"""SciPy's arguments as a model, checked."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from pgs.aliases import Floats
+from pgs.errors import InputError, describe, located, unknown
+from pgs.model.black_box import BlackBoxModel, Function, frame
+
+PROBES, MOST_PROBES = 3, 100  # points at which a constraint should be defined, and points to try
+DIFFERENCES = ("2-point", "3-point", "cs")  # SciPy's names for no derivative of the user's own
+FARTHEST = 1e100  # a bound beyond this is no bound
+
+
+def model_of(
+    fun: Any, bounds: Any, x0: Any, args: Any, jac: Any, constraints: Any, integrality: Any
+) -> BlackBoxModel:
+    if not callable(fun):
+        raise InputError(f"fun must be a function of x, not {type(fun).__name__}")
+    start = None if x0 is None else _vector("x0", x0)
+    if start is not None and not np.isfinite(start).all():
+        raise InputError("x0 must be finite")
+    lb, ub = _bounds(bounds, start)
+    integer = _spread("integrality", 0 if integrality is None else integrality, len(lb)) != 0
+    lb, ub = np.where(integer, np.ceil(lb), lb), np.where(integer, np.floor(ub), ub)
+    for j in np.flatnonzero(lb > ub):
+        raise InputError(f"bounds[{j}] holds no whole number")
+    start = None if start is None else np.clip(start, lb, ub)
+
+    middle, radius = frame(lb, ub, start)
+    probes = middle + radius * np.random.default_rng(0).uniform(-1, 1, (MOST_PROBES, len(lb)))
+    probes[0] = probes[0] if start is None else start
+    rows = []
+    for k, constraint in enumerate(_listed(constraints)):
+        with located(name := f"constraints[{k}]"):
+            function, lower, upper = _constraint(name, constraint, len(lb))
+            rows.append(
+                _measured(function, lower, upper, np.where(integer, probes.round(), probes))
+            )
+    lower, upper, sizes = (np.concatenate([[], *(row[k] for row in rows)]) for k in (1, 2, 3))
+    objective = Function("fun", fun, True if jac is True else _jac(jac), _tuple(args))
+    functions = tuple(row[0] for row in rows)
+    return BlackBoxModel(objective, functions, lower, upper, sizes, lb, ub, integer, start)
+
+
+def _bounds(bounds: Any, start: Floats | None) -> tuple[Floats, Floats]:
+    if bounds is None:
+        if start is None:
+            raise InputError("give bounds or x0, so that pgs knows the number of variables")
+        bounds = [(None, None)] * len(start)
+    if isinstance(bounds, optimize.Bounds):
+        n = max(np.size(bounds.lb), np.size(bounds.ub)) if start is None else len(start)
+        lb, ub = _spread("bounds.lb", bounds.lb, n), _spread("bounds.ub", bounds.ub, n)
+    else:
+        try:
+            pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
+        except (TypeError, ValueError):
+            raise InputError(
+                "bounds must be a (lower, upper) pair for each variable, or a Bounds; give a start "
+                "by name, as x0="
+            ) from None
+        lb, ub = (_vector("bounds", [pair[side] for pair in pairs]) for side in (0, 1))
+    if start is not None and len(start) != len(lb):
+        raise InputError(f"x0 has {len(start)} entries, but there are bounds for {len(lb)}")
+    _check_limits("bounds", lb, ub)
+    return np.where(lb < -FARTHEST, -np.inf, lb), np.where(ub > FARTHEST, np.inf, ub)
+
+
+def _check_limits(name: str, lower: Floats, upper: Floats) -> None:
+    for j in np.flatnonzero(~(lower <= upper) | (lower == np.inf) | (upper == -np.inf)):
+        raise InputError(f"{name}[{j}]: no number lies from {lower[j]:g} to {upper[j]:g}")
+
+
+def _listed(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    several = hasattr(constraints, "__iter__") and not isinstance(constraints, Mapping | str)
+    return list(constraints) if several else [constraints]
+
+
+def _constraint(name: str, given: Any, n: int) -> tuple[Function, Any, Any]:
+    """The function, whose size is yet to be found, and its limits."""
+    if isinstance(given, optimize.Bounds):
+        given = optimize.LinearConstraint(np.eye(n), given.lb, given.ub)
+    if isinstance(given, optimize.LinearConstraint):
+        if given.A.shape[1] != n:
+            raise InputError(f"A has {given.A.shape[1]} columns, but there are {n} variables")
+        matrix = given.A.toarray() if hasattr(given.A, "toarray") else np.asarray(given.A)
+        return Function(name, partial(np.dot, matrix), lambda x: matrix), given.lb, given.ub
+    if isinstance(given, optimize.NonlinearConstraint):
+        return Function(name, given.fun, _jac(given.jac)), given.lb, given.ub
+    if not isinstance(given, Mapping):
+        raise InputError(
+            "must be a dictionary, a LinearConstraint or a NonlinearConstraint, not "
+            + type(given).__name__
+        )
+    for key in given.keys() - (keys := ("type", "fun", "jac", "args")):
+        raise unknown("key", key, keys)
+    if (kind := str(given.get("type")).lower()) not in ("eq", "ineq"):
+        raise unknown("type", given.get("type"), ("eq", "ineq"))
+    if not callable(given.get("fun")):
+        raise InputError("its fun must be a function of x")
+    function = Function(name, given["fun"], _jac(given.get("jac")), _tuple(given.get("args", ())))
+    return function, 0.0, 0.0 if kind == "eq" else np.inf
+
+
+def _measured(
+    function: Function, lower: Any, upper: Any, probes: Floats
+) -> tuple[Function, Floats, Floats, Floats]:
+    """A constraint with its number of values, its limits, and the size of each row.
+
+    The size is that of a limit. Where that is smaller it is 1, as in SciPy, or the row's own size
+    at a few points if that is smaller still: so small units loosen nothing.
+    """
+    found, trouble = [], None
+    for x in probes:
+        try:
+            returned = function.fun(x.copy(), *function.args)
+        except Exception as error:
+            trouble = error
+            continue
+        function = function._replace(size=np.size(returned))
+        found.append(np.abs(function.values(returned)))
+        if len(found) == PROBES:
+            break
+    if not found and trouble:
+        raise InputError(f"raised at every call: {describe(trouble)}") from trouble
+    lower, upper = _spread("lb", lower, function.size), _spread("ub", upper, function.size)
+    _check_limits("limits", lower, upper)
+    own = np.fmax.reduce(found)
+    limit = np.minimum(np.abs(lower), np.abs(upper))
+    sizes = np.maximum(
+        np.where(own > 0, np.minimum(own, 1.0), 1.0), np.where(limit < np.inf, limit, 0)
+    )
+    return function, lower, upper, sizes
+
+
+def _jac(jac: Any) -> Any:
+    if callable(jac):
+        return jac
+    if jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES):
+        return None
+    raise InputError(f"jac must be a function of x, not {jac!r:.60}")
+
+
+def _tuple(args: Any) -> tuple[Any, ...]:
+    return args if isinstance(args, tuple) else (args,)
+
+
+def _vector(name: str, given: Any) -> Floats:
+    try:
+        vector = np.atleast_1d(np.array(given, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, not {given!r:.60}") from None
+    if vector.ndim > 1 or not vector.size:
+        raise InputError(f"{name} must be a vector with some entries, not of shape {vector.shape}")
+    return vector
+
+
+def _spread(name: str, given: Any, size: int) -> Floats:
+    """A vector of this size, for which one number may stand."""
+    if len(vector := _vector(name, given)) not in (1, size):
+        raise InputError(f"{name} has {len(vector)} entries, not {size}")
+    return np.resize(vector, size)

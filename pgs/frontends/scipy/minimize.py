@@ -1,0 +1,159 @@
+"""`pgs.minimize`, its callback and its result."""
+
+import inspect
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from pgs import api
+from pgs.errors import InputError
+from pgs.frontends.scipy.arguments import model_of
+from pgs.options import Options
+from pgs.problems.black_box import BlackBox
+from pgs.report.text import REASONS
+from pgs.search.result import Result
+
+FOUND, INTERRUPTED, NOT_FOUND, CALLBACK = 0, 1, 2, 99  # the last is SciPy's own code for it
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any = None,
+    *,
+    x0: Any = None,
+    args: Any = (),
+    jac: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    callback: Callable[..., Any] | None = None,
+    seed: Any = None,
+    max_evaluations: int | None = None,
+    **options: Any,
+) -> Any:
+    """Search for the global minimum of a function that may be slow, or undefined in places.
+
+    Parameters
+    ----------
+    fun, args
+        The objective, called as ``fun(x, *args)`` and only within the bounds. It is undefined where
+        it raises, or returns a value that is not finite.
+    bounds
+        A (lower, upper) pair for each variable, with None for no bound, or a `Bounds`.
+    x0
+        The first point to evaluate. Either it or `bounds` must be given.
+    jac
+        A function for the gradient, or True if `fun` returns the value and the gradient.
+    constraints
+        One or a list of SciPy's dictionaries, `LinearConstraint` and `NonlinearConstraint`.
+    integrality
+        True for each variable that must be a whole number.
+    callback
+        Called when there is a new best point, at most ten times a second, as ``callback(x)`` or
+        ``callback(intermediate_result)``. It ends the run by raising `StopIteration`, or by
+        returning True.
+    seed
+        A whole number or a NumPy generator. The default is 0.
+    max_evaluations
+        The number of calls of `fun` after which the run ends, over all ranks and across resumes.
+    **options
+        As for `solve`: `time_limit`, `target`, `ranks`, `comm`, `checkpoint`, `resume` and others.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        `success` says that `x` is feasible and that the run was not interrupted. It never says that
+        `x` is a global minimum, which no number of evaluations can prove.
+
+    Examples
+    --------
+    >>> import pgs
+    >>> wells = lambda x: (x[0] ** 2 - 1) ** 2 + x[0] / 4
+    >>> result = pgs.minimize(wells, [(-2, 2)], x0=[1], max_evaluations=500)
+    >>> result.x.round(3), result.nfev
+    (array([-1.03]), 500)
+    """
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}")
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        seed = int.from_bytes(seed.bytes(4))
+    problem = BlackBox(model_of(fun, bounds, x0, args, jac, constraints, integrality))
+    watcher = _Watcher(problem, callback, options.pop("progress", None))
+    result = api.solve(
+        problem, seed=seed, max_evaluations=max_evaluations, progress=watcher, **options
+    )
+    stopped = watcher.stopped
+    with suppress(StopIteration):
+        watcher.call_back(result)
+    status, message = _verdict(result, stopped)
+    found = _so_far(problem, result)
+    found.update(success=status == FOUND, status=status, message=message)
+    return found
+
+
+class _Watcher:
+    """Turns the engine's progress into calls of SciPy's kind of callback."""
+
+    def __init__(self, problem: BlackBox, callback: Any, progress: Any) -> None:
+        self._problem, self._callback, self._progress = problem, callback, progress
+        self.stopped, self._shown, self._wants_result = False, None, False
+        with suppress(TypeError, ValueError):  # there is no callback, or it has no signature
+            names = set(inspect.signature(callback).parameters)
+            self._wants_result = names == {"intermediate_result"}
+
+    def __call__(self, result: Result) -> None:
+        if self._progress:
+            self._progress(result)
+        self.call_back(result)
+
+    def call_back(self, result: Result) -> None:
+        if self.stopped or not self._callback or result.objective in (None, self._shown):
+            return
+        found = _so_far(self._problem, result)
+        self._shown, self.stopped = found.fun, True  # unless the callback lets the run go on
+        if self._wants_result:
+            answer = self._callback(intermediate_result=found)
+        else:
+            answer = self._callback(found.x)
+        if answer is True or answer is np.True_:
+            raise StopIteration
+        self.stopped = False
+
+
+def _so_far(problem: BlackBox, result: Result) -> Any:
+    calls, x, violation = result.calls or {}, np.full(len(problem.model.lb), np.nan), math.nan
+    if result.solution is not None:
+        solution = problem.read_solution(result.solution)
+        tolerance = problem.tolerance(Options(tolerance=result.tolerance))
+        x, violation = (
+            solution["x"],
+            problem.certify(solution, tolerance).checks.get("maxcv", violation),
+        )
+    return OptimizeResult(
+        x=x,
+        fun=math.nan if result.objective is None else result.objective,
+        maxcv=violation,
+        nfev=calls.get("fun", 0),
+        njev=calls.get("jac", 0),
+        nfail=calls.get("failed", 0),
+        nit=result.local_searches,
+        stop_reason=result.stop_reason,
+        seconds=result.seconds,
+        ranks=result.ranks,
+    )
+
+
+def _verdict(result: Result, by_callback: bool) -> tuple[int, str]:
+    reason = "the callback stopped it" if by_callback else REASONS[result.stop_reason]
+    if result.status == "feasible":
+        point = "x is the best point found, with no proof that it is a global minimum."
+    elif result.objective is None:
+        point = "No point was found at which the functions are defined."
+    else:
+        point = "No feasible point was found, though there may be one; x comes nearest."
+    status = FOUND if result.status == "feasible" else NOT_FOUND
+    status = CALLBACK if by_callback else INTERRUPTED if result.stop_reason == "signal" else status
+    return status, f"The search ended because {reason}. {point}"

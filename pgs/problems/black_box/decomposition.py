@@ -1,0 +1,225 @@
+"""The d.c. form of a function that is known only by its values.
+
+In the coordinates u in which the box is the cube [−1, 1]ⁿ, take h = ρ/2·(‖u‖² + n/3) and g = f + h.
+Then g is convex once ρ exceeds the curvature of f. The level surfaces are spheres about the middle
+of the box whatever ρ is, so it need not be known. The problem linearised at y is
+
+    minimise f(u) + ρ/2·‖u − y‖² over D,
+
+whose solution, for a large ρ, is the point of D nearest to y. A direction set says how far from z
+the point y lies on its sphere, and which local search sets out from it.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.model.black_box import BlackBoxModel, frame
+from pgs.options import Options
+from pgs.problems.black_box.descent import descend
+from pgs.problems.black_box.evaluations import Caller, Evaluations, Halted, Sample, best_of
+from pgs.problems.black_box.evolution import evolve, usual_population
+from pgs.problems.black_box.trend import trend_minimum
+from pgs.protocol import Plan
+from pgs.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial
+
+
+@dataclass(frozen=True)
+class BlackBoxParams:
+    """
+    Attributes
+    ----------
+    rho
+        ρ. It steers nothing, but a level is lost in rounding if f is far larger.
+    levels, restart_after, trial_budget
+        As in a `Plan`.
+    near
+        The least and the largest step of a near direction in each variable, in radii.
+    wide
+        The first step of the evolution strategy on a fresh start, in radii.
+    doublings
+        From start to start the population doubles, this many times, and then it begins again.
+    trend_points
+        The points of the first start's fits, for each variable. They double with the population.
+    scan_step, scan_parabolas
+        The first step along an axis, in radii, and the number of parabolas that follow it.
+    largest_evolution
+        The most variables for the evolution strategy and the fits.
+    """
+
+    rho: float = 1e6
+    levels: tuple[float, ...] = (0.6, 0.9, 0.995, 1.005, 1.1, 1.5)
+    restart_after: int = 20
+    trial_budget: int = 100
+    near: tuple[float, float] = (0.005, 0.3)
+    wide: float = 0.4
+    doublings: int = 6
+    trend_points: int = 15
+    scan_step: float = 0.01
+    scan_parabolas: int = 3
+    largest_evolution: int = 200
+
+
+PARAMS = BlackBoxParams()
+
+
+def plan_for(model: BlackBoxModel, options: Options) -> Plan:
+    sets = dict.fromkeys(("near", "far", "axes", "evolution"), 1)
+    return Plan(
+        sets,
+        tuple(name for name in sets if name != "evolution" or _evolves(model, options)),
+        PARAMS.levels,
+        PARAMS.restart_after,
+        PARAMS.trial_budget,
+    )
+
+
+def _evolves(model: BlackBoxModel, options: Options) -> bool:
+    """Random points never meet an equation."""
+    small = 0 < (model.lb < model.ub).sum() <= PARAMS.largest_evolution
+    return bool(options.polishing and small and (model.lower < model.upper).all())
+
+
+class Spheres(Decomposition):
+    """A point is x and then its values. Those of a point that is not yet evaluated are ignored."""
+
+    def __init__(self, model: BlackBoxModel, tolerance: float, options: Options) -> None:
+        self.model, self._tolerance, self._caller = model, tolerance, Caller(model)
+        self._middle, self._radius = frame(model.lb, model.ub, model.start)
+        self._free, self._heuristics = np.flatnonzero(self._radius > 0), _evolves(model, options)
+        self._n, self._floor = len(model.lb), max(len(self._free), 1) / 3
+
+    def g(self, point: Floats) -> float:
+        return float(self._caller.values(point[: self._n])[0][0]) + self.h(point)
+
+    def h(self, point: Floats) -> float:
+        u = self._in_cube(point)
+        return PARAMS.rho / 2 * (float(u @ u) + self._floor)
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        """Each whole number gets an equal share of an integer's range."""
+        reach = self._radius + self.model.integer / 2
+        return self._point(self._middle + reach * rng.uniform(-1.0, 1.0, self._n))
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        rng = trial.rng
+        if trial.direction_set in ("far", "axes"):
+            return self.random_point(rng)
+        size = math.exp(rng.uniform(*np.log(PARAMS.near)))
+        spread = np.maximum(size * self._radius, self.model.integer / math.sqrt(self._n))
+        return self._point(z.point[: self._n] + spread * rng.standard_normal(self._n))
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        """Where the ray from the middle through the perturbed point meets the sphere."""
+        y = self.perturbed_point(z, trial)
+        length, wanted = np.linalg.norm(self._in_cube(y)), self._sphere(level)
+        if not (length and wanted):
+            return None
+        return self._point(self._middle + (y[: self._n] - self._middle) * wanted / length)
+
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        """Only the bounds and the integers are met here. The constraints take evaluations."""
+        return self._point(self.model.nearest(y[: self._n]))
+
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
+        radius = self._sphere(level)
+        return PARAMS.rho * radius * (float(np.linalg.norm(self._in_cube(u.point))) - radius)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """From the user's start, or else off the middle, which symmetry often makes critical."""
+        x = self._middle + 0.1 * (self.random_point(trial.rng)[: self._n] - self._middle)
+        return self.local_search(x if self.model.start is None else self.model.start, trial)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        evaluate = Evaluations(self._caller, self._tolerance, trial, self._critical)
+        x, z = x[: self._n], trial.centre
+        with suppress(Halted):
+            if trial.direction_set:
+                rival = z and evaluate.sample(z.point[: self._n], z.point[self._n :])
+                self._from_surface(evaluate, x, rival, trial)
+            else:
+                self._afresh(evaluate, x, trial)
+        best = evaluate.best or evaluate.sample(x, np.full(1 + len(self.model.lower), np.nan))
+        return self._critical(best)._replace(work=1.0 + evaluate.count)
+
+    def _afresh(self, evaluate: Evaluations, x: Floats, trial: Trial) -> None:
+        """A descent, and then the initial heuristics, with more points from start to start."""
+        start, radius, rng = evaluate(x), self._radius, trial.rng
+        if not (self._heuristics and trial.index):
+            descend(evaluate, start, radius)
+        if not self._heuristics:
+            return
+        n, factor = len(self._free), 2 ** (trial.index % (PARAMS.doublings + 1))
+        if not self.model.constraints:
+            count = PARAMS.trend_points * factor * (n + 1)
+            if bottom := trend_minimum(evaluate, self._middle, radius, count, rng):
+                descend(evaluate, start := bottom, radius, evaluate.best, PARAMS.scan_step)
+        rival = evaluate.best
+        found = evolve(
+            evaluate, start, radius, PARAMS.wide, factor * usual_population(n), rng, rival
+        )
+        descend(evaluate, found, radius, rival, PARAMS.scan_step)
+
+    def _from_surface(
+        self, evaluate: Evaluations, y: Floats, z: Sample | None, trial: Trial
+    ) -> None:
+        radius, n = self._radius, len(self._free)
+        if trial.direction_set == "axes" and z and not z.violation:
+            if (start := self._scan(evaluate, y, z, trial.rng)) is z:
+                return
+        elif trial.direction_set == "evolution" and n:
+            apart = np.linalg.norm(self._in_cube(y) - self._in_cube(z.x)) if z else math.inf
+            sigma = np.clip(apart / math.sqrt(n), PARAMS.near[0], PARAMS.wide)
+            start = evolve(evaluate, evaluate(y), radius, sigma, usual_population(n), trial.rng, z)
+            if z and not z.violation and start.value >= z.value and not self.model.constraints:
+                return
+        else:
+            start = evaluate(y)
+        descend(evaluate, start, radius, z)
+
+    def _scan(
+        self, evaluate: Evaluations, y: Floats, z: Sample, rng: np.random.Generator
+    ) -> Sample:
+        """Take y's coordinates into z in turn, each at the bottom of its valley, if that gains."""
+        for j in rng.permutation(self._free).tolist():
+            step = max(PARAMS.scan_step * self._radius[j], float(self.model.integer[j]))
+            z = best_of(z, _along_axis(evaluate, z.x, j, y[j], step))
+        return z
+
+    def _critical(self, sample: Sample) -> CriticalPoint:
+        point, value = np.concatenate([sample.x, sample.values]), sample.value
+        value = min(value, INFEASIBLE_MERIT / 2)
+        return CriticalPoint(point, value, self.h(point), violation=sample.violation)
+
+    def _point(self, x: Floats) -> Floats:
+        return np.concatenate([x, np.zeros(1 + len(self.model.lower))])
+
+    def _in_cube(self, point: Floats) -> Floats:
+        return (point[self._free] - self._middle[self._free]) / self._radius[self._free]
+
+    def _sphere(self, level: float) -> float:
+        """The radius of a level surface, or 0 if the level is below all of h."""
+        return math.sqrt(max(2 * level / PARAMS.rho - self._floor, 0.0))
+
+
+def _along_axis(evaluate: Evaluations, x: Floats, j: int, start: float, step: float) -> Sample:
+    """A few steps downhill in x[j] from `start`, each to the vertex of a parabola if it has one."""
+
+    def at(place: float) -> Sample:
+        return evaluate(np.where(np.arange(len(x)) == j, place, x))
+
+    samples = [at(start), at(start + step)]
+    for _ in range(PARAMS.scan_parabolas + 1):
+        samples.sort(key=lambda each: each.rank)
+        (a, fa), (b, fb), *third = ((float(each.x[j]), each.value) for each in samples[:3])
+        place = a + 2 * (a - b or -step)
+        for c, fc in third:
+            if len({a, b, c}) == 3:
+                slope = (fb - fa) / (b - a)
+                curvature = ((fc - fa) / (c - a) - slope) / (c - b)
+                place = (a + b - slope / curvature) / 2 if curvature > 0 else a + 2 * (a - c)
+        samples.append(at(place))
+    return best_of(*samples)

@@ -1,0 +1,231 @@
+"""Local descent: a quasi-Newton method in the continuous variables, and steps in the integers."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from pgs.aliases import Floats
+from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
+
+EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class DescentParams:
+    """
+    Attributes
+    ----------
+    first_step
+        The length of a descent's first step, in radii of the box.
+    differences
+        The relative step of the central differences in each pass after the first. Wide ones see
+        past noise, and along a ridge.
+    iterations, later_iterations
+        The most iterations for each variable, in the first pass and in a later one.
+    window, hopeless, converged
+        A pass ends if the last `window` iterations gained less than the share `hopeless` of the
+        distance to the value to beat, or less than the share `converged` of the value.
+    fine
+        After a step shorter than this many forward differences, differences are central. A pass
+        ends once it has come no farther than that in an iteration for each variable.
+    largest_dense
+        With more variables than this, and no constraints, the method has limited memory.
+    """
+
+    first_step: float = 0.1
+    differences: tuple[float, ...] = (1e-3, 1e-5, 1e-7)
+    iterations: int = 20
+    later_iterations: int = 3
+    window: int = 3
+    hopeless: float = 0.02
+    converged: float = 1e-13
+    fine: float = 1e3
+    largest_dense: int = 150
+
+
+PARAMS = DescentParams()
+
+
+class _Settled(Exception):
+    """Ends a pass from within SciPy's solver."""
+
+
+def descend(
+    evaluate: Evaluations,
+    start: Sample,
+    radius: Floats,
+    rival: Sample | None = None,
+    step: float = PARAMS.first_step,
+) -> Sample:
+    """A local minimum near `start`, which is only a rough one if it will not beat the `rival`."""
+    best, smooth = start, ((radius > 0) & ~evaluate.model.integer).any()
+    for difference in (None, *PARAMS.differences) if start.defined else ():
+        best = _integer_steps(evaluate, best)
+        if smooth:
+            best = _Pass(evaluate, best, radius, rival, difference).run(step)
+        if rival and not _gains(best, rival):
+            break
+        step /= 10
+    return best
+
+
+def _gains(new: Sample, old: Sample) -> bool:
+    if new.violation or old.violation:
+        return new.violation < 0.9 * old.violation
+    return new.value < old.value - PARAMS.converged * abs(old.value)
+
+
+def _integer_steps(evaluate: Evaluations, best: Sample) -> Sample:
+    """Move one integer at a time, by steps that double for as long as they gain."""
+    before = None
+    while best is not before:
+        before = best
+        for j in np.flatnonzero(evaluate.model.integer).tolist():
+            for step in (1.0, -1.0):
+                unit = np.eye(1, len(best.x), j)[0]
+                while (moved := evaluate(best.x + step * unit)).rank < best.rank:
+                    best, step = moved, 2 * step
+    return best
+
+
+class _Pass:
+    """One run of SLSQP or L-BFGS-B, over the offsets from the start in radii of the box.
+
+    `central` is the relative step of its central differences. With None they begin as forward.
+    """
+
+    def __init__(
+        self,
+        evaluate: Evaluations,
+        start: Sample,
+        radius: Floats,
+        rival: Sample | None,
+        central: float | None,
+    ) -> None:
+        self.evaluate, self.model, self.start, self.best = evaluate, evaluate.model, start, start
+        self.rival, self.central = rival, central
+        self.iterations = PARAMS.later_iterations if central else PARAMS.iterations
+        self.free = np.flatnonzero((radius > 0) & ~self.model.integer)
+        self.radius = radius[self.free]
+        self._iterates: list[Sample] = []
+        self._slopes = np.zeros((0, 0))  # at the last iterate
+        self._last = start
+
+    def run(self, step: float) -> Sample:
+        with suppress(_Settled):
+            self._minimise(step)
+        return self.best
+
+    def _minimise(self, step: float) -> None:
+        model, start, zero = self.model, self.start, np.zeros(len(self.free))
+        lengths = np.linalg.norm(self.slopes(zero), axis=1)
+        if not (lengths[0] or start.violation) or not np.isfinite(lengths).all():
+            return
+        scales = np.where(lengths > 0, lengths, 1.0)
+        scales[0] /= step
+
+        def objective(v: Floats) -> float:
+            """Where it is undefined it is high, so that the line search steps back."""
+            sample = self.sample(v)
+            return (sample.value - start.value) / scales[0] if sample.defined else 1e3 * step
+
+        def rows(kind: str, chosen: Any, limit: Floats, sign: float) -> dict[str, Any]:
+            places = 1 + np.flatnonzero(chosen)
+            factors = sign / scales[places]
+            return {
+                "type": kind,
+                "fun": lambda v: (
+                    factors
+                    * np.nan_to_num(self.sample(v).values[places] - limit[chosen], False, 0, 0, 0)
+                ),
+                "jac": lambda v: factors[:, None] * self.slopes(v)[places],
+            }
+
+        equal = model.lower == model.upper
+        sides = (
+            ("eq", equal, model.lower, 1.0),
+            ("ineq", ~equal & (model.lower > -np.inf), model.lower, 1.0),
+            ("ineq", ~equal & (model.upper < np.inf), model.upper, -1.0),
+        )
+        constraints = [rows(*side) for side in sides if side[1].any()]
+        dense = constraints or len(zero) <= PARAMS.largest_dense
+        options = {
+            "maxiter": self.iterations * (len(zero) + 5),
+            "ftol": 1e-14 if constraints else 1e-30,
+        }
+        optimize.minimize(
+            objective,
+            zero,
+            jac=lambda v: self.slopes(v)[0] / scales[0],
+            method="SLSQP" if dense else "L-BFGS-B",
+            bounds=optimize.Bounds(
+                *((side - start.x)[self.free] / self.radius for side in (model.lb, model.ub))
+            ),
+            constraints=constraints,
+            options=options if dense else options | {"gtol": 0.0},
+        )
+
+    def sample(self, v: Floats) -> Sample:
+        x = self.start.x.copy()
+        x[self.free] += self.radius * v
+        if not np.array_equal(x, self._last.x):
+            self._last = self.evaluate(x)
+            self.best = best_of(self.best, self._last)
+        return self._last
+
+    def slopes(self, v: Floats) -> Floats:
+        """The solver asks for them once an iteration, so this is also where a pass is judged."""
+        here, earlier = self.sample(v), self._iterates
+        if not (earlier and np.array_equal(here.x, earlier[-1].x)):
+            if not here.defined or self._has_settled(here):
+                raise _Settled
+            if earlier and not self.central and self._is_near(here, earlier[-1]):
+                self.central = PARAMS.differences[-1]
+            earlier.append(here)
+            self._slopes = self._derivatives(here) * self.radius
+        return self._slopes
+
+    def _has_settled(self, here: Sample) -> bool:
+        long_ago = len(self._iterates) - len(self.free) - PARAMS.window
+        if long_ago >= 0 and self._is_near(here, self._iterates[long_ago]):
+            return True
+        recent = [*self._iterates[-PARAMS.window :], here]
+        if len(recent) <= PARAMS.window or any(each.violation for each in recent):
+            return False
+        gain = max(each.value for each in recent) - min(each.value for each in recent)
+        behind = here.value - self.rival.value if self.rival and not self.rival.violation else 0.0
+        return gain <= max(PARAMS.hopeless * behind, PARAMS.converged * abs(here.value))
+
+    def _is_near(self, here: Sample, there: Sample) -> bool:
+        moved = np.abs(here.x - there.x)[self.free]
+        return bool((moved < PARAMS.fine * self._steps(here, None)).all())
+
+    def _steps(self, here: Sample, central: float | None) -> Floats:
+        """Differences balance rounding against curvature, over a variable's size or its range."""
+        x = np.abs(here.x[self.free])
+        size = np.minimum(np.maximum(x, 1.0), self.radius)
+        return size * np.maximum(np.sqrt(EPSILON * np.maximum(x / size, 1.0)), central or 0.0)
+
+    def _derivatives(self, here: Sample) -> Floats:
+        """The user's own, and differences for the others."""
+        model, evaluate = self.model, self.evaluate
+        slopes = np.full((len(here.values), len(self.free)), np.nan)
+        if any(each.jac for each in (model.objective, *model.constraints)):
+            slopes = evaluate.slopes(here.x)[:, self.free]
+        missing, steps = ~np.isfinite(slopes), self._steps(here, self.central)
+        for k in np.flatnonzero(missing.any(axis=0)):
+            j, ends = self.free[k], list[tuple[float, Floats]]()
+            for step in (steps[k], -steps[k]):
+                x = here.x.copy()
+                x[j] = min(max(x[j] + step, model.lb[j]), model.ub[j])
+                if x[j] != here.x[j] and (self.central or not ends):
+                    values = (
+                        evaluate(x).values if missing[0, k] else np.r_[0.0, evaluate.constraints(x)]
+                    )
+                    ends += [(x[j], values)] if np.isfinite(values).all() else []
+            (a, first), (b, second) = [*ends, *2 * [(here.x[j], here.values)]][:2]
+            slopes[:, k] = np.where(missing[:, k], (first - second) / (a - b or 1.0), slopes[:, k])
+        return slopes

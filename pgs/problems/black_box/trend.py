@@ -1,0 +1,94 @@
+"""The bottom of a function's trend: a convex quadratic fitted to points from all over the box.
+
+Ripples average out of a least-squares fit, so its minimum can lie in the right one of very many
+valleys.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from pgs.aliases import Floats
+from pgs.problems.black_box.evaluations import Evaluations, Sample
+
+
+@dataclass(frozen=True)
+class TrendParams:
+    """
+    Attributes
+    ----------
+    stages
+        The most fits. Each leaves out the side of the box that is far from the last one's minimum.
+    least_explained
+        The share of the variance that a fit must explain to count as a trend.
+    points_per_term, most_entries
+        A model needs this many points for each of its terms, and no more entries in its matrix.
+    flattest
+        The least curvature of a fit, as a share of its largest.
+    """
+
+    stages: int = 3
+    least_explained: float = 0.4
+    points_per_term: float = 2.0
+    most_entries: int = 5_000_000
+    flattest: float = 1e-3
+
+
+PARAMS = TrendParams()
+
+
+def trend_minimum(
+    evaluate: Evaluations, middle: Floats, radius: Floats, count: int, rng: np.random.Generator
+) -> Sample | None:
+    """The first fit draws `count` points, and each later one twice as many. None if no trend."""
+    model, free, found = evaluate.model, np.flatnonzero(radius > 0), None
+    samples: list[Sample] = []
+    for _ in range(PARAMS.stages):
+        count = min(count, PARAMS.most_entries // (2 * len(free) + 1))
+        low, high = np.maximum(middle - radius, model.lb), np.minimum(middle + radius, model.ub)
+        samples = [each for each in samples if ((low <= each.x) & (each.x <= high)).all()]
+        samples += [evaluate(x) for x in rng.uniform(low, high, (count, len(low)))]
+        samples = [each for each in samples if each.defined]
+        offsets = np.array([(each.x - middle)[free] / radius[free] for each in samples])
+        if (bottom := _bottom(offsets, np.array([each.value for each in samples]))) is None:
+            break
+        x = middle.copy()
+        x[free] += radius[free] * bottom.clip(-1.0, 1.0)
+        found = evaluate(x)
+        middle, count = found.x, 2 * count
+    return found
+
+
+def _bottom(u: Floats, values: Floats) -> Floats | None:
+    """The minimum of the round, axial or full quadratic that predicts best."""
+    if len(u) < 2 or len(u) < PARAMS.points_per_term * (u.shape[1] + 2) or not np.ptp(values):
+        return None
+    count, n = u.shape
+    values = (values - values.min()) / np.ptp(values)
+    models = [(np.arange(n),) * 2]
+    if PARAMS.points_per_term * (n + 1) * (n + 2) / 2 <= min(count, PARAMS.most_entries / n**2 * 2):
+        models.append(np.triu_indices(n))
+    error, terms = _fit(u, (u**2).sum(axis=1), values)
+    slope, hessian = terms[:n], 2 * terms[n] * np.eye(n)
+    for rows, columns in models:
+        other, terms = _fit(u, u[:, rows] * u[:, columns], values)
+        if other < error:
+            error, slope, hessian = other, terms[:n], np.zeros((n, n))
+            hessian[rows, columns] = terms[n:-1]
+            hessian += hessian.T
+    curvatures, axes = np.linalg.eigh(hessian)
+    if error > (1 - PARAMS.least_explained) * values.var() or curvatures[-1] <= 0:
+        return None
+    return -axes @ (slope @ axes / np.maximum(np.abs(curvatures), PARAMS.flattest * curvatures[-1]))
+
+
+def _fit(u: Floats, squares: Floats, values: Floats) -> tuple[float, Floats]:
+    """The error by generalised cross-validation, and the linear, square and constant terms."""
+    matrix = np.column_stack([u, squares, np.ones(len(u))])
+    count, size = matrix.shape
+    normal = matrix.T @ matrix + 1e-9 * count * np.eye(size)
+    terms = linalg.cho_solve(linalg.cho_factor(normal), values @ matrix)
+    error = np.mean((matrix @ terms - values) ** 2)
+    return float(error / (1 - size / count) ** 2) if size < count else math.inf, terms
