@@ -149,6 +149,22 @@ def test_a_concave_function_has_its_minimum_at_the_best_vertex(matrix):
     assert result.x == pytest.approx([0, 1, 0, 0], abs=1e-6) and result.maxcv < 1e-6
 
 
+def test_equations_may_follow_from_each_other():
+    """A balanced transport problem has one equation too many."""
+    sums = np.vstack([np.kron(np.eye(2), np.ones(3)), np.kron(np.ones(2), np.eye(3))])
+    amounts, costs = [5, 7, 3, 4, 5], np.array([4.0, 1, 3, 2, 5, 6])
+    balance = optimize.LinearConstraint(sums, amounts, amounts)
+    result = pgs.minimize(costs.dot, [(0, 9)] * 6, constraints=balance, max_evaluations=300)
+    least = optimize.linprog(costs, A_eq=sums, b_eq=amounts).fun
+    assert result.success and result.fun == pytest.approx(least, rel=1e-5)
+
+
+def test_an_equation_in_the_integers_alone_does_not_stop_the_descent():
+    given = {"integrality": [1, 1, 0], "constraints": optimize.LinearConstraint([1, 1, 0], 4, 4)}
+    result = pgs.minimize(lambda x: square(x - 0.3), BOX, max_evaluations=1000, **given)
+    assert result.x == pytest.approx([2, 2, 0.3], abs=1e-5)
+
+
 def test_integers_against_brute_force():
     rng = np.random.default_rng(0)
     A, b = rng.normal(size=(5, 5)), 3 * rng.normal(size=5)

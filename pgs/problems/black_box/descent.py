@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from pgs.aliases import Floats
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
@@ -33,6 +33,8 @@ class DescentParams:
         ends once it has come no farther than that in an iteration for each variable.
     largest_dense
         With more variables than this, and no constraints, the method has limited memory.
+    dependent
+        An equation is left out of a pass if its unit normal lies this near the span of the others.
     """
 
     first_step: float = 0.1
@@ -44,6 +46,7 @@ class DescentParams:
     converged: float = 1e-13
     fine: float = 1e3
     largest_dense: int = 150
+    dependent: float = 1e-6
 
 
 PARAMS = DescentParams()
@@ -89,6 +92,15 @@ def _integer_steps(evaluate: Evaluations, best: Sample) -> Sample:
                 while (moved := evaluate(best.x + step * unit)).rank < best.rank:
                     best, step = moved, 2 * step
     return best
+
+
+def _independent(normals: Floats, chosen: Any) -> Any:
+    """A basis of the chosen rows: SLSQP stops at once if one equation follows from the others."""
+    basis, places = np.zeros_like(chosen), np.flatnonzero(chosen)
+    if len(places):
+        triangle, order = linalg.qr(normals[places].T, mode="r", pivoting=True)
+        basis[places[order[: (np.abs(triangle.diagonal()) > PARAMS.dependent).sum()]]] = True
+    return basis
 
 
 class _Pass:
@@ -145,8 +157,9 @@ class _Pass:
             }
 
         equal = model.lower == model.upper
+        normals = self.slopes(zero)[1:] / scales[1:, None]
         sides = (
-            ("eq", equal, model.lower, 1.0),
+            ("eq", _independent(normals, equal), model.lower, 1.0),
             ("ineq", ~equal & (model.lower > -np.inf), model.lower, 1.0),
             ("ineq", ~equal & (model.upper < np.inf), model.upper, -1.0),
         )
