@@ -188,13 +188,25 @@ def test_integers_against_brute_force():
     assert result.fun == pytest.approx(min(map(best_given, choices))) and result.nfail == 0
 
 
-@pytest.mark.parametrize("outside", [lambda: math.nan, lambda: math.inf, lambda: 1j, lambda: 1 / 0])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "outside",
+    [math.nan, -math.inf, 1j, np.ma.masked, 2**1024, "raise"],
+    ids=lambda each: type(each).__name__,
+)
 def test_a_function_that_is_undefined_in_most_places(outside):
     def f(x):
-        return bumpy(x) if square(x - 2) < 9 else outside()
+        return bumpy(x) if square(x - 2) < 9 else 1 / 0 if isinstance(outside, str) else outside
 
     result = pgs.minimize(f, BOX, x0=[-4, -4, -4], max_evaluations=5000)
-    assert result.fun < 1e-8 and 0 < result.nfail < result.nfev
+    assert result.x == pytest.approx(np.ones(3), abs=1e-4) and 0 < result.nfail < result.nfev
+
+
+@pytest.mark.filterwarnings("error")
+def test_none_in_places_and_values_at_the_end_of_the_range():
+    patchy = pgs.minimize(lambda x: bumpy(x) if x[0] < 2 else None, BOX, max_evaluations=2000)
+    assert patchy.fun < 1e-8 and patchy.nfail
+    assert pgs.minimize(lambda x: 1e308 * math.sin(x[0]), BOX, max_evaluations=999).fun < -0.99e308
 
 
 def test_failure_is_no_proof_either():

@@ -37,13 +37,17 @@ class Function(NamedTuple):
 
     @staticmethod
     def _numbers(returned: Any, name: str) -> Floats:
-        """A complex value, such as Python gives for the root of a negative number, is undefined."""
+        """A masked value is undefined, and so is a complex one, such as Python's (-1) ** 0.5."""
         try:
+            if np.ma.isMaskedArray(returned):
+                returned = np.where(returned.mask, np.nan, returned.data)
             array = np.asarray(returned)
             if array.dtype.kind == "c":
                 return np.where(array.imag == 0, array.real, np.nan)
             if returned is not None and array.dtype.kind in "biufO":
                 return array.astype(float)
+        except OverflowError:
+            return np.full(array.shape, np.nan)
         except (TypeError, ValueError):
             pass
         raise InputError(f"{name} must return numbers, not {returned!r:.60}")

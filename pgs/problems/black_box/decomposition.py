@@ -136,7 +136,7 @@ class Spheres(Decomposition):
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         evaluate = Evaluations(self._caller, self._tolerance, trial, self._critical)
         x, z = x[: self._n], trial.centre
-        with suppress(Halted):
+        with suppress(Halted), np.errstate(all="ignore"):  # 1e308 is a common mark of failure
             if trial.direction_set:
                 rival = z and evaluate.sample(z.point[: self._n], z.point[self._n :])
                 self._from_surface(evaluate, x, rival, trial)
@@ -190,8 +190,8 @@ class Spheres(Decomposition):
         return z
 
     def _critical(self, sample: Sample) -> CriticalPoint:
-        point, value = np.concatenate([sample.x, sample.values]), sample.value
-        value = min(value, INFEASIBLE_MERIT / 2)
+        values = np.where(np.isinf(sample.values), np.nan, sample.values)
+        point, value = np.concatenate([sample.x, values]), min(sample.value, INFEASIBLE_MERIT / 2)
         return CriticalPoint(point, value, self.h(point), violation=sample.violation)
 
     def _point(self, x: Floats) -> Floats:

@@ -91,6 +91,8 @@ class Caller:
         except Exception as error:
             self._note(function.name, error)
             return np.full(function.size, np.nan)
+        if returned is None and function.name in self._working:
+            return np.full(function.size, np.nan)
         self._working.add(function.name)
         if function.jac is True and isinstance(returned, tuple | list) and len(returned) == 2:
             returned, self._gradient = returned[0], (x.tobytes(), returned[1])

@@ -66,6 +66,7 @@ def _bottom(u: Floats, values: Floats) -> Floats | None:
     if len(u) < 2 or len(u) < PARAMS.points_per_term * (u.shape[1] + 2) or not np.ptp(values):
         return None
     count, n = u.shape
+    values = values / np.abs(values).max()  # their range may overflow
     values = (values - values.min()) / np.ptp(values)
     models = [(np.arange(n),) * 2]
     if PARAMS.points_per_term * (n + 1) * (n + 2) / 2 <= min(count, PARAMS.most_entries / n**2 * 2):
