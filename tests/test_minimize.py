@@ -86,6 +86,43 @@ def test_missing_and_idle_bounds(bounds):
     assert result.x == pytest.approx(np.ones(3), abs=1e-4)
 
 
+def shifted(x, a, b):
+    return square(x - a) + b
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **more: pgs.minimize(shifted, [0, 0], (3, 1), bounds=[(None, 2)], **more),
+        lambda **more: pgs.minimize(
+            shifted, zip([0, 0], [2, 2], strict=True), [3, 1], rng=1, **more
+        ),
+        lambda **more: pgs.minimize(shifted, optimize.Bounds([None, 0], 2), (3, 1), **more),
+        lambda **more: pgs.minimize(lambda x, c: shifted(x, *c), [(0, 2)] * 2, [3, 1], **more),
+        lambda **more: optimize.minimize(
+            shifted, [0, 0], (3, 1), pgs.minimize, bounds=[(0, 2)] * 2, options=more
+        ),
+        lambda **more: pgs.minimize(
+            shifted,
+            [0, 0],
+            (3, 1),
+            seed=np.random.SeedSequence(1),
+            constraints={"type": "ineq", "fun": lambda x, a, b: a + b - x, "args": [1, 1]},
+            **more,
+        ),
+    ],
+)
+def test_calls_written_for_scipys_solvers(call):
+    result = call(max_evaluations=200)
+    assert [*result.x, result.fun] == pytest.approx([2, 2, 3], abs=1e-5)
+
+
+def test_keep_feasible_is_not_dropped_in_silence(caplog):
+    kept = optimize.LinearConstraint([1, 1, 1], ub=1, keep_feasible=True)
+    pgs.minimize(bumpy, BOX, constraints=kept, max_evaluations=1)
+    assert "constraints[0]: keep_feasible is ignored" in caplog.text
+
+
 def test_fixed_variables_and_a_minimum_on_the_bounds():
     result = pgs.minimize(lambda x: x @ [1, -1, 1], [(0.1, 3), (-1, 0.7), (2, 2)])
     assert result.x.tolist() == pytest.approx([0.1, 0.7, 2], abs=1e-14)
@@ -228,7 +265,11 @@ def test_failure_is_no_proof_either():
         ({"fun": lambda x: x}, "fun must return one number, not 3"),
         ({"fun": lambda x: None}, "fun must return numbers, not None"),
         ({"bounds": None}, "give bounds or x0"),
-        ({"bounds": [1, 2]}, "pair for each variable.*x0="),
+        ({"bounds": [1, 2]}, "pair for each variable"),
+        ({"x0_or_bounds": BOX}, "bounds are given twice"),
+        ({"x0_or_bounds": [1, 2, 3], "x0": [1, 2, 3]}, "x0 is given twice"),
+        ({"seed": 1, "rng": 2}, "not both"),
+        ({"workers": 2}, "no workers; use ranks"),
         ({"bounds": [(0, 1), (2, 1)]}, r"bounds\[1\]: no number lies from 2 to 1"),
         ({"bounds": [(0.2, 0.8)], "integrality": True}, "no whole number"),
         ({"x0": [1, 2]}, "x0 has 2 entries"),
@@ -251,7 +292,7 @@ def slowly(x):
     return bumpy(x)
 
 
-def test_callbacks_in_both_of_scipys_forms():
+def test_callbacks_in_all_of_scipys_forms():
     seen = []
 
     def by_result(intermediate_result):
@@ -263,6 +304,8 @@ def test_callbacks_in_both_of_scipys_forms():
     assert (stopped.status, stopped.success, stopped.nfev) == (99, False, len(f.values))
     assert seen == sorted(set(seen), reverse=True) and stopped.fun == min(f.values) <= seen[-1]
     assert pgs.minimize(slowly, BOX, callback=lambda x: True).status == 99
+    assert pgs.minimize(slowly, BOX, callback=lambda x, convergence: convergence < 1).status == 99
+    assert pgs.minimize(slowly, BOX, callback=lambda x, f, context: f == bumpy(x)).status == 99
     ended = pgs.minimize(bumpy, BOX, callback=seen.append, max_evaluations=50)
     assert ended.success and seen[-1].tolist() == ended.x.tolist()
 
@@ -343,6 +386,12 @@ def test_every_call_on_every_rank_is_counted_and_kept(seconds, budget, tmp_path)
     values = np.loadtxt(log)
     assert (result.ranks, result.nfev, result.fun) == (3, len(values), values.min())
     assert budget <= result.nfev
+
+
+def test_a_function_that_cannot_be_sent_is_refused_with_its_cure():
+    lock = threading.Lock()
+    with pytest.raises(pgs.InputError, match=r"cannot be sent.*in a module"):
+        pgs.minimize(lambda x: lock.locked() + bumpy(x), BOX, ranks=2)
 
 
 @pytest.mark.slow

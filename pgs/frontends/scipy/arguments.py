@@ -1,6 +1,8 @@
 """SciPy's arguments as a model, checked."""
 
-from collections.abc import Mapping
+import inspect
+import logging
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,9 +13,61 @@ from pgs.aliases import Floats
 from pgs.errors import InputError, describe, located, unknown
 from pgs.model.black_box import BlackBoxModel, Function, frame
 
+log = logging.getLogger("pgs")
+
 PROBES, MOST_PROBES = 3, 100  # points at which a constraint should be defined, and points to try
 DIFFERENCES = ("2-point", "3-point", "cs")  # SciPy's names for no derivative of the user's own
 FARTHEST = 1e100  # a bound beyond this is no bound
+
+# SciPy's arguments that mean nothing here, and what does their work.
+INSTEAD = {
+    "maxfun": "use max_evaluations",
+    "maxfev": "use max_evaluations",
+    "maxiter": "use max_evaluations or time_limit",
+    "workers": "use ranks",
+    "tol": "use target to stop at a value, or tolerance for the constraints",
+    "options": "give each option by name, such as max_evaluations=1000",
+    "disp": "use a callback",
+}
+
+
+def bounds_and_start(either: Any, bounds: Any, x0: Any) -> tuple[Any, Any]:
+    """The second argument is x0 in SciPy's `minimize`, and the bounds in its global optimisers."""
+    if either is None:
+        return bounds, x0
+    either = list(either) if isinstance(either, Iterator) else either
+    if isinstance(either, optimize.Bounds) or np.array(either, object).ndim > 1:
+        if bounds is not None:
+            raise InputError("the bounds are given twice; x0 must be a vector")
+        return either, x0
+    if x0 is not None:
+        raise InputError(
+            "x0 is given twice; bounds must be a (lower, upper) pair for each variable"
+        )
+    return bounds, either
+
+
+def options_of(given: dict[str, Any], seed: Any, rng: Any) -> dict[str, Any]:
+    """The options of `solve`. SciPy's `minimize` hands any method the Hessians, used or not."""
+    for name in given.keys() & INSTEAD.keys():
+        raise InputError(f"pgs.minimize has no {name}; {INSTEAD[name]}")
+    if seed is not None and rng is not None:
+        raise InputError("give seed or rng, not both")
+    seed = rng if seed is None else seed
+    if isinstance(seed, np.random.SeedSequence | np.random.BitGenerator):
+        seed = np.random.default_rng(seed)
+    if isinstance(seed, np.random.Generator | np.random.RandomState):
+        seed = int.from_bytes(seed.bytes(4))
+    return {name: given[name] for name in given if name not in ("hess", "hessp")} | {"seed": seed}
+
+
+def takes(function: Any, count: int) -> bool:
+    """Whether the function is known to accept this many positional arguments."""
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def model_of(
@@ -42,7 +96,7 @@ def model_of(
                 _measured(function, lower, upper, np.where(integer, probes.round(), probes))
             )
     lower, upper, sizes = (np.concatenate([[], *(row[k] for row in rows)]) for k in (1, 2, 3))
-    objective = Function("fun", fun, True if jac is True else _jac(jac), _tuple(args))
+    objective = Function("fun", fun, True if jac is True else _jac(jac), _tuple(fun, args))
     functions = tuple(row[0] for row in rows)
     return BlackBoxModel(objective, functions, lower, upper, sizes, lb, ub, integer, start)
 
@@ -54,20 +108,24 @@ def _bounds(bounds: Any, start: Floats | None) -> tuple[Floats, Floats]:
         bounds = [(None, None)] * len(start)
     if isinstance(bounds, optimize.Bounds):
         n = max(np.size(bounds.lb), np.size(bounds.ub)) if start is None else len(start)
-        lb, ub = _spread("bounds.lb", bounds.lb, n), _spread("bounds.ub", bounds.ub, n)
+        lb = _spread("bounds.lb", _filled(bounds.lb, -np.inf), n)
+        ub = _spread("bounds.ub", _filled(bounds.ub, np.inf), n)
     else:
-        try:
-            pairs = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-        except (TypeError, ValueError):
-            raise InputError(
-                "bounds must be a (lower, upper) pair for each variable, or a Bounds; give a start "
-                "by name, as x0="
-            ) from None
-        lb, ub = (_vector("bounds", [pair[side] for pair in pairs]) for side in (0, 1))
+        pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, object)
+        if pairs.shape[1:] not in ((2,), (2, 1)):
+            raise InputError("bounds must be a (lower, upper) pair for each variable, or a Bounds")
+        if start is not None and len(pairs) == 1:
+            pairs = pairs.repeat(len(start), axis=0)
+        lb = _vector("bounds", _filled(pairs[:, 0], -np.inf))
+        ub = _vector("bounds", _filled(pairs[:, 1], np.inf))
     if start is not None and len(start) != len(lb):
         raise InputError(f"x0 has {len(start)} entries, but there are bounds for {len(lb)}")
     _check_limits("bounds", lb, ub)
     return np.where(lb < -FARTHEST, -np.inf, lb), np.where(ub > FARTHEST, np.inf, ub)
+
+
+def _filled(side: Any, missing: float) -> list[Any]:
+    return [missing if each is None else each for each in np.ravel(side)]
 
 
 def _check_limits(name: str, lower: Floats, upper: Floats) -> None:
@@ -84,6 +142,8 @@ def _listed(constraints: Any) -> list[Any]:
 
 def _constraint(name: str, given: Any, n: int) -> tuple[Function, Any, Any]:
     """The function, whose size is yet to be found, and its limits."""
+    if np.any(getattr(given, "keep_feasible", False)):
+        log.warning("%s: keep_feasible is ignored; only the bounds hold at every call", name)
     if isinstance(given, optimize.Bounds):
         given = optimize.LinearConstraint(np.eye(n), given.lb, given.ub)
     if isinstance(given, optimize.LinearConstraint):
@@ -104,7 +164,9 @@ def _constraint(name: str, given: Any, n: int) -> tuple[Function, Any, Any]:
         raise unknown("type", given.get("type"), ("eq", "ineq"))
     if not callable(given.get("fun")):
         raise InputError("its fun must be a function of x")
-    function = Function(name, given["fun"], _jac(given.get("jac")), _tuple(given.get("args", ())))
+    args = given.get("args", ())
+    args = tuple(args) if isinstance(args, list | np.ndarray) else _tuple(given["fun"], args)
+    function = Function(name, given["fun"], _jac(given.get("jac")), args)
     return function, 0.0, 0.0 if kind == "eq" else np.inf
 
 
@@ -147,7 +209,10 @@ def _jac(jac: Any) -> Any:
     raise InputError(f"jac must be a function of x, not {jac!r:.60}")
 
 
-def _tuple(args: Any) -> tuple[Any, ...]:
+def _tuple(fun: Any, args: Any) -> tuple[Any, ...]:
+    """A list is one argument to SciPy's `minimize`, and several to its global optimisers."""
+    if isinstance(args, list | np.ndarray) and not takes(fun, 2) and takes(fun, 1 + len(args)):
+        return tuple(args)
     return args if isinstance(args, tuple) else (args,)
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from pgs import api
 from pgs.errors import InputError
-from pgs.frontends.scipy.arguments import model_of
+from pgs.frontends.scipy.arguments import bounds_and_start, model_of, options_of, takes
 from pgs.options import Options
 from pgs.problems.black_box import BlackBox
 from pgs.report.text import REASONS
@@ -22,15 +22,17 @@ FOUND, INTERRUPTED, NOT_FOUND, CALLBACK = 0, 1, 2, 99  # the last is SciPy's own
 
 def minimize(
     fun: Callable[..., Any],
-    bounds: Any = None,
-    *,
-    x0: Any = None,
+    x0_or_bounds: Any = None,
     args: Any = (),
+    *,
+    bounds: Any = None,
+    x0: Any = None,
     jac: Any = None,
     constraints: Any = (),
     integrality: Any = None,
     callback: Callable[..., Any] | None = None,
     seed: Any = None,
+    rng: Any = None,
     max_evaluations: int | None = None,
     **options: Any,
 ) -> Any:
@@ -41,6 +43,9 @@ def minimize(
     fun, args
         The objective, called as ``fun(x, *args)`` and only within the bounds. It is undefined where
         it raises, or returns a value that is not finite.
+    x0_or_bounds
+        A vector is `x0`, as in SciPy's `minimize`. Pairs or a `Bounds` are `bounds`, as in its
+        global optimisers.
     bounds
         A (lower, upper) pair for each variable, with None for no bound, or a `Bounds`.
     x0
@@ -52,10 +57,11 @@ def minimize(
     integrality
         True for each variable that must be a whole number.
     callback
-        Called when there is a new best point, at most ten times a second, as ``callback(x)`` or
-        ``callback(intermediate_result)``. It ends the run by raising `StopIteration`, or by
-        returning True.
-    seed
+        Called when there is a new best point, at most ten times a second, as ``callback(x)``,
+        ``callback(intermediate_result)``, ``callback(x, convergence)`` or
+        ``callback(x, f, context)``. It ends the run by raising `StopIteration`, or by returning
+        True.
+    seed, rng
         A whole number or a NumPy generator. The default is 0.
     max_evaluations
         The number of calls of `fun` after which the run ends, over all ranks and across resumes.
@@ -78,13 +84,13 @@ def minimize(
     """
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
-    if isinstance(seed, np.random.Generator | np.random.RandomState):
-        seed = int.from_bytes(seed.bytes(4))
+    options, (bounds, x0) = (
+        options_of(options, seed, rng),
+        bounds_and_start(x0_or_bounds, bounds, x0),
+    )
     problem = BlackBox(model_of(fun, bounds, x0, args, jac, constraints, integrality))
     watcher = _Watcher(problem, callback, options.pop("progress", None))
-    result = api.solve(
-        problem, seed=seed, max_evaluations=max_evaluations, progress=watcher, **options
-    )
+    result = api.solve(problem, max_evaluations=max_evaluations, progress=watcher, **options)
     stopped = watcher.stopped
     with suppress(StopIteration):
         watcher.call_back(result)
@@ -98,11 +104,9 @@ class _Watcher:
     """Turns the engine's progress into calls of SciPy's kind of callback."""
 
     def __init__(self, problem: BlackBox, callback: Any, progress: Any) -> None:
-        self._problem, self._callback, self._progress = problem, callback, progress
-        self.stopped, self._shown, self._wants_result = False, None, False
-        with suppress(TypeError, ValueError):  # there is no callback, or it has no signature
-            names = set(inspect.signature(callback).parameters)
-            self._wants_result = names == {"intermediate_result"}
+        self._problem, self._progress = problem, progress
+        self._callback = None if callback is None else _given_a_result(callback)
+        self.stopped, self._shown = False, None
 
     def __call__(self, result: Result) -> None:
         if self._progress:
@@ -114,13 +118,23 @@ class _Watcher:
             return
         found = _so_far(self._problem, result)
         self._shown, self.stopped = found.fun, True  # unless the callback lets the run go on
-        if self._wants_result:
-            answer = self._callback(intermediate_result=found)
-        else:
-            answer = self._callback(found.x)
+        answer = self._callback(found)
         if answer is True or answer is np.True_:
             raise StopIteration
         self.stopped = False
+
+
+def _given_a_result(callback: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Any of SciPy's forms of a callback, as a function of the result so far."""
+    with suppress(TypeError, ValueError):  # it has no signature
+        if set(inspect.signature(callback).parameters) == {"intermediate_result"}:
+            return lambda found: callback(intermediate_result=found)
+    if not takes(callback, 1):
+        if takes(callback, 2):  # that of differential_evolution
+            return lambda found: callback(found.x, 0.0)
+        if takes(callback, 3):  # that of dual_annealing
+            return lambda found: callback(found.x, found.fun, 0)
+    return lambda found: callback(found.x)
 
 
 def _so_far(problem: BlackBox, result: Result) -> Any:
