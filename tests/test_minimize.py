@@ -349,6 +349,13 @@ def test_a_checkpoint_refuses_another_function_but_not_a_noisy_one(tmp_path):
     assert pgs.minimize(lambda x: bumpy(x) + rng.random(), max_evaluations=99, **given).nfev == 99
 
 
+def test_a_run_resumes_before_its_constraint_was_ever_defined(tmp_path):
+    late = {"type": "ineq", "fun": lambda x: 1 if x[0] > 0 else math.nan}
+    given = {"x0": [-4, 0, 0], "constraints": late, "checkpoint": tmp_path / "a.h5", "resume": True}
+    runs = [pgs.minimize(bumpy, BOX, max_evaluations=count, **given) for count in (1, 200)]
+    assert [each.success for each in runs] == [False, True]
+
+
 @pytest.mark.parametrize("screen", [True, False])
 def test_the_class_conforms(screen):
     problem = BlackBox(model_of(bumpy, BOX, None, (), None, (), None))

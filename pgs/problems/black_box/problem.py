@@ -1,6 +1,5 @@
 """A black box as a problem class."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -52,10 +51,11 @@ class BlackBox(Problem):
 
     def recognise(self, solution: Solution) -> Mapping[str, int]:
         """Functions that return other values than those stored, twice alike, are not just noisy."""
-        if not math.isfinite(solution["fun"]):
+        stored = np.r_[solution["fun"], solution["constraints"]]
+        if not np.isfinite(stored).all():
             return {}
         caller, x = Caller(self.model), solution["x"]
-        stored, (first, calls) = np.r_[solution["fun"], solution["constraints"]], caller.values(x)
+        first, calls = caller.values(x)
         if np.allclose(first, stored, tolerances.RESTATED, tolerances.NOISE * np.abs(stored).max()):
             return calls
         second, more = caller.values(x)
