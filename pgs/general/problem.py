@@ -15,7 +15,7 @@ from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.linear import farkas_vector
 from pgs.directions import coordinates
 from pgs.general.integer_form import IntegerForm
-from pgs.general.solvers import direction_sets, solvers_for
+from pgs.general.solvers import smooth_plan, solvers_for
 from pgs.model import checks
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.relaxation import Relaxation
@@ -74,13 +74,7 @@ class GeneralProgram(ModelProblem):
                 restart_after=40 + min(30 * n, 3000),
                 trial_budget=10 + 15 * n,
             )
-        n = int(self.model.curved.sum()) or n
-        return Plan(
-            dict.fromkeys(direction_sets(solvers_for(self.model)), n),
-            levels=coordinates.LEVELS,
-            restart_after=20 + min(3 * n, 100),
-            trial_budget=8 + min(n, 30),
-        )
+        return smooth_plan(solvers_for(self.model), int(self.model.curved.sum()) or n)
 
     def decomposition(self, options: Options) -> Decomposition:
         if self._integer_form:

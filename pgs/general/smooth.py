@@ -11,6 +11,7 @@ which finds a good point of D near y. Only the variables of nonlinear terms are 
 others follow from them by a linear program.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,6 +53,7 @@ class SmoothParams:
 
 
 PARAMS = SmoothParams()
+INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 
 
 class SmoothDecomposition(Decomposition):
@@ -61,7 +63,7 @@ class SmoothDecomposition(Decomposition):
     """
 
     def __init__(
-        self, scaling: ModelScaling, tolerance: float | None, solvers: list[Solver]
+        self, scaling: ModelScaling, tolerance: float | None, solvers: Sequence[Solver]
     ) -> None:
         model, self._solvers, self._work = scaling.model, solvers, 0.0
         low, high = implied_bounds(model)
@@ -113,9 +115,9 @@ class SmoothDecomposition(Decomposition):
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         """The other solvers begin with a step of their own that is held near y."""
         self._work = 0.0
-        if self._solver(trial) != Solver.INTERIOR_POINT or trial.centre is None:
+        if (solver := self._solver(trial)) not in INTERIOR or trial.centre is None:
             return y
-        x, self._work = self.search.pulled(y, self._weights, trial.halt)
+        x, self._work = self.search.pulled(y, self._weights, solver, trial.halt)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:

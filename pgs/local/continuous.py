@@ -9,11 +9,12 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.local import smooth
-from pgs.local.interior_point import Effort, InteriorPoint, Pull
+from pgs.local.barrier import Barrier, Path
+from pgs.local.interior_point import InteriorPoint
 from pgs.local.judge import Judge, Judgement
 from pgs.local.newton import restored
 from pgs.local.penalty import ExactPenalty, inequalities
-from pgs.local.solvers import Solver
+from pgs.local.solvers import Effort, Pull, Solver
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.presolve import Presolved
 from pgs.model.expressions.tape import Tape
@@ -31,25 +32,30 @@ class ContinuousParams:
         keep near, and on a linearised problem.
     nearly_feasible
         Newton's method restores a point that has no more than this violation.
+    polishing
+        The barrier method's further tolerances, and its steps for each, while a row is broken.
     near_bound
         A variable this near to a bound is put on it, if that does no harm.
     halvings
         A point outside the domain is moved halfway to one inside, up to this many times.
     largest_dense
         The most variables times rows of a dense Jacobian.
-    iteration_work, entry_work, call_work
-        Of an interior-point iteration, of each of its matrix's entries, and of one evaluation.
+    iteration_work, entry_work, finishing_work, call_work
+        Of an interior-point iteration, of each of its matrix's entries, of judging a path's end,
+        and of one evaluation.
     """
 
     cold: Effort = Effort()  # noqa: RUF009
     warm: Effort = Effort(barrier=1e-3, push=1e-3, iterations=300)  # noqa: RUF009
     rough: Effort = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)  # noqa: RUF009
     nearly_feasible: float = 1e-3
+    polishing: tuple[tuple[float, int], ...] = ((1e-11, 8), (1e-13, 6), (1e-15, 4))
     near_bound: float = 1e-7
     halvings: int = 30
     largest_dense: int = 10_000
-    iteration_work: float = 0.5
-    entry_work: float = 1e-3
+    iteration_work: float = 0.8
+    entry_work: float = 1.5e-3
+    finishing_work: float = 0.5
     call_work: float = 0.03
 
 
@@ -98,12 +104,14 @@ class ContinuousSearch:
 
     def descend(self, t: Floats, solver: Solver, halt: Halt, warm: bool = True) -> Found:
         """A critical point near t, feasible if one was found. It never raises on valid data."""
-        x, work = self._defined(t), 1.0
+        x, work, effort = self._defined(t), 1.0, PARAMS.warm if warm else PARAMS.cold
         if not len(x):
             return self._found(x, work)
+        if solver == Solver.BARRIER and self.barrier:
+            return self.finished(Path(self.barrier, x, *self._box, effort), effort, halt)
         with np.errstate(all="ignore"):
-            if solver == Solver.INTERIOR_POINT:
-                x, work = self._by_interior_point(x, PARAMS.warm if warm else PARAMS.cold, halt)
+            if solver in (Solver.BARRIER, Solver.INTERIOR_POINT):
+                x, work = self._by_interior_point(x, effort, halt)
             else:
                 x, work = (self._by_penalty if solver == Solver.PENALTY else self._by_steps)(
                     x, halt
@@ -113,14 +121,44 @@ class ContinuousSearch:
                 work += more
             return self._finished(x, work, halt)
 
-    def pulled(self, t: Floats, weights: Floats, halt: Halt) -> tuple[Floats, float]:
+    @cached_property
+    def barrier(self) -> Barrier | None:
+        return Barrier.of(self._model, self._tape) if self._model.size else None
+
+    def path(self, t: Floats, box: tuple[Floats, Floats], effort: Effort) -> Path:
+        """The start of a solve by the barrier method, from t and within narrower bounds."""
+        assert self.barrier
+        return Path(self.barrier, self._defined(t), *self.presolved_box(box), effort)
+
+    def presolved_box(self, box: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        lb, ub = (each[self.presolved.kept] for each in box)
+        return np.clip(self._box[0], lb, ub), np.clip(self._box[1], lb, ub)
+
+    @np.errstate(all="ignore")
+    def finished(self, path: Path, effort: Effort, halt: Halt) -> Found:
+        """Where a path ends. Rows of large numbers need it to go on beyond its tolerance."""
+        path.follow(effort.tolerance, effort.iterations, halt)
+        x, verdict = self._snapped(path.x.copy())
+        for tolerance, steps in PARAMS.polishing:
+            if not 0 < verdict.violation < PARAMS.nearly_feasible:
+                break
+            path.follow(tolerance, steps, halt)
+            x, verdict = min((x, verdict), self._snapped(path.x.copy()), key=lambda each: each[1])
+        return Found(self.presolved.back(x), *verdict, path.work + PARAMS.finishing_work)
+
+    def pulled(
+        self, t: Floats, weights: Floats, solver: Solver, halt: Halt
+    ) -> tuple[Floats, float]:
         """A rough minimum of the objective plus ½ Σ weights·(x − t)², and the work done."""
         x, kept = self._defined(t), self.presolved.kept
         if not len(x):
             return t, 0.0
-        x, steps = self._interior_point.minimise(
-            x, PARAMS.rough, halt, Pull(t[kept], weights[kept])
-        )
+        pull, effort = Pull(t[kept], weights[kept]), PARAMS.rough
+        if solver == Solver.BARRIER and self.barrier:
+            path = Path(self.barrier, x, *self._box, effort, pull)
+            path.follow(effort.tolerance / 10, effort.iterations, halt)
+            return self.presolved.back(path.x), path.work
+        x, steps = self._interior_point.minimise(x, effort, halt, pull)
         return self.presolved.back(x), steps * self._iteration_work
 
     def as_it_is(self, t: Floats) -> Found:
@@ -152,17 +190,21 @@ class ContinuousSearch:
         return x, calls * PARAMS.call_work
 
     def _finished(self, x: Floats, work: float, halt: Halt) -> Found:
-        """Interior points are put on the bounds that they have all but reached."""
-        model, verdict = self._model, self._judged(x)
-        bound = np.where(x - model.lb < model.ub - x, model.lb, model.ub)
-        snapped = np.where(np.abs(x - bound) <= PARAMS.near_bound, bound, x)
-        if (snapped != x).any() and (other := self._judged(snapped)) <= verdict:
-            x, verdict = snapped, other
+        model, (x, verdict) = self._model, self._snapped(x)
         if 0 < verdict.violation < PARAMS.nearly_feasible:
             functions = self._tape if self._dense else self._tape.sparsely
             mended, steps = restored(functions, (model.lower, model.upper), x, self._box, halt)
             x, work = min(x, mended, key=self._judged), work + steps * self._iteration_work
         return self._found(x, work)
+
+    def _snapped(self, x: Floats) -> tuple[Floats, Judgement]:
+        """Interior points are put on the bounds that they have all but reached."""
+        model, verdict = self._model, self._judged(x)
+        bound = np.where(x - model.lb < model.ub - x, model.lb, model.ub)
+        snapped = np.where(np.abs(x - bound) <= PARAMS.near_bound, bound, x)
+        if (snapped != x).any() and (other := self._judged(snapped)) <= verdict:
+            return snapped, other
+        return x, verdict
 
     def _found(self, x: Floats, work: float) -> Found:
         t = self.presolved.back(x)

@@ -6,12 +6,12 @@ calls for values, and stops at the next iteration once it is told to halt.
 
 import functools
 import os
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
+from pgs.local.solvers import Effort, Pull
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 
@@ -31,35 +31,6 @@ _OPTIONS: dict[str, Any] = {
     "dual_divergence_retry": "no",
     "mu_strategy_fallback": "no",
 }
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How one solve begins and ends.
-
-    Attributes
-    ----------
-    barrier
-        The first barrier parameter. The method forgets its start unless this is small.
-    push
-        How far inside its bounds the start is moved.
-    tolerance
-        For the scaled optimality conditions.
-    iterations
-        The most that it may take.
-    """
-
-    barrier: float = 0.1
-    push: float = 1e-2
-    tolerance: float = 1e-9
-    iterations: int = 500
-
-
-class Pull(NamedTuple):
-    """The term ½ Σ weights·(x − towards)², which is added to the objective."""
-
-    towards: Floats
-    weights: Floats
 
 
 class InteriorPoint:

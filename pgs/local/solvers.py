@@ -1,9 +1,43 @@
-"""The local solvers for general models, by name."""
+"""The local solvers for general models, by name, and what they are asked to do."""
 
+from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
+
+from pgs.aliases import Floats
 
 
 class Solver(StrEnum):
-    INTERIOR_POINT = "interior"  # for smooth models with many degrees of freedom
+    BARRIER = "barrier"  # our own compiled method: the quickest by far
+    INTERIOR_POINT = "interior"  # a port of Ipopt: for ill-conditioned models, and dense factors
     SEQUENTIAL = "sequential"  # LPs or QPs: for vertices, and more equations than variables
     PENALTY = "penalty"  # Shor's r-algorithm: for kinks
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How one solve begins and ends.
+
+    Attributes
+    ----------
+    barrier
+        The first barrier parameter. The method forgets its start unless this is small.
+    push
+        How far inside its bounds the start is moved.
+    tolerance
+        For the scaled optimality conditions.
+    iterations
+        The most that it may take.
+    """
+
+    barrier: float = 0.1
+    push: float = 1e-2
+    tolerance: float = 1e-9
+    iterations: int = 500
+
+
+class Pull(NamedTuple):
+    """The term ½ Σ weights·(x − towards)², which is added to the objective."""
+
+    towards: Floats
+    weights: Floats
