@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from pgs.directions.cells import Cells
 from pgs.local.integer.boxes import Box
 from pgs.local.integer.linearisation import Linearisation
 from pgs.local.integer.moves import Moves
+from pgs.local.integer.propagation import root_domains
+from pgs.model.algebraic import Model
 from pgs.theory import Trial
 
 JOB = ROOT / "jobs" / "integers.toml"
@@ -61,7 +64,7 @@ def test_each_strategy_reaches_the_enumerated_optimum(family, method):
 
 
 @pytest.mark.parametrize(
-    "name", ["moves", "cover", "tangent", "envelope", "relaxation", "rounding", "scatter"]
+    "name", ["moves", "cover", "tangent", "envelope", "relaxation", "rounding", "scatter", "dive"]
 )
 def test_each_direction_set_finds_the_optimum_of_the_example(name):
     def least(first, second, burners):
@@ -223,3 +226,29 @@ def test_a_guard_under_a_root_does_not_shrink_a_variable():
     )
     assert program.scaling.natural.unit[0] > 1
     assert pgs.solve(program, max_searches=10).objective == pytest.approx(math.sqrt(6e4))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_propagation_keeps_every_feasible_point(seed):
+    rng, grid = np.random.default_rng(seed), np.array(list(itertools.product(range(4), repeat=4)))
+    a, b, c = rng.integers(1, 5, 3).tolist()
+    rows = [f"{a}*i + {b}*j*k <= 9", f"exp(i) + {c}*l >= 6", "i + j + k + l == 6"]
+    model = pgs.DCProgram({v: [0, 3] for v in "ijkl"}, "i", rows, integers=list("ijkl")).model
+    i, j, k, last = grid.T
+    met = (a * i + b * j * k <= 9) & (np.exp(i) + c * last >= 6) & (grid.sum(axis=1) == 6)
+    root, narrowed = root_domains(model), 0
+    for variable, value in itertools.product(range(4), repeat=2):
+        box = Box.of(model).fixing(np.arange(4) == variable, np.full(4, float(value)))
+        points, domains = grid[met & (grid[:, variable] == value)], root.inside(box)
+        if len(points):
+            assert (domains.box.lb <= points).all() and (points <= domains.box.ub).all()
+        narrowed += domains is None or not np.array_equal(domains.box, box)
+    assert narrowed
+
+
+def test_fixing_in_turn_completes_an_assignment():
+    model = Model.of_quadratic(assignment(np.random.default_rng(0))[0].program)
+    model = replace(model, integer=np.ones(25, bool))
+    domains, conflicts = root_domains(model).fixing(np.arange(25), np.ones(25))
+    assert not conflicts
+    assert domains.box.lb.tolist() == domains.box.ub.tolist() == np.eye(5).ravel().tolist()

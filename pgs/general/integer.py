@@ -27,7 +27,8 @@ from pgs.directions.cells import Cells
 from pgs.directions.surfaces import QuadraticSurfaces
 from pgs.general.frames import frame_of
 from pgs.local.continuous import Found
-from pgs.local.integer.boxes import Box, Mask, tightened
+from pgs.local.integer.boxes import Box, Mask
+from pgs.local.integer.propagation import Domains
 from pgs.local.integer.search import IntegerSearch, SubMip
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.options import Options
@@ -41,6 +42,8 @@ class IntegerDecompositionParams:
     ----------
     flipping
         The share of directions that flip some integers.
+    demanding, least_gain
+        The share of dives that end once they cannot beat the centre by this much of its value.
     levels
         The range of the heights of perturbed points, as multiples of k.
     firm, gentle
@@ -61,6 +64,8 @@ class IntegerDecompositionParams:
     """
 
     flipping: float = 0.4
+    demanding: float = 0.7
+    least_gain: float = 1e-6
     levels: tuple[float, float] = (0.5, 16.0)
     firm: float = 10.0
     gentle: float = 1e-5
@@ -75,7 +80,7 @@ class IntegerDecompositionParams:
 
 
 PARAMS = IntegerDecompositionParams()
-FRESH_SOLVERS = ("moves", "relaxation", "envelope")  # these need no good point to start from
+FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
 
 
 class Aim(NamedTuple):
@@ -103,7 +108,8 @@ class IntegerDecomposition(QuadraticSurfaces):
             "tangent": self._by_tangents,
             "envelope": self._by_envelopes,
             "relaxation": self._by_relaxation,
-            "scatter": self._by_relaxation,
+            "scatter": self._by_dive,
+            "dive": self._by_dive,
         }
 
     def g(self, point: Floats) -> float:
@@ -148,7 +154,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self.cells.stretched(direction, np.sqrt(level / self.h(direction)))
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        self._search.work, aim = 0.0, self._aim(y, trial.centre)
+        aim = self._aim(y, trial.centre)
         name = trial.direction_set or str(trial.rng.choice(FRESH_SOLVERS))
         x = self._solvers[name](aim, trial)
         self._solved = x is not None
@@ -158,11 +164,11 @@ class IntegerDecomposition(QuadraticSurfaces):
         """Fix the integers, and descend in the other variables."""
         z, x = trial.centre, self.cells.variables(x)
         if z is None:
-            found = self._search.completed(x, trial.halt, np.inf) if self._solved else None
+            found = self._search.completed(x, trial.halt, True) if self._solved else None
             return self._critical(found or self._search.judged(x))
         if not self._solved or self._is_at(x, z, trial):
-            return z._replace(work=max(self._search.work, 1.0))
-        return self._critical(self._search.completed(x, trial.halt, _rival(z)))
+            return z._replace(work=self._search.spent() + 1.0)
+        return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
 
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
         """A sub-MIP in the integers on which two feasible points differ."""
@@ -176,12 +182,12 @@ class IntegerDecomposition(QuadraticSurfaces):
             or trial.rng.random() > PARAMS.crossings
         ):
             return u
-        box = self._search.box.fixing(self._model.integer & ~differ, x)
+        box, work = self._search.box.fixing(self._model.integer & ~differ, x), u.work
         point = self._search.sub_mip(SubMip(x, self._covered(x, box, trial)), trial.halt)
         if point is not None and all((np.round(point) != p)[differ].any() for p in (x, other)):
-            child = self._critical(self._search.completed(point, trial.halt, min(z.value, u.value)))
-            u = min(u, child, key=lambda p: p.merit)
-        return u._replace(work=self._search.work)
+            child = self._critical(self._search.completed(point, trial.halt, False))
+            u, work = min(u, child, key=lambda p: p.merit), work + child.work
+        return u._replace(work=work + self._search.spent())
 
     def _aim(self, y: Floats, z: CriticalPoint | None) -> Aim:
         x, pulls = np.clip(self.cells.sides(y), *self._search.range), self.cells.pulls(y)
@@ -200,7 +206,20 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self._search.moved(aim.x, aim.flipped, heat, trial.rng)
 
     def _by_rounding(self, aim: Aim, trial: Trial) -> Floats | None:
-        return self._search.repaired(aim.x, aim.flipped, trial.rng)
+        x = self._search.repaired(aim.x, aim.flipped, trial.rng)
+        return np.clip(x, *self._held(aim._replace(x=x), self._model.integer).box)
+
+    def _by_dive(self, aim: Aim, trial: Trial) -> Floats | None:
+        z, cutoff = trial.centre, np.inf
+        if z and not z.violation and trial.rng.random() < PARAMS.demanding:
+            cutoff = z.value - PARAMS.least_gain * abs(z.value)
+        domains = self._held(aim, np.abs(aim.pulls) >= 1)
+        return self._search.dived(aim.x, domains, cutoff, trial.rng, trial.halt)
+
+    def _held(self, aim: Aim, held: Mask) -> Domains:
+        """Integers are fixed in the order of their pulls, so the weaker give way."""
+        order = np.argsort(-np.abs(aim.pulls) - aim.flipped * 1e9, kind="stable")
+        return self._search.domains.fixing(order[held[order]], aim.x)[0]
 
     def _by_cover(self, aim: Aim, trial: Trial) -> Floats | None:
         mip = self._sub_mip(aim, trial)
@@ -218,13 +237,14 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def _by_relaxation(self, aim: Aim, trial: Trial) -> Floats | None:
         """Solve it with continuous variables, and round by a sub-MIP drawn to the result."""
-        search, integer, (x, box) = self._search, self._model.integer, self._mended(aim, trial)
-        x = search.relaxed(x, box, trial.halt)
+        search, integer = self._search, self._model.integer
+        box = self._held(aim, np.abs(aim.pulls) >= 1).box
+        x = search.relaxed(aim.x, box, trial.halt)
         if np.abs(x - np.round(x))[integer].max() < PARAMS.nearly_whole:
             return x
         if self._model.curved.sum() > PARAMS.mostly_continuous * integer.sum():
             rounded = search.repaired(x, aim.flipped, trial.rng)
-            if tightened(self._model, search.box.fixing(integer, rounded)):
+            if search.domains.inside(search.box.fixing(integer, rounded)):
                 return rounded
         pulls = self.cells.pulls(self.cells.point(x))
         ends = np.clip(np.round(x - pulls / 2 + [[-0.5], [0.5]]), *box)
@@ -236,15 +256,6 @@ class IntegerDecomposition(QuadraticSurfaces):
         )
         point = search.sub_mip(mip, trial.halt)
         return search.repaired(x, aim.flipped, trial.rng) if point is None else point
-
-    def _mended(self, aim: Aim, trial: Trial) -> tuple[Floats, Box]:
-        """A start, and a box that forces the flips. It lets go of integers that forbid them."""
-        model, x, whole = self._model, aim.x, self._search.box
-        if tightened(model, box := aim.box.fixing(aim.flipped, x)):
-            return x, box
-        x = self._search.repaired(x, aim.flipped, trial.rng)
-        box = whole.fixing(model.integer & (box.lb == box.ub) & (x == aim.x), x)
-        return x, next((b for b in (box, aim.box) if tightened(model, b)), whole)
 
     def _sub_mip(self, aim: Aim, trial: Trial) -> SubMip:
         """A flip is rewarded and not forced, so that the centre stays a solution."""
@@ -273,7 +284,7 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def _critical(self, found: Found) -> CriticalPoint:
         point, height = self.cells.point(found.point, found.value), len(self.cells.integers)
-        work = max(self._search.work, 1.0)
+        work = self._search.spent() + 1.0
         return CriticalPoint(
             point, found.value, float(height), work=work, violation=found.violation
         )

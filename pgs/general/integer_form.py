@@ -29,11 +29,13 @@ class IntegerForm:
         if len(model.lower) or not model.integer.all():
             sets += ["cover"]
         if (model.curved & ~model.integer).any():
-            sets += ["tangent", "envelope", "relaxation", "rounding", "scatter"]
+            sets += ["tangent", "envelope", "relaxation", "rounding", "scatter", "dive"]
         else:
             highest = max(highest, 16.0)  # so that the moves can also be cold
             if len(model.lower) and (model.curved & (model.ub > model.lb + 1)).any():
                 sets += ["tangent", "envelope", "relaxation"]
+            if len(model.lower):
+                sets += ["dive"]
         return Plan(
             dict.fromkeys(sets, count),
             levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),

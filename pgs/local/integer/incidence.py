@@ -55,18 +55,18 @@ def incidence(model: Model) -> Incidence:
     entries = np.unique(np.concatenate(keys))
     of_linear, of_factor, of_term = (np.searchsorted(entries, each) for each in keys)
     (variables, functions), weights = np.divmod(entries, count), np.tile(products.data, 2)
-    partners, by_partner = _grouped(others, of_factor, n)
-    term_nodes, by_term = _grouped(inside.col, code.roots[terms.col][inside.row], n)
+    partners, by_partner = grouped(others, of_factor, n)
+    term_nodes, by_term = grouped(inside.col, code.roots[terms.col][inside.row], n)
     above = below[n:].tocoo()
     return Incidence(
-        _grouped(variables, functions, n)[0],
+        grouped(variables, functions, n)[0],
         variables,
-        _grouped(functions, np.arange(len(entries)), count)[0],
+        grouped(functions, np.arange(len(entries)), count)[0],
         np.bincount(of_linear, linear.data, len(entries)).astype(float),
         np.bincount(of_factor, weights * (factors == others), len(entries)) / 2,
         partners,
         weights[by_partner],
-        _grouped(above.col, above.row + n, n)[0],
+        grouped(above.col, above.row + n, n)[0],
         term_nodes,
         of_term[by_term],
         terms.data[inside.row][by_term],
@@ -79,7 +79,7 @@ def variables_below(code: Expressions) -> Any:
     return sparse.csr_array((np.ones(len(tape.columns)), tape.columns, tape.starts), tape.shape)
 
 
-def _grouped(owners: Any, items: Any, count: int) -> tuple[Lists, Ints]:
+def grouped(owners: Any, items: Any, count: int) -> tuple[Lists, Ints]:
     """The items of each owner, and the order in which that puts them."""
     order = np.argsort(owners, kind="stable")
     starts = np.searchsorted(owners[order], np.arange(count + 1))

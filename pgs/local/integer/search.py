@@ -15,11 +15,13 @@ from pgs.convex.highs import cost_unit
 from pgs.convex.mip import solve_mip
 from pgs.directions.coordinates import Frame
 from pgs.local.continuous import ContinuousSearch, Found
-from pgs.local.integer.boxes import Box, Mask, tightened, whole_box
+from pgs.local.integer.boxes import Box, Mask, whole_box
+from pgs.local.integer.diving import Dive
 from pgs.local.integer.linearisation import Linearisation
 from pgs.local.integer.moves import Moves
+from pgs.local.integer.propagation import Domains, root_domains
 from pgs.local.judge import Judge
-from pgs.local.solvers import Solver
+from pgs.local.solvers import Effort, Solver
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.presolve import Presolved
 from pgs.model.algebraic.scaling import ModelScaling
@@ -40,8 +42,8 @@ class IntegerParams:
     iterations
         The most that a local solver takes on a relaxation, with the integers fixed, and with them
         fixed when no feasible point is known. Those that run longer are mostly infeasible.
-    screened
-        From this many variables up, a linear relaxation is tried before the local solver.
+    cold, warm
+        How the barrier method is run on a relaxation, and with the integers fixed.
     strictness
         The share of the tolerance to which a local solver's point is mended, where it can be.
     setup_work, node_work
@@ -51,9 +53,10 @@ class IntegerParams:
     largest_cost: float = 100.0
     elastic: float = 100.0
     iterations: tuple[int, int, int] = (80, 90, 250)
-    screened: int = 100
+    cold: Effort = Effort(barrier=0.3, push=0.05)  # noqa: RUF009
+    warm: Effort = Effort(barrier=1e-2, push=1e-2, iterations=120)  # noqa: RUF009
     strictness: float = 0.01
-    setup_work: float = 8.0
+    setup_work: float = 3.0
     node_work: float = 1e-3
 
 
@@ -73,7 +76,7 @@ class SubMip(NamedTuple):
 
 
 class IntegerSearch:
-    """Works on a scaled model. `work` adds up what its methods cost, until the caller resets it.
+    """Works on a scaled model.
 
     `box` is the model's bounds, whole for the integers. `range` is what the rows leave of that.
     `frame` tells from that where the variables are to be sought.
@@ -86,13 +89,21 @@ class IntegerSearch:
         lb, ub = whole_box(model.integer, model.lb, model.ub)
         self.box = Box(lb, np.maximum(lb, ub))
         self.model = model = replace(model, lb=self.box.lb, ub=self.box.ub)
-        self.range = tightened(model, self.box) or self.box
+        self.domains = root_domains(model) or Domains.of(model)
+        self.range = self.domains.box
         self.frame = frame(self.range)
         self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
         self._judge = Judge(scaling, tolerance)
         self._strict = Judge(scaling, PARAMS.strictness * min(tolerance, tolerances.CONSTRAINTS))
         self._setup_work = PARAMS.setup_work + PARAMS.node_work * len(model.functions.ops)
-        self.work = 0.0
+        self._continuous = ContinuousSearch(model, self._strict, self._limits, self.frame)
+        self._work = 0.0
+        self.spent()  # setting up is no part of the first trial's work
+
+    def spent(self) -> float:
+        """The work of all methods since the last call."""
+        work, self._work = self._work + self.domains.spent(), 0.0
+        return work
 
     @cached_property
     def linearisation(self) -> Linearisation:
@@ -107,25 +118,41 @@ class IntegerSearch:
         """The best point that compiled moves reach from x; None if they reach no feasible one."""
         presolved, moves = self._moves
         point, feasible, work = moves.search(x[presolved.kept], rng, heat, kept[presolved.kept])
-        self.work += work
+        self._work += work
         return presolved.back(point) if feasible or self.model.integer.all() else None
 
     def repaired(self, x: Floats, kept: Mask, rng: np.random.Generator) -> Floats:
         """x rounded, and mended to meet the rows that have only integers."""
         point, _, work = self._repairs.search(x, rng, None, kept)
-        self.work += work
+        self._work += work
         return np.where(self.model.integer, point, x)
 
     def relaxed(self, x: Floats, box: Box, halt: Halt) -> Floats:
         """Roughly a critical point within the box, with the integers taken as continuous."""
-        return self._descended(x, box, halt, PARAMS.iterations[0], warm=False)
+        if not self._continuous.barrier:
+            return self._descended(x, box, halt, PARAMS.iterations[0], warm=False)
+        path = self._continuous.path(x, box, PARAMS.cold)
+        path.follow(1e-6, PARAMS.iterations[0], halt)
+        self._work += path.work
+        return self._continuous.presolved.back(path.x)
+
+    def dived(
+        self, x: Floats, domains: Domains, cutoff: float, rng: np.random.Generator, halt: Halt
+    ) -> Floats | None:
+        """A whole point that is guided by relaxations; None if they show that none will do."""
+        if not self._continuous.barrier:
+            return self.relaxed(x, domains.box, halt)
+        dive = Dive(self._continuous, self.model.integer, rng, halt)
+        point = dive.run(x, domains, cutoff)
+        self._work += dive.work
+        return point
 
     def sub_mip(self, mip: SubMip, halt: Halt) -> Floats | None:
         """The best solution that HiGHS finds under its limits, if it finds one."""
-        box = mip.box if mip.elastic else tightened(self.model, mip.box)
-        self.work += self._setup_work * (1 if box else 0.25)
-        if box is None:
+        if not (domains := self.domains.inside(mip.box)) and not mip.elastic:
             return None
+        box = domains.box if domains and not mip.elastic else mip.box
+        self._work += self._setup_work
         x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
         if not len(free):
             return x
@@ -143,36 +170,31 @@ class IntegerSearch:
             region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
         integer = np.pad(whole, (0, len(cost) - len(free)))
         point, work = solve_mip(region, cost, integer, cutoff, halt)
-        self.work += work
+        self._work += work
         if point is None:
             return None
         x[free] = point[: len(free)]
         return x
 
-    def completed(self, x: Floats, halt: Halt, rival: float) -> Found:
+    def completed(self, x: Floats, halt: Halt, insist: bool) -> Found:
         """Round and fix the integers, and descend in the other variables.
 
-        `rival` is the value of a feasible point, or ∞ if none is known. If one is, there is no
-        descent where a relaxation shows that the rows cannot be met, or that value not beaten.
+        Unless it is to `insist`, there is no descent where the bounds show that a row is broken.
         """
-        found, insist = self.judged(x), rival == np.inf
+        found = self.judged(x)
         box = self.box.fixing(self.model.integer, found.point)
         if (box.lb == box.ub).all() or halt():
             return found
-        self.work += self._setup_work / 4
-        if not (insist or tightened(self.model, box)):
+        domains = self.domains.inside(box)
+        if not (insist or domains):
             return found
-        if self._is_linear_once_fixed:
-            point = self.sub_mip(SubMip(found.point, box), halt)
-            if point is not None and not (solved := self.judged(point)).violation:
-                return solved
-            if point is None and not insist:
-                return found
-        elif not insist and len(x) >= PARAMS.screened:
-            cutoff = np.inf if self.linearisation.has_hulls else rival
-            if self.sub_mip(SubMip(found.point, box, relaxed=True, cutoff=cutoff), halt) is None:
-                return found
-        point = self._descended(found.point, box, halt, PARAMS.iterations[1 + insist], warm=True)
+        if self._continuous.barrier:
+            path = self._continuous.path(found.point, domains.box if domains else box, PARAMS.warm)
+            descended = self._continuous.finished(path, PARAMS.warm, halt)
+            self._work += descended.work
+            point = descended.point
+        else:
+            point = self._descended(found.point, box, halt, PARAMS.iterations[1 + insist], True)
         descended = self.judged(point)
         if not descended.violation and self._strict(found.point).violation:
             return descended  # any lead of the rounded point is owed to the tolerance
@@ -186,12 +208,8 @@ class IntegerSearch:
 
         search = ContinuousSearch(model, self._strict, self._limits, self.frame)
         found = search.descend(x, Solver.INTERIOR_POINT, stop, warm)
-        self.work += found.work + 2 * self._setup_work
+        self._work += found.work + 2 * self._setup_work
         return found.point
-
-    @cached_property
-    def _is_linear_once_fixed(self) -> bool:
-        return self.linearisation.is_linear_in(~self.model.integer & np.less(*self.box))
 
     @cached_property
     def _moves(self) -> tuple[Presolved, Moves]:

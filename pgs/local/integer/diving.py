@@ -1,0 +1,114 @@
+"""Diving: solve the relaxation, fix some integers that it leaves fractional, and solve again.
+
+There is no tree. A choice that fails is made smaller or reversed, and if that fails too the dive
+ends.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt, Ints
+from pgs.local.barrier import Ending, Path
+from pgs.local.continuous import ContinuousSearch
+from pgs.local.integer.boxes import Mask
+from pgs.local.integer.propagation import Domains
+from pgs.local.solvers import Effort
+
+
+@dataclass(frozen=True)
+class DiveParams:
+    """
+    Attributes
+    ----------
+    first, again
+        How the first relaxation is solved, and each later one from where the last one ended.
+    fractional
+        An integer that is farther than this from a whole number is fractional.
+    shares
+        The range of the share of the fractional integers that are fixed at once.
+    bias, noise, guide
+        The most that is added to each fraction before it is rounded: upward; at random; and towards
+        the point from which the dive began.
+    setbacks
+        A dive ends after so many failed choices.
+    """
+
+    first: Effort = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)  # noqa: RUF009
+    again: Effort = Effort(barrier=2e-3, push=1e-2, tolerance=1e-5, iterations=50)  # noqa: RUF009
+    fractional: float = 0.01
+    shares: tuple[float, float] = (0.04, 0.4)
+    bias: float = 0.5
+    noise: float = 0.2
+    guide: float = 0.3
+    setbacks: int = 8
+
+
+PARAMS = DiveParams()
+
+
+class Dive:
+    """One dive, with a rounding rule of its own. `work` is what it has cost."""
+
+    def __init__(
+        self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
+    ) -> None:
+        self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
+        self._share = PARAMS.shares[0] * (PARAMS.shares[1] / PARAMS.shares[0]) ** rng.random()
+        self._bias = PARAMS.bias * rng.random() * rng.integers(2)
+        self._noise = PARAMS.noise * rng.random() ** 2
+        self._guide = PARAMS.guide * rng.random() * rng.integers(2)
+        self.work = 0.0
+
+    def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
+        """A point with whole integers. Under a cutoff, None if the dive ends above it."""
+        path = self._search.path(start, domains.box, PARAMS.first)
+        if not self._follow(path, PARAMS.first, cutoff) and cutoff < np.inf:
+            return None
+        setbacks, most = 0, len(start)
+        while True:
+            x, (lb, ub) = self._search.presolved.back(path.x), domains.box
+            free = np.flatnonzero(self._integer & (lb < ub))
+            order, whole, fractional = self._choice(x, free, start)
+            if not len(free) or self._halt():
+                return np.where(self._integer, lb, x)
+            if setbacks > PARAMS.setbacks:
+                break
+            count = min(int(np.ceil(self._share * fractional)) or len(free), most)
+            step = self._fixed(path, domains, order[:count], whole, cutoff)
+            if step is None and count == 1:
+                whole += np.where(x > whole, 1, -1) + 2 * (whole <= lb) * (x <= whole)
+                if (step := self._fixed(path, domains, order[:1], whole, cutoff)) is None:
+                    break
+                setbacks += 1
+            if step is None:
+                setbacks, most = setbacks + 1, max(count // 4, 1)
+            else:
+                (path, domains), most = step, 2 * most
+        return None if cutoff < np.inf else np.clip(x, *domains.fixing(order, x)[0].box)
+
+    def _choice(self, x: Floats, free: Ints, start: Floats) -> tuple[Ints, Floats, int]:
+        """The free integers in the order of fixing, x rounded, and how many are fractional."""
+        values, whole = x[free], np.round(x)
+        distance = np.abs(values - whole[free])
+        fractional = distance > PARAMS.fractional
+        leaning = values % 1 - 0.5 + self._bias + self._guide * np.sign(start[free] - values)
+        leaning += self._noise * self._rng.standard_normal(len(free))
+        whole[free[fractional]] = (np.floor(values) + (leaning > 0))[fractional]
+        rank = np.where(fractional, -1 - np.abs(leaning), -distance)
+        return free[np.argsort(rank, kind="stable")], whole, int(fractional.sum())
+
+    def _fixed(
+        self, path: Path, domains: Domains, chosen: Ints, whole: Floats, cutoff: float
+    ) -> tuple[Path, Domains] | None:
+        domains, conflicts = domains.fixing(chosen, whole)
+        if conflicts:
+            return None
+        path = path.copy()
+        path.narrow(*self._search.presolved_box(domains.box), PARAMS.again)
+        return (path, domains) if self._follow(path, PARAMS.again, cutoff) else None
+
+    def _follow(self, path: Path, effort: Effort, cutoff: float) -> bool:
+        ending = path.follow(effort.tolerance, effort.iterations, self._halt, cutoff)
+        self.work, path.work = self.work + path.work, 0.0
+        return ending in (Ending.SOLVED, Ending.UNFINISHED)
