@@ -24,7 +24,10 @@ class Bandit:
         price = (sum(self.work) or 1.0) / (sum(self.gains) + 1.0)
         rates = [((g + 1.0) / (w + price)) ** 2 for g, w in zip(self.gains, self.work, strict=True)]
         floor = PARAMS.exploration * sum(rates) / len(rates)
-        edges = list(accumulate(rate + floor for rate in rates))
+        # An arm that has had more than its share of the work is explored less: it may be slow.
+        share = (sum(self.work) or 1.0) / len(rates)
+        floors = [floor * (share / max(w, share)) ** 4 for w in self.work]
+        edges = list(accumulate(map(sum, zip(rates, floors, strict=True))))
         return min(bisect(edges, uniform * edges[-1]), len(edges) - 1)
 
     def learn(self, arm: int, gain: float, work: float) -> None:
