@@ -248,3 +248,25 @@ def test_a_large_region_is_searched_without_a_survey(monkeypatch, total, status)
     result = pgs.solve(program, max_searches=1)
     assert result.status == status
     assert status == "infeasible" or result.objective == pytest.approx(-n / 2)
+
+
+def capped(n, scale, ub):
+    """Maximise ‖x‖² where x₁² + … + xₙ₋₁² ≤ scale² and each xⱼ ≤ scale/2, with xₙ ≤ ub·scale."""
+    ball = sparse.diags_array(np.append(np.full(n - 1, 2.0), 0.0))
+    return pgs.QuadraticProgram(
+        *(-2 * sparse.eye_array(n), np.zeros(n)),
+        lb=0,
+        ub=scale * np.append(np.full(n - 1, 0.5), ub),
+        quadratic_Q=[ball],
+        quadratic_upper=[scale**2],
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1.0, 1e4])
+@pytest.mark.parametrize("ub", [3.0, 1e7, np.inf])
+def test_a_large_program_with_quadratic_rows_is_solved_or_proved_unbounded(scale, ub):
+    result = pgs.solve(capped(120, scale, ub), max_searches=6, bound="none")
+    if ub == np.inf:
+        assert result.status == "unbounded"
+    else:
+        assert result.objective == pytest.approx(-(1 + ub**2) * scale**2, rel=1e-6)

@@ -32,6 +32,7 @@ class RayParams:
     starts: int = 8  # random vertices of the cone's box, from which the curvature is lowered
     steps: int = 12  # linear programs for each of them
     distant_points: int = 4  # that are handed to the local search
+    far: float = 1e6  # a local search that ends beyond this may have run along a ray
     noise: float = 1e-11  # of a direction's largest entry: anything smaller is zero
 
 
@@ -55,6 +56,13 @@ class RaySearch:
         if self._falls(x, d) and self._room(x, d) == np.inf and self._keeps_quadratic_rows(x, d):
             ray = {"point": self.scaling.back(x), "direction": self.scaling.direction_back(d)}
             raise Proof(Witness("ray", ray))
+
+    def follow(self, x: Floats, inner: Floats, trial: Trial) -> None:
+        """A search that has run far off suggests a ray: the variables that grew, from the rest."""
+        for share in (1e-3, 1e-9) if np.abs(x).max() > PARAMS.far else ():
+            grown = np.abs(x) > share * np.abs(x).max()
+            for base in (np.where(grown, inner, x), inner):
+                self.report(base, x * grown, trial)
 
     def distant_points(self, x: Floats, trial: Trial) -> list[Floats]:
         """The lowest points found far from x that meet the linear rows. Raises `Proof`."""

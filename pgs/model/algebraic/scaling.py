@@ -48,8 +48,11 @@ class ModelScaling:
     [1048576.0]
     """
 
-    def __init__(self, original: Model) -> None:
+    def __init__(self, original: Model, units: Units | None = None) -> None:
+        """`units` are found from the model, unless they are given."""
         self.original = original
+        if units is not None:
+            self.origin, self.unit = units
 
     @cached_property
     def natural(self) -> Units:

@@ -225,18 +225,11 @@ class GeneralDecomposition(QuadraticDecomposition):
         work, polishing = 1, self.options.polishing
         with np.errstate(over="ignore", invalid="ignore"), suppress(*SOLVER_TROUBLE):
             found, work = smooth.descend(self._smooth, start, polishing, trial.halt)
-        if self.endless and PARAMS.farthest_start**2 < np.abs(far := self._fine.back(found)).max():
-            self._follow(far, trial)
+        if self.endless:
+            self.rays.follow(self._fine.back(found), self.frame.inner, trial)
         if not np.abs(found).max() < tolerances.LARGEST_COORDINATE:
             found = start
         return self.critical(self._fine.back(found), work, violation=self._smooth.judge(found)[0])
-
-    def _follow(self, far: Floats, trial: Trial) -> None:
-        """A search that has run far off suggests a ray: the variables that grew, from the rest."""
-        for share in (1e-3, 1e-9):
-            grown = np.abs(far) > share * np.abs(far).max()
-            for base in (np.where(grown, self.frame.inner, far), self.frame.inner):
-                self.rays.report(base, far * grown, trial)
 
 
 def smooth_form(program: Quadratic, spread: Floats) -> smooth.Smooth:

@@ -18,6 +18,7 @@ from pgs.convex.active_set import LARGEST_DENSE
 from pgs.directions import coordinates
 from pgs.errors import InputError
 from pgs.general.integer_form import IntegerForm
+from pgs.general.solvers import SMOOTH_SOLVERS, smooth_plan
 from pgs.local.emptiness import unless_empty
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -35,6 +36,8 @@ from pgs.problems.qp.decompositions import (
 )
 from pgs.protocol import Bound, Plan, Problem
 from pgs.theory import Decomposition
+
+LARGEST_SEQUENTIAL = 100  # variables, of a general program that is searched by LPs and QPs alone
 
 
 class QuadraticProgram(Problem):
@@ -168,6 +171,8 @@ class QuadraticProgram(Problem):
         n = len(self._names)
         if self.structure == "bilinear" and options.method != "eqr":
             return bilinear_plan(n)
+        if self._is_large(options):
+            return smooth_plan(SMOOTH_SOLVERS, n)
         plan = Plan(
             direction_sets=dict.fromkeys(coordinates.DIRECTION_SETS, n),
             default_sets=coordinates.DIRECTION_SETS,
@@ -187,6 +192,10 @@ class QuadraticProgram(Problem):
 
             tolerance = self.tolerance(options)
             return IntegerQuadraticDecomposition(self._prepared, form.scaling, tolerance, options)
+        if self._is_large(options):
+            from pgs.problems.qp.large import LargeDecomposition  # loads the compiler
+
+            return LargeDecomposition(self._prepared, options)
         return unless_empty(self._prepared, lambda scaled: self._decomposed(scaled, options))
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
@@ -214,6 +223,10 @@ class QuadraticProgram(Problem):
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         return self._judge.witness(witness)
+
+    def _is_large(self, options: Options) -> bool:
+        general = self.structure == "general" and options.method != "eqr"
+        return general and len(self._names) > LARGEST_SEQUENTIAL
 
     def _decomposed(self, scaled: Quadratic, options: Options) -> Decomposition:
         arguments = scaled, self._prepared.scaling, options

@@ -1,0 +1,45 @@
+"""The search of a large quadratic program with no special structure: a general model's."""
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.certify.certificate import Witness
+from pgs.convex.linear import farkas_vector
+from pgs.general.smooth import SmoothDecomposition
+from pgs.general.solvers import SMOOTH_SOLVERS
+from pgs.local.rays import RaySearch
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.presolve import implied_bounds, without_far_limits
+from pgs.model.scaling import Prepared
+from pgs.model.units import Units
+from pgs.options import Options
+from pgs.protocol import Proof
+from pgs.theory import CriticalPoint, Trial
+
+
+class LargeDecomposition(SmoothDecomposition):
+    """Its points are in the program's own units. It also seeks proofs that there is no optimum."""
+
+    def __init__(self, prepared: Prepared, options: Options) -> None:
+        program, scaling = prepared.program, prepared.scaling
+        units = Units(scaling.origin, scaling.unit)
+        super().__init__(
+            ModelScaling(Model.of_quadratic(program), units), options.tolerance, SMOOTH_SOLVERS
+        )
+        self._region, self._rays = program.region, RaySearch(scaling.program, scaling)
+        self._reach = np.array(implied_bounds(without_far_limits(scaling.region)))
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        z = super().first_search(trial)
+        if z.violation and (multipliers := farkas_vector(self._region)) is not None:
+            raise Proof(Witness("Farkas vector", {"multipliers": multipliers}))
+        if z.violation or np.isfinite(self._reach).all():
+            return z
+        far = [self.local_search(x, trial) for x in self._rays.distant_points(z.point, trial)]
+        return min([z, *far], key=lambda each: each.merit)
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        z = super().local_search(x, trial)
+        self._rays.follow(z.point, self.frame.inner, trial)
+        return z
