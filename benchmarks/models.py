@@ -178,6 +178,12 @@ def summary(runs: list[tuple[Instance, Run | None]], seconds: float) -> list:
     ]
 
 
+def warm_up() -> None:
+    """Load the kernels and the solvers, which every forked run then has."""
+    for job in ("pump.nl", "integers.toml", "nlp.toml", "pooling.lp", "qp.toml"):
+        pgs.solve(pgs.load(common.ROOT / "jobs" / job), max_searches=150, bound="none")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="+", choices=SETS)
@@ -187,7 +193,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     given = parser.parse_args()
-    pgs.solve(pgs.load(common.ROOT / "jobs/pump.nl"), max_searches=8)  # loads the kernels
+    warm_up()
 
     lines = []
     for name in given.sets:
