@@ -231,6 +231,10 @@ class Decomposition(ABC):
         """A point that combines the best parts of z and of u, which has just been found; or u."""
         return u
 
+    def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """A critical point near x, which is good already but may break a constraint slightly."""
+        return descend(self, x, trial)
+
     def first_search(self, trial: Trial) -> CriticalPoint:
         """The run's first critical point: the place for a user's start or an initial heuristic."""
         return descend(self, self.random_point(trial.rng), trial)

@@ -170,6 +170,10 @@ class IntegerDecomposition(QuadraticSurfaces):
             return z._replace(work=self._search.spent() + 1.0)
         return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
 
+    def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
+        self._search.work, self._solved = 0.0, True
+        return self.local_search(x, trial)
+
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
         """A sub-MIP in the integers on which two feasible points differ."""
         x, other = (self.cells.variables(p.point) for p in sorted((z, u), key=lambda p: p.merit))

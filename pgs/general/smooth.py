@@ -124,6 +124,9 @@ class SmoothDecomposition(Decomposition):
         found = self.search.descend(x, self._solver(trial), trial.halt, trial.centre is not None)
         return self._critical(found._replace(work=found.work + self._work))
 
+    def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
+        return self._critical(self.search.descend(x, self._solvers[0], trial.halt))
+
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
 

@@ -91,7 +91,7 @@ def _without_level(task: Task, dc: Decomposition, trial: Trial) -> CriticalPoint
     if z is None:
         return descend(dc, dc.random_point(trial.rng), afresh)
     if task.move == Move.GIVEN:
-        return descend(dc, z.point, afresh)
+        return dc.search_from(z.point, afresh)
     if task.move == Move.RESTART:
         return dc.crossover(z, descend(dc, dc.random_point(trial.rng), afresh), trial)
     if (far := dc.perturbed_point(z, trial)) is None:
