@@ -3,6 +3,7 @@
 import os
 import signal
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from pgs.runtime.signals import STOPPING, Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import World
 from pgs.runtime.worker import serve
+from pgs.search.claims import claimant
 from pgs.search.result import Result
 from pgs.search.searcher import checked
 
@@ -105,6 +107,8 @@ def verify(
 ) -> Certificate:
     """Judge a result afresh from the problem's own data: its point, and its witness if it has one.
 
+    A proof by SCIP has no witness. Only the point is then judged, and a remark says so.
+
     Parameters
     ----------
     problem
@@ -122,7 +126,8 @@ def verify(
     """
     claim = vars(result) if isinstance(result, Result) else result
     solution, witness = claim.get("solution", claim), claim.get("witness")
-    if not isinstance(solution, Mapping) and witness is None:
+    solver = claimant(claim.get("proved_by"))
+    if not isinstance(solution, Mapping) and witness is None and solver is None:
         raise InputError("the result holds no solution")
     options, point, proof = Options.of({"tolerance": tolerance}), NOTHING_PROVED, NOTHING_PROVED
     limit = _checked(problem).tolerance(options)
@@ -132,7 +137,11 @@ def verify(
             point = problem.confirm(solution, problem.certify(solution, limit), limit)
         if witness is not None:
             proof = checked(problem, Witness.restored(witness), options)
-    return point.given(proof, problem.sign, limit)
+    verdict = point.given(proof, problem.sign, limit)
+    if solver is None:
+        return verdict
+    remark = f"What the result says of all other points rests on {solver}, and cannot be checked."
+    return replace(verdict, remarks=(*verdict.remarks, remark))
 
 
 def _shown(progress: Callable[[Result], None], signals: Signals, result: Result) -> None:

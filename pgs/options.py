@@ -11,7 +11,7 @@ from pgs.errors import InputError, unknown
 CHOICES = {
     "method": ("tuned", "perturbation", "restarts", "paper", "eqr"),
     "acceptance": ("objective", "eta"),
-    "bound": ("auto", "none", "sdp", "lagrangian", "rlt"),
+    "bound": ("auto", "none", "sdp", "lagrangian", "rlt", "scip"),
 }
 _LEAST_INTEGER = {
     "max_searches": 1,

@@ -74,6 +74,37 @@ class Bound(NamedTuple):
     next_seconds: float = 0.0  # a guess at what the next round will cost
 
 
+class Incumbent(NamedTuple):
+    """The run's best feasible point, and its sign·objective."""
+
+    solution: Solution
+    value: float
+
+
+class Claim(NamedTuple):
+    """What another solver says, with no witness. Its point is checked like any other."""
+
+    solver: str  # with its version
+    least: float  # no point has a lower sign·objective: ∞ if there is no point
+    solution: Solution | None = None  # a new best point, ...
+    point: Floats | None = None  # ... and the same as a point of the decomposition
+    withdraws: bool = False  # its earlier bounds are not to be trusted
+
+
+class Prover(ABC):
+    """Another solver, which works on the problem beside the search."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def claims(self, tolerance: float, best: Callable[[], Incumbent | None]) -> Iterator[Claim]:
+        """Start it, and pass it the `best` points. Raises `SearchError` if it gives up."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End it at once, from any thread."""
+
+
 class Proof(Exception):
     """Raised by a decomposition that holds a witness that the problem has no optimum."""
 
@@ -145,6 +176,10 @@ class Problem(ABC):
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         """Ever tighter bounds, computed as they are asked for; None if the class has none."""
+        return None
+
+    def prover(self) -> Prover | None:
+        """SCIP on this problem, for the bound `scip`; None if it has no algebraic model."""
         return None
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:

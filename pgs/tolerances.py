@@ -17,6 +17,7 @@ INTEGRAL = 1e-8  # the integration is refined until the cost changes by less
 ROUGHEST_INTEGRAL = 1e-2  # with a larger error the cost is not known, and the result is unsolved
 
 GAP_SCALE = 100  # times the objective: the most that a gap is measured against, away from zero
+CONTRADICTION = 10  # gaps: a point that is further beyond another solver's bound refutes it
 
 # The engine's own, for the values of a decomposition, which is scaled.
 GAIN = 1e-10  # of a value: a smaller fall is rounding

@@ -90,7 +90,7 @@ class Certificate:
         # A point that is feasible only within the tolerance can lie beyond the bound. If it lies
         # far beyond, its objective is owed to that tolerance and is not the optimum.
         gap = sign * (self.objective - proof.bound)
-        closed = abs(gap) <= self._allowed_gap(self.objective, proof.bound, tolerance)
+        closed = abs(gap) <= self.allowed_gap(proof.bound, tolerance)
         bound = proof.bound if gap > 0 else self.objective
         return replace(joined, status="optimal" if closed else "feasible", bound=bound)
 
@@ -106,8 +106,10 @@ class Certificate:
             return NOTHING_PROVED
         return replace(NOTHING_PROVED, bound=self.bound, proved_by=witness.name, witness=witness)
 
-    def _allowed_gap(self, objective: float, bound: float, tolerance: float) -> float:
+    def allowed_gap(self, bound: float, tolerance: float) -> float:
         """A scale far above the objective's size counts only if the optimum may be zero."""
+        objective = self.objective
+        assert objective is not None
         scale = abs(objective) if self.scale is None else self.scale
         noise = min(tolerance, 4 * tolerances.ROUNDING) * scale
         if abs(objective) <= noise or min(objective, bound) <= 0 <= max(objective, bound):

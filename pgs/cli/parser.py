@@ -85,7 +85,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--ranks", type=int, metavar="N", help="start N MPI ranks, with no need for mpirun")
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")
-    add("--bound", metavar="auto|none|sdp|lagrangian|rlt", help="where the bound comes from")
+    add("--bound", metavar="auto|none|sdp|lagrangian|rlt|scip", help="where the bound comes from")
     add("--method", metavar="tuned|perturbation|restarts|paper|eqr", help="default tuned")
     add("--acceptance", metavar="objective|eta", help="what admits a new critical point")
     add("--directions", metavar="NAME,…", help="the direction sets to use")

@@ -15,10 +15,12 @@ from pgs.cli.solve import problem_settings
 from pgs.errors import InputError, located
 from pgs.formats.text import read_text, suffix
 from pgs.json_text import to_json
+from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.report.games import exact_lines
 from pgs.report.text import figure
 from pgs.report.views import view_of
+from pgs.search.claims import Claims
 
 PROVED = ("optimal", "infeasible", "unbounded")
 
@@ -91,6 +93,11 @@ def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certific
         ]
         if not _agree(claim["objective"], certificate.objective, *beside):
             false.append("objective")
+    claims = Claims.stated(
+        claim.get("proved_by"), claim.get("status"), claim.get("bound"), problem.sign
+    )
+    if claims.solver:
+        return false + _inconsistent(problem, claim, claims, certificate)
     if "proved_by" in claim:  # a result from before there were witnesses claims only its point
         if claim.get("status") in PROVED and not _status_holds(claim, certificate, problem):
             false.append("status")
@@ -99,6 +106,17 @@ def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certific
         ):
             false.append("bound")
     return false
+
+
+def _inconsistent(
+    problem: Problem, claim: dict[str, Any], claims: Claims, certificate: Certificate
+) -> list[str]:
+    """Another solver's bound cannot be checked, but the point and the status must agree with it."""
+    tolerance = problem.tolerance(Options.of({"tolerance": claim.get("tolerance")}))
+    if claims.contradiction(certificate, problem.sign, tolerance):
+        return ["bound"]
+    status = claims.joined(certificate, problem.sign, tolerance).status
+    return ["status"] if claim.get("status") in PROVED and claim["status"] != status else []
 
 
 def _status_holds(claim: dict[str, Any], certificate: Certificate, problem: Problem) -> bool:

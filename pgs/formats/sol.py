@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from pgs.formats import nl
+from pgs.search.claims import claimant
 from pgs.search.result import Result
 
 # AMPL's solve_result_num. Only the codes below 200 claim optimality, and clients load the point of
@@ -26,6 +27,8 @@ def text(result: Result, model: Path) -> str:
         message.append(f"objective {result.objective:.10g}")
     if result.bound is not None:
         message.append(f"bound {result.bound:.10g}")
+    if claimant(result.proved_by):
+        message.append(f"proved by {result.proved_by}")
     count, *options = header.options or ["0"]
     options = options[: int(count)] if count.isdigit() else []
     lines = [

@@ -48,6 +48,12 @@ class IntegerForm:
 
         return IntegerDecomposition(self.scaling, tolerance, options)
 
+    def there(self, x: Floats) -> Floats:
+        from pgs.directions.cells import Cells
+
+        model = self.scaling.original
+        return Cells(model, model.lb, model.ub).point(self.scaling.there(x))
+
     def back(self, point: Floats) -> Floats:
         return self.scaling.back(point[: self.scaling.original.size])
 
@@ -62,11 +68,6 @@ class IntegerForm:
         """Those of a continuous relaxation, whose points `variables` takes to the model's."""
         if options.bound == "auto" and len(program.c) > LARGEST_RELAXED:
             return None
-
-        def to_point(x: Floats) -> Floats:
-            from pgs.directions.cells import Cells
-
-            model = self.scaling.original
-            return Cells(model, model.lb, model.ub).point(self.scaling.there(variables(x)))
-
-        return relaxation_bounds(problem, program, to_point, options, halt)
+        return relaxation_bounds(
+            problem, program, lambda x: self.there(variables(x)), options, halt
+        )

@@ -9,6 +9,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import LARGEST, relaxation_bounds
+from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.algebraic import ModelCheck, Reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
@@ -23,7 +24,7 @@ from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.parts import CheckedParts
 from pgs.model.quadratic import Quadratic
 from pgs.options import Options
-from pgs.protocol import Bound, Plan, Problem
+from pgs.protocol import Bound, Plan, Problem, Prover
 from pgs.theory import Decomposition
 
 LARGEST_SPLIT = 2000  # variables times functions, for the dense split decomposition
@@ -50,6 +51,13 @@ class ModelProblem(Problem):
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self.scaling.there(point)
+
+    def prover(self) -> Prover | None:
+        maps = Maps(self._point_at, lambda x: {"x": x, "names": self.names})
+        return None if self.is_code else Scip(self.scaling, maps)
+
+    def _point_at(self, x: Floats) -> Floats:
+        return self.scaling.there(x)
 
 
 class GeneralProgram(ModelProblem):
@@ -116,6 +124,9 @@ class GeneralProgram(ModelProblem):
         whole = self._relaxation and self._relaxation.lowered  # or else only the linear rows
         valid = proof.status == "infeasible" or (proof.bound is not None and whole)
         return proof if valid else NOTHING_PROVED
+
+    def _point_at(self, x: Floats) -> Floats:
+        return (self._integer_form or self.scaling).there(x)
 
     def _read(self, x: Floats) -> Reading:
         reading = self.check.read(x)

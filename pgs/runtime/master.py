@@ -12,7 +12,7 @@ from typing import Any
 
 from pgs.errors import InputError, SearchError, located
 from pgs.options import Options
-from pgs.protocol import Problem
+from pgs.protocol import Claim, Incumbent, Problem
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.messages import (
     Batch,
@@ -27,15 +27,17 @@ from pgs.runtime.messages import (
     Signalled,
     Stop,
 )
+from pgs.runtime.proving import start_proving
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
+from pgs.search.claims import Claims
 from pgs.search.engine import Search
 from pgs.search.result import Result
-from pgs.search.searcher import CheckedBound, checked_bounds
+from pgs.search.searcher import CheckedBound, checked_bounds, prover_of
 from pgs.strategies.tasks import Task
 from pgs.theory import Interim
 from pgs.version import VERSION
@@ -146,7 +148,11 @@ class _Run:
         self.master, self.world, self.record = master, master.world, record
         self.ended = threading.Event()
         self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
-        self.search = Search(problem, record.options, record.state, self._bounds is not None)
+        self._prover, claims = prover_of(problem, record.options), None
+        if earlier := record.result:
+            claims = Claims.stated(earlier.proved_by, earlier.status, earlier.bound, problem.sign)
+        bounding = not (self._bounds is None and self._prover is None)
+        self.search = Search(problem, record.options, record.state, bounding, claims)
         self.scheduler = Scheduler(self.search, self.world.size, record.statistics)
         self.error: Exception | None = None
         self._lock = threading.Condition()  # guards the search and the scheduler
@@ -155,9 +161,11 @@ class _Run:
         self._deadline = record.seconds + (math.inf if limit is None else limit)
         self._end_time: float | None = None
         self._threads: list[threading.Thread] = []
+        self._searching = False  # whether rank 0 has begun to
         self._warned: set[str] = set()
         self._listening = True  # for a black box's news, which outlasts the search
         self._halted: set[int] = set()  # the ranks that will send no more of it
+        self._contradicted = False  # whether the user has been told
 
     def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
         """Attend to the workers, the clock and the checkpoint until the search ends."""
@@ -165,9 +173,11 @@ class _Run:
         if search.stop_reason:
             return
         save(self.snapshot, False)
+        if self._prover:
+            self._threads.append(start_proving(self._prover, search.tolerance, self))
         if self.master.workers:
             self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
-        self._threads = [start_searching(lambda: search.problem, search.options, self)]
+        self._join_search()
         if self._bounds is not None:
             self._threads.append(start_bounding(self._bounds, search.options.bound == "auto", self))
         while not self.ended.wait(self._nap()):
@@ -188,6 +198,8 @@ class _Run:
         self._tell(self.master.workers, Stop())
         if self.search.problem.is_black_box:
             self._await_calls()
+        if self._prover:
+            self._prover.stop()
         self._warn()
         for thread in self._threads:
             thread.join(0.1)
@@ -216,6 +228,16 @@ class _Run:
                 self.search.take_bound(bound, self._now())
                 self._stop(self.search.stop_reason)
 
+    def take_claim(self, claim: Claim | None) -> None:
+        with self._lock:
+            if not self.ended.is_set():
+                self.search.take_claim(claim, self._now())
+                self._stop(self.search.stop_reason)
+
+    def incumbent(self) -> Incumbent | None:
+        with self._lock:
+            return self.search.incumbent()
+
     def is_resting(self) -> bool:
         return self.search.resting is not None
 
@@ -236,7 +258,7 @@ class _Run:
                 stop_reason="error" if self.error else search.stop_reason,
                 objective=verdict.objective,
                 bound=verdict.bound,
-                solution=search.state.best,
+                solution=None if verdict.status == "infeasible" else search.state.best,
                 seconds=self._end_time or self._now(),
                 local_searches=search.state.searches,
                 ranks=self.world.size,
@@ -271,6 +293,13 @@ class _Run:
             self._listening, self._end_time = False, self._now()
             self.search.state.calls.update(["fun"] * len(self.scheduler.busy() - self._halted))
             self.search.take_unfinished(self._now())
+
+    def _join_search(self) -> None:
+        """Where others can search, rank 0 leaves its core to a prover for as long as that runs."""
+        lent = self._prover and self.search.bounding and self.scheduler.has_workers()
+        if not (self._searching or lent or self.ended.is_set()):
+            self._searching, search = True, self.search
+            self._threads.append(start_searching(lambda: search.problem, search.options, self))
 
     def _nap(self) -> float:
         return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.master.workers))
@@ -323,6 +352,11 @@ class _Run:
     def _review(self) -> None:
         with self._lock:
             self.scheduler.reclaim(self._now())
+            self.search.tick(self._now())
+            self._stop(self.search.stop_reason)
+        if self._prover and not self.search.bounding:
+            self._prover.stop()
+        self._join_search()
         self._warn()
 
     def _stop(self, reason: str | None) -> None:
@@ -334,6 +368,9 @@ class _Run:
             self.ended.set()
 
     def _warn(self) -> None:
+        if (contradiction := self.search.contradiction) and not self._contradicted:
+            self._contradicted = True
+            log.warning("%s", contradiction)
         error = self.scheduler.last_error
         if error and error not in self._warned and len(self._warned) < MOST_WARNINGS:
             self._warned.add(error)

@@ -102,6 +102,10 @@ class Scheduler:
         nothing_else = ended and self._faulty and state.failures == state.searches
         return nothing_else or len(self._dropped) == self.ranks
 
+    def has_workers(self) -> bool:
+        """Whether any rank but rank 0 can still search."""
+        return len(self._dropped - {0}) < self.ranks - 1
+
     def assign(self, rank: int, now: float) -> list[Task]:
         """A batch for `rank`, if it has room for one and the search has tasks.
 

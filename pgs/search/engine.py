@@ -3,18 +3,22 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 
 from pgs import tolerances
-from pgs.aliases import Solution
+from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.errors import InputError, unknown
 from pgs.options import Options
-from pgs.protocol import Problem
+from pgs.protocol import Claim, Incumbent, Problem
+from pgs.search.claims import PARAMS, Claims
 from pgs.search.searcher import CheckedBound, checked
 from pgs.search.state import Improvement, State
 from pgs.strategies import FOR_EVERY_CLASS, STRATEGIES
 from pgs.strategies.tasks import Move, Outcome, Task
 from pgs.theory import CriticalPoint, Interim, improves
+
+SETTLED = ("optimal", "infeasible")
 
 
 class Search:
@@ -26,12 +30,21 @@ class Search:
     """
 
     def __init__(
-        self, problem: Problem, options: Options, state: State | None = None, bounding: bool = False
+        self,
+        problem: Problem,
+        options: Options,
+        state: State | None = None,
+        bounding: bool = False,
+        claims: Claims | None = None,
     ) -> None:
         self.problem, self.options, self.plan = problem, options, problem.plan(options)
         self.tolerance = problem.tolerance(options)
         self.bounding = bounding  # more bounds are to come
         self.resting: str | None = None  # why the search has ended, if it waits for them
+        self.claims = claims or Claims()
+        self.contradiction: str | None = None  # why the claims were dropped
+        self._given = -1  # the number of the task that starts from the other solver's last point
+        self._claimed_at = math.inf  # when the claims first settled the problem
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
         if state.from_version_1:
@@ -122,9 +135,86 @@ class Search:
                 self._take_proof(bound.proof, seconds)
         self.stop_reason = self._stop_reason()
 
+    def take_claim(self, claim: Claim | None, seconds: float) -> None:
+        """Learn from another solver, or with None that it has finished.
+
+        A reproducible search ignores its points, as it does those of a relaxation.
+        """
+        if self.stop_reason or not self.bounding:
+            return
+        if claim is None:
+            self.bounding = False
+        elif claim.withdraws:
+            self.claims = Claims()
+            self._write_history(seconds)
+        else:
+            if claim.solution is not None and not self.options.reproducible:
+                assert claim.point is not None
+                self._offer(claim.solution, claim.point, seconds)
+            if claim.least > self.claims.least and not self.contradiction:
+                self.claims = Claims(claim.solver, claim.least)
+                self._write_history(seconds)
+            self.bounding &= self.verdict().status not in SETTLED
+        self.stop_reason = self._stop_reason()
+
+    def tick(self, seconds: float) -> None:
+        """End the two waits that go with another solver, once they have lasted long enough."""
+        if self.stop_reason or self.options.bound != "scip":
+            return
+        settled = self.verdict().status in SETTLED and not self.options.reproducible
+        begun = self.state.searches > 0  # a compiler must not use up the time for the check
+        self._claimed_at = min(self._claimed_at, seconds) if settled and begun else math.inf
+        if seconds > self._claimed_at + PARAMS.longest_check:
+            self.stop_reason = "proved"
+        elif self.resting == "max_searches" and seconds > PARAMS.least_seconds:
+            self.stop_reason = self.resting
+
+    def incumbent(self) -> Incumbent | None:
+        best, certificate = self.state.best, self.certificate
+        if best is None or certificate.status != "feasible" or certificate.objective is None:
+            return None
+        return Incumbent(best, self.problem.sign * certificate.objective)
+
     def verdict(self) -> Certificate:
         """The best point's certificate, with all that is proved of the problem."""
+        verdict = self.claims.joined(self._checked_verdict(), self.problem.sign, self.tolerance)
+        if self.contradiction:
+            return replace(verdict, remarks=(*verdict.remarks, self.contradiction))
+        return verdict
+
+    def _checked_verdict(self) -> Certificate:
         return self.certificate.given(self.proof, self.problem.sign, self.tolerance)
+
+    def _offer(self, solution: Solution, point: Floats, seconds: float) -> None:
+        """Certify another solver's point. A local search mends it and brings it to the pool.
+
+        A lead that is well within the gap is likely owed to that solver's tolerance.
+        """
+        state, best = self.state, self.incumbent()
+        objective = self.problem.certify(solution, self.tolerance).objective
+        if best and objective is not None:
+            lead = best.value - self.problem.sign * objective
+            if lead <= self.certificate.allowed_gap(objective, PARAMS.least_lead * self.tolerance):
+                return
+        self._consider(solution, seconds)
+        if self._given in self._ready:  # no rank has begun on the earlier point
+            state.pending.pop(self._given, None)
+        self._given, state.issued = state.issued, state.issued + 1
+        state.pending[self._given] = Task(self._given, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
+        self._ready.appendleft(self._given)
+
+    def _is_proved(self) -> bool:
+        """Another solver's proof counts once the search has had a chance to contradict it."""
+        if self.proof.status != "unsolved" or self.certificate.status == "optimal":
+            return True
+        if self.options.reproducible:  # when a bound arrives is a matter of timing
+            return False
+        if self._checked_verdict().status == "optimal":
+            return True
+        if self.claims.least == -math.inf or self.verdict().status not in SETTLED:
+            return False
+        tried = self.state.searches >= PARAMS.checks and self._given not in self.state.pending
+        return tried or self.resting is not None
 
     def _make_task(self) -> None:
         state = self.state
@@ -182,7 +272,14 @@ class Search:
             self._write_history(seconds)
         return certificate
 
+    def _test_claims(self) -> None:
+        if found := self.claims.contradiction(self.certificate, self.problem.sign, self.tolerance):
+            self.contradiction = f"{found} Its bounds were dropped."
+            self.claims, self.bounding = Claims(), False
+
     def _write_history(self, seconds: float) -> None:
+        """The best point or the bound has changed."""
+        self._test_claims()
         verdict = self.verdict()
         objective, bound = (
             math.nan if each is None else each for each in (verdict.objective, verdict.bound)
@@ -196,9 +293,7 @@ class Search:
 
     def _stop_reason(self) -> str | None:
         state, options, certificate = self.state, self.options, self.certificate
-        # When a bound arrives is a matter of timing, so it cannot end a reproducible run.
-        best = certificate if options.reproducible else self.verdict()
-        if best.status == "optimal" or self.proof.status != "unsolved":
+        if self._is_proved():
             return "proved"
         if (
             options.target is not None
@@ -210,12 +305,15 @@ class Search:
         if state.calls["fun"] >= (options.max_evaluations or math.inf):
             return "max_evaluations"
         root_awaited = self.plan.has_root and tolerances.ROOT < state.record < math.inf
+        proof_awaited = self.bounding and options.bound == "scip" and not options.reproducible
         if options.max_searches is not None and state.searches >= options.max_searches:
             self.resting = self.resting or "max_searches"
-        elif not (options.has_budget or root_awaited) and state.strategy.exhausted(
+        elif not (options.has_budget or root_awaited or proof_awaited) and state.strategy.exhausted(
             state.fruitless, self.plan
         ):
             self.resting = self.resting or "no_improvement"
+        if self.resting and self._is_proved():
+            return "proved"
         return None if self.bounding else self.resting
 
     def _migrate(self) -> None:

@@ -34,7 +34,8 @@ class Result:
     proved_by
         What stands behind the bound and behind a proved status; None if nothing does.
     witness
-        The evidence for that, which `pgs.verify` checks again; None if the solution is enough.
+        The evidence for that, which `pgs.verify` checks again; None if the solution is enough,
+        or if the proof is SCIP's.
     remarks
         Sentences to read beside the status, such as that the point is at an artificial limit.
     calls

@@ -10,7 +10,7 @@ from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError, describe
 from pgs.isolation import claim_thread
 from pgs.options import Options
-from pgs.protocol import Bound, Problem, Proof
+from pgs.protocol import Bound, Problem, Proof, Prover
 from pgs.strategies.tasks import Outcome, Task, perform
 from pgs.theory import CriticalPoint, Decomposition, Interim
 
@@ -56,8 +56,9 @@ class CheckedBound(NamedTuple):
 
 def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[CheckedBound] | None:
     """The rounds of the problem's relaxation, if it has one. Each is computed when asked for."""
-    bounds = None if options.bound == "none" else problem.bounds(options, halt)
-    if bounds is None and options.bound not in ("auto", "none"):
+    if options.bound in ("none", "scip"):
+        return None
+    if (bounds := problem.bounds(options, halt)) is None and options.bound != "auto":
         raise InputError(
             f"this {problem.kind} problem has no {options.bound} bound; use auto or none"
         )
@@ -72,6 +73,18 @@ def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[C
             yield CheckedBound(checked(problem, proof.witness, options), [], 0.0)
 
     return None if bounds is None else rounds(bounds)
+
+
+def prover_of(problem: Problem, options: Options) -> Prover | None:
+    """The other solver that the options ask for, not yet started."""
+    if options.bound != "scip":
+        return None
+    if (prover := problem.prover()) is None:
+        raise InputError(
+            f"this {problem.kind} problem has no algebraic model to give to SCIP; "
+            "use the bound auto or none"
+        )
+    return prover
 
 
 def checked(problem: Problem, witness: Witness, options: Options) -> Certificate:

@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pgs.aliases import Floats, Solution
+from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.local.emptiness import unless_empty
 from pgs.model import checks
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import Prepared
 from pgs.options import Options
 from pgs.problems.bilinear.decomposition import BilinearDecomposition, bilinear_plan
-from pgs.protocol import Plan, Problem
+from pgs.protocol import Plan, Problem, Prover
 from pgs.theory import Decomposition
 
 
@@ -89,10 +92,12 @@ class BilinearProgram(Problem):
             self._prepared, lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options)
         )
 
+    def prover(self) -> Prover:
+        maps = Maps(self._prepared.scaling.there, self._in_blocks, _joined)
+        return Scip(ModelScaling(Model.of_quadratic(self._prepared.program)), maps)
+
     def solution(self, point: Floats) -> Solution:
-        return dict(
-            zip("xy", np.split(self._prepared.scaling.back(point), self.shape[:1]), strict=True)
-        )
+        return self._in_blocks(self._prepared.scaling.back(point))
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
@@ -102,10 +107,13 @@ class BilinearProgram(Problem):
         return {name: checks.vector(name, checks.entry(raw, name), size) for name, size in sizes}
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return self._judge.point(np.append(solution["x"], solution["y"]), tolerance)
+        return self._judge.point(_joined(solution), tolerance)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         return self._judge.witness(witness)
+
+    def _in_blocks(self, variables: Floats) -> Solution:
+        return dict(zip("xy", np.split(variables, self.shape[:1]), strict=True))
 
     def _in_one_vector(self) -> Quadratic:
         """The same program in the one vector (x, y), to be minimised."""
@@ -114,3 +122,7 @@ class BilinearProgram(Problem):
         region = Region.of(matrix, upper=np.append(X.upper, Y.upper), lb=0.0)
         pairs = sparse.block_array([[None, Q], [Q.T, None]], format="csr")
         return Quadratic.of(region, self.sign * np.concatenate(self._costs), pairs)
+
+
+def _joined(solution: Solution) -> Floats:
+    return np.append(solution["x"], solution["y"])

@@ -24,7 +24,7 @@ from pgs.model.region import Region
 from pgs.model.variables import Variables
 from pgs.options import Options
 from pgs.problems.equations.code import Code
-from pgs.protocol import Plan
+from pgs.protocol import Plan, Prover
 from pgs.theory import Decomposition
 
 PRINTED_SETS = ("r1", "r2", "r3", "flat")
@@ -114,6 +114,10 @@ class EquationSystem(ModelProblem):
         else:
             system = residuals.of_model(self.scaling)
         return EquationDecomposition(system, self.scaling, options)
+
+    def prover(self) -> Prover | None:
+        """Large arrays are not in the model."""
+        return super().prover() if len(self.model.lower) else None
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         x, rows = self.check.inside(solution["x"]), self._rows

@@ -7,12 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Halt, Solution
+from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify import knapsacks
 from pgs.certify.certificate import Certificate, Witness
 from pgs.model import checks
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.packing import Packing
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import Region
 from pgs.options import Options
-from pgs.protocol import Bound, Plan, Problem
+from pgs.protocol import Bound, Plan, Problem, Prover
 from pgs.theory import Decomposition
 
 
@@ -78,6 +83,12 @@ class Knapsack(Problem):
             yield from map(Bound, ScaledKnapsack(self.c, self._packing).witnesses())
 
         return rounds() if options.bound in ("auto", "lagrangian") else None
+
+    def prover(self) -> Prover:
+        program = Quadratic.of(Region.of(self.A, upper=self.b, lb=0.0, ub=1.0), -self.c)
+        return Scip(
+            ModelScaling(Model.of_quadratic(program, True)), Maps(np.asarray, self.solution)
+        )
 
     def solution(self, point: Floats) -> Solution:
         return {"x": point.astype(np.int64)}

@@ -118,6 +118,9 @@ class NonlinearProgram(GeneralProgram):
             return self._quadratic.certify_witness(witness, tolerance)
         return super().certify_witness(witness, tolerance)
 
+    def _point_at(self, x: Floats) -> Floats:
+        return self._quadratic.point_at(x) if self._quadratic else super()._point_at(x)
+
     def _as_quadratic(self) -> QuadraticProgram | None:
         """Terms are not multiplied out far from the origin, where they would cancel."""
         model = self.model

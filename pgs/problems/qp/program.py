@@ -11,6 +11,7 @@ from scipy import sparse
 
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
+from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.integrality import IntegerJudge
 from pgs.certify.quadratic import QuadraticJudge
@@ -34,7 +35,7 @@ from pgs.problems.qp.decompositions import (
     GeneralDecomposition,
     PolyhedralDecomposition,
 )
-from pgs.protocol import Bound, Plan, Problem
+from pgs.protocol import Bound, Plan, Problem, Prover
 from pgs.theory import Decomposition
 
 LARGEST_SEQUENTIAL = 100  # variables, of a general program that is searched by LPs and QPs alone
@@ -204,6 +205,14 @@ class QuadraticProgram(Problem):
         if options.bound == "auto" and (self.structure == "convex" or options.method == "eqr"):
             return None
         return relaxation_bounds(self, self.program, self._prepared.scaling.there, options, halt)
+
+    def prover(self) -> Prover:
+        scaling = ModelScaling(Model.of_quadratic(self.program, self.integer))
+        return Scip(scaling, Maps(self.point_at, lambda x: {"x": x, "names": self._names}))
+
+    def point_at(self, x: Floats) -> Floats:
+        """The point of the decomposition that stands for x."""
+        return (self._integer_form or self._prepared.scaling).there(x)
 
     def solution(self, point: Floats) -> Solution:
         return {

@@ -1,0 +1,170 @@
+"""The run's side of SCIP: starting its process, and translating points and values."""
+
+import importlib.util
+import math
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs.aliases import Floats, Solution
+from pgs.bounds.scip.messages import News, Point, Statement, Surrender
+from pgs.errors import InputError, SearchError, missing_extra
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.expressions.nodes import Op
+from pgs.model.scaling import scaled_matrix
+from pgs.protocol import Claim, Incumbent, Prover
+
+CHILD = "from pgs.bounds.scip.process import main; main()"
+LACKING = (Op.ASIN, Op.ACOS, Op.ATAN, Op.TANH, Op.ASINH, Op.ACOSH, Op.ATANH, Op.ERF)
+WATCH_EVERY = 0.01  # seconds between looks at the run's best point
+
+
+@dataclass(frozen=True)
+class ProverParams:
+    """SCIP's tolerances are absolute. It gets the model as written, but for extreme units.
+
+    Attributes
+    ----------
+    smallest_unit, largest_unit
+        A variable or a function is scaled if its unit is outside these.
+    function_size
+        The size to which such a function is brought. At 1, SCIP's points would be too rough.
+    faint
+        SCIP drops coefficients below 1e-9. A variable with one below this is scaled too.
+    """
+
+    smallest_unit: float = 2.0**-10
+    largest_unit: float = 2.0**24
+    function_size: float = 2.0**7
+    faint: float = 1e-8
+
+
+PARAMS = ProverParams()
+
+
+class Maps(NamedTuple):
+    """Between a model's variables and a problem's own forms."""
+
+    point: Callable[[Floats], Floats]  # to a point of the decomposition
+    solution: Callable[[Floats], Solution]
+    variables: Callable[[Solution], Floats] = lambda solution: solution["x"]
+
+
+class Scip(Prover):
+    """SCIP on `scaling.original`, a model whose objective is the problem's, as a minimisation."""
+
+    name = "SCIP"
+
+    def __init__(self, scaling: ModelScaling, maps: Maps) -> None:
+        if importlib.util.find_spec("pyscipopt") is None:
+            raise InputError(missing_extra("the bound scip", "PySCIPOpt", "scip"))
+        used = scaling.original.expressions.ops
+        if lacking := [op.name.lower() for op in LACKING if (used == op).any()]:
+            raise InputError(f"SCIP has no {' and no '.join(lacking)}; use the bound auto or none")
+        self._scaling, self._maps = scaling, maps
+        self._lock, self._stopped = threading.Lock(), False
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def claims(self, tolerance: float, best: Callable[[], Incumbent | None]) -> Iterator[Claim]:
+        ours, theirs = socket.socketpair()
+        with Connection(ours.detach()) as line:
+            with theirs, self._lock:
+                if self._stopped:
+                    return
+                child = self._child = _started(theirs.fileno())
+            with suppress(EOFError, ConnectionError):
+                yield from self._converse(line, tolerance, best)
+        if (code := child.wait()) and not self._stopped:
+            cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+            raise SearchError(f"its process ended: {cause}")
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+        if self._child:
+            self._child.kill()
+            self._child.wait()
+
+    def _converse(
+        self, line: Connection, tolerance: float, best: Callable[[], Incumbent | None]
+    ) -> Iterator[Claim]:
+        form, sent = _Form(self._scaling), None
+        line.send(form.statement(tolerance))
+        while True:
+            if (incumbent := best()) and incumbent.solution is not sent:
+                sent = incumbent.solution
+                with suppress(ConnectionError):  # its last news is still to be read
+                    line.send(form.there(self._maps.variables(sent), incumbent.value))
+            if line.poll(WATCH_EVERY):
+                if isinstance(news := line.recv(), Surrender):
+                    if news.in_doubt:
+                        yield Claim(self.name, -math.inf, withdraws=True)
+                    raise SearchError(news.cause)
+                yield self._claim(news, form)
+
+    def _claim(self, news: News, form: "_Form") -> Claim:
+        claim = Claim(f"{self.name} {news.version}", form.value_back(news.least))
+        if news.point is None:
+            return claim
+        x = form.back(news.point.x)
+        return claim._replace(solution=self._maps.solution(x), point=self._maps.point(x))
+
+
+class _Form:
+    """The model that SCIP gets, in the variables t of x = origin + unit·t."""
+
+    def __init__(self, scaling: ModelScaling) -> None:
+        self._model, self._origin = scaling.original, scaling.origin
+        unit, sizes = scaling.unit, scaling.function_units
+        self._sizes = np.where(_is_extreme(sizes), sizes / PARAMS.function_size, 1.0)
+        terms = scaled_matrix(self._model.matrix, 1 / self._sizes, 1.0)
+        faint = np.isin(np.arange(len(unit)), terms.indices[np.abs(terms.data) < PARAMS.faint])
+        self._unit = np.where(_is_extreme(unit) | (faint & (unit > 1)), unit, 1.0)
+        self._shifted = self._model.substituted(self._origin, self._unit)
+
+    def statement(self, tolerance: float) -> Statement:
+        """The objective loses its constant, which would widen SCIP's relative gap."""
+        model, sizes = self._shifted, self._sizes
+        matrix = scaled_matrix(model.matrix, 1 / sizes, 1.0)
+        model = replace(model, constants=np.append(0.0, model.constants[1:]) / sizes, matrix=matrix)
+        limits = model.lower / sizes[1:], model.upper / sizes[1:], model.lb, model.ub
+        return Statement(model.functions, *limits, model.integer, model.start, tolerance)
+
+    def there(self, x: Floats, value: float) -> Point:
+        scaled = (value - self._shifted.constants[0]) / self._sizes[0]
+        return Point((x - self._origin) / self._unit, float(scaled))
+
+    def back(self, t: Floats) -> Floats:
+        model, x = self._model, self._origin + self._unit * t
+        return np.clip(np.where(model.integer, np.round(x), x), model.lb, model.ub) + 0.0
+
+    def value_back(self, value: float) -> float:
+        return float(self._shifted.constants[0] + self._sizes[0] * value)
+
+
+def _is_extreme(units: Floats) -> NDArray[np.bool_]:
+    return (units < PARAMS.smallest_unit) | (units > PARAMS.largest_unit)
+
+
+def _started(descriptor: int) -> "subprocess.Popen[bytes]":
+    threads = {f"{name}_NUM_THREADS": "1" for name in ("OPENBLAS", "MKL", "OMP")}
+    path = os.pathsep.join(map(os.path.abspath, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", CHILD, str(descriptor)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,  # SCIP's own libraries print, whatever it is told
+        stderr=None if os.environ.get("PGS_TRACEBACK") else subprocess.DEVNULL,
+        pass_fds=[descriptor],
+        env=dict(os.environ, PYTHONPATH=path) | threads,
+    )
