@@ -51,7 +51,9 @@ class Sets(NamedTuple):
 def colouring(graph: Graph, names: Ints) -> dict[str, Any]:
     """The data of a witness, in which vertex v is called `names[v]`."""
     order, rank = _ordered(graph)
-    colours, room = _colour_all(graph, order), PARAMS.most_members
+    # A neighbourhood has no more sets than vertices.
+    enough = int((np.diff(graph.starts) ** 2.0).sum()) + len(order)
+    colours, room = _colour_all(graph, order), min(PARAMS.most_members, enough)
     bounds = _neighbourhood_bounds(graph, rank, colours)
     owners, sizes, members = np.empty((3, room), np.int64)
     sets = Sets(owners, np.empty(room), sizes, members, np.zeros(2, np.int64))
