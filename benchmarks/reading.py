@@ -51,7 +51,7 @@ def chain(n: int, term: str = "o2 v{0} o41 v{1}", link: str = "n0", integers: in
         lines += term.format(*pair).split()
     lines += ["r", *["2 1"] * (n - 1), f"1 {n}", "b", *["0 0 4"] * n]
     lines += [f"J{i} 2\n{i} 1\n{j} 2" for i, j in pairs]
-    return "\n".join([*lines, f"J{n - 1} {n}", *(f"{i} 1" for i in range(n))])
+    return "\n".join([*lines, f"J{n - 1} {n}", *(f"{i} 1" for i in range(n)), ""])
 
 
 def texts(n: int) -> dict[tuple[str, str], str]:
@@ -106,7 +106,7 @@ def reading(size: int = 200_000) -> None:
             )
 
 
-def sparse(sizes: tuple[int, ...] = (10_000, 30_000, 100_000)) -> None:
+def sparse(sizes: tuple[int, ...] = (10_000, 100_000)) -> None:
     heading("Model", "Variables", "Reading, s", "MB", "Setting up, s", "MB in all")
     product, logarithm = "o2 v{0} v{1}", "o43 o0 v{0} o2 v{1} v{1}"
     families = {
