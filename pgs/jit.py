@@ -6,6 +6,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +19,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
+from pgs import uncompiled
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordered sums vectorise. The flags that assume away inf and NaN stay off.
@@ -29,6 +32,7 @@ _OPTIONS = {
 }
 _LONGEST_COMPILATION = 120.0
 _holding_lock = False
+unsaved: list[str] = []  # why compiled code did not reach the cache
 
 
 def inner_kernel(function: Function) -> Function:
@@ -46,21 +50,22 @@ def strict_kernel(function: Function) -> Function:
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile `function` on its first call. It runs without the GIL."""
-    root, options = _cache_root(), _OPTIONS | options
+    """Compile `function` when it is first needed. It runs without the GIL."""
+    if numba.config.DISABLE_JIT:
+        return function
+    root, options = cache_root(), _OPTIONS | options
     if root is None:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, _deferred(numba.njit(**options)(function), bool))
     folder = root / _source_key(function.__module__)
     _adopt_shipped(folder)
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
-        _load_quickly(dispatcher)
-        _outlive_the_cache(dispatcher)
     except (OSError, RuntimeError):  # numba found no room for its folder
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, _deferred(numba.njit(**options)(function), bool))
     finally:
         numba.config.CACHE_DIR = users_folder
+    _wrap_cache(dispatcher)
     compile_now, done = dispatcher.compile, folder / f"{function.__name__}.done"
 
     def compile_in_turn(signature: Any) -> Any:
@@ -69,50 +74,63 @@ def kernel(function: Function, **options: Any) -> Function:
         with global_compiler_lock, _turn(root / "lock", done):
             compiled = compile_now(signature)
             with suppress(OSError):
-                done.touch()
+                if not unsaved:
+                    done.touch()
             return compiled
 
     dispatcher.compile = compile_in_turn
-    return cast(Function, dispatcher)
+    return cast(Function, _deferred(dispatcher, done.exists))
 
 
-def _load_quickly(dispatcher: Any) -> None:
-    """Load cached code without setting up the compiler first, which takes numba half a second.
+def _deferred(dispatcher: Any, is_cached: Callable[[], bool]) -> Any:
+    """Try a call uncompiled before compiling for it.
 
-    This reaches into numba, so it gives way to numba's own loading if anything there has changed.
+    numba asks for a callable only when it has no code for the arguments, so a call of a compiled
+    kernel never comes here.
     """
+
+    def call(*arguments: Any) -> Any:
+        if returned := uncompiled.attempt(dispatcher, arguments):
+            return returned[0]
+        uncompiled.compiling.add(thread := threading.get_ident())
+        try:
+            code = compiled(*arguments)
+        finally:
+            uncompiled.compiling.discard(thread)
+        return code(*arguments)
+
+    with suppress(AttributeError):
+        compiled = dispatcher._compile_for_args
+        dispatcher._compile_for_args = lambda *given: compiled(*given) if is_cached() else call
+    return dispatcher
+
+
+def _wrap_cache(dispatcher: Any) -> None:
+    """Load without setting up the compiler first, which takes numba half a second.
+
+    A damaged file or a full disk costs a compilation, where numba would raise. This reaches into
+    numba, so it gives way to numba's own loading if anything there has changed.
+    """
+
+    def load_overload(signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            rtsys.initialize(context)
+            return cache._load_overload(signature, context)
+        with suppress(Exception):
+            return load_slowly(signature, context)
+        with suppress(OSError):
+            cache.flush()  # empties the index, so that the next save mends it
+        return None
+
+    def save_overload(signature: Any, compiled: Any) -> None:
+        try:
+            save(signature, compiled)
+        except Exception as error:
+            unsaved.append(str(error))
+
     with suppress(AttributeError):
         cache = dispatcher._cache
-        load_slowly, load = cache.load_overload, cache._load_overload
-
-        def load_overload(signature: Any, context: Any) -> Any:
-            try:
-                rtsys.initialize(context)
-                return load(signature, context)
-            except Exception:
-                return load_slowly(signature, context)
-
-        cache.load_overload = load_overload
-
-
-def _outlive_the_cache(dispatcher: Any) -> None:
-    """A damaged file or a full disk costs a compilation, where numba would raise."""
-    with suppress(AttributeError):
-        cache = dispatcher._cache
-        load, save = cache.load_overload, cache.save_overload
-
-        def load_overload(signature: Any, context: Any) -> Any:
-            try:
-                return load(signature, context)
-            except Exception:
-                with suppress(OSError):
-                    cache.flush()  # empties the index, so that the next save mends it
-                return None
-
-        def save_overload(signature: Any, compiled: Any) -> None:
-            with suppress(Exception):
-                save(signature, compiled)
-
+        load_slowly, save = cache.load_overload, cache.save_overload
         cache.load_overload, cache.save_overload = load_overload, save_overload
 
 
@@ -136,7 +154,7 @@ def _adopt_shipped(folder: Path) -> None:
 
 
 @functools.cache
-def _cache_root() -> Path | None:
+def cache_root() -> Path | None:
     """The first writable place for compiled code, if there is one."""
     shared = Path(os.environ.get("TMPDIR") or "/tmp", f"pgs-{os.getuid()}")
     for root in (_preferred_root(), shared):

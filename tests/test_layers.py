@@ -11,7 +11,7 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "pgs").rglob("*.py")
 }
-BASE = {"aliases", "errors", "isolation", "jit", "json_text", "tolerances", "version"}
+BASE = {"aliases", "errors", "isolation", "jit", "json_text", "tolerances", "uncompiled", "version"}
 THEORY = {"options", "protocol", "theory"}
 SHARED = {"model", "convex", "certify", "directions", "local", "bounds"}
 MAY_IMPORT = {

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pgs import files, formats
+from pgs import files, formats, uncompiled
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.cli.progress import Progress
 from pgs.errors import InputError, SearchError, located
-from pgs.formats import results, sol
+from pgs.formats import results
 from pgs.formats.job import KEYS, Job, setting
 from pgs.formats.text import suffix
 from pgs.options import Options
@@ -86,8 +86,12 @@ class _Batch:
     def _solve(self, name: str | None) -> int:
         with self.master.signals.impatient():
             job = formats.read_job(Path(name), self.settings) if name is not None else Job({})
-            problem = self._demo() if name is None else formats.build(job, name)
-        run = job.run | self.flags["run"]
+            run, options = job.run | self.flags["run"], job.search | self.flags["search"]
+            with located(name or "demo"):
+                given = Options.of(options)
+            # A run that is resumed may turn out to be a reproducible one.
+            with uncompiled.allowed(given.time_limit, given.reproducible or "resume" in run):
+                problem = self._demo() if name is None else formats.build(job, name)
         if name and self.several and self.args.checkpoint:
             run["checkpoint"] = self._own_checkpoint(name)
         with located(problem.source):
@@ -101,7 +105,7 @@ class _Batch:
                 raise InputError(f"{output}: a .sol file answers a single .nl file")
             _check_output(output, [name, saving.checkpoint, *job.problem.values()])
 
-        result = self._search(problem, job.search | self.flags["search"], saving)
+        result = self._search(problem, options, saving)
         if self.args.json:
             say(result.to_json())
         elif self.several:
@@ -150,6 +154,8 @@ class _Batch:
     def _write(self, output: Path, result: Result) -> None:
         lines = self.outputs.setdefault(output.resolve(), [])
         if output.suffix.lower() == ".sol":
+            from pgs.formats import sol  # it loads SciPy, which a game does without
+
             lines[:] = [sol.text(result, Path(str(result.input)))]
         elif output.suffix.lower() == ".csv":
             lines.append(results.HEADER * (not lines) + results.csv_rows(result))

@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pgs import uncompiled
 from pgs.errors import InputError, SearchError, located
 from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
@@ -251,6 +252,7 @@ class _Run:
         search = self.search
         with self._lock:
             verdict = search.verdict()
+            delayed = bool(uncompiled.compiling) and search.stop_reason in (None, "time_limit")
             return Result(
                 input=search.problem.source,
                 kind=search.problem.kind,
@@ -267,7 +269,7 @@ class _Run:
                 proved_by=verdict.proved_by,
                 witness=verdict.witness.stored() if verdict.witness else None,
                 failed_searches=search.state.failures,
-                remarks=verdict.remarks,
+                remarks=verdict.remarks + (uncompiled.NOTICE,) * delayed,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
 
+from pgs import uncompiled
 from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError, describe
@@ -22,7 +23,7 @@ class Searcher:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        claim_thread(not problem.is_code)
+        _prepare_thread(problem, options)
         self.decomposition: Decomposition | Exception
         try:
             self.decomposition = problem.decomposition(options)
@@ -36,7 +37,7 @@ class Searcher:
         try:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
-            return perform(task, self.decomposition, self.options, halt, report)
+            outcome = perform(task, self.decomposition, self.options, halt, report)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
         except InputError:
@@ -44,6 +45,9 @@ class Searcher:
         except Exception as error:
             numerical = isinstance(error, NUMERICAL_TROUBLE)
             return Outcome(task.number, error=describe(error), numerical=numerical)
+        if outcome.found is not None and not outcome.found.violation:
+            uncompiled.answered()
+        return outcome
 
 
 class CheckedBound(NamedTuple):
@@ -64,7 +68,7 @@ def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[C
         )
 
     def rounds(bounds: Iterator[Bound]) -> Iterator[CheckedBound]:
-        claim_thread(not problem.is_code)
+        _prepare_thread(problem, options)
         try:
             for witness, points, seconds in bounds:
                 proved = checked(problem, witness, options) if witness else None
@@ -90,3 +94,8 @@ def prover_of(problem: Problem, options: Options) -> Prover | None:
 def checked(problem: Problem, witness: Witness, options: Options) -> Certificate:
     """What a witness proves. Every bound and every proof comes through here."""
     return problem.certify_witness(witness, problem.tolerance(options)).by(witness)
+
+
+def _prepare_thread(problem: Problem, options: Options) -> None:
+    claim_thread(not problem.is_code)
+    uncompiled.allow(options.time_limit, options.reproducible)
