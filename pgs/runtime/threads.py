@@ -1,6 +1,7 @@
 """One library thread a rank: the ranks are the parallelism, and more threads round differently."""
 
 import functools
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
+
+from pgs.runtime.transport import ONE_THREAD
 
 _lock, _holders = threading.Lock(), 0
 _blas_before: list[tuple[Any, int]] = []
@@ -18,7 +21,8 @@ _openmp: list[Any] = []  # the libraries that the last scan found
 def one_thread() -> Iterator[None]:
     """A BLAS limit holds for the whole process, so it lasts until the last holder has left."""
     global _holders, _blas_before, _openmp
-    import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
+    if not ONE_THREAD.items() <= os.environ.items():
+        import scipy.linalg  # noqa: F401  # only a library that is loaded can be limited
 
     with _lock:
         libraries = _libraries(len(sys.modules))
