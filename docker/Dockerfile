@@ -26,8 +26,7 @@ RUN python3 -m venv /opt/pgs \
     && pip install --no-cache-dir "/src[mpich]" \
     && find /opt/pgs/lib -path "*/site-packages/pgs/*.py" -exec touch --date=2020-01-01 {} + \
     && python -m compileall -q /opt/pgs/lib/python3*/site-packages/pgs \
-    && pgs solve --quiet \
-    && pgs solve --quiet --no-screen /opt/pgs/jobs/*.toml \
+    && pgs compile \
     && chmod -R a+rX /opt/pgs/kernels
 
 USER 1000

@@ -1,0 +1,89 @@
+"""`pgs compile`. A kernel's types are known only from a call, so small problems are searched."""
+
+import itertools
+import pkgutil
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pgs import jit
+from pgs.cli.console import say
+from pgs.errors import SearchError
+from pgs.options import Options
+from pgs.problems import FAMILIES, KINDS, problem_class
+from pgs.problems.clique import MaxClique
+from pgs.problems.dc import DCProgram
+from pgs.problems.equations import EquationSystem
+from pgs.problems.nlp import NonlinearProgram
+from pgs.problems.qp import QuadraticProgram
+from pgs.protocol import Problem
+from pgs.search.engine import Search
+from pgs.search.searcher import Searcher, checked_bounds
+from pgs.strategies.tasks import Move, Task
+
+SIZE, SEARCHES, ROUNDS = 24, 6, 3
+# Where a family's plain instance of that size is slow, or is solved before the search begins.
+SETTINGS: dict[str, dict[str, Any]] = {
+    "covariant": {"no_pure": True},
+    "lcp": {"hard": True},
+    **{family: {"size": 5} for family in ("bilevel", "control", "equations", "nlp")},
+}
+
+
+def main(args: Namespace) -> int:
+    kinds = {problem_class(kind).kind for kind in args.kinds or KINDS}
+    if (folder := jit.cache_root()) is None:
+        raise SearchError("no folder for compiled kernels can be written; set PGS_CACHE_DIR")
+    samples = sorted((each for each in _samples() if each.kind in kinds), key=lambda p: p.kind)
+    for kind, problems in itertools.groupby(samples, lambda problem: problem.kind):
+        began = time.monotonic()
+        for problem, screen in itertools.product(problems, (True, False)):
+            _exercise(problem, Options(screen=screen, max_searches=SEARCHES))
+        say(f"{kind:<14}{time.monotonic() - began:5.1f} s")
+    if jit.unsaved:
+        raise SearchError(f"{folder}: the kernels could not be saved: {jit.unsaved[-1]}")
+    say(f"The kernels are in {folder}.")
+    return 0
+
+
+def _exercise(problem: Problem, options: Options) -> None:
+    """All on this thread, so that the command cannot end in the middle of a compilation."""
+    list(itertools.islice(checked_bounds(problem, options, bool) or (), ROUNDS))
+    search, searcher = Search(problem, options), Searcher(problem, options)
+    while tasks := search.next_tasks(1):
+        search.take(searcher.perform(tasks[0]))
+    if centre := searcher.perform(Task(0, direction=1)).found:
+        for name in problem.plan(options).direction_sets:
+            searcher.perform(Task(1, Move.PERTURBATION, centre, name))
+
+
+def _samples() -> Iterator[Problem]:
+    """One of each generated family, and the structures that have kernels but no family."""
+    rng = np.random.default_rng(0)
+    for family, name in FAMILIES.items():
+        yield pkgutil.resolve_name(name)(rng, **{"size": SIZE} | SETTINGS.get(family, {}))[0]
+
+    yield MaxClique(sparse.eye_array(2000, k=1) + sparse.eye_array(2000, k=-1))  # large and sparse
+
+    Q, c, rows = rng.normal(size=(SIZE, SIZE)), rng.normal(size=SIZE), rng.random((SIZE, SIZE))
+    regions: list[dict[str, Any]] = [
+        {"Aeq": np.ones((1, SIZE)), "beq": [1]},
+        {"A": rows, "b": np.ones(SIZE)},
+        {"A": rows[:2], "b": [3, 3], "ub": 2, "integers": list(range(SIZE))},
+    ]
+    for region in regions:
+        yield QuadraticProgram(Q, c, lb=0, **region)
+
+    formulas: dict[str, Any] = {
+        "variables": {"x[1..2]": [0, 4]},
+        "objective": "sin(x[1]*x[2]) + sqrt(1 + x[1])",
+    }
+    rule: dict[str, Any] = {"constraints": ["exp(x[1]) + x[2]^3 >= 3"]}
+    for more in ({}, rule, rule | {"integers": ["x[1]"]}):
+        stated = DCProgram(**formulas | more)
+        yield from (stated, NonlinearProgram(stated.model))
+    yield EquationSystem(["x"], ["sin(x) = x^2"])

@@ -1,0 +1,131 @@
+"""A small problem under a short limit needs no compiler, and `pgs compile` serves the rest."""
+
+import os
+import re
+import sys
+
+import pytest
+from support import PGS, ROOT, results, run
+
+import pgs
+from pgs import uncompiled
+
+pytestmark = pytest.mark.slow
+
+JOBS = sorted((ROOT / "jobs").glob("*.toml"))
+MODULE = """
+import math
+from pgs.jit import kernel
+@kernel
+def inverse(t):
+    return 1 / t
+@kernel
+def edges(t):
+    return inverse(0.0), math.log(t), (t - 1) ** 0.5, math.exp(1e3 + t)
+@kernel
+def count(x, steps):
+    for _ in range(steps):
+        x[0] += 1
+@kernel
+def compiled_only(x):
+    x[0] += 1
+    return -(x[0] > 0)  # NumPy refuses to negate a truth value
+"""
+PATIENT = """
+import numpy as np, pgs
+from pgs import uncompiled
+uncompiled.PARAMS = uncompiled.UncompiledParams(1e3, 1e3, 1e3)
+"""
+
+
+@pytest.fixture
+def cold(tmp_path):
+    """Run a command with a cache that begins empty: the process, and what it has compiled."""
+    (tmp_path / "own.py").write_text(MODULE)
+
+    def cold(*command):
+        before = set(tmp_path.rglob("*.nbc"))
+        done = run(*command, cwd=tmp_path, env=os.environ | {"PGS_CACHE_DIR": str(tmp_path)})
+        assert done.returncode in (0, 3), done.stderr
+        return done, sorted(p.name.split("-")[0] for p in set(tmp_path.rglob("*.nbc")) - before)
+
+    return cold
+
+
+def python(script):
+    return sys.executable, "-Bc", PATIENT + script
+
+
+def test_every_example_is_answered_with_nothing_compiled(cold):
+    arguments = ["solve", *map(str, JOBS), "--json", "--time-limit", "500", "--max-searches", "1"]
+    done, compiled = cold(*python(f"import pgs.cli; pgs.cli.main({arguments})"))
+    assert (compiled, len(results(done))) == ([], len(JOBS))
+    for job, result in zip(JOBS, results(done), strict=True):
+        verdict = pgs.verify(pgs.load(job), result)
+        assert verdict.status in ("optimal", "feasible") and not result["failed_searches"], job
+        assert verdict.objective == pytest.approx(result["objective"])
+
+
+@pytest.mark.parametrize(
+    ("options", "compiles"),
+    [("time_limit=500", False), ("time_limit=500, reproducible=True", True), ("", True)],
+)
+def test_only_a_run_against_the_clock_goes_uncompiled(cold, options, compiles):
+    script = f"pgs.solve(pgs.load({str(ROOT / 'jobs/dna.toml')!r}), max_searches=2, {options})"
+    assert bool(cold(*python(script))[1]) == compiles
+
+
+@pytest.mark.parametrize(("limit", "compiled"), [(1, []), (None, ["own.edges", "own.inverse"])])
+def test_the_edges_of_a_domain_are_the_same_uncompiled(cold, limit, compiled):
+    done, found = cold(
+        *python(f"import own; uncompiled.allow({limit}, False); print(own.edges(0.))")
+    )
+    assert (done.stdout, found) == ("(inf, -inf, nan, inf)\n", compiled)
+
+
+@pytest.mark.parametrize(
+    ("size", "call", "total"),
+    [(1, "count(x, 10**9)", 10**9), (1, "compiled_only(x)", 1), (10**6, "count(x, 3)", 3)],
+    ids=["too long", "raises", "too large"],
+)
+def test_a_call_that_python_cannot_finish_takes_effect_once(cold, size, call, total):
+    script = f"""
+import own
+uncompiled.PARAMS = uncompiled.UncompiledParams(before_answer=0.2)
+uncompiled.allow(1, False)
+x = np.zeros({size}, int)
+own.{call}
+print(x[0])
+"""
+    done, compiled = cold(*python(script))
+    assert (int(done.stdout), len(compiled)) == (total, 1)
+
+
+def test_a_large_problem_says_that_it_is_compiling(cold, game_file):
+    done, _ = cold(*PGS, "solve", game_file(250), "--max-searches", "1")
+    assert done.stderr.count(uncompiled.NOTICE) == 1
+    assert uncompiled.NOTICE not in done.stdout
+    done, _ = cold(*PGS, "solve", game_file(250), "--max-searches", "1")
+    assert uncompiled.NOTICE not in done.stderr
+
+
+def test_after_pgs_compile_nothing_is_left_to_compile(cold):
+    assert {name.split(".")[0] for name in cold(*PGS, "compile", "dna")[1]} == {"chain"}
+    kernels = {
+        f"{path.stem}.{name}"
+        for path in (ROOT / "pgs").rglob("*.py")
+        for name in re.findall(r"(?m)^@(?:\w*kernel|_inlined)\ndef (\w+)", path.read_text())
+    }
+    assert {name.split(".")[0] for name in kernels - set(cold(*PGS, "compile")[1])} == {"chain"}
+    assert cold(*PGS, "solve", *JOBS, "--reproducible", "--max-searches", "10")[1] == []
+
+
+def test_pgs_compile_names_an_unknown_kind(command):
+    done = command("compile", "clicque")
+    assert done.returncode == 2 and "did you mean 'clique'" in done.stderr
+
+
+def test_a_game_starts_without_scipys_large_modules():
+    run(*PGS, "solve", ROOT / "jobs/penalty.nfg")  # compiling does load them
+    done = run(sys.executable, "-Ximporttime", "-m", "pgs", "solve", ROOT / "jobs/penalty.nfg")
+    assert "numba" in done.stderr and not re.search(r"scipy\.(sparse|linalg)", done.stderr)
