@@ -171,7 +171,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
-        self._search.work, self._solved = 0.0, True
+        self._solved = True
         return self.local_search(x, trial)
 
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
