@@ -1,8 +1,8 @@
 """Running a kernel as plain Python, so that a small problem under a short limit needs no compiler.
 
 Plain Python rounds differently from compiled code, so a reproducible run never uses it. It is also
-a hundred times slower, so a process has only a few seconds of it. A call that overruns them, or that
-raises, is undone, and is made again by the compiled kernel.
+a hundred times slower, so a process has only a few seconds of it. A call that overruns them, or
+that raises, is undone, and is made again by the compiled kernel.
 """
 
 import functools
