@@ -15,10 +15,10 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.certificate import Certificate, root
-from pgs.model.games import Game, Profile, support
+from pgs.model.games import Players, Profile, support
 
 
-def certify_equilibrium(game: Game, profile: Profile, tolerance: float) -> Certificate:
+def certify_equilibrium(game: Players, profile: Profile, tolerance: float) -> Certificate:
     """A tolerance above the default also accepts a regret of that share of the payoffs' size."""
     rounding = min(tolerance, tolerances.EQUILIBRIUM)
     regret, relative, error = _measures(game, profile)
@@ -41,12 +41,12 @@ def without_dust(profile: Profile) -> Profile:
     return profile if all(map(np.array_equal, clean, profile)) else clean
 
 
-def best_reply_errors(game: Game, player: int, profile: Profile) -> Floats:
+def best_reply_errors(game: Players, player: int, profile: Profile) -> Floats:
     """gᵢ/tᵢ for each of the player's pure strategies."""
     return _shares(*_gains(game, player, profile))
 
 
-def _measures(game: Game, profile: Profile) -> tuple[float, float, float]:
+def _measures(game: Players, profile: Profile) -> tuple[float, float, float]:
     """The largest regret, the same as a share of the payoffs' size, and the best-reply error."""
     figures = []
     for player, own in enumerate(profile):
@@ -59,14 +59,14 @@ def _measures(game: Game, profile: Profile) -> tuple[float, float, float]:
     return regret, relative, error
 
 
-def _gains(game: Game, player: int, profile: Profile) -> tuple[Floats, Floats]:
+def _gains(game: Players, player: int, profile: Profile) -> tuple[Floats, Floats]:
     """g and t."""
     gains, terms = np.zeros((2, game.sizes[player]))
-    for other, payoffs in game.opponents[player].items():
-        played = support(profile[other])
+    for payoffs, y in game.faced(player, profile):
+        played = support(y)
         differences = payoffs[:, played] - payoffs[profile[player].argmax(), played]
-        gains += differences @ profile[other][played]
-        terms += np.abs(differences, out=differences) @ np.abs(profile[other][played])
+        gains += differences @ y[played]
+        terms += np.abs(differences, out=differences) @ np.abs(y[played])
     return gains, terms
 
 
