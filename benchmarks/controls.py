@@ -33,6 +33,7 @@ def rastrigin(rng: np.random.Generator, size: int) -> tuple[pgs.DCProgram, float
 CASES = {
     "bimatrix": ("covariant", 150, {"no_pure": True}),
     "polymatrix": ("polymatrix", 100, {}),
+    "normal-form": ("normal-form", 20, {"no_pure": True}),
     "bilinear": ("bilinear", 100, {}),
     "lcp": ("lcp", 50, {"hard": True}),
     "bilevel": ("bilevel", 40, {}),

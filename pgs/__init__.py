@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from pgs.problems.knapsack import Knapsack
     from pgs.problems.lcp import LCP
     from pgs.problems.median import PMedian
+    from pgs.problems.normal_form import NormalFormGame
     from pgs.problems.polymatrix import PolymatrixGame
     from pgs.problems.qp import QuadraticProgram
     from pgs.problems.separability import Separability
@@ -52,6 +53,7 @@ __all__ = [
     "InputError",
     "Knapsack",
     "MaxClique",
+    "NormalFormGame",
     "Options",
     "PMedian",
     "Plan",

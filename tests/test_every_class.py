@@ -16,6 +16,7 @@ SETTINGS = {
     "lcp": {"hard": True, "size": 40},
     "bilevel": {"size": 8},
     "polymatrix": {"size": 60},
+    "normal-form": {"size": 20, "no_pure": True},
 }
 every_family = pytest.mark.parametrize("family", FAMILIES)
 

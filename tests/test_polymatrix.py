@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_equilibrium, hard_game, known, needs_shared
+from support import assert_equilibrium, hard_game
 
 import pgs
 from pgs.problems.polymatrix.blocks import Blocks
@@ -71,35 +71,25 @@ def test_two_players_make_a_bimatrix_game():
     assert_equilibrium(game.A, game.B, result.solution)
 
 
-def test_an_nfg_is_taken_only_if_its_payoffs_are_pairwise_sums(tmp_path):
+def test_an_nfg_is_a_polymatrix_game_only_if_its_payoffs_are_pairwise_sums(tmp_path):
     rng, sizes = np.random.default_rng(0), (2, 3, 4)
     full = tables(
         {(i, j): rng.random((sizes[i], sizes[j])) for i, j in itertools.permutations(range(3), 2)},
         sizes,
     )
 
-    def load():
+    def load(kind=None):
         body = " ".join(map(str, full.ravel(order="F")))
         (tmp_path / "g.nfg").write_text(f'NFG 1 R "" {{ "a" "b" "c" }} {{ 2 3 4 }} {body}')
-        return pgs.load(tmp_path / "g.nfg")
+        return pgs.load(tmp_path / "g.nfg", kind)
 
+    assert load().kind == "polymatrix"
     assert_nash(full, pgs.solve(load()))
     full[1, 0, :, :] -= 1e12  # a huge payoff elsewhere must not hide the flaw
     full[1, 1, 2, 3] += 1e-1
     with pytest.raises(pgs.InputError, match=r"player 2 are not pairwise sums.*\(2, 3, 4\)"):
-        load()
-
-
-@needs_shared
-def test_gambits_larger_games_are_solved_or_refused_with_the_reason():
-    outcomes = set()
-    for path, kind, _ in known("nfg"):
-        try:
-            if kind in ("nash-3p", "nash-4p", "nash-5p"):
-                outcomes.add(pgs.solve(pgs.load(path)).status)
-        except pgs.InputError as error:
-            outcomes.add("refused" if "not pairwise sums" in str(error) else str(error))
-    assert {"refused"} <= outcomes <= {"refused", "optimal"}
+        load("polymatrix")
+    assert load().kind == "normal-form"
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ SIZE, SEARCHES, ROUNDS = 24, 6, 3
 # Where a family's plain instance of that size is slow, or is solved before the search begins.
 SETTINGS: dict[str, dict[str, Any]] = {
     "covariant": {"no_pure": True},
+    "normal-form": {"size": 5, "no_pure": True},
     "lcp": {"hard": True},
     **{family: {"size": 5} for family in ("bilevel", "control", "equations", "nlp")},
 }

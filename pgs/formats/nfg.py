@@ -13,12 +13,18 @@ from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
 from pgs.model.pairwise import pairwise
 
+EXTENSIVE = (
+    "a game in extensive form; convert it to its strategic form with Gambit, as in "
+    "pygambit.read_efg('game.efg').to_nfg('game.nfg')"
+)
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 _EXACT = re.compile(r"[-+]?[0-9]{1,400}(/[0-9]{1,400})?")
 
 
 def read(path: Path, kind: str | None = None) -> dict[str, Any]:
     tokens = Tokens(read_text(path), _TOKEN)
+    if tokens.peek().upper() == "EFG":
+        raise InputError(f"is {EXTENSIVE}")
     for allowed in (("NFG",), ("1",), ("R", "D")):
         if tokens.take("the header").upper() not in allowed:
             raise tokens.error("an .nfg file begins with NFG 1 R")
@@ -44,18 +50,26 @@ def read(path: Path, kind: str | None = None) -> dict[str, Any]:
         raise tokens.error(f"the {'×'.join(map(str, sizes))} game should have ended")
     # The first player's strategy varies fastest.
     tables = [table[:, player].reshape(sizes, order="F") for player in range(count)]
-    if count > 2 or kind == "polymatrix":
-        return {"kind": "polymatrix", **pairwise(tables), **data}
-    return {"kind": "bimatrix", "A": tables[0], "B": tables[1], **data}
+    if count == 2 and kind not in ("polymatrix", "normal-form"):
+        return {"kind": "bimatrix", "A": tables[0], "B": tables[1], **data}
+    if kind != "normal-form":
+        try:
+            return {"kind": "polymatrix", **pairwise(tables), **data}
+        except InputError:
+            if kind == "polymatrix":
+                raise
+    return {"kind": "normal-form", "payoffs": tables, **data}
 
 
 def write(data: dict[str, Any]) -> bytes:
-    if data["kind"] != "bimatrix":
-        raise InputError("only bimatrix games are written as .nfg")
-    m, n = data["A"].shape
-    pairs = zip(data["A"].T.ravel().tolist(), data["B"].T.ravel().tolist(), strict=True)
-    body = "".join(f"{a!r} {b!r}\n" for a, b in pairs).replace("e+", "e")
-    return f'NFG 1 R "" {{ "Player 1" "Player 2" }} {{ {m} {n} }}\n\n{body}'.encode()
+    if data["kind"] not in ("bimatrix", "normal-form"):
+        raise InputError("only bimatrix and normal-form games are written as .nfg")
+    tables = data["payoffs"] if "payoffs" in data else (data["A"], data["B"])
+    profiles = zip(*(table.ravel(order="F").tolist() for table in tables), strict=True)
+    body = "".join(" ".join(map(repr, each)) + "\n" for each in profiles).replace("e+", "e")
+    players = " ".join(f'"Player {k + 1}"' for k in range(len(tables)))
+    sizes = " ".join(map(str, tables[0].shape))
+    return f'NFG 1 R "" {{ {players} }} {{ {sizes} }}\n\n{body}'.encode()
 
 
 def _payoffs(tokens: Tokens, profiles: int, players: int) -> Any:

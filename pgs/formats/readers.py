@@ -34,7 +34,7 @@ MODELS = (*LP, *MPS, ".qplib", ".nl", ".aux", ".in", ".json", ".dat")
 FOREIGN = {
     ".sav": "in CPLEX's binary format; write the model as .lp or .mps",
     ".cip": "in SCIP's own format; write the model as .lp or .mps",
-    ".efg": "a game in extensive form; export its strategic form from Gambit as .nfg",
+    ".efg": nfg.EXTENSIVE,
     ".xlsx": "an Excel workbook; save the sheet as CSV",
     ".xls": "an Excel workbook; save the sheet as CSV",
 }

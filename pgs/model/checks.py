@@ -23,6 +23,12 @@ def matrix(name: str, value: Any, allowed: float | None = None) -> Floats:
     return array
 
 
+def array(name: str, value: Any) -> Floats:
+    """Finite numbers, along any number of axes."""
+    _require_finite(name, numbers := _floats(name, value))
+    return numbers
+
+
 def sparse_matrix(name: str, value: Any, rows: int | None, columns: int) -> Any:
     """A CSR matrix of finite numbers, from a dense or a sparse one. None is a matrix of zeros."""
     from scipy import sparse
@@ -206,8 +212,9 @@ def _not_finite(name: str, value: Any, index: tuple[int, ...]) -> InputError:
 
 
 def _place(index: tuple[int, ...]) -> str:
-    place = f"row {index[0]}, column {index[1]}" if len(index) == 2 else f"entry {index[0]}"
-    return f"{place} (from 0)"
+    if len(index) == 2:
+        return f"row {index[0]}, column {index[1]} (from 0)"
+    return f"entry {', '.join(map(str, index))} (from 0)"
 
 
 def _shape(array: Any) -> str:

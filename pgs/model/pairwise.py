@@ -35,7 +35,7 @@ def pairwise(tables: Sequence[Any]) -> dict[str, Any]:
             raise InputError(
                 f"the payoffs of player {i + 1} are not pairwise sums (they are "
                 f"{errors[worst]:.3g} off at the profile {tuple(int(k) + 1 for k in worst)}, "
-                "counting from 1); with three or more players, pgs solves only polymatrix games"
+                "counting from 1), so its kind is normal-form"
             )
     return matrices
 

@@ -19,6 +19,7 @@ class Kind(NamedTuple):
 # Where a file does not state its kind, the first signature that matches decides.
 KINDS = {
     "polymatrix": Kind("pgs.problems.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
+    "normal-form": Kind("pgs.problems.normal_form", "NormalFormGame", "payoffs"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
     "control": Kind("pgs.problems.control", "ControlProblem", "horizon"),
     "equations": Kind("pgs.problems.equations", "EquationSystem", "equations|C"),
@@ -41,6 +42,7 @@ FAMILIES = {
     "covariant": "pgs.problems.bimatrix.generators:covariant",
     "uniform": "pgs.problems.bimatrix.generators:uniform",
     "polymatrix": "pgs.problems.polymatrix.generators:uniform",
+    "normal-form": "pgs.problems.normal_form.generators:covariant",
     "bilinear": "pgs.problems.bilinear.generators:hidden_kernels",
     "lcp": "pgs.problems.lcp.generators:planted",
     "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",

@@ -11,9 +11,10 @@ from pgs.report.panels import Panel, Section, Series, View
 
 if TYPE_CHECKING:
     from pgs.problems.bimatrix import BimatrixGame
+    from pgs.problems.normal_form import NormalFormGame
     from pgs.problems.polymatrix import PolymatrixGame
 
-    Game = BimatrixGame | PolymatrixGame
+    Game = BimatrixGame | NormalFormGame | PolymatrixGame
 
 
 def _title(game: "Game") -> str:

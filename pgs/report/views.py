@@ -15,6 +15,7 @@ VIEWS = {
     "knapsack": discrete.KNAPSACK,
     "lcp": programs.LCP,
     "nlp": programs.NLP,
+    "normal-form": games.GAME,
     "p-median": discrete.MEDIAN,
     "polymatrix": games.GAME,
     "qp": programs.QP,

@@ -1,0 +1,60 @@
+"""Covariant games of three to ten players with no pure equilibrium, beside Gambit's methods."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from common import drawn, heading, main, row, timed, timed_apart
+
+# isort: split
+import pgs
+from pgs import formats
+from pgs.problems.normal_form.generators import covariant
+
+REGRET = 1e-8
+
+
+def games(players: int, size: int, count: int) -> list[pgs.NormalFormGame]:
+    return [game for game, _ in drawn(covariant, count, size, players=players, no_pure=True)]
+
+
+def ours(games: list[pgs.NormalFormGame], cutoff: float) -> tuple[str, float]:
+    runs = [timed(partial(pgs.solve, game, time_limit=cutoff)) for game in games]
+    solved = sum(result.status == "optimal" and result.objective <= REGRET for _, result in runs)
+    return f"{solved}/{len(games)}", sum(seconds for seconds, _ in runs)
+
+
+def gambit(count: int = 10, cutoff: float = 2.0) -> None:
+    """Building Gambit's game is not timed. Its answers count at 100 times our regret."""
+    import pygambit
+
+    def regret(solver, game) -> float:
+        result = solver(game)
+        found = getattr(result, "equilibria", None) or [getattr(result, "equilibrium", None)]
+        return min((float(each.max_regret()) for each in found if each is not None), default=1.0)
+
+    solvers = {name: getattr(pygambit.nash, f"{name}_solve") for name in ("logit", "gnm", "ipa")}
+    heading("Players × strategies", "pgs", "s", *(x for n in solvers for x in (n, "s")), "Ratio")
+    pgs.solve(games(3, 5, 1)[0])
+    for players, size in ((3, 20), (4, 8), (5, 5), (10, 2)):
+        cells, theirs = [*ours(drawn_games := games(players, size, count), cutoff)], []
+        with tempfile.TemporaryDirectory() as folder:
+            for game in drawn_games:
+                formats.save(game, path := Path(folder, "game.nfg"), None)
+                theirs.append(pygambit.read_nfg(str(path)))
+        for solver in solvers.values():
+            runs = [timed_apart(partial(regret, solver, game), cutoff) for game in theirs]
+            times = [s for s, found in runs if found is not None and found <= 100 * REGRET]
+            cells += [f"{len(times)}/{count}", sum(times) + cutoff * (count - len(times))]
+        row(f"{players} × {size}", *cells, min(cells[3::2]) / cells[1])
+
+
+def large(count: int = 3, cutoff: float = 10.0) -> None:
+    heading("Players × strategies", "Solved", "s")
+    pgs.solve(games(3, 5, 1)[0])
+    for players, size in ((3, 40), (4, 15), (6, 6), (14, 2)):
+        row(f"{players} × {size}", *ours(games(players, size, count), cutoff))
+
+
+if __name__ == "__main__":
+    main(__doc__, gambit, large)
