@@ -15,8 +15,8 @@ RNG = np.random.default_rng(0)
 X, y, M = cp.Variable((3, 4)), cp.Variable(4), RNG.standard_normal((4, 4))
 EXPRESSIONS = [
     *(X @ y, X @ M, M @ y, y @ M, y @ y, X.T @ X, sparse.csr_array(M) @ X.T, cp.kron(M, X)),
-    *(cp.multiply(X, X[0]), X / y, X / 3, 2 - X, X[1:, ::2], X[[0, 2], [1, 3]], X.T, cp.diff(y)),
-    *(cp.vec(X, "F"), cp.reshape(X, (2, 6), "C"), cp.hstack([y, 1, X[0]]), cp.vstack([X, y])),
+    *(cp.multiply(X, X[0]), X[1] / y, X / 3, 2 - X, X[1:, ::2], X[[0, 2], [1, 3]], X.T, cp.diff(y)),
+    *(cp.vec(X, "F"), cp.reshape(X, (2, 6), "C"), cp.hstack([y, 1, X[0]]), cp.vstack([X, M])),
     *(cp.diag(y), cp.diag(X.T @ X), cp.trace(X.T @ X), cp.upper_tri(X.T @ X), cp.cumsum(X, 1)),
     *(cp.sum(X, 0), cp.sum(X, 1, keepdims=True), cp.prod(X, 1), cp.convolve(M[0], y), cp.mean(X)),
     *(cp.abs(X - 1), cp.pos(X - 1), cp.maximum(X, y, 1), cp.minimum(X, 1), cp.max(X, 0), cp.min(X)),
@@ -33,6 +33,7 @@ EXPRESSIONS = [
         cp.xexp(y),
     ),
     *(cp.rel_entr(X[0], y), cp.log_sum_exp(X, 1), cp.sum_smallest(X, 3), cp.tv(X)),
+    cp.geo_mean(y, [1, 0, 2, 1]),
 ]
 
 

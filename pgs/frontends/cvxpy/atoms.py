@@ -29,6 +29,7 @@ _REARRANGING = {
     *("Hstack", "Vstack", "Concatenate", "Promote", "broadcast_to", "real", "conj"),
 }
 _PRODUCTS = {"MulExpression", "multiply", "DivExpression"}
+_FORMERLY = {"geo_mean": "GeoMean"}  # in older releases of CVXPY
 _FUNCTIONS = {
     name: Op[name.upper()]
     for name in ["exp", "log", "sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh"]
@@ -59,7 +60,7 @@ def translated(builder: Builder, atom: Any, arguments: list[Any], pressure: int)
     graph, names, scalar = builder.graph, _names(atom), _Scalars(builder, atom, pressure)
     if names & _REARRANGING:
         return np.asarray(atom.numeric(arguments)).astype(np.int64)
-    for name in (each.__name__ for each in type(atom).__mro__):
+    for name in (_FORMERLY.get(each.__name__, each.__name__) for each in type(atom).__mro__):
         if name in _FUNCTIONS:
             return each(lambda x, op=_FUNCTIONS[name]: graph.apply(op, x), *arguments)
         if by_entry := getattr(scalar, f"each_{name.lower()}", None):
