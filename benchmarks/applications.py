@@ -93,15 +93,31 @@ def separability() -> None:
 
 
 def cancer() -> None:
-    from sklearn import datasets, model_selection, pipeline, preprocessing, svm
+    from sklearn.datasets import load_breast_cancer
 
-    X, y = datasets.load_breast_cancer(return_X_y=True)
-    models = {f"pgs, `planes={planes}`": pgs.PolyhedralClassifier(planes) for planes in (1, 2, 3)}
-    models["linear SVM, C = 1"] = pipeline.make_pipeline(
-        preprocessing.StandardScaler(), svm.SVC(kernel="linear")
-    )
-    folds = model_selection.RepeatedStratifiedKFold(n_splits=5, n_repeats=4, random_state=0)
-    heading("Breast cancer, 4 × 5 folds", "Accuracy", "Standard deviation", "Mean s a fit")
+    cross_validated("Breast cancer", *load_breast_cancer(return_X_y=True), 4)
+
+
+def curved() -> None:
+    """One class against the others, where it lies between them."""
+    from sklearn.datasets import load_digits, load_iris
+
+    for name, load, label in (("Iris versicolor", load_iris, 1), ("The digit 8", load_digits, 8)):
+        X, y = load(return_X_y=True)
+        cross_validated(name, X, y == label, 1)
+
+
+def cross_validated(title: str, X: np.ndarray, y: np.ndarray, repeats: int) -> None:
+    from sklearn import model_selection, pipeline, preprocessing, svm
+
+    models = {"pgs, 2 planes, no margin term": pgs.PolyhedralClassifier(2)}
+    for planes, name in ((1, "1 plane"), (2, "2 planes"), (3, "3 planes")):
+        models[f"pgs, {name}"] = pgs.PolyhedralClassifier(planes, margin_weight="auto")
+    for name, kernel in (("linear", "linear"), ("Gaussian", "rbf")):
+        steps = preprocessing.StandardScaler(), svm.SVC(kernel=kernel)
+        models[f"{name} SVM, C = 1"] = pipeline.make_pipeline(*steps)
+    folds = model_selection.RepeatedStratifiedKFold(n_splits=5, n_repeats=repeats, random_state=0)
+    heading(f"{title}, {repeats} × 5 folds", "Accuracy", "Standard deviation", "Mean s a fit")
     for name, model in models.items():
         scores = model_selection.cross_validate(model, X, y, cv=folds)
         row(
@@ -166,4 +182,4 @@ def control() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, equations, mgh, separability, cancer, dna, control)
+    main(__doc__, equations, mgh, separability, cancer, curved, dna, control)

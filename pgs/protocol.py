@@ -134,7 +134,7 @@ class Problem(ABC):
 
     kind: ClassVar[str]
     sign: float = 1.0
-    seeks_zero: ClassVar[bool] = False
+    seeks_zero: bool = False
     default_tolerance: ClassVar[float] = tolerances.CONSTRAINTS
     local_searches: ClassVar[tuple[str, ...]] = ()
 

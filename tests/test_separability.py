@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 from scipy.spatial import Delaunay
 from support import assert_survives_mangling
 
@@ -142,10 +142,11 @@ def test_bad_files(load, text, message):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-def test_the_classifier_passes_scikit_learns_checks():
+@pytest.mark.parametrize("weight", [0, pytest.param(1e-3, marks=pytest.mark.slow)])
+def test_the_classifier_passes_scikit_learns_checks(weight):
     from sklearn.utils.estimator_checks import check_estimator
 
-    assert check_estimator(pgs.PolyhedralClassifier(max_searches=3))
+    assert check_estimator(pgs.PolyhedralClassifier(max_searches=3, margin_weight=weight))
 
 
 def test_the_classifier_learns_a_band_that_no_line_can():
@@ -153,3 +154,46 @@ def test_the_classifier_learns_a_band_that_no_line_can():
     y = np.where(abs(X.sum(axis=1)) < 1, "in", "out")
     model = pgs.PolyhedralClassifier().fit(X[:400], y[:400])
     assert (model.inside_, model.score(X[400:], y[400:]) > 0.97) == ("in", True)
+
+
+@pytest.mark.parametrize(("unit", "origin"), [(1, 0), ([1e-9, 1e7], [1e-6, -1e9])])
+def test_one_plane_with_a_margin_is_the_minimum_of_its_convex_loss(unit, origin):
+    A, B = overlapping()
+    points, signs = np.vstack((A, B)), np.repeat([1, -1], 40)
+
+    def loss(plane):
+        short = np.maximum(1 + signs * (points @ plane[:2] - plane[2]), 0)
+        margin_term = 0.05 * np.sum((plane[:2] * points.std(axis=0)) ** 2)
+        return np.where(short < 2, short**2 / 4, short - 1).mean() + margin_term
+
+    problem = pgs.Separability(A * unit + origin, B * unit + origin, 1, margin_weight=0.05)
+    result = pgs.solve(problem)
+    assert result.status == pgs.verify(problem, result).status == "feasible"
+    assert result.objective == pytest.approx(minimize(loss, np.zeros(3)).fun, rel=1e-7)
+
+
+def test_planes_with_a_margin_conform_and_resume(tmp_path):
+    problem = pgs.Separability(*overlapping(), 3, margin_weight=1e-3)
+    pgs.check_conformance(problem)
+    first = pgs.solve(problem, max_searches=5, checkpoint=(path := tmp_path / "run.h5"))
+    second = pgs.solve(pgs.load(path), max_searches=20, checkpoint=path, resume=True)
+    assert second.objective <= first.objective
+    with pytest.raises(pgs.InputError):
+        pgs.solve(pgs.Separability(*overlapping(), 3), checkpoint=path, resume=True)
+
+
+@pytest.mark.parametrize(("planes", "weight"), [(2, -1), (2, np.nan), (2, "wide"), (None, 1)])
+def test_a_bad_margin_weight_is_named(planes, weight):
+    with pytest.raises(pgs.InputError, match="margin_weight"):
+        pgs.Separability(*overlapping(), planes, margin_weight=weight)
+
+
+def test_a_margin_guards_against_features_that_are_noise():
+    rng = np.random.default_rng(0)
+    y = rng.random(3100) < 0.5
+    X = rng.normal(size=(3100, 40)) + 0.45 * y[:, None]  # the best possible accuracy is 92%
+    plain, wide = (
+        pgs.PolyhedralClassifier(margin_weight=weight).fit(X[:100], y[:100]).score(X[100:], y[100:])
+        for weight in (0, "auto")
+    )
+    assert wide > max(plain, 0.86)

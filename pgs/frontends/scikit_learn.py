@@ -1,15 +1,19 @@
 """Polyhedral separation as a scikit-learn classifier."""
 
+import time
 from typing import Any
 
 import numpy as np
 
 from pgs.api import solve
+from pgs.certify.separation import huber_hinge
 from pgs.errors import missing_extra
 from pgs.problems.separability import Separability
+from pgs.search.result import Result
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin
+    from sklearn.model_selection import StratifiedKFold
     from sklearn.utils import check_random_state
     from sklearn.utils.multiclass import check_classification_targets, type_of_target
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -17,6 +21,9 @@ except ImportError:
     raise ImportError(
         missing_extra("PolyhedralClassifier", "scikit-learn 1.6", "sklearn")
     ) from None
+
+# For margin_weight="auto": the weights to try, the folds, and the searches of a fit on a fold.
+WEIGHTS, FOLDS, FOLD_SEARCHES = (1e-1, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5, 1e-6), 5, 5
 
 
 class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -32,11 +39,16 @@ class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
         The budget of the search, as for `pgs.solve`.
     random_state
         A seed or a generator, as elsewhere in scikit-learn.
+    margin_weight
+        The weight of the margin term, as in `Separability`, or "auto" to choose it by
+        cross-validation on the training data. With 0, only the training error counts.
 
     Attributes
     ----------
     normals_, offsets_, inside_
         A point p is in the class `inside_` where ``normals_ @ p <= offsets_`` for every plane.
+    margin_weight_
+        The weight that was used.
     result_
         The search's `Result`.
 
@@ -59,9 +71,11 @@ class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
         max_searches: int | None = 30,
         time_limit: float | None = None,
         random_state: Any = 0,
+        margin_weight: float | str = 0.0,
     ) -> None:
         self.planes, self.inside, self.random_state = planes, inside, random_state
         self.max_searches, self.time_limit = max_searches, time_limit
+        self.margin_weight = margin_weight
 
     def fit(self, X: Any, y: Any) -> "PolyhedralClassifier":
         X, y = validate_data(self, X, y, dtype=np.float64)
@@ -75,14 +89,15 @@ class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
         if self.inside not in (None, *labels):
             raise ValueError(f"inside must be one of the classes {labels}, not {self.inside!r}")
         inside = "auto" if self.inside is None else "AB"[labels.index(self.inside)]
-        self.result_ = result = solve(
-            Separability(X[sides == 0], X[sides == 1], self.planes, inside),
-            max_searches=self.max_searches,
-            time_limit=self.time_limit,
-            seed=check_random_state(self.random_state).randint(2**31),
-        )
-        if result.stop_reason == "signal":
-            raise KeyboardInterrupt
+        seed, began = check_random_state(self.random_state).randint(2**31), time.monotonic()
+        weight, seconds = self.margin_weight, self.time_limit
+        if weight == "auto":
+            inside = "AB"[Separability(X[sides == 0], X[sides == 1], self.planes, inside).side]
+            weight = self._validated_weight(X, sides, inside, seed)
+            seconds = seconds and max(seconds - (time.monotonic() - began), seconds / 2)
+        budget = {"max_searches": self.max_searches, "time_limit": seconds, "seed": seed}
+        self.result_ = result = self._search(X, sides, inside, weight, **budget)
+        self.margin_weight_ = weight
         if result.solution is None:
             raise RuntimeError("time_limit ended the search before it had fitted any planes")
         self.normals_, self.offsets_ = result.solution["normals"], result.solution["offsets"]
@@ -99,6 +114,39 @@ class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
     def predict(self, X: Any) -> Any:
         sides = (self.decision_function(X) > 0).astype(int)
         return self.classes_[sides]
+
+    def _search(self, X: Any, sides: Any, inside: str, weight: Any, **options: Any) -> Result:
+        sets = X[sides == 0], X[sides == 1]
+        result = solve(Separability(*sets, self.planes, inside, margin_weight=weight), **options)
+        if result.stop_reason == "signal":
+            raise KeyboardInterrupt
+        return result
+
+    def _validated_weight(self, X: Any, sides: Any, inside: str, seed: int) -> float:
+        """The weight with the least loss on points left out, which varies less than accuracy.
+
+        Ever smaller weights are tried, until two in turn gain nothing or half the time is gone.
+        """
+        best, losses = WEIGHTS[len(WEIGHTS) // 2], dict[float, float]()
+        if (count := min(FOLDS, *np.bincount(sides))) < 2:
+            return best
+        folds = list(StratifiedKFold(count, shuffle=True, random_state=seed).split(X, sides))
+        signs = np.where(sides == "AB".index(inside), 1.0, -1.0)
+        deadline = time.monotonic() + (self.time_limit or np.inf) / 2
+        for k, weight in enumerate(WEIGHTS):
+            losses[weight] = 0.0
+            for kept, left in folds:
+                if (seconds := deadline - time.monotonic()) <= 0:
+                    return best
+                budget = {"max_searches": FOLD_SEARCHES, "time_limit": self.time_limit and seconds}
+                found = self._search(X[kept], sides[kept], inside, weight, seed=seed, **budget)
+                if (planes := found.solution) is None:
+                    return best
+                beyond = (X[left] @ planes["normals"].T - planes["offsets"]).max(axis=1)
+                losses[weight] += huber_hinge(1 + signs[left] * beyond).sum()
+            if WEIGHTS.index(best := min(losses, key=losses.__getitem__)) <= k - 2:
+                break
+        return best
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

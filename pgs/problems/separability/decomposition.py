@@ -57,7 +57,7 @@ class PlanesDecomposition(Decomposition):
         self.middle = fitting.drawn_in(self.inner)[:, :-1].mean(axis=0)
 
     def g(self, point: Floats) -> float:
-        return fitting.error(self.inner, self.outer, self._rows(point)) + self.h(point)
+        return self._value(self._rows(point)) + self.h(point)
 
     def h(self, point: Floats) -> float:
         rows = self._rows(point)
@@ -124,8 +124,11 @@ class PlanesDecomposition(Decomposition):
         return np.append(normal, -normal @ (self.middle + PARAMS.facing * step))
 
     def _critical(self, planes: Floats, work: int) -> CriticalPoint:
-        point, error = self._point(planes), fitting.error(self.inner, self.outer, planes)
-        return CriticalPoint(point, error, self.h(point), work=work)
+        point = self._point(planes)
+        return CriticalPoint(point, self._value(planes), self.h(point), work=work)
+
+    def _value(self, planes: Floats) -> float:
+        return fitting.error(self.inner, self.outer, planes)
 
     def _rows(self, point: Floats) -> Floats:
         """All the planes of a point."""

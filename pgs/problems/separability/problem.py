@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.obtain_hulls import EnclosedPoints, common_point
-from pgs.certify.separation import judge_planes
+from pgs.certify.separation import judge_margins, judge_planes
 from pgs.errors import InputError, unknown
 from pgs.model import checks
 from pgs.options import Options
 from pgs.problems.separability import fewest, fitting, hull
 from pgs.problems.separability.decomposition import PlanesDecomposition
+from pgs.problems.separability.margin import WideMargins
 from pgs.problems.separability.scaling import Features
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
@@ -37,6 +38,9 @@ class Separability(Problem):
         The set to enclose: "A", "B", the name of a class, or "auto" for the one that seems easier.
     classes, features
         Names for the two sets and for the columns.
+    margin_weight
+        If it is positive, the planes need not separate the sets. They minimise a loss plus this
+        multiple of the squares of their normals, as in a support vector machine.
 
     Examples
     --------
@@ -64,12 +68,19 @@ class Separability(Problem):
         *,
         classes: Sequence[str] = ("A", "B"),
         features: Sequence[str] | None = None,
+        margin_weight: float = 0.0,
     ) -> None:
         self.sets = checks.matrix("A", A), checks.matrix("B", B)
         n, others = (each.shape[1] for each in self.sets)
         if n != others:
             raise InputError(f"a point is a row, but those of A have {n} entries and of B {others}")
         self.planes = None if planes is None else checks.whole("planes", planes, 1, MOST_PLANES)
+        self.margin_weight = float(checks.vector("margin_weight", margin_weight, 1)[0])
+        if self.margin_weight < 0:
+            raise InputError(f"margin_weight must not be negative, but is {self.margin_weight:g}")
+        if self.margin_weight and not self.planes:
+            raise InputError("margin_weight needs a number of planes")
+        self.seeks_zero = not self.margin_weight
         self.classes = checks.names("classes", classes, 2)
         self.features = None if features is None else checks.names("features", features, n)
         self.side = self._side_called(inside)
@@ -79,7 +90,10 @@ class Separability(Problem):
 
     def data(self) -> dict[str, Any]:
         named = {} if self.classes == ["A", "B"] else {"classes": self.classes}
-        return named | {
+        weighted = {"margin_weight": self.margin_weight} if self.margin_weight else {}
+        return {
+            **named,
+            **weighted,
             "A": self.sets[0],
             "B": self.sets[1],
             "planes": self.planes,
@@ -97,13 +111,15 @@ class Separability(Problem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
+        if self.margin_weight:
+            return WideMargins(*self._scaled_sets(), self._room, options, self.margin_weight)
         kind = PlanesDecomposition if self.planes else fewest.FewestPlanes
         return kind(*self._scaled_sets(), self._room, options)
 
     def solution(self, point: Floats) -> Solution:
         room = self._room
         planes = point.reshape(room, -1) if self.planes else fewest.unpacked(point, room)
-        if self._scaling.rounds_coarsely(planes):
+        if self.seeks_zero and self._scaling.rounds_coarsely(planes):
             planes = planes if fitting.error(*self._scaled_sets(), planes) else 2 * planes
         return self._described(*self._scaling.planes_back(planes))
 
@@ -116,6 +132,9 @@ class Separability(Problem):
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         """Without `planes`, one plane is the fewest, and so are two if the sets' hulls meet."""
         normals, offsets = solution["normals"], solution["offsets"]
+        if weight := self.margin_weight:
+            units = self._scaling.unit
+            return judge_margins(self._inner, self._outer, normals, offsets, units, weight)
         verdict = judge_planes(self._inner, self._outer, normals, offsets, tolerance)
         if verdict.status == "unsolved":
             wrong = verdict.checks["misclassified"]
@@ -155,7 +174,8 @@ class Separability(Problem):
         return inner, outer
 
     def _described(self, normals: Floats, offsets: Floats) -> Solution:
-        enclosed, inside = self._enclosed.among_suspects(normals), self.classes[self.side]
+        enclosed = self._enclosed.among_suspects(normals) if self.seeks_zero else []
+        inside = self.classes[self.side]
         return {"normals": normals, "offsets": offsets, "inside": inside, "enclosed": enclosed}
 
     @cached_property
