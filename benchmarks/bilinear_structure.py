@@ -122,6 +122,7 @@ def lcp() -> None:
     heading("Planted LCP", "Solved", "Cut-off s", "Mean s", "Worst s", "Worst residual")
     for size, count in ((400, 10), (1000, 3)):
         series(f"n = {size}", drawn(planted, count, size), CUTOFF)
+    series("mixed, n = 400", drawn(planted, 10, 400, mixed=True), CUTOFF)
     for size in (50, 100, 200, 400):
         series(f"large w, n = {size}", drawn(planted, 3, size, hard=True), 10.0)
 

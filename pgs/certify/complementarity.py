@@ -1,12 +1,11 @@
 """Whether a point solves a linear complementarity problem, and whether none does.
 
-The residual of row i is |wᵢ| where xᵢ > 0, and the negative part of wᵢ where xᵢ = 0. It is measured
-against that row's own terms at the point, |M|·x + |q|. So no unit and no other row can move it, and
+The residual of row i is the part of wᵢ whose sign is not allowed where xᵢ stands. It is measured
+against that row's own terms at the point, |M||x| + |q|. No unit and no other row can move it, and
 a root that is right to the last bit passes however large it is.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse.linalg import splu
 
 from pgs import tolerances
@@ -23,23 +22,24 @@ UNDERFLOW = np.finfo(float).tiny / np.finfo(float).eps  # smaller numbers have l
 
 
 def certify_solution(lcp: Complementarity, x: Floats, tolerance: float) -> Certificate:
-    """The objective is max |min(xᵢ, wᵢ)|. An xᵢ that should be zero may be so only nearly."""
+    """The objective is max |median(x − lb, w, x − ub)|. An xᵢ may be only nearly at its bound."""
     with np.errstate(over="ignore", invalid="ignore"):
         w = lcp.M @ x + lcp.q
         if not np.isfinite(terms := lcp.terms(x)).all():
             return NOTHING_PROVED
-    residual = float(np.abs(np.minimum(x, w)).max())
-    idle = (x < 0) | (w > tolerance * terms + UNDERFLOW)
-    error = _error(lcp, x, idle, tolerance)
-    if error > tolerance and (x[small := x <= tolerance * lcp.units[0]] > 0).any():
-        error = min(error, _error(lcp, x, small, tolerance))
+    residual = float(np.abs(np.clip(w, x - lcp.ub, x - lcp.lb)).max())
+    pressed = np.where(w > 0, lcp.lb, lcp.ub)
+    idle = (np.abs(w) > tolerance * terms + UNDERFLOW) & np.isfinite(pressed)
+    error = _error(lcp, x, np.where(idle, pressed, lcp.clipped(x)), tolerance)
+    if error > tolerance and ((near := lcp.snapped(x, tolerance * lcp.units[0])) != x).any():
+        error = min(error, _error(lcp, x, near, tolerance))
     return root(residual, residual, error <= tolerance, {"residual / terms": error})
 
 
 def certify_no_solution(lcp: Complementarity, witness: Witness) -> Certificate:
-    """A Farkas vector shows that no x ≥ 0 has w ≥ 0, and a tree that no such x has x·w = 0."""
+    """A Farkas vector shows that the region is empty, and a tree that no point of it will do."""
     if witness.name == FARKAS:
-        proved = proves_empty(lcp.region, numbers(witness, "multipliers", len(lcp.q)))
+        proved = proves_empty(lcp.region, numbers(witness, "multipliers", len(lcp.region.lb)))
     else:
         proved = witness.name == TREE and proves_no_complementary_point(
             lcp.region, lcp.pairs, lcp.pairs, witness.data
@@ -47,13 +47,13 @@ def certify_no_solution(lcp: Complementarity, witness: Witness) -> Certificate:
     return Certificate("infeasible", None) if proved else NOTHING_PROVED
 
 
-def _error(lcp: Complementarity, given: Floats, idle: NDArray[np.bool_], tolerance: float) -> float:
-    """That of the point with its `idle` entries set to zero, or the size of that change."""
-    (x_unit, w_unit), x = lcp.units, np.where(idle, 0.0, given)
+def _error(lcp: Complementarity, given: Floats, x: Floats, tolerance: float) -> float:
+    """That of x, which stands for the given point, or the size of the change between them."""
+    x_unit, w_unit = lcp.units
     terms, change = lcp.terms(x), np.abs(given - x)
     # A row with no terms has no size of its own, and takes only the rounding of its unit.
     moved = np.maximum(lcp.sizes @ change - tolerances.ROUNDING * w_unit, 0.0)
-    residuals = np.maximum(_residuals(x, lcp.M @ x + lcp.q) - UNDERFLOW, moved)
+    residuals = np.maximum(lcp.residuals(x, lcp.M @ x + lcp.q) - UNDERFLOW, moved)
     shares = residuals / np.maximum(terms, residuals + UNDERFLOW)
     error = float(max(shares.max(), (change / x_unit).max()))
     far = error <= tolerance and (terms > tolerances.FAR * w_unit).any()
@@ -64,20 +64,16 @@ def _far_error(lcp: Complementarity, x: Floats, terms: Floats, tolerance: float)
     """Far along a ray of a singular M, any residual is small beside the terms.
 
     So the residuals must be small beside the rows' units too. If they are not, the equations of the
-    positive xᵢ must have a solution close by, as a Newton step shows, that meets the other rows.
+    xᵢ between bounds must have a solution close by, as a Newton step shows, that meets the others.
     """
     w = sums(len(x), product_terms(lcp.M, x), own_terms(lcp.q)).value
-    if (error := float((_residuals(x, w) / lcp.units[1]).max()) / tolerances.FAR) <= tolerance:
+    if (error := float((lcp.residuals(x, w) / lcp.units[1]).max()) / tolerances.FAR) <= tolerance:
         return error
-    positive, step = np.flatnonzero(x), np.zeros(len(x))
+    inner, step = lcp.between(x), np.zeros(len(x))
     try:
-        step[positive] = splu(lcp.M[positive][:, positive].tocsc()).solve(-w[positive])
+        step[inner] = splu(lcp.M[inner][:, inner].tocsc()).solve(-w[inner])
     except (RuntimeError, ValueError):  # the equations are singular
         return error
-    left = _residuals(x, w + lcp.M @ step)
+    left = lcp.residuals(x, w + lcp.M @ step)
     rounded = (left <= tolerances.ROUNDING * terms).all()
-    return min(error, float(np.abs(step[positive] / x[positive]).max())) if rounded else error
-
-
-def _residuals(x: Floats, w: Floats) -> Floats:
-    return np.where(x > 0, np.abs(w), np.maximum(-w, 0.0))
+    return min(error, float(np.abs(step[inner] / x[inner]).max())) if rounded else error

@@ -1,6 +1,7 @@
 """Classical methods, cut short. They solve monotone problems, and fail fast on the others."""
 
 import itertools
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pgs.aliases import Floats, Halt, Ints
+from pgs.aliases import Floats, Halt
 from pgs.model.complementarity import Complementarity
 from pgs.model.least_squares import least_squares
 from pgs.model.scaling import scaled_matrix
@@ -29,19 +30,20 @@ class Classical:
         """The solution at or just beside x, right to the last bits; None if there is none."""
         if x is None or not np.isfinite(x).all():
             return None
-        found = self._refined(np.maximum(x, 0.0))
-        if found is None and ((x > 0) & (x <= PARAMS.zero)).any():
-            return self._refined(np.where(x > PARAMS.zero, x, 0.0))
+        found = self._refined(inside := self.lcp.clipped(x))
+        if found is None and ((snapped := self.lcp.snapped(x, PARAMS.zero)) != inside).any():
+            return self._refined(snapped)
         return found
 
     def newton(self, x: Floats, steps: int) -> Floats | None:
-        """Semismooth Newton on min(x, w) = 0: solve wᵢ = 0 where xᵢ ≥ wᵢ, and zero the other xᵢ."""
-        support = None
+        """Semismooth Newton: put xᵢ at the bound that xᵢ − wᵢ is beyond, or else solve wᵢ = 0."""
+        pattern, lb, ub = None, self.lcp.lb, self.lcp.ub
         for _ in range(steps):
-            previous, support = support, np.flatnonzero(x >= self.M @ x + self.q)
-            if previous is not None and np.array_equal(previous, support):
+            previous, aim = pattern, x - (self.M @ x + self.q)
+            pattern = np.where((aim < lb) | (lb == ub), lb, np.where(aim > ub, ub, np.nan))
+            if previous is not None and np.array_equal(previous, pattern, equal_nan=True):
                 break
-            if (following := self._basic(support)) is None:
+            if (following := self._basic(pattern)) is None:
                 return None if previous is None else x
             x = following
         return x
@@ -50,6 +52,8 @@ class Classical:
         """Lemke's method, with a covering vector of ones. None if it meets a ray or its limit."""
         if (n := len(self.q)) > PARAMS.lemke_size:
             return None
+        if not self.lcp.is_plain:
+            return self._lemke_on_plain_form(halt)
         from pgs.convex import pivoting  # loads the compiler
         from pgs.convex.dense_simplex import DenseSimplex
 
@@ -71,26 +75,40 @@ class Classical:
 
     def patterns(self) -> Iterator[Floats | None]:
         """The point of every complementary pattern of a tiny problem. No LP's tolerance enters."""
-        if len(self.q) <= PARAMS.pattern_size:
-            for pattern in itertools.product((False, True), repeat=len(self.q)):
-                yield self._basic(np.flatnonzero(pattern))
+        bounds = zip(self.lcp.lb.tolist(), self.lcp.ub.tolist(), strict=True)
+        places = [[*filter(math.isfinite, each), math.nan] for each in bounds]
+        if math.prod(map(len, places)) <= 2**PARAMS.pattern_size:
+            for pattern in itertools.product(*places):
+                yield self._basic(np.array(pattern))
 
-    def _basic(self, support: Ints) -> Floats | None:
-        """The x with wᵢ = 0 on the support and xᵢ = 0 off it."""
-        x = np.zeros(len(self.q))
-        if (values := _solved(self.M[support][:, support], -self.q[support])) is None:
+    def _lemke_on_plain_form(self, halt: Halt) -> Floats | None:
+        """Variables are measured from their bounds, and a free one is a difference of two."""
+        form = self.lcp.one_sided
+        free, origin = np.isinf(form.lb), np.where(np.isinf(form.lb), 0.0, form.lb)
+        identity = sparse.eye_array(len(free), format="csr")
+        parts = sparse.vstack((identity, -identity[np.flatnonzero(free)]), format="csr")
+        plain = Complementarity(parts @ form.M @ parts.T, parts @ (form.M @ origin + form.q))
+        if (y := Classical(plain).lemke(halt)) is None:
+            return None
+        return self.lcp.from_one_sided(origin + parts.T @ y)
+
+    def _basic(self, pattern: Floats) -> Floats | None:
+        """The pattern gives each xᵢ, or NaN where wᵢ is to be 0."""
+        support, x = np.flatnonzero(np.isnan(pattern)), np.nan_to_num(pattern)
+        rest = (self.M @ x + self.q if x.any() else self.q)[support]
+        if (values := _solved(self.M[support][:, support], -rest)) is None:
             return None
         x[support] = values
         return x
 
     def _refined(self, x: Floats) -> Floats | None:
         """Iterative refinement in relative changes, with each row measured by its own terms."""
-        support = np.flatnonzero(x)
+        support = self.lcp.between(x)
         for step in itertools.count():
             terms = np.maximum(self.lcp.terms(x), TINY / EPSILON**2)
             errors = (self.M @ x + self.q) / terms
-            worst = np.where(x > 0, np.abs(errors), -errors).max()
-            if not worst <= PARAMS.near or x.min() < 0:
+            worst = self.lcp.residuals(x, errors).max()
+            if not worst <= PARAMS.near or (x != self.lcp.clipped(x)).any():
                 return None
             if worst <= 4 * EPSILON or step == PARAMS.finishing_steps or not len(support):
                 break

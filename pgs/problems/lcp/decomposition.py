@@ -4,6 +4,9 @@
 
 A point is (x, w). The sign of xᵢ − wᵢ says which of the pair is meant to be zero, so a direction
 that turns it proposes another complementary pattern.
+
+A problem with other bounds is first made one-sided, and x in these formulas is then the distance
+from the lower bound. A free variable keeps its value, and its wᵢ is held at 0.
 """
 
 from collections.abc import Iterator
@@ -37,23 +40,30 @@ class LcpDecomposition(QuadraticSurfaces):
     def __init__(self, stated: Complementarity, options: Options) -> None:
         self.stated, self.lcp, self.options = stated, stated.scaled(), options
         self.classical = Classical(self.lcp)
-        self.M, self.q, self.lp = self.classical.M, self.lcp.q, warm_solver(self.lcp.region)
+        form, self.lp = self.lcp.one_sided, warm_solver(self.lcp.region)
+        self.M = self.classical.M if form is self.lcp else Classical(form).M
+        self.q, self.free, n = form.q, np.isinf(form.lb), len(self.lcp.q)
+        self.origin = np.append(np.where(self.free, 0.0, form.lb), np.zeros(len(self.q)))
+        # The distance to a far bound is measured as a share, so that it outweighs no other pair.
+        reach = (self.lcp.ub - self.lcp.origin)[self.lcp.boxed]
+        below = np.where(self.free, 0.0, form.origin - form.lb)
+        self.spans = np.maximum(np.concatenate((below, np.ones(n), reach)), 1.0)
 
     def g(self, point: Floats) -> float:
-        x, w = np.split(point, 2)
+        x, w = self._slacks(point)
         return float((x + w) @ (x + w) / 4)
 
     def h(self, point: Floats) -> float:
-        x, w = np.split(point, 2)
+        x, w = self._slacks(point)
         return float((x - w) @ (x - w) / 4)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return rng.exponential(size=2 * len(self.q))
+        return self._with_slacks(rng.exponential(size=2 * len(self.q)))
 
     @np.errstate(over="ignore", invalid="ignore")
     def first_search(self, trial: Trial) -> CriticalPoint:
-        found = self.local_search(np.ones(2 * len(self.q)), trial)
-        x, root = found.point[: len(self.q)], None
+        found = self.local_search(self._with_slacks(np.ones(2 * len(self.q))), trial)
+        x, root = self.lcp.from_one_sided(found.point), None
         if not self.options.initial_heuristic or self._is_settled(self.classical.root(x)):
             return found
         for candidate in self._candidates(x, trial.halt):
@@ -66,19 +76,21 @@ class LcpDecomposition(QuadraticSurfaces):
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         if trial.direction_set == "far":
             return self.random_point(trial.rng)
-        u, direction = np.subtract(*np.split(z.point, 2)), self._direction(z, trial)
+        u, direction = np.subtract(*self._slacks(z.point)), self._direction(z, trial)
         return self._moved(z, direction, 2 * np.abs(u).max() / (np.abs(direction).max() or 1.0))
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         if trial.direction_set == "far":
-            return scale_to_level(self.h, self.random_point(trial.rng), level)
-        u, direction = np.subtract(*np.split(z.point, 2)), self._direction(z, trial)
+            drawn = trial.rng.exponential(size=2 * len(self.q))
+            slacks = scale_to_level(lambda each: self.h(self._with_slacks(each)), drawn, level)
+            return None if slacks is None else self._with_slacks(slacks)
+        u, direction = np.subtract(*self._slacks(z.point)), self._direction(z, trial)
         step = step_to_level(u, direction, level)
         return None if step is None else self._moved(z, direction, step)
 
     def _direction(self, z: CriticalPoint, trial: Trial) -> Floats:
         """A change of u = x − w."""
-        (x, w), name, rng = np.split(z.point, 2), trial.direction_set, trial.rng
+        (x, w), name, rng = self._slacks(z.point), trial.direction_set, trial.rng
         u, direction = x - w, np.zeros(len(x))
         if name == "jitter":
             direction = rng.standard_normal(len(x))
@@ -86,17 +98,18 @@ class LcpDecomposition(QuadraticSurfaces):
         elif name == "shrink":
             direction[u <= u.max() * 10 ** rng.uniform(-2, 0)] = -1.0
         else:
+            pairs = self.lcp.pairs if len(self.lcp.pairs) else np.arange(len(x))
             broken, index = np.flatnonzero(x * w > PARAMS.zero), trial.index
-            chosen = [broken[index % len(broken)] if name == "broken" and len(broken) else index]
-            chosen += list(rng.integers(len(x), size=4 * (name == "few")))
+            among = broken if name == "broken" and len(broken) else pairs
+            others = pairs[rng.integers(len(pairs), size=4 * (name == "few"))]
+            chosen = [among[index % len(among)], *others]
             direction[chosen] = np.where(u[chosen] > 0, -1.0, 1.0)
         return direction
 
-    @staticmethod
-    def _moved(z: CriticalPoint, direction: Floats, step: float) -> Floats:
-        x, w = np.split(z.point, 2)
+    def _moved(self, z: CriticalPoint, direction: Floats, step: float) -> Floats:
+        x, w = self._slacks(z.point)
         u, shared = x - w + step * direction, np.minimum(x, w) * (direction == 0)
-        return np.append(np.maximum(u, 0) + shared, np.maximum(-u, 0) + shared)
+        return self._with_slacks(np.append(np.maximum(u, 0) + shared, np.maximum(-u, 0) + shared))
 
     @np.errstate(over="ignore", invalid="ignore")
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
@@ -116,14 +129,15 @@ class LcpDecomposition(QuadraticSurfaces):
         except FloatingPointError:
             pass
         if not vertices:
-            return self._without_lp(np.maximum(np.subtract(*np.split(x, 2)), 0.0))
+            kept = np.maximum(np.subtract(*self._slacks(x)), 0.0)
+            return self._without_lp(self.lcp.from_one_sided(self._with_slacks(np.tile(kept, 2))))
         best = min(vertices, key=lambda each: each.value)._replace(work=self.lp.work - work)
         return self._finished(best)
 
     def _finished(self, vertex: CriticalPoint) -> CriticalPoint:
         """The root beside the vertex, if there is one."""
-        x = vertex.point[: len(self.q)]
-        if not vertex.point.max() <= PARAMS.farthest:
+        x = self.lcp.from_one_sided(vertex.point)
+        if not np.abs(vertex.point).max() <= PARAMS.farthest:
             return self._without_lp(x)
         if vertex.value > PARAMS.near * (1 + vertex.height):
             return vertex
@@ -133,25 +147,27 @@ class LcpDecomposition(QuadraticSurfaces):
 
     def _vertices(self, point: Floats, halt: Halt) -> Iterator[CriticalPoint]:
         """Conditional gradients on x·w. Solutions are vertices, so those on the way count."""
-        lp, (x, w) = self.lp, np.split(point, 2)
+        lp, (x, w) = self.lp, self._slacks(point)
+        x_weights, w_weights = np.split(np.tile(~self.free, 2) / self.spans, 2)
         for step in range(PARAMS.gradient_steps):
             before = lp.work
-            lp.minimise(w + x @ self.M, halt)
+            lp.minimise(w * x_weights + (x * w_weights) @ self.M, halt)
             yield (found := self._critical(lp.point(), lp.basis()))
             if (step > 1 and lp.work - before <= 3) or found.value <= PARAMS.zero or halt():
                 break  # an LP that makes no pivot counts as three
-            dx, dw = np.split(found.point - np.append(x, w), 2)
+            dx, dw = np.subtract(self._slacks(found.point), (x, w))
             slope, bending = float(x @ dw + w @ dx), float(2 * dx @ dw)
             share = min(-slope / bending, 1.0) if step and bending > 0 else 1.0
             x, w = x + share * dx, w + share * dw
 
     def _without_lp(self, start: Floats) -> CriticalPoint:
         x = self.classical.newton(start, PARAMS.newton_steps)
-        found = self._critical(np.clip(start if x is None else x, 0.0, PARAMS.farthest), NO_BASIS)
+        inside = self.lcp.clipped(start if x is None else x).clip(-PARAMS.farthest, PARAMS.farthest)
+        found = self._critical(self.lcp.to_one_sided(inside), NO_BASIS)
         if (root := self.classical.root(x)) is not None:
             return self._root(root, found)
         w = self.M @ found.point[: len(self.q)] + self.q
-        return found._replace(violation=max(-float(w.min()), 0.0))
+        return found._replace(violation=max(float(np.where(self.free, np.abs(w), -w).max()), 0.0))
 
     def _candidates(self, x: Floats, halt: Halt) -> Iterator[Floats | None]:
         """From methods that settle whole classes of matrix, and from enumeration in small ones."""
@@ -160,12 +176,15 @@ class LcpDecomposition(QuadraticSurfaces):
             yield self.classical.lemke(halt)
         pairs = self.lcp.pairs
         try:
-            yield complementary_point(self.lcp.region, pairs, pairs, halt)
+            if (z := complementary_point(self.lcp.region, pairs, pairs, halt)) is not None:
+                yield self.lcp.from_one_sided(z)
         except NoComplementaryPoint as none:
-            stated = none.tree | {"multipliers": none.tree["multipliers"] / self.stated.units[1]}
+            x_unit, w_unit = self.stated.units
+            units = np.append(w_unit, x_unit[self.lcp.boxed])
+            stated = none.tree | {"multipliers": none.tree["multipliers"] / units}
             if tree := checked_tree(self.stated.region, pairs, pairs, stated):
                 raise Proof(Witness(TREE, tree)) from None
-        yield self.classical.newton(0 * x, PARAMS.newton_steps)
+        yield self.classical.newton(self.lcp.origin, PARAMS.newton_steps)
         yield from self.classical.patterns()
 
     def _is_settled(self, root: Floats | None) -> bool:
@@ -178,11 +197,19 @@ class LcpDecomposition(QuadraticSurfaces):
         return farkas_proof(self.stated.region)
 
     def _root(self, x: Floats, found: CriticalPoint) -> CriticalPoint:
-        point = np.append(x, np.where(x > 0, 0.0, np.maximum(self.M @ x + self.q, 0.0)))
+        z = self.lcp.to_one_sided(x)
+        at_bound = z == self.lcp.one_sided.lb
+        point = np.append(z, np.where(at_bound, np.maximum(self.M @ z + self.q, 0.0), 0.0))
         # A basis belongs to its own vertex, which this point need not be.
         warm = found.warm if np.allclose(point, found.point) else NO_BASIS
         return CriticalPoint(point, 0.0, min(self.h(point), PARAMS.farthest**2), warm, found.work)
 
     def _critical(self, x: Floats, basis: Ints) -> CriticalPoint:
-        point = np.append(x, np.maximum(self.M @ x + self.q, 0.0))
-        return CriticalPoint(point, float(x @ point[len(x) :]), self.h(point), basis)
+        point = np.append(x, np.where(self.free, 0.0, np.maximum(self.M @ x + self.q, 0.0)))
+        return CriticalPoint(point, float(np.dot(*self._slacks(point))), self.h(point), basis)
+
+    def _slacks(self, point: Floats) -> list[Floats]:
+        return np.split((point - self.origin) / self.spans, 2)
+
+    def _with_slacks(self, slacks: Floats) -> Floats:
+        return self.origin + self.spans * slacks

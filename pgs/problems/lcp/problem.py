@@ -10,6 +10,7 @@ from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.complementarity import certify_no_solution, certify_solution
+from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.complementarity import Complementarity
 from pgs.options import Options
@@ -18,7 +19,7 @@ from pgs.theory import Decomposition
 
 
 class LCP(Problem):
-    """Find x ≥ 0 with w = Mx + q ≥ 0 and x·w = 0.
+    """Find x ≥ 0 with w = Mx + q ≥ 0 and x·w = 0, or its like within other bounds.
 
     Parameters
     ----------
@@ -26,6 +27,9 @@ class LCP(Problem):
         A square matrix, dense or sparse. It may be indefinite.
     q
         A vector with an entry for each row of M.
+    lb, ub
+        Bounds on x, which may be infinite. Then wᵢ must be ≥ 0 where xᵢ is at its lower bound, ≤ 0
+        where it is at its upper bound, and 0 between them.
 
     Examples
     --------
@@ -35,6 +39,8 @@ class LCP(Problem):
     >>> result = pgs.solve(pgs.LCP([[0, 1], [1, 0]], [-1, 1]))
     >>> result.status, result.proved_by
     ('infeasible', 'enumeration tree')
+    >>> pgs.solve(pgs.LCP([[2, 1], [1, 2]], [-2, 3], lb=-5, ub=[1, 5])).solution["x"]
+    array([ 1., -2.])
 
     References
     ----------
@@ -46,21 +52,28 @@ class LCP(Problem):
     derived = ("w",)
     seeks_zero = True
 
-    def __init__(self, M: ArrayLike, q: ArrayLike) -> None:
+    def __init__(
+        self, M: ArrayLike, q: ArrayLike, lb: ArrayLike = 0.0, ub: ArrayLike = np.inf
+    ) -> None:
         self.q = checks.vector("q", q)
         self.M = checks.sparse_matrix("M", M, len(self.q), len(self.q))
-        self._lcp = Complementarity(self.M, self.q)
+        self.lb = checks.limits("lb", lb, len(self.q), -np.inf)
+        self.ub = checks.limits("ub", ub, len(self.q), np.inf)
+        for i in np.flatnonzero(self.lb > self.ub):
+            raise InputError(f"x[{i}] has lb {self.lb[i]:g}, which is above its ub {self.ub[i]:g}")
+        self._lcp = Complementarity(self.M, self.q, self.lb, self.ub)
 
     def data(self) -> dict[str, Any]:
-        return {"M": self.M, "q": self.q}
+        bounds = {} if self._lcp.is_plain else {"lb": self.lb, "ub": self.ub}
+        return {"M": self.M, "q": self.q, **bounds}
 
     def guess(self, options: Options) -> Solution:
-        return self._with_w(np.zeros(len(self.q)))
+        return self._with_w(self._lcp.origin.copy())
 
     def plan(self, options: Options) -> Plan:
         sets = ("flip", "broken", "few", "shrink", "jitter", "far")
         return Plan(
-            direction_sets=dict.fromkeys(sets, len(self.q)),
+            direction_sets=dict.fromkeys(sets, len(self.q) + len(self._lcp.boxed)),
             default_sets=sets,
             levels=(1.0, 1.02, 1.1, 1.4, 2.0),
             restart_after=100 + 5 * len(self.q),
@@ -73,7 +86,7 @@ class LCP(Problem):
         return LcpDecomposition(self._lcp, options)
 
     def solution(self, point: Floats) -> Solution:
-        return self._with_w(point[: len(self.q)] * self._lcp.units[0])
+        return self._with_w(self._lcp.from_one_sided(point) * self._lcp.units[0])
 
     def point_from_version_1(self, point: Floats) -> Floats:
         """It measured every xᵢ in one unit."""
