@@ -21,12 +21,12 @@ from pgs.certify.complementarity import FARKAS, TREE
 from pgs.certify.obtain import farkas_proof
 from pgs.certify.obtain_enumeration import checked_tree
 from pgs.convex.complementary import NoComplementaryPoint, complementary_point
-from pgs.convex.solvers import warm_solver
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
 from pgs.model.complementarity import Complementarity
 from pgs.model.region import EmptyRegion
 from pgs.options import Options
 from pgs.problems.lcp.classical import Classical
+from pgs.problems.lcp.elimination import solver_for
 from pgs.problems.lcp.params import PARAMS
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
@@ -40,7 +40,7 @@ class LcpDecomposition(QuadraticSurfaces):
     def __init__(self, stated: Complementarity, options: Options) -> None:
         self.stated, self.lcp, self.options = stated, stated.scaled(), options
         self.classical = Classical(self.lcp)
-        form, self.lp = self.lcp.one_sided, warm_solver(self.lcp.region)
+        form, self.lp = self.lcp.one_sided, solver_for(self.lcp.region)
         self.M = self.classical.M if form is self.lcp else Classical(form).M
         self.q, self.free, n = form.q, np.isinf(form.lb), len(self.lcp.q)
         self.origin = np.append(np.where(self.free, 0.0, form.lb), np.zeros(len(self.q)))
@@ -96,7 +96,10 @@ class LcpDecomposition(QuadraticSurfaces):
             direction = rng.standard_normal(len(x))
             direction -= u * (direction @ u) / (u @ u or 1.0) * (len(x) > 1)
         elif name == "shrink":
-            direction[u <= u.max() * 10 ** rng.uniform(-2, 0)] = -1.0
+            # In an added pair it is the row that gives the distance from a bound.
+            outward = np.where(np.arange(len(u)) < len(self.lcp.q), 1.0, -1.0) * ~self.free
+            small = outward * u <= (outward * u).max() * 10 ** rng.uniform(-2, 0)
+            direction[small] = -outward[small]
         else:
             pairs = self.lcp.pairs if len(self.lcp.pairs) else np.arange(len(x))
             broken, index = np.flatnonzero(x * w > PARAMS.zero), trial.index

@@ -29,6 +29,9 @@ class LcpParams:
         The largest problem in which every complementary pattern is tried, if all else has failed.
     dense_share
         The share of nonzero entries from which M is held as a dense matrix.
+    least_singular
+        Free variables are eliminated if their block has no singular value below this share of the
+        largest.
     """
 
     gradient_steps: int = 30
@@ -44,6 +47,7 @@ class LcpParams:
     lemke_pivots: int = 10
     pattern_size: int = 10
     dense_share: float = 0.1
+    least_singular: float = 1e-5
 
 
 PARAMS = LcpParams()
