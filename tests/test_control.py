@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 import pgs
 from pgs.options import Options
+from pgs.problems.control.dynamics import trajectory
 from pgs.problems.control.generators import hidden_kernels
 
 OSCILLATOR = {
@@ -189,3 +190,65 @@ def test_the_search_keeps_to_where_the_cost_is_defined():
     barrier = pgs.ConvexParts(lambda x: (x[0] - math.log(x[0]), 1 - 1 / x))
     problem = pgs.ControlProblem([[0]], [[1]], [3], 1, -9, 9, terminal=barrier, steps=4)
     assert pgs.solve(problem, max_searches=10).objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("unit", [1, 1e6])
+def test_a_nonlinear_control_against_every_choice_of_wells(unit):
+    """Brute force over a grid of controls for three steps, with the exact state."""
+    B = [f"sin(5*u[0]/{unit}) + u[0]/{unit}*t"]
+    costs = {"terminal": "(x[0]^2 - 2)^2 + x[0]/3", "running": f"(u[0]/{unit})^2/2"}
+    problem = pgs.ControlProblem([[0]], B, [0.1], 3, -2 * unit, 2 * unit, steps=3, **costs)
+    u = np.meshgrid(*[np.linspace(-2, 2, 161)] * 3, sparse=True)
+    x = 0.1 + sum(np.sin(5 * each) + each * (k + 0.5) for k, each in enumerate(u))
+    least = ((x**2 - 2) ** 2 + x / 3 + sum(each**2 for each in u) / 2).min()
+    assert least - 0.01 < pgs.solve(problem, max_searches=60).objective <= least
+
+
+@pytest.mark.parametrize("screen", [True, False])
+def test_a_linear_b_as_formulas_has_the_same_optimum(screen):
+    data = [0.3, 0], 6, -1, 1, "-x[0]^2 - x[1]^2", "u[0]^2", 40
+    matrix, formulas = (
+        pgs.solve(pgs.ControlProblem([[0, 1], [-1, 0]], B, *data), max_searches=10, screen=screen)
+        for B in ([[0], [1]], [0, "u[0]"])
+    )
+    assert formulas.objective == pytest.approx(matrix.objective, rel=1e-6 if screen else 1e-3)
+
+
+@pytest.mark.parametrize("B", [[["1e4*cos(9*t)"], [0]], ["1e4*cos(9*t)*u[0]^3", 0]])
+def test_the_state_of_a_stiff_system_is_right_even_if_the_cost_ignores_it(B):
+    A = [["-1e4*(1 + t)", 0], [1, -1]]
+    problem = pgs.ControlProblem(A, B, [1, 0], 1, -1, 1, running="-u[0]", steps=10)
+    result = pgs.solve(problem, max_searches=2)
+    t = result.solution["t"]
+
+    def rates(t, x):
+        return 1e4 * (np.cos(9 * t) - (1 + t) * x[0]), x[0] - x[1]
+
+    true = solve_ivp(rates, (0, 1), [1, 0], "LSODA", t, rtol=1e-11, atol=1e-13).y.T
+    assert result.solution["x"] == pytest.approx(true, abs=1e-8)
+    assert pgs.verify(problem, result).checks["error in the state"] < 1e-8
+
+
+def test_formulas_for_b_conform_and_resume(tmp_path):
+    B, cost = ["u[0]*cos(u[1])", "u[0]*sin(u[1] + t)"], "x[1] - x[0]^2"
+    problem = pgs.ControlProblem([[0, 1], [-9, 0]], B, [0, 0], 2, [0, -3], [1, 3], cost, "u[0]", 12)
+    pgs.check_conformance(problem)
+    first = pgs.solve(problem, max_searches=3, checkpoint=(path := tmp_path / "run.h5"))
+    later = pgs.solve(pgs.load(path), max_searches=9, checkpoint=path, resume=True)
+    assert later.objective <= first.objective
+
+
+@pytest.mark.parametrize(
+    ("B", "message"),
+    [(["u[0]"], "list of 2"), (["u[0]", "x[0]"], r"B\[1\]"), (["log(u[0])", 0], "not finite at u")],
+)
+def test_bad_formulas_for_b_are_named(B, message):
+    with pytest.raises(pgs.InputError, match=message):
+        pgs.ControlProblem(np.eye(2), B, [0, 0], 1, -1, 1)
+
+
+def test_the_rougher_states_of_the_first_release_are_read_with_their_error():
+    problem, u = pgs.ControlProblem([["-1e4*(1 + t)"]], [[1e4]], [1], 1, -1, 1), np.ones((100, 1))
+    stored = {"u": u, "x": trajectory(problem.steps, problem.x0, u)}
+    assert np.array_equal(problem.read_solution(stored)["x"], stored["x"])
+    assert 1e-5 < pgs.verify(problem, stored).checks["error in the state"] < 1e-2

@@ -2,7 +2,7 @@
 
 Each step is cut into panels, which are short for as long as a fast mode of A is alive. On a panel
 the state and the running cost follow Radau collocation of order 7, which is stable however stiff
-the system is. All panels are halved until that no longer changes the cost.
+the system is. All panels are halved until that changes neither the cost nor the states.
 """
 
 import itertools
@@ -73,10 +73,18 @@ class _Integral(NamedTuple):
 
 class ProcessJudge:
     def __init__(
-        self, system: LinearSystem, lb: Floats, ub: Floats, terminal: CostAt, running: CostAt
+        self,
+        system: LinearSystem,
+        lb: Floats,
+        ub: Floats,
+        terminal: CostAt,
+        running: CostAt,
+        forcing: Callable[[Floats, Floats], Floats] | None = None,
     ) -> None:
-        self.system, self.lb, self.ub = system, lb, ub
+        """`forcing` gives B(u, t) for rows of u and times, in place of the system's B."""
+        self.system, self.lb, self.ub, self.forcing = system, lb, ub, forcing
         self.terminal, self.running, self._rules = terminal, running, dict[int, _Rule]()
+        self._held = np.zeros(0)  # the control that the rules are for, if B is a formula in it
         entries = (len(system.times) - 1) * len(NODES) * len(system.x0) * (len(system.x0) + len(lb))
         self._most_panels = max(min(PARAMS.most_panels, PARAMS.most_entries // entries), 2)
         self._edges, self._resolved = _panels(system.modes, self._most_panels // 2)
@@ -86,12 +94,13 @@ class ProcessJudge:
         u, x, t = np.clip(solution["u"], self.lb, self.ub), solution["x"], self.system.times
         with np.errstate(all="ignore"):
             found, error = self._converged(u)
+            states, drift, share = self.states(u)
             middles = np.column_stack(((x[:-1] + x[1:]) / 2, u, t[:-1] + t[1] / 2))
             rough = float(self.terminal(x[-1:])[0] + t[1] * self.running(middles).sum())
         figures = {
             "violation": (violation := self._violation(solution["u"], u)),
             "discretisation error": abs(rough - found.cost),
-            "error in the state": float(np.abs(x - found.x).max()),
+            "error in the state": float(np.abs(x - states).max() + drift),
             "integration error": error,
         }
         if not math.isfinite(found.cost):
@@ -104,7 +113,27 @@ class ProcessJudge:
             remarks = ["A is too fast for the cost to be integrated: take more steps."]
         elif not error <= max(tolerance, tolerances.INTEGRAL) * found.size:
             remarks = [f"The cost could be integrated only to within about {error:.1g}."]
+        if self._resolved and not share <= max(tolerance, tolerances.INTEGRAL):
+            remarks.append(f"A state is known only to within about {share:.1g} of its size.")
         return Certificate(status, found.cost, violation, None, figures, remarks=tuple(remarks))
+
+    @np.errstate(all="ignore")
+    def states(self, u: Floats) -> tuple[Floats, float, float]:
+        """x at the ends of the steps; its change at the last halving; and that as a share of x."""
+        x = self._trajectory(u, 0)[0]
+        for halvings in itertools.count(1):
+            before, x = x, self._trajectory(u, halvings)[0]
+            change = np.abs(x - before).max(axis=0)
+            # A state that stays near 0 holds the rounding of the others.
+            sizes = np.abs(x).max(axis=0) / self.system.units
+            sizes = (sizes + PARAMS.constant * sizes.max()) * self.system.units
+            share = float((change / np.where(sizes > 0, sizes, np.inf)).max())
+            if self._is_finest(halvings) or not share > tolerances.INTEGRAL:
+                break
+        return x, float(change.max()), share
+
+    def _is_finest(self, halvings: int) -> bool:
+        return (len(self._edges) - 1) << (halvings + 1) > self._most_panels
 
     def _violation(self, u: Floats, inside: Floats) -> float:
         """As a share of each control's size, or of its range if that is less."""
@@ -123,19 +152,26 @@ class ProcessJudge:
                 change = abs(self._integral(u, 1, PARAMS.nudge * ranges).cost - found.cost)
                 floor = min(change / PARAMS.nudge, found.terms + change) if change < math.inf else 0
             found = found._replace(size=found.size + floor)
-            full = (len(self._edges) - 1) << (halvings + 1) > self._most_panels
-            if full or not error > tolerances.INTEGRAL * found.size:
+            if self._is_finest(halvings) or not error > tolerances.INTEGRAL * found.size:
                 break
         return found, error
 
-    def _integral(self, u: Floats, halvings: int, nudge: Floats | float = 0.0) -> _Integral:
+    def _trajectory(self, u: Floats, halvings: int) -> tuple[Floats, _Rule, Floats]:
+        """x at the ends of the steps, the rule, and the inputs that its matrices take with x."""
+        if self.forcing and not np.array_equal(u, self._held):
+            self._rules, self._held = {}, u.copy()
         if halvings not in self._rules:
-            self._rules[halvings] = self._rule(halvings)
-        (shares, weights, matrices), t = self._rules[halvings], self.system.times
-        x = np.tile(self.system.x0, (len(t), 1))
-        for k, control in enumerate(u):
-            x[k + 1] = matrices[k, -1] @ np.append(x[k], control)
-        states = np.einsum("kqij,kj->kqi", matrices, np.hstack((x[:-1], u))) + nudge
+            self._rules[halvings] = self._rule(halvings, u)
+        rule, inputs = self._rules[halvings], np.ones((len(u), 1)) if self.forcing else u
+        x = np.tile(self.system.x0, (len(u) + 1, 1))
+        for k, each in enumerate(inputs):
+            x[k + 1] = rule.matrices[k, -1] @ np.append(x[k], each)
+        return x, rule, inputs
+
+    def _integral(self, u: Floats, halvings: int, nudge: Floats | float = 0.0) -> _Integral:
+        x, (shares, weights, matrices), inputs = self._trajectory(u, halvings)
+        t = self.system.times
+        states = np.einsum("kqij,kj->kqi", matrices, np.hstack((x[:-1], inputs))) + nudge
         times, controls = t[:-1, None] + t[1] * shares, u.repeat(len(shares), axis=0)
         points = np.column_stack((states.reshape(times.size, -1), controls, times.ravel()))
         rates, end = self.running(points).reshape(times.shape), self.terminal(x[-1:] + nudge)[0]
@@ -144,17 +180,25 @@ class ProcessJudge:
         terms = float(t[1] * (np.abs(rates) @ weights).sum() + abs(end))
         return _Integral(float(running + end), terms, float(varying) + PARAMS.constant * terms, x)
 
-    def _rule(self, halvings: int) -> _Rule:
+    def _rule(self, halvings: int, u: Floats) -> _Rule:
+        """With `forcing`, B(u, t) is a matrix of one column, whose input is always 1."""
         t, n, places = self.system.times, len(self.system.x0), np.arange(len(self._edges))
         edges = np.interp(np.arange((places[-1] << halvings) + 1), places << halvings, self._edges)
         widths = np.diff(edges)
         shares = edges[:-1, None] + widths[:, None] * NODES
-        start, kept = np.eye(n, n + len(self.lb))[None], []
+        start, kept = np.eye(n, n + (1 if self.forcing else len(self.lb)))[None], []
+        units = self.system.units
         for width, nodes in zip(t[1] * widths, shares, strict=True):
-            A, B = self.system.scaled_at((t[:-1, None] + t[1] * nodes).ravel())
+            A, B = self.system.scaled_at(times := (t[:-1, None] + t[1] * nodes).ravel())
+            if self.forcing:
+                B = (self.forcing(u.repeat(len(nodes), axis=0), times) / units)[..., None]
             kept.append(_collocation(width, A, B, start))
             start = kept[-1][:, -1]
-        matrices = self.system.back(np.concatenate(np.broadcast_arrays(*kept), axis=1))
+        matrices = np.concatenate(np.broadcast_arrays(*kept), axis=1)
+        if self.forcing:
+            matrices = units[:, None] * matrices / np.append(units, 1.0)
+        else:
+            matrices = self.system.back(matrices)
         matrices = np.broadcast_to(matrices, (len(t) - 1, *matrices.shape[1:]))
         return _Rule(shares.ravel(), np.outer(widths, BUTCHER[-1]).ravel(), matrices)
 

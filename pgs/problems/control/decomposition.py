@@ -62,9 +62,9 @@ class ControlDecomposition(ClosedSurfaces):
         self.shape = len(process.mesh.times), len(lb)
         self.lb, self.ub = (process.controls.there(np.full(self.shape, each)) for each in (lb, ub))
         self.box = Frame.of_bounds(self.lb, self.ub, self.lb)
-        self.defined, origin, unit = self._survey(process.functional(F))
-        self.cost = process.functional(F, origin, unit)
-        self.subtracted = StronglyConvex(process.functional(H, unit=unit), self.box)
+        self.defined, origin, self.unit = self._survey(process.functional(F))
+        self.cost = process.functional(F, origin, self.unit)
+        self.subtracted = StronglyConvex(process.functional(H, unit=self.unit), self.box)
 
     def g(self, point: Floats) -> float:
         return self.cost(point)[0] + self.h(point)
@@ -102,7 +102,7 @@ class ControlDecomposition(ClosedSurfaces):
                 end, far = self._last_defined(convex, u, u + share * move)
             u, slope = np.clip(end, self.lb, self.ub), far
         # Such steps zigzag on a singular arc, where the control is between its bounds.
-        return u if self.polishing else self._polished(convex, u, trial.halt)[0]
+        return u if self.polishing else self._polished(convex, u, (self.lb, self.ub), trial.halt)[0]
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         value, work = self.cost(x)[0], PARAMS.extremal_steps
@@ -112,7 +112,7 @@ class ControlDecomposition(ClosedSurfaces):
             if not improves(value, before) or trial.halt():
                 break
         if self.polishing:
-            x, value, steps = self._polished(self.cost, x, trial.halt)
+            x, value, steps = self._polished(self.cost, x, (self.lb, self.ub), trial.halt)
             work += steps
         return CriticalPoint(x, value, self.h(x), work=work)
 
@@ -146,7 +146,9 @@ class ControlDecomposition(ClosedSurfaces):
             end = (start + end) / 2
         return start, convex(start)[1]
 
-    def _polished(self, functional: Functional, u: Floats, halt: Halt) -> tuple[Floats, float, int]:
+    def _polished(
+        self, functional: Functional, u: Floats, limits: tuple[Floats, Floats], halt: Halt
+    ) -> tuple[Floats, float, int]:
         def scaled(v: Floats) -> tuple[float, Floats]:
             """An infinite value would end the line search, where a high one shortens its step."""
             new, slope = functional(v)
@@ -158,7 +160,7 @@ class ControlDecomposition(ClosedSurfaces):
             # The projected slope is at most the distance to a bound, so it is measured against u.
             flat = PARAMS.slope_tolerance * np.abs(u).max()
             settings = {"maxiter": PARAMS.iterations, "ftol": PARAMS.value_tolerance, "gtol": flat}
-            bounds = Bounds(self.lb, self.ub)
+            bounds = Bounds(*limits)
             found = minimize(
                 scaled, u, jac=True, method="L-BFGS-B", bounds=bounds, options=settings
             )

@@ -54,6 +54,11 @@ class Mesh(NamedTuple):
     weights: Floats
     share: float  # of the way through a stretch at which the cost is taken
 
+    def middles(self) -> Floats:
+        """The time halfway through each stretch."""
+        lengths = np.diff(self.times.ravel(), prepend=0.0).reshape(self.times.shape)
+        return self.times - (self.share - 0.5) * lengths
+
     def from_starts(self) -> Floats:
         """The matrices from the start of each step to the end of each of its stretches."""
         n, products = self.matrices.shape[2], self.matrices.copy()

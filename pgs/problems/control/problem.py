@@ -1,6 +1,7 @@
 """The control problem as its user states it."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from pgs.options import Options
 from pgs.problems.control.costs import Cost
 from pgs.problems.control.dynamics import discretised, trajectory
 from pgs.problems.control.fingerprint import probe_values
+from pgs.problems.control.forcing import Forcing, names_controls, spread_controls
 from pgs.problems.control.scaling import Controls
 from pgs.problems.control.varying import Varying
 from pgs.protocol import Plan, Problem
@@ -25,6 +27,7 @@ from pgs.theory import Decomposition
 
 MOST_ENTRIES = 2 * 10**7  # in the matrices of all steps
 LARGEST_STATE = 1e100  # beyond it, the costs would overflow
+SAMPLES = 65  # of the controls and of the times, at which the range of B(u, t) is taken
 
 
 class ControlProblem(Problem):
@@ -34,7 +37,8 @@ class ControlProblem(Problem):
     ----------
     A, B
         A matrix of numbers or of formulas in t; or a stack of matrices at evenly spaced times from
-        0 to T, which are joined linearly.
+        0 to T, which are joined linearly. B may instead be a list of formulas in u[j] and t, one
+        for each state, and the system is then x′ = A(t)x + B(u, t).
     x0, horizon
         The first state, and T.
     lb, ub
@@ -75,19 +79,34 @@ class ControlProblem(Problem):
         self.x0, end = checks.vector("x0", x0), float(checks.vector("horizon", horizon, 1)[0])
         if end <= 0:
             raise InputError(f"horizon must be positive, not {end:g}")
-        system, inputs = Varying("A", A, end), Varying("B", B, end)
-        n, m = len(self.x0), inputs.shape[1]
+        system, n, named = Varying("A", A, end), len(self.x0), names_controls(B)
+        inputs = Varying("B", np.eye(n) if named else B, end)
+        m = (
+            max(named, *(np.array(each, object).size for each in (lb, ub)))
+            if named
+            else inputs.shape[1]
+        )
         if system.shape != (n, n) or inputs.shape[0] != n:
             raise InputError(f"x0 has {n} entries, so A must be {n}×{n} and B must have {n} rows")
         self.lb, self.ub = checks.limits("lb", lb, m, -np.inf), checks.limits("ub", ub, m, np.inf)
         for j in np.flatnonzero(~np.isfinite(width := self.ub - self.lb) | (width < 0)):
             raise InputError(f"control {j} (from 0) needs finite bounds with lb ≤ ub")
-        count = checks.whole("steps", steps, 1, MOST_ENTRIES // (n + m) ** 2)
-        times, reach = np.linspace(0, end, count + 1), np.maximum(-self.lb, self.ub)
-        self._given = {"A": system.given, "B": inputs.given}
+        count = checks.whole("steps", steps, 1, MOST_ENTRIES // (n + max(m, inputs.shape[1])) ** 2)
+        # With formulas, the linear system's inputs are the values of B.
+        self._forcing, self._inputs = Forcing(B, n, m) if named else None, (self.lb, self.ub)
+        if self._forcing:
+            controls = spread_controls(self.lb, self.ub, SAMPLES)
+            self._inputs = self._forcing.ranges(controls, np.linspace(0, end, SAMPLES))
+        times, reach = np.linspace(0, end, count + 1), np.abs(self._inputs).max(axis=0)
+        self._given = {"A": system.given, "B": (self._forcing or inputs).given}
         self._system = LinearSystem(system.at, inputs.at, self.x0, reach, times)
-        self._controls = Controls.within(self.lb, self.ub)
-        self.steps, self._mesh = discretised(self._system, m, running != "0")
+        self.steps, self._mesh = discretised(self._system, len(reach), running != "0")
+        stretches = self._mesh.times.shape[1] if named else 0
+        self._row_bounds = [
+            np.append(own, np.tile(each, stretches))
+            for own, each in zip((self.lb, self.ub), self._inputs, strict=True)
+        ]
+        self._controls = Controls.within(*self._row_bounds)
         low, high = self._state_bounds()
         names = [*(f"x[{i}]" for i in range(n)), *(f"u[{j}]" for j in range(m)), "t"]
         self._terminal = Cost("terminal", terminal, names[:n], low[-1], high[-1])
@@ -114,18 +133,30 @@ class ControlProblem(Problem):
 
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.control.decomposition import ControlDecomposition  # loads the compiler
+        from pgs.problems.control.lifted import LiftedDecomposition, LiftedProcess
         from pgs.problems.control.process import Process
 
         costs, units = (self._terminal, self._running), self._system.units
-        process = Process(self._mesh, self.x0, units, self._controls, *costs)
-        return ControlDecomposition(process, self.lb, self.ub, options)
+        parts, (lb, ub) = (self._mesh, self.x0, units, self._controls, *costs), self._row_bounds
+        if self._forcing:
+            return LiftedDecomposition(LiftedProcess(*parts), self._forcing, lb, ub, options)
+        return ControlDecomposition(Process(*parts), lb, ub, options)
 
     def solution(self, point: Floats) -> Solution:
-        return self._process(np.clip(self._controls.back(point), self.lb, self.ub))
+        u = self._controls.back(point)[:, : len(self.lb)]
+        return self._process(np.clip(u, self.lb, self.ub))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
+        """Release 0.1 stored the search's own states. Those are kept, and their error is shown."""
         u = checks.sparse_matrix("u", checks.entry(raw, "u"), len(self.steps), len(self.lb))
-        return self._process(u.toarray())
+        solution = self._process(u.toarray())
+        if "x" in raw and not self._forcing:
+            former = trajectory(self.steps, self.x0, solution["u"])
+            with suppress(TypeError, ValueError), np.errstate(all="ignore"):
+                stated = np.array(raw["x"], float)
+                if np.abs(stated - former).max() < np.abs(stated - solution["x"]).max():
+                    solution["x"] = former
+        return solution
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return self._judge.point(solution, tolerance)
@@ -134,17 +165,20 @@ class ControlProblem(Problem):
         return self._controls.there(point.reshape(len(self.steps), -1))
 
     def _process(self, u: Floats) -> Solution:
-        return {"t": self._system.times, "u": u, "x": trajectory(self.steps, self.x0, u)}
+        return {"t": self._system.times, "u": u, "x": self._judge.states(u)[0]}
 
     @cached_property
     def _judge(self) -> ProcessJudge:
         costs = self._terminal.plainly, self._running.plainly
-        return ProcessJudge(self._system, self.lb, self.ub, *costs)
+        return ProcessJudge(
+            self._system, self.lb, self.ub, *costs, self._forcing.plainly if self._forcing else None
+        )
 
     @cached_property
     def _python_values(self) -> list[str]:
         ends = [self.lb, self.ub]
-        values = probe_values(self._system, ends, self._terminal.plainly, self._running.plainly)
+        costs = self._terminal.plainly, self._running.plainly
+        values = None if self._forcing else probe_values(self._system, ends, *costs)
         probes = (self._process(self._held(end)) for end in ends)
         values = values or [self.certify(each, 0.0).objective or 0.0 for each in probes]
         return [f"{value:.9g}" for value in values]
@@ -154,7 +188,8 @@ class ControlProblem(Problem):
 
         The last row is for the horizon.
         """
-        u, spread = (self._held(each / 2) for each in (self.lb + self.ub, self.ub - self.lb))
+        low, high = self._inputs
+        u, spread = (self._held(each / 2) for each in (low + high, high - low))
         middle, inner = trajectory(self.steps, self.x0, u), self._mesh.from_starts()
         if not (np.abs(middle).max() < LARGEST_STATE and np.abs(self.steps).max() < LARGEST_STATE):
             raise InputError("the state overflows before the horizon: A grows too fast")
