@@ -229,6 +229,7 @@ def test_the_state_of_a_stiff_system_is_right_even_if_the_cost_ignores_it(B):
     assert pgs.verify(problem, result).checks["error in the state"] < 1e-8
 
 
+@pytest.mark.slow
 def test_formulas_for_b_conform_and_resume(tmp_path):
     B, cost = ["u[0]*cos(u[1])", "u[0]*sin(u[1] + t)"], "x[1] - x[0]^2"
     problem = pgs.ControlProblem([[0, 1], [-9, 0]], B, [0, 0], 2, [0, -3], [1, 3], cost, "u[0]", 12)

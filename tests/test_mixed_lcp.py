@@ -86,6 +86,7 @@ def test_a_proof_for_one_set_of_bounds_is_none_for_another():
     assert pgs.solve(pgs.LCP([[0]], [1], -1e9)).solution["x"] == [-1e9]
 
 
+@pytest.mark.slow
 def test_the_class_conforms_and_its_checkpoint_keeps_the_bounds(tmp_path):
     pgs.check_conformance(problem := planted(np.random.default_rng(0), 12, True, mixed=True)[0])
     pgs.solve(problem, checkpoint=tmp_path / "run.h5")

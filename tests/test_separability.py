@@ -172,6 +172,7 @@ def test_one_plane_with_a_margin_is_the_minimum_of_its_convex_loss(unit, origin)
     assert result.objective == pytest.approx(minimize(loss, np.zeros(3)).fun, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_planes_with_a_margin_conform_and_resume(tmp_path):
     problem = pgs.Separability(*overlapping(), 3, margin_weight=1e-3)
     pgs.check_conformance(problem)
