@@ -17,6 +17,8 @@ from pgs.options import Options
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
 
+LARGEST_CONE = 1000  # variables: beyond that, only a local search that runs far off finds a ray
+
 
 class LargeDecomposition(SmoothDecomposition):
     """Its points are in the program's own units. It also seeks proofs that there is no optimum."""
@@ -28,13 +30,15 @@ class LargeDecomposition(SmoothDecomposition):
             ModelScaling(Model.of_quadratic(program), units), options.tolerance, SMOOTH_SOLVERS
         )
         self._region, self._rays = program.region, RaySearch(scaling.program, scaling)
-        self._reach = np.array(implied_bounds(without_far_limits(scaling.region)))
+        self._worth_a_ray_search = len(scaling.unit) <= LARGEST_CONE and bool(
+            np.isinf(implied_bounds(without_far_limits(scaling.region))).any()
+        )
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         z = super().first_search(trial)
         if z.violation and (multipliers := farkas_vector(self._region)) is not None:
             raise Proof(Witness("Farkas vector", {"multipliers": multipliers}))
-        if z.violation or np.isfinite(self._reach).all():
+        if z.violation or not self._worth_a_ray_search:
             return z
         far = [self.local_search(x, trial) for x in self._rays.distant_points(z.point, trial)]
         return min([z, *far], key=lambda each: each.merit)
