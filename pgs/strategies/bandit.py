@@ -1,7 +1,7 @@
 """Learning which of several choices pays."""
 
 from bisect import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 from pgs.strategies.params import PARAMS
@@ -9,10 +9,15 @@ from pgs.strategies.params import PARAMS
 
 @dataclass
 class Bandit:
-    """Chooses among arms in proportion to the square of their gains per unit of work."""
+    """Shares the work among arms in proportion to the square of their gains per unit of work."""
 
     gains: list[float]
     work: list[float]
+    trials: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        # Checkpoints of version 1 hold no counts, so there all trials are taken to cost the same.
+        self.trials = self.trials or [w / (max(self.work) or 1.0) for w in self.work]
 
     @classmethod
     def new(cls, arms: int) -> "Bandit":
@@ -21,17 +26,15 @@ class Bandit:
     def choose(self, uniform: float) -> int:
         """The arm that a draw from [0, 1) selects."""
         # Each arm is credited with one gain at the average price, so untried ones look average.
-        price = (sum(self.work) or 1.0) / (sum(self.gains) + 1.0)
+        total = sum(self.work) or 1.0
+        price, usual = total / (sum(self.gains) + 1.0), total / (sum(self.trials) or 1.0)
         rates = [((g + 1.0) / (w + price)) ** 2 for g, w in zip(self.gains, self.work, strict=True)]
         floor = PARAMS.exploration * sum(rates) / len(rates)
-        # An arm that has had more than its share of the work is explored less: it may be slow.
-        share = (sum(self.work) or 1.0) / len(rates)
-        floors = [floor * (share / max(w, share)) ** 4 for w in self.work]
-        edges = list(accumulate(map(sum, zip(rates, floors, strict=True))))
+        costs = [(w + usual) / (n + 1.0) for w, n in zip(self.work, self.trials, strict=True)]
+        edges = list(accumulate((r + floor) / cost for r, cost in zip(rates, costs, strict=True)))
         return min(bisect(edges, uniform * edges[-1]), len(edges) - 1)
 
     def learn(self, arm: int, gain: float, work: float) -> None:
-        self.gains = [PARAMS.forgetting * each for each in self.gains]
-        self.work = [PARAMS.forgetting * each for each in self.work]
-        self.gains[arm] += gain
-        self.work[arm] += work
+        for tally, more in ((self.gains, gain), (self.work, work), (self.trials, 1.0)):
+            tally[:] = [PARAMS.forgetting * each for each in tally]
+            tally[arm] += more

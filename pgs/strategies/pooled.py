@@ -5,7 +5,7 @@ import math
 import struct
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -89,8 +89,8 @@ class PooledStrategy(Strategy):
     def stored(self) -> dict[str, Any]:
         return {
             "families": self.sets,
-            "by_family": np.array([self.by_set.gains, self.by_set.work]),
-            "by_band": np.array([self.by_band.gains, self.by_band.work]),
+            "by_family": np.array(astuple(self.by_set)),
+            "by_band": np.array(astuple(self.by_band)),
             "cursors": np.array(self.cursors, np.int64),
             "tries": np.array(self.tries, np.int64),
             "visited": np.array(list(self.visited), np.int64),
