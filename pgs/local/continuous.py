@@ -9,7 +9,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.local import smooth
-from pgs.local.barrier import Barrier, Path
+from pgs.local.barrier import Barrier, Ending, Path
 from pgs.local.interior_point import InteriorPoint
 from pgs.local.judge import Judge, Judgement
 from pgs.local.newton import restored
@@ -30,8 +30,12 @@ class ContinuousParams:
     cold, warm, rough
         How the interior-point method is run from a point that means little, from one that it must
         keep near, and on a linearised problem.
-    nearly_feasible
-        Newton's method restores a point that has no more than this violation.
+    settling, stiffness
+        How a feasible point is sought near the end of an unfinished solve, and the weight of the
+        distance in that, as a multiple of the objective.
+    nearly_feasible, all_but_feasible
+        Newton's method restores a point that has no more than this violation; or than that, if the
+        barrier method has polished it.
     polishing
         The barrier method's further tolerances, and its steps for each, while a row is broken.
     near_bound
@@ -48,7 +52,10 @@ class ContinuousParams:
     cold: Effort = Effort()  # noqa: RUF009
     warm: Effort = Effort(barrier=1e-3, push=1e-3, iterations=300)  # noqa: RUF009
     rough: Effort = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)  # noqa: RUF009
+    settling: Effort = Effort(barrier=1e-5, push=1e-5, iterations=60)  # noqa: RUF009
+    stiffness: float = 100.0
     nearly_feasible: float = 1e-3
+    all_but_feasible: float = 1e-6
     polishing: tuple[tuple[float, int], ...] = ((1e-11, 8), (1e-13, 6), (1e-15, 4))
     near_bound: float = 1e-7
     halvings: int = 30
@@ -136,15 +143,22 @@ class ContinuousSearch:
 
     @np.errstate(all="ignore")
     def finished(self, path: Path, effort: Effort, halt: Halt) -> Found:
-        """Where a path ends. Rows of large numbers need it to go on beyond its tolerance."""
-        path.follow(effort.tolerance, effort.iterations, halt)
+        """Where a path ends. One that runs out of steps is brought to a feasible point near it."""
+        ending, work = path.follow(effort.tolerance, effort.iterations, halt), PARAMS.finishing_work
+        if ending == Ending.UNFINISHED and self._judged(path.x).violation and not halt():
+            value, sizes = self._tape.values(path.x)[0], np.maximum(np.abs(path.x), 1.0)
+            pull = Pull(path.x, PARAMS.stiffness * (1 + abs(value)) / sizes**2)
+            path, work = path.restarted(PARAMS.settling, pull), work + path.work
+            path.follow(PARAMS.settling.tolerance, PARAMS.settling.iterations, halt)
         x, verdict = self._snapped(path.x.copy())
-        for tolerance, steps in PARAMS.polishing:
+        for tolerance, steps in PARAMS.polishing:  # rows of large numbers need more accuracy
             if not 0 < verdict.violation < PARAMS.nearly_feasible:
                 break
             path.follow(tolerance, steps, halt)
             x, verdict = min((x, verdict), self._snapped(path.x.copy()), key=lambda each: each[1])
-        return Found(self.presolved.back(x), *verdict, path.work + PARAMS.finishing_work)
+        if 0 < verdict.violation < PARAMS.all_but_feasible:
+            return self._restored(x, path.box, work + path.work, halt)
+        return Found(self.presolved.back(x), *verdict, work + path.work)
 
     def pulled(
         self, t: Floats, weights: Floats, solver: Solver, halt: Halt
@@ -190,12 +204,15 @@ class ContinuousSearch:
         return x, calls * PARAMS.call_work
 
     def _finished(self, x: Floats, work: float, halt: Halt) -> Found:
-        model, (x, verdict) = self._model, self._snapped(x)
+        x, verdict = self._snapped(x)
         if 0 < verdict.violation < PARAMS.nearly_feasible:
-            functions = self._tape if self._dense else self._tape.sparsely
-            mended, steps = restored(functions, (model.lower, model.upper), x, self._box, halt)
-            x, work = min(x, mended, key=self._judged), work + steps * self._iteration_work
+            return self._restored(x, self._box, work, halt)
         return self._found(x, work)
+
+    def _restored(self, x: Floats, box: tuple[Floats, Floats], work: float, halt: Halt) -> Found:
+        functions = self._tape if self._dense else self._tape.sparsely
+        mended, steps = restored(functions, (self._model.lower, self._model.upper), x, box, halt)
+        return self._found(min(x, mended, key=self._judged), work + steps * self._iteration_work)
 
     def _snapped(self, x: Floats) -> tuple[Floats, Judgement]:
         """Interior points are put on the bounds that they have all but reached."""

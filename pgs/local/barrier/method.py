@@ -167,11 +167,19 @@ class Path:
     def x(self) -> Floats:
         return self._table[VALUE, : self._n]
 
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        return self._table[LOW, : self._n], self._table[HIGH, : self._n]
+
     def copy(self) -> "Path":
         """The two can go on apart."""
         other = copy.copy(self)
         other._table, other._filter = self._table.copy(), self._filter.copy()
         return other
+
+    def restarted(self, effort: Effort, pull: Pull) -> "Path":
+        """A new solve from here, within the same bounds."""
+        return Path(self._barrier, self.x, *self.box, effort, pull)
 
     @np.errstate(all="ignore")
     def narrow(self, lb: Floats, ub: Floats, effort: Effort) -> None:
