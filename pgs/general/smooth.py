@@ -44,12 +44,15 @@ class SmoothParams:
         The most nodes of an objective whose nonlinear terms are split.
     drawn_in, least_share
         The share of fresh starts that are drawn in towards zero, and the least factor for that.
+    turns
+        The solvers take turns on one in so many fresh starts.
     """
 
     stiffness: float = 5.0
     largest_split: int = 3000
     drawn_in: float = 0.4
     least_share: float = 1e-3
+    turns: int = 3
 
 
 PARAMS = SmoothParams()
@@ -59,7 +62,7 @@ INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 class SmoothDecomposition(Decomposition):
     """Its points are those of the scaled model. A direction set names the solver that follows it.
 
-    `solvers` take turns on fresh starts, and the first serves the sets that name none.
+    The first of the `solvers` serves the sets that name none, and most fresh starts.
     """
 
     def __init__(
@@ -94,8 +97,11 @@ class SmoothDecomposition(Decomposition):
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
         start, work = np.nan_to_num(self._start), 0.0
         best = self.search.as_it_is(start)
-        for solver in self._solvers:
-            found = self.search.descend(start, solver, trial.halt, warm=not best.violation)
+        warm = not best.violation
+        attempts = [(solver, warm) for solver in self._solvers]
+        attempts.insert(1, (self._solvers[0], not warm))
+        for solver, warm in attempts:
+            found = self.search.descend(start, solver, trial.halt, warm)
             best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
             if not found.violation:
                 break
@@ -132,7 +138,8 @@ class SmoothDecomposition(Decomposition):
 
     def _solver(self, trial: Trial) -> Solver:
         if not trial.direction_set:
-            return self._solvers[trial.index % len(self._solvers)]
+            turns, own = divmod(trial.index, PARAMS.turns)
+            return self._solvers[0 if own else turns % len(self._solvers)]
         return Solver(trial.direction_set.partition("-")[2] or self._solvers[0])
 
     def _critical(self, found: Found) -> CriticalPoint:

@@ -8,6 +8,7 @@ from pgs.model.algebraic import Model
 from pgs.protocol import Plan
 
 SMOOTH_SOLVERS = (Solver.BARRIER, Solver.INTERIOR_POINT, Solver.SEQUENTIAL)
+LARGEST_SEQUENTIAL = 100  # variables: beyond that, a search by LPs and QPs can take seconds
 LARGEST_KINKED = 200  # variables: the r-algorithm keeps a dense matrix
 
 
@@ -16,16 +17,20 @@ def solvers_for(model: Model) -> list[Solver]:
     return [*SMOOTH_SOLVERS, *[Solver.PENALTY] * kinked]
 
 
-def _direction_sets(solvers: Sequence[Solver]) -> list[str]:
-    """Each kind of direction with each solver, so that the strategy learns which pair pays."""
-    endings = ["", *(f"-{solver}" for solver in solvers[1:])]
-    return [name + ending for ending in endings for name in coordinates.DIRECTION_SETS]
-
-
 def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
-    """For a model with n variables in nonlinear terms."""
+    """For a model with n variables in nonlinear terms.
+
+    There is a set for each kind of direction with each solver, so that the strategy learns which
+    pair pays. The slower solvers are a reserve: by default each gets one kind.
+    """
+    kinds, (_, *others) = coordinates.DIRECTION_SETS, solvers
+    sets = [*kinds, *(f"{kind}-{solver}" for solver in others for kind in kinds)]
+    reserve = [f"axes-{s}" for s in others if s != Solver.SEQUENTIAL or n <= LARGEST_SEQUENTIAL]
+    if Solver.PENALTY in others:
+        reserve += [f"{kind}-{Solver.PENALTY}" for kind in kinds if kind != "axes"]
     return Plan(
-        dict.fromkeys(_direction_sets(solvers), n),
+        dict.fromkeys(sets, n),
+        default_sets=(*kinds, *reserve),
         levels=coordinates.LEVELS,
         restart_after=20 + min(3 * n, 100),
         trial_budget=8 + min(n, 30),

@@ -19,7 +19,7 @@ from pgs.convex.active_set import LARGEST_DENSE
 from pgs.directions import coordinates
 from pgs.errors import InputError
 from pgs.general.integer_form import IntegerForm
-from pgs.general.solvers import SMOOTH_SOLVERS, smooth_plan
+from pgs.general.solvers import LARGEST_SEQUENTIAL, SMOOTH_SOLVERS, smooth_plan
 from pgs.local.emptiness import unless_empty
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -37,8 +37,6 @@ from pgs.problems.qp.decompositions import (
 )
 from pgs.protocol import Bound, Plan, Problem, Prover
 from pgs.theory import Decomposition
-
-LARGEST_SEQUENTIAL = 100  # variables, of a general program that is searched by LPs and QPs alone
 
 
 class QuadraticProgram(Problem):
