@@ -66,6 +66,7 @@ class Tape:
         self.rows = np.repeat(np.arange(self.shape[0]), np.diff(reach.starts))
         self._value, self._bend, self._adjoint = np.zeros((3, len(expressions.ops)))
         self._slope, self._at = expressions.weights.copy(), b""
+        self._jacobian: Floats | None = None
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """The values and a dense Jacobian. At a kink its rows are subgradients."""
@@ -75,7 +76,7 @@ class Tape:
 
     def sparsely(self, x: Floats) -> tuple[Floats, Any]:
         """The values and a CSR Jacobian."""
-        matrix = sparse.csr_array((self.slopes(x), self.columns, self.starts), self.shape)
+        matrix = sparse.csr_array((self.slopes(x).copy(), self.columns, self.starts), self.shape)
         return self.values(x), matrix
 
     def values(self, x: Floats) -> Floats:
@@ -86,12 +87,15 @@ class Tape:
         x = np.ascontiguousarray(x, float)
         if (key := x.tobytes()) != self._at:
             _forward(self._code, x, self._floor, self._value, self._slope, self._bend)
-            self._at = key
+            self._at, self._jacobian = key, None
         return self._value
 
     def slopes(self, x: Floats) -> Floats:
-        """The entries of the Jacobian."""
-        return self._slopes(x, self._reach)
+        """The entries of the Jacobian, in an array that is not to be changed."""
+        self.node_values(x)
+        if self._jacobian is None:
+            self._jacobian = self._slopes(x, self._reach)
+        return self._jacobian
 
     def at_each(self, points: Floats) -> tuple[Floats, Floats]:
         """For a tape of one root: its value and its gradient at each row of `points`."""
