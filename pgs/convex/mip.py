@@ -41,17 +41,22 @@ class MipParams:
         The search ends after this many, once it has a point.
     most_nodes
         It ends after this many in any case.
+    most_work
+        It ends after this much, though it may still be at its root, unless it must find a point.
     call_work, entry_work
         Of a call, and of each entry of the matrix.
-    check_work, iteration_work
-        Of what HiGHS does between two checks of its limits, and of a simplex iteration. Each is the
-        cost on a small program, and then the number of entries at which that has doubled.
+    round_work, check_work, iteration_work
+        Of what HiGHS does between two checks of its limits, at the root, where it separates cuts,
+        and below it; and of a simplex iteration. Each is the cost on a small program, and then the
+        number of entries at which that has doubled.
     """
 
     nodes: int = 40
     most_nodes: int = 300
+    most_work: float = 300.0
     call_work: float = 1.0
     entry_work: float = 4e-3
+    round_work: tuple[float, float] = (0.4, 350.0)
     check_work: tuple[float, float] = (0.15, 1200.0)
     iteration_work: tuple[float, float] = (0.03, 8000.0)
 
@@ -60,10 +65,16 @@ PARAMS = MipParams()
 
 
 def solve_mip(
-    region: Region, cost: Floats, integer: NDArray[np.bool_], cutoff: float, halt: Halt
+    region: Region,
+    cost: Floats,
+    integer: NDArray[np.bool_],
+    cutoff: float,
+    halt: Halt,
+    insist: bool,
 ) -> tuple[Floats | None, float]:
     """The best point below the cutoff within the node limits, if any; and the work done."""
-    highs, columns, checks = highspy.Highs(), region.matrix.tocsc(), 0
+    highs, columns = highspy.Highs(), region.matrix.tocsc()
+    work = PARAMS.call_work + PARAMS.entry_work * columns.nnz
     limits = {"mip_max_nodes": PARAMS.most_nodes, "objective_bound": cutoff}
     for name, value in (_OPTIONS | limits).items():
         highs.setOptionValue(name, value)
@@ -74,18 +85,22 @@ def solve_mip(
         *(columns.indptr, columns.indices, columns.data, integer.astype(np.int32)),
     )
 
+    def priced(step: tuple[float, float]) -> float:
+        return step[0] * (1 + columns.nnz / step[1])
+
     def check(event: Any) -> None:
-        nonlocal checks
-        checks, state = checks + 1, event.data_out
-        if halt() or (state.mip_node_count >= PARAMS.nodes and state.mip_primal_bound < np.inf):
+        nonlocal work
+        nodes, has_point = event.data_out.mip_node_count, event.data_out.mip_primal_bound < np.inf
+        work += priced(PARAMS.check_work if nodes else PARAMS.round_work)
+        spent = work > PARAMS.most_work and (has_point or not insist)
+        if halt() or spent or (has_point and nodes >= PARAMS.nodes):
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
     highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(halt()))
     isolated(highs.run)
-    info, work = highs.getInfo(), PARAMS.call_work + PARAMS.entry_work * columns.nnz
-    steps = (checks, PARAMS.check_work), (info.simplex_iteration_count, PARAMS.iteration_work)
-    work += sum(max(count, 0) * each * (1 + columns.nnz / size) for count, (each, size) in steps)
+    info = highs.getInfo()
+    work += max(info.simplex_iteration_count, 0) * priced(PARAMS.iteration_work)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     found = found and info.objective_function_value < cutoff
     return np.array(highs.getSolution().col_value) if found else None, work

@@ -26,6 +26,7 @@ from pgs.aliases import Floats
 from pgs.directions.cells import Cells
 from pgs.directions.surfaces import QuadraticSurfaces
 from pgs.general.frames import frame_of
+from pgs.general.integer_form import direction_sets
 from pgs.local.continuous import Found
 from pgs.local.integer.boxes import Box, Mask
 from pgs.local.integer.propagation import Domains
@@ -100,6 +101,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
         self._model, self._options = search.model, options
         self.cells = Cells(search.model, *search.range)
+        self._fresh = [name for name in FRESH_SOLVERS if name in direction_sets(scaling.original)]
         self._solved = True  # whether the last linearised problem had a solution
         self._solvers: dict[str, Callable[[Aim, Trial], Floats | None]] = {
             "moves": self._by_moves,
@@ -155,7 +157,7 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         aim = self._aim(y, trial.centre)
-        name = trial.direction_set or str(trial.rng.choice(FRESH_SOLVERS))
+        name = trial.direction_set or str(trial.rng.choice(self._fresh))
         x = self._solvers[name](aim, trial)
         self._solved = x is not None
         return self.cells.point(aim.x if x is None else x)
@@ -257,6 +259,7 @@ class IntegerDecomposition(QuadraticSurfaces):
             Box(*np.where(integer, ends, box)),
             pulls * _log_uniform(trial, PARAMS.rounding_rewards),
             elastic=True,
+            insist=aim.lost,
         )
         point = search.sub_mip(mip, trial.halt)
         return search.repaired(x, aim.flipped, trial.rng) if point is None else point
@@ -268,7 +271,9 @@ class IntegerDecomposition(QuadraticSurfaces):
         ub = np.where(aim.flipped & (aim.pulls > 0), aim.x, aim.box.ub)
         x = self.cells.variables(trial.centre.point) if trial.centre else aim.x
         elsewhere = trial.centre is not None and not aim.flipped.any()
-        return SubMip(x, Box(lb, ub), rewards, elastic=aim.lost, elsewhere=elsewhere)
+        return SubMip(
+            x, Box(lb, ub), rewards, elastic=aim.lost, insist=aim.lost, elsewhere=elsewhere
+        )
 
     def _covered(self, x: Floats, box: Box, trial: Trial) -> Box:
         return box.fixing(self._search.linearisation.cover(box.lb < box.ub, trial.rng), x)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.bounds.quadratic import relaxation_bounds
+from pgs.model.algebraic import Model
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.options import Options
@@ -17,27 +18,38 @@ FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
 
 
+def direction_sets(model: Model) -> list[str]:
+    """Only those whose solvers differ on this model."""
+    if (model.curved & ~model.integer).any():
+        return [
+            "moves",
+            "cover",
+            "tangent",
+            "envelope",
+            "relaxation",
+            "rounding",
+            "scatter",
+            "dive",
+        ]
+    if not len(model.lower):
+        return ["moves"] if model.integer.all() else ["moves", "cover"]
+    if (model.curved & (model.ub > model.lb + 1)).any():
+        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
+    return ["moves", "cover", "dive"]
+
+
 class IntegerForm:
     def __init__(self, scaling: ModelScaling) -> None:
         self.scaling = scaling
 
     def plan(self) -> Plan:
-        """Only the direction sets whose solvers differ on this model."""
         model = self.scaling.original
-        count, sets = int(model.integer.sum()), ["moves"]
+        count = int(model.integer.sum())
         highest = max(count / (2 * FEWEST_FREE), 2.0)
-        if len(model.lower) or not model.integer.all():
-            sets += ["cover"]
-        if (model.curved & ~model.integer).any():
-            sets += ["tangent", "envelope", "relaxation", "rounding", "scatter", "dive"]
-        else:
+        if not (model.curved & ~model.integer).any():
             highest = max(highest, 16.0)  # so that the moves can also be cold
-            if len(model.lower) and (model.curved & (model.ub > model.lb + 1)).any():
-                sets += ["tangent", "envelope", "relaxation"]
-            if len(model.lower):
-                sets += ["dive"]
         return Plan(
-            dict.fromkeys(sets, count),
+            dict.fromkeys(direction_sets(model), count),
             levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
             restart_after=20 + min(2 * count, 100),
             trial_budget=8 + min(count // 2, 30),

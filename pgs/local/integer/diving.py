@@ -4,6 +4,7 @@ There is no tree. A choice that fails is made smaller or reversed, and if that f
 ends.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,9 @@ class DiveParams:
         the point from which the dive began.
     setbacks
         A dive ends after so many failed choices.
+    budgets, least_solves
+        The range of the work that a dive may take, but no less than so many first relaxations. It
+        fixes larger shares if that is needed to keep within it.
     """
 
     first: Effort = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)  # noqa: RUF009
@@ -42,6 +46,8 @@ class DiveParams:
     noise: float = 0.2
     guide: float = 0.3
     setbacks: int = 8
+    budgets: tuple[float, float] = (60.0, 1000.0)
+    least_solves: int = 4
 
 
 PARAMS = DiveParams()
@@ -58,7 +64,8 @@ class Dive:
         self._bias = PARAMS.bias * rng.random() * rng.integers(2)
         self._noise = PARAMS.noise * rng.random() ** 2
         self._guide = PARAMS.guide * rng.random() * rng.integers(2)
-        self.work = 0.0
+        low, high = PARAMS.budgets
+        self._budget, self.work = low * (high / low) ** rng.random() ** 2, 0.0
 
     def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
         """A point with whole integers. Under a cutoff, None if the dive ends above it."""
@@ -66,15 +73,18 @@ class Dive:
         if not self._follow(path, PARAMS.first, cutoff) and cutoff < np.inf:
             return None
         setbacks, most = 0, len(start)
-        while True:
+        budget = max(self._budget, PARAMS.least_solves * self.work)
+        for solves in itertools.count(1):
             x, (lb, ub) = self._search.presolved.back(path.x), domains.box
             free = np.flatnonzero(self._integer & (lb < ub))
             order, whole, fractional = self._choice(x, free, start)
             if not len(free) or self._halt():
                 return np.where(self._integer, lb, x)
-            if setbacks > PARAMS.setbacks:
+            if setbacks > PARAMS.setbacks or self.work > 2 * budget:
                 break
-            count = min(int(np.ceil(self._share * fractional)) or len(free), most)
+            left = max((budget - self.work) * solves / self.work, 1.0)
+            share = max(self._share, 1 - (fractional + 1) ** (-1 / left))
+            count = min(int(np.ceil(share * fractional)) or len(free), most)
             step = self._fixed(path, domains, order[:count], whole, cutoff)
             if step is None and count == 1:
                 whole += np.where(x > whole, 1, -1) + 2 * (whole <= lb) * (x <= whole)

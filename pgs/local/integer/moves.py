@@ -29,8 +29,9 @@ class MoveParams:
     ----------
     repairs, sweeps
         The most moves towards a feasible point for each variable, and chains for each integer.
-    shortest
-        An annealing is cut to a random share of its limits, which is at least this.
+    shortest, mixed
+        An annealing is cut to a random share of its limits, which is at least this; and to that
+        share again if there are nonlinear continuous variables, which it moves poorly.
     most_operations, operation_work
         The most coefficients that either phase may read, and the work of reading one.
     objective_weight
@@ -42,6 +43,7 @@ class MoveParams:
     repairs: int = 30
     sweeps: int = 600
     shortest: float = 0.1
+    mixed: float = 0.2
     most_operations: int = 60_000_000
     operation_work: float = 3e-6
     objective_weight: float = 1e-2
@@ -92,6 +94,7 @@ class Moves:
     def __init__(self, model: Model) -> None:
         self._model, self._links = model, incidence(model)
         self._tape, links = Tape(model.functions), self._links
+        self._effort = PARAMS.mixed if (model.curved & ~model.integer).any() else 1.0
         functions = links.functions.items
         largest = np.zeros(len(model.constants))
         np.maximum.at(largest, functions, np.abs(links.linear) * model.integer[links.variables])
@@ -128,7 +131,7 @@ class Moves:
         if feasible and heat is not None:
             walk.weights[1:], walk.tabu_until[:] = self._weights[1:], 0
             chain = np.zeros(4 * LONGEST_CHAIN, np.int64), np.zeros(4 * LONGEST_CHAIN)
-            share = PARAMS.shortest ** rng.random()
+            share = self._effort * PARAMS.shortest ** rng.random()
             chains = int(share * PARAMS.sweeps * self._model.integer.sum())
             _anneal(walk, heat, chains, int(share * PARAMS.most_operations), best, *chain)
         return best, feasible, 1 + float(walk.counters[OPERATIONS] * PARAMS.operation_work)

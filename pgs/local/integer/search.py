@@ -71,6 +71,7 @@ class SubMip(NamedTuple):
     rewards: Floats | None = None  # for each variable's rise, beside a largest cost of 1
     relaxed: bool = False  # by envelopes, not tangents
     elastic: bool = False  # nonlinear rows may be broken at a price
+    insist: bool = False  # any point is worth a long search
     elsewhere: bool = False  # some integer must leave its value at x
     cutoff: float = np.inf  # the linearised objective must be lower
 
@@ -169,7 +170,7 @@ class IntegerSearch:
         if mip.elastic:
             region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
         integer = np.pad(whole, (0, len(cost) - len(free)))
-        point, work = solve_mip(region, cost, integer, cutoff, halt)
+        point, work = solve_mip(region, cost, integer, cutoff, halt, mip.insist)
         self._work += work
         if point is None:
             return None
