@@ -114,9 +114,18 @@ def test_the_bandit_learns_what_pays_and_still_explores():
     for _ in range(1000):
         arm = bandit.choose(rng.random())
         bandit.learn(arm, rng.random() < (0.05, 0.5, 0.5)[arm], (1, 1, 10)[arm])
-    shares = np.bincount([bandit.choose(u) for u in np.linspace(0, 0.999, 1000)]) / 1000
-    assert shares[1] > 0.8
-    assert shares.min() > 0.01
+    shares = np.bincount([bandit.choose(u) for u in np.linspace(0, 0.999, 1000)]) * [1, 1, 10]
+    assert shares[1] > 0.8 * shares.sum()
+    assert shares.min() > 0.01 * shares.sum()
+
+
+def test_the_bandit_does_not_let_a_slow_arm_take_most_of_the_work():
+    bandit, rng, spent = Bandit.new(3), random.Random(0), np.zeros(3)
+    for _ in range(2000):
+        arm = bandit.choose(rng.random())
+        bandit.learn(arm, 0.0, work := (1, 1, 50)[arm])
+        spent[arm] += work
+    assert spent[2] < spent.sum() / 2
 
 
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():
