@@ -1,6 +1,7 @@
 """A small problem under a short limit needs no compiler, and `pgs compile` serves the rest."""
 
 import os
+import pkgutil
 import re
 import sys
 
@@ -29,12 +30,15 @@ def count(x, steps):
 @kernel
 def compiled_only(x):
     x[0] += 1
-    return -(x[0] > 0)  # NumPy refuses to negate a truth value
+    return x[0:1].sum() - -(x[0] > 0)  # NumPy refuses to negate a truth value
+@kernel
+def root(x):
+    return x[0] ** 0.5, x[1:]
 """
 PATIENT = """
 import numpy as np, pgs
 from pgs import uncompiled
-uncompiled.PARAMS = uncompiled.UncompiledParams(1e3, 1e3, 1e3)
+uncompiled.PARAMS = uncompiled.UncompiledParams(short_limit=1e3, after_answer=1e3, improving=1e-3)
 """
 
 
@@ -83,6 +87,17 @@ def test_the_edges_of_a_domain_are_the_same_uncompiled(cold, limit, compiled):
     assert (done.stdout, found) == ("(inf, -inf, nan, inf)\n", compiled)
 
 
+def test_an_uncompiled_kernel_returns_what_a_compiled_one_would(cold):
+    script = "import own; uncompiled.allow(1, False)\nfor t in 4, -4: print(own.root(np.r_[t, 1.]))"
+    done, compiled = cold(*python(script))
+    assert (done.stdout, compiled) == ("(2.0, array([1.]))\n(nan, array([1.]))\n", [])
+
+
+def test_the_kernels_that_are_cut_short_exist_and_may_return_nothing():
+    for name in uncompiled.IMPROVING:
+        assert pkgutil.resolve_name(name).py_func.__annotations__["return"] in (None, bool)
+
+
 @pytest.mark.parametrize(
     ("size", "call", "total"),
     [(1, "count(x, 10**9)", 10**9), (1, "compiled_only(x)", 1), (10**6, "count(x, 3)", 3)],
@@ -91,7 +106,7 @@ def test_the_edges_of_a_domain_are_the_same_uncompiled(cold, limit, compiled):
 def test_a_call_that_python_cannot_finish_takes_effect_once(cold, size, call, total):
     script = f"""
 import own
-uncompiled.PARAMS = uncompiled.UncompiledParams(before_answer=0.2)
+uncompiled.PARAMS = uncompiled.UncompiledParams(share=0, before_answer=0.2)
 uncompiled.allow(1, False)
 x = np.zeros({size}, int)
 own.{call}
