@@ -8,5 +8,6 @@ This package moves tasks, and knows nothing of what is in them. A task goes one 
 4. The outcome returns in a report, which the master gives to `Scheduler.collect`.
 5. `Search.take` has the point certified, and tells the strategy.
 
-Rank 0 is a worker too, whose batches and reports need no message.
+Rank 0 is a worker too, whose batches and reports need no message. In a large run, the leader
+of each group of ranks takes the same steps as the master, with a search of its own: see groups.py.
 """

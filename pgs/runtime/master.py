@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from pgs import uncompiled
@@ -15,8 +16,10 @@ from pgs.errors import InputError, SearchError, located
 from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
 from pgs.runtime.bound_worker import start_bounding
+from pgs.runtime.groups import Root, partition
 from pgs.runtime.messages import (
     Batch,
+    Digest,
     Dismiss,
     Farewell,
     Fatal,
@@ -25,6 +28,7 @@ from pgs.runtime.messages import (
     Lost,
     News,
     Report,
+    Shared,
     Signalled,
     Stop,
 )
@@ -37,6 +41,7 @@ from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
 from pgs.search.claims import Claims
 from pgs.search.engine import Search
+from pgs.search.group import can_be_split, group_options
 from pgs.search.result import Result
 from pgs.search.searcher import CheckedBound, checked_bounds, prover_of
 from pgs.strategies.tasks import Task
@@ -160,6 +165,8 @@ class _Run:
         self._epoch = began - record.seconds
         limit = record.options.time_limit
         self._deadline = record.seconds + (math.inf if limit is None else limit)
+        others = partition(self.world.size)[1:] if can_be_split(problem, record.options) else []
+        self._root = Root(self.scheduler, others, master.workers, self._now())
         self._end_time: float | None = None
         self._threads: list[threading.Thread] = []
         self._searching = False  # whether rank 0 has begun to
@@ -176,8 +183,7 @@ class _Run:
         save(self.snapshot, False)
         if self._prover:
             self._threads.append(start_proving(self._prover, search.tolerance, self))
-        if self.master.workers:
-            self._tell(self.master.workers, Job(_pickled(search.problem), search.options))
+        self._send_jobs()
         self._join_search()
         if self._bounds is not None:
             self._threads.append(start_bounding(self._bounds, search.options.bound == "auto", self))
@@ -296,6 +302,18 @@ class _Run:
             self.search.state.calls.update(["fun"] * len(self.scheduler.busy() - self._halted))
             self.search.take_unfinished(self._now())
 
+    def _send_jobs(self) -> None:
+        groups = self._root.members
+        for leader, members in groups.items():
+            options = group_options(self.search, leader)
+            self._tell({leader}, Job(self._job.problem, options, tuple(sorted(members))))
+        if own := self.master.workers.difference(groups, *groups.values()):
+            self._tell(own, self._job)
+
+    @cached_property
+    def _job(self) -> Job:
+        return Job(_pickled(self.search.problem), self.search.options)
+
     def _join_search(self) -> None:
         """Where others can search, rank 0 leaves its core to a prover for as long as that runs."""
         lent = self._prover and self.search.bounding and self.scheduler.has_workers()
@@ -314,9 +332,12 @@ class _Run:
                     break
                 self._answer(*letter)
 
-    def _answer(self, rank: int, message: Report | News | Halted | Fatal | Lost) -> None:
+    def _answer(self, rank: int, message: Report | Digest | News | Halted | Fatal | Lost) -> None:
         if isinstance(message, News):
             self.scheduler.hear(rank, message, self._now())
+            self._stop(self.search.stop_reason)
+        elif isinstance(message, Digest):
+            self._root.take(rank, message, self._now())
             self._stop(self.search.stop_reason)
         elif isinstance(message, Halted):
             self._halted.add(rank)
@@ -325,6 +346,7 @@ class _Run:
         elif isinstance(message, Lost):
             log.warning("rank %d died; the others go on", rank)
             self.scheduler.drop(rank)
+            self._adopt_orphans()
             self._stop(None)
         else:
             self._collect(rank, message)
@@ -354,12 +376,20 @@ class _Run:
     def _review(self) -> None:
         with self._lock:
             self.scheduler.reclaim(self._now())
+            self._adopt_orphans()
+            if shared := self._root.to_share():
+                self._tell(set(self._root.members), shared)
             self.search.tick(self._now())
             self._stop(self.search.stop_reason)
         if self._prover and not self.search.bounding:
             self._prover.stop()
         self._join_search()
         self._warn()
+
+    def _adopt_orphans(self) -> None:
+        if orphans := self._root.orphans(self.master.workers, self._now()):
+            log.warning("a group has lost its leader, so rank 0 takes over %d ranks", len(orphans))
+            self._tell(orphans, self._job)
 
     def _stop(self, reason: str | None) -> None:
         """End the run if there is a reason, or if its local searches all fail."""
@@ -379,7 +409,7 @@ class _Run:
             if not self.error:
                 log.warning("a local search failed and was passed over: %s", error)
 
-    def _tell(self, ranks: set[int], message: Job | Batch | Stop) -> None:
+    def _tell(self, ranks: set[int], message: Job | Batch | Shared | Stop) -> None:
         self.world.send(ranks, (self.master.job_number, message))
 
     def _now(self) -> float:

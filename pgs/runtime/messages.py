@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pgs.options import Options
 from pgs.strategies.tasks import Outcome, Task
-from pgs.theory import Interim
+from pgs.theory import CriticalPoint, Interim
 
 # From the master to a worker.
 
@@ -12,10 +12,18 @@ from pgs.theory import Interim
 class Job(NamedTuple):
     problem: bytes | None  # it, or what builds it, pickled; None if each rank holds its own
     options: Options
+    members: tuple[int, ...] = ()  # if any, the rank is to lead these, and send them the job
 
 
 class Batch(NamedTuple):
     tasks: list[Task]
+
+
+class Shared(NamedTuple):
+    """To the leaders of groups: the run's best critical point, and the merit to beat."""
+
+    point: CriticalPoint
+    record: float
 
 
 class Stop(NamedTuple):
@@ -50,6 +58,26 @@ class News(NamedTuple):
 
     number: int
     interim: Interim
+
+
+class Tally(NamedTuple):
+    """What one member of a group has done since the last digest."""
+
+    rank: int
+    searches: int
+    failures: int
+    seconds: float
+
+
+class Digest(NamedTuple):
+    """From the leader of a group. The last three fields are its scheduler's."""
+
+    findings: list[Outcome]
+    finder: int  # the rank that reported them
+    tallies: list[Tally]
+    last_error: str | None
+    faulty: bool
+    all_failed: bool
 
 
 class Halted(NamedTuple):

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
+from pgs.runtime.groups import partition
 from pgs.runtime.messages import Closing, Lost
 from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
@@ -26,7 +27,11 @@ HANDLER_SECONDS = 1.0  # after which an exit handler is cut short
 
 
 class MpiWorld(World):
-    """The ranks of a communicator. Any thread may use it: calls take turns."""
+    """The ranks of a communicator. Any thread may use it: calls take turns.
+
+    In a world of several groups, messages within a group go through its own communicator. Two
+    ranks always use the same one, so their messages stay in order.
+    """
 
     def __init__(self, comm: Any) -> None:
         from mpi4py import MPI
@@ -35,6 +40,12 @@ class MpiWorld(World):
             raise InputError("pgs needs MPI started with the thread level 'serialized' or higher")
         self._mpi, self._comm = MPI, comm
         self.rank, self.size = comm.Get_rank(), comm.Get_size()
+        groups = partition(self.size)
+        self._group = next(group for group in groups if self.rank in group)
+        self._comms = [(comm, 0)]  # each with the rank here of its own rank 0
+        if len(groups) > 1:
+            _meet(comm.Ibarrier())  # Split spins while it waits
+            self._comms.append((comm.Split(self._group.start, self.rank), self._group.start))
         self._lock = threading.Lock()
         self._status = MPI.Status()
         self._outgoing: list[tuple[Any, bytes]] = []
@@ -48,8 +59,7 @@ class MpiWorld(World):
     def beside(cls, comm: Any) -> "MpiWorld":
         """A world on a copy of a user's communicator, so that their messages stay theirs."""
         copy, request = comm.Idup()
-        while not request.Test():
-            time.sleep(LONGEST_NAP)
+        _meet(request)
         return cls(copy)
 
     def send(self, ranks: Iterable[int], message: Any) -> None:
@@ -57,9 +67,10 @@ class MpiWorld(World):
         with self._lock:
             self._note_length(len(data))
             for rank in set(ranks) - self._lost:
+                comm, first = self._comms[-1 if rank in self._group else 0]
                 try:
                     for piece, tag in _pieces(data):
-                        self._outgoing.append((self._comm.Isend(piece, rank, tag), data))
+                        self._outgoing.append((comm.Isend(piece, rank - first, tag), data))
                 except self._mpi.Exception as error:
                     self._note_deaths(error)
 
@@ -97,8 +108,10 @@ class MpiWorld(World):
             self.poll()
         if self._outgoing or self._incoming:
             _unfinished.append(self)
-        elif self._comm != self._mpi.COMM_WORLD:
-            self._comm.Free()
+            return
+        for comm, _ in self._comms:
+            if comm != self._mpi.COMM_WORLD:
+                comm.Free()
 
     def leave(self, code: int, everyone_can: bool) -> None:
         # Open MPI's launcher can crash if some ranks are in Finalize while another aborts.
@@ -128,13 +141,13 @@ class MpiWorld(World):
 
     def _probe(self) -> None:
         # The first probe may only make progress; the second then sees the message.
-        for _ in range(2):
-            if message := self._comm.Improbe(status=self._status):
-                data = bytearray(self._status.Get_count())
+        for comm, first in self._comms:
+            status = self._status
+            if message := comm.Improbe(status=status) or comm.Improbe(status=status):
+                data = bytearray(status.Get_count())
                 self._note_length(len(data))
-                sender = self._status.Get_source(), self._status.Get_tag()
+                sender = first + status.Get_source(), status.Get_tag()
                 self._incoming.append((*sender, message.Irecv(data), data))
-                return
 
     def _done(self, request: Any) -> bool:
         try:
@@ -152,13 +165,20 @@ class MpiWorld(World):
         mpi = self._mpi
         if error.Get_error_class() not in (mpi.ERR_PROC_FAILED, mpi.ERR_PROC_FAILED_PENDING):
             raise error
-        self._comm.Ack_failed()
-        dead = set(self._comm.Get_failed().Translate_ranks(None, self._comm.Get_group()))
+        dead: set[int] = set()
+        for comm, _ in self._comms:
+            comm.Ack_failed()
+            dead.update(comm.Get_failed().Translate_ranks(None, self._comm.Get_group()))
         self._notices.extend((rank, Lost()) for rank in dead - self._lost)
         self._lost |= dead
 
 
 _unfinished: list[MpiWorld] = []
+
+
+def _meet(request: Any) -> None:
+    while not request.Test():
+        time.sleep(LONGEST_NAP)
 
 
 def _pieces(data: bytes) -> Iterator[tuple[memoryview, int]]:

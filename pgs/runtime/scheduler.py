@@ -50,8 +50,8 @@ class Scheduler:
         self.search, self.ranks, self.statistics = search, ranks, statistics
         statistics.extend(RankStatistics() for _ in range(len(statistics), ranks))
         self.last_error: str | None = None
-        self._faulty = False  # whether some error was not just a solver's trouble with numbers
-        self._dropped: set[int] = set()
+        self.faulty = False  # whether some error was not just a solver's trouble with numbers
+        self._able = set(range(ranks))  # to take tasks from here
         self._queues: dict[int, _Queue] = {}
         self._cost = math.inf  # seconds a task, recently
         self._share = 1.0  # of a core that ranks have had, recently
@@ -59,7 +59,7 @@ class Scheduler:
 
     def collect(self, rank: int, report: Report, now: float) -> None:
         """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
-        if rank in self._dropped:
+        if rank not in self._able:
             return
         queue, tally = self._queues.setdefault(rank, _Queue()), self.statistics[rank]
         if not report.outcomes:
@@ -77,7 +77,7 @@ class Scheduler:
             tally.failures += outcome.error is not None
             fault = outcome.error is not None and not outcome.numerical
             queue.faults = 0 if outcome.found else queue.faults + fault
-            self._faulty |= fault
+            self.faulty |= fault
             self.last_error = outcome.error or self.last_error
             before = len(history)
             self.search.take(outcome, now)
@@ -99,12 +99,12 @@ class Scheduler:
     def all_failed(self) -> bool:
         """Whether no rank is left, or an ended run has nothing to show but faults in code."""
         state, ended = self.search.state, self.search.stop_reason not in (None, "signal", "proved")
-        nothing_else = ended and self._faulty and state.failures == state.searches
-        return nothing_else or len(self._dropped) == self.ranks
+        nothing_else = ended and self.faulty and state.failures == state.searches
+        return nothing_else or not self._able
 
     def has_workers(self) -> bool:
         """Whether any rank but rank 0 can still search."""
-        return len(self._dropped - {0}) < self.ranks - 1
+        return bool(self._able - {0})
 
     def assign(self, rank: int, now: float) -> list[Task]:
         """A batch for `rank`, if it has room for one and the search has tasks.
@@ -132,8 +132,17 @@ class Scheduler:
 
     def drop(self, rank: int) -> None:
         """Go on without a rank."""
-        self._dropped.add(rank)
+        self._able.discard(rank)
         self._take_back(self._queues.pop(rank, _Queue()))
+
+    def delegate(self, ranks: set[int]) -> None:
+        """Leave these ranks to another master."""
+        self._able -= ranks
+        self.ranks -= len(ranks)
+
+    def adopt(self, ranks: set[int]) -> None:
+        self.ranks += len(ranks - self._able)
+        self._able |= ranks
 
     def _take_back(self, queue: _Queue) -> None:
         for numbers in queue.batches:

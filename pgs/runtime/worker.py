@@ -9,15 +9,17 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 
 from pgs.errors import InputError, SearchError, describe
 from pgs.options import Options
 from pgs.protocol import Problem
+from pgs.runtime.leading import start_leading
 from pgs.runtime.messages import (
     Batch,
+    Digest,
     Dismiss,
     Farewell,
     Fatal,
@@ -26,6 +28,7 @@ from pgs.runtime.messages import (
     Lost,
     News,
     Report,
+    Shared,
     Signalled,
     Stop,
 )
@@ -108,7 +111,11 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
             world.send([0], (0, Signalled()))
         while mailbox.jobs:
             job, link = mailbox.jobs.popleft()
-            if not link.ended.is_set():
+            if link.ended.is_set():
+                continue
+            if job.members:
+                start_leading(partial(_problem_of, job, own), job, link, SEARCH_THREAD)
+            else:
                 start_searching(partial(_problem_of, job, own), job.options, link)
         if mailbox.link.ended.is_set():
             backoff.sleep()
@@ -139,7 +146,7 @@ class _Mailbox:
         self.world = world
         self.jobs: deque[tuple[Job, _RemoteLink]] = deque()
         self.dismissal: Dismiss | None = None
-        self.link = _RemoteLink(self, 0)
+        self.link = _RemoteLink(self, 0, 0)
         self.link.ended.set()
         self.lock = threading.Lock()
 
@@ -149,46 +156,69 @@ class _Mailbox:
         with self.lock:
             while not self.dismissal and (letter := self.world.poll()):
                 arrived, (rank, content) = True, letter
-                if isinstance(content, Lost):
-                    if rank == 0:
-                        self._sort(0, Dismiss(SearchError("the master rank died")))
+                if not isinstance(content, Lost):
+                    self._sort(rank, *content)
+                elif rank:
+                    self.link.post.append(letter)
                 else:
-                    self._sort(*content)
+                    self._sort(0, 0, Dismiss(SearchError("the master rank died")))
         return arrived
 
-    def _sort(self, job_number: int, message: Job | Batch | Stop | Dismiss) -> None:
-        if isinstance(message, Batch):
-            self.link.batches.append(message.tasks)
-            return
-        self.link.ended.set()
-        if isinstance(message, Job):
-            self.link = _RemoteLink(self, job_number)
-            self.jobs.append((message, self.link))
-        elif isinstance(message, Dismiss):
+    def _sort(
+        self, rank: int, number: int, message: Job | Batch | Report | Shared | Stop | Dismiss
+    ) -> None:
+        """Rank 0 and a group's leader can overtake each other. Rank 0 has the last word."""
+        link = self.link
+        if isinstance(message, Dismiss):
+            link.ended.set()
             self.dismissal = message
+        elif isinstance(message, Job | Stop):
+            if number > link.job_number or (number == link.job_number and not rank):
+                link.ended.set()
+                self.link = _RemoteLink(self, number, rank)
+                if isinstance(message, Job):
+                    self.jobs.append((message, self.link))
+                else:
+                    self.link.ended.set()
+        elif number == link.job_number:
+            if not isinstance(message, Batch):
+                link.post.append((rank, message))
+            elif rank == link.master:
+                link.batches.append(message.tasks)
 
 
 class _RemoteLink:
-    def __init__(self, mailbox: _Mailbox, job_number: int) -> None:
+    def __init__(self, mailbox: _Mailbox, job_number: int, master: int) -> None:
         self.ended = threading.Event()
         self.batches: deque[list[Task]] = deque()
-        self._mailbox, self._job_number = mailbox, job_number
+        self.post: deque[tuple[int, Report | Shared | Lost]] = deque()  # for a leader
+        self._mailbox, self.job_number, self.master = mailbox, job_number, master
+        self._backoff = Backoff(mailbox.world)
         self._unsent: dict[int, Interim] = {}
         self._news_due = 0.0
 
     def exchange(self, report: Report) -> list[Task]:
         self._send_news()
-        self._post(report)
-        backoff = Backoff(self._mailbox.world)
+        self.send([self.master], report)
+        self._backoff.reset()
         while not self.ended.is_set():
             if self.batches:
                 return self.batches.popleft()
             if not self._mailbox.fetch():
-                backoff.sleep()
+                self._backoff.sleep()
         return []
 
+    def receive(self) -> tuple[int, Report | Shared | Lost] | None:
+        if not self.post:
+            self._mailbox.fetch()
+        if self.post:
+            self._backoff.reset()
+            return self.post.popleft()
+        self._backoff.sleep()
+        return None
+
     def fail(self, error: Exception) -> None:
-        self._post(Fatal(error))
+        self.send([0], Fatal(error))
 
     def tell(self, number: int, interim: Interim) -> None:
         earlier = self._unsent.get(number)
@@ -199,16 +229,18 @@ class _RemoteLink:
             self._mailbox.fetch()  # so that a stop is heard before the next evaluation begins
 
     def sign_off(self) -> None:
-        self._post(Halted())
+        self.send([0], Halted())
 
     def _send_news(self) -> None:
         unsent, self._unsent = self._unsent, {}
         for number, interim in unsent.items():
-            self._post(News(number, interim))
+            self.send([0], News(number, interim))
 
-    def _post(self, message: Report | Fatal | News | Halted) -> None:
+    def send(
+        self, ranks: Iterable[int], message: Report | Fatal | News | Halted | Job | Batch | Digest
+    ) -> None:
         # Under the lock, so that nothing is sent after the main thread has said farewell.
         with self._mailbox.lock:
             still_heard = isinstance(message, News | Halted) and not self._mailbox.dismissal
             if still_heard or not self.ended.is_set():
-                self._mailbox.world.send([0], (self._job_number, message))
+                self._mailbox.world.send(ranks, (self.job_number, message))

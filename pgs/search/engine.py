@@ -58,8 +58,8 @@ class Search:
         if state.best is not None:
             state.best = problem.read_solution(state.best)
             self.certificate = problem.certify(state.best, self.tolerance)
-        elif self.proof.status == "unsolved" and (guess := problem.guess(options)) is not None:
-            self._consider(guess, 0.0)
+        elif self.proof.status == "unsolved":
+            self._take_guess()
         self._fill_window()
         self.stop_reason = self._stop_reason()
 
@@ -128,11 +128,31 @@ class Search:
             self.bounding = False
         else:
             for found in () if self.options.reproducible else bound.points:
-                outcome = Outcome.of(-1, found)
-                self._note(found, outcome.key, seconds)
-                self.state.strategy.take(Task(-1), outcome, self.plan, 0)
+                self._note(found, self._to_pool(found), seconds)
             if bound.proof:
                 self._take_proof(bound.proof, seconds)
+        self.stop_reason = self._stop_reason()
+
+    def take_findings(
+        self, findings: list[Outcome], searches: int, failures: int, seconds: float
+    ) -> None:
+        """Learn from another group of ranks: the best of its outcomes, and how many it has had.
+
+        Searches beyond the budget are not counted, like those that are under way when a run ends.
+        """
+        state, most = self.state, self.options.max_searches
+        if self.stop_reason or self.resting:
+            return
+        counted = searches if most is None else min(searches, most - state.searches)
+        state.searches += counted
+        state.failures += max(failures - (searches - counted), 0)
+        for outcome in findings:
+            record = state.record
+            self._judge(outcome, seconds)
+            if outcome.found and state.record < record:
+                self._to_pool(outcome.found)
+            if self._is_proved():
+                break
         self.stop_reason = self._stop_reason()
 
     def take_claim(self, claim: Claim | None, seconds: float) -> None:
@@ -234,6 +254,15 @@ class Search:
         state.fruitless += 1
         state.searches += outcome.searched
         state.failures += outcome.error is not None
+        self._judge(outcome, seconds)
+
+    def _to_pool(self, found: CriticalPoint) -> int:
+        """Offer the strategy a point that none of its tasks has found. Returns the point's key."""
+        outcome = Outcome.of(-1, found)
+        self.state.strategy.take(Task(-1), outcome, self.plan, 0)
+        return outcome.key
+
+    def _judge(self, outcome: Outcome, seconds: float) -> None:
         if outcome.proof:
             self._take_proof(outcome.proof, seconds)
         if outcome.found:
@@ -253,8 +282,7 @@ class Search:
     def _note(self, found: CriticalPoint, key: int, seconds: float) -> None:
         """Have a point certified if it may be the best so far."""
         state, seeks_zero = self.state, self.problem.seeks_zero
-        may_be_root = seeks_zero and found.merit < tolerances.ROOT
-        if not (found.merit < state.record or may_be_root) or key in self._rejected:
+        if not (found.merit < state.record or self._may_be_root(found)) or key in self._rejected:
             return
         clearly = improves(found.merit, state.record)
         status = self._consider(self.problem.solution(found.point), seconds, clearly).status
@@ -263,6 +291,13 @@ class Search:
             return
         state.record = min(state.record, found.merit)
         state.fruitless *= not clearly
+
+    def _may_be_root(self, found: CriticalPoint) -> bool:
+        return self.problem.seeks_zero and found.merit < tolerances.ROOT
+
+    def _take_guess(self) -> None:
+        if (guess := self.problem.guess(self.options)) is not None:
+            self._consider(guess, 0.0)
 
     def _consider(self, solution: Solution, seconds: float, wins_ties: bool = False) -> Certificate:
         certificate = self.problem.certify(solution, self.tolerance)
