@@ -1,6 +1,6 @@
 """Proofs on MINLPLib: two ranks of pgs with `--bound scip`, beside SCIP alone on the .nl file.
 
-    python benchmarks/proofs.py --half held-out --every 5 --log proofs.jsonl
+    python benchmarks/proofs.py --half held-out --sample 70 --log proofs.jsonl
 
 Both get the same seconds, reading included, and stop at the same relative gap. pgs has two cores,
 one of them SCIP's, and its ranks stay up from model to model. SCIP alone has one core, so two
@@ -19,11 +19,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from common import MPIRUN, ROOT, heading, row
+from common import MPIRUN, heading, row
 
 # isort: split
 import pyscipopt
-from models import Instance, instances, unpacked
+from models import Instance, instances, unpacked, warm_up
 
 import pgs
 from pgs import tolerances
@@ -54,8 +54,7 @@ def two_ranks(paths: list[str], seconds: float) -> None:
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD
-    for job in ("pump.nl", "integers.toml", "dc.toml", "qp.toml", "pooling.lp", "bilinear.toml"):
-        pgs.solve(pgs.load(ROOT / "jobs" / job), max_searches=30, bound="none")
+    warm_up()
     for path in paths:
         comm.Barrier()
         if comm.rank:
@@ -175,7 +174,7 @@ def main() -> None:
     add = parser.add_argument
     add("--half", choices=["tuning", "held-out"])
     add("--match", default="", help="a pattern for the models' names")
-    add("--every", type=int, default=1, help="take only every so-manyth model")
+    add("--sample", type=int, help="take only so many models, evenly spaced in the list")
     add("--seconds", type=float, default=10.0)
     add("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     add("--at-once", type=int, default=2, help="models that SCIP alone runs at a time")
@@ -192,7 +191,8 @@ def main() -> None:
     chosen = [
         e for e in models if given.half in (None, e.half) and re.search(given.match, e.path.name)
     ]
-    chosen, runs = chosen[:: given.every], {name: {} for name in given.solvers}
+    count, runs = min(given.sample or len(chosen), len(chosen)), {n: {} for n in given.solvers}
+    chosen = [chosen[k * len(chosen) // count] for k in range(count)]
     logged = given.log.read_text().splitlines() if given.log and given.log.exists() else []
     for run in map(json.loads, logged):
         if run["limit"] == given.seconds and run["solver"] in runs:
