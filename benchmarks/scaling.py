@@ -15,7 +15,7 @@ from common import MPIRUN, PGS, ROOT, heading, main, row, timed
 
 # isort: split
 import numpy as np
-from simulated_cluster import Cluster, Costs
+from simulated_cluster import Cluster, Costs, Replay
 
 import pgs
 from pgs import formats
@@ -113,8 +113,7 @@ def simulated(size: int = 420, games: int = 30) -> None:
         "Mean s",
         "Speed-up ± standard error",
         "Mean local searches",
-        "Master busy",
-        "Saturates at",
+        "Busiest master",
     )
     alone = None
     for ranks in (1, 8, 64):
@@ -123,7 +122,7 @@ def simulated(size: int = 420, games: int = 30) -> None:
         alone = seconds if alone is None else alone
         ratio = alone.mean() / seconds.mean()
         error = ratio * np.std(alone / alone.mean() - seconds / seconds.mean(), ddof=1) / games**0.5
-        busy = sum(run.master_seconds for run in runs) / seconds.sum()
+        busy = sum(run.busy * run.seconds for run in runs) / seconds.sum()
         searches = statistics.fmean(run.searches for run in runs)
         row(
             ranks,
@@ -131,7 +130,34 @@ def simulated(size: int = 420, games: int = 30) -> None:
             f"{ratio:.1f} ± {error:.1f}",
             searches,
             f"{busy:.0%}",
-            (ranks - 1) / busy if busy else "",
+        )
+
+
+def groups(size: int = 420, recorded: int = 400) -> None:
+    """The masters run for real, on local searches that are replayed."""
+    problem, overheads = game(0, size), costs()
+    replay = Replay(problem, Options(screen=False), recorded)
+    print(f"\n{overheads}; a local search takes {1e3 * replay.seconds:.3g} ms")
+    heading(
+        "Ranks (simulated)", "Masters", "Local searches a second", "Of linear", "Busiest master"
+    )
+    alone = None
+    setups = [(1, True, 40.0), (16, True, 2.0), (64, False, 2.0), (64, True, 2.0)]
+    for ranks, grouped, seconds in (
+        *setups,
+        (256, False, 3.0),
+        (256, True, 1.0),
+        (1024, True, 0.8),
+    ):
+        cluster = Cluster(problem, Options(time_limit=seconds), ranks, overheads, replay, grouped)
+        run = cluster.run()
+        alone = alone or run.rate
+        row(
+            ranks,
+            len(cluster.desks),
+            run.rate,
+            f"{run.rate / alone / ranks:.0%}",
+            f"{run.busy:.0%}",
         )
 
 
@@ -163,4 +189,4 @@ def stopping() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, throughput, real, simulated, stopping)
+    main(__doc__, throughput, real, simulated, groups, stopping)
