@@ -106,3 +106,29 @@ def test_proofs_and_failures_have_their_statuses():
 def test_what_is_not_supported_is_named(objective, constraints, message):
     with pytest.raises(pgs.InputError, match=message):
         solved(cp.Problem(cp.Minimize(objective), constraints))
+
+
+@pytest.mark.parametrize(
+    ("equation", "values"),
+    [
+        (lambda x: cp.square(x) == 1, (-1, 1)),
+        (lambda x: 2 * cp.abs(x) == 3, (-1.5, 1.5)),
+        (lambda x: x + 6 == cp.multiply(x, x), (-2, 3)),
+        (lambda x: cp.square(x) == 2, (-(2**0.5), 2**0.5)),
+    ],
+)
+def test_an_equation_with_two_roots_is_a_choice(equation, values):
+    x, aim = cp.Variable(3), np.array([9, -9, 0.1])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - aim)), [equation(x)])
+    problem.solve(method="pgs", max_searches=100)
+    assert x.value == pytest.approx([min(values, key=lambda v: abs(v - a)) for a in aim], abs=1e-5)
+
+
+@pytest.mark.parametrize("constant", [0, 0.01])
+def test_the_first_search_recovers_a_sparse_signal(constant):
+    rng = np.random.default_rng(0)
+    A, signal, x = rng.normal(size=(30, 60)), np.zeros(60), cp.Variable(60, nonneg=True)
+    signal[:12] = rng.uniform(1, 9, 12)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.sqrt(x + constant))), [A @ x == A @ signal])
+    problem.solve(method="pgs", max_searches=1)
+    assert x.value == pytest.approx(signal, abs=1e-5)

@@ -8,6 +8,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from pgs import api
+from pgs.frontends.cvxpy.concave import ConcaveProgram
 from pgs.frontends.cvxpy.translation import Translation
 from pgs.problems.nlp import NonlinearProgram
 from pgs.report.text import one_line
@@ -28,7 +29,10 @@ def solve(problem: Any, verbose: bool = False, **options: Any) -> float:
     the `pgs.Result`.
     """
     translation = Translation.of(problem)
-    program = NonlinearProgram(translation.model(), problem.objective.NAME)
+    model, sense, aim = translation.model(), problem.objective.NAME, problem.objective.expr
+    concave = not aim.is_affine() and (aim.is_concave() if sense == "minimize" else aim.is_convex())
+    polyhedral = len(model.lower) and model.is_linear[1:].all() and not model.integer.any()
+    program = (ConcaveProgram if concave and polyhedral else NonlinearProgram)(model, sense)
     program.source = "CVXPY"
     result = api.solve(program, **options)
     if verbose:

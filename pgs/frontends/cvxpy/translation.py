@@ -2,9 +2,12 @@
 
 A maximum that the problem only ever presses down becomes a new variable above its arguments, as it
 does in CVXPY's own reductions. That keeps norms and absolute values smooth for the local solver.
+An equation such as x² = 1, which is how dccp's users write a choice, gains a binary variable.
 """
 
+import math
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any
 
 import cvxpy
@@ -17,6 +20,7 @@ from pgs.errors import InputError, located
 from pgs.frontends.cvxpy import atoms
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import Op
 
 DOWN, UP, BOTH = 1, -1, 0  # the ways in which a problem can press on an expression
 _REFUSED = ("complex", "imag", "hermitian", "PSD", "NSD")
@@ -32,7 +36,7 @@ class Translation:
             self.size += variable.size
         if not self.size:
             raise InputError("the problem has no variables")
-        self.graph, self.maxima = Graph(self.size + spare), list[int]()
+        self.graph, self.added = Graph(self.size + spare), list[bool]()  # whether each is binary
         self._rows: list[tuple[int, float, float]] = []
         self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
         sign = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
@@ -47,11 +51,13 @@ class Translation:
     def of(cls, problem: Any) -> "Translation":
         """A graph's variables come before its other nodes, so a first pass counts the new ones."""
         first = cls(problem, 0)
-        return cls(problem, len(first.maxima)) if first.maxima else first
+        return cls(problem, len(first.added)) if first.added else first
 
     def model(self) -> Model:
         lb, ub, start = np.full((3, self.graph.size), [[-np.inf], [np.inf], [np.nan]])
         integer = np.zeros(self.graph.size, bool)
+        binary = self.size + np.flatnonzero(self.added)
+        lb[binary], ub[binary], integer[binary] = 0.0, 1.0, True
         for variable in self.variables:
             places = self.places[variable.id]
             lb[places], ub[places], integer[places] = _domain(variable)
@@ -78,14 +84,24 @@ class Translation:
         node = self.graph.maximum(arguments := list(map(int, arguments)))
         if pressure != DOWN or node in arguments or self.graph.value_of(node) is not None:
             return node
-        self.maxima.append(node)
-        if (above := self.size + len(self.maxima) - 1) >= self.graph.size:
-            return node  # the pass that only counts
+        if (above := self._new_variable(binary=False)) is None:
+            return node
         self.require([self.graph.sum([(1.0, a), (-1.0, above)]) for a in arguments], -np.inf, 0.0)
         return above
 
     def require(self, nodes: Any, lower: float, upper: float) -> None:
         self._rows += [(node, lower, upper) for node in np.ravel(nodes).tolist()]
+
+    def _new_variable(self, binary: bool) -> int | None:
+        """None in the pass that only counts."""
+        self.added.append(binary)
+        return node if (node := self.size + len(self.added) - 1) < self.graph.size else None
+
+    def _equate(self, node: int) -> None:
+        if (choice := _two_values(self.graph, node)) and (which := self._new_variable(binary=True)):
+            x, first, second = choice
+            node = self.graph.sum([(1.0, x), (first - second, which)], -first)
+        self.require(node, 0.0, 0.0)
 
     def _translated(self, expression: Any, pressure: int) -> Any:
         if isinstance(expression, cvxpy.Variable):
@@ -104,7 +120,8 @@ class Translation:
 
     def _constrain(self, constraint: Any) -> None:
         if isinstance(constraint, kinds.Equality | kinds.Zero):
-            self.require(self.nodes(constraint.expr, BOTH), 0.0, 0.0)
+            for node in self.nodes(constraint.expr, BOTH).ravel().tolist():
+                self._equate(node)
         elif isinstance(constraint, kinds.Inequality | kinds.NonPos):
             self.require(self.nodes(constraint.expr, DOWN), -np.inf, 0.0)
         elif isinstance(constraint, kinds.NonNeg):
@@ -114,6 +131,31 @@ class Translation:
             self._constrain(cvxpy.norm(x, 2, constraint.axis if x.ndim > 1 else None) <= t)
         else:
             raise InputError(f"pgs does not support {type(constraint).__name__} constraints")
+
+
+def _two_values(graph: Graph, node: int) -> tuple[int, float, float] | None:
+    """A variable and its two roots, if the node is ax² + bx + c or a|x| + c and they are exact."""
+    weights, c = graph.terms(node)
+    if len(curved := [each for each in weights if each >= graph.size]) != 1:
+        return None
+    op, (x, *_), _, exponent = graph.nodes[curved[0]]
+    if x >= graph.size or weights.keys() - {x, curved[0]} or not (a := weights[curved[0]]):
+        return None
+    b = weights.get(x, 0.0)
+    curve: Any
+    if op == Op.ABS and not b:
+        roots, curve = (c / a, -c / a), abs
+    elif op == Op.POWER and exponent == 2 and (square := b * b - 4 * a * c) > 0:
+        half = math.sqrt(square) / abs(2 * a)
+        roots, curve = (-b / (2 * a) - half, -b / (2 * a) + half), lambda r: r * r
+    else:
+        return None
+    if not 0 < (gap := roots[1] - roots[0]) < math.inf:
+        return None
+    exact = Fraction(roots[0]), Fraction(roots[0]) + Fraction(gap)
+    if any(Fraction(a) * curve(r) + Fraction(b) * r + Fraction(c) for r in exact):
+        return None
+    return x, *roots
 
 
 def _direction(atom: Any, k: int) -> int:
