@@ -8,7 +8,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 from pyomo.opt import ReaderFactory
-from support import PGS, finish, started, wait_for_searches
+from support import PGS, descendants, finish, started, wait_for_searches
 
 from pgs.cli.ampl import translated
 
@@ -72,6 +72,27 @@ def test_ctrl_c_returns_the_best_point(tmp_path):
         assert finish(job).returncode == 0
     answer = ReaderFactory("sol")(str(tmp_path / "m.sol"))
     assert answer.solution(0).variable["v0"]["Value"] == pytest.approx(1.850547)
+
+
+PATIENT = """
+import signal, sys
+import pyomo.environ as pyo
+from test_ampl import waves
+signal.signal(signal.SIGINT, lambda *_: None)
+options = {"time_limit": 1000, "checkpoint": sys.argv[1], "checkpoint_every": 0.05}
+pyo.SolverFactory("pgs").solve(model := waves(), options=options)
+print(model.x.value)
+"""
+
+
+@pytest.mark.slow
+def test_a_script_that_passes_over_ctrl_c_gets_the_point(solve, tmp_path):
+    script = f"import sys; sys.path.append({str(Path(__file__).parent)!r}){PATIENT}"
+    with started(sys.executable, "-c", script, tmp_path / "m.h5") as job:
+        wait_for_searches(tmp_path / "m.h5", 50)
+        for pid in {job.pid, *descendants(job.pid)}:
+            os.kill(pid, signal.SIGINT)
+        assert float(finish(job).stdout.split()[-1]) == pytest.approx(1.850547)
 
 
 def test_options_are_spelled_as_in_ampl(monkeypatch):
