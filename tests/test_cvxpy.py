@@ -33,7 +33,8 @@ EXPRESSIONS = [
         cp.xexp(y),
     ),
     *(cp.rel_entr(X[0], y), cp.log_sum_exp(X, 1), cp.sum_smallest(X, 3), cp.tv(X)),
-    cp.geo_mean(y, [1, 0, 2, 1]),
+    *(cp.geo_mean(y, [1, 0, 2, 1]), cp.cummax(X, 1), cp.log_det(X @ X.T), cp.tr_inv(X @ X.T)),
+    cp.matrix_frac(X, X @ X.T),
 ]
 
 
@@ -98,8 +99,8 @@ def test_proofs_and_failures_have_their_statuses():
 @pytest.mark.parametrize(
     ("objective", "constraints", "message"),
     [
-        (cp.normNuc(X), [], "the objective: .*normNuc"),
-        (0, [X[:, :3] >> 0], r"constraints\[0\]: .*PSD"),
+        (cp.floor(y[0]), [], "the objective: .*floor"),
+        (0, [cp.ExpCone(y[0], y[1], y[2])], r"constraints\[0\]: .*ExpCone"),
         (cp.Parameter(name="rate") * y[0], [], "rate"),
     ],
 )
@@ -132,3 +133,34 @@ def test_the_first_search_recovers_a_sparse_signal(constant):
     problem = cp.Problem(cp.Minimize(cp.sum(cp.sqrt(x + constant))), [A @ x == A @ signal])
     problem.solve(method="pgs", max_searches=1)
     assert x.value == pytest.approx(signal, abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sense", [cp.Minimize, cp.Maximize, None])
+@pytest.mark.parametrize("atom", [cp.lambda_max, cp.lambda_min, cp.sigma_max, cp.normNuc])
+def test_a_function_of_eigenvalues_is_right_however_it_is_pressed(atom, sense):
+    given = np.array([[2.0, 1], [1, -3]]) if "lambda" in atom.__name__ else M[:2, :3]
+    Z, t = cp.Variable(given.shape), cp.Variable()
+    limit = {cp.Minimize: atom(Z) <= t, cp.Maximize: atom(Z) >= t, None: atom(Z) == t}[sense]
+    cp.Problem((sense or cp.Minimize)(t), [given == Z, limit]).solve(method="pgs", max_searches=8)
+    assert t.value == pytest.approx(atom(given).value, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_semidefinite_programs_have_the_answer_of_cvxpys_own_solver():
+    S = cp.Variable((3, 3), PSD=True)
+    aim = cp.matrix_frac(M[0, :3], S) + cp.tr_inv(S) - cp.log_det(S) + cp.sum(cp.cummax(S[0]))
+    problem = cp.Problem(cp.Minimize(aim), [S << M[:3] @ M[:3].T + np.eye(3)])
+    ours = problem.solve(method="pgs", max_searches=5)
+    assert ours == pytest.approx(problem.solve(), rel=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(cp, "logic"), reason="this CVXPY has no logical atoms")
+def test_logical_atoms():
+    a, b = cp.Variable(4, boolean=True), cp.Variable(4, boolean=True)
+    aim = cp.logic.And(a, cp.logic.Not(b)) + 2 * cp.logic.Or(a, b) + 4 * cp.logic.Xor(a, b)
+    problem = cp.Problem(
+        cp.Minimize(aim @ 8 ** np.arange(4)), [a == [0, 0, 1, 1], b == [0, 1, 0, 1]]
+    )
+    result = problem.solve(method="pgs", max_searches=1)
+    assert problem.solver_stats.extra_stats.objective == result == 0o2760

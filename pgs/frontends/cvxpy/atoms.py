@@ -9,18 +9,14 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 
 from pgs.aliases import Ints
 from pgs.errors import InputError
+from pgs.frontends.cvxpy import matrices
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 
 
-class Builder(Protocol):
-    graph: Graph
-
+class Builder(matrices.Builder, Protocol):
     def maximum(self, arguments: Iterable[int], pressure: int) -> int:
         """The largest of the nodes, on which the problem presses down (1), up (−1) or both (0)."""
-
-    def require(self, nodes: Any, lower: float, upper: float) -> None:
-        """Add a constraint on each node."""
 
 
 # These only move entries about, so they can move the numbers of nodes as well.
@@ -67,6 +63,11 @@ def translated(builder: Builder, atom: Any, arguments: list[Any], pressure: int)
             return each(by_entry, *arguments)
         if by_line := getattr(scalar, f"of_{name.lower()}", None):
             return _along(atom, by_line, *arguments)
+        if whole := getattr(matrices.Matrices(builder, pressure), f"of_{name.lower()}", None):
+            return whole(*arguments)
+        if name == "cummax":
+            running = np.frompyfunc(lambda a, b: scalar.each_maximum(a, b), 2, 1)
+            return running.accumulate(arguments[0].astype(object), atom.axis or 0).astype(np.int64)
         if name == "MulExpression":
             return _matrix_product(graph, *arguments)
         if name == "QuadForm":
@@ -142,6 +143,19 @@ class _Scalars:
         beyond = graph.maximum([graph.sum([(1.0, size)], -self.atom.M.value), graph.number(0.0)])
         return graph.sum([(1.0, graph.power(x, 2.0)), (-1.0, graph.power(beyond, 2.0))])
 
+    def each_not(self, x: int) -> int:
+        return self.graph.sum([(-1.0, x)], 1.0)
+
+    def each_and(self, *arguments: int) -> int:
+        return self.of_prod(list(arguments))
+
+    def each_or(self, *arguments: int) -> int:
+        return self.each_not(self.each_and(*map(self.each_not, arguments)))
+
+    def each_xor(self, *arguments: int) -> int:
+        signs = [self.graph.sum([(-2.0, x)], 1.0) for x in arguments]
+        return self.graph.sum([(-0.5, self.of_prod(signs))], 0.5)
+
     def of_sum(self, line: Iterable[int]) -> int:
         return self.graph.sum((1.0, x) for x in line)
 
@@ -181,6 +195,10 @@ class _Scalars:
         return self._log(self.of_sum(self.graph.apply(Op.EXP, x) for x in line))
 
     def of_geomean(self, line: list[int]) -> int:
+        """CVXPY numbers a matrix's entries by columns, and keeps no weight that is zero."""
+        if len(line) == (argument := self.atom.args[0]).size:
+            line = np.reshape(line, argument.shape).ravel("F").tolist()
+        line = np.compress(getattr(self.atom, "_keep", [True] * len(line)), line).tolist()
         self.builder.require(line, 0.0, np.inf)
         weights = map(float, self.atom.w)
         return self.of_prod([self.graph.power(x, w) for x, w in zip(line, weights, strict=True)])

@@ -1,8 +1,8 @@
 """A concave objective over a polyhedron, whose first local search is by linearisation alone.
 
-That is the convex-concave procedure, and each of its steps is a linear program. From a neutral start
-the first step is the usual convex relaxation, such as the 1-norm for a sum of roots, whereas the
-short steps of an NLP solver end at whichever vertex is near.
+That is the convex-concave procedure, and each of its steps is a linear program. From a neutral
+start the first step is the usual convex relaxation, such as the 1-norm for a sum of roots, whereas
+the short steps of an NLP solver end at whichever vertex is near.
 """
 
 from contextlib import suppress

@@ -22,14 +22,18 @@ STATUSES = {
 }
 
 
-def solve(problem: Any, verbose: bool = False, **options: Any) -> float:
+def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **options: Any) -> float:
     """Fill in the problem's status and values. The `options` are those of `pgs.solve`.
 
-    The values that the variables already have are the start. `problem.solver_stats.extra_stats` is
-    the `pgs.Result`.
+    The values that the variables already have are the start, unless `warm_start` is false.
+    `problem.solver_stats.extra_stats` is the `pgs.Result`.
     """
     translation = Translation.of(problem)
-    model, sense, aim = translation.model(), problem.objective.NAME, problem.objective.expr
+    model, sense, aim = (
+        translation.model(warm_start),
+        problem.objective.NAME,
+        problem.objective.expr,
+    )
     concave = not aim.is_affine() and (aim.is_concave() if sense == "minimize" else aim.is_convex())
     polyhedral = len(model.lower) and model.is_linear[1:].all() and not model.integer.any()
     program = (ConcaveProgram if concave and polyhedral else NonlinearProgram)(model, sense)

@@ -18,25 +18,25 @@ from scipy import sparse
 from pgs.aliases import Floats, Ints
 from pgs.errors import InputError, located
 from pgs.frontends.cvxpy import atoms
+from pgs.frontends.cvxpy.matrices import BOTH, DOWN, UP, Matrices
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 
-DOWN, UP, BOTH = 1, -1, 0  # the ways in which a problem can press on an expression
-_REFUSED = ("complex", "imag", "hermitian", "PSD", "NSD")
+_REFUSED = ("complex", "imag", "hermitian")
 
 
 class Translation:
     """`spare` is the number of new variables that the graph has room for."""
 
     def __init__(self, problem: Any, spare: int) -> None:
-        self.variables, self.places, self.size = problem.variables(), {}, 0
-        for variable in self.variables:
+        self.stated, self.places, self.size = problem.variables(), {}, 0
+        for variable in self.stated:
             self.places[variable.id] = self.size + np.arange(variable.size).reshape(variable.shape)
             self.size += variable.size
         if not self.size:
             raise InputError("the problem has no variables")
-        self.graph, self.added = Graph(self.size + spare), list[bool]()  # whether each is binary
+        self.graph, self.added = Graph(self.size + spare), list[tuple[float, float, float, bool]]()
         self._rows: list[tuple[int, float, float]] = []
         self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
         sign = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
@@ -46,6 +46,8 @@ class Translation:
         for k, constraint in enumerate(problem.constraints):
             with located(f"constraints[{k}]"):
                 self._constrain(constraint)
+        for variable in self.stated:
+            self._shape(variable)
 
     @classmethod
     def of(cls, problem: Any) -> "Translation":
@@ -53,17 +55,21 @@ class Translation:
         first = cls(problem, 0)
         return cls(problem, len(first.added)) if first.added else first
 
-    def model(self) -> Model:
+    def model(self, warm_start: bool = True) -> Model:
         lb, ub, start = np.full((3, self.graph.size), [[-np.inf], [np.inf], [np.nan]])
         integer = np.zeros(self.graph.size, bool)
-        binary = self.size + np.flatnonzero(self.added)
-        lb[binary], ub[binary], integer[binary] = 0.0, 1.0, True
-        for variable in self.variables:
+        for j, each in enumerate(self.added, self.size):
+            start[j], lb[j], ub[j], integer[j] = each
+        for variable in self.stated:
             places = self.places[variable.id]
             lb[places], ub[places], integer[places] = _domain(variable)
-            if variable.attributes["symmetric"]:
-                self.require(atoms.difference(self, places, places.T), 0.0, 0.0)
-            if variable.attributes["sparsity"] is False and variable.value is not None:
+            if variable.attributes["PSD"] or variable.attributes["NSD"]:
+                start[places] = np.eye(len(places)) * (1 if variable.attributes["PSD"] else -1)
+            if (
+                warm_start
+                and variable.attributes["sparsity"] is False
+                and variable.value is not None
+            ):
                 start[places] = _dense(variable)
         rows = list(dict.fromkeys(self._rows))
         roots = [self._objective, *(row[0] for row in rows)]
@@ -72,7 +78,7 @@ class Translation:
 
     def values(self, x: Floats) -> dict[int, Floats]:
         """A point of the model as the values of the problem's variables, by their ids."""
-        return {variable.id: x[self.places[variable.id]] for variable in self.variables}
+        return {variable.id: x[self.places[variable.id]] for variable in self.stated}
 
     def nodes(self, expression: Any, pressure: int) -> Ints:
         if (key := (id(expression), pressure)) not in self._done:
@@ -84,21 +90,37 @@ class Translation:
         node = self.graph.maximum(arguments := list(map(int, arguments)))
         if pressure != DOWN or node in arguments or self.graph.value_of(node) is not None:
             return node
-        if (above := self._new_variable(binary=False)) is None:
-            return node
+        above = int(self.variables(np.nan))
         self.require([self.graph.sum([(1.0, a), (-1.0, above)]) for a in arguments], -np.inf, 0.0)
         return above
 
     def require(self, nodes: Any, lower: float, upper: float) -> None:
         self._rows += [(node, lower, upper) for node in np.ravel(nodes).tolist()]
 
-    def _new_variable(self, binary: bool) -> int | None:
-        """None in the pass that only counts."""
-        self.added.append(binary)
-        return node if (node := self.size + len(self.added) - 1) < self.graph.size else None
+    def variables(
+        self, start: Any, lb: float = -np.inf, ub: float = np.inf, integer: bool = False
+    ) -> Ints:
+        """In the pass that only counts, each is a stand-in that equals no other node."""
+        graph, places = self.graph, self.size + len(self.added) + np.arange(np.size(start))
+        self.added += [(each, lb, ub, integer) for each in np.ravel(start).tolist()]
+        nodes = [
+            j if j < graph.size else graph.apply(Op.ERF, graph.sum([(1.0, 0)], j + 0.5))
+            for j in places.tolist()
+        ]
+        return np.reshape(nodes, np.shape(start))
+
+    def _shape(self, variable: Any) -> None:
+        """The constraints that a matrix variable's attributes stand for."""
+        given, X = variable.attributes, self.places[variable.id]
+        if given["symmetric"] or given["PSD"] or given["NSD"]:
+            self.require(atoms.difference(self, X, X.T)[np.triu_indices(len(X), 1)], 0.0, 0.0)
+        if given["PSD"] or given["NSD"]:
+            signed = X if given["PSD"] else atoms.each(self.graph.negative, X)
+            Matrices(self, BOTH).require_semidefinite(signed)
 
     def _equate(self, node: int) -> None:
-        if (choice := _two_values(self.graph, node)) and (which := self._new_variable(binary=True)):
+        if (choice := _two_values(self.graph, node)) and choice[0] < self.size:
+            which = int(self.variables(np.nan, 0.0, 1.0, integer=True))
             x, first, second = choice
             node = self.graph.sum([(1.0, x), (first - second, which)], -first)
         self.require(node, 0.0, 0.0)
@@ -126,6 +148,8 @@ class Translation:
             self.require(self.nodes(constraint.expr, DOWN), -np.inf, 0.0)
         elif isinstance(constraint, kinds.NonNeg):
             self.require(self.nodes(constraint.expr, UP), 0.0, np.inf)
+        elif isinstance(constraint, kinds.PSD) and constraint.expr.ndim == 2:
+            Matrices(self, BOTH).require_semidefinite(self.nodes(constraint.expr, BOTH))
         elif isinstance(constraint, kinds.SOC):
             t, x = constraint.args
             self._constrain(cvxpy.norm(x, 2, constraint.axis if x.ndim > 1 else None) <= t)
