@@ -147,7 +147,7 @@ def test_an_array_solves_each_input(slurm, game_file, tmp_path):
 
 
 def test_the_speedup_script_prints_a_curve(slurm, tmp_path):
-    job = submit(slurm, tmp_path, "--ntasks=3", ROOT / "slurm/speedup.sbatch", 2, 100)
+    job = submit(slurm, tmp_path, "--ntasks=3", ROOT / "slurm/speedup.sbatch", 2, 100, 2)
     wait_for(lambda: not must(*slurm, "squeue", "--noheader"))
     lines = (tmp_path / f"slurm-{job}.out").read_text().splitlines()
     assert [line.split()[0] for line in lines[-4:]] == ["ranks", "1", "2", "3"]
