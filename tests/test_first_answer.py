@@ -131,7 +131,9 @@ def test_after_pgs_compile_nothing_is_left_to_compile(cold):
         for path in (ROOT / "pgs").rglob("*.py")
         for name in re.findall(r"(?m)^@(?:\w*kernel|_inlined)\ndef (\w+)", path.read_text())
     }
-    assert {name.split(".")[0] for name in kernels - set(cold(*PGS, "compile")[1])} == {"chain"}
+    for kinds in (["dc"], ["bilinear", "bimatrix", "clique", "normal-form"], []):  # each in time
+        kernels -= set(cold(*PGS, "compile", *kinds)[1])
+    assert {name.split(".")[0] for name in kernels} == {"chain"}
     assert cold(*PGS, "solve", *JOBS, "--reproducible", "--max-searches", "10")[1] == []
 
 
