@@ -9,6 +9,7 @@ from typing import Any
 
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.errors import InputError, SearchError, describe
+from pgs.formats.start import with_start_read
 from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.runtime.master import Master
@@ -51,7 +52,8 @@ def solve(
         `StopIteration` it ends the run, as a signal does.
     **options
         The keys of a job's `[search]` table: `time_limit`, `max_searches`, `target`, `tolerance`,
-        `seed`, `method`, `reproducible` and the rest.
+        `seed`, `method`, `reproducible` and the rest. `start` may be a `Result`, a solution, an
+        array or a file.
 
     Notes
     -----
@@ -81,9 +83,10 @@ def solve(
             master, outcome = Master(world, signals), SearchError("rank 0 was interrupted")
             try:
                 saving = Saving.of(checkpoint, checkpoint_every, resume)
+                problem = _checked(problem)
                 outcome = master.solve(
-                    _checked(problem),
-                    options,
+                    problem,
+                    with_start_read(problem, options),
                     saving,
                     progress and partial(_shown, progress, signals),
                 )

@@ -53,6 +53,7 @@ class Options:
     nu: float = 0.1
     ranks: int | None = None
     max_evaluations: int | None = None
+    start: Any = None  # it is read with the problem, and a run does not keep it among its options
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -99,6 +100,8 @@ def checked_flag(name: str, value: Any) -> bool:
 
 
 def _checked(name: str, value: Any) -> Any:
+    if name == "start":
+        return value
     if name in _LEAST_NUMBER:
         unlimited = name == "time_limit" and value == math.inf
         return None if unlimited else checked_number(name, value, _LEAST_NUMBER[name])

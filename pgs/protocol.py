@@ -170,6 +170,14 @@ class Problem(ABC):
         """A solution from its JSON form, in which arrays are lists."""
         return {name: np.array(v) if isinstance(v, list) else v for name, v in raw.items()}
 
+    def start_point(self, solution: Solution) -> Floats | None:
+        """The inverse of `solution`, for the option `start`. The solution may be infeasible.
+
+        With None, the start is only held until the search finds a better answer.
+        """
+        plain = type(self).solution is Problem.solution
+        return np.asarray(solution["x"], float) if plain else None
+
     def guess(self, options: Options) -> Solution | None:
         """An answer that costs next to nothing, held until the search finds a better one."""
         return None

@@ -28,7 +28,7 @@ MAY_IMPORT = {
     "strategies": THEORY | {"certify"},
     "search": THEORY | {"certify", "strategies"},
     "runtime": {"files", "hdf5", "options", "protocol", "search", "strategies", "theory"},
-    "formats": {"files", "hdf5", "model", "options", "problems", "protocol", "search"},
+    "formats": {"files", "hdf5", "model", "options", "problems", "protocol", "runtime", "search"},
 }
 
 

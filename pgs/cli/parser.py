@@ -85,6 +85,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("search").add_argument
     add("--seed", type=int, metavar="N", help="default 0")
+    add("--start", metavar="FILE", help="begin from a result, a checkpoint or a vector")
     add("--ranks", type=int, metavar="N", help="start N MPI ranks, with no need for mpirun")
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")

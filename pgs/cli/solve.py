@@ -16,6 +16,7 @@ from pgs.cli.progress import Progress
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
 from pgs.formats.job import KEYS, Job, setting
+from pgs.formats.start import with_start_read
 from pgs.formats.text import suffix
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import covariant
@@ -92,6 +93,8 @@ class _Batch:
             # A run that is resumed may turn out to be a reproducible one.
             with uncompiled.allowed(given.time_limit, given.reproducible or "resume" in run):
                 problem = self._demo() if name is None else formats.build(job, name)
+                with located(problem.source):
+                    options = with_start_read(problem, options)
         if name and self.several and self.args.checkpoint:
             run["checkpoint"] = self._own_checkpoint(name)
         with located(problem.source):

@@ -1,6 +1,5 @@
 """`pgs verify`."""
 
-import json
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -12,8 +11,8 @@ from pgs.api import verify
 from pgs.certify.certificate import Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
-from pgs.errors import InputError, located
-from pgs.formats.text import read_text, suffix
+from pgs.errors import located
+from pgs.formats import results
 from pgs.json_text import to_json
 from pgs.options import Options
 from pgs.protocol import Problem
@@ -30,7 +29,7 @@ def main(args: Namespace) -> int:
     problem = formats.build(job, args.input)
     tolerance = job.search.get("tolerance") if args.tolerance is None else args.tolerance
     with located(args.result):
-        claim = _read_result(Path(args.result), args.input)
+        claim = results.read(Path(args.result), args.input)
         certificate = verify(problem, claim, tolerance=tolerance)
         false_claims = _false_claims(problem, claim, certificate)
     accepted = certificate.status != "unsolved" and not false_claims
@@ -50,34 +49,6 @@ def main(args: Namespace) -> int:
             *(f"  the result's {name} does not match the recomputed one" for name in false_claims),
         )
     return 0 if accepted else UNSOLVED
-
-
-def _read_result(path: Path, source: str) -> dict[str, Any]:
-    """The result in a checkpoint or a JSON file; of a batch's, the one for `source`."""
-    if suffix(path) in (".h5", ".hdf5"):
-        from pgs.runtime import layout
-
-        record, root = layout.read(path, whole=False)
-        fields = vars(record.result).items()
-        return {name: v for name, v in fields if name != "proved_by" or root["format_version"] > 1}
-    text, results, end = read_text(path).rstrip(), [], 0
-    try:
-        while end < len(text):
-            while text[end].isspace():
-                end += 1
-            result, end = json.JSONDecoder().raw_decode(text, end)
-            results.append(result)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not JSON ({error}); solve writes it with --json or --output") from None
-    if not all(isinstance(each, dict) for each in results):
-        raise InputError("a result is a JSON object with a solution in it")
-    if len(results) > 1:
-        results = [
-            r for r in results if Path(str(r.get("input"))).resolve() == Path(source).resolve()
-        ]
-        if not results:
-            raise InputError(f"holds several results, and none for {source}")
-    return results[-1]
 
 
 def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certificate) -> list[str]:

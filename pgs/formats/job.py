@@ -61,7 +61,7 @@ def with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(value, str) and key not in ("title", "objective"):
             if "\0" in value:
                 raise InputError(f"{key} has a NUL character")
-            if key in _PATH_KEYS or _MATRIX_FILE.fullmatch(value):
+            if key in (*_PATH_KEYS, "start") or _MATRIX_FILE.fullmatch(value):
                 resolved[key] = folder / Path(value.replace("\\", "/")).expanduser()
     return resolved
 

@@ -1,14 +1,45 @@
-"""Results as a table for spreadsheets."""
+"""Results in files: read from JSON or a checkpoint, and written as a table for spreadsheets."""
 
 import csv
 import io
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+from pgs.errors import InputError
+from pgs.formats.text import read_text, suffix
 from pgs.search.result import Result
 
 HEADER = "input,field,index,value\n"
+
+
+def read(path: Path, source: str | None) -> dict[str, Any]:
+    """The result in a checkpoint or a JSON file; of a batch's, the one for `source`."""
+    if suffix(path) in (".h5", ".hdf5"):
+        from pgs.runtime import layout
+
+        record, root = layout.read(path, whole=False)
+        fields = vars(record.result).items()
+        return {name: v for name, v in fields if name != "proved_by" or root["format_version"] > 1}
+    text, results, end = read_text(path).rstrip(), [], 0
+    try:
+        while end < len(text):
+            while text[end].isspace():
+                end += 1
+            result, end = json.JSONDecoder().raw_decode(text, end)
+            results.append(result)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not JSON ({error}); solve writes it with --json or --output") from None
+    if not all(isinstance(each, dict) for each in results):
+        raise InputError("a result is a JSON object with a solution in it")
+    if len(results) > 1:
+        results = [
+            r for r in results if Path(str(r.get("input"))).resolve() == Path(str(source)).resolve()
+        ]
+        if not results:
+            raise InputError(f"holds several results, and none for {source}")
+    return results[-1]
 
 
 def csv_rows(result: Result) -> str:

@@ -23,6 +23,12 @@ def support(strategy: Floats) -> Ints | slice:
     return slice(None) if strategy.all() else np.flatnonzero(strategy)
 
 
+def normalised(profile: Profile) -> list[Floats]:
+    """Mixed strategies, from any numbers."""
+    weights = [np.maximum(own, 0.0) if own.max() > 0 else np.ones(len(own)) for own in profile]
+    return [each / each.sum() for each in weights]
+
+
 class Players(ABC):
     """What all games have, however their payoffs are given."""
 

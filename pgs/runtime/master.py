@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 from pgs import uncompiled
+from pgs.aliases import Solution
 from pgs.errors import InputError, SearchError, located
 from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
@@ -85,14 +86,14 @@ class Master:
             from pgs.runtime.launch import solve_on_new_ranks
 
             return solve_on_new_ranks(ranks, problem, given, saving, self.signals, progress)
-        began = time.monotonic()
+        began, start = time.monotonic(), given.pop("start", None)
         with one_thread(), ExitStack() as stack:
             record, save = _open_record(problem, given, saving, stack)
             if record.result and record.is_finished(saving):
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
             self.job_number += 1
-            run = _Run(self, problem, record, began)
+            run = _Run(self, problem, record, began, start)
             try:
                 run.drive(save, progress)
             finally:
@@ -150,7 +151,9 @@ def _open_record(
 class _Run:
     """One job in progress. It is also the link through which rank 0's own searcher works."""
 
-    def __init__(self, master: Master, problem: Problem, record: Record, began: float) -> None:
+    def __init__(
+        self, master: Master, problem: Problem, record: Record, began: float, start: Solution | None
+    ) -> None:
         self.master, self.world, self.record = master, master.world, record
         self.ended = threading.Event()
         self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
@@ -158,7 +161,7 @@ class _Run:
         if earlier := record.result:
             claims = Claims.stated(earlier.proved_by, earlier.status, earlier.bound, problem.sign)
         bounding = not (self._bounds is None and self._prover is None)
-        self.search = Search(problem, record.options, record.state, bounding, claims)
+        self.search = Search(problem, record.options, record.state, bounding, claims, start)
         self.scheduler = Scheduler(self.search, self.world.size, record.statistics)
         self.error: Exception | None = None
         self._lock = threading.Condition()  # guards the search and the scheduler

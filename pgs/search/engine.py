@@ -36,6 +36,7 @@ class Search:
         state: State | None = None,
         bounding: bool = False,
         claims: Claims | None = None,
+        start: Solution | None = None,
     ) -> None:
         self.problem, self.options, self.plan = problem, options, problem.plan(options)
         self.tolerance = problem.tolerance(options)
@@ -58,6 +59,8 @@ class Search:
         if state.best is not None:
             state.best = problem.read_solution(state.best)
             self.certificate = problem.certify(state.best, self.tolerance)
+        elif start is not None and not state.issued:
+            self._begin_at(start)
         elif self.proof.status == "unsolved":
             self._take_guess()
         self._fill_window()
@@ -235,6 +238,14 @@ class Search:
             return False
         tried = self.state.searches >= PARAMS.checks and self._given not in self.state.pending
         return tried or self.resting is not None
+
+    def _begin_at(self, start: Solution) -> None:
+        """The user's point is the answer until a better one is found, and is searched first."""
+        self._consider(start, 0.0)
+        if (point := self.problem.start_point(start)) is not None:
+            self.state.pending[0] = Task(0, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
+            self.state.issued = 1
+            self._ready.append(0)
 
     def _make_task(self) -> None:
         state = self.state

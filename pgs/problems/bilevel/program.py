@@ -147,6 +147,9 @@ class BilevelProgram(Problem):
         z = np.clip(scaling.back(point[: len(scaling.unit)])[: len(self.lb)], self.lb, self.ub)
         return {"x": z[: self.nx], "y": z[self.nx :]}
 
+    def start_point(self, solution: Solution) -> Floats:
+        return self.point_from_version_1(np.append(solution["x"], solution["y"]))
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         sizes = {"x": self.nx, "y": len(self.lb) - self.nx}
         return {name: checks.vector(name, checks.entry(raw, name), n) for name, n in sizes.items()}

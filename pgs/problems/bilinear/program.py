@@ -102,6 +102,9 @@ class BilinearProgram(Problem):
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
 
+    def start_point(self, solution: Solution) -> Floats:
+        return self._prepared.scaling.there(np.append(solution["x"], solution["y"]))
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         sizes = zip("xy", self.shape, strict=True)
         return {name: checks.vector(name, checks.entry(raw, name), size) for name, size in sizes}

@@ -13,7 +13,7 @@ from pgs.certify.equilibrium import certify_equilibrium
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.games import LABELS, Game
+from pgs.model.games import LABELS, Game, normalised
 from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
 from pgs.protocol import Plan, Problem
@@ -109,6 +109,10 @@ class BimatrixGame(Problem):
         m = len(self.A)
         x, y = point[1 : m + 1], point[m + 2 :]
         return self._game.solution([x.copy(), y.copy()])
+
+    def start_point(self, solution: Solution) -> Floats:
+        x, y = normalised(solution["strategies"])
+        return np.concatenate(([0.0], x, [0.0], y))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

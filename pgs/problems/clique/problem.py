@@ -105,6 +105,10 @@ class MaxClique(Problem):
     def solution(self, point: Floats) -> Solution:
         return {"vertices": self._numbering.named(self._useful[point > 0])}
 
+    def start_point(self, solution: Solution) -> Floats | None:
+        chosen = np.isin(self._useful, self._numbering.places("vertices", solution["vertices"]))
+        return chosen / (self.weights[self._useful] @ chosen) if chosen.any() else None
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         places = self._numbering.places("vertices", checks.entry(raw, "vertices"))
         return {"vertices": self._numbering.named(places)}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pgs.aliases import Floats, Solution
 from pgs.errors import InputError, located
 from pgs.general.problem import GeneralProgram
 from pgs.model import checks
@@ -96,6 +97,9 @@ class DCProgram(GeneralProgram):
     def _is_split(self, options: Options) -> bool:
         """Without polishing, the local search is the classical one of linearised problems."""
         return super()._is_split(options) or not options.polishing
+
+    def start_point(self, solution: Solution) -> Floats:
+        return self._point_at(self.check.inside(solution["x"]))
 
     def data(self) -> dict[str, Any]:
         texts = ["Python" if isinstance(each, ConvexParts) else str(each) for each in self._given]

@@ -75,6 +75,10 @@ class DNAModel(Problem):
         """The signs are those that make every hop lower the energy."""
         return {"x": np.cumprod(np.append(1.0, np.where(self._hops > 0, -1, 1))) * np.sqrt(point)}
 
+    def start_point(self, solution: Solution) -> Floats:
+        squares = solution["x"] ** 2
+        return squares / squares.sum() if squares.any() else squares + 1 / len(squares)
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return {"x": checks.vector("x", checks.entry(raw, "x"), len(self.k))}
 

@@ -85,6 +85,9 @@ class EquationSystem(ModelProblem):
         super().__init__(self._model(), self.names)
         self.count = self._code.count if self._code else len((self._rows or self.model).lower)
 
+    def start_point(self, solution: Solution) -> Floats:
+        return self._point_at(self.check.inside(solution["x"]))
+
     def data(self) -> dict[str, Any]:
         data = self._variables.data() | ({} if self._named else {"variables": None})
         if self._code:

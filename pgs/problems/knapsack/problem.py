@@ -93,6 +93,9 @@ class Knapsack(Problem):
     def solution(self, point: Floats) -> Solution:
         return {"x": point.astype(np.int64)}
 
+    def start_point(self, solution: Solution) -> Floats:
+        return np.clip(solution["x"], 0.0, 1.0)
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         x = checks.vector("x", checks.entry(raw, "x"), len(self.c))
         return self.solution(x) if np.isin(x, (0, 1)).all() else {"x": x}

@@ -113,6 +113,10 @@ class PMedian(Problem):
     def solution(self, point: Floats) -> Solution:
         return self._assigned(self.costs.finished(np.flatnonzero(point), self.demands))
 
+    def start_point(self, solution: Solution) -> Floats:
+        medians = self.numbering.places("medians", solution["medians"])
+        return np.bincount(medians, minlength=self.numbering.size).astype(float)
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         medians = self.numbering.places("medians", checks.entry(raw, "medians"))
         if len(medians) != self.p:

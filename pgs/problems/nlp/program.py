@@ -94,6 +94,9 @@ class NonlinearProgram(GeneralProgram):
             return self._quadratic.solution(point)
         return super().solution(point)
 
+    def start_point(self, solution: Solution) -> Floats:
+        return self._point_at(self.check.inside(solution["x"]))
+
     def guess(self, options: Options) -> Solution | None:
         """A quadratic program has no start, but its answer must not be worse than the model's."""
         if not self._quadratic or np.isnan(self.model.start).all():

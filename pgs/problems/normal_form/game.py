@@ -14,7 +14,7 @@ from pgs.certify.equilibrium import certify_equilibrium
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.games import LABELS, TableGame
+from pgs.model.games import LABELS, TableGame, normalised
 from pgs.options import Options
 from pgs.protocol import Plan, Problem
 from pgs.theory import Decomposition
@@ -103,6 +103,9 @@ class NormalFormGame(Problem):
 
     def solution(self, point: Floats) -> Solution:
         return self._game.solution(np.split(point.copy(), np.cumsum(self.sizes)[:-1]))
+
+    def start_point(self, solution: Solution) -> Floats:
+        return np.concatenate(normalised(solution["strategies"]))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

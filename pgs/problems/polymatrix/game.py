@@ -15,7 +15,7 @@ from pgs.certify.equilibrium import certify_equilibrium
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.games import LABELS, Game, Payoffs
+from pgs.model.games import LABELS, Game, Payoffs, normalised
 from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
 from pgs.protocol import Plan, Problem
@@ -112,6 +112,9 @@ class PolymatrixGame(Problem):
     def solution(self, point: Floats) -> Solution:
         mixes = np.split(point[len(self.sizes) :], np.cumsum(self.sizes)[:-1])
         return self._game.solution([mix.copy() for mix in mixes])
+
+    def start_point(self, solution: Solution) -> Floats:
+        return np.concatenate((np.zeros(len(self.sizes)), *normalised(solution["strategies"])))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

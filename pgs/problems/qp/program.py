@@ -221,6 +221,10 @@ class QuadraticProgram(Problem):
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
 
+    def start_point(self, solution: Solution) -> Floats:
+        region = self.program.region
+        return self.point_at(np.clip(solution["x"], region.lb, region.ub))
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         x = checks.vector("x", checks.entry(raw, "x"), len(self._names))
         return {"x": x, "names": self._names}
