@@ -177,6 +177,9 @@ def test_precedence(text, value):
         ("sum(x for i = 1..2)", "expected 'in'"),
         ("sum(y[i] for i in 1..2)", r"unknown variable 'y\[1\]'"),
         ("sum(x for i in 1..1e9)", "more than 2,000,000 values"),
+        ("sum(x for i in 1..2 if i)", "character 25: expected a comparison of indices"),
+        ("sum(x for i in 1..2 if x > 0)", "character 24: an index must be a whole number"),
+        ("sum(x for i in 1..2 if", "expected"),
         ("9^9^9^9", "too large"),
         ("1e999", "too large"),
     ],
@@ -232,6 +235,35 @@ def test_indexed_variables_and_constraints():
     verdict = pgs.verify(problem, {"x": [1, 2, 3, 0.5, 0, 0, 0.25]})
     assert (verdict.status, verdict.objective) == ("feasible", 1.75)
     assert pgs.verify(problem, {"x": [1, 2, 2.5, 0, 0, 0, 0]}).status == "unsolved"
+
+
+@pytest.mark.parametrize(
+    ("clauses", "test"),
+    [
+        ("for j in 1..4 if i != j", lambda i, j: i != j),
+        ("for j in 1..4 if i ≠ j and 1 < i <= 3", lambda i, j: i != j and 1 < i <= 3),
+        ("if i > 2 for j in 1..4 if j + 1 == i", lambda i, j: i > 2 and j + 1 == i),
+        ("for j in 1..4 if i >= 9", lambda i, j: False),
+    ],
+)
+def test_a_condition_chooses_among_the_indices(clauses, test):
+    problem = pgs.DCProgram(["x"], f"x + sum(10^i * j for i in 1..4 {clauses})")
+    total = sum(10**i * j for i in range(1, 5) for j in range(1, 5) if test(i, j))
+    assert pgs.verify(problem, {"x": [0]}).objective == total
+
+
+def test_a_familys_name_stands_for_its_members():
+    variables = {"x[1..2]": [0, 9], "xx[1..2, 1..2]": [0, 9]}
+    rows = "x[i] >= x[j] for i in 1..2 for j in 1..2 if i < j"
+    model = pgs.DCProgram(variables, "x[1]", rows, start={"xx": 3}, integers="x").model
+    assert model.integer.tolist() == [True] * 2 + [False] * 4 and len(model.lower) == 1
+    assert model.start.tolist() == [0] * 2 + [3] * 4
+
+
+@pytest.mark.parametrize("text", ["x > 0", "0 <= x < 1"])
+def test_a_strict_constraint_is_refused_with_the_reason(text):
+    with pytest.raises(pgs.InputError, match="cannot be strict"):
+        pgs.DCProgram(["x"], "x", text)
 
 
 def test_a_name_that_was_declared_is_never_respelled():

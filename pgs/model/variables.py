@@ -24,10 +24,10 @@ class Variables:
         self.places = {name: j for j, name in enumerate(self.names)}
         if isinstance(integers, str | list | tuple):
             listed = [integers] if isinstance(integers, str) else integers
-            integers = [m for e in listed for m in (_members(e) if ".." in str(e) else [e])]
+            integers = [m for e in listed for m in self._meant(e)]
         self.integer = checks.chosen("integers", integers, self.names)
         if isinstance(start, Mapping):
-            start = {member: value for name, value in start.items() for member in _members(name)}
+            start = {member: value for name, value in start.items() for member in self._meant(name)}
             for name in (name for name in start if name not in self.places):
                 raise unknown("variable in start:", name, self.names)
             start = [start.get(name, 0.0) for name in self.names]
@@ -35,6 +35,14 @@ class Variables:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def _meant(self, name: Any) -> list[Any]:
+        """The variables that x[1..3] stands for, or x alone if that is a family."""
+        if not isinstance(name, str) or name in self.places:
+            return [name]
+        if "[" in name:
+            return _members(name)
+        return [each for each in self.names if each.startswith(f"{name}[")] or [name]
 
     def data(self) -> dict[str, Any]:
         bounds = zip(self.names, self.lb.tolist(), self.ub.tolist(), strict=True)

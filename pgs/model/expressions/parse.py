@@ -6,6 +6,7 @@ and is sent that one's node, so that nesting takes room on a list and not on Pyt
 
 import itertools
 import math
+import operator
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial, reduce
@@ -42,6 +43,10 @@ FUNCTIONS = (*_UNARY, "pow", *_OF_MANY)
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _BRACKETS = {"(": ")", "[": "]", "{": "}", "|": "|"}
 _RELATIONS = ("<=", ">=", "=")
+_TESTS = {
+    "=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt,
+    ">=": operator.ge,
+}  # fmt: skip
 _NAME = re.compile(NAME)
 
 
@@ -75,7 +80,9 @@ def parse_comparisons(
     parser, links = _Parser(text, graph, variables), []
     for _ in parser.repeats():
         sides, relations = [parser.expression()], list[str]()
-        while parser.word in _RELATIONS or not relations:
+        while parser.word in (*_RELATIONS, "<", ">") or not relations:
+            if parser.word in ("<", ">"):
+                raise parser.error(f"a constraint cannot be strict, so {parser.word}= is needed")
             if parser.word not in _RELATIONS:
                 raise parser.error("expected an operator, or <=, >= or =")
             relations.append(parser.take())
@@ -143,6 +150,9 @@ class _Parser:
                 yield
                 if self._place != clause:
                     raise self.error("expected an operator, or 'for'")
+            elif self._tokens[place].word in ("if", "and"):
+                if self._holds(place):
+                    waiting.append((self._place, self._indices))
             else:
                 name, values = self._clause(place)
                 waiting += [(self._place, self._indices | {name: v}) for v in reversed(values)]
@@ -167,6 +177,20 @@ class _Parser:
         if self._repeats > MOST_REPEATS:
             raise self._error_at(place, f"the indices take more than {MOST_REPEATS:,} values")
         return name, range(ends[0], ends[1] + 1)
+
+    def _holds(self, place: int) -> bool:
+        """`if i != j`, or a chain such as `if 1 < i <= j`."""
+        self._go(place + 1)
+        self._in_clause, results = True, list[bool]()
+        left = self._whole(self._place, self.expression())
+        while self.word in _TESTS or not results:
+            if self.word not in _TESTS:
+                raise self.error("expected a comparison of indices, as in 'if i != j'")
+            test, right = _TESTS[self.take()], self._whole(self._place, self.expression())
+            results.append(test(left, right))
+            left = right
+        self._in_clause = False
+        return all(results)
 
     def _find_clauses(self) -> dict[int, tuple[int, int]]:
         """By the place where a repeated part begins: those of its first `for` and of its end."""
