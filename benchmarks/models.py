@@ -10,11 +10,15 @@ Its incumbents are seen ten times a second, so its times may be up to 0.1 s too 
 import argparse
 import csv
 import gzip
+import itertools
+import multiprocessing
 import re
+import resource
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -58,6 +62,7 @@ class Instance(NamedTuple):
 class Run(NamedTuple):
     incumbents: list[tuple[float, float]]  # the seconds and the value of each
     false: bool = False  # a verdict or a bound that the best known value contradicts
+    megabytes: float = 0.0  # the peak of the whole process
 
 
 def instances(name: str) -> list[Instance]:
@@ -114,7 +119,8 @@ def with_scip(instance: Instance, seconds: float) -> Run:
             model.chgVarType(model.getVars()[j], "I")
         began = time.perf_counter()
     reading = time.perf_counter() - began
-    scip.reach(model, instance.target, seconds - reading)
+    model.setParam("limits/maxsol", 10_000)  # or the first would be forgotten
+    scip.reach(model, instance.target, max(seconds - reading, 0.1))
     return Run(
         sorted((reading + model.getSolTime(s), model.getSolObjVal(s)) for s in model.getSols())
     )
@@ -154,6 +160,16 @@ SOLVERS: dict[str, Callable[[Instance, float], Run]] = {
 }
 
 
+def attempts(instance: Instance, solvers: list[str], seconds: float) -> list[Run | None]:
+    """Each solver in turn, in a process of its own."""
+
+    def work(solver: str) -> Run:
+        run = SOLVERS[solver](instance, seconds)
+        return run._replace(megabytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+
+    return [common.timed_apart(partial(work, each), 2 * seconds + 10)[1] for each in solvers]
+
+
 def primal_integral(instance: Instance, run: Run, seconds: float) -> float:
     """Berthold's, over the time allowed: the mean of a gap that is 1 with no feasible point."""
     total, gap, since = 0.0, 1.0, 0.0
@@ -173,6 +189,7 @@ def summary(runs: list[tuple[Instance, Run | None]], seconds: float) -> list:
         int(np.isfinite(firsts).sum()),
         float(statistics.median(firsts)),
         statistics.mean(primal_integral(*each, seconds) for each in done),
+        round(max(run.megabytes for _, run in done)),
         sum(run is None for _, run in runs),
         sum(run.false for _, run in done),
     ]
@@ -192,10 +209,10 @@ def main() -> None:
     parser.add_argument("--every", type=int, default=1, help="take only every so-manyth model")
     parser.add_argument("--seconds", type=float)
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--at-once", type=int, default=1, help="models that are run at a time")
     given = parser.parse_args()
     warm_up()
 
-    lines = []
     for name in given.sets:
         seconds = given.seconds or SETS[name][2]
         solvers = [each for each in given.solvers if each != "ipopt" or name == "continuous"]
@@ -203,37 +220,35 @@ def main() -> None:
             import casadi
 
             casadi.load_nlpsol("ipopt")
-        for half in [given.half] if given.half else ["tuning", "held-out"]:
-            chosen = [
-                e for e in instances(name) if e.half == half and re.search(given.match, e.path.name)
-            ]
-            runs: dict[str, list] = {solver: [] for solver in solvers}
-            heading(f"{name}, {half}", "Best known", *solvers)
-            for instance in chosen[:: given.every]:
-                for solver in solvers:
-                    work = partial(SOLVERS[solver], instance, seconds)
-                    runs[solver].append((instance, common.timed_apart(work, 2 * seconds + 10)[1]))
-                row(
-                    instance.path.name,
-                    f"{instance.best:.7g}",
-                    *(cell(*r[-1]) for r in runs.values()),
-                )
-            lines += [(name, half, len(r), s, *summary(r, seconds)) for s, r in runs.items() if r]
-    heading(
-        *("Set", "Half", "Models", "Solver", "Reached", "Feasible"),
-        *("Median s to feasible", "Primal integral", "Failed", "False"),
-    )
-    for line in lines:
-        row(*line)
+        chosen = [
+            each
+            for each in instances(name)
+            if given.half in (None, each.half) and re.search(given.match, each.path.name)
+        ][:: given.every]
+        heading(name, "Half", "Best known", *solvers)
+        table = []
+        with ProcessPoolExecutor(given.at_once, multiprocessing.get_context("fork")) as pool:
+            results = pool.map(partial(attempts, solvers=solvers, seconds=seconds), chosen)
+            for each, runs in zip(chosen, results, strict=True):
+                table.append((each, runs))
+                row(each.path.name, each.half, f"{each.best:.7g}", *(cell(each, r) for r in runs))
+        heading(
+            *("Set", "Half", "Models", "Solver", "Reached", "Feasible"),
+            *("Median s to feasible", "Primal integral", "Most MB", "Failed", "False"),
+        )
+        for half, (k, solver) in itertools.product(("tuning", "held-out"), enumerate(solvers)):
+            if pairs := [(each, runs[k]) for each, runs in table if each.half == half]:
+                row(name, half, len(pairs), solver, *summary(pairs, seconds))
 
 
 def cell(instance: Instance, run: Run | None) -> str:
     if not (run and run.incumbents):
         return "no point" if run else "failed"
     when, value = min(run.incumbents, key=lambda each: instance.sign * each[1])
-    return (
-        f"{when:.2f} s" if instance.reached_by(value) else f"{value:.7g}"
-    ) + " FALSE" * run.false
+    text = f"{when:.2f} s" if instance.reached_by(value) else f"{value:.7g}"
+    if instance.sign * (instance.best - value) > instance.margin:
+        text += f" BEATEN: {value:.9g}"
+    return text + " FALSE" * run.false
 
 
 if __name__ == "__main__":
