@@ -51,8 +51,8 @@ class MipParams:
         number of entries at which that has doubled.
     """
 
-    nodes: int = 40
-    most_nodes: int = 300
+    nodes: int = 150
+    most_nodes: int = 500
     most_work: float = 300.0
     call_work: float = 1.0
     entry_work: float = 4e-3

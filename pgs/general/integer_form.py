@@ -51,8 +51,8 @@ class IntegerForm:
         return Plan(
             dict.fromkeys(direction_sets(model), count),
             levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
-            restart_after=20 + min(2 * count, 100),
-            trial_budget=8 + min(count // 2, 30),
+            restart_after=20 + min(4 * count, 300),
+            trial_budget=8 + min(count, 60),
         )
 
     def decomposition(self, tolerance: float, options: Options) -> Decomposition:
