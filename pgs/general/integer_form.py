@@ -31,11 +31,21 @@ def direction_sets(model: Model) -> list[str]:
             "scatter",
             "dive",
         ]
+    if _only_states_the_objective(model):
+        return ["moves"]
     if not len(model.lower):
         return ["moves"] if model.integer.all() else ["moves", "cover"]
     if (model.curved & (model.ub > model.lb + 1)).any():
         return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
     return ["moves", "cover", "dive"]
+
+
+def _only_states_the_objective(model: Model) -> bool:
+    """Whether the model's one row and one continuous variable stand for its objective."""
+    priced = model.matrix[[0]].indices.tolist()
+    return (
+        len(model.lower) == len(priced) == 1 and priced == np.flatnonzero(~model.integer).tolist()
+    )
 
 
 class IntegerForm:
