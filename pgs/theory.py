@@ -76,7 +76,7 @@ class CriticalPoint(NamedTuple):
 
 
 class Interim(NamedTuple):
-    """News from the middle of a local search on a black box, whose every evaluation is dear.
+    """News from the middle of a long local search, such as one on a black box.
 
     Parameters
     ----------
@@ -122,8 +122,8 @@ class Trial:
         Which direction to take from the centre: one of the sets in the problem's `Plan`, and a
         number below that set's size. On a fresh start, `index` counts the starts.
     report, journal
-        For black boxes: where to send news, and the journal of an earlier attempt at this trial
-        that was cut short. The search reads from that instead of evaluating again.
+        Where to send news, and the journal of an earlier attempt at this trial that was cut short.
+        A black box reads from that instead of evaluating again.
     """
 
     rng: np.random.Generator

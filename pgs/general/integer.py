@@ -15,6 +15,7 @@ the flips. Each direction set has its own solver for what is left, and the strat
 solvers and which levels pay.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -33,7 +34,7 @@ from pgs.local.integer.propagation import Domains
 from pgs.local.integer.search import IntegerSearch, SubMip
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.options import Options
-from pgs.theory import CriticalPoint, Trial, descend
+from pgs.theory import CriticalPoint, Interim, Trial, descend
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,6 @@ class IntegerDecompositionParams:
         So is any, with this many nonlinear variables for each integer, if that breaks no row.
     rounding_rewards
         The range of the reward for keeping to a relaxed point, where a sub-MIP rounds it.
-    large
-        With more variables than this, the first feasible point is reported at once.
     crossings, least_difference
         The share of trials that end with a crossover, if its parents differ in so many integers.
     """
@@ -75,7 +74,6 @@ class IntegerDecompositionParams:
     nearly_whole: float = 1e-2
     mostly_continuous: int = 20
     rounding_rewards: tuple[float, float] = (1e-3, 10.0)
-    large: int = 900
     crossings: float = 0.15
     least_difference: int = 5
 
@@ -126,20 +124,18 @@ class IntegerDecomposition(QuadraticSurfaces):
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, by one solver after another until a point is feasible.
 
-        Moves are poor at nonlinear continuous variables, so with those a relaxation is tried too.
+        Moves are poor at continuous variables, so with those their point is reported, and a dive
+        is tried too.
         """
         start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
         best = self._critical(self._search.judged(start))
-        relax = (self._model.curved & ~self._model.integer).any() and len(start) <= PARAMS.large
-        for name in FRESH_SOLVERS:
+        mixed = "dive" in self._fresh and not self._model.integer.all()
+        for name in FRESH_SOLVERS if self._options.initial_heuristic else FRESH_SOLVERS[:1]:
+            if not best.violation and name == "dive":
+                trial.report(Interim(Counter(), best=best))
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
-            enough = name != "moves" or not relax
-            if (
-                (enough and not best.violation)
-                or trial.halt()
-                or not self._options.initial_heuristic
-            ):
+            if trial.halt() or not (best.violation or (mixed and name == "moves")):
                 break
         return best._replace(work=work)
 

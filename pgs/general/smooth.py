@@ -11,6 +11,7 @@ which finds a good point of D near y. Only the variables of nonlinear terms are 
 others follow from them by a linear program.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,7 +30,7 @@ from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import TINY, Tape
-from pgs.theory import CriticalPoint, Decomposition, Trial
+from pgs.theory import CriticalPoint, Decomposition, Interim, Trial
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,8 @@ class SmoothDecomposition(Decomposition):
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
         start, work = np.nan_to_num(self._start), 0.0
         best = self.search.as_it_is(start)
-        warm = not best.violation
+        if warm := not best.violation:
+            trial.report(Interim(Counter(), best=self._critical(best)))
         attempts = [(solver, warm) for solver in self._solvers]
         attempts.insert(1, (self._solvers[0], not warm))
         for solver, warm in attempts:
