@@ -27,7 +27,7 @@ def normal_form(rng: np.random.Generator) -> Family:
     return lambda t: pgs.NormalFormGame(payoffs + t * drift)
 
 
-def sweep(seeds: int = 3) -> None:
+def sweep(seeds: int = 2) -> None:
     """Payoffs of deviation 1 drift by 0.002 a step. The figures are means for one solve."""
     heading("Family", "Afresh: searches", "s", "Warm: searches", "s")
     for make in (bimatrix, normal_form):
