@@ -143,6 +143,22 @@ def test_the_run_fails_only_when_every_group_has():
     assert ranks.scheduler.all_failed()
 
 
+def test_no_master_calls_a_function_that_may_be_slow():
+    calls = []
+    system = pgs.EquationSystem(2, lambda x: calls.append(x) or [x @ x - 4, x[0] - x[1]])
+    ranks = TwoGroups(system)
+    perform = ranks.perform
+
+    def on_a_worker(task):
+        before, outcome = len(calls), perform(task)
+        del calls[before:]
+        return outcome
+
+    ranks.perform, calls[:] = on_a_worker, []
+    assert (ranks.finish(), calls) == ("proved", [])
+    assert abs(ranks.run.state.best["x"]) == pytest.approx([2**0.5] * 2)
+
+
 JOB = Job(None, pgs.Options())
 
 

@@ -12,7 +12,7 @@ from pgs.errors import InputError, unknown
 from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
 from pgs.search.claims import PARAMS, Claims
-from pgs.search.searcher import CheckedBound, checked
+from pgs.search.searcher import CheckedBound, checked, may_be_best
 from pgs.search.state import Improvement, State
 from pgs.strategies import FOR_EVERY_CLASS, STRATEGIES
 from pgs.strategies.tasks import Move, Outcome, Task
@@ -76,8 +76,7 @@ class Search:
                 self._make_task()
             number = self._ready.popleft()
             if number in self.state.pending and number not in self._early:
-                task, journal = self.state.pending[number], self.state.journals.get(number)
-                tasks.append(task._replace(journal=bytes(journal)) if journal else task)
+                tasks.append(self._equipped(self.state.pending[number]))
         return tasks
 
     def give_back(self, numbers: Iterable[int]) -> None:
@@ -131,7 +130,7 @@ class Search:
             self.bounding = False
         else:
             for found in () if self.options.reproducible else bound.points:
-                self._note(found, self._to_pool(found), seconds)
+                self._judge(self._to_pool(found), seconds)
             if bound.proof:
                 self._take_proof(bound.proof, seconds)
         self.stop_reason = self._stop_reason()
@@ -247,6 +246,12 @@ class Search:
             self.state.issued = 1
             self._ready.append(0)
 
+    def _equipped(self, task: Task) -> Task:
+        """A certificate calls the user's functions. If they are slow, the master must not wait."""
+        if journal := self.state.journals.get(task.number):
+            task = task._replace(journal=bytes(journal))
+        return task._replace(record=self.state.record) if self.problem.is_code else task
+
     def _make_task(self) -> None:
         state = self.state
         task = state.strategy.next_task(state.issued, self.plan, self.options, len(state.pending))
@@ -267,17 +272,17 @@ class Search:
         state.failures += outcome.error is not None
         self._judge(outcome, seconds)
 
-    def _to_pool(self, found: CriticalPoint) -> int:
-        """Offer the strategy a point that none of its tasks has found. Returns the point's key."""
+    def _to_pool(self, found: CriticalPoint) -> Outcome:
+        """Offer the strategy a point that none of its tasks has found."""
         outcome = Outcome.of(-1, found)
         self.state.strategy.take(Task(-1), outcome, self.plan, 0)
-        return outcome.key
+        return outcome
 
     def _judge(self, outcome: Outcome, seconds: float) -> None:
         if outcome.proof:
             self._take_proof(outcome.proof, seconds)
         if outcome.found:
-            self._note(outcome.found, outcome.key, seconds)
+            self._note(outcome.found, outcome, seconds)
 
     def _take_proof(self, proof: Certificate, seconds: float) -> None:
         state, sign = self.state, self.problem.sign
@@ -290,28 +295,31 @@ class Search:
             self.proof, state.witness = proof, proof.witness
             self._write_history(seconds)
 
-    def _note(self, found: CriticalPoint, key: int, seconds: float) -> None:
+    def _note(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> None:
         """Have a point certified if it may be the best so far."""
-        state, seeks_zero = self.state, self.problem.seeks_zero
-        if not (found.merit < state.record or self._may_be_root(found)) or key in self._rejected:
+        state, problem, key = self.state, self.problem, outcome.key
+        if not may_be_best(problem, found, state.record) or key in self._rejected:
             return
-        clearly = improves(found.merit, state.record)
-        status = self._consider(self.problem.solution(found.point), seconds, clearly).status
-        if status == "unsolved" and not (found.violation or seeks_zero):
+        clearly, solution = improves(found.merit, state.record), problem.solution(found.point)
+        status = self._consider(solution, seconds, clearly, outcome.certificate).status
+        if status == "unsolved" and not (found.violation or problem.seeks_zero):
             self._rejected.add(key)  # as a record, it would hide the worse points that do pass
             return
         state.record = min(state.record, found.merit)
         state.fruitless *= not clearly
 
-    def _may_be_root(self, found: CriticalPoint) -> bool:
-        return self.problem.seeks_zero and found.merit < tolerances.ROOT
-
     def _take_guess(self) -> None:
         if (guess := self.problem.guess(self.options)) is not None:
             self._consider(guess, 0.0)
 
-    def _consider(self, solution: Solution, seconds: float, wins_ties: bool = False) -> Certificate:
-        certificate = self.problem.certify(solution, self.tolerance)
+    def _consider(
+        self,
+        solution: Solution,
+        seconds: float,
+        wins_ties: bool = False,
+        certificate: Certificate | None = None,
+    ) -> Certificate:
+        certificate = certificate or self.problem.certify(solution, self.tolerance)
         new, old = self._rank(certificate), self._rank(self.certificate)
         if self.state.best is None or new < old or (wins_ties and new == old):
             self.state.best, self.certificate = solution, certificate

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.search.engine import Search
+from pgs.search.searcher import may_be_best
 from pgs.strategies.tasks import Outcome
 from pgs.theory import CriticalPoint
 
@@ -48,7 +49,7 @@ class GroupSearch(Search):
 
     def _judge(self, outcome: Outcome, seconds: float) -> None:
         state, found = self.state, outcome.found
-        may_settle = outcome.proof or (found and self._may_be_root(found))
+        may_settle = outcome.proof or (found and may_be_best(self.problem, found, state.record))
         if found and found.merit < state.record:
             state.record = found.merit
         elif not may_settle or outcome.key in self._sent:

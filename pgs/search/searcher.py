@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
 
-from pgs import uncompiled
+from pgs import tolerances, uncompiled
 from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate, Witness
 from pgs.errors import InputError, describe
@@ -38,6 +38,7 @@ class Searcher:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
             outcome = perform(task, self.decomposition, self.options, halt, report)
+            outcome = outcome if halt() else self._certified(outcome, task.record)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
         except InputError:
@@ -48,6 +49,18 @@ class Searcher:
         if outcome.found is not None and not outcome.found.violation:
             uncompiled.answered()
         return outcome
+
+    def _certified(self, outcome: Outcome, record: float | None) -> Outcome:
+        problem, found = self.problem, outcome.found
+        if record is None or found is None or not may_be_best(problem, found, record):
+            return outcome
+        solution, tolerance = problem.solution(found.point), problem.tolerance(self.options)
+        return outcome._replace(certificate=problem.certify(solution, tolerance))
+
+
+def may_be_best(problem: Problem, found: CriticalPoint, record: float) -> bool:
+    """Whether a point is worth a certificate: it beats the record, or it may be a root."""
+    return found.merit < record or (problem.seeks_zero and found.merit < tolerances.ROOT)
 
 
 class CheckedBound(NamedTuple):

@@ -38,6 +38,7 @@ class Task(NamedTuple):
     gamma: float = 0.0
     strength: float = 1.0  # the share of the way to the perturbed point
     journal: bytes = b""  # of an attempt that was cut short
+    record: float | None = None  # if given, the worker certifies a point that may beat it
 
 
 class Outcome(NamedTuple):
@@ -50,6 +51,7 @@ class Outcome(NamedTuple):
     proof: Certificate | None = None  # what a witness was found to prove
     error: str | None = None
     numerical: bool = False  # the error is a solver's trouble with numbers, not a fault in code
+    certificate: Certificate | None = None  # of the point, if the task gave a record
 
     @classmethod
     def of(cls, number: int, found: CriticalPoint, eta: float = math.inf) -> "Outcome":
