@@ -129,7 +129,9 @@ class SmoothDecomposition(Decomposition):
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        found = self.search.descend(x, self._solver(trial), trial.halt, trial.centre is not None)
+        """A cold solve forgets much of its start, so every other fresh one is warm too."""
+        warm = trial.centre is not None or trial.index % 2 == 1
+        found = self.search.descend(x, self._solver(trial), trial.halt, warm)
         return self._critical(found._replace(work=found.work + self._work))
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
