@@ -41,7 +41,7 @@ class MoveParams:
     """
 
     repairs: int = 30
-    sweeps: int = 600
+    sweeps: int = 1500
     shortest: float = 0.1
     mixed: float = 0.2
     most_operations: int = 60_000_000
@@ -217,6 +217,8 @@ def _anneal(
         if walk.values[0] < least - SLACK:
             least = walk.values[0]
             _copy(x, best)
+    if walk.values[0] <= least + SLACK and not counters[BROKEN]:  # so that plateaus are crossed
+        _copy(x, best)
 
 
 @_inlined
