@@ -90,6 +90,7 @@ class Aim(NamedTuple):
     flipped: Mask  # the integers that are held away from the centre
     box: Box  # with those that are held at the centre fixed
     lost: bool  # there is no feasible centre
+    stuck: bool  # and the first attempts at one have failed
 
 
 class IntegerDecomposition(QuadraticSurfaces):
@@ -196,7 +197,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         held = np.abs(pulls) >= 1
         flipped = held & (x != (self.cells.variables(z.point) if z else x))
         box = self._search.box.fixing(held & ~flipped, x)
-        return Aim(x, pulls, flipped, box, z is None or z.violation > 0)
+        return Aim(x, pulls, flipped, box, z is None or z.violation > 0, bool(z and z.violation))
 
     def _by_moves(self, aim: Aim, trial: Trial) -> Floats | None:
         """The fewer integers are held, the hotter the annealing begins."""
@@ -255,7 +256,7 @@ class IntegerDecomposition(QuadraticSurfaces):
             Box(*np.where(integer, ends, box)),
             pulls * _log_uniform(trial, PARAMS.rounding_rewards),
             elastic=True,
-            insist=aim.lost,
+            insist=aim.stuck,
         )
         point = search.sub_mip(mip, trial.halt)
         return search.repaired(x, aim.flipped, trial.rng) if point is None else point
@@ -268,7 +269,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         x = self.cells.variables(trial.centre.point) if trial.centre else aim.x
         elsewhere = trial.centre is not None and not aim.flipped.any()
         return SubMip(
-            x, Box(lb, ub), rewards, elastic=aim.lost, insist=aim.lost, elsewhere=elsewhere
+            x, Box(lb, ub), rewards, elastic=aim.lost, insist=aim.stuck, elsewhere=elsewhere
         )
 
     def _covered(self, x: Floats, box: Box, trial: Trial) -> Box:
