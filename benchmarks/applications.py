@@ -95,24 +95,24 @@ def separability() -> None:
 def cancer() -> None:
     from sklearn.datasets import load_breast_cancer
 
-    cross_validated("Breast cancer", *load_breast_cancer(return_X_y=True), 4)
+    cross_validated("Breast cancer", *load_breast_cancer(return_X_y=True), 4, (1, 2, 3))
 
 
-def curved() -> None:
-    """One class against the others, where it lies between them."""
-    from sklearn.datasets import load_digits, load_iris
+def iris() -> None:
+    """One species against the two between which it lies."""
+    from sklearn.datasets import load_iris
 
-    for name, load, label in (("Iris versicolor", load_iris, 1), ("The digit 8", load_digits, 8)):
-        X, y = load(return_X_y=True)
-        cross_validated(name, X, y == label, 1)
+    X, y = load_iris(return_X_y=True)
+    cross_validated("Iris versicolor", X, y == 1, 1, (2,))
 
 
-def cross_validated(title: str, X: np.ndarray, y: np.ndarray, repeats: int) -> None:
+def cross_validated(title: str, X: np.ndarray, y: np.ndarray, repeats: int, counts: tuple) -> None:
     from sklearn import model_selection, pipeline, preprocessing, svm
 
     models = {"pgs, 2 planes, no margin term": pgs.PolyhedralClassifier(2)}
-    for planes, name in ((1, "1 plane"), (2, "2 planes"), (3, "3 planes")):
-        models[f"pgs, {name}"] = pgs.PolyhedralClassifier(planes, margin_weight="auto")
+    for planes in counts:
+        name = f"pgs, {planes} plane{'s' * (planes > 1)}"
+        models[name] = pgs.PolyhedralClassifier(planes, margin_weight="auto")
     for name, kernel in (("linear", "linear"), ("Gaussian", "rbf")):
         steps = preprocessing.StandardScaler(), svm.SVC(kernel=kernel)
         models[f"{name} SVM, C = 1"] = pipeline.make_pipeline(*steps)
@@ -182,4 +182,4 @@ def control() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, equations, mgh, separability, cancer, curved, dna, control)
+    main(__doc__, equations, mgh, separability, cancer, iris, dna, control)
