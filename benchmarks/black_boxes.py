@@ -18,7 +18,7 @@ from scipy import optimize
 
 import pgs
 
-SIZES, SEEDS, BUDGET, SOLVED, RADIUS = (5, 10, 30), (2000, 2001), 2000, 1e-4, 5.0
+SIZES, FIRST_SEED, BUDGET, SOLVED, RADIUS = (5, 10, 30), 2000, 2000, 1e-4, 5.0
 
 # Each family takes a size and a generator, and returns a function whose minimum is at the origin.
 
@@ -222,12 +222,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvers", nargs="*", help=", ".join(SOLVERS | CONTROLS))
     parser.add_argument("--keep", type=Path, help="a file of runs, which are not made again")
+    parser.add_argument("--seeds", type=int, default=1, help="the instances of each size")
     arguments = parser.parse_args()
     solvers, keep = arguments.solvers or list(SOLVERS), arguments.keep
+    seeds = range(FIRST_SEED, FIRST_SEED + arguments.seeds)
     kept = json.loads(keep.read_text()) if keep and keep.exists() else {}
 
     def runs(solver, family):
-        for n, seed in itertools.product(SIZES, SEEDS):
+        for n, seed in itertools.product(SIZES, seeds):
             if (key := f"{solver} {family.__name__} {n} {seed}") not in kept:
                 kept[key] = evaluations(solver, family, n, seed)
                 if keep:
@@ -239,7 +241,7 @@ def main():
         for family in group:
             row(family.__name__, *(cell(list(runs(solver, family))) for solver in solvers))
         solved = (sum(bool(c) for f in group for _, c in runs(solver, f)) for solver in solvers)
-        row(f"**All {name}, of {len(group) * len(SIZES) * len(SEEDS)}**", *solved)
+        row(f"**All {name}, of {len(group) * len(SIZES) * len(seeds)}**", *solved)
 
 
 if __name__ == "__main__":
