@@ -10,7 +10,6 @@ import pgs
 from pgs.formats.start import with_start_read
 
 JOBS = sorted((ROOT / "jobs").glob("*.toml"))
-HELD_ONLY = ("lcp", "control", "separability")
 COORDINATION = np.diag([1.0, 2.0, 3.0])
 
 
@@ -30,18 +29,23 @@ def test_every_class_takes_a_result_and_is_never_worse(job):
         assert again.status == first.status and not again.failed_searches
         assert problem.sign * again.objective <= problem.sign * first.objective + 1e-12
     point = problem.start_point(first.solution)
-    assert (point is None) == (problem.kind in HELD_ONLY)
-    if point is not None:
-        back = pgs.verify(problem, problem.solution(point))
-        assert back.objective == pytest.approx(first.objective, abs=1e-9)
-        dc, trial = problem.decomposition(pgs.Options()), pgs.Trial(np.random.default_rng(0))
-        assert dc.local_search(dc.solve_linearised(point, trial), trial).point.shape == point.shape
+    back = pgs.verify(problem, problem.solution(point))
+    assert back.objective == pytest.approx(first.objective, abs=1e-9)
+    dc, trial = problem.decomposition(pgs.Options()), pgs.Trial(np.random.default_rng(0))
+    assert dc.local_search(dc.solve_linearised(point, trial), trial).point.shape == point.shape
 
 
 @pytest.mark.parametrize("start", [[7.1, -3.1], {"x": [-3.1, 7.1], "names": ["y", "x"]}])
 def test_the_first_search_sets_out_from_the_start(start):
     result = pgs.solve(wells(), start=start, max_searches=1)
     assert result.solution["x"] == pytest.approx([7, -3], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_control_that_acts_nonlinearly_is_searched_from_its_start():
+    problem = pgs.ControlProblem([[0]], ["u[0]^2"], [0], 1, -1, 2, terminal="-x[0]", steps=4)
+    result = pgs.solve(problem, start=[1.5] * 4, max_searches=1)
+    assert not result.failed_searches and result.objective == pytest.approx(-4)
 
 
 def test_an_infeasible_start_is_mended():

@@ -146,6 +146,13 @@ class ControlProblem(Problem):
         u = self._controls.back(point)[:, : len(self.lb)]
         return self._process(np.clip(u, self.lb, self.ub))
 
+    def start_point(self, solution: Solution) -> Floats:
+        rows = [u := np.clip(solution["u"], self.lb, self.ub)]
+        if self._forcing:  # a step's row goes on with the values of B in each of its stretches
+            times = self._mesh.times.reshape(*self._mesh.times.shape[:2], -1).mean(axis=2)
+            rows += [self._forcing.plainly(u, each) for each in times.T]
+        return self._controls.there(np.hstack(rows))
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         """Release 0.1 stored the search's own states. Those are kept, and their error is shown."""
         u = checks.sparse_matrix("u", checks.entry(raw, "u"), len(self.steps), len(self.lb))

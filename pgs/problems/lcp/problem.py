@@ -93,6 +93,11 @@ class LCP(Problem):
         x, (x_unit, w_unit) = point[: len(self.q)] * self._lcp.common_unit, self._lcp.units
         return np.append(x / x_unit, np.maximum(self.M @ x + self.q, 0.0) / w_unit)
 
+    def start_point(self, solution: Solution) -> Floats:
+        scaled = self._lcp.scaled()
+        z = scaled.to_one_sided(self._lcp.clipped(solution["x"]) / self._lcp.units[0])
+        return np.append(z, np.maximum(scaled.one_sided.M @ z + scaled.one_sided.q, 0.0))
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._with_w(checks.vector("x", checks.entry(raw, "x"), len(self.q)))
 

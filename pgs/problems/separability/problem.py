@@ -123,6 +123,10 @@ class Separability(Problem):
             planes = planes if fitting.error(*self._scaled_sets(), planes) else 2 * planes
         return self._described(*self._scaling.planes_back(planes))
 
+    def start_point(self, solution: Solution) -> Floats:
+        planes = self._scaling.planes_there(solution["normals"], solution["offsets"])
+        return planes.ravel() if self.planes else fewest.packed(planes[: self._room], self._room)
+
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         offsets = checks.vector("offsets", checks.entry(raw, "offsets"), self.planes)
         shape = len(offsets), self._inner.shape[1]
