@@ -252,3 +252,21 @@ def test_fixing_in_turn_completes_an_assignment():
     domains, conflicts = root_domains(model).fixing(np.arange(25), np.ones(25))
     assert not conflicts
     assert domains.box.lb.tolist() == domains.box.ub.tolist() == np.eye(5).ravel().tolist()
+
+
+@pytest.mark.parametrize("integers", [[], ["n"]])
+@pytest.mark.parametrize(("row", "status"), [("x*y >= 1", "unbounded"), ("n^2 + x*y <= 9", None)])
+def test_a_quadratic_model_is_proved_unbounded_only_if_it_is(integers, row, status):
+    variables = {"n": [0, np.inf], "x": [0, 3], "y": [0, 3]}
+    model = pgs.DCProgram(variables, "x*y - n^2", [row], integers=integers).model
+    problem = pgs.NonlinearProgram(model)
+    result = pgs.solve(problem, max_searches=10, bound="none")
+    assert result.status == (status or "feasible")
+    assert status or result.objective == pytest.approx(-9, abs=1e-5)
+
+
+def test_a_polynomial_model_with_contradictory_linear_rows_is_infeasible():
+    total = "sum(x[i] for i in 1..30)"
+    rows = [f"{total} >= 20", f"{total} <= 10"]
+    program = pgs.DCProgram({"x[1..30]": [0, 1]}, "x[1]*x[2]*x[3]", rows, integers=["x"])
+    assert pgs.solve(program, time_limit=60).status == "infeasible"

@@ -27,7 +27,7 @@ from pgs.aliases import Floats
 from pgs.directions.cells import Cells
 from pgs.directions.surfaces import QuadraticSurfaces
 from pgs.general.frames import frame_of
-from pgs.general.integer_form import direction_sets
+from pgs.general.solvers import integer_sets
 from pgs.local.continuous import Found
 from pgs.local.integer.boxes import Box, Mask
 from pgs.local.integer.propagation import Domains
@@ -94,13 +94,23 @@ class Aim(NamedTuple):
 
 
 class IntegerDecomposition(QuadraticSurfaces):
-    """Its points are those of `Cells`, on the scaled model."""
+    """Its points are those of `Cells`, on the scaled model.
 
-    def __init__(self, scaling: ModelScaling, tolerance: float, options: Options) -> None:
+    `inspect` is shown the first search's point if that is feasible, and may raise `Proof`.
+    """
+
+    def __init__(
+        self,
+        scaling: ModelScaling,
+        tolerance: float,
+        options: Options,
+        inspect: Callable[[Floats, Trial], None] | None = None,
+    ) -> None:
+        self._scaling, self._inspect = scaling, inspect
         self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
         self._model, self._options = search.model, options
         self.cells = Cells(search.model, *search.range)
-        self._fresh = [name for name in FRESH_SOLVERS if name in direction_sets(scaling.original)]
+        self._fresh = [name for name in FRESH_SOLVERS if name in integer_sets(scaling.original)]
         self._solved = True  # whether the last linearised problem had a solution
         self._solvers: dict[str, Callable[[Aim, Trial], Floats | None]] = {
             "moves": self._by_moves,
@@ -132,12 +142,14 @@ class IntegerDecomposition(QuadraticSurfaces):
         best = self._critical(self._search.judged(start))
         mixed = "dive" in self._fresh and not self._model.integer.all()
         for name in FRESH_SOLVERS if self._options.initial_heuristic else FRESH_SOLVERS[:1]:
-            if not best.violation and name == "dive":
+            if not best.violation:
                 trial.report(Interim(Counter(), best=best))
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
             if trial.halt() or not (best.violation or (mixed and name == "moves")):
                 break
+        if self._inspect and not best.violation:
+            self._inspect(self._scaling.back(self.cells.variables(best.point)), trial)
         return best._replace(work=work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:

@@ -6,46 +6,16 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.bounds.quadratic import relaxation_bounds
-from pgs.model.algebraic import Model
+from pgs.general.solvers import integer_sets
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.options import Options
 from pgs.protocol import Bound, Plan, Problem
-from pgs.theory import Decomposition
+from pgs.theory import Decomposition, Trial
 
 LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one integer in 2L is free
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
-
-
-def direction_sets(model: Model) -> list[str]:
-    """Only those whose solvers differ on this model."""
-    if (model.curved & ~model.integer).any():
-        return [
-            "moves",
-            "cover",
-            "tangent",
-            "envelope",
-            "relaxation",
-            "rounding",
-            "scatter",
-            "dive",
-        ]
-    if _only_states_the_objective(model):
-        return ["moves"]
-    if not len(model.lower):
-        return ["moves"] if model.integer.all() else ["moves", "cover"]
-    if (model.curved & (model.ub > model.lb + 1)).any():
-        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
-    return ["moves", "cover", "dive"]
-
-
-def _only_states_the_objective(model: Model) -> bool:
-    """Whether the model's one row and one continuous variable stand for its objective."""
-    priced = model.matrix[[0]].indices.tolist()
-    return (
-        len(model.lower) == len(priced) == 1 and priced == np.flatnonzero(~model.integer).tolist()
-    )
 
 
 class IntegerForm:
@@ -59,16 +29,21 @@ class IntegerForm:
         if not (model.curved & ~model.integer).any():
             highest = max(highest, 16.0)  # so that the moves can also be cold
         return Plan(
-            dict.fromkeys(direction_sets(model), count),
+            dict.fromkeys(integer_sets(model), count),
             levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
             restart_after=20 + min(4 * count, 300),
             trial_budget=8 + min(count, 60),
         )
 
-    def decomposition(self, tolerance: float, options: Options) -> Decomposition:
+    def decomposition(
+        self,
+        tolerance: float,
+        options: Options,
+        inspect: Callable[[Floats, Trial], None] | None = None,
+    ) -> Decomposition:
         from pgs.general.integer import IntegerDecomposition
 
-        return IntegerDecomposition(self.scaling, tolerance, options)
+        return IntegerDecomposition(self.scaling, tolerance, options, inspect)
 
     def there(self, x: Floats) -> Floats:
         from pgs.directions.cells import Cells

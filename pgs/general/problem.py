@@ -12,6 +12,7 @@ from pgs.bounds.quadratic import LARGEST, relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.algebraic import ModelCheck, Reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.integrality import IntegerJudge
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.linear import farkas_vector
 from pgs.directions import coordinates
@@ -23,11 +24,13 @@ from pgs.model.algebraic.relaxation import Relaxation
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.parts import CheckedParts
 from pgs.model.quadratic import Quadratic
+from pgs.model.scaling import Prepared
 from pgs.options import Options
 from pgs.protocol import Bound, Plan, Problem, Prover
-from pgs.theory import Decomposition
+from pgs.theory import Decomposition, Trial
 
 LARGEST_SPLIT = 2000  # variables times functions, for the dense split decomposition
+LARGEST_CONE = 30  # variables, of a model whose rays are sought with no sign that it has any
 
 
 class ModelProblem(Problem):
@@ -86,24 +89,29 @@ class GeneralProgram(ModelProblem):
 
     def decomposition(self, options: Options) -> Decomposition:
         if self._integer_form:
-            return self._integer_form.decomposition(self.tolerance(options), options)
+            return self._integer_form.decomposition(
+                self.tolerance(options), options, self._seek_ray
+            )
         if self._is_split(options):
             from pgs.general.split import SplitDecomposition  # loads the compiler
 
             return SplitDecomposition(self.scaling, self.code, options.tolerance, options)
         from pgs.general.smooth import SmoothDecomposition
 
-        return SmoothDecomposition(self.scaling, options.tolerance, solvers_for(self.model))
+        return SmoothDecomposition(
+            self.scaling, options.tolerance, solvers_for(self.model), self._seek_ray
+        )
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         """A polynomial model has those of a quadratic program. Any other has its linear rows."""
         if relaxation := self._relaxation and self._relaxation.lowered:
-            there, back = self.scaling.there, relaxation.back
+            program, there, back = relaxation.program, self.scaling.there, relaxation.back
             if self._integer_form:
-                return self._integer_form.bounds(self, relaxation.program, back, options, halt)
-            return relaxation_bounds(
-                self, relaxation.program, lambda x: there(back(x)), options, halt
-            )
+                rounds = self._integer_form.bounds(self, program, back, options, halt)
+            else:
+                rounds = relaxation_bounds(self, program, lambda x: there(back(x)), options, halt)
+            if rounds is not None:
+                return rounds
         has_rows = (self.model.is_linear[1:] & (np.diff(self.model.matrix.indptr)[1:] > 0)).any()
         return self._linear_bounds() if has_rows and options.bound == "auto" else None
 
@@ -119,10 +127,14 @@ class GeneralProgram(ModelProblem):
         return verdict
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        """A relaxation can prove a bound, or that there is no point; but not a ray."""
+        """A relaxation can prove a bound, or that there is no point. A ray needs the model."""
+        if witness.name == "ray" and (prepared := self._prepared):
+            judge, integer = QuadraticJudge(prepared, self.sign), self.model.integer
+            whole = IntegerJudge(prepared.program, integer, judge) if integer.any() else judge
+            return whole.witness(witness)
         proof = self._witness_judge.witness(witness)
-        whole = self._relaxation and self._relaxation.lowered  # or else only the linear rows
-        valid = proof.status == "infeasible" or (proof.bound is not None and whole)
+        lowered = self._relaxation and self._relaxation.lowered  # or else only the linear rows
+        valid = proof.status == "infeasible" or (proof.bound is not None and lowered)
         return proof if valid else NOTHING_PROVED
 
     def _point_at(self, x: Floats) -> Floats:
@@ -148,8 +160,22 @@ class GeneralProgram(ModelProblem):
         small = model.size * len(model.constants) <= LARGEST_SPLIT
         return self.is_code or (small and not len(model.lower))
 
+    @cached_property
+    def _prepared(self) -> Prepared | None:
+        program = None if self.code else self.model.as_quadratic()
+        return None if program is None else Prepared(program)
+
+    def _seek_ray(self, x: Floats, trial: Trial) -> None:
+        """If the model is quadratic, and it is small or its search has run far off."""
+        from pgs.general.rays import seek_ray
+
+        model = self.model
+        small = model.size <= LARGEST_CONE and np.isinf(model.ub - model.lb).any()
+        if (small or self.scaling.at_edge(x)) and self._prepared:
+            seek_ray(self._prepared, model.integer, x, trial)
+
     def _linear_bounds(self) -> Iterator[Bound]:
-        if (multipliers := farkas_vector(self.model.region())) is not None:
+        if (multipliers := farkas_vector(self._witness_judge.program.region)) is not None:
             yield Bound(Witness("Farkas vector", {"multipliers": multipliers}))
 
     @cached_property

@@ -12,7 +12,7 @@ others follow from them by a linear program.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,11 +64,17 @@ class SmoothDecomposition(Decomposition):
     """Its points are those of the scaled model. A direction set names the solver that follows it.
 
     The first of the `solvers` serves the sets that name none, and most fresh starts.
+    `inspect` is shown the first search's point if that is feasible, and may raise `Proof`.
     """
 
     def __init__(
-        self, scaling: ModelScaling, tolerance: float | None, solvers: Sequence[Solver]
+        self,
+        scaling: ModelScaling,
+        tolerance: float | None,
+        solvers: Sequence[Solver],
+        inspect: Callable[[Floats, Trial], None] | None = None,
     ) -> None:
+        self._scaling, self._inspect = scaling, inspect
         model, self._solvers, self._work = scaling.model, solvers, 0.0
         low, high = implied_bounds(model)
         self.frame, self._start = frame_of(scaling, low, high), model.start
@@ -107,6 +113,8 @@ class SmoothDecomposition(Decomposition):
             best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
             if not found.violation:
                 break
+        if self._inspect and not best.violation:
+            self._inspect(self._scaling.back(best.point), trial)
         return self._critical(best._replace(work=work))
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:

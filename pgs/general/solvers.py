@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from pgs.directions import coordinates
 from pgs.local.solvers import Solver
 from pgs.model.algebraic import Model
@@ -34,4 +36,34 @@ def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
         levels=coordinates.LEVELS,
         restart_after=20 + min(3 * n, 100),
         trial_budget=8 + min(n, 30),
+    )
+
+
+def integer_sets(model: Model) -> list[str]:
+    """The direction sets for integers: only those whose solvers differ on this model."""
+    if (model.curved & ~model.integer).any():
+        return [
+            "moves",
+            "cover",
+            "tangent",
+            "envelope",
+            "relaxation",
+            "rounding",
+            "scatter",
+            "dive",
+        ]
+    if _only_states_the_objective(model):
+        return ["moves"]
+    if not len(model.lower):
+        return ["moves"] if model.integer.all() else ["moves", "cover"]
+    if (model.curved & (model.ub > model.lb + 1)).any():
+        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
+    return ["moves", "cover", "dive"]
+
+
+def _only_states_the_objective(model: Model) -> bool:
+    """Whether the model's one row and one continuous variable stand for its objective."""
+    priced = model.matrix[[0]].indices.tolist()
+    return (
+        len(model.lower) == len(priced) == 1 and priced == np.flatnonzero(~model.integer).tolist()
     )
