@@ -20,6 +20,7 @@ _LEAST_INTEGER = {
     "window": 1,
     "q": 1,
     "ranks": 1,
+    "solutions": 1,
 }
 _LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
 
@@ -54,6 +55,8 @@ class Options:
     ranks: int | None = None
     max_evaluations: int | None = None
     start: Any = None  # it is read with the problem, and a run does not keep it among its options
+    solutions: int | None = None
+    prefer: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -76,6 +79,11 @@ class Options:
     def polishing(self) -> bool:
         """Whether local searches may go beyond the theory's own, and use crossover."""
         return self.screen
+
+    @property
+    def collects(self) -> bool:
+        """Whether the run goes on past its first solution."""
+        return (self.solutions or 1) > 1 or self.prefer is not None
 
     @property
     def has_budget(self) -> bool:
@@ -102,6 +110,8 @@ def checked_flag(name: str, value: Any) -> bool:
 def _checked(name: str, value: Any) -> Any:
     if name == "start":
         return value
+    if name == "prefer":
+        return str(value)
     if name in _LEAST_NUMBER:
         unlimited = name == "time_limit" and value == math.inf
         return None if unlimited else checked_number(name, value, _LEAST_NUMBER[name])

@@ -130,6 +130,9 @@ class Problem(ABC):
         The tolerance that `certify` gets unless the user gives one.
     local_searches
         The values that the option `local_search` may take. The first is the default.
+    is_curved
+        Whether equally good solutions may form a curve. The option `solutions` then tests whether
+        each one is isolated, by local searches from points beside it.
     """
 
     kind: ClassVar[str]
@@ -137,6 +140,7 @@ class Problem(ABC):
     seeks_zero: bool = False
     default_tolerance: ClassVar[float] = tolerances.CONSTRAINTS
     local_searches: ClassVar[tuple[str, ...]] = ()
+    is_curved: bool = False
 
     own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
@@ -177,6 +181,17 @@ class Problem(ABC):
         """
         plain = type(self).solution is Problem.solution
         return np.asarray(solution["x"], float) if plain else None
+
+    def pattern(self, solution: Solution) -> Floats:
+        """Numbers that are the same all over a continuum of solutions, such as its integers.
+
+        NaN agrees with anything. The option `solutions` takes two with other patterns as distinct.
+        """
+        return np.zeros(0)
+
+    def preference(self, name: str) -> Callable[[Solution], float]:
+        """What the option `prefer` asks to have as large as possible."""
+        raise InputError("prefer chooses among the equilibria of a game")
 
     def guess(self, options: Options) -> Solution | None:
         """An answer that costs next to nothing, held until the search finds a better one."""

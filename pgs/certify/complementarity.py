@@ -36,6 +36,13 @@ def certify_solution(lcp: Complementarity, x: Floats, tolerance: float) -> Certi
     return root(residual, residual, error <= tolerance, {"residual / terms": error})
 
 
+def sign_pattern(lcp: Complementarity, x: Floats) -> Floats:
+    """The sign of each wᵢ, or NaN where it is zero although xᵢ is at a bound."""
+    w, margin = lcp.M @ x + lcp.q, tolerances.CONSTRAINTS
+    inside = np.minimum(x - lcp.lb, lcp.ub - x) > margin * lcp.units[0]
+    return np.where(np.abs(w) > margin * lcp.terms(x), np.sign(w), np.where(inside, 0.0, np.nan))
+
+
 def certify_no_solution(lcp: Complementarity, witness: Witness) -> Certificate:
     """A Farkas vector shows that the region is empty, and a tree that no point of it will do."""
     if witness.name == FARKAS:

@@ -46,6 +46,13 @@ def best_reply_errors(game: Players, player: int, profile: Profile) -> Floats:
     return _shares(*_gains(game, player, profile))
 
 
+def reply_pattern(game: Players, profile: Profile) -> Floats:
+    """1 for a strategy that is played, 0 for one that is no best reply, and NaN for any other."""
+    errors = np.concatenate([best_reply_errors(game, k, profile) for k in range(len(profile))])
+    idle = np.where(errors < -tolerances.SOLVER, 0.0, np.nan)
+    return np.where(np.concatenate(profile) > tolerances.DUST, 1.0, idle)
+
+
 def _measures(game: Players, profile: Profile) -> tuple[float, float, float]:
     """The largest regret, the same as a share of the payoffs' size, and the best-reply error."""
     figures = []

@@ -81,11 +81,13 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="of this invocation, for each input")
     add("--max-searches", type=int, metavar="N", help="local searches of the whole run")
     add("--target", type=float, metavar="VALUE", help="stop at an objective this good")
-    add("--tolerance", type=float, metavar="EPS", help="1e-8 for regret and residuals, else 1e-6")
+    add("--tolerance", type=float, metavar="EPS", help="1e-8 for residuals, 1e-6 for constraints")
 
     add = parser.add_argument_group("search").add_argument
     add("--seed", type=int, metavar="N", help="default 0")
     add("--start", metavar="FILE", help="begin from a result, a checkpoint or a vector")
+    add("--solutions", type=int, metavar="K", help="keep the K best distinct solutions")
+    add("--prefer", metavar="total|PLAYER", help="whose payoff ranks the equilibria of a game")
     add("--ranks", type=int, metavar="N", help="start N MPI ranks, with no need for mpirun")
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")

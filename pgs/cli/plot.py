@@ -19,12 +19,13 @@ def main(args: Namespace) -> int:
     if output.suffix.lower() not in TYPES:
         raise unknown("type of picture", output.suffix, TYPES)
     try:
-        from pgs.report.picture import picture
+        from pgs.report.picture import listing_panels, picture
     except ImportError:
         raise InputError(missing_extra("pgs plot", "matplotlib", "plot")) from None
     record = layout.read(args.checkpoint, whole=False)[0]
     assert record.result is not None
-    image = picture(record, _solution_panels(args.checkpoint, record.result), output.suffix[1:])
+    panels = [*listing_panels(record.result), *_solution_panels(args.checkpoint, record.result)]
+    image = picture(record, panels, output.suffix[1:])
     try:
         files.replace(output, image)
     except OSError as error:

@@ -11,7 +11,7 @@ from pgs.api import verify
 from pgs.certify.certificate import Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
-from pgs.errors import located
+from pgs.errors import InputError, located
 from pgs.formats import results
 from pgs.json_text import to_json
 from pgs.options import Options
@@ -32,6 +32,7 @@ def main(args: Namespace) -> int:
         claim = results.read(Path(args.result), args.input)
         certificate = verify(problem, claim, tolerance=tolerance)
         false_claims = _false_claims(problem, claim, certificate)
+        false_claims += _false_listings(problem, claim, tolerance)
     accepted = certificate.status != "unsolved" and not false_claims
     if args.json:
         fields = {name: value for name, value in vars(certificate).items() if name != "witness"}
@@ -76,6 +77,20 @@ def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certific
             claim["bound"], certificate, problem
         ):
             false.append("bound")
+    return false
+
+
+def _false_listings(problem: Problem, claim: dict[str, Any], tolerance: float | None) -> list[str]:
+    """Each of the `solutions` is judged as if it were the result's own."""
+    listed, false = claim.get("solutions") or [], []
+    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+        raise InputError("solutions must be a list of objects")
+    for k, each in enumerate(listed):
+        with located(f"solutions[{k}]"):
+            own = claim | {"solution": None, "objective": None} | each
+            verdict = verify(problem, own, tolerance=tolerance)
+            if verdict.status == "unsolved" or _false_claims(problem, own, verdict):
+                false.append(f"solutions[{k}]")
     return false
 
 

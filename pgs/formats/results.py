@@ -47,6 +47,10 @@ def csv_rows(result: Result) -> str:
     fields, text = json.loads(result.to_json()), io.StringIO()
     source, solution = fields.pop("input"), fields.pop("solution") or {}
     del fields["witness"]  # it is for `verify`, which reads only the JSON
+    if fields["solutions"] is None:
+        del fields["solutions"]
+    for each in fields.get("solutions", ()):
+        each["solution"].pop("names", None)
     if names := solution.pop("names", None):
         solution["x"] = dict(zip(names, solution["x"], strict=True))
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)

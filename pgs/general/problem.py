@@ -36,6 +36,8 @@ LARGEST_CONE = 30  # variables, of a model whose rays are sought with no sign th
 class ModelProblem(Problem):
     """A problem whose points are those of a `Model`, scaled."""
 
+    is_curved = True
+
     def __init__(self, model: Model, names: list[str]) -> None:
         self.model, self.names, self.scaling = model, names, ModelScaling(model)
 
@@ -51,6 +53,9 @@ class ModelProblem(Problem):
             "x": checks.vector("x", checks.entry(raw, "x"), len(self.names)),
             "names": self.names,
         }
+
+    def pattern(self, solution: Solution) -> Floats:
+        return np.round(solution["x"][self.model.integer])
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self.scaling.there(point)
@@ -71,6 +76,7 @@ class GeneralProgram(ModelProblem):
     ) -> None:
         super().__init__(model, names)
         self.code, self.is_code = code or {}, bool(code)
+        self.is_curved = not model.integer.all()
         self._relaxation = None if code else Relaxation(model, LARGEST)
         self._integer_form = IntegerForm(self.scaling) if model.integer.any() else None
 

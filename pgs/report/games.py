@@ -52,4 +52,4 @@ def _panels(game: "Game", solution: Solution) -> list[Panel]:
     return panels
 
 
-GAME = View(_title, _sections, _panels, "regret")
+GAME = View(_title, _sections, _panels, "regret", "payoffs")

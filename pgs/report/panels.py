@@ -55,3 +55,4 @@ class View(NamedTuple):
     sections: Callable[[Any, Solution], list[Section]] = vectors
     panels: Callable[[Any, Solution], list[Panel]] = lambda problem, solution: []
     measure: str = "objective"  # what the objective is called
+    telling: str = ""  # the part that tells solutions apart, where the objective cannot

@@ -8,11 +8,12 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from pgs.report.panels import Panel
+from pgs.report.panels import Panel, Series
 from pgs.report.printable import printable
 from pgs.report.text import one_line
 from pgs.report.views import view_of
 from pgs.runtime.record import Record
+from pgs.search.result import Result
 
 MOST_BARS, MOST_LABELS, MOST_PANELS = 30, 8, 6
 STYLES: dict[str, dict[str, Any]] = {
@@ -41,6 +42,21 @@ def picture(record: Record, panels: list[Panel], file_type: str) -> bytes:
             _draw(figure.add_subplot(rows, 2, (3, 4) if len(panels) == 1 else place), panel)
         figure.savefig(image, format=file_type.lower(), dpi=110)
     return image.getvalue()
+
+
+def listing_panels(result: Result) -> list[Panel]:
+    """A dot for each of the distinct solutions, and a star for the first."""
+    if not (listed := result.solutions):
+        return []
+    view = view_of(result.kind)
+    x, y = list(range(1, len(listed) + 1)), [each.objective for each in listed]
+    labels = "place in the list", view.measure
+    if view.telling:
+        entries = np.array([np.ravel(each.solution[view.telling])[:2] for each in listed]).T
+        x, y = [x, *entries][-2:]
+        labels = (*[labels[0], *(f"{view.telling}[{k}]" for k in range(len(entries)))][-2:],)
+    series = Series("dots", x, y), Series("stars", x[:1], y[:1])
+    return [Panel(f"{len(listed):,} distinct solutions", series, *labels)]
 
 
 def _convergence(axes: Any, record: Record, measure: str) -> None:

@@ -57,5 +57,9 @@ BILINEAR = View(_bilinear_title)
 BILEVEL = View(_bilevel_title, _bilevel_sections)
 DC = View(_dc_title)
 NLP = View(_nlp_title)
-EQUATIONS = View(_equations_title, measure="residual")
-LCP = View(lambda lcp: f"linear complementarity problem of size {len(lcp.q)}", measure="residual")
+EQUATIONS = View(_equations_title, measure="residual", telling="x")
+LCP = View(
+    lambda lcp: f"linear complementarity problem of size {len(lcp.q)}",
+    measure="residual",
+    telling="x",
+)

@@ -1,10 +1,13 @@
 """Results in words."""
 
+import numpy as np
+
 from pgs.protocol import Problem
+from pgs.report.panels import Section
 from pgs.report.views import view_of
 from pgs.search.result import Result
 
-MOST_ROWS = 12
+MOST_ROWS, MOST_ENTRIES = 12, 4
 REASONS = {
     "proved": "the answer was proved",
     "target": "the target was met",
@@ -24,7 +27,10 @@ def title(problem: Problem) -> str:
 
 def summary(problem: Problem, result: Result) -> list[str]:
     lines, sections = [title(problem), *facts(result)], view_of(problem.kind).sections
-    for heading, rows in sections(problem, result.solution) if result.solution else []:
+    for heading, rows in [
+        *(sections(problem, result.solution) if result.solution else []),
+        *([_listing(result)] if result.solutions else []),
+    ]:
         width = max((len(label) for label, _ in rows[:MOST_ROWS]), default=0)
         lines += ["", heading]
         lines += [f"  {label:<{width}}  {figure(value)}" for label, value in rows[:MOST_ROWS]]
@@ -41,6 +47,7 @@ def facts(result: Result) -> list[str]:
         measure: figure(result.objective),
         "bound": bounded and figure(result.bound),
         "proved by": (bounded or result.status != "unsolved") and result.proved_by,
+        "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
     }
     lines = [f"  {name:<10} {value}" for name, value in rows.items() if value]
@@ -58,6 +65,19 @@ def figure(value: object) -> str:
 
 def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
+
+
+def _listing(result: Result) -> Section:
+    """A line for each solution. Equilibria show their payoffs, and roots their first entries."""
+    view, rows = view_of(result.kind), []
+    for number, each in enumerate(result.solutions or (), 1):
+        text = f"{each.status:<8}  {view.measure} {each.objective:<16.10g}"
+        if view.telling:
+            values = np.ravel(each.solution[view.telling])
+            shown = ", ".join(f"{value:.6g}" for value in values[:MOST_ENTRIES])
+            text += f"  {view.telling} {shown}{', …' * (len(values) > MOST_ENTRIES)}"
+        rows.append((str(number), text.rstrip()))
+    return "Solutions", rows
 
 
 def _effort(result: Result) -> str:

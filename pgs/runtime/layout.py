@@ -17,12 +17,12 @@ from pgs.protocol import Problem
 from pgs.runtime.record import Record
 from pgs.runtime.statistics import RankStatistics
 from pgs.search.columns import Tree, columns, rows
-from pgs.search.result import Result
+from pgs.search.result import Listed, Result
 from pgs.search.state import State
 
-FORMAT, FORMAT_VERSION = "pgs checkpoint", 2
+FORMAT, FORMAT_VERSION = "pgs checkpoint", 3
 
-_AS_JSON = ("solution", "witness")
+_AS_JSON = ("solution", "solutions", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")
 
 
@@ -47,6 +47,7 @@ def fingerprint(problem: Problem) -> str:
 def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
     assert record.state is not None and record.result is not None
     result = vars(record.result)
+    texts = {name: None if result[name] is None else to_json(result[name]) for name in _AS_JSON}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -54,7 +55,7 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
         "saved_at": time.time(),
         "problem": {"kind": problem.kind, **problem.data()},
         "options": asdict(record.options),
-        "result": result | {name: result[name] and to_json(result[name]) for name in _AS_JSON},
+        "result": result | texts,
         "ranks": columns(record.statistics, _RANKS),
         **record.state.stored(),
     }
@@ -89,9 +90,11 @@ def _record(tree: Tree, version: int) -> Record:
     stored = dict.fromkeys(("input", "stop_reason", "objective", "bound")) | tree["result"]
     stored |= {name: json.loads(stored.get(name, "null")) for name in _AS_JSON}
     stored.setdefault("failed_searches", tree["search"]["failures"])
+    if stored["solutions"]:
+        stored["solutions"] = list(map(Listed, stored["solutions"]))
     result = Result(**stored | {"remarks": tuple(stored.get("remarks", ()))})
     statistics = [RankStatistics(**row) for row in rows(tree["ranks"], _RANKS)]
-    state = State.restored(tree, result.solution, version)
+    state = State.restored(tree, result, version)
     return Record(Options.of(tree["options"]), state, statistics, result)
 
 

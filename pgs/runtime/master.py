@@ -197,7 +197,7 @@ class _Run:
                 shown = self._now()
                 self._review()
                 if progress:
-                    progress(self.result())
+                    progress(self.result(brief=True))
             save(self.snapshot, False)
 
     def end(self) -> None:
@@ -257,7 +257,7 @@ class _Run:
                 self.error = error
                 self.ended.set()
 
-    def result(self) -> Result:
+    def result(self, brief: bool = False) -> Result:
         search = self.search
         with self._lock:
             verdict = search.verdict()
@@ -281,6 +281,7 @@ class _Run:
                 remarks=verdict.remarks + (uncompiled.NOTICE,) * delayed,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
+                solutions=None if brief else search.solutions(),
             )
 
     def snapshot(self) -> Record:

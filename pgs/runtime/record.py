@@ -19,7 +19,7 @@ log = logging.getLogger("pgs")
 # A resumed run takes these from its own invocation alone, ...
 BUDGETS = ("time_limit", "max_searches", "max_evaluations", "target")
 # ... these from the checkpoint unless they are given again, and all others from the checkpoint.
-ADJUSTABLE = ("tolerance", "bound", "reproducible")
+ADJUSTABLE = ("tolerance", "bound", "reproducible", "solutions", "prefer")
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,9 @@ from pgs.errors import InputError, unknown
 from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
 from pgs.search.claims import PARAMS, Claims
+from pgs.search.collection import Collection
+from pgs.search.result import Listed
+from pgs.search.sameness import Kept
 from pgs.search.searcher import CheckedBound, checked, may_be_best
 from pgs.search.state import Improvement, State
 from pgs.strategies import FOR_EVERY_CLASS, STRATEGIES
@@ -56,9 +59,13 @@ class Search:
         self._early: dict[int, Outcome] = {}
         self._rejected: set[int] = set()  # keys of points that only the search finds feasible
         self._passing: CriticalPoint | None = None  # the best of the searches that have not ended
+        self._collection = Collection(problem, options, state.kept) if options.collects else None
         if state.best is not None:
             state.best = problem.read_solution(state.best)
             self.certificate = problem.certify(state.best, self.tolerance)
+            if self._collection:
+                self._collection.offer(Kept(state.best), self.certificate)
+                self._follow_collection()
         elif start is not None and not state.issued:
             self._begin_at(start)
         elif self.proof.status == "unsolved":
@@ -111,13 +118,13 @@ class Search:
         if best and (self._passing is None or best.merit < self._passing.merit):
             self._passing = best
             if not self.options.reproducible:
-                self._consider(self.problem.solution(best.point), seconds)
+                self._consider(Kept(self.problem.solution(best.point)), seconds)
         self.stop_reason = self.stop_reason or self._stop_reason()
 
     def take_unfinished(self, seconds: float) -> None:
         """A reproducible run that was cut short need no longer ignore its tasks under way."""
         if self._passing and self.stop_reason in ("time_limit", "max_evaluations", "signal"):
-            self._consider(self.problem.solution(self._passing.point), seconds)
+            self._consider(Kept(self.problem.solution(self._passing.point)), seconds)
 
     def take_bound(self, bound: CheckedBound | None, seconds: float) -> None:
         """Learn from a relaxation, or with None that it has finished.
@@ -184,6 +191,7 @@ class Search:
         if self.stop_reason or self.options.bound != "scip":
             return
         settled = self.verdict().status in SETTLED and not self.options.reproducible
+        settled = settled and not self._wants_more()
         begun = self.state.searches > 0  # a compiler must not use up the time for the check
         self._claimed_at = min(self._claimed_at, seconds) if settled and begun else math.inf
         if seconds > self._claimed_at + PARAMS.longest_check:
@@ -199,13 +207,36 @@ class Search:
 
     def verdict(self) -> Certificate:
         """The best point's certificate, with all that is proved of the problem."""
-        verdict = self.claims.joined(self._checked_verdict(), self.problem.sign, self.tolerance)
+        verdict = self._with_proofs(self.certificate)
         if self.contradiction:
             return replace(verdict, remarks=(*verdict.remarks, self.contradiction))
         return verdict
 
-    def _checked_verdict(self) -> Certificate:
-        return self.certificate.given(self.proof, self.problem.sign, self.tolerance)
+    def solutions(self) -> list[Listed] | None:
+        """The distinct ones, best first, if the user has asked for them."""
+        if self.options.solutions is None and not self._collection:
+            return None
+        found = [(self.state.best, self.certificate)]
+        if self._collection and self.state.best is not None:
+            found = [(each.kept.solution, each.certificate) for each in self._collection.entries]
+        return [
+            Listed(objective=each.objective, status=self._with_proofs(each).status, solution=point)
+            for point, each in found
+            if each.status != "unsolved"
+        ]
+
+    def _with_proofs(self, point: Certificate) -> Certificate:
+        return self.claims.joined(self._with_witness(point), self.problem.sign, self.tolerance)
+
+    def _with_witness(self, point: Certificate) -> Certificate:
+        return point.given(self.proof, self.problem.sign, self.tolerance)
+
+    def _wants_more(self) -> bool:
+        """A run that lists solutions goes on until the last of them is proved too."""
+        if not (self._collection and self._collection.entries):
+            return False
+        last = self._collection.last_needed()
+        return last is None or self._with_proofs(last).status != "optimal"
 
     def _offer(self, solution: Solution, point: Floats, seconds: float) -> None:
         """Certify another solver's point. A local search mends it and brings it to the pool.
@@ -218,7 +249,7 @@ class Search:
             lead = best.value - self.problem.sign * objective
             if lead <= self.certificate.allowed_gap(objective, PARAMS.least_lead * self.tolerance):
                 return
-        self._consider(solution, seconds)
+        self._consider(Kept(solution), seconds)
         if self._given in self._ready:  # no rank has begun on the earlier point
             state.pending.pop(self._given, None)
         self._given, state.issued = state.issued, state.issued + 1
@@ -227,11 +258,15 @@ class Search:
 
     def _is_proved(self) -> bool:
         """Another solver's proof counts once the search has had a chance to contradict it."""
-        if self.proof.status != "unsolved" or self.certificate.status == "optimal":
+        if self.proof.status != "unsolved":
+            return True
+        if self._wants_more():
+            return False
+        if self.certificate.status == "optimal":
             return True
         if self.options.reproducible:  # when a bound arrives is a matter of timing
             return False
-        if self._checked_verdict().status == "optimal":
+        if self._with_witness(self.certificate).status == "optimal":
             return True
         if self.claims.least == -math.inf or self.verdict().status not in SETTLED:
             return False
@@ -240,7 +275,7 @@ class Search:
 
     def _begin_at(self, start: Solution) -> None:
         """The user's point is the answer until a better one is found, and is searched first."""
-        self._consider(start, 0.0)
+        self._consider(Kept(start), 0.0)
         if (point := self.problem.start_point(start)) is not None:
             self.state.pending[0] = Task(0, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
             self.state.issued = 1
@@ -250,7 +285,12 @@ class Search:
         """A certificate calls the user's functions. If they are slow, the master must not wait."""
         if journal := self.state.journals.get(task.number):
             task = task._replace(journal=bytes(journal))
-        return task._replace(record=self.state.record) if self.problem.is_code else task
+        examined = self.problem.is_code or self._collection
+        return task._replace(record=self._bar()) if examined else task
+
+    def _bar(self) -> float:
+        """The merit below which a critical point is worth a certificate."""
+        return max(self.state.record, self._collection.bar if self._collection else -math.inf)
 
     def _make_task(self) -> None:
         state = self.state
@@ -265,12 +305,19 @@ class Search:
 
     def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
         state = self.state
-        state.strategy.take(task, outcome, self.plan, len(state.pending))
         state.journals.pop(task.number, None)
         state.fruitless += 1
         state.searches += outcome.searched
         state.failures += outcome.error is not None
+        admissions = collection.admissions if (collection := self._collection) else 0
         self._judge(outcome, seconds)
+        if collection and collection.admissions > admissions:
+            state.fruitless, outcome = 0, outcome._replace(listed=self.problem.seeks_zero or None)
+        elif collection and self.problem.seeks_zero and outcome.found:
+            outcome = outcome._replace(
+                listed=False if outcome.found.merit < collection.bar else None
+            )
+        state.strategy.take(task, outcome, self.plan, len(state.pending))
 
     def _to_pool(self, found: CriticalPoint) -> Outcome:
         """Offer the strategy a point that none of its tasks has found."""
@@ -296,12 +343,17 @@ class Search:
             self._write_history(seconds)
 
     def _note(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> None:
-        """Have a point certified if it may be the best so far."""
+        """Have a point certified if it may be among the best so far."""
         state, problem, key = self.state, self.problem, outcome.key
-        if not may_be_best(problem, found, state.record) or key in self._rejected:
+        if not may_be_best(problem, found, self._bar()) or key in self._rejected:
+            return
+        if self._collection and self._collection.has_seen(key, found):
             return
         clearly, solution = improves(found.merit, state.record), problem.solution(found.point)
-        status = self._consider(solution, seconds, clearly, outcome.certificate).status
+        kept = Kept(solution, found.merit, outcome.isolated)
+        status = self._consider(kept, seconds, clearly, outcome.certificate).status
+        if self._collection and status != "unsolved":
+            self._collection.remember(key, found)
         if status == "unsolved" and not (found.violation or problem.seeks_zero):
             self._rejected.add(key)  # as a record, it would hide the worse points that do pass
             return
@@ -310,21 +362,32 @@ class Search:
 
     def _take_guess(self) -> None:
         if (guess := self.problem.guess(self.options)) is not None:
-            self._consider(guess, 0.0)
+            self._consider(Kept(guess), 0.0)
 
     def _consider(
         self,
-        solution: Solution,
+        kept: Kept,
         seconds: float,
         wins_ties: bool = False,
         certificate: Certificate | None = None,
     ) -> Certificate:
-        certificate = certificate or self.problem.certify(solution, self.tolerance)
+        certificate = certificate or self.problem.certify(kept.solution, self.tolerance)
         new, old = self._rank(certificate), self._rank(self.certificate)
-        if self.state.best is None or new < old or (wins_ties and new == old):
-            self.state.best, self.certificate = solution, certificate
+        if self._collection and certificate.status != "unsolved":
+            self._collection.offer(kept, certificate)
+            if self._follow_collection():
+                self._write_history(seconds)
+        elif self.state.best is None or new < old or (wins_ties and new == old):
+            self.state.best, self.certificate = kept.solution, certificate
             self._write_history(seconds)
         return certificate
+
+    def _follow_collection(self) -> bool:
+        """The first of the listed solutions is the run's best. Returns whether that has changed."""
+        first = self._collection.entries[:1] if self._collection else []
+        if changed := bool(first) and first[0].kept.solution is not self.state.best:
+            self.state.best, self.certificate = first[0].kept.solution, first[0].certificate
+        return changed
 
     def _test_claims(self) -> None:
         if found := self.claims.contradiction(self.certificate, self.problem.sign, self.tolerance):
@@ -362,13 +425,17 @@ class Search:
         proof_awaited = self.bounding and options.bound == "scip" and not options.reproducible
         if options.max_searches is not None and state.searches >= options.max_searches:
             self.resting = self.resting or "max_searches"
-        elif not (options.has_budget or root_awaited or proof_awaited) and state.strategy.exhausted(
-            state.fruitless, self.plan
-        ):
+        elif not (options.has_budget or root_awaited or proof_awaited) and self._is_exhausted():
             self.resting = self.resting or "no_improvement"
         if self.resting and self._is_proved():
             return "proved"
         return None if self.bounding else self.resting
+
+    def _is_exhausted(self) -> bool:
+        state, collection = self.state, self._collection
+        if collection and collection.is_patient(state.searches, state.fruitless):
+            return False
+        return state.strategy.exhausted(state.fruitless, self.plan)
 
     def _migrate(self) -> None:
         """Values, levels and bases depend on the scaling, so each stored point is searched anew."""
@@ -391,5 +458,7 @@ class Search:
             raise unknown("local search", options.local_search, problem.local_searches)
         if options.max_evaluations and not problem.is_black_box:
             raise InputError("max_evaluations is for pgs.minimize; use max_searches")
+        if options.collects and problem.is_black_box:
+            raise InputError("pgs.minimize returns one solution")
         if options.method not in (*FOR_EVERY_CLASS, *problem.own_methods):
             raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")

@@ -16,9 +16,10 @@ def can_be_split(problem: Problem, options: Options) -> bool:
     """Some runs must be counted in one place.
 
     A reproducible run takes its outcomes in order, the printed schedule is a single sweep, and
-    every call of a black box goes into the checkpoint.
+    every call of a black box goes into the checkpoint. A run that lists solutions steers by them.
     """
-    return not (options.reproducible or options.method == "paper" or problem.is_black_box)
+    in_order = options.reproducible or options.method == "paper"
+    return not (in_order or problem.is_black_box or options.collects)
 
 
 def group_options(run: Search, group: int) -> Options:

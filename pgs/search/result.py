@@ -1,13 +1,29 @@
 """What a search hands back."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, cast
 
 from pgs.aliases import Solution
 from pgs.certify.certificate import Certificate, Status
 from pgs.json_text import to_json
 
 __all__ = ["Certificate", "Result"]  # pgs 0.1 pickled both under this module's name
+
+
+class Listed(dict[str, Any]):
+    """One of a result's `solutions`. Its three parts can be read as keys or as attributes."""
+
+    @property
+    def objective(self) -> float:
+        return float(self["objective"])
+
+    @property
+    def status(self) -> Status:
+        return cast(Status, self["status"])
+
+    @property
+    def solution(self) -> Solution:
+        return cast(Solution, self["solution"])
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,9 @@ class Result:
         Sentences to read beside the status, such as that the point is at an artificial limit.
     calls
         For a black box, the calls of its functions in the whole run, by name; otherwise None.
+    solutions
+        With the option `solutions`, the distinct ones that were found, best first, each with its
+        `objective`, `status` and `solution`. It is None without it, and in reports of progress.
 
     Examples
     --------
@@ -67,6 +86,7 @@ class Result:
     remarks: tuple[str, ...] = ()
     tolerance: float | None = None
     calls: dict[str, int] | None = None
+    solutions: list[Listed] | None = None
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""

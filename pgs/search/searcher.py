@@ -12,6 +12,7 @@ from pgs.errors import InputError, describe
 from pgs.isolation import claim_thread
 from pgs.options import Options
 from pgs.protocol import Bound, Problem, Proof, Prover
+from pgs.search.sameness import is_isolated
 from pgs.strategies.tasks import Outcome, Task, perform
 from pgs.theory import CriticalPoint, Decomposition, Interim
 
@@ -23,6 +24,7 @@ class Searcher:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
+        self._isolated: dict[int, bool] = {}  # by key
         _prepare_thread(problem, options)
         self.decomposition: Decomposition | Exception
         try:
@@ -38,7 +40,11 @@ class Searcher:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
             outcome = perform(task, self.decomposition, self.options, halt, report)
-            outcome = outcome if halt() else self._certified(outcome, task.record)
+            outcome = (
+                outcome
+                if halt()
+                else self._examined(outcome, task.record, self.decomposition, halt)
+            )
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
         except InputError:
@@ -50,12 +56,19 @@ class Searcher:
             uncompiled.answered()
         return outcome
 
-    def _certified(self, outcome: Outcome, record: float | None) -> Outcome:
+    def _examined(
+        self, outcome: Outcome, record: float | None, dc: Decomposition, halt: Halt
+    ) -> Outcome:
         problem, found = self.problem, outcome.found
         if record is None or found is None or not may_be_best(problem, found, record):
             return outcome
         solution, tolerance = problem.solution(found.point), problem.tolerance(self.options)
-        return outcome._replace(certificate=problem.certify(solution, tolerance))
+        outcome = outcome._replace(certificate=(verdict := problem.certify(solution, tolerance)))
+        if not (problem.is_curved and self.options.collects) or verdict.status == "unsolved":
+            return outcome
+        if outcome.key not in self._isolated:
+            self._isolated[outcome.key] = is_isolated(dc, found, halt)
+        return outcome._replace(isolated=self._isolated[outcome.key])
 
 
 def may_be_best(problem: Problem, found: CriticalPoint, record: float) -> bool:

@@ -17,6 +17,8 @@ from pgs.aliases import Solution
 from pgs.certify.certificate import Witness
 from pgs.json_text import to_json
 from pgs.search.columns import Tree, columns, rows
+from pgs.search.result import Result
+from pgs.search.sameness import Kept
 from pgs.strategies import STRATEGIES
 from pgs.strategies.base import Strategy
 from pgs.strategies.tasks import Move, Task
@@ -25,6 +27,7 @@ from pgs.theory import CriticalPoint
 _COUNTERS = ("issued", "searches", "failures", "fruitless", "record")
 _TASK = ("number", "direction", "gamma", "band", "strength")
 _POINT = ("value", "height", "work", "violation")
+_KEPT = ("merit", "isolated")
 _HISTORY = ("seconds", "searches", "objective", "bound")
 
 
@@ -54,6 +57,7 @@ class State:
     from_version_1: bool = False  # its critical points are those of an earlier decomposition
     calls: Counter[str] = field(default_factory=Counter)  # of a black box
     journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
+    kept: list[Kept] = field(default_factory=list)  # the distinct solutions, best first
 
     def copy(self) -> "State":
         """A copy that the running search will not change. Points are never changed in place."""
@@ -64,6 +68,7 @@ class State:
             strategy=strategy,
             pending=dict(self.pending),
             history=[*self.history],
+            kept=[*self.kept],
             calls=self.calls.copy(),
             journals=copy.deepcopy(self.journals),
         )
@@ -74,7 +79,7 @@ class State:
         return list({id(point): point for point in (*self.strategy.pool, *centres)}.values())
 
     def stored(self) -> Tree:
-        """All but the best solution, which a checkpoint keeps with the result."""
+        """All but the solutions, which a checkpoint keeps with the result."""
         points, tasks, strategy = self.points(), list(self.pending.values()), self.strategy
         places = {id(point): place for place, point in enumerate(points)}
         return {
@@ -97,12 +102,13 @@ class State:
                 "centre": np.array([places.get(id(task.centre), -1) for task in tasks], np.int64),
             },
             "history": columns(self.history, _HISTORY),
+            "solutions": columns(self.kept, _KEPT) if self.kept else None,
             "calls": dict(self.calls) or None,
             "journals": {str(k): np.array(v, np.uint8) for k, v in self.journals.items()} or None,
         }
 
     @classmethod
-    def restored(cls, tree: Mapping[str, Any], best: Solution | None, version: int) -> "State":
+    def restored(cls, tree: Mapping[str, Any], result: Result, version: int) -> "State":
         """The inverse of `stored`, for a checkpoint of any format version."""
         points, schedule, search = (
             _points(tree["critical_points"]),
@@ -114,7 +120,7 @@ class State:
         return cls(
             strategy=STRATEGIES[schedule["method"]].restored(schedule, pool),
             pending={task.number: task for task in _tasks(pending, points)},
-            best=best,
+            best=result.solution,
             witness=Witness.restored(json.loads(search["witness"]))
             if "witness" in search
             else None,
@@ -122,8 +128,15 @@ class State:
             from_version_1=version == 1,
             calls=Counter(tree.get("calls", {})),
             journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},
+            kept=_kept(tree, result),
             **{name: search[name] for name in _COUNTERS},
         )
+
+
+def _kept(tree: Mapping[str, Any], result: Result) -> list[Kept]:
+    known = rows(tree["solutions"], _KEPT) if "solutions" in tree else []
+    listed = result.solutions or [result]
+    return [Kept(each.solution or {}, **row) for each, row in zip(listed, known, strict=False)]
 
 
 def _points(tree: Tree) -> list[CriticalPoint]:

@@ -71,11 +71,12 @@ class PooledStrategy(Strategy):
         return self.sized(task, centre, low + draws[2] * (high - low))
 
     def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
-        self.stale += 1
+        self.stale = 0 if outcome.listed else self.stale + 1
         if (found := outcome.found) is not None:
             new = outcome.key not in self.visited
             if task.centre is not None and task.direction_set:
                 gain = _gain(found, task.centre) if new else 0.0
+                gain = gain if outcome.listed is None else float(outcome.listed)
                 self.by_set.learn(self.sets.index(task.direction_set), gain, found.work)
                 self.by_band.learn(task.band, gain, found.work)
             if (new and outcome.eta > 0) or not self.pool:

@@ -52,6 +52,8 @@ class Outcome(NamedTuple):
     error: str | None = None
     numerical: bool = False  # the error is a solver's trouble with numbers, not a fault in code
     certificate: Certificate | None = None  # of the point, if the task gave a record
+    isolated: bool = True  # as far as is known, the point is no part of a curve of solutions
+    listed: bool | None = None  # whether a root is new to the run's solutions, if it keeps several
 
     @classmethod
     def of(cls, number: int, found: CriticalPoint, eta: float = math.inf) -> "Outcome":
@@ -59,7 +61,8 @@ class Outcome(NamedTuple):
             raise FloatingPointError("the local search ended at a point that is not finite")
         size = np.abs(found.point).max(initial=0.0) or 1.0
         rounded = np.round(found.point / size, tolerances.SAME_POINT_DIGITS) + 0.0
-        key = int.from_bytes(hashlib.blake2b(rounded.tobytes(), digest_size=7).digest())
+        text = rounded.tobytes() + f"{size:.{tolerances.SAME_POINT_DIGITS}g}".encode()
+        key = int.from_bytes(hashlib.blake2b(text, digest_size=7).digest())
         return cls(number, found, key, eta)
 
     @property

@@ -22,7 +22,7 @@ from pgs.local.equilibria import Refinement
 from pgs.model.games import Game, Profile
 from pgs.model.payoffs import are_opposed, standardise
 from pgs.options import Options
-from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths
+from pgs.problems.bimatrix.lemke_howson import onward_path, pure_basis, short_paths
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -74,7 +74,8 @@ class BimatrixDecomposition(QuadraticSurfaces):
         for side, half in enumerate(self._halves(point)):
             if trial.direction_set == "dir3":
                 half[1:] = self.lps[1 - side].shape.columns[picks[1 - side], 1:] + 1.0
-            perturb(half[1:], trial.direction_set, picks[side] - 1, trial.rng)
+            name = "add" if trial.direction_set == "path" else trial.direction_set
+            perturb(half[1:], name, picks[side] - 1, trial.rng)
         return point
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
@@ -92,7 +93,17 @@ class BimatrixDecomposition(QuadraticSurfaces):
                 lp.restart(split_bases(trial.centre.warm)[k])
             else:
                 lp.restart(pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
+        if trial.direction_set == "path" and trial.centre and not trial.centre.value:
+            return self._along_path(
+                int(trial.rng.integers(sum(self.sizes))), trial.centre, trial.halt
+            )
         return self._alternate(side, halves[side], trial.halt)
+
+    def _along_path(self, label: int, z: CriticalPoint, halt: Halt) -> CriticalPoint:
+        """The equilibrium at the other end of a Lemke–Howson path, or else z again."""
+        ended, pivots = onward_path(*self.lps, label)
+        work = pivots + PARAMS.overhead
+        return self._critical(work, halt) if ended else z._replace(work=work)
 
     def _alternate(self, side: int, half: Floats, halt: Halt) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""

@@ -1,6 +1,6 @@
 """The bimatrix game as its user states it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.equilibrium import certify_equilibrium
+from pgs.certify.equilibrium import certify_equilibrium, reply_pattern
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
@@ -89,9 +89,10 @@ class BimatrixGame(Problem):
     def plan(self, options: Options) -> Plan:
         m, n = self.A.shape
         paper = ("dir1", "dir2", "dir3")
+        paths = ("path",) if options.collects and options.polishing else ()
         return Plan(
-            direction_sets=dict.fromkeys(NEAR + paper, m * n),
-            default_sets=(*NEAR, "dir1"),
+            direction_sets=dict.fromkeys((*NEAR, *paper, "path"), m * n),
+            default_sets=(*NEAR, "dir1", *paths),
             printed_sets=paper,
             levels=LEVELS,
             restart_after=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
@@ -113,6 +114,12 @@ class BimatrixGame(Problem):
     def start_point(self, solution: Solution) -> Floats:
         x, y = normalised(solution["strategies"])
         return np.concatenate(([0.0], x, [0.0], y))
+
+    def pattern(self, solution: Solution) -> Floats:
+        return reply_pattern(self._game, solution["strategies"])
+
+    def preference(self, name: str) -> Callable[[Solution], float]:
+        return self._game.preference(name)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

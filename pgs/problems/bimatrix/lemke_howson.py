@@ -1,4 +1,4 @@
-"""The initial heuristic for easy games: Lemke–Howson paths, cut short.
+"""Lemke–Howson paths, cut short: the initial heuristic, and a way between equilibria.
 
 Many games have an equilibrium a few pivots from some pure strategy (Codenotti, De Rossi and
 Pagan). The paths run on the local search's own polyhedra, where variable i of one player is
@@ -36,6 +36,8 @@ class PathParams:
         cut to `long_work` over m·n in all, though not below `least_long` for each strategy.
     at_once
         The number of paths between two looks at `halt`.
+    onward
+        The most pivots on a path from an equilibrium.
     """
 
     short: int = 16
@@ -43,6 +45,7 @@ class PathParams:
     long_work: float = 6e7
     least_long: int = 2
     at_once: int = 64
+    onward: int = 200
 
 
 PARAMS = PathParams()
@@ -62,6 +65,24 @@ def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
     afforded = max(int(PARAMS.long_work / (m * n)), PARAMS.least_long * (m + n))
     cap = min(PARAMS.long * (m + n), afforded)
     return _follow_paths(*players[0], *players[1], 1, 2, cap)
+
+
+def onward_path(first: DenseSimplex, second: DenseSimplex, label: int) -> tuple[bool, int]:
+    """Drop a label at the equilibrium where the LPs stand: whether the path ended, and its pivots.
+
+    The labels are the first player's strategies and then the second's, counted from 0.
+    """
+    m = len(first.shape.columns) - 1
+    own, other, strategy = (
+        (first, second, label + 1) if label < m else (second, first, label - m + 1)
+    )
+    entering, complement = strategy, len(other.shape.columns) + strategy
+    if own.vertex.place[strategy] >= 0:  # it is played, so it is its row that comes loose
+        own, other, entering, complement = other, own, complement, entering
+    if (own.vertex.place[entering] >= 0) != (entering >= len(own.shape.columns)):
+        return False, 0  # in a degenerate game the bases need not be complementary
+    players = own.shape, own.vertex, other.shape, other.vertex
+    return _follow(*players, entering, entering, complement, PARAMS.onward)
 
 
 @kernel
@@ -86,19 +107,35 @@ def _follow_paths(
         answer = pure_basis(other, basis[3])
         if not (install(own, at, basis) and install(other, there, answer)):
             continue
-        entering, dropped = answer[3], answer[3] == label
-        for turn in range(cap):
-            if dropped:
-                break
-            shape, vertex = (other, there) if turn % 2 else (own, at)
-            find_edge(shape, vertex, entering)
-            leaving = ratio_test(shape, vertex)
-            if leaving < 0:
-                break
-            exchange(shape, vertex, entering, leaving, find_short_row(shape, vertex, leaving))
-            m, n = shape.rows.shape
-            dropped = leaving == (n + label if turn % 2 else label)
-            entering = m + leaving if leaving < n else leaving - n
-        if dropped and not (has_drifted(own, at) or has_drifted(other, there)):
+        if answer[3] == label:
+            if not (has_drifted(own, at) or has_drifted(other, there)):
+                return True
+        elif _follow(own, at, other, there, answer[3], label, len(other.columns) + label, cap)[0]:
             return True
     return False
+
+
+@kernel
+def _follow(
+    own: Polyhedron,
+    at: Vertex,
+    other: Polyhedron,
+    there: Vertex,
+    entering: int,
+    own_end: int,
+    other_end: int,
+    cap: int,
+) -> tuple[bool, int]:
+    """Pivot in each polyhedron in turn, until one of the dropped label's two variables leaves."""
+    for turn in range(cap):
+        shape, vertex = (other, there) if turn % 2 else (own, at)
+        find_edge(shape, vertex, entering)
+        leaving = ratio_test(shape, vertex)
+        if leaving < 0:
+            return False, turn
+        exchange(shape, vertex, entering, leaving, find_short_row(shape, vertex, leaving))
+        if leaving == (other_end if turn % 2 else own_end):
+            return not (has_drifted(own, at) or has_drifted(other, there)), turn + 1
+        m, n = shape.rows.shape
+        entering = m + leaving if leaving < n else leaving - n
+    return False, cap

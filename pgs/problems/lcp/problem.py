@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
-from pgs.certify.complementarity import certify_no_solution, certify_solution
+from pgs.certify.complementarity import certify_no_solution, certify_solution, sign_pattern
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.complementarity import Complementarity
@@ -97,6 +97,9 @@ class LCP(Problem):
         scaled = self._lcp.scaled()
         z = scaled.to_one_sided(self._lcp.clipped(solution["x"]) / self._lcp.units[0])
         return np.append(z, np.maximum(scaled.one_sided.M @ z + scaled.one_sided.q, 0.0))
+
+    def pattern(self, solution: Solution) -> Floats:
+        return sign_pattern(self._lcp, solution["x"])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._with_w(checks.vector("x", checks.entry(raw, "x"), len(self.q)))

@@ -60,6 +60,7 @@ class NonlinearProgram(GeneralProgram):
         names = [f"x[{j}]" for j in range(n)] if names is None else names
         super().__init__(model, checks.names("names", names, n))
         self._quadratic = self._as_quadratic()
+        self.is_curved = self.is_curved and not self._quadratic
         self.row_names = row_names and checks.names("row_names", row_names, len(model.lower))
 
     @classmethod

@@ -1,7 +1,7 @@
 """The game in normal form as its user states it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.equilibrium import certify_equilibrium
+from pgs.certify.equilibrium import certify_equilibrium, reply_pattern
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
 from pgs.model import checks
@@ -53,6 +53,7 @@ class NormalFormGame(Problem):
 
     kind = "normal-form"
     seeks_zero = True
+    is_curved = True
     default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
@@ -106,6 +107,12 @@ class NormalFormGame(Problem):
 
     def start_point(self, solution: Solution) -> Floats:
         return np.concatenate(normalised(solution["strategies"]))
+
+    def pattern(self, solution: Solution) -> Floats:
+        return reply_pattern(self._game, solution["strategies"])
+
+    def preference(self, name: str) -> Callable[[Solution], float]:
+        return self._game.preference(name)
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

@@ -114,6 +114,7 @@ class QuadraticProgram(Problem):
             Region.of(sparse.vstack((rows, equations)), lower, np.append(limits, sides), *bounds),
             _quadratic_rows(quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper, n),
         )
+        self.is_curved = len(self.program.rows.lower) > 0 and not self.integer.all()
         self._prepared = Prepared(self.program)
         self._judge: QuadraticJudge | IntegerJudge = QuadraticJudge(self._prepared, self.sign)
         self._integer_form = None
@@ -224,6 +225,9 @@ class QuadraticProgram(Problem):
     def start_point(self, solution: Solution) -> Floats:
         region = self.program.region
         return self.point_at(np.clip(solution["x"], region.lb, region.ub))
+
+    def pattern(self, solution: Solution) -> Floats:
+        return np.round(solution["x"][self.integer])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         x = checks.vector("x", checks.entry(raw, "x"), len(self._names))

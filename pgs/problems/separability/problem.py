@@ -57,6 +57,7 @@ class Separability(Problem):
     kind = "separability"
     default_tolerance = 1e-8
     seeks_zero = True
+    is_curved = True
     labels = ("features",)
 
     def __init__(
