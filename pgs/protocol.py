@@ -21,6 +21,28 @@ from pgs.theory import CriticalPoint, Decomposition
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """The settings of the printed schedule. The defaults are those of the paper's §5.3.
+
+    Parameters
+    ----------
+    filters
+        Whether a point with g(y) > γ + ν|γ| is passed over.
+    rewinds
+        Whether an accepted point begins its grid of γ again, or takes over where the sweep stands.
+    by_levels
+        Whether only the best point of a whole level is accepted, and then searched locally.
+    steps
+        The spacing of each of several grids, taken in turn. With none, there is one of q steps.
+    """
+
+    filters: bool = True
+    rewinds: bool = False
+    by_levels: bool = False
+    steps: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class Plan:
     """Where the strategies look, and for how long. The defaults suit a few dozen variables.
 
@@ -38,9 +60,9 @@ class Plan:
         The number of trials around one critical point before the search moves to the next.
     pool_size
         The number of critical points that the search keeps.
-    printed_sets, gamma_range
-        For the schedule that the paper prints: its direction sets, and a function that returns the
-        least and the largest γ.
+    printed_sets, gamma_range, sweep
+        For the schedule that the paper prints: its direction sets, a function that returns the
+        least and the largest γ, and its settings.
     has_root
         Whether a point of value 0 is known to exist. A run with no budget goes on until it has one.
 
@@ -59,6 +81,7 @@ class Plan:
     printed_sets: tuple[str, ...] = ()
     gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)
     has_root: bool = False
+    sweep: Sweep = Sweep()
 
     def sets(self, options: Options) -> list[str]:
         """The direction sets of a run, less any that are empty."""

@@ -285,6 +285,8 @@ class Search:
         """A certificate calls the user's functions. If they are slow, the master must not wait."""
         if journal := self.state.journals.get(task.number):
             task = task._replace(journal=bytes(journal))
+        if self.options.method == "paper" and self.plan.sweep.filters:
+            task = task._replace(nu=self.options.nu)
         examined = self.problem.is_code or self._collection
         return task._replace(record=self._bar()) if examined else task
 

@@ -39,6 +39,7 @@ class Task(NamedTuple):
     strength: float = 1.0  # the share of the way to the perturbed point
     journal: bytes = b""  # of an attempt that was cut short
     record: float | None = None  # if given, the worker certifies a point that may beat it
+    nu: float | None = None  # if given, the slack with which a level point must have g ≤ γ
 
 
 class Outcome(NamedTuple):
@@ -82,8 +83,7 @@ def perform(
     rng = np.random.default_rng([options.seed, task.number])
     trial = Trial(rng, halt, task.centre, task.direction_set, task.direction, report, task.journal)
     if task.move == Move.LEVEL:
-        nu = options.nu if options.method == "paper" else None
-        step = global_search_step(dc, task.gamma, trial, nu, options.acceptance == "eta")
+        step = global_search_step(dc, task.gamma, trial, task.nu, options.acceptance == "eta")
         return Outcome(task.number) if step is None else Outcome.of(task.number, *step)
     found = _without_level(task, dc, trial)
     return Outcome(task.number) if found is None else Outcome.of(task.number, found)

@@ -20,6 +20,7 @@ from pgs.model.region import Region
 from pgs.model.scaling import Prepared
 from pgs.options import Options
 from pgs.problems.bilinear.decomposition import BilinearDecomposition, bilinear_plan
+from pgs.problems.bilinear.printed import printed_decomposition, printed_plan
 from pgs.protocol import Plan, Problem, Prover
 from pgs.theory import Decomposition
 
@@ -49,6 +50,7 @@ class BilinearProgram(Problem):
     """
 
     kind = "bilinear"
+    own_methods = ("paper",)
 
     def __init__(
         self,
@@ -72,6 +74,7 @@ class BilinearProgram(Problem):
             )
         ]
         self._Q = checks.sparse_matrix("Q", Q, m, n)
+        self._blocks = np.split(np.arange(m + n), [m])
         self._prepared = Prepared(self._in_one_vector())
         self._judge = QuadraticJudge(self._prepared, self.sign)
 
@@ -81,13 +84,14 @@ class BilinearProgram(Problem):
         return arrays | {"sense": "min" if self.sign > 0 else "max"}
 
     def plan(self, options: Options) -> Plan:
+        if options.method == "paper":
+            return printed_plan(self._prepared, self._blocks)
         return bilinear_plan(sum(self.shape))
 
     def decomposition(self, options: Options) -> Decomposition:
-        blocks, scaling = (
-            np.split(np.arange(sum(self.shape)), self.shape[:1]),
-            self._prepared.scaling,
-        )
+        blocks, scaling = self._blocks, self._prepared.scaling
+        if options.method == "paper":
+            return printed_decomposition(self._prepared, blocks, options)
         return unless_empty(
             self._prepared, lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options)
         )

@@ -70,8 +70,10 @@ class EquationDecomposition(ClosedSurfaces):
         return self.box.draw(rng)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        first = np.where(np.isnan(self._start), self.random_point(trial.rng), self._start)
-        return self.local_search(first, trial)
+        return self.local_search(self._first(trial.rng), trial)
+
+    def _first(self, rng: np.random.Generator) -> Floats:
+        return np.where(np.isnan(self._start), self.random_point(rng), self._start)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         if trial.direction_set in DIRECTION_SETS:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,10 +24,14 @@ from pgs.model.region import Region
 from pgs.model.variables import Variables
 from pgs.options import Options
 from pgs.problems.equations.code import Code
-from pgs.protocol import Plan, Prover
+from pgs.protocol import Plan, Prover, Sweep
 from pgs.theory import Decomposition
 
+if TYPE_CHECKING:
+    from pgs.problems.equations.residuals import System
+
 PRINTED_SETS = ("r1", "r2", "r3", "flat")
+LARGEST_PRINTED = 2000  # variables, since the r-algorithm keeps a dense matrix
 LARGEST_GRAPH = 5000  # entries of C; more are quicker to evaluate as the arrays that they are
 
 
@@ -60,6 +64,7 @@ class EquationSystem(ModelProblem):
     kind = "equations"
     default_tolerance = tolerances.RESIDUALS
     seeks_zero = True
+    own_methods = ("paper",)
 
     def __init__(
         self,
@@ -99,24 +104,24 @@ class EquationSystem(ModelProblem):
 
     def plan(self, options: Options) -> Plan:
         n = len(self.names)
+        if options.method == "paper" and n > LARGEST_PRINTED:
+            raise InputError(f"the method 'paper' takes up to {LARGEST_PRINTED:,} variables")
         return Plan(
             direction_sets=dict.fromkeys((*PRINTED_SETS, *coordinates.DIRECTION_SETS), n),
             levels=(1e-5, 1e-3, *coordinates.LEVELS),
             restart_after=60 + min(5 * n, 300),
             trial_budget=7,
+            printed_sets=PRINTED_SETS[:3],
+            gamma_range=self._gamma_range,
+            sweep=Sweep(filters=False, rewinds=True, by_levels=True),
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.equations import residuals  # loads the compiler
-        from pgs.problems.equations.decomposition import EquationDecomposition
+        from pgs.problems.equations.decomposition import EquationDecomposition  # loads the compiler
+        from pgs.problems.equations.printed import PrintedDecomposition
 
-        if self._code:
-            system = residuals.of_code(self.scaling, self._code)
-        elif self._rows and not len(self.model.lower):
-            system = residuals.of_arrays(self.scaling, self._rows)
-        else:
-            system = residuals.of_model(self.scaling)
-        return EquationDecomposition(system, self.scaling, options)
+        kind = PrintedDecomposition if options.method == "paper" else EquationDecomposition
+        return kind(self._residuals(), self.scaling, options)
 
     def prover(self) -> Prover | None:
         """Large arrays are not in the model."""
@@ -131,6 +136,20 @@ class EquationSystem(ModelProblem):
         else:
             reading = Reading(*(each[1:] for each in self.check.read(x)))
         return self.check.system(solution["x"], reading, tolerance)
+
+    def _gamma_range(self) -> tuple[float, float]:
+        from pgs.problems.equations.printed import PrintedDecomposition
+
+        return PrintedDecomposition(self._residuals(), self.scaling, Options()).gamma_range()
+
+    def _residuals(self) -> "System":
+        from pgs.problems.equations import residuals
+
+        if self._code:
+            return residuals.of_code(self.scaling, self._code)
+        if self._rows and not len(self.model.lower):
+            return residuals.of_arrays(self.scaling, self._rows)
+        return residuals.of_model(self.scaling)
 
     def _model(self) -> Model:
         """It has no rows if the equations are a Python function, or large arrays."""

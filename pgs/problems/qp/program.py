@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pgs.aliases import Floats, Halt, Solution
+from pgs.aliases import Floats, Halt, Ints, Solution
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
@@ -30,6 +30,7 @@ from pgs.model.region import Region
 from pgs.model.scaling import Prepared
 from pgs.options import Options
 from pgs.problems.bilinear.decomposition import BilinearDecomposition, bilinear_plan
+from pgs.problems.bilinear.printed import printed_decomposition, printed_plan
 from pgs.problems.qp.decompositions import (
     ConvexDecomposition,
     GeneralDecomposition,
@@ -74,7 +75,7 @@ class QuadraticProgram(Problem):
 
     kind = "qp"
     labels = ("names",)
-    own_methods = ("eqr",)
+    own_methods: ClassVar[tuple[str, ...]] = ("eqr",)
 
     def __init__(
         self,
@@ -271,6 +272,24 @@ class BilinearModel(QuadraticProgram):
     """A model whose two blocks were found in it. Its solution is in the model's own variables."""
 
     kind = "bilinear"
+    own_methods = ("eqr", "paper")
+
+    def plan(self, options: Options) -> Plan:
+        if options.method == "paper":
+            return printed_plan(self._prepared, self._blocks())
+        return super().plan(options)
+
+    def decomposition(self, options: Options) -> Decomposition:
+        if options.method == "paper":
+            return printed_decomposition(self._prepared, self._blocks(), options)
+        return super().decomposition(options)
+
+    def _blocks(self) -> tuple[Ints, Ints]:
+        scaled = self._prepared.scaling.program
+        blocks = find_blocks(scaled.Q, scaled.region.matrix)
+        if not (scaled.Q.nnz and isinstance(blocks, tuple)):
+            raise InputError("the method 'paper' needs a product of variables that are not fixed")
+        return blocks
 
     @classmethod
     def key_names(cls) -> list[str]:

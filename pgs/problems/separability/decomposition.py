@@ -54,6 +54,7 @@ class PlanesDecomposition(Decomposition):
     def __init__(self, inner: Floats, outer: Floats, count: int, options: Options) -> None:
         self.inner, self.outer = inner, outer
         self.count, self.polishing = count, options.polishing
+        self._printed = options.method == "paper"
         self.middle = fitting.drawn_in(self.inner)[:, :-1].mean(axis=0)
 
     def g(self, point: Floats) -> float:
@@ -68,6 +69,14 @@ class PlanesDecomposition(Decomposition):
     def random_point(self, rng: np.random.Generator) -> Floats:
         seeds = self.outer[rng.integers(len(self.outer), size=self.count)]
         return self._point(np.array([self._facing(each) for each in seeds]))
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """The paper's start (4.9) takes the first outer points as normals, with no offsets."""
+        if not self._printed:
+            return super().first_search(trial)
+        planes = self.outer[np.arange(self.count) % len(self.outer)]
+        planes[:, -1] = 0.0
+        return self.local_search(self._point(planes), trial)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         name, index, rng = trial.direction_set, trial.index, trial.rng

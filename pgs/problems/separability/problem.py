@@ -19,10 +19,11 @@ from pgs.problems.separability import fewest, fitting, hull
 from pgs.problems.separability.decomposition import PlanesDecomposition
 from pgs.problems.separability.margin import WideMargins
 from pgs.problems.separability.scaling import Features
-from pgs.protocol import Plan, Problem
+from pgs.protocol import Plan, Problem, Sweep
 from pgs.theory import Decomposition
 
 MOST_PLANES = 256
+LARGEST_GAMMA = 3.0  # for the printed schedule: the error at a critical point is at most 2
 
 
 class Separability(Problem):
@@ -58,6 +59,7 @@ class Separability(Problem):
     default_tolerance = 1e-8
     seeks_zero = True
     is_curved = True
+    own_methods = ("paper",)
     labels = ("features",)
 
     def __init__(
@@ -103,12 +105,17 @@ class Separability(Problem):
         }
 
     def plan(self, options: Options) -> Plan:
+        if options.method == "paper" and (self.margin_weight or not self.planes):
+            raise InputError("the method 'paper' needs a number of planes, and no margin_weight")
         sets = ("capture", "replace", "split", "jitter")
         return Plan(
             direction_sets=dict.fromkeys(sets, len(self._outer)),
             levels=(0.02, 0.1, 0.4, 1.0, 2.0),
             restart_after=1 if self.planes == 1 else 60,
             trial_budget=8,
+            printed_sets=("replace",),
+            gamma_range=lambda: (0.0, LARGEST_GAMMA),
+            sweep=Sweep(filters=False, rewinds=True, steps=(0.5, 0.3, 0.2, 0.1, 0.05)),
         )
 
     def decomposition(self, options: Options) -> Decomposition:
