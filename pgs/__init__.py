@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from pgs.problems.normal_form import NormalFormGame
     from pgs.problems.polymatrix import PolymatrixGame
     from pgs.problems.qp import QuadraticProgram
+    from pgs.problems.qubo import QUBO, MaxCut
     from pgs.problems.separability import Separability
     from pgs.protocol import Plan, Problem
     from pgs.search.result import Result
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "LCP",
+    "QUBO",
     "BilevelProgram",
     "BilinearProgram",
     "BimatrixGame",
@@ -53,6 +55,7 @@ __all__ = [
     "InputError",
     "Knapsack",
     "MaxClique",
+    "MaxCut",
     "NormalFormGame",
     "Options",
     "PMedian",

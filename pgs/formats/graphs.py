@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from pgs.aliases import Ints
 from pgs.errors import InputError
 from pgs.formats import table
 from pgs.formats.text import line_at, number, read_bytes, read_text, shown
@@ -64,12 +65,24 @@ def read_edges(path: Path) -> dict[str, Any]:
     """Two names a line, and whatever follows them. A square table of numbers is a matrix."""
     # NetworkX ends a line with the edge's attributes, whose commas are no delimiters.
     text = re.sub(r"(?m)^%.*| \{'.*", "", read_text(path))
-    if re.search(r"(?im)^[ \t]*p[ \t]+(edge|col)\w*[ \t]+\d+[ \t]+\d", text[:100_000]):
+    if is_dimacs(text):
         return read_dimacs(path)
     rows, delimiter = table.split(text)
     rows = rows[next((i for i, row in enumerate(rows) if any(row.cells[1:])), 0) :]  # past a title
-    if _is_matrix(rows):
+    if is_matrix(rows):
         return {"kind": "clique", "adjacency": path}
+    _, ends, names = named_ends(rows, delimiter, path)
+    return {"kind": "clique", "adjacency": _adjacency(ends, len(names)), "names": names}
+
+
+def is_dimacs(text: str) -> bool:
+    return bool(re.search(r"(?im)^[ \t]*p[ \t]+(edge|col)\w*[ \t]+\d+[ \t]+\d", text[:100_000]))
+
+
+def named_ends(
+    rows: list[table.Row], delimiter: str, path: Path
+) -> tuple[list[table.Row], Ints, list[Any]]:
+    """The rows below any header, the two vertices of each, and the vertices' names in order."""
     for row in (row for row in rows if len(row.cells) < 2 or not all(row.cells[:2])):
         raise InputError(
             f"line {row.line}: an edge needs two vertices, not {shown(delimiter.join(row.cells))}"
@@ -79,20 +92,16 @@ def read_edges(path: Path) -> dict[str, Any]:
     if {word.lower() for word in words[:2]} <= _HEADINGS or (
         not any(numbered[:2]) and all(numbered[2:] or [False])
     ):
-        words, numbered = words[2:], numbered[2:]
+        rows, words, numbered = rows[1:], words[2:], numbered[2:]
     names, ends = np.unique(
         np.array(words, np.int64 if all(numbered) else object), return_inverse=True
     )
     if len({str(name).casefold() for name in names}) < len(names):
         log.warning("%s: names that differ only in letter case are different vertices", path)
-    return {
-        "kind": "clique",
-        "adjacency": _adjacency(ends.reshape(-1, 2), len(names)),
-        "names": names.tolist(),
-    }
+    return rows, ends.reshape(-1, 2), names.tolist()
 
 
-def _is_matrix(rows: list[table.Row]) -> bool:
+def is_matrix(rows: list[table.Row]) -> bool:
     """Three rows of three may be either: they are a matrix if they hold only 0 and 1."""
     last = [number(cell) for cell in rows[-1].cells[1:]]
     square = abs(len(rows) - len(rows[-1].cells)) <= 1 and None not in last

@@ -39,7 +39,9 @@ FOREIGN = {
     ".xls": "an Excel workbook; save the sheet as CSV",
 }
 GRAPHS = (".clq", ".col", ".dimacs", ".b", ".edges", ".edgelist", ".el")
+PAIRS = {".sparse": "qubo", ".mc": "max-cut"}
 MAIN_MATRIX = {"lcp": "M", "clique": "adjacency", "p-median": "costs", "dna": "H", "qp": "Q"}
+MAIN_MATRIX |= {"max-cut": "weights", "qubo": "Q"}
 
 
 def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
@@ -56,6 +58,8 @@ def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
             return ARRAYS[ending](path)
         if ending == ".nfg":
             return nfg.read(path, kind)
+        if (paired := kind or PAIRS.get(ending)) in PAIRS.values():
+            return _read_pairs(path, str(paired))
         if ending in GRAPHS:
             return _read_graph(path)
         if ending in MODELS and kind not in ("knapsack", "p-median"):
@@ -64,7 +68,8 @@ def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
             return {MAIN_MATRIX.get(kind or "", "A"): path}
         if ending in MATRICES or kind in ("clique", "knapsack", "p-median"):
             return _read_plain(path, kind or _hinted(keys), keys)
-        raise unknown("file type", ending, [".toml", ".nfg", *MODELS, *GRAPHS, *ARRAYS, *MATRICES])
+        endings = [".toml", ".nfg", *MODELS, *GRAPHS, *PAIRS, *ARRAYS, *MATRICES]
+        raise unknown("file type", ending, endings)
 
 
 def read_matrix(path: Path) -> Any:
@@ -99,6 +104,15 @@ def _read_plain(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
     ):
         return orlibrary.read_pmed(path)
     return {MAIN_MATRIX.get(kind or "", "A"): path}
+
+
+def _read_pairs(path: Path, kind: str) -> Data:
+    from pgs.formats import weighted
+
+    if suffix(path) in (*MODELS, ".b"):
+        raise InputError(f"is no file of a {kind} problem; give a matrix, or a list of pairs")
+    binary = suffix(path) in (".npy", ".mtx")
+    return {MAIN_MATRIX[kind]: path} if binary else weighted.read(path, kind)
 
 
 def _read_graph(path: Path) -> Data:

@@ -34,6 +34,8 @@ KINDS = {
     "dna": Kind("pgs.problems.dna", "DNAModel", "H"),
     "knapsack": Kind("pgs.problems.knapsack", "Knapsack", "c"),
     "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
+    "max-cut": Kind("pgs.problems.qubo", "MaxCut", "weights"),
+    "qubo": Kind("pgs.problems.qubo", "QUBO", "Q"),  # a qp comes first, so it must be named
 }
 
 # What `pgs generate` offers. Each function takes a random generator and the family's parameters,
@@ -55,6 +57,8 @@ FAMILIES = {
     "clique": "pgs.problems.clique.generators:random_graph",
     "p-median": "pgs.problems.median.generators:square",
     "knapsack": "pgs.problems.knapsack.generators:correlated",
+    "max-cut": "pgs.problems.qubo.generators:random_cut",
+    "qubo": "pgs.problems.qubo.generators:random_qubo",
 }
 
 

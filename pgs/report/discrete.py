@@ -1,4 +1,4 @@
-"""Cliques, knapsacks and p-medians."""
+"""Cliques, cuts, QUBOs, knapsacks and p-medians."""
 
 from typing import TYPE_CHECKING
 
@@ -11,12 +11,23 @@ if TYPE_CHECKING:
     from pgs.problems.clique import MaxClique
     from pgs.problems.knapsack import Knapsack
     from pgs.problems.median import PMedian
+    from pgs.problems.qubo import MaxCut
 
 
 def _clique_title(problem: "MaxClique") -> str:
     weighted = "weighted " * bool((problem.weights != 1).any())
     sizes = f"{len(problem.weights):,} vertices, {problem.edges.nnz // 2:,} edges"
     return f"maximum {weighted}clique: {sizes}"
+
+
+def _cut_title(problem: "MaxCut") -> str:
+    return f"maximum cut: {problem.size:,} vertices, {problem.edges.nnz:,} edges"
+
+
+def _ones(things: str, solution: Solution) -> list[Section]:
+    ones, names = np.flatnonzero(solution["x"]).tolist(), solution.get("names")
+    heading = f"{len(ones):,} {things} have x = 1{'' if names else ' (from 0)'}"
+    return [listing(heading, [names[i] for i in ones] if names else ones)]
 
 
 def _knapsack_title(problem: "Knapsack") -> str:
@@ -62,4 +73,9 @@ def _median_panels(problem: "PMedian", solution: Solution) -> list[Panel]:
 
 CLIQUE = View(_clique_title, lambda _, solution: [listing("vertices", solution["vertices"])])
 KNAPSACK = View(_knapsack_title, _knapsack_sections)
+MAX_CUT = View(_cut_title, lambda _, solution: _ones("vertices", solution))
+QUBO = View(
+    lambda problem: f"QUBO of {problem.size:,} variables",
+    lambda _, solution: _ones("variables", solution),
+)
 MEDIAN = View(_median_title, _median_sections, _median_panels)

@@ -14,11 +14,13 @@ VIEWS = {
     "equations": programs.EQUATIONS,
     "knapsack": discrete.KNAPSACK,
     "lcp": programs.LCP,
+    "max-cut": discrete.MAX_CUT,
     "nlp": programs.NLP,
     "normal-form": games.GAME,
     "p-median": discrete.MEDIAN,
     "polymatrix": games.GAME,
     "qp": programs.QP,
+    "qubo": discrete.QUBO,
     "separability": separability.SEPARABILITY,
 }
 

@@ -36,8 +36,12 @@ from pgs.problems.qp.decompositions import (
     GeneralDecomposition,
     PolyhedralDecomposition,
 )
+from pgs.problems.qubo.plan import corner_plan
 from pgs.protocol import Bound, Plan, Problem, Prover
 from pgs.theory import Decomposition
+
+LARGEST_WALK = 150  # variables: up to here, a tabu walk finds a box's best corner at once
+UNEVEN_WIDTHS = 1e3  # of a scaled box: a wider ratio suggests bounds that only stand for infinity
 
 
 class QuadraticProgram(Problem):
@@ -181,6 +185,11 @@ class QuadraticProgram(Problem):
             restart_after=1 if self.structure == "convex" else 30 + min(3 * n, 300),
             trial_budget=5 + n // 2,
         )
+        if self._seeks_corners(options):
+            corners = corner_plan(n, options)  # a stored run may still name the other sets
+            return replace(
+                corners, direction_sets={**plan.direction_sets, **corners.direction_sets}
+            )
         if self.structure == "box" and options.polishing:  # the tabu walk covers what is near
             return replace(
                 plan, default_sets=("axes", "far"), levels=(0.02, 0.1, 0.5), trial_budget=10
@@ -244,12 +253,26 @@ class QuadraticProgram(Problem):
         general = self.structure == "general" and options.method != "eqr"
         return general and len(self._names) > LARGEST_SEQUENTIAL
 
+    def _seeks_corners(self, options: Options) -> bool:
+        """On a box, a function that is concave along every axis is least at a corner."""
+        plain = options.polishing and options.method != "eqr" and not options.directions
+        if not (plain and self.structure == "box" and len(self._names) > LARGEST_WALK):
+            return False
+        Q, _, _, region, _ = self._prepared.scaling.program
+        widths = region.ub - region.lb
+        even = widths.min() > 0 and widths.max() < UNEVEN_WIDTHS * widths.min()
+        return bool(even and Q.diagonal().max() <= 0)
+
     def _decomposed(self, scaled: Quadratic, options: Options) -> Decomposition:
         arguments = scaled, self._prepared.scaling, options
         if options.method == "eqr":
             from pgs.problems.qp.eqr import RegularisedDecomposition
 
             return RegularisedDecomposition(*arguments)
+        if self._seeks_corners(options):
+            from pgs.problems.qubo.decomposition import CornerDecomposition  # loads the compiler
+
+            return CornerDecomposition(scaled, options)
         if self.structure in ("box", "simplex"):
             from pgs.problems.qp import compiled  # loads the compiler
 

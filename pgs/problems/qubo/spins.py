@@ -1,0 +1,61 @@
+"""Compiled moves on the energy ½s·Js + f·s of spins s = ±1.
+
+`field` is Js + f, so that flipping spin i changes the energy by −2·sᵢ·fieldᵢ.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgs.aliases import Floats, Ints
+from pgs.jit import inner_kernel
+
+
+class Couplings(NamedTuple):
+    """J by compressed rows. Indices without a sign need no check for being negative."""
+
+    starts: NDArray[np.uint64]
+    columns: NDArray[np.uint32]
+    values: Floats
+
+    @classmethod
+    def of(cls, J: Any) -> "Couplings":
+        return cls(J.indptr.astype(np.uint64), J.indices.astype(np.uint32), J.data)
+
+
+@inner_kernel
+def _flip(J: Couplings, spins: Floats, field: Floats, i: int) -> None:
+    spins[i] = -spins[i]
+    change = 2 * spins[i]
+    for k in range(J.starts[i], J.starts[i + 1]):
+        field[J.columns[k]] += change * J.values[k]
+
+
+@inner_kernel
+def anneal(
+    J: Couplings, spins: Floats, field: Floats, temperatures: Floats, noise: Floats, offsets: Ints
+) -> None:
+    """A sweep of Metropolis's method at each temperature.
+
+    `noise` holds draws from the exponential distribution, and each sweep reads on from its offset.
+    """
+    for sweep in range(len(temperatures)):
+        scale, draws = -temperatures[sweep] / 2, noise[offsets[sweep] :]
+        for i in range(len(spins)):
+            if spins[i] * field[i] > scale * draws[i]:
+                _flip(J, spins, field, i)
+
+
+@inner_kernel
+def settle(J: Couplings, spins: Floats, field: Floats, least: Floats, most_sweeps: int) -> int:
+    """Flip spins for as long as one has sᵢ·fieldᵢ above its `least`. Returns the sweeps."""
+    for sweep in range(1, most_sweeps):
+        flipped = False
+        for i in range(len(spins)):
+            if spins[i] * field[i] > least[i]:
+                _flip(J, spins, field, i)
+                flipped = True
+        if not flipped:
+            return sweep
+    return most_sweeps
