@@ -124,17 +124,33 @@ def test_a_large_problem_says_that_it_is_compiling(cold, game_file):
     assert uncompiled.NOTICE not in done.stderr
 
 
-def test_after_pgs_compile_nothing_is_left_to_compile(cold):
+def test_pgs_compile_takes_only_the_kinds_that_it_is_given(cold):
     assert {name.split(".")[0] for name in cold(*PGS, "compile", "dna")[1]} == {"chain"}
-    kernels = {
-        f"{path.stem}.{name}"
+
+
+def test_after_pgs_compile_nothing_is_left_to_compile():
+    """The usual cache may be full already, so this looks at what a process has loaded."""
+    for kinds in (["dc"], ["bilinear", "bimatrix", "clique", "normal-form"]):  # each in time
+        assert run(*PGS, "compile", *kinds).returncode == 0
+    script = f"""
+import json, sys, pgs.cli
+def loaded():
+    modules = [vars(module) for name, module in sys.modules.items() if name.startswith("pgs.")]
+    kernels = [each for names in modules for each in names.values() if hasattr(each, "py_func")]
+    return [[k.__module__, k.__name__ + str(s)] for k in kernels for s in k.signatures]
+pgs.cli.main(["compile"])
+before = loaded()
+pgs.cli.main(["solve", *{list(map(str, JOBS))}, "--reproducible", "--max-searches", "10"])
+print(json.dumps(dict(before=before, after=loaded())))
+"""
+    (seen,) = results(run(sys.executable, "-c", script))
+    assert [each for each in seen["after"] if each not in seen["before"]] == []
+    with_kernels = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
         for path in (ROOT / "pgs").rglob("*.py")
-        for name in re.findall(r"(?m)^@(?:\w*kernel|_inlined)\ndef (\w+)", path.read_text())
+        if re.search(r"(?m)^@\w*kernel$", path.read_text())
     }
-    for kinds in (["dc"], ["bilinear", "bimatrix", "clique", "normal-form"], []):  # each in time
-        kernels -= set(cold(*PGS, "compile", *kinds)[1])
-    assert {name.split(".")[0] for name in kernels} == {"chain"}
-    assert cold(*PGS, "solve", *JOBS, "--reproducible", "--max-searches", "10")[1] == []
+    assert with_kernels == {module for module, _ in seen["before"]}
 
 
 def test_pgs_compile_names_an_unknown_kind(command):

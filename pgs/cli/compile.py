@@ -39,10 +39,9 @@ def main(args: Namespace) -> int:
     kinds = {problem_class(kind).kind for kind in args.kinds or KINDS}
     if (folder := jit.cache_root()) is None:
         raise SearchError("no folder for compiled kernels can be written; set PGS_CACHE_DIR")
-    samples = sorted((each for each in _samples() if each.kind in kinds), key=lambda p: p.kind)
-    for kind, problems in itertools.groupby(samples, lambda problem: problem.kind):
+    for kind in sorted(kinds):
         began = time.monotonic()
-        for problem, screen in itertools.product(problems, (True, False)):
+        for problem, screen in itertools.product(_samples(kind), (True, False)):
             _exercise(problem, Options(screen=screen, max_searches=SEARCHES))
         say(f"{kind:<14}{time.monotonic() - began:5.1f} s")
     if jit.unsaved:
@@ -62,14 +61,23 @@ def _exercise(problem: Problem, options: Options) -> None:
             searcher.perform(Task(1, Move.PERTURBATION, centre, name))
 
 
-def _samples() -> Iterator[Problem]:
-    """One of each generated family, and the structures that have kernels but no family."""
+def _samples(kind: str) -> Iterator[Problem]:
+    """The kind's generated families, and its structures that have kernels but no family."""
     rng = np.random.default_rng(0)
     for family, name in FAMILIES.items():
-        yield pkgutil.resolve_name(name)(rng, **{"size": SIZE} | SETTINGS.get(family, {}))[0]
+        if name.startswith(f"{KINDS[kind].module}."):
+            yield pkgutil.resolve_name(name)(rng, **{"size": SIZE} | SETTINGS.get(family, {}))[0]
+    if kind == "clique":  # a large and sparse one
+        yield MaxClique(sparse.eye_array(2000, k=1) + sparse.eye_array(2000, k=-1))
+    elif kind == "qp":
+        yield from _quadratic_programs(rng)
+    elif kind in ("dc", "nlp"):
+        yield from (each if kind == "dc" else NonlinearProgram(each.model) for each in _formulas())
+    elif kind == "equations":
+        yield EquationSystem(["x"], ["sin(x) = x^2"])
 
-    yield MaxClique(sparse.eye_array(2000, k=1) + sparse.eye_array(2000, k=-1))  # large and sparse
 
+def _quadratic_programs(rng: np.random.Generator) -> Iterator[Problem]:
     Q, c, rows = rng.normal(size=(SIZE, SIZE)), rng.normal(size=SIZE), rng.random((SIZE, SIZE))
     regions: list[dict[str, Any]] = [
         {"Aeq": np.ones((1, SIZE)), "beq": [1]},
@@ -78,13 +86,14 @@ def _samples() -> Iterator[Problem]:
     ]
     for region in regions:
         yield QuadraticProgram(Q, c, lb=0, **region)
+    yield from _samples("qubo")  # for a box on which the least value is at a corner
 
+
+def _formulas() -> Iterator[DCProgram]:
     formulas: dict[str, Any] = {
         "variables": {"x[1..2]": [0, 4]},
         "objective": "sin(x[1]*x[2]) + sqrt(1 + x[1])",
     }
     rule: dict[str, Any] = {"constraints": ["exp(x[1]) + x[2]^3 >= 3"]}
     for more in ({}, rule, rule | {"integers": ["x[1]"]}):
-        stated = DCProgram(**formulas | more)
-        yield from (stated, NonlinearProgram(stated.model))
-    yield EquationSystem(["x"], ["sin(x) = x^2"])
+        yield DCProgram(**formulas | more)
