@@ -11,7 +11,8 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "pgs").rglob("*.py")
 }
-BASE = {"aliases", "errors", "isolation", "jit", "json_text", "tolerances", "uncompiled", "version"}
+BASE = {"aliases", "errors", "isolation", "jit", "json_text", "node", "tolerances"}
+BASE |= {"uncompiled", "version"}
 THEORY = {"options", "protocol", "theory"}
 SHARED = {"model", "convex", "certify", "directions", "local", "bounds"}
 MAY_IMPORT = {

@@ -1,9 +1,12 @@
 """A warm-started dense LP for long runs of objectives over one polyhedron."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from pgs import node
 from pgs.aliases import Floats, Ints
 from pgs.convex.pivoting import Polyhedron, copy_vertex, install, new_vertex
 from pgs.convex.steepest_edge import OPTIMAL, UNFINISHED, climb, measure_edges
@@ -26,8 +29,7 @@ class DenseSimplex:
     def __init__(self, matrix: Floats, rhs: Floats, free: int = 0, equal: int = 0) -> None:
         loosening = PERTURBATION * np.random.default_rng(0).uniform(0.5, 1.0, len(rhs))
         loosening[:equal] = 0.0
-        rows = np.ascontiguousarray(matrix)
-        columns, rough = np.ascontiguousarray(matrix.T), rows.astype(np.float32)
+        rows, columns, rough = node.shared(partial(_layouts, matrix), matrix.nbytes, "LP", matrix)
         self.shape = Polyhedron(rows, columns, rough, rhs + loosening, free, equal)
         self.vertex = new_vertex(self.shape)
         self.pivot_limit = 50 * sum(matrix.shape)
@@ -100,3 +102,8 @@ class DenseSimplex:
         self.fallbacks += 1
         shape = self.shape
         self.restart(optimal_basis(objective, shape.rows, shape.rhs, shape.free, shape.equal))
+
+
+def _layouts(matrix: Floats) -> list[Any]:
+    rows = np.ascontiguousarray(matrix)
+    return [rows, np.ascontiguousarray(matrix.T), rows.astype(np.float32)]

@@ -55,6 +55,10 @@ class Costs(ABC):
     def data(self) -> dict[str, Any]: ...
 
     @abstractmethod
+    def arrays(self) -> list[Any]:
+        """Those that determine it."""
+
+    @abstractmethod
     def judge(self, demands: Floats, p: int) -> MedianJudge: ...
 
     @abstractmethod
@@ -62,8 +66,11 @@ class Costs(ABC):
         """Each client's cheapest arcs, with no regard to preferences."""
 
     @abstractmethod
-    def search_table(self, p: int) -> Table | None:
-        """The arcs that the search sees; None if they are those of the bound."""
+    def has_search_table(self, p: int) -> bool:
+        """Whether the search sees other arcs than the bound does."""
+
+    @abstractmethod
+    def search_table(self, p: int) -> Table: ...
 
     @abstractmethod
     def assign(self, medians: Ints) -> Ints:
@@ -86,15 +93,21 @@ class Matrix(Costs):
             "preferences": None if ranks is None else self.arcs.matrix_of(ranks),
         }
 
+    def arrays(self) -> list[Any]:
+        costs, ranks = self.arcs.costs, self.preferences
+        return [self.shape, costs.indptr, costs.indices, costs.data, () if ranks is None else ranks]
+
     def judge(self, demands: Floats, p: int) -> MedianJudge:
         return ArcJudge(self.arcs, demands, p)
 
     def bound_table(self, p: int) -> Table:
         return Table(self.arcs.costs.indptr, self.arcs.costs.indices, self.arcs.costs.data)
 
-    def search_table(self, p: int) -> Table | None:
-        ranks = self.preferences
-        return None if ranks is None else self.bound_table(p)._replace(preferences=ranks)
+    def has_search_table(self, p: int) -> bool:
+        return self.preferences is not None
+
+    def search_table(self, p: int) -> Table:
+        return self.bound_table(p)._replace(preferences=self.preferences)
 
     def assign(self, medians: Ints) -> Ints:
         """By preference, then by cost, and then by number."""
@@ -123,23 +136,26 @@ class Points(Costs):
     def data(self) -> dict[str, Any]:
         return {"points": self.points}
 
+    def arrays(self) -> list[Any]:
+        return [self.points]
+
     def judge(self, demands: Floats, p: int) -> MedianJudge:
         return PointJudge(self.points, demands, p)
 
     def bound_table(self, p: int) -> Table:
         return self._nearest(self._list_length(p), len(self.points))
 
-    def search_table(self, p: int) -> Table | None:
+    def search_table(self, p: int) -> Table:
         length = self._list_length(p)
         sample = max(length, length * p // PARAMS.reach)
-        return self._nearest(length, sample) if self._is_sampled(p) else None
+        return self._nearest(length, sample)
 
     def assign(self, medians: Ints) -> Ints:
         return medians[self._served_from(medians)[1]]
 
     def finished(self, medians: Ints, demands: Floats) -> Ints:
         """Steps of Weiszfeld's method towards each geometric median, for as long as they pay."""
-        if not self._is_sampled(len(medians)):
+        if not self.has_search_table(len(medians)):
             return medians
         tree, (distances, nearest) = KDTree(self._scaled), self._served_from(medians)
         for _ in range(PARAMS.centrings):
@@ -158,7 +174,7 @@ class Points(Costs):
     def _served_from(self, medians: Ints) -> tuple[Floats, Ints]:
         return KDTree(self._scaled[medians]).query(self._scaled)
 
-    def _is_sampled(self, p: int) -> bool:
+    def has_search_table(self, p: int) -> bool:
         n = len(self.points)
         return PARAMS.most_arcs // n < min(n, PARAMS.reach * n // p)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
+from pgs import node
 from pgs.aliases import Floats, Halt, Ints, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.directions import binary
@@ -79,7 +80,7 @@ class PMedian(Problem):
         )
         checks.require_not_negative("demands", self.demands)
         self._judge = self.costs.judge(self.demands, self.p)
-        self._scaled: dict[str, ScaledCosts] = {}
+        self._scaled: dict[bool, ScaledCosts] = {}
         self._lock = Lock()
 
     def data(self) -> dict[str, Any]:
@@ -144,11 +145,15 @@ class PMedian(Problem):
         """Built once, and shared where the search and the bound agree, since it may be large."""
         from pgs.problems.median.scaling import ScaledCosts  # loads the compiler
 
+        own, size = purpose == "search" and self.costs.has_search_table(self.p), self.numbering.size
+
+        def build() -> list[Any]:
+            table = self.costs.search_table(self.p) if own else self.costs.bound_table(self.p)
+            return ScaledCosts.of(table, size, self.demands, self.p).arrays()
+
         with self._lock:
-            if purpose not in self._scaled:
-                own = self.costs.search_table(self.p) if purpose == "search" else None
-                if (key := "search" if own else "bound") not in self._scaled:
-                    table, size = own or self.costs.bound_table(self.p), self.numbering.size
-                    self._scaled[key] = ScaledCosts.of(table, size, self.demands, self.p)
-                self._scaled[purpose] = self._scaled[key]
-            return self._scaled[purpose]
+            if own not in self._scaled:
+                inputs = self.kind, own, self.p, self.demands, *self.costs.arrays()
+                arrays = node.shared(build, 8 * size * len(self.demands), *inputs)
+                self._scaled[own] = ScaledCosts.of_arrays(arrays)
+            return self._scaled[own]

@@ -6,8 +6,9 @@ divided by a power of two. The swaps keep running sums, whose digits a cost such
 which changes no optimum and keeps every bound valid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,14 @@ class ScaledCosts(NamedTuple):
         beyond = None if table.beyond is None else (table.beyond - cheapest) * demands / unit
         network = Network.of(table._replace(costs=costs, beyond=beyond), size)
         return cls(_without_huge_costs(network, p), demands * cheapest, unit)
+
+    @classmethod
+    def of_arrays(cls, arrays: Sequence[Any]) -> "ScaledCosts":
+        *lists, complete, floors, unit = arrays
+        return cls(Network._make([*lists, bool(complete)]), floors, float(unit))
+
+    def arrays(self) -> list[Any]:
+        return [*self.network, self.floors, self.unit]
 
     def prices_back(self, prices: Floats) -> Floats:
         return self.floors + self.unit * prices
