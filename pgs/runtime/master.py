@@ -310,13 +310,17 @@ class _Run:
         groups = self._root.members
         for leader, members in groups.items():
             options = group_options(self.search, leader)
-            self._tell({leader}, Job(self._job.problem, options, tuple(sorted(members))))
+            self._tell(
+                {leader}, self._job._replace(options=options, members=tuple(sorted(members)))
+            )
         if own := self.master.workers.difference(groups, *groups.values()):
             self._tell(own, self._job)
 
     @cached_property
     def _job(self) -> Job:
-        return Job(_pickled(self.search.problem), self.search.options)
+        problem = self.search.problem
+        foreign = problem.is_code or not type(problem).__module__.startswith("pgs.")
+        return Job(_pickled(problem), self.search.options, may_wait=foreign)
 
     def _join_search(self) -> None:
         """Where others can search, rank 0 leaves its core to a prover for as long as that runs."""

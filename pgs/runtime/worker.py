@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Protocol
 
+from pgs import node
 from pgs.errors import InputError, SearchError, describe
 from pgs.options import Options
 from pgs.protocol import Problem
@@ -43,6 +44,7 @@ WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 NEWS_EVERY = 0.01  # seconds: news that comes more often is sent together
 WAIT_AT_EXIT = 3.0  # seconds for which a script's exit waits for a search that was told to halt
 SEARCH_THREAD = "pgs search"
+STANDBY = 8.0  # seconds between the starts of surplus ranks: some ten times what a start costs
 
 
 class Link(Protocol):
@@ -63,10 +65,14 @@ class Link(Protocol):
         """Say that no more news will come."""
 
 
-def start_searching(get: Callable[[], Problem], options: Options, link: Link) -> threading.Thread:
+def start_searching(
+    get: Callable[[], Problem], options: Options, link: Link, delay: float = 0.0
+) -> threading.Thread:
     """Work through the link's batches on a new thread."""
 
     def work() -> None:
+        if delay and link.ended.wait(delay):
+            return
         try:
             searcher, report, halt = Searcher(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
@@ -116,7 +122,7 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
             if job.members:
                 start_leading(partial(_problem_of, job, own), job, link, SEARCH_THREAD)
             else:
-                start_searching(partial(_problem_of, job, own), job.options, link)
+                start_searching(partial(_problem_of, job, own), job.options, link, _standby(job))
         if mailbox.link.ended.is_set():
             backoff.sleep()
         else:
@@ -124,6 +130,15 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
     with mailbox.lock:
         world.send([0], (0, Farewell()))
     return mailbox.dismissal.parting
+
+
+def _standby(job: Job) -> float:
+    """Ranks beyond one for each core, and one to spare, would only repeat the cost of starting.
+
+    So they join one at a time. A user's function may wait rather than compute, and gets them all.
+    """
+    surplus = (node.place() or 0) - node.cores()
+    return 0.0 if job.may_wait else STANDBY * max(surplus, 0)
 
 
 def _problem_of(job: Job, own: Problem | None) -> Problem:
