@@ -60,7 +60,7 @@ def history(problem, method: str, seconds: float, optimum: float | None) -> list
     search.state.strategy.starts, began, found = 1, time.process_time(), [(0.0, math.inf)]
     while not search.stop_reason:
         search.take(searcher.perform(search.next_tasks(1)[0]))
-        verdict, now = search.certificate, time.process_time() - began
+        verdict, now = search.standing.certificate, time.process_time() - began
         if now >= seconds:
             break
         if problem.seeks_zero and search.state.searches:

@@ -89,7 +89,7 @@ def test_another_groups_solution_ends_the_run():
 
 def test_another_groups_proof_ends_the_run():
     ranks = TwoGroups(pgs.QuadraticProgram([[-1]], [0], lb=0))
-    assert (ranks.finish(), ranks.run.verdict().status) == ("proved", "unbounded")
+    assert (ranks.finish(), ranks.run.standing.verdict().status) == ("proved", "unbounded")
 
 
 def test_the_budget_is_for_all_groups_together():

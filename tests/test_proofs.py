@@ -253,10 +253,10 @@ def test_a_point_that_misses_the_tolerance_is_repaired_before_the_proof_counts(i
     options, x = pgs.Options(bound="scip"), np.array([-1.001, 1.0])
     search, searcher = Search(program, options, bounding=True), Searcher(program, options)
     search.take_claim(Claim("SCIP", 0.0, {"x": x}, program._point_at(x)), 0.0)
-    assert search.verdict().status == "unsolved"
+    assert search.standing.verdict().status == "unsolved"
     (task,) = search.next_tasks(1)
     search.take(searcher.perform(task))
-    assert (task.move, search.verdict().status) == (Move.GIVEN, "optimal")
+    assert (task.move, search.standing.verdict().status) == (Move.GIVEN, "optimal")
     assert search.state.best["x"] == pytest.approx([-1, 1])
     assert search.stop_reason is None
     search.tick(1.0)

@@ -132,7 +132,9 @@ def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]
     assert np.diff(centres).max() > 0.1
-    assert search.certificate.objective == pytest.approx(min(o.found.value for _, o in done))
+    assert search.standing.certificate.objective == pytest.approx(
+        min(o.found.value for _, o in done)
+    )
 
 
 def test_without_a_budget_it_ends_at_the_optimum_of_4096_wells():
@@ -155,7 +157,7 @@ def test_a_tolerance_below_rounding_does_not_run_for_ever():
 
 def test_a_reproducible_search_ignores_the_order_of_arrival():
     runs = [drive(hard_game(120), n, n, reproducible=True, screen=False)[0] for n in (1, 5, 50)]
-    assert len({(run.state.searches, run.certificate.objective) for run in runs}) == 1
+    assert len({(run.state.searches, run.standing.certificate.objective) for run in runs}) == 1
     assert runs[0].state.searches > 32
 
 

@@ -246,7 +246,7 @@ class _Run:
 
     def incumbent(self) -> Incumbent | None:
         with self._lock:
-            return self.search.incumbent()
+            return self.search.standing.incumbent()
 
     def is_resting(self) -> bool:
         return self.search.resting is not None
@@ -260,7 +260,7 @@ class _Run:
     def result(self, brief: bool = False) -> Result:
         search = self.search
         with self._lock:
-            verdict = search.verdict()
+            verdict = search.standing.verdict()
             delayed = bool(uncompiled.compiling) and search.stop_reason in (None, "time_limit")
             return Result(
                 input=search.problem.source,
@@ -281,7 +281,7 @@ class _Run:
                 remarks=verdict.remarks + (uncompiled.NOTICE,) * delayed,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
-                solutions=None if brief else search.solutions(),
+                solutions=None if brief else search.standing.solutions(),
             )
 
     def snapshot(self) -> Record:
@@ -408,7 +408,7 @@ class _Run:
             self.ended.set()
 
     def _warn(self) -> None:
-        if (contradiction := self.search.contradiction) and not self._contradicted:
+        if (contradiction := self.search.standing.contradiction) and not self._contradicted:
             self._contradicted = True
             log.warning("%s", contradiction)
         error = self.scheduler.last_error
