@@ -58,11 +58,15 @@ class Instance(NamedTuple):
     def reached_by(self, value: float) -> bool:
         return self.sign * (value - self.target) <= 0
 
+    def beaten_by(self, value: float) -> bool:
+        return self.sign * (self.best - value) > self.margin
+
 
 class Run(NamedTuple):
     incumbents: list[tuple[float, float]]  # the seconds and the value of each
     false: bool = False  # a verdict or a bound that the best known value contradicts
     megabytes: float = 0.0  # the peak of the whole process
+    x: np.ndarray | None = None  # a point of pgs that beats the best known value
 
 
 def instances(name: str) -> list[Instance]:
@@ -102,23 +106,41 @@ def with_pgs(instance: Instance, seconds: float) -> Run:
         claimed is None or instance.reached_by(claimed)
     )
     if instance.proved and incumbents:
-        false |= instance.sign * (instance.best - result.objective) > instance.margin
-    return Run(incumbents, false)
+        false |= instance.beaten_by(result.objective)
+    beats = incumbents and instance.beaten_by(result.objective)
+    return Run(incumbents, false, x=result.solution["x"] if beats else None)
 
 
-def with_scip(instance: Instance, seconds: float) -> Run:
+def scip_model(instance: Instance) -> tuple[pyscipopt.Model, float]:
+    """With the seconds that reading took."""
     if ".nl" in instance.path.suffixes:
         began, model = time.perf_counter(), pyscipopt.Model()
         model.hideOutput()
         with tempfile.TemporaryDirectory() as folder:
             model.readProblem(unpacked(instance.path, folder))
-    else:  # SCIP has no reader for these, so building its model is not timed
-        data = pgs.load(instance.path).data()
-        model = scip.quadratic_model(data)
-        for j in data.get("integers", ()):
-            model.chgVarType(model.getVars()[j], "I")
-        began = time.perf_counter()
-    reading = time.perf_counter() - began
+        return model, time.perf_counter() - began
+    data = pgs.load(instance.path).data()  # SCIP has no reader for these, so this is not timed
+    variables = in_order(model := scip.quadratic_model(data))
+    for j in data.get("integers", ()):
+        model.chgVarType(variables[j], "I")
+    return model, 0.0
+
+
+def in_order(model: pyscipopt.Model) -> list:
+    return sorted(model.getVars(), key=lambda variable: variable.getIndex())
+
+
+def checked_by_scip(instance: Instance, x: np.ndarray) -> str:
+    """SCIP's verdict on the model with every variable fixed."""
+    model = scip_model(instance)[0]
+    for variable, value in zip(in_order(model), x.tolist(), strict=False):
+        model.addCons(variable == value)
+    value = scip.reach(model, -instance.sign * 1e19, 60)[1]
+    return "infeasible" if value is None else f"feasible, at {value:.9g}"
+
+
+def with_scip(instance: Instance, seconds: float) -> Run:
+    model, reading = scip_model(instance)
     model.setParam("limits/maxsol", 10_000)  # or the first would be forgotten
     scip.reach(model, instance.target, max(seconds - reading, 0.1))
     return Run(
@@ -246,8 +268,10 @@ def cell(instance: Instance, run: Run | None) -> str:
         return "no point" if run else "failed"
     when, value = min(run.incumbents, key=lambda each: instance.sign * each[1])
     text = f"{when:.2f} s" if instance.reached_by(value) else f"{value:.7g}"
-    if instance.sign * (instance.best - value) > instance.margin:
+    if instance.beaten_by(value):
         text += f" BEATEN: {value:.9g}"
+    if run.x is not None:
+        text += f", which SCIP finds {checked_by_scip(instance, run.x)}"
     return text + " FALSE" * run.false
 
 
