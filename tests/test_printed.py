@@ -25,7 +25,7 @@ def test_the_printed_method_solves_the_papers_systems(number):
 
 
 def test_a_system_takes_the_best_of_a_whole_level_and_then_begins_again():
-    _, done = drive(pgs.EquationSystem(4, *systems.paper(1, 4)), method="paper", max_searches=2000)
+    _, done = drive(pgs.EquationSystem(4, *systems.paper(4, 4)), method="paper", max_searches=100)
     first = next(k for k, (task, _) in enumerate(done) if task.move == Move.GIVEN)
     level = done[first - 12 : first]
     assert len({task.gamma for task, _ in level}) == 1
@@ -51,7 +51,7 @@ def test_separability_goes_through_ever_finer_grids_and_then_stops():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_printed_method_improves_on_local_search_in_a_bilinear_program(seed):
     problem, optimum = hidden_kernels(np.random.default_rng(seed), 4)
-    result = pgs.solve(problem, method="paper", max_searches=1500)
+    result = pgs.solve(problem, method="paper", max_searches=1500, target=optimum - 1e-9)
     assert result.objective == pytest.approx(optimum)
 
 

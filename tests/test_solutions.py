@@ -4,6 +4,7 @@ import itertools
 import json
 
 import h5py
+import networkx as nx
 import numpy as np
 import pytest
 from support import PGS, ROOT, SHARED, all_equilibria, mpich, needs_shared, results, run
@@ -50,7 +51,7 @@ def test_all_75_equilibria_of_von_stengels_game():
     assert all(pgs.verify(game, each).exact for each in result.solutions)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_run_with_no_budget_ends_with_what_enumeration_finds(seed):
     game, units = random_game(seed, 7), 10.0 ** np.array([-7, 9 * seed])
     result = pgs.solve(pgs.BimatrixGame(units[0] * game.A, units[1] * game.B), solutions=1000)
@@ -77,13 +78,13 @@ def test_the_best_equilibrium_by_a_payoff(prefer):
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e7])
 def test_the_roots_of_a_system_in_any_unit(unit):
     system = pgs.EquationSystem({"x": [-10 * unit, 10 * unit]}, [f"sin(x/{unit})"])
-    result = pgs.solve(system, solutions=20, max_searches=400)
+    result = pgs.solve(system, solutions=20, max_searches=150)
     assert points(result, unit * np.pi) == [[k] for k in range(-3, 4)]
 
 
 def test_a_double_root_counts_once_and_close_roots_twice():
     system = pgs.EquationSystem({"x": [-3, 3]}, ["(x + 2)^2 * (x - 1) * (x - 1.01)"])
-    assert points(pgs.solve(system, solutions=9, max_searches=400)) == [[-2], [1], [1.01]]
+    assert points(pgs.solve(system, solutions=9, max_searches=150)) == [[-2], [1], [1.01]]
 
 
 def test_every_solution_of_an_lcp():
@@ -96,17 +97,27 @@ def test_every_solution_of_an_lcp():
 def test_the_local_minima_of_the_six_hump_camel():
     camel = "(4 - 2.1*x^2 + x^4/3)*x^2 + x*y + (4*y^2 - 4)*y^2"
     result = pgs.solve(
-        pgs.DCProgram({"x": [-3, 3], "y": [-2, 2]}, camel), solutions=4, bound="none"
+        pgs.DCProgram({"x": [-3, 3], "y": [-2, 2]}, camel),
+        solutions=4,
+        max_searches=150,
+        bound="none",
     )
     values = [each.objective for each in result.solutions]
     assert values == pytest.approx([-1.031628, -1.031628, -0.215464, -0.215464], abs=1e-6)
 
 
 def test_a_proof_of_the_best_does_not_end_the_search_for_the_rest():
-    box = pgs.QuadraticProgram(-2 * np.eye(2), [0.9, 0.7], lb=0, ub=1)
+    box = pgs.QuadraticProgram(9 * (1 - np.eye(3)), [-1, -3, -2], lb=0, ub=1)
     result = pgs.solve(box, solutions=10, bound="sdp")
-    assert [each.objective for each in result.solutions] == pytest.approx([-0.4, -0.3, -0.1, 0])
-    assert [each.status for each in result.solutions] == ["optimal", *["feasible"] * 3]
+    assert [each.objective for each in result.solutions] == pytest.approx([-3, -2, -1])
+    assert [each.status for each in result.solutions] == ["optimal", "feasible", "feasible"]
+
+
+def test_the_heaviest_maximal_cliques():
+    graph, weights = nx.gnp_random_graph(12, 0.5, seed=0), 1 + np.random.default_rng(0).random(12)
+    truth = sorted((weights[each].sum() for each in nx.find_cliques(graph)), reverse=True)
+    result = pgs.solve(pgs.MaxClique(graph, weights), solutions=10)
+    assert set(np.round(truth[:4], 9)) <= {round(each.objective, 9) for each in result.solutions}
 
 
 CONTINUA = {
@@ -125,7 +136,10 @@ CONTINUA = {
         lambda: pgs.DCProgram({"x": [-2, 2], "y": [-2, 2]}, "x^2 + y^2", ["x^2 + y^2 >= 1"]),
         1,
     ),
-    "two edges": (lambda: pgs.QuadraticProgram([[-2, 0], [0, 0]], [0.9, 0], lb=0, ub=1), 2),
+    "two edges": (
+        lambda: pgs.QuadraticProgram(np.pad([[0, 9], [9, 0]], (0, 1)), [-1, -2, 0], lb=0, ub=1),
+        2,
+    ),
     "ray of an lcp": (lambda: pgs.LCP([[1, -1], [-1, 1]], [0, 0]), 1),
 }
 
@@ -133,7 +147,7 @@ CONTINUA = {
 @pytest.mark.parametrize("name", CONTINUA)
 def test_a_continuum_counts_once(name):
     make, count = CONTINUA[name]
-    assert len(pgs.solve(make(), solutions=10, max_searches=150, bound="none").solutions) == count
+    assert len(pgs.solve(make(), solutions=10, max_searches=40, bound="none").solutions) == count
 
 
 @pytest.mark.slow

@@ -49,14 +49,15 @@ def listing_panels(result: Result) -> list[Panel]:
     if not (listed := result.solutions):
         return []
     view = view_of(result.kind)
-    x, y = list(range(1, len(listed) + 1)), [each.objective for each in listed]
-    labels = "place in the list", view.measure
+    axes: list[tuple[str, Any]] = [("place in the list", np.arange(1, len(listed) + 1))]
     if view.telling:
         entries = np.array([np.ravel(each.solution[view.telling])[:2] for each in listed]).T
-        x, y = [x, *entries][-2:]
-        labels = (*[labels[0], *(f"{view.telling}[{k}]" for k in range(len(entries)))][-2:],)
+        axes += [(f"{view.telling}[{k}]", values) for k, values in enumerate(entries)]
+    else:
+        axes.append((view.measure, [each.objective for each in listed]))
+    (x_label, x), (y_label, y) = axes[-2:]
     series = Series("dots", x, y), Series("stars", x[:1], y[:1])
-    return [Panel(f"{len(listed):,} distinct solutions", series, *labels)]
+    return [Panel(f"{len(listed):,} distinct solutions", series, x_label, y_label)]
 
 
 def _convergence(axes: Any, record: Record, measure: str) -> None:

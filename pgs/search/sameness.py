@@ -34,7 +34,9 @@ class SamenessParams:
     drift, leap
         Along a continuum, the search from a nudged point ends between so many steps away.
     level
-        The share of a value by which it may change along a continuum.
+        The share of a value by which it may rise along a continuum.
+    slack
+        Points of a continuum converge slowly, so their objectives may differ by so many tolerances.
     """
 
     neighbours: int = 3
@@ -43,7 +45,8 @@ class SamenessParams:
     tries: int = 3
     drift: float = 0.02
     leap: float = 300.0
-    level: float = 1e-7
+    level: float = 1e-6
+    slack: float = 100.0
 
 
 PARAMS = SamenessParams()
@@ -87,9 +90,10 @@ def twin(new: Entry, others: list[Entry], tolerance: float) -> Entry | None:
     if others and len(new.pattern):
         clash = (np.abs(np.array([each.pattern for each in others]) - new.pattern) > 0).any(axis=1)
         others = [others[k] for k in np.flatnonzero(~clash)]
+    slack = PARAMS.slack * tolerance
     for other in () if new.kept.isolated else others:
         better, worse = sorted((new, other), key=lambda each: each.rank)
-        if not other.kept.isolated and _is_no_worse(worse.certificate, better, tolerance):
+        if not other.kept.isolated and _is_no_worse(worse.certificate, better, slack):
             return other
     if len(others) > PARAMS.neighbours:
         others = sorted(others, key=lambda each: _distance(each.place, new.place))
@@ -102,7 +106,7 @@ def is_isolated(dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
 
     def slides(step: float) -> bool:
         u = dc.search_from(z.point + step * trial.rng.standard_normal(len(z.point)), trial)
-        level = abs(u.merit - z.merit) <= PARAMS.level * max(abs(z.merit), 1.0)
+        level = u.merit - z.merit <= PARAMS.level * max(abs(z.merit), 1.0)
         return level and PARAMS.drift < math.dist(u.point, z.point) / step < PARAMS.leap
 
     tries = range(PARAMS.tries)

@@ -1,6 +1,8 @@
 """A worker's side of the search: tasks in, outcomes out."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
@@ -24,6 +26,7 @@ class Searcher:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
+        self._varies = options.collects and options.polishing and not problem.seeks_zero
         self._isolated: dict[int, bool] = {}  # by key
         _prepare_thread(problem, options)
         self.decomposition: Decomposition | Exception
@@ -39,12 +42,9 @@ class Searcher:
         try:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
-            outcome = perform(task, self.decomposition, self.options, halt, report)
-            outcome = (
-                outcome
-                if halt()
-                else self._examined(outcome, task.record, self.decomposition, halt)
-            )
+            dc = self._unpolished if task.number % 2 and self._varies else self.decomposition
+            outcome = perform(task, dc, self.options, halt, report)
+            outcome = outcome if halt() else self._examined(outcome, task.record, dc, halt)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))
         except InputError:
@@ -55,6 +55,11 @@ class Searcher:
         if outcome.found is not None and not outcome.found.violation:
             uncompiled.answered()
         return outcome
+
+    @cached_property
+    def _unpolished(self) -> Decomposition:
+        """Polishing walks past the lesser optima, which a list of solutions should have too."""
+        return self.problem.decomposition(replace(self.options, screen=False))
 
     def _examined(
         self, outcome: Outcome, record: float | None, dc: Decomposition, halt: Halt

@@ -135,8 +135,8 @@ class State:
 
 def _kept(tree: Mapping[str, Any], result: Result) -> list[Kept]:
     known = rows(tree["solutions"], _KEPT) if "solutions" in tree else []
-    listed = result.solutions or [result]
-    return [Kept(each.solution or {}, **row) for each, row in zip(listed, known, strict=False)]
+    listed = result.solutions or []
+    return [Kept(each.solution, **row) for each, row in zip(listed, known, strict=False)]
 
 
 def _points(tree: Tree) -> list[CriticalPoint]:

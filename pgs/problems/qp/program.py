@@ -255,7 +255,8 @@ class QuadraticProgram(Problem):
 
     def _seeks_corners(self, options: Options) -> bool:
         """On a box, a function that is concave along every axis is least at a corner."""
-        plain = options.polishing and options.method != "eqr" and not options.directions
+        plain = options.polishing and options.method != "eqr"
+        plain = plain and not (options.directions or options.collects)
         if not (plain and self.structure == "box" and len(self._names) > LARGEST_WALK):
             return False
         Q, _, _, region, _ = self._prepared.scaling.program
