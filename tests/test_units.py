@@ -121,3 +121,12 @@ def test_linear_rows_that_contradict_each_other_are_proved_to():
     problem = DCProgram(["x", "y"], "sin(x*y)", ["x + y <= 1", "x + y >= 2"])
     result = pgs.solve(problem, max_searches=2)
     assert (result.status, result.proved_by) == ("infeasible", "Farkas vector")
+
+
+@pytest.mark.parametrize("idle", [100, 600])
+def test_an_exponential_with_an_idle_bound_does_not_drown_its_row(idle):
+    variables = {"x": [0, idle], "y": [0, np.inf], "on": [0, 1]}
+    rows = ["exp(x) - y = 1", "y <= 10*on"]
+    program = pgs.DCProgram(variables, "y + on - 5*x", rows, integers=["on"])
+    result = pgs.solve(program, max_searches=20)
+    assert result.objective == pytest.approx(5 - 5 * np.log(5), abs=1e-5)

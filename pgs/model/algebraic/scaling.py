@@ -25,11 +25,18 @@ class ModelScalingParams:
         A variable that has no bound is searched to this many units from its origin.
     samples
         The number of points between which the change of each term is measured.
+    steep, shrinking, least_share
+        A term such as exp(x) on [0, 100] would make the rest of its row look like rounding. If its
+        change falls by the first factor when the stretch shrinks by the second, it is measured on
+        the shorter stretch, down to this share.
     """
 
     well_scaled: float = 128.0
     farthest: float = 2.0**30
     samples: int = 4
+    steep: float = 2.0**40
+    shrinking: float = 16.0
+    least_share: float = 1e-3
 
 
 PARAMS = ModelScalingParams()
@@ -69,7 +76,17 @@ class ModelScaling:
     @cached_property
     def steps(self) -> Any:
         """How much each weighted term of each function changes over a natural unit, as CSR."""
-        model, (origin, unit) = self.original, self.natural
+        model, share = self.original, 1.0
+        changes = last = self._changes(share)
+        while (steep := last > PARAMS.steep).any() and share > PARAMS.least_share:
+            nearer = self._changes(share := share / PARAMS.shrinking)
+            steep &= (nearer > 0) & (last > PARAMS.steep * nearer)
+            changes, last = np.where(steep, nearer, changes), nearer * steep
+        return scaled_matrix(abs(model.matrix), 1.0, changes)
+
+    def _changes(self, share: float) -> Floats:
+        """Of each term, over this share of a natural unit."""
+        model, origin, unit = self.original, self.natural.origin, share * self.natural.unit
         corner = np.clip(origin, model.lb, model.ub)
         low, high = np.maximum(corner - unit, model.lb), np.minimum(corner + unit, model.ub)
         # Spread over the stretch, but no two variables alike, lest their difference vanish.
@@ -79,7 +96,7 @@ class ModelScaling:
         terms[~np.isfinite(terms)] = np.nan
         changes = np.nan_to_num(np.fmax.reduce(terms, 1) - np.fmin.reduce(terms, 1))
         changes[: model.size] = np.minimum(unit, np.maximum(high - low, 0.0))
-        return scaled_matrix(abs(model.matrix), 1.0, changes)
+        return changes
 
     @cached_property
     def largest_steps(self) -> Floats:
