@@ -2,8 +2,10 @@
 
 import multiprocessing
 import statistics
+import tempfile
 import time
 from functools import partial
+from pathlib import Path
 
 from common import DATA, drawn, heading, main, row, timed
 
@@ -11,6 +13,7 @@ from common import DATA, drawn, heading, main, row, timed
 import numpy as np
 
 import pgs
+from pgs import formats
 from pgs.problems.bimatrix.generators import uniform
 
 
@@ -32,7 +35,9 @@ def ours(game: pgs.BimatrixGame, **options) -> tuple[set[bytes], float]:
 def in_gambit(game: pgs.BimatrixGame):
     import pygambit
 
-    return pygambit.Game.from_arrays(game.A, game.B)
+    with tempfile.TemporaryDirectory() as folder:
+        formats.save(game, path := Path(folder, "game.nfg"), None)
+        return pygambit.read_nfg(str(path))
 
 
 def flat(profile) -> list[float]:
@@ -101,7 +106,7 @@ def reported(work, game: pgs.BimatrixGame, seconds: float) -> int:
 
 def large(count: int = 2, seconds: float = 10.0) -> None:
     ours(small := games(1, 5)[0], max_searches=50)
-    lemke_howson(small, bool)
+    lemke_howson(small, len)
     heading("Game", "pgs", "Without paths", "Gambit, lcp", "enummixed", "Lemke–Howson", "Ratio")
     for size in (30, 60, 100):
         for game in games(count, size):

@@ -7,9 +7,11 @@ from support import ROOT
 from test_search import drive
 
 import pgs
+from pgs.options import Options
 from pgs.problems.bilinear.generators import hidden_kernels
 from pgs.problems.separability.generators import polytope
-from pgs.strategies.tasks import Move
+from pgs.search.engine import Search
+from pgs.strategies.tasks import Move, Outcome
 
 PROBLEMS = {
     "equations": lambda: pgs.EquationSystem(["x", "y"], ["x^2 + y^2 + 1", "x*y - 1"]),
@@ -25,14 +27,25 @@ def test_the_printed_method_solves_the_papers_systems(number):
 
 
 def test_a_system_takes_the_best_of_a_whole_level_and_then_begins_again():
-    _, done = drive(pgs.EquationSystem(4, *systems.paper(4, 4)), method="paper", max_searches=100)
-    first = next(k for k, (task, _) in enumerate(done) if task.move == Move.GIVEN)
-    level = done[first - 12 : first]
-    assert len({task.gamma for task, _ in level}) == 1
-    assert {outcome.found.work for _, outcome in level if outcome.found} == {1}
-    best = max((outcome for _, outcome in level if outcome.found), key=lambda each: each.eta)
-    assert best.eta > 0 and done[first][0].centre is best.found
-    assert all(task.gamma == 0 for task, _ in done[first + 1 : first + 13])
+    search = Search(PROBLEMS["equations"](), Options.of({"method": "paper"}))
+
+    def answer(*etas):
+        tasks = search.next_tasks(len(etas))
+        for task, eta in zip(tasks, etas, strict=True):
+            found = pgs.CriticalPoint(np.full(2, eta), 9.0 - task.number / 10, 1.0)
+            search.take(Outcome.of(task.number, found, eta))
+        return tasks
+
+    answer(np.pi)
+    first, second = answer(*[-1.0] * 6), answer(-1.0, 2.0, 5.0, 3.0, -1.0, -1.0)
+    assert {task.gamma for task in first} == {0} and len({task.gamma for task in second}) == 1
+    descent, again = search.next_tasks(2)
+    assert (descent.move, descent.centre.point[0], again.gamma) == (Move.GIVEN, 5, 0)
+
+
+def test_a_point_of_a_level_gets_one_linearised_problem():
+    _, done = drive(PROBLEMS["equations"](), method="paper", max_searches=5)
+    assert [outcome.found.work for _, outcome in done[1:] if outcome.found] == [1] * 4
 
 
 @pytest.mark.parametrize("seed", range(3))

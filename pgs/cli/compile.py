@@ -56,7 +56,7 @@ def _exercise(problem: Problem, options: Options) -> None:
     search, searcher = Search(problem, options), Searcher(problem, options)
     while tasks := search.next_tasks(1):
         search.take(searcher.perform(tasks[0]))
-    if centre := searcher.perform(Task(0, direction=1)).found:
+    for centre in filter(None, (searcher.perform(Task(0, direction=k)).found for k in (0, 1))):
         for name in problem.plan(options).direction_sets:
             searcher.perform(Task(1, Move.PERTURBATION, centre, name))
 

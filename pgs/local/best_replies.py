@@ -20,11 +20,14 @@ class BestReplyParams:
         The most conditional-gradient steps in one local search on a polymatrix game.
     overhead
         What an LP costs beside its pivots, in pivots.
+    path_pivot
+        What a pivot on a Lemke–Howson path costs, since it prices nothing.
     """
 
     alternations: int = 1000
     gradient_steps: int = 12
     overhead: int = 3
+    path_pivot: float = 0.1
 
 
 PARAMS = BestReplyParams()

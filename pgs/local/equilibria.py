@@ -123,7 +123,7 @@ def _indifferent(game: Game, start: Profile, tied: Sequence[Any]) -> Profile | N
             break
     values, room = gains @ x, PARAMS.accuracy * (np.abs(gains) @ x)
     holds = (values <= room) & ((values >= -room) | (np.concatenate(start) == 0))
-    if not (holds.all() and x.min() > 0 and np.allclose(np.bincount(owner, x), 1, 1e-14, 0)):
+    if not (holds.all() and x.min() > 0 and np.abs(np.bincount(owner, x) - 1).max() <= 1e-14):
         return None
     return _spread(game, supports, x)
 

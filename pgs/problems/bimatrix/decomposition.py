@@ -9,12 +9,15 @@ The value is the sum of the two regrets. A point is (β, x, α, y), and each hal
 """
 
 import itertools
+import math
+from functools import cached_property
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.dense_simplex import DenseSimplex
+from pgs.convex.pivoting import Vertex, new_vertex
 from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
@@ -22,7 +25,7 @@ from pgs.local.equilibria import Refinement
 from pgs.model.games import Game, Profile
 from pgs.model.payoffs import are_opposed, standardise
 from pgs.options import Options
-from pgs.problems.bimatrix.lemke_howson import onward_path, pure_basis, short_paths
+from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths, walk
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -79,6 +82,8 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return point
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        if _takes_path(z, trial):  # a path reads no point, so the cheapest will do
+            return z.point * math.sqrt(level / z.height)
         point = scale_to_level(self.h, self.perturbed_point(z, trial), level)
         if point is not None:
             bounds = [0, self.sizes[0] + 1]  # h does not depend on β and α, so they stay
@@ -93,17 +98,19 @@ class BimatrixDecomposition(QuadraticSurfaces):
                 lp.restart(split_bases(trial.centre.warm)[k])
             else:
                 lp.restart(pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
-        if trial.direction_set == "path" and trial.centre and not trial.centre.value:
-            return self._along_path(
-                int(trial.rng.integers(sum(self.sizes))), trial.centre, trial.halt
-            )
+        if trial.centre and _takes_path(trial.centre, trial):
+            return self._walk(trial.centre, trial)
         return self._alternate(side, halves[side], trial.halt)
 
-    def _along_path(self, label: int, z: CriticalPoint, halt: Halt) -> CriticalPoint:
-        """The equilibrium at the other end of a Lemke–Howson path, or else z again."""
-        ended, pivots = onward_path(*self.lps, label)
-        work = pivots + PARAMS.overhead
-        return self._critical(work, halt) if ended else z._replace(work=work)
+    def _walk(self, z: CriticalPoint, trial: Trial) -> CriticalPoint:
+        """An equilibrium that Lemke–Howson paths lead to, or else z again."""
+        moved, pivots = walk(self.lps, self._spares, trial.rng)
+        work = PARAMS.path_pivot * pivots + PARAMS.overhead
+        return self._critical(work, trial.halt) if moved else z._replace(work=work)
+
+    @cached_property
+    def _spares(self) -> list[Vertex]:
+        return [new_vertex(lp.shape) for lp in self.lps]
 
     def _alternate(self, side: int, half: Floats, halt: Halt) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
@@ -117,7 +124,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
                 break
         return self._critical(work, halt)
 
-    def _critical(self, work: int, halt: Halt) -> CriticalPoint:
+    def _critical(self, work: float, halt: Halt) -> CriticalPoint:
         """The point at which the LPs stand; or, if it marks one, the true equilibrium."""
         x, y = (mix / mix.sum() for mix in (lp.solution()[1:] for lp in self.lps))
         first, second = self._lifted(0, x), self._lifted(1, y)
@@ -158,6 +165,11 @@ class BimatrixDecomposition(QuadraticSurfaces):
 
     def _side(self, index: int) -> int:
         return {"x": 0, "y": 1}.get(self.options.local_search or "", index % 2)
+
+
+def _takes_path(z: CriticalPoint, trial: Trial) -> bool:
+    """Away from an equilibrium, the set `path` is the same as `add`."""
+    return trial.direction_set == "path" and not z.value
 
 
 def _best_reply_lp(payoffs: Floats, opposed: bool) -> tuple[DenseSimplex, float]:

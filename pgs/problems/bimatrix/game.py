@@ -96,7 +96,7 @@ class BimatrixGame(Problem):
             printed_sets=paper,
             levels=LEVELS,
             restart_after=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
-            trial_budget=2,  # equilibria are many, so moving on pays better than dwelling
+            trial_budget=8 if paths else 2,  # equilibria are many, so moving on pays
             gamma_range=self._gamma_range,
             has_root=True,
         )

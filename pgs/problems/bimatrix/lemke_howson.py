@@ -5,6 +5,7 @@ Pagan). The paths run on the local search's own polyhedra, where variable i of o
 complementary to row i of the other's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from pgs.convex.dense_simplex import DenseSimplex
 from pgs.convex.pivoting import (
     Polyhedron,
     Vertex,
+    copy_vertex,
     exchange,
     find_edge,
     find_short_row,
@@ -36,8 +38,8 @@ class PathParams:
         cut to `long_work` over m·n in all, though not below `least_long` for each strategy.
     at_once
         The number of paths between two looks at `halt`.
-    onward
-        The most pivots on a path from an equilibrium.
+    onward, most_paths
+        The most pivots on a path from an equilibrium, and the most paths in one walk.
     """
 
     short: int = 16
@@ -46,9 +48,11 @@ class PathParams:
     least_long: int = 2
     at_once: int = 64
     onward: int = 200
+    most_paths: int = 48
 
 
 PARAMS = PathParams()
+Side = tuple[Polyhedron, Vertex, Vertex]  # the second vertex is room for a copy
 
 
 def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
@@ -67,22 +71,41 @@ def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
     return _follow_paths(*players[0], *players[1], 1, 2, cap)
 
 
-def onward_path(first: DenseSimplex, second: DenseSimplex, label: int) -> tuple[bool, int]:
-    """Drop a label at the equilibrium where the LPs stand: whether the path ended, and its pivots.
+def walk(
+    lps: Sequence[DenseSimplex], spares: Sequence[Vertex], rng: np.random.Generator
+) -> tuple[bool, int]:
+    """Go from equilibrium to equilibrium, dropping random labels: whether it moved, and its pivots.
 
-    The labels are the first player's strategies and then the second's, counted from 0.
+    A single path mostly ends at a known equilibrium, so a walk takes several.
     """
-    m = len(first.shape.columns) - 1
-    own, other, strategy = (
-        (first, second, label + 1) if label < m else (second, first, label - m + 1)
-    )
-    entering, complement = strategy, len(other.shape.columns) + strategy
-    if own.vertex.place[strategy] >= 0:  # it is played, so it is its row that comes loose
-        own, other, entering, complement = other, own, complement, entering
-    if (own.vertex.place[entering] >= 0) != (entering >= len(own.shape.columns)):
-        return False, 0  # in a degenerate game the bases need not be complementary
-    players = own.shape, own.vertex, other.shape, other.vertex
-    return _follow(*players, entering, entering, complement, PARAMS.onward)
+    labels = sum(lps[0].shape.rows.shape) - 2
+    dropped = rng.integers(labels, size=int(PARAMS.most_paths ** rng.random() ** 0.5))
+    first, second = ((lp.shape, lp.vertex, at) for lp, at in zip(lps, spares, strict=True))
+    return _walk(first, second, dropped, PARAMS.onward)
+
+
+@kernel
+def _walk(first: Side, second: Side, labels: Ints, cap: int) -> tuple[bool, int]:
+    """The labels are the first player's strategies and then the second's, counted from 0."""
+    m, moved, work = len(first[0].columns) - 1, False, 0
+    for label in labels:
+        own, other = (first, second) if label < m else (second, first)
+        entering = 1 + label - m * (label >= m)
+        complement = len(other[0].columns) + entering
+        if own[1].place[entering] >= 0:  # it is played, so it is its row that comes loose
+            own, other, entering, complement = other, own, complement, entering
+            if own[1].place[entering] < 0:
+                continue  # in a degenerate game the bases need not be complementary
+        copy_vertex(own[1], own[2])
+        copy_vertex(other[1], other[2])
+        ended, pivots = _follow(
+            own[0], own[1], other[0], other[1], entering, entering, complement, cap
+        )
+        moved, work = moved or ended, work + pivots
+        if not ended:
+            copy_vertex(own[2], own[1])
+            copy_vertex(other[2], other[1])
+    return moved, work
 
 
 @kernel
