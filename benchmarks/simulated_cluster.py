@@ -77,20 +77,6 @@ class Searchers:
         return timed(lambda: [self._by_rank[rank].perform(task) for task in tasks])
 
 
-class Stretched:
-    """Real local searches, each charged so many times its seconds. All ranks share one searcher."""
-
-    building = 0.0
-
-    def __init__(self, searcher: Searcher, factor: float) -> None:
-        self._searcher, self._factor = searcher, factor
-
-    def perform(self, rank: int, options: Options, tasks: list) -> tuple[float, list]:
-        self._searcher.options = options
-        seconds, outcomes = timed(lambda: [self._searcher.perform(task) for task in tasks])
-        return self._factor * seconds, outcomes
-
-
 class Replay:
     """Local searches drawn from a record of real ones. They load the masters, and solve nothing."""
 
