@@ -2,12 +2,13 @@
 
 import itertools
 import json
+import shutil
 
 import h5py
 import networkx as nx
 import numpy as np
 import pytest
-from support import PGS, ROOT, SHARED, all_equilibria, mpich, needs_shared, results, run
+from support import PGS, ROOT, SHARED, TESTS, all_equilibria, mpich, needs_shared, results, run
 
 import pgs
 from pgs import formats
@@ -190,6 +191,14 @@ def test_a_finished_run_is_resumed_for_more(tmp_path):
     assert profiles(again) == profiles(more) and again.local_searches == more.local_searches
     with h5py.File(tmp_path / "run.h5") as file:
         assert len(json.loads(file["result/solutions"][0])) == len(file["solutions/merit"]) == 31
+
+
+def test_a_stored_file_of_version_3_keeps_its_list(tmp_path):
+    path = shutil.copy(TESTS / "data" / "version-3.h5", tmp_path)
+    saving = {"checkpoint": path, "resume": True}
+    before, after = (pgs.solve(pgs.load(path), solutions=k, **saving) for k in (4, 7))
+    assert [len(each.solutions) for each in (before, after)] == [4, 7]
+    assert all(each in profiles(after) for each in profiles(before))
 
 
 def test_the_summary_the_table_and_the_plot_show_them(command, tmp_path):
