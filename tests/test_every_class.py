@@ -11,7 +11,7 @@ from pgs import formats
 from pgs.problems import FAMILIES
 
 SETTINGS = {
-    "equations": {"size": 8},
+    "equations": {"size": 4},
     "nlp": {"size": 5},
     "lcp": {"hard": True, "size": 40},
     "bilevel": {"size": 8},

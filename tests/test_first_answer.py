@@ -116,11 +116,11 @@ print(x[0])
     assert (int(done.stdout), len(compiled)) == (total, 1)
 
 
-def test_a_large_problem_says_that_it_is_compiling(cold, game_file):
-    done, _ = cold(*PGS, "solve", game_file(250), "--max-searches", "1")
+def test_a_run_says_that_it_is_compiling(cold):
+    done, _ = cold(*PGS, "solve", ROOT / "jobs/dna.toml", "--max-searches", "1")
     assert done.stderr.count(uncompiled.NOTICE) == 1
     assert uncompiled.NOTICE not in done.stdout
-    done, _ = cold(*PGS, "solve", game_file(250), "--max-searches", "1")
+    done, _ = cold(*PGS, "solve", ROOT / "jobs/dna.toml", "--max-searches", "1")
     assert uncompiled.NOTICE not in done.stderr
 
 

@@ -25,7 +25,7 @@ from pgs.search.engine import Search
 from pgs.search.searcher import Searcher, checked_bounds
 from pgs.strategies.tasks import Move, Task
 
-SIZE, SEARCHES, ROUNDS = 24, 6, 3
+SIZE, SEARCHES, ROUNDS = 24, 4, 3
 # Where a family's plain instance of that size is slow, or is solved before the search begins.
 SETTINGS: dict[str, dict[str, Any]] = {
     "covariant": {"no_pure": True},
@@ -41,8 +41,9 @@ def main(args: Namespace) -> int:
         raise SearchError("no folder for compiled kernels can be written; set PGS_CACHE_DIR")
     for kind in sorted(kinds):
         began = time.monotonic()
-        for problem, screen in itertools.product(_samples(kind), (True, False)):
-            _exercise(problem, Options(screen=screen, max_searches=SEARCHES))
+        for problem in _samples(kind):
+            _exercise(problem, Options(max_searches=SEARCHES))
+            _exercise(problem, Options(screen=False, max_searches=2))
         say(f"{kind:<14}{time.monotonic() - began:5.1f} s")
     if jit.unsaved:
         raise SearchError(f"{folder}: the kernels could not be saved: {jit.unsaved[-1]}")
@@ -52,11 +53,11 @@ def main(args: Namespace) -> int:
 
 def _exercise(problem: Problem, options: Options) -> None:
     """All on this thread, so that the command cannot end in the middle of a compilation."""
-    list(itertools.islice(checked_bounds(problem, options, bool) or (), ROUNDS))
+    list(itertools.islice(checked_bounds(problem, options, bool) or (), ROUNDS * options.screen))
     search, searcher = Search(problem, options), Searcher(problem, options)
     while tasks := search.next_tasks(1):
         search.take(searcher.perform(tasks[0]))
-    for centre in filter(None, (searcher.perform(Task(0, direction=k)).found for k in (0, 1))):
+    if options.screen and (centre := searcher.perform(Task(0)).found):
         for name in problem.plan(options).direction_sets:
             searcher.perform(Task(1, Move.PERTURBATION, centre, name))
 
