@@ -11,7 +11,7 @@ import pgs
 
 PENALTY = ROOT / "jobs" / "penalty.nfg"
 FIELDS = """input kind status stop_reason objective bound solution seconds local_searches ranks
-seed version proved_by witness failed_searches remarks tolerance"""
+seed version proved_by witness failed_searches remarks tolerance solutions"""
 
 
 def test_the_summary_uses_the_files_names(command):

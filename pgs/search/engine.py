@@ -269,7 +269,7 @@ class Search:
         return outcome
 
     def _judge(self, outcome: Outcome, seconds: float) -> bool | None:
-        """Returns whether its point is a new root, if it is a root and the run keeps several."""
+        """Returns what the outcome's `listed` should be."""
         if outcome.proof:
             self.standing.take_proof(outcome.proof, seconds)
         return self.standing.take_point(outcome.found, outcome, seconds) if outcome.found else None

@@ -26,7 +26,8 @@ class Searcher:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.problem, self.options = problem, options
-        self._varies = options.collects and options.polishing and not problem.seeks_zero
+        self._varies = options.collects and options.polishing
+        self._varies &= not (problem.seeks_zero or problem.is_curved)
         self._isolated: dict[int, bool] = {}  # by key
         _prepare_thread(problem, options)
         self.decomposition: Decomposition | Exception
@@ -58,7 +59,10 @@ class Searcher:
 
     @cached_property
     def _unpolished(self) -> Decomposition:
-        """Polishing walks past the lesser optima, which a list of solutions should have too."""
+        """Polishing walks past the lesser optima, which a list of solutions should have too.
+
+        On roots and on curved models it only makes the local search quicker.
+        """
         return self.problem.decomposition(replace(self.options, screen=False))
 
     def _examined(

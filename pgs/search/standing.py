@@ -90,15 +90,16 @@ class Standing:
             self._write_history(seconds)
 
     def take_point(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> bool | None:
-        """Returns whether it is a new root, if it is a root and the run keeps several."""
+        """Returns true for a new entry in the list of solutions, and false for a known root."""
         admissions = collection.admissions if (collection := self.collection) else 0
         if not (collection and collection.has_seen(outcome.key, found)):
             self._note(found, outcome, seconds)
         if not collection:
             return None
-        if new := collection.admissions > admissions:
+        if collection.admissions > admissions:
             self.state.fruitless = 0
-        return new if self.problem.seeks_zero and found.merit < collection.bar else None
+            return True
+        return False if self.problem.seeks_zero and found.merit < collection.bar else None
 
     def consider(
         self,

@@ -18,6 +18,8 @@ class StrategyParams:
         What a new point earns its arm if it is level with its centre. A better point earns 1.
     fruitless_restarts
         A run with no budget ends after this many times `Plan.restart_after` trials without a gain.
+    roaming
+        A run that lists solutions makes one task in so many a fresh start, unless it is on a game.
     strengths
         The edges of the bands from which the perturbation control draws its share of the way to
         the perturbed point. The last band is the whole way.
@@ -28,6 +30,7 @@ class StrategyParams:
     exploration: float = 0.06
     tie_gain: float = 0.05
     fruitless_restarts: int = 3
+    roaming: int = 3
     strengths: tuple[float, ...] = (0.2, 0.5, 1.0, 1.0)
 
 

@@ -56,7 +56,8 @@ class PooledStrategy(Strategy):
         return cls(sets, Bandit.new(len(sets)), Bandit.new(bands), [0] * len(sets))
 
     def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
-        if not self.pool or not self.sets:
+        roams = options.collects and not plan.has_root and number % PARAMS.roaming == 2
+        if not self.pool or not self.sets or roams:
             self.starts += 1
             return Task(number, Move.START, direction=self.starts - 1)
         place = min(range(len(self.pool)), key=self._ranking(plan, under_way))

@@ -54,7 +54,7 @@ class Outcome(NamedTuple):
     numerical: bool = False  # the error is a solver's trouble with numbers, not a fault in code
     certificate: Certificate | None = None  # of the point, if the task gave a record
     isolated: bool = True  # as far as is known, the point is no part of a curve of solutions
-    listed: bool | None = None  # whether a root is new to the run's solutions, if it keeps several
+    listed: bool | None = None  # true if new to the list of solutions; false for a known root
 
     @classmethod
     def of(cls, number: int, found: CriticalPoint, eta: float = math.inf) -> "Outcome":
