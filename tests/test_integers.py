@@ -270,3 +270,14 @@ def test_a_polynomial_model_with_contradictory_linear_rows_is_infeasible():
     rows = [f"{total} >= 20", f"{total} <= 10"]
     program = pgs.DCProgram({"x[1..30]": [0, 1]}, "x[1]*x[2]*x[3]", rows, integers=["x"])
     assert pgs.solve(program, time_limit=60).status == "infeasible"
+
+
+def test_the_dearest_integers_are_a_start():
+    variables = {"n[1..3]": [1, 9], "spare": [0, 4], "x[1..3]": [0, 1]}
+    rows = ["n[i] * x[i] = 2*i for i in 1..3"]
+    program = pgs.DCProgram(variables, "n[1] + n[2] + n[3] - spare", rows, integers=[0, 1, 2, 3])
+    dc = program.decomposition(pgs.Options())
+    found = dc._at_full_capacity(np.ones(7), Trial(np.random.default_rng(0)))
+    solution = program.solution(found.point)
+    assert solution["x"][:4].tolist() == [9, 9, 9, 0]
+    assert pgs.verify(program, solution).status == "feasible"

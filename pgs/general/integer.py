@@ -146,6 +146,9 @@ class IntegerDecomposition(QuadraticSurfaces):
                 trial.report(Interim(Counter(), best=best))
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
             best, work = min(best, found, key=lambda z: z.merit), work + found.work
+            if best.violation and name == "dive" and not trial.halt():
+                found = self._at_full_capacity(start, trial)
+                best, work = min(best, found, key=lambda z: z.merit), work + found.work
             if trial.halt() or not (best.violation or (mixed and name == "moves")):
                 break
         if self._inspect and not best.violation:
@@ -203,6 +206,14 @@ class IntegerDecomposition(QuadraticSurfaces):
             child = self._critical(self._search.completed(point, trial.halt, False))
             u, work = min(u, child, key=lambda p: p.merit), work + child.work
         return u._replace(work=work + self._search.spent())
+
+    def _at_full_capacity(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """Integers that cost something mostly buy room, so all are set to their dearest values."""
+        (lb, ub), costs = self._search.range, self._model.linear[[0]].toarray()[0]
+        dearest = np.where(costs > 0, ub, np.where(costs < 0, lb, x))
+        x = np.where(self._model.integer & np.isfinite(dearest), dearest, x)
+        x = self._search.repaired(x, np.zeros(len(x), bool), trial.rng)
+        return self._critical(self._search.completed(x, trial.halt, False))
 
     def _aim(self, y: Floats, z: CriticalPoint | None) -> Aim:
         x, pulls = np.clip(self.cells.sides(y), *self._search.range), self.cells.pulls(y)
