@@ -13,6 +13,7 @@ from common import DATA, MPIRUN, PGS, ROOT, heading, main, measured, row, timed,
 
 # isort: split
 import numpy as np
+from gambit_games import equilibria, in_gambit, strategies
 
 import pgs
 from pgs.problems.bimatrix.generators import covariant, uniform
@@ -114,19 +115,14 @@ def gambit(count: int = 3, cutoff: float = 15.0) -> None:
     }
 
     def first(solver, game):
-        found = solver(game).equilibria
-        return (
-            [np.array([float(found[0][s]) for s in p.strategies]) for p in game.players]
-            if found
-            else None
-        )
+        return next(map(strategies, equilibria(solver(game))), None)
 
     solve(*games[0])
     heading(
         "Covariant ρ = −0.5, 100×100", "Answered", "Regret ≤ 1e-8", f"Total s (cut-off {cutoff:g})"
     )
     runs = {"pgs": [timed(lambda game=game: solve(*game).solution["strategies"]) for game in games]}
-    theirs = [pygambit.Game.from_arrays(*game) for game in games]
+    theirs = [in_gambit(pgs.BimatrixGame(*game)) for game in games]
     for name, solver in solvers.items():
         runs[f"Gambit's {name}"] = [
             timed_apart(partial(first, solver, game), cutoff) for game in theirs

@@ -1,14 +1,13 @@
 """Covariant games of three to ten players with no pure equilibrium, beside Gambit's methods."""
 
-import tempfile
 from functools import partial
-from pathlib import Path
 
 from common import drawn, heading, main, row, timed, timed_apart
 
 # isort: split
+from gambit_games import equilibria, in_gambit
+
 import pgs
-from pgs import formats
 from pgs.problems.normal_form.generators import covariant
 
 REGRET = 1e-8
@@ -29,19 +28,14 @@ def gambit(count: int = 10, cutoff: float = 2.0) -> None:
     import pygambit
 
     def regret(solver, game) -> float:
-        result = solver(game)
-        found = getattr(result, "equilibria", None) or [getattr(result, "equilibrium", None)]
-        return min((float(each.max_regret()) for each in found if each is not None), default=1.0)
+        return min((float(each.max_regret()) for each in equilibria(solver(game))), default=1.0)
 
     solvers = {name: getattr(pygambit.nash, f"{name}_solve") for name in ("logit", "gnm", "ipa")}
     heading("Players × strategies", "pgs", "s", *(x for n in solvers for x in (n, "s")), "Ratio")
     pgs.solve(games(3, 5, 1)[0])
     for players, size in ((3, 20), (4, 8), (5, 5), (10, 2)):
-        cells, theirs = [*ours(drawn_games := games(players, size, count), cutoff)], []
-        with tempfile.TemporaryDirectory() as folder:
-            for game in drawn_games:
-                formats.save(game, path := Path(folder, "game.nfg"), None)
-                theirs.append(pygambit.read_nfg(str(path)))
+        cells = [*ours(drawn_games := games(players, size, count), cutoff)]
+        theirs = list(map(in_gambit, drawn_games))
         for solver in solvers.values():
             runs = [timed_apart(partial(regret, solver, game), cutoff) for game in theirs]
             times = [s for s, found in runs if found is not None and found <= 100 * REGRET]

@@ -2,18 +2,16 @@
 
 import multiprocessing
 import statistics
-import tempfile
 import time
 from functools import partial
-from pathlib import Path
 
 from common import DATA, drawn, heading, main, row, timed
 
 # isort: split
 import numpy as np
+from gambit_games import in_gambit, strategies
 
 import pgs
-from pgs import formats
 from pgs.problems.bimatrix.generators import uniform
 
 
@@ -32,16 +30,8 @@ def ours(game: pgs.BimatrixGame, **options) -> tuple[set[bytes], float]:
     return supports(profiles), result.seconds
 
 
-def in_gambit(game: pgs.BimatrixGame):
-    import pygambit
-
-    with tempfile.TemporaryDirectory() as folder:
-        formats.save(game, path := Path(folder, "game.nfg"), None)
-        return pygambit.read_nfg(str(path))
-
-
-def flat(profile) -> list[float]:
-    return [float(share) for mix in profile for _, share in mix]
+def flat(profile) -> np.ndarray:
+    return np.concatenate(strategies(profile))
 
 
 def complete(seeds: int = 10) -> None:
