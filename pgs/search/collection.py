@@ -23,12 +23,12 @@ class CollectionParams:
         The number of critical points that are remembered, so that they are not checked again.
     least_patience, patience
         A run with no budget ends once it has gone without a new solution for so many local
-        searches, and for so many times as long as it took to find the last one.
+        searches (for optima, and for roots), and for so many times as long as the last one took.
     """
 
     near_root: float = 1e-6
     memory: int = 1_000_000
-    least_patience: int = 2000
+    least_patience: tuple[int, int] = (500, 2000)
     patience: float = 4.0
 
 
@@ -65,7 +65,7 @@ class Collection:
         return self.entries[-1].certificate if full and self._gain is None else None
 
     def is_patient(self, searches: int, fruitless: int) -> bool:
-        least = PARAMS.least_patience * self.problem.seeks_zero
+        least = PARAMS.least_patience[self.problem.seeks_zero]
         return fruitless < max(least, PARAMS.patience * (searches - fruitless))
 
     def has_seen(self, key: int, found: CriticalPoint) -> bool:
