@@ -120,7 +120,7 @@ def series(name: str, instances: list, cutoff: float, *more: object) -> None:
 def lcp() -> None:
     pgs.solve(drawn(planted, 1, 30, hard=True)[0][0], max_searches=5)
     heading("Planted LCP", "Solved", "Cut-off s", "Mean s", "Worst s", "Worst residual")
-    for size, count in ((400, 10), (1000, 3)):
+    for size, count in ((400, 10), (1000, 3), (2000, 5)):
         series(f"n = {size}", drawn(planted, count, size), CUTOFF)
     series("mixed, n = 400", drawn(planted, 10, 400, mixed=True), CUTOFF)
     for size in (50, 100, 200, 400):

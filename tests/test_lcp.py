@@ -159,3 +159,11 @@ def test_the_case_of_one_dimension():
     case = shared_cases("lcp")["one dimension"]
     assert pgs.solve(pgs.LCP(case["M"], case["q"])).solution["x"] == pytest.approx([9.8])
     assert pgs.solve(pgs.LCP([[-1]], case["q"])).status == "infeasible"
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+def test_bounds_that_press_little_are_found_with_no_lp(mixed):
+    problem = planted(np.random.default_rng(1000), 250, mixed=mixed)[0]
+    dc = problem.decomposition(pgs.Options())
+    found = dc.first_search(pgs.Trial(np.random.default_rng(0)))
+    assert (pgs.verify(problem, problem.solution(found.point)).status, dc.lp.work) == ("optimal", 0)

@@ -35,18 +35,31 @@ class Classical:
             return self._refined(snapped)
         return found
 
-    def newton(self, x: Floats, steps: int) -> Floats | None:
+    def newton(self, x: Floats, steps: int, halt: Halt = bool) -> Floats | None:
         """Semismooth Newton: put xᵢ at the bound that xᵢ − wᵢ is beyond, or else solve wᵢ = 0."""
         pattern, lb, ub = None, self.lcp.lb, self.lcp.ub
         for _ in range(steps):
             previous, aim = pattern, x - (self.M @ x + self.q)
             pattern = np.where((aim < lb) | (lb == ub), lb, np.where(aim > ub, ub, np.nan))
-            if previous is not None and np.array_equal(previous, pattern, equal_nan=True):
+            if halt() or (previous is not None and np.array_equal(previous, pattern, True)):
                 break
             if (following := self._basic(pattern)) is None:
                 return None if previous is None else x
             x = following
         return x
+
+    def from_equations(self, halt: Halt) -> Floats | None:
+        """Newton's method from the solution of w = 0, which is near if the bounds press little.
+
+        Its worst breach of a bound measures its error, so an xᵢ about that near one is put there.
+        """
+        if (x := self._basic(np.full(len(self.q), np.nan))) is None:
+            return None
+        lb, ub = self.lcp.lb, self.lcp.ub
+        error = PARAMS.identifying * np.abs(x - self.lcp.clipped(x)).max()
+        nearest = np.where(x - lb < ub - x, lb, ub)
+        x = self._basic(np.where(np.abs(x - nearest) <= error, nearest, np.nan))
+        return None if x is None else self.newton(x, PARAMS.finishing_steps, halt)
 
     def lemke(self, halt: Halt) -> Floats | None:
         """Lemke's method, with a covering vector of ones. None if it meets a ray or its limit."""

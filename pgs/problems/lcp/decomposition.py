@@ -62,6 +62,10 @@ class LcpDecomposition(QuadraticSurfaces):
 
     @np.errstate(over="ignore", invalid="ignore")
     def first_search(self, trial: Trial) -> CriticalPoint:
+        if self.options.initial_heuristic and len(self.q) >= PARAMS.large:
+            root = self.classical.root(self.classical.from_equations(trial.halt))
+            if root is not None:
+                return self._root(root, self._critical(self.lcp.to_one_sided(root), NO_BASIS))
         found = self.local_search(self._with_slacks(np.ones(2 * len(self.q))), trial)
         x, root = self.lcp.from_one_sided(found.point), None
         if not self.options.initial_heuristic or self._is_settled(self.classical.root(x)):

@@ -23,6 +23,9 @@ class LcpParams:
         No other point than a root lies further out, since h is a sum of squares.
     newton_steps, finishing_steps
         The most steps of Newton's method as a heuristic, and from a point that is near a root.
+    large, identifying
+        From this size, Newton's method is tried before the first LP, which costs far more. It takes
+        an xᵢ to be at a bound within so many times the error of its start.
     lemke_size, lemke_pivots
         The largest problem for Lemke's method, and its pivots for each variable.
     pattern_size
@@ -43,6 +46,8 @@ class LcpParams:
     farthest: float = 1e100
     newton_steps: int = 30
     finishing_steps: int = 3
+    large: int = 200
+    identifying: float = 1.5
     lemke_size: int = 3000
     lemke_pivots: int = 10
     pattern_size: int = 10
