@@ -92,6 +92,7 @@ def test_the_level_decides_how_many_spins_flip():
         ("g.edges", "a b 3\nb c -1\nc d 2.5\nd a\nb a 3\n"),
         ("g.edgelist", "0 1 {'weight': 3}\n1 2 {'weight': -1}\n2 3 {'weight': 2.5}\n0 3 {}\n"),
         ("g.csv", "source;target;weight\n1;2;3\n2;3;-1\n3;4;2,5\n4;1;1\n"),
+        ("h.csv", "weight,source,target\n3,a,b\n-1,b,c\n2.5,c,d\n1,d,a\n"),
         ("matrix.csv", "\n".join(",".join(map(str, row)) for row in WEIGHTS)),
     ],
     ids=lambda each: each if len(each) < 12 else "",
@@ -112,6 +113,7 @@ def test_an_entry_of_a_biq_mac_file_counts_twice(load):
         (GSET[:-3], "line 5: 2 values"),
         (GSET.replace("3 4", "3 5"), "line 4: expected two of 1 to 4, not '3 5'"),
         (GSET.replace("-1", "nan"), "line 3"),
+        ("a,b,3\nb,c,\n", "line 2: 2 values"),
         ("0 0\n", "line 1: expected a size"),
     ],
 )

@@ -1,5 +1,6 @@
 """Weights of pairs: the files of Gset and Biq Mac, and lists of weighted edges."""
 
+import io
 import re
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ def read(path: Path, kind: str) -> dict[str, Any]:
     A pair that is listed in only one order stands for both.
     """
     key, text = "weights" if kind == "max-cut" else "Q", read_text(path)
+    if (matrix := _plain(text)) is not None:
+        return {"kind": kind, key: matrix}
     if dimacs := graphs.is_dimacs(text):
         text = re.sub(r"(?im)^[ \t]*(?:p[ \t]+\w+|e(?=\s)|[cn]\b.*)", "", text)
     rows, delimiter = table.split(_WEIGHT.sub(r" \1", re.sub(r"(?m)^%.*", "", text)))
@@ -40,9 +43,35 @@ def read(path: Path, kind: str) -> dict[str, Any]:
             f"line {rows[0].line}: expected 'n m', the numbers of variables and entries"
         )
     else:
-        rows, ends, listed = graphs.named_ends(rows, delimiter, path)
+        rows, ends, listed = graphs.named_ends(_weight_third(rows), delimiter, path)
+        if delimiter != " " and rows:
+            table.require_width(rows)  # an empty cell is no weight of 1
         n, names = len(listed), {"names": listed}
     return {"kind": kind, key: _mirrored(ends, _weights(rows, delimiter), n), **names}
+
+
+def _plain(text: str) -> Any:
+    """A faultless file of `n m` and triples, read ten times as quickly; None for any other."""
+    if not (head := re.match(r"\s*(\d{1,7}) +(\d{1,18}) *\n(?=\s*\d)", text)):
+        return None
+    n, m = map(int, head.groups())
+    try:
+        lines = np.loadtxt(io.StringIO(text[head.end() :]), "i8, i8, f8", ndmin=1)
+    except (ValueError, OverflowError):
+        return None
+    ends, weights = np.column_stack((lines["f0"], lines["f1"])) - 1, lines["f2"]
+    sound = len(lines) == m and 0 <= ends.min() <= ends.max() < n and np.isfinite(weights).all()
+    return _mirrored(ends, weights, n) if sound else None
+
+
+def _weight_third(rows: list[table.Row]) -> list[table.Row]:
+    """A header may put the column of weights elsewhere."""
+    header = [cell.lower() for cell in rows[0].cells]
+    if "weight" not in header or len(header) < 3 or header.index("weight") == 2:
+        return rows
+    width, k = table.require_width(rows), header.index("weight")
+    order = [*[j for j in range(width) if j != k][:2], k]
+    return [table.Row(line, [cells[j] for j in order]) for line, cells in rows]
 
 
 def _counted(rows: list[table.Row]) -> list[table.Row]:
