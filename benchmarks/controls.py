@@ -47,6 +47,7 @@ CASES = {
     "clique": ("clique", 600, {"weighted": True}),
     "p-median": ("p-median", 1000, {"medians": 100}),
     "knapsack": ("knapsack", 250, {}),
+    "max-cut": ("max-cut", 2000, {}),
 }
 
 
