@@ -58,6 +58,7 @@ def by_enumeration(c, d, A, b, upper_row, upper_limit):
 @pytest.mark.parametrize("approach", ["penalty", "constraint"])
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
+@pytest.mark.long
 def test_linear_programs_against_enumeration(approach, seed):
     rng = np.random.default_rng(seed)
     c, d, A, row = (
@@ -108,6 +109,7 @@ def test_no_answer_depends_on_the_order_of_the_calls(program, options):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_no_search_fails_on_two_ranks_or_after_a_resume(tmp_path, command):
     for approach in ("penalty", "constraint"):
         programs = [p for p, o in every_variant() if o.get("local_search", "penalty") == approach]

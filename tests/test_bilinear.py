@@ -66,6 +66,7 @@ def test_the_certificate_sees_a_broken_constraint():
 @pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("folder", ["bilinear", "minlplib"])
+@pytest.mark.long
 def test_public_files(folder):
     files = [each for each in known(folder) if each[0].name.startswith(("bil", "st_bpk", "st_bpv"))]
     assert files

@@ -154,6 +154,7 @@ def test_one_process_needs_no_mpi_and_a_launcher_is_told_what_to_install(tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_kernels_compile_when_their_cache_cannot_be_written(tmp_path):
     (tmp_path / "file").touch()
     places = {"PGS_CACHE_DIR": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}

@@ -170,6 +170,7 @@ def test_mangled_files(load):
 
 @pytest.mark.slow
 @needs_shared
+@pytest.mark.long
 def test_public_graphs():
     for path, kind, value in known("clique"):
         if not path.name.startswith(("brock400", "brock800")):

@@ -117,6 +117,7 @@ def test_a_job_saves_requeues_and_resumes(slurm, endless, tmp_path):
     assert last["seconds"] > first.seconds
 
 
+@pytest.mark.long
 def test_a_job_is_requeued_though_a_rank_is_late_to_stop(slurm, endless, tmp_path):
     script = [ROOT / "slurm/solve.sbatch", *endless, "--checkpoint-every", 0.1]
     job = submit(slurm, tmp_path, "--ntasks=3", *script)
@@ -146,6 +147,7 @@ def test_an_array_solves_each_input(slurm, game_file, tmp_path):
     assert [(each["input"], each["status"]) for each in found] == [(i, "optimal") for i in inputs]
 
 
+@pytest.mark.long
 def test_the_speedup_script_prints_a_curve(slurm, tmp_path):
     job = submit(slurm, tmp_path, "--ntasks=3", ROOT / "slurm/speedup.sbatch", 2, 100, 2)
     wait_for(lambda: not must(*slurm, "squeue", "--noheader"))

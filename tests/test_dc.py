@@ -104,6 +104,7 @@ def test_a_checkpoint_tells_python_functions_apart(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_python_job_under_mpi():
     (result,) = results(
         run(*mpich(3), *PGS, "solve", ROOT / "jobs/centres.toml", "--json", "--max-searches", 300)

@@ -9,6 +9,7 @@ from pgs.problems.dna.generators import sequence
 @pytest.mark.slow
 @pytest.mark.parametrize("screen", [True, False])
 @pytest.mark.parametrize("coupling", [0.02, 0.3, 3.0])
+@pytest.mark.long
 def test_never_worse_than_a_start_from_every_site(coupling, screen):
     problem = sequence(np.random.default_rng(1), 25, coupling)[0]
     H, k = problem.data()["H"].toarray(), problem.data()["k"]

@@ -14,6 +14,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.re
 
 @pytest.mark.slow
 @every_page
+@pytest.mark.long
 def test_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
     interpreters = {"python": [sys.executable, "-c"], "sh": ["bash", "-ec"]}

@@ -24,6 +24,7 @@ def test_the_papers_systems(number):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("directions", ["r1", "r2", "r3"])
+@pytest.mark.long
 def test_the_papers_directions_with_its_local_search(directions):
     system = pgs.EquationSystem(6, *systems.paper(1, 6))
     result = pgs.solve(system, directions=directions, screen=False, acceptance="eta")
@@ -44,6 +45,7 @@ def test_the_level_problem_of_a_quadratic_system_is_solved_exactly():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_python_functions_from_the_standard_starts():
     for name, f, start in systems.more_garbow_hillstrom():
         result = pgs.solve(pgs.EquationSystem(equations=f, start=start))

@@ -36,6 +36,7 @@ def test_a_class_conforms(family, screen):
 @pytest.mark.slow
 @every_family
 @pytest.mark.parametrize("method", ["tuned", "perturbation", "restarts"])
+@pytest.mark.long
 def test_each_strategy_searches_without_a_failure(family, method):
     problem, limits = instance(family), {"screen": False, "bound": "none", "method": method}
     first, later = (pgs.solve(problem, max_searches=count, **limits) for count in (1, 25))
@@ -55,6 +56,7 @@ def test_a_generated_file_is_the_same_problem(family, ending, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_parallel_and_resumed_runs_equal_one_process(tmp_path, command):
     paths = [tmp_path / f"{family}.npz" for family in FAMILIES]
     for family, path in zip(FAMILIES, paths, strict=True):

@@ -69,6 +69,7 @@ def frozen_in_a_write(pid, path):
     return bool(list(path.parent.glob("*.new"))) or os.kill(pid, signal.SIGCONT)
 
 
+@pytest.mark.long
 def test_reproducible_across_a_kill(game_file, path, saving):
     solve = [
         *PGS,
@@ -139,6 +140,7 @@ def all_ranks_have_searched(path):
 
 
 @pytest.mark.parametrize("launcher", [mpich, openmpi])
+@pytest.mark.long
 def test_a_stopped_worker_does_not_keep_the_job_from_ending(launcher, endless, path, saving):
     solve = [*PGS, "solve", *endless, *saving, "--reproducible", "--max-searches", 700]
     with started(*launcher(3), *solve) as job:

@@ -74,6 +74,7 @@ def test_every_example_is_answered_with_nothing_compiled(cold):
     ("options", "compiles"),
     [("time_limit=500", False), ("time_limit=500, reproducible=True", True), ("", True)],
 )
+@pytest.mark.long
 def test_only_a_run_against_the_clock_goes_uncompiled(cold, options, compiles):
     script = f"pgs.solve(pgs.load({str(ROOT / 'jobs/dna.toml')!r}), max_searches=2, {options})"
     assert bool(cold(*python(script))[1]) == compiles
@@ -116,6 +117,7 @@ print(x[0])
     assert (int(done.stdout), len(compiled)) == (total, 1)
 
 
+@pytest.mark.long
 def test_a_run_says_that_it_is_compiling(cold):
     done, _ = cold(*PGS, "solve", ROOT / "jobs/dna.toml", "--max-searches", "1")
     assert done.stderr.count(uncompiled.NOTICE) == 1
@@ -124,10 +126,12 @@ def test_a_run_says_that_it_is_compiling(cold):
     assert uncompiled.NOTICE not in done.stderr
 
 
+@pytest.mark.long
 def test_pgs_compile_takes_only_the_kinds_that_it_is_given(cold):
     assert {name.split(".")[0] for name in cold(*PGS, "compile", "dna")[1]} == {"chain"}
 
 
+@pytest.mark.long
 def test_after_pgs_compile_nothing_is_left_to_compile():
     """The usual cache may be full already, so this looks at what a process has loaded."""
     for kinds in (["dc"], ["bilinear", "bimatrix", "clique", "normal-form"]):  # each in time

@@ -192,6 +192,7 @@ def searches(path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("launcher", [mpich, openmpi])
+@pytest.mark.long
 def test_groups_save_one_checkpoint_that_resumes_on_any_count(launcher, endless, tmp_path):
     path = tmp_path / "run.h5"
     solve = ["solve", *endless, "--json", "--checkpoint", path, "--checkpoint-every=0.2"]
@@ -244,6 +245,7 @@ def test_a_script_runs_jobs_of_every_sort_in_turn(game_file):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", [signal.SIGSTOP, signal.SIGKILL])
+@pytest.mark.long
 def test_the_root_takes_over_from_a_lost_leader(fault, endless, tmp_path):
     path, stalls = tmp_path / "run.h5", fault == signal.SIGSTOP
     launcher = mpich(4) if stalls else openmpi(4, "--with-ft", "ulfm")

@@ -27,6 +27,7 @@ def call(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.long
 def test_a_damaged_file_is_replaced(call, tmp_path, ending):
     call()
     (path,) = tmp_path.rglob(f"*.{ending}")
@@ -38,6 +39,7 @@ def test_a_full_disk_is_passed_over(call):
     assert call(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))) == ["42", "0"]
 
 
+@pytest.mark.long
 def test_a_kernel_rounds_the_same_when_it_comes_from_the_cache(tmp_path):
     script = """
 import numpy as np, pgs

@@ -26,6 +26,7 @@ def brute_force(costs, p, demands, preferences):
 @pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0, 0.5]), st.integers(1, 5))
+@pytest.mark.long
 def test_against_brute_force(seed, choosy, missing, p):
     rng = np.random.default_rng(seed)
     costs = np.where(rng.random((11, 9)) < missing, np.inf, rng.integers(-2, 30, (11, 9)))
@@ -165,6 +166,7 @@ def test_a_missing_cost():
 
 @pytest.mark.slow
 @needs_shared
+@pytest.mark.long
 def test_public_files():
     for path, _, value in known("pmed"):
         result = pgs.solve(pgs.load(path), target=value, max_searches=20_000)

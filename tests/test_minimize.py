@@ -387,6 +387,7 @@ def logging_to(path, seconds=0.0):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("seconds", "budget"), [(0.0, 20_000), (0.2, 20)])
+@pytest.mark.long
 def test_every_call_on_every_rank_is_counted_and_kept(seconds, budget, tmp_path):
     f = logging_to(log := tmp_path / "log", seconds)
     result = pgs.minimize(f, BOX, ranks=3, max_evaluations=budget)

@@ -35,6 +35,7 @@ def test_the_demo_on_8_ranks():
 
 
 @both_libraries
+@pytest.mark.long
 def test_the_python_interface(launcher):
     inner = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider"]
     done = run(*launcher(3), *inner, TESTS / "on_every_rank.py")
@@ -53,6 +54,7 @@ def test_every_rank_searches_and_a_run_resumes_on_fewer(launcher, endless, tmp_p
     assert second["objective"] <= first["objective"]
 
 
+@pytest.mark.long
 def test_reproducible_on_any_number_of_ranks(game_file):
     solve = [*PGS, "solve", game_file(200), "--reproducible", "--seed", 5, "--json"]
     runs = [results(run(*mpich(ranks), *solve))[0] for ranks in (1, 2, 3, 8)]

@@ -86,6 +86,7 @@ def on_the_search_thread():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("order", ["theirs, ours", "ours, theirs"])
+@pytest.mark.long
 def test_the_user_may_run_highs_on_several_threads(order):
     script = f"""{USERS_HIGHS}
 ours = on_the_callers_thread

@@ -41,6 +41,7 @@ def test_the_manual_shows_the_file_that_is_tested():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_eight_ranks_resume_what_one_process_began(tmp_path, command):
     solve, path = ["solve", JOB, "--json", "--reproducible"], tmp_path / "run.h5"
     (whole,) = results(command(*solve, "--max-searches", 300))

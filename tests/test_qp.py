@@ -88,6 +88,7 @@ def random_program(seed, structure, n=4):
 @pytest.mark.parametrize("structure", ["box", "simplex", "polyhedral", "convex"])
 @settings(max_examples=15)
 @given(seeds)
+@pytest.mark.long
 def test_each_structure_against_brute_force(structure, seed):
     program, optimum = random_program(seed, structure)
     result = pgs.solve(program, bound="none")
@@ -123,6 +124,7 @@ def test_each_structure_conforms_in_awkward_units(structure):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_bound_holds_when_the_solver_is_cut_short(monkeypatch):
     monkeypatch.setattr(conic, "LARGEST_EXACT", 0)
     monkeypatch.setattr(conic, "ITERATIONS", 8)
@@ -207,6 +209,7 @@ def test_qplib_and_boxqp_files(load):
 @pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(("folder", "every"), [("boxqp", 1), ("randqp", 2), ("minlplib", 1)])
+@pytest.mark.long
 def test_public_files(folder, every):
     for path, _, value in known(folder)[::every]:
         program = pgs.load(path)

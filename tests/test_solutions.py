@@ -146,6 +146,7 @@ CONTINUA = {
 
 
 @pytest.mark.parametrize("name", CONTINUA)
+@pytest.mark.long
 def test_a_continuum_counts_once(name):
     make, count = CONTINUA[name]
     assert len(pgs.solve(make(), solutions=10, max_searches=40, bound="none").solutions) == count

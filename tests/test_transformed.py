@@ -8,6 +8,7 @@ CASES = 40
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLASSES)
+@pytest.mark.long
 def test_units_and_order_change_no_verdict(name):
     outcomes = {seed: outcome(name, seed) for seed in range(CASES)}
     wrong = {seed: each for seed, each in outcomes.items() if each[0] != "right"}
