@@ -1,13 +1,11 @@
 """The decorator for compiled kernels: cached on disk, compiled by one process at a time."""
 
-import fcntl
 import functools
 import hashlib
 import os
 import sys
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -19,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
-from pgs import uncompiled
+from pgs import node, uncompiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -186,16 +184,10 @@ def _turn(path: Path, done: Path) -> Iterator[None]:
     if _holding_lock:
         yield
         return
-    deadline = time.monotonic() + _LONGEST_COMPILATION
     with ExitStack() as stack:
         with suppress(OSError):
             file = stack.enter_context(path.open("a"))
-            while time.monotonic() < deadline and not done.exists():
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                except BlockingIOError:
-                    time.sleep(0.02)
+            node.await_lock(file, _LONGEST_COMPILATION, done.exists)
         _holding_lock = True
         try:
             yield

@@ -45,7 +45,8 @@ def shared(build: Callable[[], Sequence[Any]], size: int, *inputs: Any) -> Seque
         return build()
     name, built = _digest(*inputs), None
     with suppress(OSError), _note(name).open("a+") as note:
-        _take_turn(note)
+        if not await_lock(note, LONGEST_WAIT):
+            raise TimeoutError
         with suppress(OSError, ValueError):
             note.seek(0)
             if name in os.readlink(holder := note.read()):
@@ -73,13 +74,15 @@ def _note(name: str) -> Path:
     return folder / name
 
 
-def _take_turn(note: IO[str]) -> None:
-    deadline = time.monotonic() + LONGEST_WAIT
-    while time.monotonic() < deadline:
+def await_lock(file: IO[str], seconds: float, needless: Callable[[], bool] = bool) -> bool:
+    """Lock an open file. False if the time runs out first, or the wait becomes needless."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and not needless():
         with suppress(BlockingIOError):
-            return fcntl.flock(note, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        time.sleep(0.01)
-    raise TimeoutError
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        time.sleep(0.02)
+    return False
 
 
 def _published(arrays: Sequence[Any], name: str, note: IO[str]) -> list[Any]:
