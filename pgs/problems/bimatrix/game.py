@@ -1,6 +1,6 @@
 """The bimatrix game as its user states it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.equilibrium import certify_equilibrium, reply_pattern
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
+from pgs.general.game import GameProblem
 from pgs.model import checks
 from pgs.model.games import LABELS, Game, normalised
 from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
-from pgs.protocol import Plan, Problem
+from pgs.protocol import Plan
 from pgs.theory import Decomposition
 
 
-class BimatrixGame(Problem):
+class BimatrixGame(GameProblem):
     """Find a Nash equilibrium of the game in which rows earn `A` and columns earn `B`.
 
     Parameters
@@ -51,6 +51,7 @@ class BimatrixGame(Problem):
     default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
+    _game: Game
     own_methods = ("paper",)
     local_searches = ("alternate", "x", "y")
 
@@ -114,18 +115,6 @@ class BimatrixGame(Problem):
     def start_point(self, solution: Solution) -> Floats:
         x, y = normalised(solution["strategies"])
         return np.concatenate(([0.0], x, [0.0], y))
-
-    def pattern(self, solution: Solution) -> Floats:
-        return reply_pattern(self._game, solution["strategies"])
-
-    def preference(self, name: str) -> Callable[[Solution], float]:
-        return self._game.preference(name)
-
-    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self._game.read_solution(raw)
-
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
     def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
         from pgs.certify.exact_equilibrium import confirmed

@@ -1,7 +1,7 @@
 """The game in normal form as its user states it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,20 @@ from numpy.typing import ArrayLike
 
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
-from pgs.certify.certificate import Certificate
-from pgs.certify.equilibrium import certify_equilibrium, reply_pattern
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
+from pgs.general.game import GameProblem
 from pgs.model import checks
 from pgs.model.games import LABELS, TableGame, normalised
 from pgs.options import Options
-from pgs.protocol import Plan, Problem
+from pgs.protocol import Plan
 from pgs.theory import Decomposition
 
 MOST_PLAYERS = 31  # an array of NumPy 1 has up to 32 axes
 MOST_PAYOFFS = 100_000_000
 
 
-class NormalFormGame(Problem):
+class NormalFormGame(GameProblem):
     """Find a Nash equilibrium of a game of any number of players.
 
     Parameters
@@ -57,6 +56,7 @@ class NormalFormGame(Problem):
     default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
+    _game: TableGame
 
     def __init__(
         self,
@@ -107,18 +107,6 @@ class NormalFormGame(Problem):
 
     def start_point(self, solution: Solution) -> Floats:
         return np.concatenate(normalised(solution["strategies"]))
-
-    def pattern(self, solution: Solution) -> Floats:
-        return reply_pattern(self._game, solution["strategies"])
-
-    def preference(self, name: str) -> Callable[[Solution], float]:
-        return self._game.preference(name)
-
-    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self._game.read_solution(raw)
-
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
 
 def require_room(sizes: Sequence[int]) -> None:

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.equilibrium import certify_equilibrium, reply_pattern
 from pgs.directions.mixed_strategies import LEVELS, NEAR
 from pgs.errors import InputError
+from pgs.general.game import GameProblem
 from pgs.model import checks
 from pgs.model.games import LABELS, Game, Payoffs, normalised
 from pgs.model.rationals import beyond_doubles
 from pgs.options import Options
-from pgs.protocol import Plan, Problem
+from pgs.protocol import Plan
 from pgs.theory import Decomposition
 
 _KEY = re.compile(r"A_(\d{1,9})_(\d{1,9})")
 MOST_STRATEGIES = 20_000  # of all players together: the search holds a dense square of them
 
 
-class PolymatrixGame(Problem):
+class PolymatrixGame(GameProblem):
     """Find a Nash equilibrium of a game in which each player earns a sum of matrix games.
 
     Parameters
@@ -55,6 +55,7 @@ class PolymatrixGame(Problem):
     default_tolerance = tolerances.EQUILIBRIUM
     labels = LABELS
     derived = ("payoffs",)
+    _game: Game
     local_searches = ("lp", "yz", "linearised", "regularised")
 
     def __init__(
@@ -115,18 +116,6 @@ class PolymatrixGame(Problem):
 
     def start_point(self, solution: Solution) -> Floats:
         return np.concatenate((np.zeros(len(self.sizes)), *normalised(solution["strategies"])))
-
-    def pattern(self, solution: Solution) -> Floats:
-        return reply_pattern(self._game, solution["strategies"])
-
-    def preference(self, name: str) -> Callable[[Solution], float]:
-        return self._game.preference(name)
-
-    def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return self._game.read_solution(raw)
-
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return certify_equilibrium(self._game, solution["strategies"], tolerance)
 
     def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
         from pgs.certify.exact_equilibrium import confirmed
