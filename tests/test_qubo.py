@@ -71,6 +71,15 @@ def test_a_box_qp_that_is_least_at_a_corner_is_searched_as_one():
     pgs.check_conformance(box, trials=2)
 
 
+def test_a_search_of_corners_is_resumed_for_more_solutions(tmp_path):
+    W = random_cut(np.random.default_rng(0), 200)[0].weights
+    box = pgs.QuadraticProgram(-2 * W, W.sum(axis=1), lb=0, ub=1, sense="max")
+    saving = {"checkpoint": tmp_path / "run.h5", "resume": True, "bound": "none"}
+    first = pgs.solve(box, max_searches=5, **saving)
+    more = pgs.solve(box, max_searches=30, solutions=3, **saving)
+    assert len(more.solutions) == 3 and more.objective >= first.objective
+
+
 def test_the_level_decides_how_many_spins_flip():
     problem = random_qubo(np.random.default_rng(0), 2000, 4)[0]
     dc, rng = problem.decomposition(pgs.Options(screen=False)), np.random.default_rng(0)

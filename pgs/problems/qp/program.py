@@ -255,8 +255,7 @@ class QuadraticProgram(Problem):
 
     def _seeks_corners(self, options: Options) -> bool:
         """On a box, a function that is concave along every axis is least at a corner."""
-        plain = options.polishing and options.method != "eqr"
-        plain = plain and not (options.directions or options.collects)
+        plain = options.polishing and options.method != "eqr" and not options.directions
         if not (plain and self.structure == "box" and len(self._names) > LARGEST_WALK):
             return False
         Q, _, _, region, _ = self._prepared.scaling.program
@@ -273,7 +272,7 @@ class QuadraticProgram(Problem):
         if self._seeks_corners(options):
             from pgs.problems.qubo.decomposition import CornerDecomposition  # loads the compiler
 
-            return CornerDecomposition(scaled, options)
+            return CornerDecomposition(scaled, options, scaled=True)
         if self.structure in ("box", "simplex"):
             from pgs.problems.qp import compiled  # loads the compiler
 

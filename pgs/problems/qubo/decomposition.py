@@ -68,15 +68,16 @@ PARAMS = CornerParams()
 class CornerDecomposition(QuadraticSurfaces):
     """Its points are in the program's own variables, whose bounds must be finite and apart.
 
-    A critical point's `warm` holds the number of sweeps that it was annealed for.
+    A critical point's `warm` holds the number of sweeps that it was annealed for. The values of a
+    program that is `scaled` already are left as they are, so other decompositions agree with them.
     """
 
-    def __init__(self, program: Quadratic, options: Options) -> None:
+    def __init__(self, program: Quadratic, options: Options, scaled: bool = False) -> None:
         Q, c, _, region, _ = self.program = program
         self.middle, self.half = (region.lb + region.ub) / 2, (region.ub - region.lb) / 2
         whole, pull = scaled_matrix(Q, self.half, self.half), self.half * (Q @ self.middle + c)
         J, sizes = sparse.csr_array(whole - sparse.diags_array(whole.diagonal())), abs(whole)
-        self.unit = unit = unit_of(np.abs(J.data if J.nnz else pull))
+        self.unit = unit = 1.0 if scaled else unit_of(np.abs(J.data if J.nnz else pull))
         self.J, self.f, self.polishing = J / unit, pull / unit, options.polishing
         self.mu = float(sizes.sum(axis=1).max()) / unit / 2 or 1.0
         self._couplings = Couplings.of(self.J)
