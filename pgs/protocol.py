@@ -65,6 +65,9 @@ class Plan:
         least and the largest γ, and its settings.
     has_root
         Whether a point of value 0 is known to exist. A run with no budget goes on until it has one.
+    controls
+        Of "perturbation" and "restarts", those that can beat the level surface on this class. The
+        default strategy learns what share of its trials to give them.
 
     Examples
     --------
@@ -82,6 +85,7 @@ class Plan:
     gamma_range: Callable[[], tuple[float, float]] | None = field(default=None, repr=False)
     has_root: bool = False
     sweep: Sweep = Sweep()
+    controls: tuple[str, ...] = ()
 
     def sets(self, options: Options) -> list[str]:
         """The direction sets of a run, less any that are empty."""
@@ -249,6 +253,10 @@ class Problem(ABC):
     def point_from_version_1(self, point: Floats) -> Floats:
         """A critical point from a checkpoint of format version 1, in today's coordinates."""
         return point
+
+    def point_from_version_3(self, point: Floats) -> Floats | None:
+        """The same for versions 2 and 3; None if their points and bases serve as they are."""
+        return None
 
     def tolerance(self, options: Options) -> float:
         return self.default_tolerance if options.tolerance is None else options.tolerance

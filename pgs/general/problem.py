@@ -85,13 +85,16 @@ class GeneralProgram(ModelProblem):
             return self._integer_form.plan()
         n = self.model.size
         if self._is_split(options):
-            return Plan(
+            plan = Plan(
                 dict.fromkeys(coordinates.DIRECTION_SETS, n),
                 levels=coordinates.LEVELS,
                 restart_after=40 + min(30 * n, 3000),
                 trial_budget=10 + 15 * n,
             )
-        return smooth_plan(solvers_for(self.model), int(self.model.curved.sum()) or n)
+        else:
+            plan = smooth_plan(solvers_for(self.model), int(self.model.curved.sum()) or n)
+        # A level moves every variable, which spoils the good parts of a sum with no rows.
+        return plan if len(self.model.lower) else replace(plan, controls=("perturbation",))
 
     def decomposition(self, options: Options) -> Decomposition:
         if self._integer_form:

@@ -20,7 +20,7 @@ from pgs.search.columns import Tree, columns, rows
 from pgs.search.result import Listed, Result
 from pgs.search.state import State
 
-FORMAT, FORMAT_VERSION = "pgs checkpoint", 3
+FORMAT, FORMAT_VERSION = "pgs checkpoint", 4
 
 _AS_JSON = ("solution", "solutions", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")

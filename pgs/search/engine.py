@@ -46,8 +46,7 @@ class Search:
         self._claimed_at = math.inf  # when the claims first settled the problem
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
-        if state.from_version_1:
-            self._migrate()
+        self._migrate()
         self.standing = Standing(problem, options, state, claims or Claims())
         self._ready = deque(state.pending)
         self._early: dict[int, Outcome] = {}
@@ -308,14 +307,20 @@ class Search:
         return state.strategy.exhausted(state.fruitless, self.plan)
 
     def _migrate(self) -> None:
-        """Values, levels and bases depend on the scaling, so each stored point is searched anew."""
-        state, points = self.state, self.state.points()
-        state.strategy = STRATEGIES[self.options.method].new(self.plan, self.options)
-        state.pending, state.record, state.from_version_1 = {}, math.inf, False
-        for number, old in enumerate(points, state.issued):
-            given = CriticalPoint(self.problem.point_from_version_1(old.point), 0.0, 0.0)
-            state.pending[number] = Task(number, Move.GIVEN, given)
-        state.issued += len(points)
+        """Where an old format had other values, levels or bases, each point is searched anew."""
+        state, problem, starts = self.state, self.problem, []
+        version, state.stored_as = state.stored_as, None
+        if version not in (1, 2, 3):
+            return
+        converted = problem.point_from_version_1 if version == 1 else problem.point_from_version_3
+        for old in state.points():
+            if (start := converted(old.point)) is None:
+                return
+            starts.append(CriticalPoint(start, 0.0, 0.0))
+        if starts or version == 1:
+            state.strategy = STRATEGIES[self.options.method].new(self.plan, self.options)
+            state.pending = {k: Task(k, Move.GIVEN, z) for k, z in enumerate(starts, state.issued)}
+            state.issued, state.record = state.issued + len(starts), math.inf
 
     def _check_options(self) -> None:
         options, problem = self.options, self.problem

@@ -54,7 +54,7 @@ class State:
     best: Solution | None = None  # as the certificate judges
     witness: Witness | None = None  # of the best bound, or that there is no optimum
     history: list[Improvement] = field(default_factory=list)
-    from_version_1: bool = False  # its critical points are those of an earlier decomposition
+    stored_as: int | None = None  # the format version, until its critical points are migrated
     calls: Counter[str] = field(default_factory=Counter)  # of a black box
     journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
     kept: list[Kept] = field(default_factory=list)  # the distinct solutions, best first
@@ -125,7 +125,7 @@ class State:
             if "witness" in search
             else None,
             history=[Improvement(**row) for row in rows(tree["history"], _HISTORY)],
-            from_version_1=version == 1,
+            stored_as=version,
             calls=Counter(tree.get("calls", {})),
             journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},
             kept=_kept(tree, result),

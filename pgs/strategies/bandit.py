@@ -1,8 +1,9 @@
 """Learning which of several choices pays."""
 
 from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, compress
 
 from pgs.strategies.params import PARAMS
 
@@ -23,8 +24,12 @@ class Bandit:
     def new(cls, arms: int) -> "Bandit":
         return cls([0.0] * arms, [0.0] * arms)
 
-    def choose(self, uniform: float) -> int:
-        """The arm that a draw from [0, 1) selects."""
+    def choose(self, uniform: float, offered: Sequence[bool] | None = None) -> int:
+        """The arm that a draw from [0, 1) selects, among those that are `offered`."""
+        if offered is not None:
+            arms = list(compress(range(len(offered)), offered))
+            tallies = ([each[arm] for arm in arms] for each in (self.gains, self.work, self.trials))
+            return arms[Bandit(*tallies).choose(uniform)]
         # Each arm is credited with one gain at the average price, so untried ones look average.
         total = sum(self.work) or 1.0
         price, usual = total / (sum(self.gains) + 1.0), total / (sum(self.trials) or 1.0)

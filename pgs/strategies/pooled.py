@@ -50,6 +50,15 @@ class PooledStrategy(Strategy):
     def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
         """The task with its move, and with the size put to use."""
 
+    def varied(self, task: Task, plan: Plan, uniform: float) -> Task:
+        """The same trial, perhaps with another move that a draw from [0, 1) selects."""
+        return task
+
+    def learn(self, task: Task, gain: float, work: float) -> None:
+        """Credit the choices that made a trial."""
+        self.by_set.learn(self.sets.index(task.direction_set), gain, work)
+        self.by_band.learn(task.band, gain, work)
+
     @classmethod
     def new(cls, plan: Plan, options: Options) -> Self:
         sets, bands = plan.sets(options), len(cls.bands(plan)) - 1
@@ -69,7 +78,8 @@ class PooledStrategy(Strategy):
         direction = _scattered(self.cursors[arm] + options.seed, plan.direction_sets[name])
         low, high = self.bands(plan)[band : band + 2]
         task = Task(number, centre=centre, direction_set=name, direction=direction, band=band)
-        return self.sized(task, centre, low + draws[2] * (high - low))
+        task = self.sized(task, centre, low + draws[2] * (high - low))
+        return self.varied(task, plan, draws[2] * 2**26 % 1)  # its low bits are a draw of their own
 
     def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
         self.stale = 0 if outcome.listed else self.stale + 1
@@ -78,8 +88,7 @@ class PooledStrategy(Strategy):
             if task.centre is not None and task.direction_set:
                 gain = _gain(found, task.centre) if new else 0.0
                 gain = gain if outcome.listed is None else float(outcome.listed)
-                self.by_set.learn(self.sets.index(task.direction_set), gain, found.work)
-                self.by_band.learn(task.band, gain, found.work)
+                self.learn(task, gain, found.work)
             if (new and outcome.eta > 0) or not self.pool:
                 self._admit(found, outcome.key, plan, under_way)
         if self.stale >= plan.restart_after:

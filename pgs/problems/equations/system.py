@@ -114,6 +114,7 @@ class EquationSystem(ModelProblem):
             printed_sets=PRINTED_SETS[:3],
             gamma_range=self._gamma_range,
             sweep=Sweep(filters=False, rewinds=True, by_levels=True),
+            controls=("restarts",),
         )
 
     def decomposition(self, options: Options) -> Decomposition:
