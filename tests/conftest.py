@@ -53,8 +53,11 @@ def game_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def endless(game_file):
-    """Arguments for a run that goes on until it is stopped: rounding keeps its regret above 0."""
-    return [game_file(250), "--tolerance", "0", "--max-searches", "1000000000"]
+    """Arguments for a run that goes on until it is stopped: rounding keeps its regret above 0.
+
+    With no polishing, each local search is short.
+    """
+    return [game_file(250), "--no-screen", "--tolerance", "0", "--max-searches", "1000000000"]
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from support import (
     all_equilibria,
+    assert_equilibrium,
     hard_game,
     known,
     needs_shared,
@@ -15,6 +16,7 @@ from support import (
 )
 
 import pgs
+from pgs.problems.bimatrix.generators import covariant
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 25)
 
@@ -140,7 +142,25 @@ def test_dust_from_another_solver_is_taken_for_zero():
 
 def test_a_hard_game_needs_the_search_and_is_solved():
     game = hard_game(150)
-    assert solved(game.A, game.B).local_searches > 1
+    result = pgs.solve(game, screen=False)
+    assert_equilibrium(game.A, game.B, result.solution)
+    assert result.local_searches > 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "rho"), [(150, 150, -0.5), (40, 160, -0.7), (90, 30, -0.9)]
+)
+def test_guided_walks_solve_hard_games_in_few_searches(rows, columns, rho):
+    for seed in range(4):
+        game, _ = covariant(np.random.default_rng(seed), rows, columns, rho, no_pure=True)
+        assert solved(game.A * 1e9, game.B * 1e-7).local_searches < 8
+
+
+def test_a_walk_ends_at_a_loose_tolerance():
+    game, trial = hard_game(150), lambda: pgs.Trial(np.random.default_rng(0))
+    searches = (game.decomposition(pgs.Options(tolerance=each)) for each in (0.01, None))
+    loose, exact = (each.first_search(trial()) for each in searches)
+    assert exact.value < loose.value < 0.01
 
 
 def test_regret_is_in_the_users_units_and_judged_by_each_players_own_payoffs():

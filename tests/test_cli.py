@@ -72,7 +72,7 @@ def test_generate_is_seeded(command, tmp_path):
 
 
 def test_an_unsolved_game_exits_3_with_its_best_point(command, game_file):
-    done = command("solve", game_file(250), "--max-searches", 2, "--json")
+    done = command("solve", game_file(250), "--no-screen", "--max-searches", 2, "--json")
     (result,) = results(done)
     assert (done.returncode, result["status"], result["local_searches"]) == (3, "unsolved", 2)
     assert pgs.verify(pgs.load(game_file(250)), result).objective == result["objective"] > 0

@@ -75,6 +75,7 @@ def test_reproducible_across_a_kill(game_file, path, saving):
         *PGS,
         "solve",
         game_file(250),
+        "--no-screen",
         "--reproducible",
         "--tolerance",
         0,

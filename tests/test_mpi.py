@@ -56,7 +56,7 @@ def test_every_rank_searches_and_a_run_resumes_on_fewer(launcher, endless, tmp_p
 
 @pytest.mark.long
 def test_reproducible_on_any_number_of_ranks(game_file):
-    solve = [*PGS, "solve", game_file(200), "--reproducible", "--seed", 5, "--json"]
+    solve = [*PGS, "solve", game_file(150), "--no-screen", "--reproducible", "--seed", 5, "--json"]
     runs = [results(run(*mpich(ranks), *solve))[0] for ranks in (1, 2, 3, 8)]
     assert [each["ranks"] for each in runs] == [1, 2, 3, 8]
     assert len({json.dumps([each["solution"], each["local_searches"]]) for each in runs}) == 1

@@ -39,7 +39,7 @@ def no_process_is_left():
 @pytest.mark.parametrize("launcher", [mpich, openmpi])
 def test_the_ranks_give_the_answer_of_one_process(launcher, monkeypatch):
     monkeypatch.setenv("PGS_MPIRUN", " ".join(launcher(3)[:-2]))
-    options, seen = {"reproducible": True, "max_searches": 80, "tolerance": 0}, []
+    options, seen = {"reproducible": True, "max_searches": 80, "tolerance": 0, "screen": False}, []
     together = pgs.solve(hard_game(150), ranks=3, progress=seen.append, **options)
     assert together.objective == pgs.solve(hard_game(150), **options).objective
     assert together.ranks == seen[0].ranks == 3

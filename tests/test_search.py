@@ -10,10 +10,12 @@ from toy import Wells
 import pgs
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import uniform
+from pgs.protocol import Plan
 from pgs.search.engine import Search
+from pgs.strategies import TunedSchedule
 from pgs.strategies.bandit import Bandit
-from pgs.strategies.tasks import perform
-from pgs.theory import Trial
+from pgs.strategies.tasks import Move, Outcome, perform
+from pgs.theory import CriticalPoint, Trial
 
 
 def drive(problem, in_flight=1, shuffle=0, **given):
@@ -128,6 +130,20 @@ def test_the_bandit_does_not_let_a_slow_arm_take_most_of_the_work():
     assert spent[2] < spent.sum() / 2
 
 
+def test_the_default_gives_most_trials_to_a_control_that_wins():
+    plan, options = Plan(controls=("restarts",), restart_after=10**6), Options()
+    strategy, moves = TunedSchedule.new(plan, options), []
+    for number in range(400):
+        moves.append((task := strategy.next_task(number, plan, options, 0)).move)
+        value = -float(number) if task.move != Move.LEVEL else 1.0
+        strategy.take(
+            task, Outcome.of(number, CriticalPoint(np.full(1, number), value, 1)), plan, 0
+        )
+    assert 0 < moves[200:].count(Move.LEVEL) < 20 < 180 < moves[200:].count(Move.RESTART)
+    again = TunedSchedule.restored(strategy.stored(), strategy.pool)
+    assert again.by_move == strategy.by_move
+
+
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]
@@ -162,7 +178,8 @@ def test_a_reproducible_search_ignores_the_order_of_arrival():
 
 
 def test_one_process_repeats_itself_for_a_seed():
-    counts = [pgs.solve(hard_game(120), seed=seed).local_searches for seed in (1, 1, 2, 3)]
+    runs = [pgs.solve(hard_game(60), seed=seed, screen=False) for seed in (1, 1, 2, 3)]
+    counts = [run.local_searches for run in runs]
     assert counts[0] == counts[1]
     assert len(set(counts)) > 1
 

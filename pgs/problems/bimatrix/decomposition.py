@@ -22,10 +22,11 @@ from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
+from pgs.local.guided import GuidedWalk
 from pgs.model.games import Game, Profile
 from pgs.model.payoffs import are_opposed, standardise
 from pgs.options import Options
-from pgs.problems.bimatrix.lemke_howson import pure_basis, short_paths, walk
+from pgs.problems.bimatrix.lemke_howson import paths_are_promising, pure_basis, short_paths, walk
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -63,10 +64,12 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def first_search(self, trial: Trial) -> CriticalPoint:
         if not self.options.initial_heuristic:
             return super().first_search(trial)
-        if short_paths(*self.lps, trial.halt):
-            found = self._critical(1, trial.halt)
-        else:
-            found = super().first_search(trial)
+        searches = [self._by_paths, super().first_search]
+        earlier, later = searches if paths_are_promising(*self.lps) else searches[::-1]
+        found = earlier(trial)
+        if found is None or found.value:
+            found = later(trial) or found
+        assert found is not None
         exact = self.refinement.afresh(trial.halt) if found.value else None
         return found if exact is None else self._root(exact, found.warm, found.work)
 
@@ -100,7 +103,17 @@ class BimatrixDecomposition(QuadraticSurfaces):
                 lp.restart(pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
         if trial.centre and _takes_path(trial.centre, trial):
             return self._walk(trial.centre, trial)
-        return self._alternate(side, halves[side], trial.halt)
+        work = self._alternate(side, halves[side], trial.halt)
+        if self.options.polishing:
+            work += self._guided(trial)
+        return self._critical(work, trial.halt)
+
+    @cached_property
+    def _guided(self) -> GuidedWalk:
+        return GuidedWalk(self.lps, self.options.tolerance)
+
+    def _by_paths(self, trial: Trial) -> CriticalPoint | None:
+        return self._critical(1, trial.halt) if short_paths(*self.lps, trial.halt) else None
 
     def _walk(self, z: CriticalPoint, trial: Trial) -> CriticalPoint:
         """An equilibrium that Lemke–Howson paths lead to, or else z again."""
@@ -112,7 +125,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def _spares(self) -> list[Vertex]:
         return [new_vertex(lp.shape) for lp in self.lps]
 
-    def _alternate(self, side: int, half: Floats, halt: Halt) -> CriticalPoint:
+    def _alternate(self, side: int, half: Floats, halt: Halt) -> int:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         work = 0
         for step in itertools.count():
@@ -122,7 +135,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
             half, work = self.lps[side].values(), work + pivots + PARAMS.overhead
             if (step >= 2 and not pivots) or step >= PARAMS.alternations or halt():
                 break
-        return self._critical(work, halt)
+        return work
 
     def _critical(self, work: float, halt: Halt) -> CriticalPoint:
         """The point at which the LPs stand; or, if it marks one, the true equilibrium."""

@@ -40,6 +40,9 @@ class PathParams:
         The number of paths between two looks at `halt`.
     onward, most_paths
         The most pivots on a path from an equilibrium, and the most paths in one walk.
+    least_correlation, sample
+        Below this correlation of the players' payoffs, supports are too large for short paths. It
+        is estimated from so many strategies of each player.
     """
 
     short: int = 16
@@ -49,10 +52,20 @@ class PathParams:
     at_once: int = 64
     onward: int = 200
     most_paths: int = 48
+    least_correlation: float = -0.3
+    sample: int = 64
 
 
 PARAMS = PathParams()
 Side = tuple[Polyhedron, Vertex, Vertex]  # the second vertex is room for a copy
+
+
+def paths_are_promising(first: DenseSimplex, second: DenseSimplex) -> bool:
+    """Whether to try them before a local search, rather than after it."""
+    rows, columns = (slice(1, None, 1 + n // PARAMS.sample) for n in second.shape.rows.shape)
+    A, B = second.shape.rows[rows, columns], first.shape.columns[rows, columns]
+    A, B = A - A.mean(), B - B.mean()
+    return bool(np.vdot(A, B) >= PARAMS.least_correlation * np.linalg.norm(A) * np.linalg.norm(B))
 
 
 def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:

@@ -7,6 +7,8 @@ With P the block matrix of standardised payoffs and a constant s, minimise over 
 The value is the sum of the regrets. A point is (v, x).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from pgs import tolerances
@@ -16,6 +18,7 @@ from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.local.best_replies import PARAMS, joint_payoffs
 from pgs.local.equilibria import Refinement
+from pgs.local.guided import GuidedWalk
 from pgs.model.games import Game, Profile
 from pgs.model.payoffs import standardise
 from pgs.options import Options
@@ -76,7 +79,17 @@ class PolymatrixDecomposition(QuadraticSurfaces):
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         self.lp.restart(trial.centre.warm if trial.centre else self._pure_basis(x))
-        return self._descend(x, trial.halt)
+        mixes, basis, work = self._descend(x, trial.halt)
+        if self.options.polishing and not self.papers:
+            work += self._guided(trial)
+            mixes, basis = self.lp.solution(), self.lp.basis()
+        return self._critical(
+            self.blocks.normalised(mixes[self.players :]), basis, work, trial.halt
+        )
+
+    @cached_property
+    def _guided(self) -> GuidedWalk:
+        return GuidedWalk([self.lp], self.options.tolerance)
 
     def _pure_basis(self, point: Floats) -> Ints:
         """The basis of the pure profile in which each player plays its likeliest strategy."""
@@ -86,13 +99,13 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         replies = blocks.starts + [each.argmax() for each in earnings]
         return np.concatenate((played + players, first, first, replies + players))
 
-    def _descend(self, point: Floats, halt: Halt) -> CriticalPoint:
+    def _descend(self, point: Floats, halt: Halt) -> tuple[Floats, Ints, int]:
         """Conditional gradients: solve the LP linearised at the point, and step towards its vertex.
 
-        Equilibria are vertices, so the best vertex on the way is the answer. The paper's local
-        searches, which only approach their limit, are finished in the same way.
+        Equilibria are vertices, so the best vertex on the way is returned, with its basis and
+        the work. The paper's local searches, which only approach a limit, are finished in this way.
         """
-        lp, blocks, work, best = self.lp, self.blocks, 0, None
+        lp, work, best = self.lp, 0, None
         if self.papers:
             point, work = self.papers(point, halt)
         objective = joint_payoffs(lp.shape.columns, lp.shape.rows, point, self.players)
@@ -103,7 +116,7 @@ class PolymatrixDecomposition(QuadraticSurfaces):
             pull = joint_payoffs(lp.shape.columns, lp.shape.rows, vertex, self.players)
             value = (vertex[: self.players].sum() - pull @ vertex) / 2
             if best is None or value < best[0]:
-                best = value, lp.basis(), lp.solution()
+                best = value, lp.solution(), lp.basis()
             if (step > 1 and not pivots) or value < tolerances.ROOT or halt():
                 break
             move = vertex - point
@@ -111,7 +124,7 @@ class PolymatrixDecomposition(QuadraticSurfaces):
             share = min(gain / bending, 1.0) if step and bending > 0 else 1.0
             point, objective = point + share * move, objective + share * (pull - objective)
         assert best is not None
-        return self._critical(blocks.normalised(best[2][self.players :]), best[1], work, halt)
+        return best[1], best[2], work
 
     def _critical(self, x: Floats, basis: Ints, work: int, halt: Halt) -> CriticalPoint:
         """The point of the profile x; or, if it marks one, the true equilibrium."""
