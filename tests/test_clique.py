@@ -36,6 +36,15 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
     assert pgs.solve(problem, max_searches=1).bound >= heaviest
 
 
+@pytest.mark.parametrize("style", decomposition.PARAMS.styles, ids=str)
+def test_each_style_of_walk_finds_the_heaviest_clique(style, monkeypatch):
+    monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, styles=(style,)))
+    for seed in range(5):
+        graph, heaviest = weighted_graph(seed, 35)
+        result = pgs.solve(pgs.MaxClique(graph, "w"), target=heaviest, max_searches=30)
+        assert result.objective == heaviest
+
+
 @pytest.mark.slow
 def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
     monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, largest_part=50))

@@ -21,7 +21,7 @@ from pgs.jit import kernel
 from pgs.options import Options
 from pgs.problems.clique.colouring import greedy_clique
 from pgs.problems.clique.graph import Bytes, Graph, induced
-from pgs.problems.clique.tabu import LIGHTEST, tabu
+from pgs.problems.clique.tabu import LIGHTEST, Style, tabu
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -31,8 +31,10 @@ class CliqueParams:
     Attributes
     ----------
     longest_walk, walk_range
-        A tabu walk takes up to this many steps, and down to that share of them. Short walks suit
-        graphs whose best clique is hidden.
+        A tabu walk takes up to this many steps, and down to that share of them.
+    styles
+        Each walk takes one. The first suits random graphs, the second hidden cliques, and the
+        third covering problems, whose plateaus are vast.
     steps_a_vertex
         The limit on a walk in a small graph.
     free_mass
@@ -47,9 +49,14 @@ class CliqueParams:
         The share of the largest weight up to which smaller ones are raised, against overflow.
     """
 
-    longest_walk: int = 3000
-    walk_range: float = 0.01
-    steps_a_vertex: int = 10
+    longest_walk: int = 20_000
+    walk_range: float = 0.05
+    styles: tuple[Style, ...] = (
+        Style(False, 300, 1.0),
+        Style(True, 50, 1.0),
+        Style(False, 15, 0.02),
+    )
+    steps_a_vertex: int = 20
     free_mass: float = 3.0
     largest_part: int = 1500
     dense: float = 1 / 30
@@ -116,7 +123,8 @@ class CliqueDecomposition(QuadraticSurfaces):
         inside, tempered = (x > 0).astype(np.uint8), self.tempered[seed % 4][part]
         steps = int(PARAMS.longest_walk * PARAMS.walk_range ** (seed % 101 / 100))
         steps = min(steps, PARAMS.steps_a_vertex * len(part)) if self.options.polishing else 0
-        tabu(matrix, weights, tempered, inside, int(x.argmax()), steps, seed)
+        style = PARAMS.styles[seed % len(PARAMS.styles)]
+        tabu(matrix, weights, tempered, inside, int(x.argmax()), steps, style, seed)
         return self._at(part[inside > 0])
 
     def _at(self, clique: Ints) -> CriticalPoint:

@@ -84,8 +84,9 @@ class MaxClique(Problem):
         return Plan(
             direction_sets=dict.fromkeys(sets, len(self._useful)),
             levels=(0.5, 1.0, 2.0, 6.0, 30.0),
-            restart_after=50 + min(len(self._useful), 400),
+            restart_after=50 + min(len(self._useful), 400) // 10,
             trial_budget=4,
+            controls=("perturbation", "restarts"),
         )
 
     def decomposition(self, options: Options) -> Decomposition:
