@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
+from pgs.problems.median.ordering import cheapest_first
 
 PMED = "5 5 2\n1 2 9\n2 3 1\n3 4 6\n4 5 2\n2 1 3\n"
 
@@ -40,6 +41,31 @@ def test_against_brute_force(seed, choosy, missing, p):
     else:
         assert (result.objective, result.status != "unsolved") == (least, True)
         assert pgs.solve(problem, max_searches=1, bound="lagrangian").bound <= least
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_few_medians_a_search_still_ends_where_no_swap_pays(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.random((160, 2)) ** 3
+    costs = (
+        cdist(points, points) * 10.0 ** rng.integers(-6, 7) * rng.uniform(1, 1 + seed, (160, 160))
+    )
+    costs[rng.random(costs.shape) < 0.1 * (seed % 2)] = np.inf
+    problem = pgs.PMedian(costs, 3)
+    result = pgs.solve(problem, max_searches=25, bound="none")
+    for kept in itertools.combinations(result.solution["medians"], 2):
+        swapped = np.minimum(costs[:, kept].min(axis=1, keepdims=True), costs).sum(axis=0)
+        assert swapped.min() >= result.objective * (1 - 1e-9)
+    pgs.check_conformance(problem, trials=3)
+
+
+def test_the_quick_sort_of_costs_is_exact_and_stable():
+    rng = np.random.default_rng(0)
+    near_ties = 1 + np.spacing(1.0) * rng.integers(9, size=(3, 70))
+    costs = np.vstack(
+        (near_ties, -0.0 * near_ties, rng.integers(5, size=(3, 70)), rng.random((3, 70)))
+    )
+    np.testing.assert_array_equal(cheapest_first(costs), np.argsort(costs, kind="stable"))
 
 
 def test_preferences_against_highs():

@@ -31,6 +31,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "covariant": {"no_pure": True},
     "normal-form": {"size": 5, "no_pure": True},
     "lcp": {"hard": True},
+    "p-median": {"size": 100, "medians": 2},
     **{family: {"size": 5} for family in ("bilevel", "control", "equations", "nlp")},
 }
 

@@ -38,6 +38,10 @@ class Arcs:
 
     def at(self, sites: Ints) -> tuple[Ints, Ints]:
         """The arcs of some sites: the client of each, and its number."""
+        m, n = self.costs.shape
+        if self.costs.nnz == m * n and self.costs.has_canonical_format:
+            clients = np.tile(np.arange(m), len(sites))
+            return clients, n * clients + np.repeat(sites, m)
         columns = self._by_site[:, sites]
         return columns.indices, columns.data
 

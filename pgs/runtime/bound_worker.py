@@ -42,11 +42,13 @@ def start_bounding(
 ) -> threading.Thread:
     def work() -> None:
         began, spent = time.monotonic(), -time.thread_time()
-        for bound in bounds:
+        for count, bound in enumerate(bounds):
             link.take_bound(bound)
             cost = spent + time.thread_time() + bound.next_seconds
             due = began + (cost - THRIFT.allowance) / THRIFT.share
             while thrifty and time.monotonic() < due:
+                if link.is_resting() and not (count or bound.proof):
+                    break  # that was only a guess at the cost, and one round is always due
                 if link.ended.wait(0.02) or link.is_resting():
                     return
             if link.ended.is_set():

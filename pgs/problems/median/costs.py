@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from pgs.aliases import Floats, Ints
 from pgs.certify.medians import ArcJudge, MedianJudge, PointJudge
 from pgs.model import checks
 from pgs.model.arcs import Arcs
 from pgs.model.scaling import power_of_two
+from pgs.problems.median.ordering import batches, cheapest_first
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,29 @@ class PointParams:
         The number of arcs in all lists together.
     reach, spare
         A client's list is long enough to hold about `reach` medians, and `spare` more sites.
-    centrings
-        The most steps by which a solution over a sample of the sites is improved.
+    centrings, landings
+        The most steps by which a solution over a sample of the sites is improved, and the number of
+        sites at which a median's step may end.
+    tree_share
+        Lists of less than this share of the sites come from a k-d tree, and longer ones by sorting.
     """
 
     most_arcs: int = 10**7
     reach: int = 8
     spare: int = 50
     centrings: int = 5
+    landings: int = 8
+    tree_share: float = 0.1
 
 
 PARAMS = PointParams()
+FEW = 50  # sites for each median
+QUICK = ("quick", "nudge")  # the direction sets that so few medians bring
+
+
+def are_few(medians: int, sites: int) -> bool:
+    """Whether a pass over all sites is so dear that medians should first try their neighbours."""
+    return medians * FEW <= sites
 
 
 class Table(NamedTuple):
@@ -64,6 +78,10 @@ class Costs(ABC):
     @abstractmethod
     def bound_table(self, p: int) -> Table:
         """Each client's cheapest arcs, with no regard to preferences."""
+
+    @abstractmethod
+    def table_size(self, p: int) -> int:
+        """The number of arcs in that table."""
 
     @abstractmethod
     def has_search_table(self, p: int) -> bool:
@@ -102,6 +120,9 @@ class Matrix(Costs):
 
     def bound_table(self, p: int) -> Table:
         return Table(self.arcs.costs.indptr, self.arcs.costs.indices, self.arcs.costs.data)
+
+    def table_size(self, p: int) -> int:
+        return int(self.arcs.costs.nnz)
 
     def has_search_table(self, p: int) -> bool:
         return self.preferences is not None
@@ -145,6 +166,9 @@ class Points(Costs):
     def bound_table(self, p: int) -> Table:
         return self._nearest(self._list_length(p), len(self.points))
 
+    def table_size(self, p: int) -> int:
+        return len(self.points) * self._list_length(p)
+
     def search_table(self, p: int) -> Table:
         length = self._list_length(p)
         sample = max(length, length * p // PARAMS.reach)
@@ -154,7 +178,10 @@ class Points(Costs):
         return medians[self._served_from(medians)[1]]
 
     def finished(self, medians: Ints, demands: Floats) -> Ints:
-        """Steps of Weiszfeld's method towards each geometric median, for as long as they pay."""
+        """Steps of Weiszfeld's method towards each geometric median, for as long as they pay.
+
+        A step ends at the best of the sites around its goal.
+        """
         if not self.has_search_table(len(medians)):
             return medians
         tree, (distances, nearest) = KDTree(self._scaled), self._served_from(medians)
@@ -164,12 +191,19 @@ class Points(Costs):
             offsets = (self._scaled - self._scaled[medians[nearest]]).T
             sums = np.array([np.bincount(nearest, pull * each, len(medians)) for each in offsets])
             steps = (sums / np.where(totals > 0, totals, 1.0)).T
-            moved = np.unique(tree.query(self._scaled[medians] + steps)[1])
+            around = tree.query(self._scaled[medians] + steps, PARAMS.landings)[1]
+            paid = [self._paid(sites, nearest, demands) for sites in around.T]
+            moved = np.unique(around[np.arange(len(medians)), np.argmin(paid, axis=0)])
             after = self._served_from(moved)
             if len(moved) < len(medians) or demands @ after[0] >= demands @ distances:
                 break
             medians, (distances, nearest) = moved, after
         return medians
+
+    def _paid(self, sites: Ints, places: Ints, demands: Floats) -> Any:
+        """The cost of each site's clients. `places` says which of the sites serves each."""
+        distances = np.linalg.norm(self._scaled - self._scaled[sites][places], axis=1)
+        return np.bincount(places, demands * distances, len(sites))
 
     def _served_from(self, medians: Ints) -> tuple[Floats, Ints]:
         return KDTree(self._scaled[medians]).query(self._scaled)
@@ -184,8 +218,16 @@ class Points(Costs):
 
     def _nearest(self, length: int, sample: int) -> Table:
         n = len(self.points)
-        kept = np.random.default_rng(0).permutation(n)[:sample]
-        distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
-        costs = self._unit * distances.reshape(n, length)
+        kept = np.random.default_rng(0).permutation(n)[:sample].astype(np.int32)
+        if length < PARAMS.tree_share * len(kept):
+            distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
+        else:
+            distances, places = np.empty((n, length)), np.empty((n, length), np.int32)
+            for rows in batches(n, len(kept)):
+                every = cdist(self._scaled[rows], self._scaled[kept])
+                places[rows] = order = cheapest_first(every)[:, :length]
+                distances[rows] = np.take_along_axis(every, order, 1)
+        costs = distances.reshape(n, length)
+        costs *= self._unit
         beyond = costs[:, -1] if length < len(kept) else None
         return Table(length * np.arange(n + 1), kept[places.ravel()], costs.ravel(), None, beyond)

@@ -19,10 +19,18 @@ from pgs.aliases import Floats, Ints
 from pgs.certify.certificate import Witness
 from pgs.certify.medians import FARKAS
 from pgs.directions import binary
+from pgs.problems.median.costs import QUICK, are_few
 from pgs.problems.median.network import Network
-from pgs.problems.median.swaps import Service, descend
+from pgs.problems.median.swaps import (
+    NEIGHBOURS,
+    Service,
+    around_changes,
+    descend,
+    nearest_client,
+    settle,
+)
 from pgs.protocol import Proof
-from pgs.theory import CriticalPoint, Trial
+from pgs.theory import CriticalPoint, Trial, improves
 
 
 @dataclass(frozen=True)
@@ -86,18 +94,27 @@ class MedianDecomposition(binary.BinaryRelaxation):
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        """Near a centre, only the sites around the changes are tried."""
-        if trial.centre is None:
+        """Near a centre, only the sites around the changes are tried.
+
+        In the `QUICK` sets only the medians' neighbours are, unless that beats the centre.
+        """
+        network, centre, work = self.network, trial.centre, 0
+        if centre is None:
             medians = wanted = np.flatnonzero(x)
-            service = Service.at(self.network, medians)
+            before = Service.at(network, medians)
         else:
-            medians, service = self._at_centre(trial.centre.point)
+            medians, before = self._at_centre(centre.point)
             wanted = medians.copy()
-            wanted[x[medians] == 0] = np.flatnonzero(x > trial.centre.point)
-        waiting, most = np.full(self.size, trial.centre is None), PARAMS.tries_at_once
-        work = tried = descend(self.network, service, medians, wanted, waiting, most)
+            wanted[x[medians] == 0] = np.flatnonzero(x > centre.point)
+        service, waiting = before.copy(), np.full(self.size, centre is None)
+        if are_few(self.p, self.size):
+            work, wanted = settle(network, service, medians, wanted, waiting.copy()), medians
+            if trial.direction_set not in QUICK or improves(service.paid.sum(), before.paid.sum()):
+                waiting |= around_changes(network, before, service)
+        most = PARAMS.tries_at_once
+        work += (tried := descend(network, service, medians, wanted, waiting, most))
         while tried == most and not trial.halt():
-            work += (tried := descend(self.network, service, medians, medians, waiting, most))
+            work += (tried := descend(network, service, medians, medians, waiting, most))
         missed = (service.home == self.size) & self.network.complete
         return CriticalPoint(
             service.is_open.astype(float),
@@ -111,23 +128,28 @@ class MedianDecomposition(binary.BinaryRelaxation):
         medians = np.flatnonzero(z)
         if self._centre is None or not np.array_equal(self._centre[0], medians):
             self._centre = medians.copy(), Service.at(self.network, medians)
-        return medians, self._centre[1].copy()
+        return medians, self._centre[1]
 
     def _direction(self, z: Floats, trial: Trial) -> Floats:
-        """Sites open near the trial's site; others close, near it or anywhere."""
-        net, rng = self.network, trial.rng
-        own = slice(*net.site_starts[trial.index : trial.index + 2])
-        if own.start < own.stop:
-            client = net.clients[own][net.site_costs[own].argmin()]
-        else:
-            client = rng.integers(len(net.unserved))
-        near = net.sites[net.starts[client] : net.starts[client + 1]].astype(np.int64)
+        """Sites open near the trial's site, or beside its medians; those or any others close."""
+        rng, near = trial.rng, self._around(trial.index)
         closed, closing = near[z[near] == 0], near[z[near] > 0]
         opening = rng.permutation(closed[: 2 + PARAMS.neighbourhood * self.size // self.p])
-        if trial.direction_set == "far" or not len(closing):
+        if trial.direction_set in ("far", "quick") or not len(closing):
             count = min(self.p, binary.PARAMS.most_flips)
             closing = rng.choice(np.flatnonzero(z), count, replace=False)
+        if trial.direction_set == "nudge":
+            beside = [
+                self._around(each)[:NEIGHBOURS] for each in closing[: binary.PARAMS.most_flips]
+            ]
+            drawn = dict.fromkeys(rng.choice(each) for each in beside)
+            opening = np.array([site for site in drawn if not z[site]], np.int64)
         return binary.inward(z, rng, opening, closing) if len(opening) else 0 * z
+
+    def _around(self, site: int) -> Ints:
+        """Sites near this one, the nearest first."""
+        net, client = self.network, nearest_client(self.network, site)
+        return net.sites[net.starts[client] : net.starts[client + 1]].astype(np.int64)
 
     def _clients_apart(self) -> Floats:
         """1 for one client in each connected part of the network. Each needs its own median."""

@@ -36,8 +36,8 @@ class VolumeParams:
         The range of the newest subgradient's share in the running mean.
     least_rate, least_gain
         The rounds end once the rate, and a round's gain as a share of the bound, are below these.
-    seconds_an_arc
-        A guess at the cost of a round.
+    first_seconds_an_arc, seconds_an_arc
+        Guesses at the cost of the first round, and of each later one.
     """
 
     steps: int = 100
@@ -51,6 +51,7 @@ class VolumeParams:
     mixing: tuple[float, float] = (0.01, 0.1)
     least_rate: float = 1e-3
     least_gain: float = 1e-6
+    first_seconds_an_arc: float = 1.5e-7
     seconds_an_arc: float = 5e-8
 
 

@@ -16,7 +16,7 @@ from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.numbering import Numbering
 from pgs.options import Options
-from pgs.problems.median.costs import Costs, Matrix, Points
+from pgs.problems.median.costs import QUICK, Costs, Matrix, Points, are_few
 from pgs.protocol import Bound, Plan, Problem
 from pgs.theory import Decomposition, Trial, descend
 
@@ -88,7 +88,8 @@ class PMedian(Problem):
         return self.costs.data() | own
 
     def plan(self, options: Options) -> Plan:
-        sites, sets = self.costs.shape[1], ("near", "far")
+        sites = self.costs.shape[1]
+        sets = ("near", "far", *QUICK) if are_few(self.p, sites) else ("near", "far")
         return Plan(
             direction_sets=dict.fromkeys(sets, sites),
             levels=binary.levels(sites),
@@ -103,8 +104,9 @@ class PMedian(Problem):
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def with_points() -> Iterator[Bound]:
-            from pgs.problems.median.lagrangian import rounds
+            from pgs.problems.median.lagrangian import PARAMS, rounds
 
+            yield Bound(None, [], PARAMS.first_seconds_an_arc * self.costs.table_size(self.p))
             dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
             for witness, opened, seconds in rounds(self._scaled_for("bound"), self.p, halt):
                 yield Bound(witness, [descend(dc, opened, trial)], seconds)
