@@ -90,6 +90,37 @@ def test_hidden_optima(variant):
     assert (result.status, result.objective) == ("feasible", pytest.approx(optimum, abs=1e-9))
 
 
+@pytest.mark.parametrize("variant", VARIANTS, ids=str)
+def test_hidden_parts_are_searched_together(variant):
+    program, optimum = hidden_kernels(np.random.default_rng(0), 40, *variant)
+    result = pgs.solve(program, max_searches=39, target=optimum + 1e-7)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(optimum, abs=1e-7))
+
+
+def in_units(data, units):
+    scaled = {name: data[name] * units for name in ("upper_c", "lower_c", "upper_A", "lower_A")}
+    return data | scaled | {name: (data[name] * units).T * units for name in ("upper_Q", "lower_Q")}
+
+
+def test_parts_are_found_in_any_units_but_not_across_a_weak_link():
+    rng = np.random.default_rng(2)
+    program, optimum = hidden_kernels(rng, 20)
+    data, units = program.data(), 10.0 ** rng.integers(-5, 6, 40)
+    scaled = pgs.BilevelProgram(**in_units(data, units))
+    result = pgs.solve(scaled, max_searches=19, target=optimum + 1e-7)
+    assert result.objective == pytest.approx(optimum)
+    link = 1e-8 * np.outer(*[rng.standard_normal(40)] * 2)
+    linked = pgs.BilevelProgram(**data | {"upper_Q": data["upper_Q"] + link})
+    assert scaled._form.falls_apart and not linked._form.falls_apart
+
+
+def test_a_program_in_parts_is_proved_infeasible_in_the_users_coordinates():
+    data = hidden_kernels(np.random.default_rng(2), 20)[0].data()
+    data["upper_b"][0] = 0.5  # below its other limit, 1
+    result = pgs.solve(program := pgs.BilevelProgram(**data))
+    assert result.status == pgs.verify(program, result).status == "infeasible"
+
+
 def every_variant():
     """Each way in which the search can be set up, with the options that choose it."""
     for variant in VARIANTS:
@@ -99,7 +130,8 @@ def every_variant():
         yield linear, {"local_search": "constraint"}
         yield pgs.BilevelProgram(**PRICING, pessimistic=pessimistic), {}
     yield pgs.BilevelProgram(**TIE, upper_A=[[0, 1]], upper_b=[0.5], pessimistic=True), {}
-    yield hidden_kernels(np.random.default_rng(1), 20)[0], {}  # both solvers are dense
+    yield hidden_kernels(np.random.default_rng(1), 15)[0], {}  # both solvers are dense
+    yield hidden_kernels(np.random.default_rng(1), 34)[0], {}  # in parts, with two solvers for them
 
 
 @pytest.mark.slow

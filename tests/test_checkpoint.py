@@ -23,6 +23,7 @@ from support import (
 
 import pgs
 from pgs import files
+from pgs.problems.bilevel.generators import hidden_kernels
 
 VERSION_1 = TESTS / "data" / "version-1.h5"
 
@@ -33,14 +34,17 @@ def path(tmp_path):
 
 
 def partly(path, searches=10, **options):
-    return pgs.solve(hard_game(150), checkpoint=path, max_searches=searches, **options)
+    """With no polishing, the game needs many local searches."""
+    return pgs.solve(
+        hard_game(150), checkpoint=path, max_searches=searches, screen=False, **options
+    )
 
 
 @pytest.mark.parametrize(
     "options", [{}, {"reproducible": True}, {"method": "paper", "tolerance": 1e-4}], ids=str
 )
 def test_a_resumed_run_is_the_uninterrupted_one(path, options):
-    whole = pgs.solve(hard_game(150), seed=3, max_searches=150, **options)
+    whole = pgs.solve(hard_game(150), seed=3, max_searches=150, screen=False, **options)
     first = partly(path, seed=3, **options)
     second = partly(path, 150, resume=True)
     assert first.local_searches == 10 < second.local_searches == whole.local_searches
@@ -52,7 +56,7 @@ def test_a_resumed_run_is_the_uninterrupted_one(path, options):
 def test_plain_h5py_reads_the_documented_layout(path):
     result = partly(path)
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         np.testing.assert_array_equal(file["problem/A"], hard_game(150).A)
         assert (
             file["result"].attrs["objective"] == file["history/objective"][-1] == result.objective
@@ -75,9 +79,20 @@ def test_a_stored_file_of_each_version_resumes(version, path, command):
     assert command("verify", path, path).returncode == 0
 
 
+def test_the_points_of_a_bilevel_run_of_version_3_are_carried_into_the_new_coordinates(path):
+    shutil.copy(TESTS / "data" / "version-3-bilevel.h5", path)
+    program, before = pgs.load(path), saved(path)
+    for z in before.state.points():
+        carried = program.solution(program.point_from_version_3(z.point))
+        assert pgs.verify(program, carried).status == "feasible"
+    result = pgs.solve(program, checkpoint=path, resume=True, max_searches=40)
+    assert (before.result.local_searches, result.failed_searches) == (3, 0)
+    assert result.objective == pytest.approx(hidden_kernels(np.random.default_rng(3), 16)[1])
+
+
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
 
 
 def foreign(path):
@@ -95,7 +110,7 @@ def other_problem(path):
     [
         (lambda path: None, False, "exists"),
         (other_problem, True, "another problem"),
-        (newer, True, "version 4, newer"),
+        (newer, True, "version 5, newer"),
         (foreign, True, "not a pgs checkpoint"),
         (lambda path: path.write_bytes(path.read_bytes()[:-999]), True, "damaged"),
         (lambda path: path.write_bytes(b""), True, "damaged"),
@@ -194,7 +209,16 @@ def test_touching_or_restoring_the_file_does_not_divert_the_saves(path):
 
 
 def test_a_resumed_batch_skips_what_is_finished(path, game_file, command):
-    batch = ["solve", "--json", "--checkpoint", path, "--resume", "--time-limit", 0.3]
+    batch = [
+        "solve",
+        "--json",
+        "--checkpoint",
+        path,
+        "--resume",
+        "--time-limit",
+        0.3,
+        "--no-screen",
+    ]
     inputs = [game_file(20), game_file(500)]
     first = results(command(*batch, *inputs))
     assert [each["stop_reason"] for each in first] == ["proved", "time_limit"]

@@ -111,7 +111,9 @@ class Region(NamedTuple):
 class WarmSolver(Protocol):
     """Minimises a run of objectives that differ in their linear part, each from the last answer."""
 
-    work: int  # iterations so far
+    @property
+    def work(self) -> int:
+        """The iterations so far."""
 
     def reset(self) -> None:
         """Go to a first point, always the same one. Raises `EmptyRegion`."""

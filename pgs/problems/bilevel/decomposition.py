@@ -10,8 +10,11 @@ those signs. The points with one pattern of signs form a polyhedron, or *piece*.
 Both g and h also hold the constant 1. Levels are multiples of h(z), which could otherwise be zero.
 """
 
+from typing import Any
+
 import numpy as np
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.options import Options
@@ -28,6 +31,7 @@ class BilevelDecomposition(QuadraticSurfaces):
         self.descent, self.options, self.coupling = descent, options, Coupling(descent, options)
         self.form, self.R = descent.form, descent.form.concavity
         self.size, self.count = descent.size, len(descent.form.b)
+        self.in_parts = options.polishing and self.form.falls_apart
 
     def g(self, point: Floats) -> float:
         v, m, s = self.descent.split(point)
@@ -77,6 +81,30 @@ class BilevelDecomposition(QuadraticSurfaces):
         step = step_to_level(self._image(base), self._image(direction), level - 1)
         return None if step is None else base + step * direction
 
+    def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
+        """Where the program falls into parts, take each from the parent that does better in it."""
+        if not self.in_parts:
+            return u
+        variables, pairs = self.form.parts
+        (gaps, values), (before, earlier) = self._by_part(u), self._by_part(z)
+        noise = tolerances.SOLVER * (np.abs(values) + np.abs(earlier))
+        gains = np.where(gaps + before > 0, before - gaps, earlier - values)
+        if not ((gains > noise).any() and (gains < -noise).any()):
+            return u
+        mixed = np.where(
+            (gains > noise)[np.concatenate((variables, pairs, pairs))], u.point, z.point
+        )
+        v, m, s = self.descent.split(mixed)
+        weights = DESCENT.most_weight * np.append(m > s, s > m)
+        child = self.local_search(np.append(v, weights), trial)
+        return min(child, u, key=lambda each: each.merit)._replace(work=u.work + child.work)
+
+    def _by_part(self, z: CriticalPoint) -> tuple[Any, Any]:
+        """The duality gap and the objective of each part."""
+        (v, m, s), (variables, pairs) = self.descent.split(z.point), self.form.parts
+        values = np.bincount(variables, v * (self.form.program.Q @ v / 2 + self.form.program.c))
+        return np.bincount(pairs, np.minimum(m, s), len(values)), values
+
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return super().level_problem(u._replace(height=u.height - 1), level - 1)
 
@@ -86,15 +114,24 @@ class BilevelDecomposition(QuadraticSurfaces):
         return np.append(np.sqrt(2 * self.R) * v, m - s)
 
     def _turned(self, u: Floats, trial: Trial) -> Ints:
-        """The pairs whose signs a direction turns."""
+        """The pairs whose signs a direction turns: one or a few in each part of the program."""
+        parts = self.form.parts[1] if self.in_parts else np.zeros(self.count, np.int64)
         among = np.flatnonzero(u > 0 if trial.direction_set == "release" else u < 0)
         if trial.direction_set != "several" and len(among):
-            return among[[trial.index % len(among)]]
-        more = trial.rng.integers(min(self.count, DESCENT.most_turns))
-        return np.append(trial.index % self.count, trial.rng.integers(self.count, size=more))
+            return _one_each(among, parts, trial.index)
+        first = _one_each(np.arange(self.count), parts, trial.index)
+        more = trial.rng.integers(min(self.count // len(first), DESCENT.most_turns))
+        return np.append(first, trial.rng.integers(self.count, size=more * len(first)))
 
     def _by_enumeration(self, trial: Trial) -> CriticalPoint | None:
         """A feasible point of a small program. Raises `Proof` if there is none."""
         tight = self.descent.prover.tight_rows(trial.halt)
         found = None if tight is None else self.coupling.on_piece(tight)
         return None if found is None or found.violation else found
+
+
+def _one_each(pairs: Ints, parts: Ints, index: int) -> Ints:
+    """Of these pairs, the one with this index in each part, counting round."""
+    pairs = pairs[np.argsort(parts[pairs], kind="stable")]
+    _, starts, counts = np.unique(parts[pairs], return_index=True, return_counts=True)
+    return pairs[starts + index % counts]

@@ -41,4 +41,16 @@ class DescentParams:
     most_steps: int = 200
 
 
-FORM, DESCENT = FormParams(), DescentParams()
+@dataclass(frozen=True)
+class PartParams:
+    """Looking for coordinates in which a program falls into independent parts."""
+
+    fewest: int = 32  # variables; a smaller program is quick as it stands
+    most: int = 4000  # a larger one is too dear for dense algebra
+    least_density: float = 0.1  # of the rows; sparser ones show their parts already
+    condition: float = 1e4  # the largest entry in the inverse of the chosen rows
+    cancelled: float = 2.0**-40  # of its terms: a smaller sum is zero
+    largest_share: float = 0.25  # of the variables or of the pairs, in one part
+
+
+FORM, DESCENT, PARTS = FormParams(), DescentParams(), PartParams()

@@ -5,7 +5,7 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.convex.bases import join_bases, split_bases
-from pgs.convex.solvers import warm_solver
+from pgs.convex.blockwise import blockwise_solver
 from pgs.options import Options
 from pgs.problems.bilevel.descent import Descent, far_along
 from pgs.problems.bilevel.params import DESCENT
@@ -21,7 +21,7 @@ class PenaltyDescent(Descent):
         super().__init__(form, prover, options)
         self.parts, regions = zip(*form.blocks(), strict=True)
         self.solvers = [
-            warm_solver(region, form.program.Q[part, part], options.reproducible)
+            blockwise_solver(region, form.program.Q[part, part], options.reproducible)
             for part, region in zip(self.parts, regions, strict=True)
         ]
 

@@ -15,6 +15,7 @@ from pgs.model import checks
 from pgs.model.bilevel import Bilevel, Level
 from pgs.options import Options, checked_flag
 from pgs.problems.bilevel.constraint import ConstraintDescent
+from pgs.problems.bilevel.coordinates import Coordinates, separating_coordinates
 from pgs.problems.bilevel.decomposition import BilevelDecomposition
 from pgs.problems.bilevel.needs import search_needs, sets_prices
 from pgs.problems.bilevel.params import DESCENT
@@ -128,6 +129,8 @@ class BilevelProgram(Problem):
 
     def plan(self, options: Options) -> Plan:
         pairs, axes = len(self._form.b), 2 * int(np.count_nonzero(self._form.concavity))
+        if options.polishing and self._form.falls_apart:  # a trial then moves in every part
+            pairs = 2 * self._form.largest_part
         return Plan(
             direction_sets=dict.fromkeys(("release", "bind", "several"), pairs) | {"axis": axes},
             levels=(0.25, 1.0, 4.0, 64.0) if axes else (0.25, 1.0, 4.0),
@@ -144,7 +147,8 @@ class BilevelProgram(Problem):
 
     def solution(self, point: Floats) -> Solution:
         scaling = self._form.scaling
-        z = np.clip(scaling.back(point[: len(scaling.unit)])[: len(self.lb)], self.lb, self.ub)
+        z = self._coordinates.back @ scaling.back(point[: len(scaling.unit)])[: len(self.lb)]
+        z = np.clip(z, self.lb, self.ub)
         return {"x": z[: self.nx], "y": z[self.nx :]}
 
     def start_point(self, solution: Solution) -> Floats:
@@ -163,6 +167,7 @@ class BilevelProgram(Problem):
     def point_from_version_1(self, point: Floats) -> Floats:
         """Version 1 began with z in the user's units. The rows that bind there give the weights."""
         form, n = self._form, len(self.lb)
+        point = self._coordinates.forth @ point[:n]
         primal = np.resize(point[self.nx : n], form.conditions.primal_variables - self.nx)
         v = np.concatenate((point[: self.nx], primal))
         v = form.scaling.there(np.pad(v, (0, len(form.program.c) - len(v))))
@@ -170,7 +175,25 @@ class BilevelProgram(Problem):
         weight = DESCENT.most_weight  # enough to hold the search to this pattern at first
         return np.concatenate((v, weight * (s == 0), weight * (s > 0)))
 
+    def point_from_version_3(self, point: Floats) -> Floats:
+        """Up to version 3 the search had the user's coordinates, and one basis for all parts."""
+        scaling = self._stated_form.scaling
+        return self.point_from_version_1(scaling.back(point[: len(scaling.unit)]))
+
+    @cached_property
+    def _coordinates(self) -> Coordinates:
+        return separating_coordinates(self._model)
+
     @cached_property
     def _form(self) -> SingleLevel:
-        model, needs = self._model, search_needs(self._model)
-        return SingleLevel(model, needs, model.fears_ties and sets_prices(model, needs.curved))
+        model = self._coordinates.model
+        return self._stated_form if model is self._model else _single_level(model)
+
+    @cached_property
+    def _stated_form(self) -> SingleLevel:
+        return _single_level(self._model)
+
+
+def _single_level(model: Bilevel) -> SingleLevel:
+    needs = search_needs(model)
+    return SingleLevel(model, needs, model.fears_ties and sets_prices(model, needs.curved))

@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Ints
 from pgs.convex.active_set import ActiveSetQP
 from pgs.convex.highs import HighsLP
 from pgs.model.bilevel import Bilevel
+from pgs.model.bilinear import linked
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.reply_conditions import Needs, reply_conditions
 from pgs.model.scaling import Scaling, power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, objective_terms
-from pgs.problems.bilevel.params import FORM
+from pgs.problems.bilevel.params import FORM, PARTS
 
 Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
 
@@ -72,6 +73,27 @@ class SingleLevel:
         if len(used) and values[0] < -tolerances.NEARLY_CONVEX * values[-1]:
             diagonal[used] = max(-values[0], FORM.least_concavity)
         return diagonal
+
+    @cached_property
+    def parts(self) -> tuple[Ints, Ints]:
+        """A label for each variable and for each pair. Different labels are independent.
+
+        Multipliers cost nothing, so they all get the first.
+        """
+        relaxation, follower = self.model.relaxation, self.model.follower
+        labels = linked(relaxation.region.matrix, abs(relaxation.Q) + abs(follower.Q))
+        rows = self.model.follower_rows.matrix[self.rows % len(self.model.follower_rows.upper)]
+        padded = np.pad(labels, (0, len(self.program.c) - len(labels)))
+        return padded, labels[rows.indices[rows.indptr[:-1]]]
+
+    @property
+    def largest_part(self) -> int:
+        """Its number of pairs."""
+        return int(np.bincount(self.parts[1], minlength=1).max())
+
+    @property
+    def falls_apart(self) -> bool:
+        return 0 < self.largest_part <= PARTS.largest_share * len(self.b)
 
     def blocks(self) -> list[tuple[slice, Region]]:
         """Parts of v with a polyhedron each: two if the follower's costs depend on no variable."""
