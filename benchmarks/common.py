@@ -6,11 +6,12 @@ for _name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "NUM
     os.environ[_name] = "1"
 
 import argparse  # noqa: E402
+import math  # noqa: E402
 import multiprocessing  # noqa: E402
 import subprocess  # noqa: E402
 import sys  # noqa: E402
 import time  # noqa: E402
-from collections.abc import Callable  # noqa: E402
+from collections.abc import Callable, Iterable  # noqa: E402
 from pathlib import Path  # noqa: E402
 from typing import Any  # noqa: E402
 
@@ -40,6 +41,20 @@ def timed_apart(work: Callable[[], Any], cutoff: float) -> tuple[float, Any]:
     finally:
         child.kill()
         child.join()
+
+
+def on_two_cores(work: Callable, items: Iterable) -> list:
+    """The processes are forked, so that only the items and the answers are pickled."""
+    with multiprocessing.get_context("fork").Pool(2, _keep, (work,)) as pool:
+        return pool.map(_call, items, 1)
+
+
+def _keep(work: Callable) -> None:
+    _call.work = work
+
+
+def _call(item):
+    return _call.work(item)
 
 
 def measured(command: list[str]) -> tuple[float, float, str]:
@@ -85,6 +100,11 @@ def heading(*columns: str) -> None:
 def row(*cells: Any) -> None:
     text = [f"{float(f'{cell:.3g}'):g}" if isinstance(cell, float) else str(cell) for cell in cells]
     print("| " + " | ".join(text) + " |", flush=True)
+
+
+def with_error(mean: float, error: float) -> str:
+    digits = max(0, 1 - math.floor(math.log10(error or 1)))
+    return f"{mean:.{digits}f} ± {error:.{digits}f}"
 
 
 def main(description: str | None, *tables: Callable[[], None]) -> None:

@@ -4,6 +4,7 @@ import collections
 import functools
 import itertools
 import json
+import math
 import signal
 import statistics
 import subprocess
@@ -11,18 +12,19 @@ import tempfile
 import time
 from pathlib import Path
 
-from common import MPIRUN, PGS, ROOT, heading, main, row, timed
+from common import MPIRUN, PGS, heading, main, row, timed
 
 # isort: split
 import numpy as np
-from simulated_cluster import Cluster, Costs, Replay
+from replay import Record, Recorder, Replay
+from simulated_cluster import Cluster, costs
 
 import pgs
 from pgs import formats
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import covariant
 
-SIZE, GAMES, FIRST_SEED = 300, 30, 1000
+SIZE, GAMES, FIRST_SEED = 500, 30, 1000
 FOLDER = tempfile.TemporaryDirectory()
 
 
@@ -51,17 +53,11 @@ def solve(ranks: int, seeds: range, options: tuple[str, ...], size: int = SIZE) 
     """One launch for all the games. A first job loads the kernels, and is not counted."""
     warm = Path(FOLDER.name, "warm.toml")
     warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 1200')
+    pgs.solve(game(-1, 200))
     command = launch(ranks, *options, str(warm), *(game_file(seed, size) for seed in seeds))
     lines = subprocess.run(command, capture_output=True).stdout.splitlines()
     assert len(lines) == len(seeds) + 1
     return [json.loads(line) for line in lines[1:]]
-
-
-@functools.cache
-def costs() -> Costs:
-    command = [*MPIRUN, "-n", "2", PGS[0], str(ROOT / "benchmarks/simulated_cluster.py")]
-    pgs.solve(game(-1))
-    return Costs(*map(float, subprocess.check_output(command).split()))
 
 
 def throughput(rounds: int = 4, games: int = 3, searches: int = 1500) -> None:
@@ -70,7 +66,7 @@ def throughput(rounds: int = 4, games: int = 3, searches: int = 1500) -> None:
     All do the same number of local searches: those late in a run are cheaper than the first ones.
     """
     seconds: dict[str, float] = collections.Counter()
-    options = "--tolerance=0", f"--max-searches={searches}"
+    options = "--no-screen", "--tolerance=0", f"--max-searches={searches}"
     for first in range(0, rounds * games, games):
         seeds = range(first, first + games)
         run = functools.partial(solve, seeds=seeds, options=options, size=200)
@@ -78,7 +74,7 @@ def throughput(rounds: int = 4, games: int = 3, searches: int = 1500) -> None:
         for ranks in (2, 8):
             seconds[f"{ranks} ranks"] += sum(each["seconds"] for each in run(ranks))
         for seed, ranks in itertools.product(seeds, (1, 2)):
-            limits = Options(tolerance=0, max_searches=searches)
+            limits = Options(screen=False, tolerance=0, max_searches=searches)
             cluster = Cluster(game(seed, 200), limits, ranks, costs())
             seconds[f"{ranks}, simulated"] += cluster.run().seconds
     heading("Set-up", "Local searches a second", "÷ one process")
@@ -106,38 +102,16 @@ def real() -> None:
         )
 
 
-def simulated(size: int = 420, games: int = 30) -> None:
-    print(f"\n{costs()}")
-    heading(
-        "Ranks (simulated)",
-        "Mean s",
-        "Speed-up ± standard error",
-        "Mean local searches",
-        "Busiest master",
-    )
-    alone = None
-    for ranks in (1, 8, 64):
-        runs = [Cluster(game(seed, size), Options(), ranks, costs()).run() for seed in range(games)]
-        seconds = np.array([run.seconds for run in runs])
-        alone = seconds if alone is None else alone
-        ratio = alone.mean() / seconds.mean()
-        error = ratio * np.std(alone / alone.mean() - seconds / seconds.mean(), ddof=1) / games**0.5
-        busy = sum(run.busy * run.seconds for run in runs) / seconds.sum()
-        searches = statistics.fmean(run.searches for run in runs)
-        row(
-            ranks,
-            seconds.mean(),
-            f"{ratio:.1f} ± {error:.1f}",
-            searches,
-            f"{busy:.0%}",
-        )
-
-
 def groups(size: int = 420, recorded: int = 400) -> None:
     """The masters run for real, on local searches that are replayed."""
     problem, overheads = game(0, size), costs()
-    replay = Replay(problem, Options(screen=False), recorded)
-    print(f"\n{overheads}; a local search takes {1e3 * replay.seconds:.3g} ms")
+    pgs.solve(problem, screen=False, max_searches=3)
+    recorder = Recorder(problem, unpolished := Options(screen=False, max_searches=recorded))
+    Cluster(problem, unpolished, 1, overheads, recorder).run()
+    entries = [each for each in recorder.record if each.outcome.found and each.outcome.found.value]
+    replay = Replay(Record(entries, -math.inf, 0.0), math.inf, 0)
+    seconds = statistics.fmean(each.seconds for each in entries)
+    print(f"\n{overheads}; a local search takes {1e3 * seconds:.3g} ms")
     heading(
         "Ranks (simulated)", "Masters", "Local searches a second", "Of linear", "Busiest master"
     )
@@ -164,8 +138,8 @@ def groups(size: int = 420, recorded: int = 400) -> None:
 def stopping() -> None:
     """One local search in a 2500×2500 game lasts far longer than any of these waits."""
     heading("Stop", "Game", "Ranks", "Exit code", "Seconds to exit, or past the limit")
-    pgs.solve(game(-1))
-    for size, ranks in ((700, 1), (700, 8), (2500, 1), (2500, 2)):
+    pgs.solve(game(-1, 200))
+    for size, ranks in ((1200, 1), (1200, 8), (2500, 1), (2500, 2)):
         path = Path(FOLDER.name, "run.h5")
         command = launch(ranks, game_file(0, size), "--checkpoint", str(path))
         for number in (signal.SIGTERM, signal.SIGUSR1):
@@ -189,4 +163,4 @@ def stopping() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, throughput, real, simulated, groups, stopping)
+    main(__doc__, throughput, real, groups, stopping)

@@ -6,23 +6,23 @@ measures between two real ranks. Left out are a network's latency, and ranks com
 bandwidth.
 """
 
-import copy
 import heapq
 import itertools
 import math
 import pickle
 import random
+import subprocess
+import sys
 import time
 from collections import deque
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 
-import common  # noqa: F401
+from common import MPIRUN
+from replay import Recorder, timed
 
 # isort: split
-from pgs import tolerances
 from pgs.options import Options
-from pgs.protocol import Problem
 from pgs.runtime.groups import Leader, Root, partition
 from pgs.runtime.master import PROGRESS_EVERY
 from pgs.runtime.messages import Batch, Digest, Job, Report, Shared
@@ -49,58 +49,9 @@ class Run:
     rate: float  # outcomes a second that the masters took in, over the second half of the run
 
 
-def timed(work):
-    began = time.thread_time()
-    value = work()
-    return time.thread_time() - began, value
-
-
 def pickling(*messages: object) -> float:
     """Seconds to write and read them: each end of an exchange does about half of that."""
     return timed(lambda: [pickle.loads(pickle.dumps(each, -1)) for each in messages])[0]
-
-
-class Searchers:
-    """The real local searches of a game. Each rank has its own warm bases."""
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self.building, self._first = timed(partial(Searcher, problem, options))
-        # The game's matrices, which are only read, are shared.
-        self._shared = {id(lp.shape): lp.shape for lp in self._first.decomposition.lps}
-        self._shared[id(problem)] = problem
-        self._by_rank: dict[int, Searcher] = {}
-
-    def perform(self, rank: int, options: Options, tasks: list) -> tuple[float, list]:
-        if rank not in self._by_rank:
-            self._by_rank[rank] = copy.deepcopy(self._first, dict(self._shared))
-            self._by_rank[rank].options = options
-        return timed(lambda: [self._by_rank[rank].perform(task) for task in tasks])
-
-
-class Replay:
-    """Local searches drawn from a record of real ones. They load the masters, and solve nothing."""
-
-    building = 0.0
-
-    def __init__(self, problem: Problem, options: Options, count: int) -> None:
-        self._rng, self._record = random.Random(0), []
-        searcher, search = Searcher(problem, options), GroupSearch(problem, options)
-        while len(self._record) < count:
-            seconds, outcome = timed(partial(searcher.perform, search.next_tasks(1)[0]))
-            if outcome.found and outcome.found.merit < tolerances.ROOT:
-                continue
-            search.take(outcome)
-            self._record.append((seconds, outcome))
-        del self._record[0]  # it has loaded the kernels
-        self.seconds = sum(seconds for seconds, _ in self._record) / len(self._record)
-
-    def perform(self, rank: int, options: Options, tasks: list) -> tuple[float, list]:
-        """Each point counts as a new one, which is the most work for a master."""
-        drawn = self._rng.choices(self._record, k=len(tasks))
-        return sum(seconds for seconds, _ in drawn), [
-            outcome._replace(number=task.number, key=self._rng.getrandbits(56))
-            for task, (_, outcome) in zip(tasks, drawn, strict=True)
-        ]
 
 
 @dataclass
@@ -121,7 +72,7 @@ class Cluster:
         self.events, self.order = [], itertools.count()
         self.inboxes, self.idle = [deque() for _ in range(ranks)], set()
         self.stolen, self.taken = 0.0, []
-        self.searchers = searchers or Searchers(problem, options)
+        self.searchers = searchers or Recorder(problem, options)
 
         begin, self.search = timed(partial(Search, problem, options))
         self.scheduler = Scheduler(self.search, ranks, [])
@@ -137,7 +88,7 @@ class Cluster:
         # Polling takes this share of rank 0's core from its searcher.
         self.slowdown = 1 / (1 - costs.poll / self.desks[0].nap)
 
-        copying = pickling(Job(pickle.dumps(problem), options), problem)
+        copying = pickling(Job(pickle.dumps(problem), options), problem) if ranks > 1 else 0.0
         for rank in set(range(ranks)) - set(self.root.members):
             ready = begin + self.searchers.building + (copying if rank else 0.0)
             self.at(ready, self.finish, rank, Report([], 0.0))
@@ -228,9 +179,15 @@ class Cluster:
             self.idle.add(rank)
             return
         options, tasks = self.desks[self.masters[rank]].options, self.inboxes[rank].popleft().tasks
-        seconds, outcomes = self.searchers.perform(rank, options, tasks)
-        seconds *= 1.0 if rank else self.slowdown
-        self.at(now + seconds, self.finish, rank, Report(outcomes, seconds))
+        times, outcomes = zip(*(self.searchers.perform(options, t) for t in tasks), strict=True)
+        seconds = sum(times) * (1.0 if rank else self.slowdown)
+        self.at(now + seconds, self.finish, rank, Report(list(outcomes), seconds))
+
+
+@cache
+def costs() -> Costs:
+    command = [*MPIRUN, "-n", "2", sys.executable, __file__]
+    return Costs(*map(float, subprocess.check_output(command).split()))
 
 
 def message_costs() -> None:

@@ -18,13 +18,13 @@ folder=pgs-speedup-$SLURM_JOB_ID
 mkdir -p "$folder"
 
 for seed in $(seq 1000 $((999 + ${1:-30}))); do
-    "$python" -m pgs generate covariant --size "${2:-400}" --no-pure --seed "$seed" \
+    "$python" -m pgs generate covariant --size "${2:-700}" --no-pure --seed "$seed" \
         -o "$folder/$seed.npz" > /dev/null
 done
 # Rounding keeps the regret above a tolerance of 0.
 printf '[problem]\nfile = "1000.npz"\n[search]\ntolerance = 0\ntime_limit = %s\n' "${3:-20}" \
     > "$folder/endless.toml"
-"$python" -m pgs solve --quiet --reproducible "$folder/1000.npz" > /dev/null # compiles the kernels
+"$python" -m pgs compile bimatrix > /dev/null
 
 ranks=1
 while true; do
