@@ -31,16 +31,20 @@ CLASSES = {
 }
 
 
-def solve(ranks: int, path: Path, *limits: str) -> dict:
+def start(ranks: int, path: Path, *limits: str) -> subprocess.Popen:
     launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
-    options = "--json", "-q", "--reproducible", "--window=128", "--bound=none", "--tolerance=0"
-    options = options if path.stem == "covariant" else options[:-1]  # a game would end early
-    done = subprocess.run([*launcher, *PGS, "solve", path, *options, *limits], capture_output=True)
-    return json.loads(done.stdout)
+    options = "--json", "-q", "--reproducible", "--bound=none", *limits
+    options += ("--tolerance=0", "--no-screen") * (path.stem == "covariant")  # or it ends early
+    return subprocess.Popen([*launcher, *PGS, "solve", path, *options], stdout=subprocess.PIPE)
 
 
-def classes(rounds: int = 1, seconds: float = 10.0) -> None:
-    heading("Class", "Local searches", "2 ranks", "8 ranks", "8 ranks ÷ 2")
+def result(run: subprocess.Popen) -> dict:
+    return json.loads(run.communicate()[0])
+
+
+def classes(rounds: int = 2, seconds: float = 10.0) -> None:
+    """The ceiling is the gain in throughput from running the one process twice, side by side."""
+    heading("Class", "Local searches", "Ceiling", "2 ranks", "8 ranks", "8 ranks ÷ 2")
     for family, settings in CLASSES.items():
         ratios, searches = [], []
         for rng in map(np.random.default_rng, range(1000, 1000 + rounds)):
@@ -48,14 +52,17 @@ def classes(rounds: int = 1, seconds: float = 10.0) -> None:
             pgs.solve(problem, max_searches=3, bound="none")
             with tempfile.TemporaryDirectory() as folder:
                 formats.save(problem, path := Path(folder, f"{family}.npz"), None)
-                alone = solve(1, path, f"--time-limit={seconds}")
-                runs = [solve(n, path, f"--max-searches={alone['local_searches']}") for n in (2, 8)]
+                alone = result(start(1, path, f"--time-limit={seconds}"))
+                same = f"--max-searches={alone['local_searches']}"
+                twins = [result(run) for run in [start(1, path, same), start(1, path, same)]]
+                runs = [result(start(ranks, path, same)) for ranks in (2, 8)]
             assert all(run["solution"] == alone["solution"] for run in runs)
-            ratios.append([alone["seconds"] / run["seconds"] for run in runs])
+            ceiling = sum(alone["seconds"] / twin["seconds"] for twin in twins)
+            ratios.append([ceiling, *(alone["seconds"] / run["seconds"] for run in runs)])
             searches.append(alone["local_searches"])
-        two, eight = np.mean(ratios, axis=0).tolist()
+        ceiling, two, eight = np.mean(ratios, axis=0).tolist()
         name = f"{family}, {settings['size']}"
-        row(name, round(statistics.fmean(searches)), two, eight, f"{eight / two:.0%}")
+        row(name, round(statistics.fmean(searches)), ceiling, two, eight, f"{eight / two:.0%}")
 
 
 if __name__ == "__main__":
