@@ -1,11 +1,15 @@
-"""Level-surface search beside its two controls, perturbation and restarts, at equal time."""
+"""Level-surface search beside its two controls, perturbation and restarts, at equal time.
 
+Runs are charged processor time, so two of them run at once.
+"""
+
+import argparse
 import math
 import pkgutil
 import time
-from functools import partial
+from typing import Any, NamedTuple
 
-from common import drawn, heading, main, row
+from common import heading, on_two_cores, row, with_error
 
 # isort: split
 import numpy as np
@@ -30,46 +34,65 @@ def rastrigin(rng: np.random.Generator, size: int) -> tuple[pgs.DCProgram, float
     return pgs.DCProgram({f"x[{i}]": [-5, 5] for i in range(size)}, formula), 0.0
 
 
+class Case(NamedTuple):
+    family: Any
+    size: int
+    parameters: dict
+    count: int = 30
+    seconds: float = 1.5
+    screen: bool = True
+
+
+GAME = {"no_pure": True}
 CASES = {
-    "bimatrix": ("covariant", 150, {"no_pure": True}),
-    "polymatrix": ("polymatrix", 100, {}),
-    "normal-form": ("normal-form", 20, {"no_pure": True}),
-    "bilinear": ("bilinear", 100, {}),
-    "lcp": ("lcp", 50, {"hard": True}),
-    "bilevel": ("bilevel", 40, {}),
-    "qp, box": ("boxqp", 800, {}),
-    "qp, polyhedron": (polyhedral, 60, {}),
-    "dc": (rastrigin, 10, {}),
-    "equations": ("equations", 30, {"rows": 42}),
-    "separability": ("separability", 1000, {"features": 8, "planes": 8}),
-    "dna": ("dna", 3000, {}),
-    "control": ("control", 16, {}),
-    "clique": ("clique", 600, {"weighted": True}),
-    "p-median": ("p-median", 1000, {"medians": 100}),
-    "knapsack": ("knapsack", 250, {}),
-    "max-cut": ("max-cut", 2000, {}),
+    "bimatrix": Case("covariant", 500, GAME, 60, 15.0),
+    "bimatrix, `--no-screen`": Case("covariant", 150, GAME, 100, 3.0, screen=False),
+    "polymatrix": Case("polymatrix", 200, {}, 40, 10.0),
+    "normal-form": Case("normal-form", 20, GAME, 60),
+    "bilinear": Case("bilinear", 100, {}),
+    "lcp": Case("lcp", 200, {"hard": True}, 60),
+    "bilevel": Case("bilevel", 40, {}),
+    "qp, box": Case("boxqp", 800, {}),
+    "qp, polyhedron": Case(polyhedral, 60, {}),
+    "dc": Case(rastrigin, 10, {}),
+    "nlp": Case("nlp", 10, {}),
+    "equations": Case("equations", 30, {"rows": 42}, 60),
+    "separability": Case("separability", 1000, {"features": 8, "planes": 8}),
+    "dna": Case("dna", 3000, {}),
+    "control": Case("control", 16, {}),
+    "clique": Case("clique", 600, {"weighted": True}),
+    "p-median": Case("p-median", 1000, {"medians": 100}),
+    "knapsack": Case("knapsack", 250, {}),
+    "max-cut": Case("max-cut", 2000, {}),
+    "qubo": Case("qubo", 1000, {}),
 }
-
-
 METHODS = ("tuned", "perturbation", "restarts")
 
 
-def history(problem, method: str, seconds: float, optimum: float | None) -> list[tuple]:
-    """When each value was found. No side has a bound, or the initial heuristic of start 0."""
-    options = Options(time_limit=seconds, method=method)
+def history(problem, method: str, case: Case, optimum: float | None) -> list[tuple]:
+    """The seconds, searches and value after each search.
+
+    No side has a bound, or the initial heuristic of start 0.
+    """
+    options = Options(time_limit=case.seconds, method=method, screen=case.screen)
     search, searcher = Search(problem, options), Searcher(problem, options)
-    search.state.strategy.starts, began, found = 1, time.process_time(), [(0.0, math.inf)]
+    search.state.strategy.starts, began, found = 1, time.process_time(), []
     while not search.stop_reason:
         search.take(searcher.perform(search.next_tasks(1)[0]))
-        verdict, now = search.standing.certificate, time.process_time() - began
-        if now >= seconds:
-            break
+        verdict, now, value = search.standing.certificate, time.process_time() - began, math.inf
+        if now >= case.seconds:
+            return [*found, (case.seconds, search.state.searches, found[-1][2] if found else value)]
         if problem.seeks_zero and search.state.searches:
-            found.append((now, 0.0 if verdict.status == "optimal" else verdict.objective))
+            value = 0.0 if verdict.status == "optimal" else verdict.objective
         elif search.state.searches and verdict.status != "unsolved":
-            found.append((now, problem.sign * verdict.objective))
-            if optimum is not None and is_near(found[-1][1], problem.sign * optimum):
-                break
+            value = problem.sign * verdict.objective
+        found.append((now, search.state.searches, value))
+        if (
+            not problem.seeks_zero
+            and optimum is not None
+            and is_near(value, problem.sign * optimum)
+        ):
+            break
     return found
 
 
@@ -77,31 +100,46 @@ def is_near(value: float, least: float) -> bool:
     return value <= least + 1e-6 * abs(least)
 
 
-def compare(name: str, count: int, seconds: float) -> None:
-    family, size, parameters = CASES[name]
+def compare(name: str, first_seed: int) -> None:
+    case = CASES[name]
+    family = case.family
     generator = pkgutil.resolve_name(FAMILIES[family]) if isinstance(family, str) else family
-    draw = partial(drawn, generator, **parameters)
-    pgs.solve(draw(1, size)[0][0], max_searches=3, bound="none")  # loads the kernels
-    times = []
-    for problem, optimum in draw(count, size):
-        sides = [history(problem, method, seconds, optimum) for method in METHODS]
-        least = min(side[-1][1] for side in sides)
-        if len(sides[0]) > 1 and not is_near(sides[0][1][1], least):
-            times.append(
-                [next((t for t, v in side if is_near(v, least)), seconds) for side in sides]
-            )
-    times = np.reshape(times, (-1, len(METHODS)))
-    totals, reached = times.sum(axis=0), (times < seconds).sum(axis=0)
-    row(name, size, len(times), *reached, *(totals[1:] / totals[0]).tolist())
 
+    def drawn(seed: int) -> tuple:
+        return generator(np.random.default_rng(seed), case.size, **case.parameters)
 
-def controls(count: int = 12, seconds: float = 1.5) -> None:
-    reached = (f"`{method}` reached" for method in METHODS)
-    ratios = (f"`{method}` time ÷ `tuned`" for method in METHODS[1:])
-    heading(f"Class, {seconds} s a run", "Size", "Instances", *reached, *ratios)
-    for name in CASES:
-        compare(name, count, seconds)
+    def race(seed: int) -> list[tuple] | None:
+        """For each side, the seconds and searches to the best value, and whether it got there."""
+        problem, optimum = drawn(seed)
+        sides = [history(problem, method, case, optimum) for method in METHODS]
+        least = min(side[-1][2] for side in sides)
+        if is_near(sides[0][0][2], least):
+            return None
+        ends = [
+            next((step for step in side if is_near(step[2], least)), side[-1]) for side in sides
+        ]
+        return [(seconds, searches, is_near(value, least)) for seconds, searches, value in ends]
+
+    for method in METHODS:  # loads the kernels
+        history(drawn(0)[0], method, case._replace(seconds=1.0), None)
+    races = on_two_cores(race, range(first_seed, first_seed + case.count))
+    if not len(races := np.array([each for each in races if each])):
+        return row(name, case.size, case.seconds, 0)
+    totals = races.sum(axis=0)
+    resampled = races[np.random.default_rng(0).integers(len(races), size=(2000, len(races)))].sum(1)
+    errors = (resampled[:, 1:, :2] / resampled[:, :1, :2]).std(axis=0)
+    ratios = map(with_error, (totals[1:, :2] / totals[0, :2]).T.flat, errors.T.flat)
+    reached = ", ".join(f"{each:.0f}" for each in totals[:, 2])
+    return row(name, case.size, case.seconds, len(races), reached, *ratios)
 
 
 if __name__ == "__main__":
-    main(__doc__, controls)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help="the beginnings of the rows' names")
+    parser.add_argument("--first-seed", type=int, default=1000, help="tune on lower ones")
+    given = parser.parse_args()
+    columns = (f"{figure}: `{method}`" for figure in ("Time", "Searches") for method in METHODS[1:])
+    heading("Class", "Size", "Cut-off s", "Instances", "Reached", *columns)
+    for each in CASES:
+        if each.startswith(tuple(given.rows) or ""):
+            compare(each, given.first_seed)
