@@ -7,6 +7,7 @@ from common import drawn, heading, known, main, near, row, timed, timed_apart
 
 # isort: split
 import numpy as np
+from scipy import sparse
 
 import pgs
 from pgs.problems.bilevel.generators import hidden_kernels
@@ -45,7 +46,7 @@ def local_searches() -> None:
         row(f"`{name}`", solved, statistics.fmean(result.seconds for result in results))
 
 
-def polymatrix(peer_cutoff: float = 20.0) -> None:
+def polymatrix(peer_cutoff: float = CUTOFF) -> None:
     from quantecon.game_theory import PolymatrixGame, polym_lcp_solver
 
     def peers(game):
@@ -127,6 +128,15 @@ def lcp() -> None:
         series(f"large w, n = {size}", drawn(planted, 3, size, hard=True), 10.0)
 
 
+def linked(program: pgs.BilevelProgram) -> pgs.BilevelProgram:
+    """With one more row, which never binds but joins all the independent parts."""
+    data, size = program.data(), program.nx
+    A, b = data["upper_A"], data["upper_b"]
+    A = A.toarray() if sparse.issparse(A) else A
+    rows = np.vstack((A, A[:size].sum(axis=0))), np.append(b, b[:size].sum() + 1)
+    return pgs.BilevelProgram(**data | dict(zip(("upper_A", "upper_b"), rows, strict=True)))
+
+
 def bilevel() -> None:
     import scip
 
@@ -137,7 +147,13 @@ def bilevel() -> None:
     series(
         "150 × 150, quadratic follower", drawn(hidden_kernels, 1, 150, follower="quadratic"), CUTOFF
     )
-    series("500 × 500", drawn(hidden_kernels, 1, 500), CUTOFF)
+    series("500 × 500", drawn(hidden_kernels, 3, 500), CUTOFF)
+    series("1000 × 1000", drawn(hidden_kernels, 2, 1000), CUTOFF)
+    for size, count in ((150, 3), (500, 1)):
+        instances = [
+            (linked(each), optimum) for each, optimum in drawn(hidden_kernels, count, size)
+        ]
+        series(f"{size} × {size}, linked", instances, CUTOFF)
     for size in (10, 25, 50):
         series(
             f"pessimistic, {size} × {2 * size}",

@@ -45,8 +45,8 @@ def drawn(family, count: int, size: int, **parameters) -> Iterable[Payoffs]:
         yield game.A, game.B
 
 
-def solve(A: np.ndarray, B: np.ndarray, **options) -> pgs.Result:
-    return pgs.solve(pgs.BimatrixGame(A, B), time_limit=CUTOFF, **options)
+def solve(A: np.ndarray, B: np.ndarray, cutoff: float = CUTOFF, **options) -> pgs.Result:
+    return pgs.solve(pgs.BimatrixGame(A, B), time_limit=cutoff, **options)
 
 
 def race(name: str, games: Iterable[Payoffs], cutoff: float) -> None:
@@ -61,7 +61,7 @@ def race(name: str, games: Iterable[Payoffs], cutoff: float) -> None:
     peers(*warm)(), solve(*warm), solve(*warm, screen=False)
     runs = []
     for A, B in games:
-        ours, result = timed(partial(solve, A, B))
+        ours, result = timed(partial(solve, A, B, cutoff))
         theirs, profile = timed_apart(peers(A, B), cutoff)
         solved = is_equilibrium(A, B, result.solution["strategies"])
         runs.append((ours, theirs, solved, is_equilibrium(A, B, profile)))
@@ -86,7 +86,7 @@ def large() -> None:
     solve(*next(iter(drawn(covariant, 1, 100))))
     heading("Games", "Solved", "Mean s", "Worst s")
     for name, games in (
-        ("covariant ρ = −0.5, 300×300", drawn(covariant, 10, 300)),
+        *((f"covariant ρ = −0.5, {n}×{n}", drawn(covariant, 10, n)) for n in (300, 500, 700)),
         ("uniform 5000×5000", drawn(uniform, 3, 5000)),
     ):
         runs = [
@@ -102,7 +102,7 @@ def large() -> None:
         )
 
 
-def gambit(count: int = 3, cutoff: float = 15.0) -> None:
+def gambit(count: int = 3, cutoff: float = CUTOFF) -> None:
     """Gambit's methods that find one equilibrium. Building its game is not timed."""
     import pygambit
 

@@ -1,22 +1,22 @@
 """Cliques, p-medians and knapsacks."""
 
-import contextlib
+import itertools
 import json
 import re
-import shutil
-import statistics
 import subprocess
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
-from common import PGS, drawn, heading, known, main, measured, near, row, timed, timed_apart
+from common import PGS, drawn, heading, known, main, measured, near, row, timed
 
 # isort: split
 import numpy as np
 import programs
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 import pgs
 from pgs.problems.median.generators import square
@@ -49,48 +49,56 @@ def cliquer(data: dict, value: float, cutoff: float) -> float:
     return seconds
 
 
-def networkx(data: dict, value: float, cutoff: float) -> float:
-    """Its branch and bound, stopped once it holds a clique of the known weight."""
-    import networkx as nx
+def steiner_graph() -> pgs.MaxClique:
+    """The clique form of covering the Steiner triple system on 45 points, as in MANN_a45.
 
-    class Watched(nx.algorithms.clique.MaxWeightClique):
-        def update_incumbent_if_improved(self, clique, weight):
-            if weight >= value:
-                raise StopIteration
-            super().update_incumbent_if_improved(clique, weight)
+    The system is the product of Bose's on 15 points with the one on 3. A vertex is a point, which
+    stands for leaving it out of the cover, or a place in a triple. The least cover has 30 points.
+    """
+    small = [(x, 5 + x, 10 + x) for x in range(5)] + [
+        (5 * i + x, 5 * i + y, 5 * ((i + 1) % 3) + 3 * (x + y) % 5)
+        for i in range(3)
+        for x, y in itertools.combinations(range(5), 2)
+    ]
+    layers = [*itertools.permutations(range(3)), (0, 0, 0), (1, 1, 1), (2, 2, 2)]
+    triples = [15 * np.array(each) + triple for triple in small for each in layers]
+    points = np.ravel(triples + [15 * np.arange(3) + x for x in range(15)])
+    apart = linalg.block_diag(np.eye(45), *[np.ones((3, 3))] * (len(points) // 3))
+    apart[points, 45 + np.arange(len(points))] = 1
+    return pgs.MaxClique(apart + apart.T == 0)
 
-    def work():
-        with contextlib.suppress(StopIteration):
-            Watched(graph, "w").find_max_weight_clique()
 
-    graph = nx.from_scipy_sparse_array(data["adjacency"])
-    nx.set_node_attributes(graph, dict(enumerate(data["weights"].astype(int).tolist())), "w")
-    return timed_apart(work, cutoff)[0]
+def clique_race(name: str, graphs: list[tuple], seeds: int, cutoff: float) -> None:
+    runs, theirs = [], []
+    for problem, value in graphs:
+        solve = partial(pgs.solve, problem, target=value, time_limit=cutoff)
+        runs += [(solve(seed=seed), value) for seed in range(seeds)]
+        theirs.append(cliquer(problem.data(), value, cutoff))
+    row(
+        name,
+        cutoff,
+        f"{sum(run.objective >= value for run, value in runs)}/{len(runs)}",
+        sum(run.seconds for run, _ in runs) / seeds,
+        max(run.seconds for run, _ in runs),
+        f"{sum(seconds < cutoff for seconds in theirs)}/{len(theirs)}",
+        sum(theirs),
+    )
 
 
-def clique(seeds: int = 3, peer_cutoff: float = 3.0) -> None:
+def clique() -> None:
+    """A graph that comes in two formats counts once."""
     pgs.solve(graph_of(*known("clique")[0][:2]), max_searches=2)
-    peers = [cliquer] * bool(shutil.which("cliquer")) + [networkx]
+    files = {(p.name.split(".clq")[0], kind): (p, value) for p, kind, value in known("clique")}
     rows: dict[str, list] = {}
-    for path, kind, value in known("clique"):
-        problem, hard = graph_of(path, kind), path.name.startswith(("brock400", "brock800"))
-        solve = partial(pgs.solve, problem, target=value, time_limit=60 if hard else 10)
-        runs = [solve(seed=seed) for seed in range(1 if hard else seeds)]
-        theirs = [peer(problem.data(), value, peer_cutoff) for peer in peers]
-        rows.setdefault(path.name[:10] if hard else kind, []).append((runs, value, theirs))
-    names = (f"{peer.__name__}: reached in {peer_cutoff:g} s, total s" for peer in peers)
-    heading("Graphs", "Reached", "Total s (mean of seeds)", "Worst s", "Worst shortfall", *names)
-    for name, entries in rows.items():
-        runs = [(run, value) for each, value, _ in entries for run in each]
-        times = np.array([theirs for _, _, theirs in entries]).T
-        row(
-            name,
-            f"{sum(run.objective >= value for run, value in runs)}/{len(runs)}",
-            sum(statistics.fmean(run.seconds for run in each) for each, _, _ in entries),
-            max(run.seconds for run, _ in runs),
-            max(value - run.objective for run, value in runs),
-            *(f"{(t < peer_cutoff).sum()}/{len(t)}, {t.sum():.3g}" for t in times),
-        )
+    for (name, kind), (path, value) in files.items():
+        title = name if name == "brock800_2" else kind
+        rows.setdefault(title, []).append((graph_of(path, kind), value))
+    rows["Steiner triples, 1,035 vertices"] = [(steiner_graph(), 345)]
+    heading(
+        "Graphs", "Cut-off s", "Reached", "Total s", "Worst s", "Cliquer reached", "Its total s"
+    )
+    for name, graphs in rows.items():
+        clique_race(name, graphs, *((3, 10.0) if len(graphs) > 1 else (6, 60.0)))
 
 
 def large(name: str, path: Path, *options: str) -> None:
@@ -116,7 +124,8 @@ def pmed(seeds: int = 3, peer_cutoff: float = 15.0) -> None:
     for path, _, value in known("pmed"):
         problem = pgs.load(path)
         ours += [
-            pgs.solve(problem, target=value, time_limit=10, seed=seed) for seed in range(seeds)
+            pgs.solve(problem, target=value, time_limit=peer_cutoff, seed=seed)
+            for seed in range(seeds)
         ]
         theirs.append(
             programs.on_highs(programs.median(problem.data()), peer_cutoff, value + 0.5)[0]
@@ -135,6 +144,27 @@ def pmed(seeds: int = 3, peer_cutoff: float = 15.0) -> None:
         sum(theirs),
         max(theirs),
     )
+
+
+def fasterpam(seconds: float = 5.0, count: int = 4) -> None:
+    """The peer restarts until its time is up, and its last run may overrun. Its matrix is free."""
+    import kmedoids
+
+    pgs.solve(pgs.PMedian(points=np.random.default_rng(0).random((500, 2)), p=5), max_searches=50)
+    heading("Points", "p", "pgs better, level, worse", "Mean of pgs ÷ FasterPAM − 1")
+    for size, p in ((1000, 50), (3000, 10), (3000, 100), (5000, 500)):
+        gaps = []
+        for seed in range(1000, 1000 + count):
+            points = np.random.default_rng(seed).random((size, 2))
+            ours = pgs.solve(pgs.PMedian(points=points, p=p), time_limit=seconds).objective
+            restart = partial(kmedoids.fasterpam, cdist(points, points), p, n_cpu=1)
+            losses, end = [], time.perf_counter() + seconds
+            while time.perf_counter() < end:
+                losses.append(restart(random_state=len(losses)).loss)
+            gaps.append(ours / min(losses) - 1)
+        signs = np.sign(np.round(gaps, 9))
+        tally = ", ".join(str(sum(signs == each)) for each in (-1, 0, 1))
+        row(size, p, tally, f"{np.mean(gaps):.3%}")
 
 
 def large_median(n: int = 50_000, arcs: int = 100, p: int = 2500) -> None:
@@ -206,4 +236,4 @@ def knapsack(cutoff: float = 10.0, count: int = 5) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, clique, sparse_graph, pmed, large_median, preferences, knapsack)
+    main(__doc__, clique, sparse_graph, pmed, fasterpam, large_median, preferences, knapsack)

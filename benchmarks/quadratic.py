@@ -66,10 +66,8 @@ def boxqp(cutoff: float = 20.0, every: int = 2) -> None:
         row(path.stem, ours, theirs, theirs / ours)
 
 
-def qplib(cutoff: float = 60.0, peer_cutoff: float = 15.0) -> None:
-    heading(
-        "File", "pgs s", "pgs's shortfall", f"SCIP s (cut-off {peer_cutoff:g})", "SCIP's shortfall"
-    )
+def qplib(cutoff: float = 60.0) -> None:
+    heading("File", "pgs s", "pgs's shortfall", f"SCIP s (cut-off {cutoff:g})", "SCIP's shortfall")
     for path, _, value in known("qplib"):
         sign = pgs.load(path).sign
 
@@ -82,7 +80,7 @@ def qplib(cutoff: float = 60.0, peer_cutoff: float = 15.0) -> None:
 
         ours, (seconds, found) = (
             reach(path, value, cutoff, 1e-4),
-            peer(path, value, peer_cutoff, 1e-4),
+            peer(path, value, cutoff, 1e-4),
         )
         feasible = ours.objective if ours.status != "unsolved" else None
         row(path.stem, ours.seconds, shortfall(feasible), seconds, shortfall(found))
