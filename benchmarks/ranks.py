@@ -6,7 +6,6 @@ read, so they include each rank's imports, kernels and tables.
 
 import json
 import pkgutil
-import statistics
 import subprocess
 import tempfile
 from pathlib import Path
@@ -31,38 +30,31 @@ CLASSES = {
 }
 
 
-def start(ranks: int, path: Path, *limits: str) -> subprocess.Popen:
+def solve(ranks: int, path: Path, limit: str) -> dict:
     launcher = [*MPIRUN, "-n", str(ranks)] if ranks > 1 else []
-    options = "--json", "-q", "--reproducible", "--bound=none", *limits
+    options = "--json", "-q", "--reproducible", "--window=128", "--bound=none", limit
     options += ("--tolerance=0", "--no-screen") * (path.stem == "covariant")  # or it ends early
-    return subprocess.Popen([*launcher, *PGS, "solve", path, *options], stdout=subprocess.PIPE)
-
-
-def result(run: subprocess.Popen) -> dict:
-    return json.loads(run.communicate()[0])
+    done = subprocess.run([*launcher, *PGS, "solve", path, *options], capture_output=True)
+    return json.loads(done.stdout)
 
 
 def classes(rounds: int = 2, seconds: float = 10.0) -> None:
-    """The ceiling is the gain in throughput from running the one process twice, side by side."""
-    heading("Class", "Local searches", "Ceiling", "2 ranks", "8 ranks", "8 ranks ÷ 2")
+    """A first run only counts the searches that fill the time: it also begins one more."""
+    heading("Class", "Local searches", "One process, s", "2 ranks", "8 ranks", "8 ranks ÷ 2")
     for family, settings in CLASSES.items():
-        ratios, searches = [], []
+        totals, searches = np.zeros(3), 0
         for rng in map(np.random.default_rng, range(1000, 1000 + rounds)):
             problem = pkgutil.resolve_name(FAMILIES[family])(rng, **settings)[0]
             pgs.solve(problem, max_searches=3, bound="none")
             with tempfile.TemporaryDirectory() as folder:
                 formats.save(problem, path := Path(folder, f"{family}.npz"), None)
-                alone = result(start(1, path, f"--time-limit={seconds}"))
-                same = f"--max-searches={alone['local_searches']}"
-                twins = [result(run) for run in [start(1, path, same), start(1, path, same)]]
-                runs = [result(start(ranks, path, same)) for ranks in (2, 8)]
-            assert all(run["solution"] == alone["solution"] for run in runs)
-            ceiling = sum(alone["seconds"] / twin["seconds"] for twin in twins)
-            ratios.append([ceiling, *(alone["seconds"] / run["seconds"] for run in runs)])
-            searches.append(alone["local_searches"])
-        ceiling, two, eight = np.mean(ratios, axis=0).tolist()
+                searches = searches or solve(1, path, f"--time-limit={seconds}")["local_searches"]
+                runs = [solve(ranks, path, f"--max-searches={searches}") for ranks in (1, 2, 8)]
+            assert all(run["solution"] == runs[0]["solution"] for run in runs)
+            totals += [run["seconds"] for run in runs]
+        two, eight = (totals[0] / totals[1:]).tolist()
         name = f"{family}, {settings['size']}"
-        row(name, round(statistics.fmean(searches)), ceiling, two, eight, f"{eight / two:.0%}")
+        row(name, searches, totals[0] / rounds, two, eight, f"{eight / two:.0%}")
 
 
 if __name__ == "__main__":
