@@ -135,7 +135,7 @@ def speed_up(counts=((1, 6), (8, 8), (64, 4))) -> None:
     columns = "Real runs, mean s", "Replayed, mean s", "Speed-up", "Of independent seeds"
     heading("Problem", "Ranks (simulated)", *columns)
     setups = [(replayed, n) for n, _ in counts] + [(first_to_finish, n) for n, _ in counts[1:]]
-    for case, each in (game(900), 20), (polymatrix(600), 20), (clique("brock800_2.clq.b", 24), 5):
+    for case, each in (game(1000), 20), (polymatrix(850), 20), (clique("brock800_2.clq.b", 24), 5):
         runs = [real_runs(case, *count) for count in counts]
         means = predictions(case, [run for some in runs for run in some], setups, 10, each)
         ratios, errors = means[:, 0].mean() / means.mean(axis=0), (means[:, :1] / means).std(axis=0)
