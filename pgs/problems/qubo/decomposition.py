@@ -14,7 +14,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
@@ -22,7 +21,7 @@ from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.model.quadratic import Quadratic
 from pgs.model.scaling import scaled_matrix, unit_of
 from pgs.options import Options
-from pgs.problems.qubo.spins import Couplings, anneal, settle
+from pgs.problems.qubo.spins import Couplings, anneal, flip_gaining_parts, settle
 from pgs.theory import CriticalPoint, Trial, improves
 
 
@@ -125,11 +124,9 @@ class CornerDecomposition(QuadraticSurfaces):
             return u
         spins = self._spins(z.point)
         differs = spins != self._spins(u.point)
-        for chosen in (np.flatnonzero(differs), np.flatnonzero(~differs)):
-            own, inner = spins[chosen], self.J[chosen][:, chosen]
-            parts = connected_components(inner, directed=False)[1]
-            rises = own * (inner @ own - (self.J @ spins + self.f)[chosen])
-            spins[chosen[(np.bincount(parts, rises) < 0)[parts]]] *= -1
+        field = self.J @ spins + self.f
+        for chosen in (differs, ~differs):
+            flip_gaining_parts(self._couplings, spins, field, chosen)
         child = self._critical(spins, u.warm)
         return child if improves(child.value, min(u.value, z.value)) else u
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats, Ints
-from pgs.jit import inner_kernel
+from pgs.jit import inner_kernel, kernel
 
 
 class Couplings(NamedTuple):
@@ -59,3 +59,24 @@ def settle(J: Couplings, spins: Floats, field: Floats, least: Floats, most_sweep
         if not flipped:
             return sweep
     return most_sweeps
+
+
+@kernel
+def flip_gaining_parts(
+    J: Couplings, spins: Floats, field: Floats, chosen: NDArray[np.bool_]
+) -> None:
+    """Flip each connected part of the `chosen` spins if that lowers the energy. Clears `chosen`."""
+    part = np.empty(len(spins), np.int64)
+    for first in range(len(spins)):
+        if not chosen[first]:
+            continue
+        part[0], chosen[first], done, count, gain = first, False, 0, 1, 0.0
+        while done < count:
+            i, done = part[done], done + 1
+            gain += spins[i] * field[i]
+            _flip(J, spins, field, i)
+            for j in J.columns[J.starts[i] : J.starts[i + 1]]:
+                if chosen[j]:
+                    part[count], chosen[j], count = j, False, count + 1
+        for i in part[: 0 if gain > 0 else count]:
+            _flip(J, spins, field, i)
