@@ -4,6 +4,7 @@ import os
 
 for _name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
     os.environ[_name] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # whole processes start as after a usual install
 
 import argparse  # noqa: E402
 import math  # noqa: E402
