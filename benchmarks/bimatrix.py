@@ -217,6 +217,24 @@ def table4() -> None:
         row(size, len(games), unsolved, printed, *means[:2])
 
 
+def whole_race(count: int = 10) -> None:
+    """Each side is a new process that reads the game. A first game fills both kernel caches."""
+    peer = (
+        "import sys, numpy as np, quantecon.game_theory as qe; data = np.load(sys.argv[1]); "
+        "players = [qe.Player(np.ascontiguousarray(P)) for P in (data['A'], data['B'].T)]; "
+        "qe.lemke_howson(qe.NormalFormGame(players), capping=10, max_iter=10**12)"
+    )
+    heading("Whole processes", "pgs s", "QuantEcon s", "Ratio")
+    times, run = [], partial(subprocess.run, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for A, B in [*drawn(uniform, 1, 50), *drawn(uniform, count, 1000)]:
+            np.savez(path := f"{folder}/game.npz", A=A, B=B)
+            commands = [*PGS, "solve", "-q", path, "--kind=bimatrix"], [PGS[0], "-c", peer, path]
+            times.append([timed(partial(run, command))[0] for command in commands])
+    ours, theirs = np.sum(times[1:], axis=0).tolist()
+    row(f"{count} uniform games, 1000×1000", ours, theirs, theirs / ours)
+
+
 def processes() -> None:
     def seconds(*arguments: str) -> float:
         run = partial(subprocess.run, [*PGS, *arguments], check=True, capture_output=True)
@@ -252,4 +270,4 @@ def processes() -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, headline, large, gambit, kernel, families, table4, processes)
+    main(__doc__, headline, large, gambit, kernel, families, table4, whole_race, processes)
