@@ -100,6 +100,7 @@ class Replay:
     def __init__(self, record: Record, luck: float, seed: int) -> None:
         self.building, self._shelves = record.building, record.shelves
         self._luck, self._rng = luck, random.Random(seed)
+        self.times: list[float] = []  # of the searches so far
 
     def perform(self, options: Options, task: Task) -> tuple[float, Outcome]:
         shelf = self._shelves[kind_of(task)]
@@ -111,4 +112,5 @@ class Replay:
         while shelf.solves[place := self._rng.choice(window)] != solves:
             pass
         _, _, seconds, outcome = shelf.entries[place]
+        self.times.append(seconds)
         return seconds, outcome._replace(number=task.number, key=self._rng.getrandbits(56))

@@ -109,13 +109,12 @@ def groups(size: int = 420, recorded: int = 400) -> None:
     recorder = Recorder(problem, unpolished := Options(screen=False, max_searches=recorded))
     Cluster(problem, unpolished, 1, overheads, recorder).run()
     entries = [each for each in recorder.record if each.outcome.found and each.outcome.found.value]
-    replay = Replay(Record(entries, -math.inf, 0.0), math.inf, 0)
+    record = Record(entries, -math.inf, 0.0)
     seconds = statistics.fmean(each.seconds for each in entries)
     print(f"\n{overheads}; a local search takes {1e3 * seconds:.3g} ms")
     heading(
         "Ranks (simulated)", "Masters", "Local searches a second", "Of linear", "Busiest master"
     )
-    alone = None
     setups = [(1, True, 40.0), (16, True, 2.0), (64, False, 2.0), (64, True, 2.0)]
     for ranks, grouped, seconds in (
         *setups,
@@ -123,14 +122,15 @@ def groups(size: int = 420, recorded: int = 400) -> None:
         (256, True, 1.0),
         (1024, True, 0.8),
     ):
+        replay = Replay(record, math.inf, 0)
         cluster = Cluster(problem, Options(time_limit=seconds), ranks, overheads, replay, grouped)
         run = cluster.run()
-        alone = alone or run.rate
+        cost = statistics.fmean(replay.times[len(replay.times) // 2 :])
         row(
             ranks,
             len(cluster.desks),
             run.rate,
-            f"{run.rate / alone / ranks:.0%}",
+            f"{run.rate * cost / ranks:.0%}",
             f"{run.busy:.0%}",
         )
 
