@@ -1,5 +1,6 @@
 """Draw the README's picture from the tables of the manual, so that the two cannot disagree."""
 
+import itertools
 import re
 
 from common import ROOT
@@ -20,20 +21,16 @@ def numbers(cell: str) -> list[float]:
 
 
 def speed_up(axes) -> None:
-    simulated = table("docs/benchmarks/speed-up.md", "Ranks (simulated)")
-    ranks = [int(row[0]) for row in simulated]
-    means, errors = zip(*(numbers(row[2]) for row in simulated), strict=True)
-    real = [
-        float(row[3])
-        for row in table("docs/benchmarks/speed-up.md", "Ranks")
-        if row[0] in ("1", "2")
-    ]
-    axes.loglog(ranks, ranks, ":", color="grey", label="linear")
-    axes.errorbar(ranks, means, errors, fmt="o--", capsize=3, label="simulated")
-    axes.plot((1, 2), real, "s-", label="real, on two cores")
+    rows = table("docs/benchmarks/speed-up.md", "Problem")
+    axes.loglog((1, 64), (1, 64), ":", color="grey", label="linear")
+    for name, group in itertools.groupby(rows, lambda row: row[0]):
+        ranks, means, errors = zip(
+            *([int(r[1]), *numbers(r[4]), 0][:3] for r in group), strict=True
+        )
+        axes.errorbar(ranks, means, errors, fmt="o--", capsize=3, label=name)
     ticks = [2**power for power in range(7)]
     axes.set_xticks(ticks, ticks), axes.set_yticks(ticks, ticks), axes.minorticks_off()
-    axes.set(title="Time to solution, hard games", xlabel="ranks", ylabel="speed-up")
+    axes.set(title="Time to solution, simulated", xlabel="ranks", ylabel="speed-up")
     axes.legend(frameon=False)
 
 
