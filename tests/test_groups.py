@@ -243,6 +243,33 @@ def test_a_script_runs_jobs_of_every_sort_in_turn(game_file):
     assert (done.returncode, done.stdout.count("on purpose (on rank 3)")) == (0, 4), done.stderr
 
 
+LATE = """
+import time
+from mpi4py import MPI
+from pgs.runtime import mpi
+
+comm, heard = MPI.COMM_WORLD, []
+for sender, receiver in (3, 2), (2, 3), (1, 0), (0, 3):
+    world = mpi.MpiWorld.beside(comm)
+    if comm.rank == sender:
+        time.sleep(2 * mpi.CLOSING_SECONDS)
+        world.send([receiver], "late")
+    world.close()
+    world = mpi.MpiWorld.beside(comm)
+    heard += filter(None, (world.poll() for _ in range(10)))
+    comm.Barrier()
+    world.close()
+assert not heard, heard
+assert len(mpi._closing) <= 1  # the earlier communicators have been freed
+"""
+
+
+@pytest.mark.slow
+def test_a_late_message_does_not_reach_the_next_run():
+    done = run(*mpich(4), *in_groups("largest=2", LATE))
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("fault", [signal.SIGSTOP, signal.SIGKILL])
 @pytest.mark.long

@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,9 @@ from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
 
 LONG_MESSAGE = 2**18  # bytes
 LONGEST_PIECE = 2**30  # bytes: Open MPI takes no single message above 2 GiB
-LAST, CONTINUED = 0, 1  # the tags of a message's pieces
+LAST, CONTINUED, CLOSED = 0, 1, 2  # tags: of a message's pieces, and of a rank's last word
 EAGER_SECONDS = 2.0  # how long the transfer of a long message is hurried along
+CLOSING_SECONDS = 0.2  # that a rank waits for its last messages to leave and to arrive
 HANDLER_SECONDS = 1.0  # after which an exit handler is cut short
 
 
@@ -48,10 +49,11 @@ class MpiWorld(World):
             self._comms.append((comm.Split(self._group.start, self.rank), self._group.start))
         self._lock = threading.Lock()
         self._status = MPI.Status()
-        self._outgoing: list[tuple[Any, bytes]] = []
+        self._outgoing: list[tuple[Any, bytes | memoryview]] = []
         self._incoming: list[tuple[int, int, Any, bytearray]] = []
         self._begun: dict[int, bytearray] = {}  # the pieces so far of each rank's long message
         self._lost: set[int] = set()
+        self._closed: set[int] = set()  # the ranks that will send no more
         self._notices: deque[tuple[int, Lost]] = deque()
         self._hurry_until = 0.0
 
@@ -64,15 +66,8 @@ class MpiWorld(World):
 
     def send(self, ranks: Iterable[int], message: Any) -> None:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-        with self._lock:
-            self._note_length(len(data))
-            for rank in set(ranks) - self._lost:
-                comm, first = self._comms[-1 if rank in self._group else 0]
-                try:
-                    for piece, tag in _pieces(data):
-                        self._outgoing.append((comm.Isend(piece, rank - first, tag), data))
-                except self._mpi.Exception as error:
-                    self._note_deaths(error)
+        self._note_length(len(data))
+        self._post(ranks, list(_pieces(data)))
 
     def poll(self) -> tuple[int, Any] | None:
         with self._lock:
@@ -89,6 +84,9 @@ class MpiWorld(World):
                     behind.add(rank)
                     continue
                 del self._incoming[place]
+                if tag == CLOSED:
+                    self._closed.add(rank)
+                    return None
                 if rank in self._begun:
                     self._begun[rank] += data
                     data = self._begun.pop(rank)
@@ -102,16 +100,15 @@ class MpiWorld(World):
         return bool(self._outgoing or self._incoming) and time.monotonic() < self._hurry_until
 
     def close(self) -> None:
-        """Let the last messages leave. Their buffers must outlive this object if they cannot."""
-        deadline = time.monotonic() + 0.2
-        while self._outgoing and time.monotonic() < deadline:
-            self.poll()
-        if self._outgoing or self._incoming:
-            _unfinished.append(self)
-            return
-        for comm, _ in self._comms:
-            if comm != self._mpi.COMM_WORLD:
-                comm.Free()
+        """Free the communicators once they are empty, which may be at the end of a later run.
+
+        MPI gives a freed communicator's number to the next one, and with it any unread message.
+        """
+        self._post(self._correspondents(), [(b"", CLOSED)])
+        self._poll_until(self._is_empty)
+        with _closing_lock:
+            _closing.append(self)
+            _closing[:] = [world for world in _closing if not world._free()]
 
     def leave(self, code: int, everyone_can: bool) -> None:
         # Open MPI's launcher can crash if some ranks are in Finalize while another aborts.
@@ -119,13 +116,52 @@ class MpiWorld(World):
             everyone_can = self._await_go_ahead()
         else:
             self.send(range(1, self.size), Closing(everyone_can))
-        self.close()
+        self._poll_until(lambda: not self._outgoing)
         if not everyone_can:
             _remove_shared_memory()
             self._comm.Abort(code)  # Finalize would wait for the missing rank for ever
         self._mpi.Finalize()
         if "PMI_FD" in os.environ:
             _run_exit_handlers()
+
+    def _post(self, ranks: Iterable[int], pieces: list[tuple[bytes | memoryview, int]]) -> None:
+        with self._lock:
+            for rank in set(ranks) - self._lost:
+                comm, first = self._comms[-1 if rank in self._group else 0]
+                try:
+                    for piece, tag in pieces:
+                        self._outgoing.append((comm.Isend(piece, rank - first, tag), piece))
+                except self._mpi.Exception as error:
+                    self._note_deaths(error)
+
+    def _correspondents(self) -> set[int]:
+        """Rank 0 writes to every rank, and a leader to its group. They answer."""
+        led = range(self.size) if self.rank == 0 else self._group
+        return {0, *(led if self.rank == led[0] else led[:1])} - {self.rank}
+
+    def _is_empty(self) -> bool:
+        awaited = self._correspondents() - self._closed - self._lost
+        return not (awaited or self._outgoing or self._incoming)
+
+    def _poll_until(self, done: Callable[[], bool]) -> None:
+        deadline, backoff = time.monotonic() + CLOSING_SECONDS, Backoff(self)
+        while not done() and time.monotonic() < deadline:
+            if not self._drain():
+                backoff.sleep()
+
+    def _drain(self) -> bool:
+        """Discard what has arrived, and say whether anything had."""
+        before = len(self._closed)
+        return self.poll() is not None or len(self._closed) > before
+
+    def _free(self) -> bool:
+        while self._drain():
+            pass
+        if empty := self._is_empty():
+            for comm, _ in self._comms:
+                if comm != self._mpi.COMM_WORLD:
+                    comm.Free()
+        return empty
 
     def _await_go_ahead(self) -> bool:
         """False if the master has died. If it aborts instead, this process ends with it."""
@@ -173,7 +209,8 @@ class MpiWorld(World):
         self._lost |= dead
 
 
-_unfinished: list[MpiWorld] = []
+_closing: list[MpiWorld] = []  # worlds with messages under way, whose buffers must stay
+_closing_lock = threading.Lock()
 
 
 def _meet(request: Any) -> None:
