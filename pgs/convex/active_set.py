@@ -200,7 +200,8 @@ class ActiveSetQP:
         # A small pivot is taken only where passing it over would truly break its constraint.
         weak = rises[candidates] <= SMALLEST_PIVOT * size
         room = np.maximum(slack[candidates], 0.0) + tolerances.SOLVER * weak
-        lengths = room / rises[candidates]
+        with np.errstate(over="ignore"):  # a constraint that far off never blocks
+            lengths = room / rises[candidates]
         if reach == np.inf and not np.isfinite(lengths[~weak]).any():
             return reach, None
         if lengths.min(initial=np.inf) >= reach:
