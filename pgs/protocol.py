@@ -67,7 +67,7 @@ class Plan:
         Whether a point of value 0 is known to exist. A run with no budget goes on until it has one.
     controls
         Of "perturbation" and "restarts", those that can beat the level surface on this class. The
-        default strategy learns what share of its trials to give them.
+        default strategy favours them at first, and learns what share of its trials to give them.
 
     Examples
     --------

@@ -144,6 +144,22 @@ def test_the_default_gives_most_trials_to_a_control_that_wins():
     assert again.by_move == strategy.by_move
 
 
+@pytest.mark.parametrize(
+    "wins",
+    [lambda task: task.move == Move.LEVEL, lambda task: task.strength < 0.5],
+    ids=["the level", "short perturbations"],
+)
+def test_the_default_learns_its_way_from_the_control_that_it_favours_at_first(wins):
+    plan, options = Plan(controls=("perturbation",), restart_after=10**6), Options()
+    strategy, tasks = TunedSchedule.new(plan, options), []
+    for number in range(600):
+        tasks.append(task := strategy.next_task(number, plan, options, 0))
+        found = CriticalPoint(np.full(1, number), -float(number) if wins(task) else 1.0, 1)
+        strategy.take(task, Outcome.of(number, found), plan, 0)
+    assert sum(map(wins, tasks[400:])) > 160
+    assert Move.RESTART not in {task.move for task in tasks}
+
+
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]

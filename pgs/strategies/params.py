@@ -23,6 +23,9 @@ class StrategyParams:
     strengths
         The edges of the bands from which the perturbation control draws its share of the way to
         the perturbed point. The last band is the whole way.
+    control_favour
+        At equal gains, a control that a class names gets this many times the level's work. Gains
+        are too rare, late in a run, to show which move is the better.
     """
 
     memory: int = 4096
@@ -32,6 +35,7 @@ class StrategyParams:
     fruitless_restarts: int = 3
     roaming: int = 3
     strengths: tuple[float, ...] = (0.2, 0.5, 1.0, 1.0)
+    control_favour: float = 6.0
 
 
 PARAMS = StrategyParams()

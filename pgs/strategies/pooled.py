@@ -4,7 +4,7 @@ import hashlib
 import math
 import struct
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any, Self
 
@@ -50,8 +50,8 @@ class PooledStrategy(Strategy):
     def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
         """The task with its move, and with the size put to use."""
 
-    def varied(self, task: Task, plan: Plan, uniform: float) -> Task:
-        """The same trial, perhaps with another move that a draw from [0, 1) selects."""
+    def varied(self, task: Task, plan: Plan, draws: Sequence[float]) -> Task:
+        """The same trial, perhaps with another move that two draws from [0, 1) select."""
         return task
 
     def learn(self, task: Task, gain: float, work: float) -> None:
@@ -79,7 +79,7 @@ class PooledStrategy(Strategy):
         low, high = self.bands(plan)[band : band + 2]
         task = Task(number, centre=centre, direction_set=name, direction=direction, band=band)
         task = self.sized(task, centre, low + draws[2] * (high - low))
-        return self.varied(task, plan, draws[2] * 2**26 % 1)  # its low bits are a draw of their own
+        return self.varied(task, plan, (draws[2] * 2**26 % 1, draws[2]))  # low bits are a new draw
 
     def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
         self.stale = 0 if outcome.listed else self.stale + 1

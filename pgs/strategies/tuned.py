@@ -1,18 +1,21 @@
 """The default γ-schedule."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
 from pgs.protocol import Plan
 from pgs.strategies.bandit import Bandit
+from pgs.strategies.params import PARAMS
 from pgs.strategies.pooled import PooledStrategy
 from pgs.strategies.tasks import Move, Task
 from pgs.theory import CriticalPoint
 
-MOVES = {"level": Move.LEVEL, "perturbation": Move.PERTURBATION, "restarts": Move.RESTART}
+STRENGTHS = list(pairwise(PARAMS.strengths))
+MOVES = [Move.LEVEL, Move.RESTART, *[Move.PERTURBATION] * len(STRENGTHS)]  # the last for each band
 
 
 @dataclass
@@ -33,14 +36,20 @@ class TunedSchedule(PooledStrategy):
     def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
         return task._replace(move=Move.LEVEL, gamma=centre.value + size * centre.height)
 
-    def varied(self, task: Task, plan: Plan, uniform: float) -> Task:
+    def varied(self, task: Task, plan: Plan, draws: Sequence[float]) -> Task:
         if not plan.controls:
             return task
-        offered = [name == "level" or name in plan.controls for name in MOVES]
-        return task._replace(move=list(MOVES.values())[self.by_move.choose(uniform, offered)])
+        restarts = PARAMS.control_favour * ("restarts" in plan.controls)
+        each_band = PARAMS.control_favour * ("perturbation" in plan.controls) / len(STRENGTHS)
+        arm = self.by_move.choose(draws[0], [1.0, restarts, *[each_band] * len(STRENGTHS)])
+        if (move := MOVES[arm]) != Move.PERTURBATION:
+            return task._replace(move=move)
+        low, high = STRENGTHS[band := arm - MOVES.index(move)]
+        return task._replace(move=move, band=band, strength=low + draws[1] * (high - low))
 
     def learn(self, task: Task, gain: float, work: float) -> None:
-        self.by_move.learn(list(MOVES.values()).index(task.move), gain, work)
+        band = task.band if task.move == Move.PERTURBATION else 0
+        self.by_move.learn(MOVES.index(task.move) + band, gain, work)
         if task.move != Move.RESTART:
             self.by_set.learn(self.sets.index(task.direction_set), gain, work)
         if task.move == Move.LEVEL:

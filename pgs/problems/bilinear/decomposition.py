@@ -54,6 +54,7 @@ def bilinear_plan(size: int) -> Plan:
         levels=(1.0, 1.01, 1.1, 1.5, 4.0),
         restart_after=40 + min(size, 100),
         trial_budget=10 + size // 10,
+        controls=("restarts",),
     )
 
 
