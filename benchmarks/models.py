@@ -1,4 +1,4 @@
-"""Models from MINLPLib and QPLIB: pgs beside SCIP and an Ipopt multistart, in the same time.
+"""Models from MINLPLib and QPLIB: pgs beside SCIP, Bonmin and an Ipopt multistart, in the same time.
 
     python benchmarks/models.py continuous --half held-out --seconds 10 --match pooling
 
@@ -12,6 +12,7 @@ import csv
 import gzip
 import itertools
 import multiprocessing
+import os
 import re
 import resource
 import statistics
@@ -148,27 +149,46 @@ def with_scip(instance: Instance, seconds: float) -> Run:
     )
 
 
-def with_ipopt(instance: Instance, seconds: float) -> Run:
-    """From the file's start, then from random points. CasADi's Ipopt, with exact derivatives."""
+def in_casadi(instance: Instance, solver: str, **options):
+    """The model as CasADi reads it, and a function from a start to the solver's last point."""
     import casadi
 
-    checked, rng = pgs.load(instance.path), np.random.default_rng(0)
-    began, incumbents, nlp = time.perf_counter(), [], casadi.NlpBuilder()
+    nlp = casadi.NlpBuilder()
     with tempfile.TemporaryDirectory() as folder:
         nlp.import_nl(unpacked(instance.path, folder))
     stated = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
-    quiet = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0, "max_wall_time": seconds}
-    settings = {"ipopt": quiet, "print_time": False, "expand": True, "show_eval_warnings": False}
-    solver = casadi.nlpsol("ipopt", "ipopt", stated, settings)
+    quiet = {"print_level": 0, "sb": "yes"}
+    settings = {"print_time": False, "expand": True, "show_eval_warnings": False}
+    settings |= {solver: quiet | options, "discrete": nlp.discrete}
+    limits = {"lbx": nlp.x_lb, "ubx": nlp.x_ub, "lbg": nlp.g_lb, "ubg": nlp.g_ub}
+    solve = casadi.nlpsol(solver, solver, stated, settings)
+    return nlp, lambda x: np.nan_to_num(solve(x0=x, **limits)["x"].full().ravel())
+
+
+def with_bonmin(instance: Instance, seconds: float) -> Run:
+    """Its branch and bound, which tells only of its last point. Reading is not charged."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # no option silences it
+    goes_on = {"nlp_failure_behavior": "fathom", "num_retry_unsolved_random_point": 1}
+    nlp, solve = in_casadi(instance, "bonmin", time_limit=float(seconds), **goes_on)
+    spent, found = common.timed(partial(solve, nlp.x_init))
+    verdict = pgs.verify(pgs.load(instance.path), {"x": found})
+    return Run([(spent, verdict.objective)] if verdict.status in ("feasible", "optimal") else [])
+
+
+def with_ipopt(instance: Instance, seconds: float) -> Run:
+    """From the file's start, then from random points. CasADi's Ipopt, with exact derivatives."""
+    checked, rng = pgs.load(instance.path), np.random.default_rng(0)
+    began, incumbents = time.perf_counter(), []
+    nlp, solve = in_casadi(instance, "ipopt", max_wall_time=seconds, bound_relax_factor=0)
     lb, ub, x = np.array(nlp.x_lb), np.array(nlp.x_ub), np.array(nlp.x_init)
     middle = np.clip(x, lb, ub)
     reach = 10 * np.maximum(np.abs(middle), 1)
     box = np.where(np.isinf(lb), middle - reach, lb), np.where(np.isinf(ub), middle + reach, ub)
     while not (incumbents and instance.reached_by(incumbents[-1][1])):
-        found = solver(x0=x, lbx=lb, ubx=ub, lbg=nlp.g_lb, ubg=nlp.g_ub)["x"].full().ravel()
+        found = solve(x)
         if (now := time.perf_counter()) - began > seconds:
             break
-        verdict = pgs.verify(checked, {"x": np.nan_to_num(found)})
+        verdict = pgs.verify(checked, {"x": found})
         if verdict.status in ("feasible", "optimal"):
             incumbents.append((now - began, verdict.objective))
         began, x = began + time.perf_counter() - now, rng.uniform(*box)  # the check is not timed
@@ -179,7 +199,9 @@ SOLVERS: dict[str, Callable[[Instance, float], Run]] = {
     "pgs": with_pgs,
     "scip": with_scip,
     "ipopt": with_ipopt,
+    "bonmin": with_bonmin,
 }
+ONLY_ON = {"ipopt": "continuous", "bonmin": "integer"}  # the set that each suits
 
 
 def attempts(instance: Instance, solvers: list[str], seconds: float) -> list[Run | None]:
@@ -237,11 +259,11 @@ def main() -> None:
 
     for name in given.sets:
         seconds = given.seconds or SETS[name][2]
-        solvers = [each for each in given.solvers if each != "ipopt" or name == "continuous"]
-        if "ipopt" in solvers:
+        solvers = [each for each in given.solvers if ONLY_ON.get(each, name) == name]
+        for each in ONLY_ON.keys() & solvers:
             import casadi
 
-            casadi.load_nlpsol("ipopt")
+            casadi.load_nlpsol(each)
         chosen = [
             each
             for each in instances(name)
