@@ -9,7 +9,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from common import PGS, drawn, heading, known, main, measured, near, row, timed
+from common import PGS, drawn, heading, known, main, measured, near, on_two_cores, row, timed
 
 # isort: split
 import numpy as np
@@ -207,6 +207,7 @@ def preferences(cutoff: float = 15.0) -> None:
 
 
 def knapsack(cutoff: float = 10.0, count: int = 5) -> None:
+    """Two instances run at a time, one on each core."""
     files: dict[str, list] = {}
     for path, _, value in known("mknap"):
         name, _, index = path.name.partition("#")
@@ -214,25 +215,22 @@ def knapsack(cutoff: float = 10.0, count: int = 5) -> None:
             problem = pgs.load(path.with_name(name), index=int(index) if index.isdigit() else index)
             files.setdefault(name.split(".")[0], []).append((problem, value))
     pgs.solve(files["mknap1"][0][0])
+
+    def race(job: tuple[str, int]) -> tuple[float, float, float]:
+        """Each side's shortfall, and pgs's seconds."""
+        (problem, value), hard = files[job[0]][job[1]], "cb" in job[0]
+        target = None if hard else near(problem, value, 1e-9)
+        run = pgs.solve(problem, time_limit=cutoff, target=target)
+        peer = -programs.on_highs(programs.knapsack(problem.data()), cutoff)[1] if hard else np.nan
+        return 1 - run.objective / value, 1 - peer / value, run.seconds
+
+    jobs = [(name, k) for name, instances in files.items() for k in range(len(instances))]
+    runs = np.array(on_two_cores(race, jobs))
     heading("Knapsacks", "Known value reached", "Mean shortfall", "HiGHS's", "Worst s")
-    for name, instances in files.items():
-        values, hard = np.array([value for _, value in instances]), "cb" in name
-        runs = [
-            pgs.solve(p, time_limit=cutoff, target=None if hard else near(p, v, 1e-9))
-            for p, v in instances
-        ]
-        ours = 1 - np.array([run.objective for run in runs]) / values
-        theirs = [
-            -programs.on_highs(programs.knapsack(p.data()), cutoff)[1] for p, _ in instances if hard
-        ]
-        peer = f"{np.mean(1 - theirs / values):.3%}" if hard else "not run"
-        row(
-            name,
-            f"{sum(ours < 1e-9)}/{len(runs)}",
-            f"{ours.mean():.3%}",
-            peer,
-            max(r.seconds for r in runs),
-        )
+    for name in files:
+        ours, theirs, seconds = runs[[job[0] == name for job in jobs]].T
+        peer = f"{theirs.mean():.3%}" if "cb" in name else "not run"
+        row(name, f"{sum(ours < 1e-9)}/{len(ours)}", f"{ours.mean():.3%}", peer, seconds.max())
 
 
 if __name__ == "__main__":
