@@ -1,4 +1,4 @@
-"""Models from MINLPLib and QPLIB: pgs beside SCIP, Bonmin and an Ipopt multistart, in the same time.
+"""Models from MINLPLib and QPLIB: pgs beside SCIP, Bonmin and Ipopt, in the same time.
 
     python benchmarks/models.py continuous --half held-out --seconds 10 --match pooling
 
