@@ -23,3 +23,7 @@ def test_quadratic_programs_that_lie_far_from_the_origin(seed):
 
 def test_solve_and_verify_agree_on_an_optimum_that_is_zero_but_for_rounding():
     assert outcome("nlp", 1000897)[0] == "right"
+
+
+def test_no_bound_rests_on_two_equations_that_differ_only_by_rounding():
+    assert outcome("nlp", 6000199)[0] in ("right", "missed")

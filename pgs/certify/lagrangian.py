@@ -51,9 +51,11 @@ class LagrangianCheck:
             if not (form.subtract_products(witness) and form.subtract_triangles(witness)):
                 return -np.inf
             least = least_of_form(form.S, form.error(), boxed, estimate)
+        # Two rows that differ only by rounding would otherwise prove anything, given huge weights.
+        least -= tolerances.ROUNDING * form.raw
         if share:
-            return least
-        return np.inf if least > tolerances.ROUNDING * form.raw else -np.inf
+            return least if np.isfinite(least) else -np.inf
+        return np.inf if least > 0 else -np.inf
 
     def _box_holds(self, witness: Witness, low: Floats, high: Floats, boxed: Any) -> bool:
         """Side j is the lower end of variable j, and side n + j its upper end."""
