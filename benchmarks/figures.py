@@ -36,15 +36,18 @@ def speed_up(axes) -> None:
 
 def peers(axes) -> None:
     rows = table("README.md", "Problems")[::-1]
-    labels = [f"{problems}\n{peer}".replace("`", "") for problems, _, peer, _ in rows]
-    bars = axes.barh(labels, [numbers(row[3])[0] for row in rows], log=True)
-    axes.bar_label(bars, [row[3] for row in rows], padding=3)
-    axes.set(title="The peer's time ÷ pgs's, on one core", xlim=(1, 30_000))
+    labels = [f"{row[0].split(';')[0]}\n{row[2]}".replace("`", "") for row in rows]
+    ratios = [numbers(row[-1])[0] for row in rows]
+    colours = ["C0" if ratio > 1 else "C3" for ratio in ratios]
+    bars = axes.barh(labels, [ratio - 1 for ratio in ratios], left=1, color=colours, log=True)
+    axes.bar_label(bars, [row[-1] for row in rows], padding=3)
+    axes.axvline(1, color="grey", linewidth=0.8)
+    axes.set(title="The peer's time ÷ pgs's, on one core", xlim=(0.02, 8000))
     axes.tick_params(axis="y", labelsize=8)
 
 
 if __name__ == "__main__":
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
     speed_up(left), peers(right)
     for each in (left, right):
         each.spines[["top", "right"]].set_visible(False)
