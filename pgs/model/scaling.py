@@ -185,8 +185,11 @@ def unit_of(values: Any) -> float:
     >>> unit_of([0, 3, -5, 1e9])
     4.0
     """
-    sizes = log_size(np.ravel(values).astype(float))
-    return float(_rounded(quantiles(np.zeros(len(sizes), int), sizes, 1, 0.5))[0])
+    sizes = np.abs(np.ravel(values).astype(float))
+    if not len(sizes := sizes[(sizes > 0) & (sizes < np.inf)]):
+        return 1.0
+    middle = (len(sizes) - 1) // 2
+    return float(_rounded(np.log2(np.partition(sizes, middle)[middle])))
 
 
 def matrix_units(matrix: Any) -> tuple[Floats, Floats]:
