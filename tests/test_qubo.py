@@ -12,6 +12,7 @@ from support import SHARED, assert_survives_mangling, needs_shared, results
 
 import pgs
 from pgs.problems.qubo.generators import random_cut, random_qubo
+from pgs.problems.qubo.spins import Couplings, tabu_walk
 
 GSET = "4 4\n1 2 3\n2 3 -1\n3 4 2.5\n1 4 1\n"
 WEIGHTS = np.array([[0, 3, 0, 1], [3, 0, -1, 0], [0, -1, 0, 2.5], [1, 0, 2.5, 0]])
@@ -35,6 +36,18 @@ def test_a_qubo_reaches_the_best_corner_and_its_bound_holds(seed, sense):
     assert result.objective == pytest.approx(best)
     assert problem.sign * (result.bound - best) <= 1e-9
     assert pgs.verify(problem, result).status == result.status
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e12])
+def test_a_tabu_walk_climbs_from_the_worst_corner_to_the_best(seed, unit):
+    rng, S = np.random.default_rng(seed), 2.0 * corners(12) - 1
+    upper, f = unit * np.triu(rng.normal(size=(12, 12)), 1), unit * rng.normal(size=12)
+    J, energies = upper + upper.T, np.einsum("ki,ij,kj->k", S, upper, S) + S @ f
+    spins, ceiling = S[energies.argmax()].copy(), 2 * np.abs(J).sum() + np.abs(f).max()
+    couplings, tenures = Couplings.of(sparse.csr_array(J)), rng.integers(1, 8, 500)
+    tabu_walk(couplings, spins, J @ spins + f, tenures, 500, ceiling)
+    assert spins.tolist() == S[energies.argmin()].tolist()
 
 
 def test_a_bipartite_graph_is_cut_whole_and_that_is_proved():

@@ -7,7 +7,8 @@ With the box mapped to s in [−1, 1]ⁿ,
 where μ is large enough to make f + h convex. At a corner, f is the energy of n spins. A ray from a
 corner into the box meets a level surface where some coordinates have changed sign, and the higher
 the level, the more have. Local search flips single spins. Polishing anneals first, from a
-temperature that rises with the share that the level has flipped.
+temperature that rises with the share that the level has flipped. Where the spins are few, a tabu
+walk follows.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.model.quadratic import Quadratic
 from pgs.model.scaling import scaled_matrix, unit_of
 from pgs.options import Options
-from pgs.problems.qubo.spins import Couplings, anneal, flip_gaining_parts, settle
+from pgs.problems.qubo.spins import Couplings, anneal, flip_gaining_parts, settle, tabu_walk
 from pgs.theory import CriticalPoint, Trial, improves
 
 
@@ -47,6 +48,12 @@ class CornerParams:
         up to so many sweeps for each spin.
     stint
         The spins that are tried between two looks at whether the run has ended.
+    most_walked
+        The most spins for which the tabu walk is tried, since each of its steps looks at them all.
+    patience, longest_walk
+        Its steps without a record, and in all, for each spin.
+    tenures, tenure_a_spin
+        The range of the steps for which a flip is kept, and their growth with the number of spins.
     """
 
     steepness: float = 20.0
@@ -59,6 +66,11 @@ class CornerParams:
     growth: float = 1.5
     sweeps_a_spin: int = 20
     stint: int = 4_000_000
+    most_walked: int = 1200
+    patience: int = 6
+    longest_walk: int = 24
+    tenures: tuple[int, int] = (3, 20)
+    tenure_a_spin: float = 0.01
 
 
 PARAMS = CornerParams()
@@ -113,6 +125,8 @@ class CornerDecomposition(QuadraticSurfaces):
                 sweeps = min(int(PARAMS.growth * z.warm[0]), PARAMS.sweeps_a_spin * len(x))
             share = float(np.mean(spins != self._spins(z.point))) if z else 0.5
             self._anneal(spins, self._temperatures(min(share, 0.5), sweeps), trial)
+            if len(spins) <= PARAMS.most_walked:
+                self._walk(spins, trial.rng)
         return self._critical(spins, np.array([sweeps] * self.polishing, np.int64))
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
@@ -138,6 +152,12 @@ class CornerDecomposition(QuadraticSurfaces):
                 break
             part, field = slice(first, first + stint), self.J @ spins + self.f
             anneal(self._couplings, spins, field, temperatures[part], self._noise, offsets[part])
+
+    def _walk(self, spins: Floats, rng: np.random.Generator) -> None:
+        tenures = rng.integers(*PARAMS.tenures, PARAMS.longest_walk * len(spins))
+        tenures += int(PARAMS.tenure_a_spin * len(spins))
+        field, ceiling = self.J @ spins + self.f, 3 * self.mu + float(np.abs(self.f).max())
+        tabu_walk(self._couplings, spins, field, tenures, PARAMS.patience * len(spins), ceiling)
 
     def _temperatures(self, share: float, sweeps: int) -> Floats:
         cold, last = PARAMS.cold * self._field, int(PARAMS.quench * sweeps)

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats, Ints
+from pgs.convex.pivoting import highest
 from pgs.jit import inner_kernel, kernel
+
+_LEAST_GAIN = 1e-12  # of the largest field: a walk's sum of gains drifts by less
 
 
 class Couplings(NamedTuple):
@@ -59,6 +62,34 @@ def settle(J: Couplings, spins: Floats, field: Floats, least: Floats, most_sweep
         if not flipped:
             return sweep
     return most_sweeps
+
+
+@kernel
+def tabu_walk(
+    J: Couplings, spins: Floats, field: Floats, tenures: Ints, patience: int, ceiling: float
+) -> None:
+    """Flip the best spin, uphill or not. For that step's tenure, only a record may flip it back.
+
+    The walk ends after `patience` steps with no record, and leaves `spins` at its lowest point.
+    `ceiling` is above the size of any field.
+    """
+    walker, scores = spins.copy(), np.empty(len(spins))
+    free_at, above_record, last_record = np.zeros(len(spins), np.int64), 0.0, 0
+    for step in range(len(tenures)):
+        for i in range(len(spins)):
+            gain = walker[i] * field[i]
+            allowed = (free_at[i] <= step) | (gain > above_record + _LEAST_GAIN * ceiling)
+            scores[i] = ceiling + gain if allowed else 0.0
+        chosen = highest(scores, len(spins))
+        if chosen < 0 or step > last_record + patience:
+            break
+        above_record -= walker[chosen] * field[chosen]
+        free_at[chosen] = step + 1 + tenures[step]
+        _flip(J, walker, field, chosen)
+        if above_record < -_LEAST_GAIN * ceiling:
+            above_record, last_record = 0.0, step
+            for i in range(len(spins)):
+                spins[i] = walker[i]
 
 
 @kernel
