@@ -68,6 +68,9 @@ class Plan:
     controls
         Of "perturbation" and "restarts", those that can beat the level surface on this class. The
         default strategy favours them at first, and learns what share of its trials to give them.
+    least_strength
+        The least share of the way to the perturbed point that `--method perturbation` goes. It is 1
+        for a class whose local search mostly undoes a shorter step.
 
     Examples
     --------
@@ -86,6 +89,7 @@ class Plan:
     has_root: bool = False
     sweep: Sweep = Sweep()
     controls: tuple[str, ...] = ()
+    least_strength: float = 0.0
 
     def sets(self, options: Options) -> list[str]:
         """The direction sets of a run, less any that are empty."""

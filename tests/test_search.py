@@ -160,6 +160,14 @@ def test_the_default_learns_its_way_from_the_control_that_it_favours_at_first(wi
     assert Move.RESTART not in {task.move for task in tasks}
 
 
+@pytest.mark.parametrize(
+    ("problem", "shortens"), [(Wells(), True), (hard_game(60), False)], ids=["wells", "game"]
+)
+def test_the_perturbation_control_shortens_its_steps_only_where_that_pays(problem, shortens):
+    done = drive(problem, method="perturbation", screen=False, max_searches=40)[1]
+    assert (min(task.strength for task, _ in done if task.centre) < 1) == shortens
+
+
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]

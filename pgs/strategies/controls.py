@@ -18,7 +18,7 @@ class Perturbation(PooledStrategy):
 
     @staticmethod
     def bands(plan: Plan) -> tuple[float, ...]:
-        return PARAMS.strengths
+        return tuple(max(edge, plan.least_strength) for edge in PARAMS.strengths)
 
     def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
         return task._replace(move=Move.PERTURBATION, strength=size)

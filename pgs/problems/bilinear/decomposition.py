@@ -55,6 +55,7 @@ def bilinear_plan(size: int) -> Plan:
         restart_after=40 + min(size, 100),
         trial_budget=10 + size // 10,
         controls=("restarts",),
+        least_strength=1.0,
     )
 
 

@@ -100,6 +100,7 @@ class BimatrixGame(GameProblem):
             trial_budget=8 if paths else 2,  # equilibria are many, so moving on pays
             gamma_range=self._gamma_range,
             has_root=True,
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:

@@ -63,6 +63,7 @@ class DNAModel(Problem):
             levels=(0.3, 1.0, 3.0, 10.0),
             restart_after=20 + min(len(self.k), 500),
             trial_budget=300,
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:

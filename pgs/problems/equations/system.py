@@ -115,6 +115,7 @@ class EquationSystem(ModelProblem):
             gamma_range=self._gamma_range,
             sweep=Sweep(filters=False, rewinds=True, by_levels=True),
             controls=("restarts",),
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:

@@ -95,6 +95,7 @@ class NormalFormGame(GameProblem):
             restart_after=10 * sum(self.sizes),
             trial_budget=2,
             has_root=True,
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
