@@ -35,6 +35,14 @@ def cores() -> int:
     return int(stated) if stated.isdigit() and int(stated) else os.cpu_count() or 1
 
 
+def surplus() -> int:
+    """This rank's place, from 1, among those of its machine that have no core; else 0.
+
+    Two ranks always count as having one, since rank 0 may leave the search to the others.
+    """
+    return max((place() or 0) + 1 - max(cores(), 2), 0)
+
+
 def shared(build: Callable[[], Sequence[Any]], size: int, *inputs: Any) -> Sequence[Any]:
     """The arrays that `build` makes from the inputs, about `size` bytes, once for the machine.
 

@@ -67,8 +67,9 @@ def test_shared_tables_give_the_run_of_one_process(tmp_path, game_file):
 
 
 @pytest.mark.slow
-def test_surplus_ranks_stand_by(endless, tmp_path, monkeypatch):
-    monkeypatch.setenv("PGS_CORES", "1")
+@pytest.mark.parametrize("cores", ["1", "2"])
+def test_surplus_ranks_stand_by(endless, tmp_path, monkeypatch, cores):
+    monkeypatch.setenv("PGS_CORES", cores)
     program = "import pgs.cli, pgs.runtime.worker as w; w.STANDBY = 1e3; pgs.cli.run()"
     solve = ["solve", *endless, "--max-searches", 300, "--checkpoint", tmp_path / "r.h5"]
     assert run(*mpich(4), sys.executable, "-c", program, *solve).returncode == 3

@@ -25,7 +25,7 @@ from pgs.report import text as report
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.record import Saving
-from pgs.runtime.worker import serve
+from pgs.runtime.worker import load_ahead, serve
 from pgs.search.result import Result
 
 DEMO_SIZE = 300
@@ -35,6 +35,7 @@ GRAVITY = (0, UNSOLVED, BAD_INPUT, FAILED, SIGNALLED)  # a batch exits with its 
 def main(args: Namespace) -> int:
     world = join_launch()
     if world.rank:
+        load_ahead()
         if isinstance(parting := serve(world, args.signals), Exception):
             print(f"pgs: error: {parting}", file=sys.__stderr__, flush=True)
             return FAILED

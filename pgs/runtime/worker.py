@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
+from importlib import import_module
 from typing import Protocol
 
 from pgs import node
@@ -132,13 +133,18 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
     return mailbox.dismissal.parting
 
 
+def load_ahead() -> None:
+    """Import the compiler while rank 0 reads the input, unless this rank would take its core."""
+    if not node.surplus():
+        start_thread(partial(import_module, "pgs.jit"), "pgs loading")
+
+
 def _standby(job: Job) -> float:
-    """Ranks beyond one for each core, and one to spare, would only repeat the cost of starting.
+    """Ranks beyond one for each core would only repeat the cost of starting.
 
     So they join one at a time. A user's function may wait rather than compute, and gets them all.
     """
-    surplus = (node.place() or 0) - node.cores()
-    return 0.0 if job.may_wait else STANDBY * max(surplus, 0)
+    return 0.0 if job.may_wait else STANDBY * node.surplus()
 
 
 def _problem_of(job: Job, own: Problem | None) -> Problem:
