@@ -67,7 +67,7 @@ def test_plain_h5py_reads_the_documented_layout(path):
         assert [name for name in [*file, *file.attrs] if f"`{name}`" not in documented] == []
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 4])
 def test_a_stored_file_of_each_version_resumes(version, path, command):
     shutil.copy(TESTS / "data" / f"version-{version}.h5", path)
     (before,) = results(command("status", path, "--json"))
