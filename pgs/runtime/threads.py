@@ -40,7 +40,7 @@ def one_thread() -> Iterator[None]:
                 _set_threads(library, count)
 
 
-def start_thread(work: Callable[[], None], name: str) -> threading.Thread:
+def start_thread(work: Callable[[], object], name: str) -> threading.Thread:
     """A thread that the process does not wait for. An OpenMP limit holds only where it is set."""
 
     def limited() -> None:
