@@ -1,3 +1,4 @@
+import os
 import subprocess
 
 import pytest
@@ -10,6 +11,7 @@ from pgs.runtime.scheduler import Scheduler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+os.environ["PGS_CORES"] = "3"  # so that three ranks search from the start on any machine
 
 
 @pytest.fixture(autouse=True)
