@@ -124,6 +124,9 @@ class Trial:
     report, journal
         Where to send news, and the journal of an earlier attempt at this trial that was cut short.
         A black box reads from that instead of evaluating again.
+    rival
+        On a restart, which has no centre, the critical point that the result is set against. A
+        local search that measures its effort by the centre should then measure it by this.
     """
 
     rng: np.random.Generator
@@ -133,6 +136,7 @@ class Trial:
     index: int = 0
     report: Callable[[Interim], object] = bool
     journal: bytes = b""
+    rival: CriticalPoint | None = None
 
 
 class Decomposition(ABC):

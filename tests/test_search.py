@@ -10,11 +10,12 @@ from toy import Wells
 import pgs
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import uniform
+from pgs.problems.qubo.generators import random_cut
 from pgs.protocol import Plan
 from pgs.search.engine import Search
 from pgs.strategies import TunedSchedule
 from pgs.strategies.bandit import Bandit
-from pgs.strategies.tasks import Move, Outcome, perform
+from pgs.strategies.tasks import Move, Outcome, Task, perform
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -166,6 +167,22 @@ def test_the_default_learns_its_way_from_the_control_that_it_favours_at_first(wi
 def test_the_perturbation_control_shortens_its_steps_only_where_that_pays(problem, shortens):
     done = drive(problem, method="perturbation", screen=False, max_searches=40)[1]
     assert (min(task.strength for task, _ in done if task.centre) < 1) == shortens
+
+
+@pytest.mark.parametrize(
+    ("problem", "effort"),
+    [
+        (lambda: hard_game(700), lambda found: found.work),
+        (lambda: random_cut(np.random.default_rng(0), 300)[0], lambda found: found.warm[0]),
+    ],
+    ids=["walks", "annealing"],
+)
+def test_a_restart_searches_as_long_as_a_trial_from_a_centre(problem, effort):
+    options = Options()
+    dc = problem().decomposition(options)
+    z = perform(Task(1, direction=1), dc, options, bool).found
+    restart = perform(Task(2, Move.RESTART, z), dc, options, bool).found
+    assert effort(restart) > 1.4 * effort(z)
 
 
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():

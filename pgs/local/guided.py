@@ -56,8 +56,8 @@ class WalkParams:
     length
         The work of a walk, in pivots for each strategy.
     longest, longest_afresh, between_halts
-        In a large game, the most work times the number of payoffs: on a walk from a centre, on one
-        from a fresh start, whose answer should come soon, and between two looks at `halt`.
+        In a large game, the most work times the number of payoffs: on any walk, on one from a
+        fresh start, whose answer should come soon, and between two looks at `halt`.
     heaviest
         The largest weight.
     root
@@ -96,7 +96,7 @@ class GuidedWalk:
 
     def __call__(self, trial: Trial) -> int:
         """Leave the LPs at the vertices with the least regret on the way, and return the work."""
-        longest = PARAMS.longest if trial.centre else PARAMS.longest_afresh
+        longest = PARAMS.longest if trial.centre or trial.rival else PARAMS.longest_afresh
         length = min(PARAMS.length * self.strategies, int(longest / self.payoffs))
         stretch = 1 + int(PARAMS.between_halts / self.payoffs)
         for side in self.sides:

@@ -98,7 +98,8 @@ def _without_level(task: Task, dc: Decomposition, trial: Trial) -> CriticalPoint
     if task.move == Move.GIVEN:
         return dc.search_from(z.point, afresh)
     if task.move == Move.RESTART:
-        return dc.crossover(z, descend(dc, dc.random_point(trial.rng), afresh), trial)
+        u = descend(dc, dc.random_point(trial.rng), replace(afresh, rival=z))
+        return dc.crossover(z, u, trial)
     if (far := dc.perturbed_point(z, trial)) is None:
         return None
     return dc.crossover(z, descend(dc, z.point + task.strength * (far - z.point), trial), trial)

@@ -121,8 +121,8 @@ class CornerDecomposition(QuadraticSurfaces):
         spins, z, sweeps = self._spins(x), trial.centre, 0
         if self.polishing:
             sweeps = PARAMS.first_sweeps
-            if z and len(z.warm):
-                sweeps = min(int(PARAMS.growth * z.warm[0]), PARAMS.sweeps_a_spin * len(x))
+            if (earlier := z or trial.rival) and len(earlier.warm):
+                sweeps = min(int(PARAMS.growth * earlier.warm[0]), PARAMS.sweeps_a_spin * len(x))
             share = float(np.mean(spins != self._spins(z.point))) if z else 0.5
             self._anneal(spins, self._temperatures(min(share, 0.5), sweeps), trial)
             if len(spins) <= PARAMS.most_walked:

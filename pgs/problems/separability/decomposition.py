@@ -106,7 +106,7 @@ class PlanesDecomposition(Decomposition):
         return self._point(self._planes(direction) * level / height) if height > 0 else None
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        rival = trial.centre.value if trial.centre else np.inf
+        rival = z.value if (z := trial.centre or trial.rival) else np.inf
         return self._critical(*self._fit(self._planes(x), rival, trial.halt))
 
     def _fit(self, planes: Floats, rival: float, halt: Halt) -> tuple[Floats, int]:
