@@ -69,8 +69,8 @@ class Plan:
         Of "perturbation" and "restarts", those that can beat the level surface on this class. The
         default strategy favours them at first, and learns what share of its trials to give them.
     least_strength
-        The least share of the way to the perturbed point that `--method perturbation` goes. It is 1
-        for a class whose local search mostly undoes a shorter step.
+        The least share of the way to the perturbed point that a perturbation goes. It is 1 for a
+        class whose local search mostly undoes a shorter step.
 
     Examples
     --------

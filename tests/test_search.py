@@ -185,6 +185,14 @@ def test_a_restart_searches_as_long_as_a_trial_from_a_centre(problem, effort):
     assert effort(restart) > 1.4 * effort(z)
 
 
+def test_the_default_perturbs_no_less_than_the_plan_allows():
+    plan, options = Plan(controls=("perturbation",), least_strength=0.7), Options()
+    strategy = TunedSchedule.new(plan, options)
+    strategy.take(Task(0), Outcome.of(0, CriticalPoint(np.ones(1), 0.0, 1)), plan, 0)
+    tasks = [strategy.next_task(number, plan, options, 0) for number in range(1, 100)]
+    assert min(task.strength for task in tasks if task.move == Move.PERTURBATION) == 0.7
+
+
 def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
 from pgs.protocol import Plan
 from pgs.strategies.bandit import Bandit
+from pgs.strategies.controls import Perturbation
 from pgs.strategies.params import PARAMS
 from pgs.strategies.pooled import PooledStrategy
 from pgs.strategies.tasks import Move, Task
 from pgs.theory import CriticalPoint
 
-STRENGTHS = list(pairwise(PARAMS.strengths))
-MOVES = [Move.LEVEL, Move.RESTART, *[Move.PERTURBATION] * len(STRENGTHS)]  # the last for each band
+STRENGTHS = len(PARAMS.strengths) - 1  # bands, each with an arm of its own
+MOVES = [Move.LEVEL, Move.RESTART, *[Move.PERTURBATION] * STRENGTHS]
 
 
 @dataclass
@@ -40,11 +40,12 @@ class TunedSchedule(PooledStrategy):
         if not plan.controls:
             return task
         restarts = PARAMS.control_favour * ("restarts" in plan.controls)
-        each_band = PARAMS.control_favour * ("perturbation" in plan.controls) / len(STRENGTHS)
-        arm = self.by_move.choose(draws[0], [1.0, restarts, *[each_band] * len(STRENGTHS)])
+        each_band = PARAMS.control_favour * ("perturbation" in plan.controls) / STRENGTHS
+        arm = self.by_move.choose(draws[0], [1.0, restarts, *[each_band] * STRENGTHS])
         if (move := MOVES[arm]) != Move.PERTURBATION:
             return task._replace(move=move)
-        low, high = STRENGTHS[band := arm - MOVES.index(move)]
+        band = arm - MOVES.index(move)
+        low, high = Perturbation.bands(plan)[band : band + 2]
         return task._replace(move=move, band=band, strength=low + draws[1] * (high - low))
 
     def learn(self, task: Task, gain: float, work: float) -> None:
