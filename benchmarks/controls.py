@@ -69,12 +69,12 @@ CASES = {
 METHODS = ("tuned", "perturbation", "restarts")
 
 
-def history(problem, method: str, case: Case, optimum: float | None) -> list[tuple]:
+def history(problem, method: str, case: Case, optimum: float | None, seed: int) -> list[tuple]:
     """The seconds, searches and value after each search.
 
     No side has a bound, or the initial heuristic of start 0.
     """
-    options = Options(time_limit=case.seconds, method=method, screen=case.screen)
+    options = Options(time_limit=case.seconds, method=method, screen=case.screen, seed=seed)
     search, searcher = Search(problem, options), Searcher(problem, options)
     search.state.strategy.starts, began, found = 1, time.process_time(), []
     while not search.stop_reason:
@@ -111,7 +111,7 @@ def compare(name: str, first_seed: int) -> None:
     def race(seed: int) -> list[tuple] | None:
         """For each side, the seconds and searches to the best value, and whether it got there."""
         problem, optimum = drawn(seed)
-        sides = [history(problem, method, case, optimum) for method in METHODS]
+        sides = [history(problem, method, case, optimum, seed) for method in METHODS]
         least = min(side[-1][2] for side in sides)
         if is_near(sides[0][0][2], least):
             return None
@@ -121,7 +121,7 @@ def compare(name: str, first_seed: int) -> None:
         return [(seconds, searches, is_near(value, least)) for seconds, searches, value in ends]
 
     for method in METHODS:  # loads the kernels
-        history(drawn(0)[0], method, case._replace(seconds=1.0), None)
+        history(drawn(0)[0], method, case._replace(seconds=1.0), None, 0)
     races = on_two_cores(race, range(first_seed, first_seed + case.count))
     if not len(races := np.array([each for each in races if each])):
         return row(name, case.size, case.seconds, 0)
