@@ -68,6 +68,7 @@ class Knapsack(Problem):
             levels=(0.3, 0.6, 1.0, 1.5),
             restart_after=20 + min(n, 300),
             trial_budget=6,
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:

@@ -95,6 +95,7 @@ class PMedian(Problem):
             levels=binary.levels(sites),
             restart_after=50 + min(sites, 10 * self.p),
             trial_budget=10 + 2 * self.p,
+            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:

@@ -12,4 +12,5 @@ def corner_plan(size: int, options: Options) -> Plan:
         levels=(1.0, 3.0, 80.0, 1e4, 1e7),
         restart_after=40 if options.polishing else 40 + size,
         trial_budget=3,
+        least_strength=1.0,
     )
