@@ -38,25 +38,25 @@ class Case(NamedTuple):
     family: Any
     size: int
     parameters: dict
-    count: int = 30
+    count: int = 60
     seconds: float = 1.5
     screen: bool = True
 
 
 GAME = {"no_pure": True}
 CASES = {
-    "bimatrix": Case("covariant", 500, GAME, 60, 15.0),
-    "bimatrix, `--no-screen`": Case("covariant", 150, GAME, 100, 3.0, screen=False),
-    "polymatrix": Case("polymatrix", 200, {}, 40, 10.0),
-    "normal-form": Case("normal-form", 20, GAME, 60),
+    "bimatrix": Case("covariant", 500, GAME, 150, 15.0),
+    "bimatrix, `--no-screen`": Case("covariant", 150, GAME, 300, 3.0, screen=False),
+    "polymatrix": Case("polymatrix", 200, {}, 120, 10.0),
+    "normal-form": Case("normal-form", 20, GAME, 120),
     "bilinear": Case("bilinear", 100, {}),
-    "lcp": Case("lcp", 200, {"hard": True}, 60),
+    "lcp": Case("lcp", 200, {"hard": True}, 120),
     "bilevel": Case("bilevel", 40, {}),
     "qp, box": Case("boxqp", 800, {}),
     "qp, polyhedron": Case(polyhedral, 60, {}),
     "dc": Case(rastrigin, 10, {}),
     "nlp": Case("nlp", 10, {}),
-    "equations": Case("equations", 30, {"rows": 42}, 60),
+    "equations": Case("equations", 30, {"rows": 42}, 120),
     "separability": Case("separability", 1000, {"features": 8, "planes": 8}),
     "dna": Case("dna", 3000, {}),
     "control": Case("control", 16, {}),
