@@ -69,6 +69,7 @@ class Knapsack(Problem):
             restart_after=20 + min(n, 300),
             trial_budget=6,
             least_strength=1.0,
+            controls=("perturbation",),
         )
 
     def decomposition(self, options: Options) -> Decomposition:
