@@ -8,6 +8,7 @@ import pytest
 
 import pgs
 from pgs import DCProgram, EquationSystem
+from pgs.search.searcher import checked_bounds
 
 EGGHOLDER = "-(y+47)*sin(sqrt(abs(x/2+y+47))) - x*sin(sqrt(abs(x-(y+47))))"
 PROGRAMS = {
@@ -36,6 +37,14 @@ PROGRAMS = {
     ),
     "a tiny constraint": (({"x": [0, 9]}, "x", ["1e-12*x^3 >= 8e-12"]), 2),
 }
+POLYNOMIAL = (
+    "a shifted square",
+    "a far start",
+    "a far optimum",
+    "pasted from a paper",
+    "a product under a budget",
+    "a tiny constraint",
+)
 SYSTEMS = {
     "a large cube": (({"x": [0, inf]}, ["x^3=1e15"]), 1e5),
     "a tiny cube": ((["x"], ["x^3=1e-15"]), 1e-5),
@@ -56,12 +65,22 @@ SYSTEMS = {
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_program_reaches_its_optimum(name):
+    """With no bound, since a proof may end a run anywhere within the gap."""
     stated, optimum = PROGRAMS[name]
     problem = DCProgram(*stated)
-    result = pgs.solve(problem, max_searches=400, target=optimum + problem.sign * 1e-6)
+    target = optimum + problem.sign * 1e-6
+    result = pgs.solve(problem, max_searches=400, target=target, bound="none")
     assert result.status in ("feasible", "optimal")
     assert result.objective == pytest.approx(optimum, rel=1e-9, abs=2e-6)
-    assert result.bound is None or problem.sign * (result.bound - optimum) <= 1e-6
+
+
+@pytest.mark.parametrize("name", POLYNOMIAL)
+def test_no_round_of_a_bound_passes_the_optimum(name):
+    stated, optimum = PROGRAMS[name]
+    problem = DCProgram(*stated)
+    proofs = [each.proof for each in checked_bounds(problem, pgs.Options(), bool) if each.proof]
+    assert proofs
+    assert max(problem.sign * (each.bound - optimum) for each in proofs) <= 1e-6
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
