@@ -11,8 +11,9 @@ import pgs
 from pgs.options import Options
 from pgs.problems.bimatrix.generators import uniform
 from pgs.problems.qubo.generators import random_cut
-from pgs.protocol import Plan
+from pgs.protocol import Claim, Plan
 from pgs.search.engine import Search
+from pgs.search.searcher import CheckedBound, Searcher
 from pgs.strategies import TunedSchedule
 from pgs.strategies.bandit import Bandit
 from pgs.strategies.tasks import Move, Outcome, Task, perform
@@ -218,6 +219,23 @@ def test_a_budget_is_used_up_unless_the_target_is_met():
 def test_a_tolerance_below_rounding_does_not_run_for_ever():
     result = pgs.solve(hard_game(30), tolerance=1e-300)
     assert result.stop_reason in ("no_improvement", "proved")
+
+
+@pytest.mark.parametrize("source", ["bound", "prover"])
+def test_a_point_that_arrives_early_does_not_replace_the_first_search(source):
+    """Only the first search sets out from the model's start, and so finds this narrow well."""
+    well = "-exp(-100*((x - 31)^2 + (y + 17)^2))"
+    program = pgs.DCProgram({"x": [-99, 99], "y": [-99, 99]}, well, start=[31.05, -17])
+    options, far = Options(max_searches=2), {"x": np.array([50.0, 50.0])}
+    search, searcher = Search(program, options, bounding=True), Searcher(program, options)
+    if source == "bound":
+        early = CriticalPoint(program.start_point(far), 0.0, 1.0)
+        search.take_bound(CheckedBound(None, [early], 0.0), 0.0)
+    else:
+        search.take_claim(Claim("SCIP", -2.0, far, program.start_point(far)), 0.0)
+    while tasks := search.next_tasks(1):
+        search.take(searcher.perform(tasks[0]))
+    assert search.standing.verdict().objective == pytest.approx(-1)
 
 
 def test_a_reproducible_search_ignores_the_order_of_arrival():

@@ -55,6 +55,8 @@ class Search:
             self._begin_at(start)
         elif state.best is None and self.standing.proof.status == "unsolved":
             self._take_guess()
+        if bounding and not state.issued:
+            self._make_task()  # the first search, which a bound's point in the pool would put off
         self._fill_window()
         self.stop_reason = self._stop_reason()
 
