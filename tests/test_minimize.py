@@ -18,6 +18,7 @@ from support import finish, mpich, results, run, saved, started, wait_for
 import pgs
 from pgs.frontends.scipy.arguments import model_of
 from pgs.problems.black_box import BlackBox
+from pgs.theory import Trial
 
 BOX = [(-5, 5)] * 3
 
@@ -367,6 +368,18 @@ def test_each_strategy_gains_with_no_heuristic(method):
     given = {"x0": [4, -3, 4], "screen": False, "method": method}
     first, later = (pgs.minimize(bumpy, BOX, max_searches=count, **given) for count in (1, 60))
     assert later.fun < first.fun and later.nit == 60
+
+
+def test_a_restart_that_cannot_beat_its_rival_ends_early():
+    problem = BlackBox(model_of(bumpy, BOX, None, (), None, (), None))
+    dc, rng = problem.decomposition(pgs.Options(screen=False)), np.random.default_rng(0)
+    best, starts = dc.local_search(np.ones(4), Trial(rng)), rng.uniform(-5, -1, (10, 4))
+
+    def calls(rival):
+        trial = Trial(rng, direction_set="far", rival=rival)
+        return sum(dc.local_search(x, trial).work for x in starts)
+
+    assert calls(best) < 0.8 * calls(None)
 
 
 def test_importing_pgs_loads_no_scipy():

@@ -135,7 +135,7 @@ class Spheres(Decomposition):
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         evaluate = Evaluations(self._caller, self._tolerance, trial, self._critical)
-        x, z = x[: self._n], trial.centre
+        x, z = x[: self._n], trial.centre or trial.rival
         with suppress(Halted), np.errstate(all="ignore"):  # 1e308 is a common mark of failure
             if trial.direction_set:
                 rival = z and evaluate.sample(z.point[: self._n], z.point[self._n :])
