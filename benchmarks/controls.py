@@ -7,16 +7,21 @@ import argparse
 import math
 import pkgutil
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from common import heading, on_two_cores, row, with_error
 
 # isort: split
+import black_boxes
+import models
 import numpy as np
 
 import pgs
+from pgs.frontends.scipy.arguments import model_of
 from pgs.options import Options
 from pgs.problems import FAMILIES
+from pgs.problems.black_box import BlackBox
 from pgs.search.engine import Search
 from pgs.search.searcher import Searcher
 
@@ -34,13 +39,45 @@ def rastrigin(rng: np.random.Generator, size: int) -> tuple[pgs.DCProgram, float
     return pgs.DCProgram({f"x[{i}]": [-5, 5] for i in range(size)}, formula), 0.0
 
 
+def black_box(seed: int) -> tuple[BlackBox, float]:
+    families = black_boxes.TUNED_ON + black_boxes.HELD_OUT
+    f = black_boxes.Instance(families[seed % len(families)], 10, seed)
+    return BlackBox(model_of(f.value, f.bounds, None, (), None, (), None)), 0.0
+
+
+def public(name: str) -> Callable[[int], tuple]:
+    """Successive seeds go through one of the sets of models.py."""
+
+    def loaded(seed: int) -> tuple:
+        instances = models.instances(name)
+        instance = instances[seed % len(instances)]
+        return pgs.load(instance.path), instance.best
+
+    return loaded
+
+
 class Case(NamedTuple):
+    """With no `parameters`, the family is a function of the seed, and has its own benchmark."""
+
     family: Any
-    size: int
-    parameters: dict
+    size: int | str
+    parameters: dict | None
     count: int = 60
     seconds: float = 1.5
     screen: bool = True
+
+    def drawn(self, seed: int) -> tuple:
+        """A problem, and its best known value or None."""
+        if self.parameters is None:
+            return self.family(seed)
+        family = self.family
+        generator = pkgutil.resolve_name(FAMILIES[family]) if isinstance(family, str) else family
+        return generator(np.random.default_rng(seed), self.size, **self.parameters)
+
+    def is_near(self, value: float, least: float) -> bool:
+        if self.parameters is None:
+            return value <= least + models.REACHED * max(1.0, abs(least))
+        return value <= least + 1e-6 * abs(least)
 
 
 GAME = {"no_pure": True}
@@ -65,6 +102,10 @@ CASES = {
     "knapsack": Case("knapsack", 250, {}),
     "max-cut": Case("max-cut", 2000, {}),
     "qubo": Case("qubo", 1000, {}),
+    "black box": Case(black_box, 10, None, 224, 3.0),
+    "MINLPLib, continuous": Case(public("continuous"), "various", None, 200, 3.0),
+    "MINLPLib, integers": Case(public("integer"), "various", None, 102, 3.0),
+    "QPLIB": Case(public("miqcp"), "various", None, 61, 5.0),
 }
 METHODS = ("tuned", "perturbation", "restarts")
 
@@ -77,8 +118,12 @@ def history(problem, method: str, case: Case, optimum: float | None, seed: int) 
     options = Options(time_limit=case.seconds, method=method, screen=case.screen, seed=seed)
     search, searcher = Search(problem, options), Searcher(problem, options)
     search.state.strategy.starts, began, found = 1, time.process_time(), []
+
+    def is_late() -> bool:
+        return time.process_time() - began >= case.seconds
+
     while not search.stop_reason:
-        search.take(searcher.perform(search.next_tasks(1)[0]))
+        search.take(searcher.perform(search.next_tasks(1)[0], is_late))
         verdict, now, value = search.standing.certificate, time.process_time() - began, math.inf
         if now >= case.seconds:
             return [*found, (case.seconds, search.state.searches, found[-1][2] if found else value)]
@@ -90,23 +135,15 @@ def history(problem, method: str, case: Case, optimum: float | None, seed: int) 
         if (
             not problem.seeks_zero
             and optimum is not None
-            and is_near(value, problem.sign * optimum)
+            and case.is_near(value, problem.sign * optimum)
         ):
             break
     return found
 
 
-def is_near(value: float, least: float) -> bool:
-    return value <= least + 1e-6 * abs(least)
-
-
 def compare(name: str, first_seed: int) -> None:
     case = CASES[name]
-    family = case.family
-    generator = pkgutil.resolve_name(FAMILIES[family]) if isinstance(family, str) else family
-
-    def drawn(seed: int) -> tuple:
-        return generator(np.random.default_rng(seed), case.size, **case.parameters)
+    drawn, is_near = case.drawn, case.is_near
 
     def race(seed: int) -> list[tuple] | None:
         """For each side, the seconds and searches to the best value, and whether it got there."""
