@@ -11,10 +11,9 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify.certificate import Certificate, Status, root
+from pgs.certify.certificate import Certificate, Status
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.algebraic.sizes import Sizes
-from pgs.model.quadratic import QuadraticRows
 
 SECANT = 0.125  # of a variable's size: the step by which a Python function's size is measured
 
@@ -84,14 +83,6 @@ class ModelCheck:
         noise = _believable(change(_last_bits(x)), sizes) if excess.any() else 0.0
         return Reading(values, np.maximum(excess - noise, 0.0), sizes)
 
-    def read_quadratics(self, rows: QuadraticRows, x: Floats) -> Reading:
-        """Quadratic equations that are not in the model. The size of each is that of its terms."""
-        values, lengths = rows.values(x) - rows.upper, np.abs(x)
-        terms = rows._replace(Q=abs(rows.Q), c=abs(rows.c)).values(lengths) + np.abs(rows.upper)
-        floors = np.where(rows.upper, 0.0, abs(rows.Q).max(axis=1).toarray().ravel())
-        residuals = np.maximum(np.abs(values) - tolerances.ROUNDING * terms, 0.0)
-        return Reading(values, residuals, np.maximum(terms, floors))
-
     def program(self, x: Floats, reading: Reading, sign: float, tolerance: float) -> Certificate:
         """The verdict on a point of a program. Nothing here proves optimality."""
         checks = {"violation": max(float(reading.violations().max()), self._outside(x))}
@@ -100,19 +91,6 @@ class ModelCheck:
         worst, objective = max(checks.values()), sign * float(reading.values[0])
         status: Status = "feasible" if worst <= tolerance else "unsolved"
         return Certificate(status, objective, worst, None, checks, scale=float(reading.sizes[0]))
-
-    def system(self, x: Floats, reading: Reading, tolerance: float) -> Certificate:
-        """The verdict on a root. A residual must be small beside its row.
-
-        It must be small as it is written too, unless it is all but lost in the row's rounding.
-        """
-        residual, outside = float(np.abs(reading.values).max()), self._outside(x)
-        relative = float(reading.violations().max())
-        as_written = reading.residuals <= np.maximum(tolerance, tolerances.LOST * reading.sizes)
-        solved = max(relative, outside) <= tolerance and as_written.all()
-        checks = {"relative residual": relative, "outside its bounds": outside}
-        worst = max(residual, outside) if np.isfinite(residual) else np.inf
-        return root(residual, worst, bool(solved), checks)
 
     def _outside(self, x: Floats) -> float:
         (origin, unit), model = self._scaling.natural, self._model

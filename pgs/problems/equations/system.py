@@ -12,6 +12,7 @@ from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.algebraic import Reading
 from pgs.certify.certificate import Certificate
+from pgs.certify.roots import judge_root, read_quadratics
 from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.general.problem import ModelProblem
@@ -134,10 +135,10 @@ class EquationSystem(ModelProblem):
         if self._code:
             reading = self.check.read_code(self._code, x, True)
         elif rows and not len(self.model.lower):
-            reading = self.check.read_quadratics(rows, x)
+            reading = read_quadratics(rows, x)
         else:
             reading = Reading(*(each[1:] for each in self.check.read(x)))
-        return self.check.system(solution["x"], reading, tolerance)
+        return judge_root(reading, float(np.abs(x - solution["x"]).max()), tolerance)
 
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.equations.printed import PrintedDecomposition
