@@ -25,7 +25,7 @@ _REARRANGING = {
     *("Hstack", "Vstack", "Concatenate", "Promote", "broadcast_to", "real", "conj"),
 }
 _PRODUCTS = {"MulExpression", "multiply", "DivExpression"}
-_FORMERLY = {"geo_mean": "GeoMean"}  # in older releases of CVXPY
+_FORMERLY = {"geo_mean": "GeoMean", "huber": "HuberAtom"}  # in older releases of CVXPY
 _FUNCTIONS = {
     name: Op[name.upper()]
     for name in ["exp", "log", "sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh"]
@@ -138,7 +138,7 @@ class _Scalars:
         graph = self.graph
         return graph.sum([(0.5, graph.apply(Op.ERF, graph.sum([(0.5**0.5, x)])))], 0.5)
 
-    def each_huber(self, x: int) -> int:
+    def each_huberatom(self, x: int) -> int:
         graph, size = self.graph, self.graph.apply(Op.ABS, x)
         beyond = graph.maximum([graph.sum([(1.0, size)], -self.atom.M.value), graph.number(0.0)])
         return graph.sum([(1.0, graph.power(x, 2.0)), (-1.0, graph.power(beyond, 2.0))])
