@@ -1,13 +1,16 @@
 """Every tolerance that decides a verdict, or what the engine counts as a gain.
 
-None is measured against the number 1 or against the largest entry of the data: each says what it
-is a share of. docs/numerics.md has the definitions.
+Each says what it is a share of. docs/numerics.md has the definitions.
 """
 
 # The defaults of the option `tolerance`.
 CONSTRAINTS = 1e-6  # for constraints and gaps
 RESIDUALS = 1e-8  # for the residuals of equations and of complementarity
 EQUILIBRIUM = 1e-12  # for the best-reply error of a game: the rounding of a linear solve
+
+# For the rule, on top of that option.
+TERMS = 1e-13  # of the sizes of a row's continuous terms: what is allowed for their rounding
+ROUNDED_GAP = 1e-4  # of max(1, |objective|): the widest gap that rounding can close
 
 # For the gap of a clique, a knapsack or a p-median.
 LARGEST_TERM = 100.0  # times a typical one: a larger term counts as typical in the gap's scale

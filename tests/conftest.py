@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
@@ -26,6 +27,13 @@ def no_local_search_fails(request, monkeypatch):
     monkeypatch.setattr(Scheduler, "collect", watched)
     yield
     assert request.node.get_closest_marker("provokes_failures") or not errors, errors[0]
+
+
+@pytest.fixture
+def own_folder(tmp_path, monkeypatch):
+    """The test works in an empty folder, with this Python's commands first on the path."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
 
 
 @pytest.fixture

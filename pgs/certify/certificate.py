@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from pgs import tolerances
+from pgs.certify.rule import largest_gap
 from pgs.errors import InputError
 
 Status = Literal["optimal", "feasible", "unsolved", "infeasible", "unbounded"]
@@ -54,11 +55,14 @@ class Certificate:
     witness
         The evidence for that, where the solution is not evidence enough.
     scale
-        The size against which a gap to a bound is measured. None stands for that of the objective.
+        An estimate of the objective's size. A gap must be small beside it, as well as beside
+        max(1, |objective|). None stands for |objective|.
     remarks
         Sentences that the user should read beside the verdict.
     exact
         The solution in `Fraction`s, if `verify` has confirmed it in exact arithmetic.
+    rounding
+        What rounding can do to the objective. A gap may be wider by that much.
 
     Examples
     --------
@@ -77,6 +81,7 @@ class Certificate:
     scale: float | None = None
     remarks: tuple[str, ...] = ()
     exact: dict[str, Any] | None = None
+    rounding: float = 0.0
 
     def given(self, proof: "Certificate", sign: float, tolerance: float) -> "Certificate":
         """This verdict on a point, joined with what a witness has proved of the whole problem."""
@@ -112,9 +117,10 @@ class Certificate:
         assert objective is not None
         scale = abs(objective) if self.scale is None else self.scale
         noise = min(tolerance, 4 * tolerances.ROUNDING) * scale
-        if abs(objective) <= noise or min(objective, bound) <= 0 <= max(objective, bound):
-            return tolerance * scale
-        return max(tolerance * min(scale, tolerances.GAP_SCALE * abs(objective)), noise)
+        if abs(objective) > noise and not min(objective, bound) <= 0 <= max(objective, bound):
+            scale = min(scale, tolerances.GAP_SCALE * abs(objective))
+        relative = max(tolerance * scale, noise) + self.rounding
+        return min(relative, largest_gap(objective, self.rounding, tolerance))
 
 
 NOTHING_PROVED = Certificate("unsolved", None, math.inf)
