@@ -19,7 +19,7 @@ from pgs.jit import Function, inner_kernel, kernel
 from pgs.local.integer.incidence import Incidence, Lists, incidence
 from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Expressions
-from pgs.model.expressions.tape import MAX, PRODUCT, SUM, Tape, unary
+from pgs.model.expressions.tape import MAX, PRODUCT, SUM, Tape, at_pole, unary
 
 
 @dataclass(frozen=True)
@@ -388,7 +388,8 @@ def _node_value(code: Expressions, k: int, values: Floats) -> float:
     op, first, total = code.ops[k], code.starts[k], code.constants[k]
     if op == PRODUCT:
         left, right = values[code.arguments[first]], values[code.arguments[first + 1]]
-        return left * right if left and right else 0.0
+        total = left * right
+        return total if total == total else at_pole(code, k, values, total)
     if op == SUM:
         for a in range(first, code.starts[k + 1]):
             total += code.weights[a] * values[code.arguments[a]]
@@ -396,9 +397,10 @@ def _node_value(code: Expressions, k: int, values: Floats) -> float:
     if op == MAX:
         total = -math.inf
         for a in range(first, code.starts[k + 1]):
-            total = max(total, values[code.arguments[a]])
+            total = np.maximum(total, values[code.arguments[a]])
         return total
-    return unary(op, values[code.arguments[first]], total)[0]
+    total = unary(op, values[code.arguments[first]], total)[0]
+    return total if abs(total) < math.inf else at_pole(code, k, values, total)
 
 
 @_inlined

@@ -62,6 +62,9 @@ class Model:
     ) -> "Model":
         """From a node for each function, the objective first, to which `linear`·x is added."""
         n, sums = graph.size, [graph.terms(root) for root in roots]
+        for terms, _ in sums:  # the matrix holds no zeros, so one term stands for those domains
+            if idle := [node for node in terms if not terms[node] and node in graph.partial]:
+                terms[graph.sum((terms.pop(node), node) for node in idle)] = 1.0
         used = sorted({node for terms, _ in sums for node in terms if node >= n})
         pairs = {node: pair for node in used if (pair := _pair(graph.nodes[node], n))}
         others = [node for node in used if node not in pairs]

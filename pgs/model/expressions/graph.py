@@ -1,4 +1,7 @@
-"""Building expressions: equal subexpressions become one node, and numbers are folded."""
+"""Building expressions: equal subexpressions become one node, and numbers are folded.
+
+No simplification widens a domain: a term that is undefined somewhere stays, with the weight 0.
+"""
 
 import heapq
 import math
@@ -27,6 +30,7 @@ class Graph:
     def __init__(self, size: int) -> None:
         self.size, self.nodes = size, [Node(Op.VARIABLE)] * size
         self.texts: dict[int, str] = {}  # how the user wrote a node
+        self.partial: set[int] = set()  # the nodes that are undefined somewhere
         self._numbers: dict[Node, int] = {}
 
     @classmethod
@@ -35,6 +39,8 @@ class Graph:
         graph = cls(expressions.size)
         graph.nodes = list(expressions.nodes())
         graph._numbers = {node: k for k, node in enumerate(graph.nodes) if k >= graph.size}
+        for k in range(graph.size, len(graph.nodes)):
+            graph._note_domain(k)
         return graph
 
     def number(self, value: float) -> int:
@@ -58,7 +64,7 @@ class Graph:
                     weights[each] = weights.get(each, 0.0) + weight * factor
             else:
                 weights[node] = weights.get(node, 0.0) + weight
-        kept = sorted(node for node, weight in weights.items() if weight)
+        kept = sorted(node for node, weight in weights.items() if weight or node in self.partial)
         if len(kept) == 1 and weights[kept[0]] == 1 and not constant:
             return kept[0]
         if not all(map(math.isfinite, (constant, *weights.values()))):
@@ -87,7 +93,7 @@ class Graph:
 
     def power(self, base: int, exponent: float) -> int:
         if exponent in (0, 1):
-            return base if exponent else self.number(1.0)
+            return base if exponent else self.sum([(0.0, base)], 1.0)
         return self._folded(Node(Op.POWER, (base,), (), exponent))
 
     def raised(self, base: int, exponent: int) -> int:
@@ -169,4 +175,10 @@ class Graph:
             if number >= MOST_NODES:
                 raise InputError(f"the expressions need more than {MOST_NODES:,} operations")
             self.nodes.append(node)
+            self._note_domain(number)
         return number
+
+    def _note_domain(self, number: int) -> None:
+        node = self.nodes[number]
+        if node.has_domain or not self.partial.isdisjoint(node.arguments):
+            self.partial.add(number)

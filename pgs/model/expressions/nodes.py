@@ -18,7 +18,7 @@ class Op(IntEnum):
     POWER = 3  # to the `constant`
     MAX = 4
     ABS = 5
-    EXP = 6
+    EXP = 6  # exp(y·log x) stands for xʸ, so it is 0 where x = 0 < y
     LOG = 7
     SIN = 8
     COS = 9
@@ -35,11 +35,21 @@ class Op(IntEnum):
     ERF = 20
 
 
+_WITH_DOMAINS = frozenset((Op.LOG, Op.ASIN, Op.ACOS, Op.ACOSH, Op.ATANH))
+
+
 class Node(NamedTuple):
     op: int
     arguments: tuple[int, ...] = ()
     weights: tuple[float, ...] = ()  # of a sum's arguments
     constant: float = 0.0
+
+    @property
+    def has_domain(self) -> bool:
+        """Whether the operator is undefined for some argument that a float can hold."""
+        if self.op == Op.POWER:
+            return self.constant < 0 or self.constant % 1 > 0
+        return self.op in _WITH_DOMAINS
 
 
 class Expressions(NamedTuple):

@@ -45,17 +45,37 @@ def operate(node: Node, given: Sequence[Any]) -> Any:
 
 
 def node_values(nodes: Sequence[Node], x: Sequence[Any]) -> list[Any]:
-    """The value of every node. One that is undefined is not finite."""
+    """The value of every node. A pole gives NaN, since exp or max could make ∞ finite again."""
     values = list(x)
     with np.errstate(all="ignore"):
         for node in nodes[len(x) :]:
             given = [values[each] for each in node.arguments]
             value = operate(node, given)
-            if node.op == Op.PRODUCT and any(nodes[each].op == Op.LOG for each in node.arguments):
-                low, high = np.minimum(*given), np.maximum(*given)
-                value = np.where((low == -np.inf) & (high == 0), 0.0, value)
+            if node.op == Op.LOG or (node.op == Op.POWER and node.constant < 0):
+                value = np.where(given[0] == 0, np.nan, value)
+            elif node.op == Op.ATANH:
+                value = np.where(np.isinf(value), np.nan, value)
+            elif node.op == Op.PRODUCT:
+                for factor in _factors_of_log_0(nodes, values, node):
+                    value = np.where(factor == 0, 0.0, value)
+            elif node.op == Op.EXP:
+                for factor in _factors_of_log_0(nodes, values, nodes[node.arguments[0]]):
+                    value = np.where(factor > 0, 0.0, value)
             values.append(value)
     return values
+
+
+def _factors_of_log_0(nodes: Sequence[Node], values: list[Any], node: Node) -> list[Any]:
+    """For each way to read a node as y·log x: y where x = 0, and NaN elsewhere."""
+    weight = 1.0
+    if node.op == Op.SUM and len(node.arguments) == 1:
+        weight, node = node.weights[0], nodes[node.arguments[0]]
+    pairs = (node.arguments, node.arguments[::-1]) if node.op == Op.PRODUCT else ()
+    return [
+        np.where(values[nodes[log].arguments[0]] == 0, weight * values[other], np.nan)
+        for log, other in pairs
+        if nodes[log].op == Op.LOG
+    ]
 
 
 def evaluate(expressions: Expressions, x: Sequence[Any]) -> list[Any]:

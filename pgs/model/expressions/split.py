@@ -48,6 +48,7 @@ class Splitter:
 
     def __init__(self, graph: Graph, lb: Floats, ub: Floats) -> None:
         self.graph, self._zero = graph, graph.number(0.0)
+        graph.partial.clear()  # a term that cancels in a part need not be kept for its domain
         self._parts: dict[int, Parts | None] = {}
         self._weights: list[float] = []
         self._ranges: list[intervals.Range] = list(zip(lb.tolist(), ub.tolist(), strict=True))

@@ -235,13 +235,10 @@ def _forward(
                 constant += slope[a] * value[arguments[a]]
             value[k] = constant
         elif op == PRODUCT:
-            left, right = arguments[first], arguments[first + 1]
-            u, v = value[left], value[right]
+            u, v = value[arguments[first]], value[arguments[first + 1]]
             value[k], slope[first], slope[first + 1], bend[k] = u * v, v, u, 1.0
-            if u == 0 and v == -math.inf and ops[right] == LOG:
-                value[k], slope[first] = 0.0, math.log(TINY)
-            elif v == 0 and u == -math.inf and ops[left] == LOG:
-                value[k], slope[first + 1] = 0.0, math.log(TINY)
+            if value[k] != value[k] and at_pole(code, k, value, value[k]) == 0:
+                value[k], slope[first + (u != 0)] = 0.0, math.log(TINY)
         elif op == MAX:
             top = first
             for a in range(first, starts[k + 1]):
@@ -253,6 +250,37 @@ def _forward(
             if t < floor and (op == LOG or (op == POWER and constant % 1.0)):
                 t = floor
             value[k], slope[first], bend[k] = unary(op, t, constant)
+            if not abs(value[k]) < math.inf:
+                value[k] = at_pole(code, k, value, value[k])
+                if value[k] == 0:
+                    slope[first] = bend[k] = 0.0
+
+
+@inner_kernel
+def at_pole(code: Expressions, k: int, value: Floats, result: float) -> float:
+    """What stands for a result of node k that is not finite.
+
+    A pole gives NaN, since exp or max could make ∞ finite again. But 0·log 0 and 0ʸ are 0.
+    """
+    op, argument = code.ops[k], code.arguments[code.starts[k]]
+    if op == PRODUCT:
+        return 0.0 if _factor_of_log_0(code, k, value) == 0 else result
+    if op == EXP:
+        return 0.0 if _factor_of_log_0(code, argument, value) > 0 else result
+    return math.nan if op == ATANH or value[argument] == 0 else result
+
+
+@inner_kernel
+def _factor_of_log_0(code: Expressions, k: int, value: Floats) -> float:
+    """y if node k is y·log x and x = 0; or else NaN."""
+    weight, first = 1.0, code.starts[k]
+    if code.ops[k] == SUM and code.starts[k + 1] == first + 1:
+        weight, k = code.weights[first], code.arguments[first]
+    for side in range(2 if code.ops[k] == PRODUCT else 0):
+        log = code.arguments[code.starts[k] + side]
+        if code.ops[log] == LOG and value[code.arguments[code.starts[log]]] == 0:
+            return weight * value[code.arguments[code.starts[k] + 1 - side]]
+    return math.nan
 
 
 @inner_kernel

@@ -1,0 +1,86 @@
+"""Every function is within its domain at a feasible point. Python's own arithmetic is the judge."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pgs
+from pgs.model.expressions.tape import Tape
+
+# Each is constant where it is defined, or else rises with x. The last entry is the least x there.
+IDLE = [
+    ("0*log(x)", 0),
+    ("log(x) - log(x)", 0),
+    ("log(x)^0", 0),
+    ("1^log(x)", 0),
+    ("exp(log(x))", 0),
+    ("max(log(x), 0)", 0),
+    ("sqrt(x)^2", 0),
+    ("0*sqrt(x - 1)", 1),
+    ("0*log(x - 1)", 1),
+    ("0*asin(x/2)", -2),
+    ("0*atanh(x/2)", -2),
+    ("0/(x + 5)", -5),
+    ("(x + 5)/(x + 5)", -5),
+    ("1/(1/(x + 5))", -5),
+    ("sum(log(x + i) for i in 0..9) - sum(log(x + i) for i in 0..10) + log(x + 10)", 0),
+]
+
+
+def python_value(text, **values):
+    """None outside the domain."""
+    text = text.replace("^", "**").replace("0..9", "range(10)").replace("0..10", "range(11)")
+    try:
+        return float(eval(text, vars(math) | {"pow": pow} | values))
+    except (ArithmeticError, ValueError, TypeError):
+        return None
+
+
+@pytest.mark.parametrize(
+    "text", [*dict(IDLE), "x^y", "1/(1 + x^-y)", "x^(2*y)", "atan(1/x)", "tanh(atanh(x))"]
+)
+def test_a_formula_is_undefined_where_python_raises(text):
+    model = pgs.DCProgram({"x": [-5, 5], "y": [-2, 2]}, text).model
+    for x in (-5.0, -2.0, -1.0, 0.0, 1.0, 2.0):
+        for y in (-0.75, 0.0, 0.75) if x >= 0 else (0.75,):
+            point, expected = np.array([x, y]), python_value(text, x=x, y=y)
+            values = [model.values(point)[0], Tape(model.functions).values(point)[0]]
+            if expected is None:
+                assert not np.isfinite(values).any(), point
+            else:
+                assert values == pytest.approx([expected] * 2, abs=1e-12), point
+
+
+@pytest.mark.parametrize("place", ["objective", "beside a row", "row"])
+@pytest.mark.parametrize(("term", "least"), IDLE)
+def test_a_term_that_has_no_effect_keeps_its_domain(term, least, place):
+    rows = {"objective": [], "beside a row": ["x + y <= 9"], "row": [f"y + {term} <= 99"]}[place]
+    objective = "x + (y - 1)^2" + ("" if place == "row" else f" + {term}")
+    problem = pgs.DCProgram({"x": [-5, 5], "y": [0, 5]}, objective, rows)
+    result = pgs.solve(problem, max_searches=8)
+    x, y = result.solution["x"].tolist()
+    assert result.status in ("feasible", "optimal")
+    assert python_value(term, x=x) is not None
+    assert x + (y - 1) ** 2 == pytest.approx(least, abs=1e-4)
+
+
+@pytest.mark.parametrize("term", ["0*log(x)", "exp(log(x))", "max(log(x), 0)", "0/x + 0*sqrt(x)"])
+def test_an_integer_keeps_off_a_pole(term):
+    problem = pgs.DCProgram({"x": [-5, 5]}, f"x + {term}", integers=["x"])
+    assert pgs.solve(problem, max_searches=10).solution["x"].tolist() == [1]
+
+
+def test_a_factor_that_is_fixed_at_zero_keeps_the_domain():
+    problem = pgs.DCProgram({"x": [-5, 5], "y": [0, 0]}, "x + y*sqrt(x - 1)", ["x + y <= 4"])
+    assert pgs.solve(problem, max_searches=8).objective == pytest.approx(1, abs=1e-5)
+
+
+def test_a_root_outside_the_domain_is_none():
+    system = pgs.EquationSystem({"x": [-5, 5]}, ["x^2 + x + log(x) - log(x) = 2"], start=[-2])
+    assert pgs.solve(system, max_searches=30).solution["x"] == pytest.approx([1])
+
+
+def test_an_overflow_is_no_pole():
+    model = pgs.DCProgram(["x"], "1/(1 + exp(x))").model
+    assert model.values(np.array([1e3])) == Tape(model.functions).values(np.array([1e3])) == 0
