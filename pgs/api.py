@@ -57,8 +57,8 @@ def solve(
 
     Notes
     -----
-    Ctrl-C ends the search with `stop_reason == "signal"`. With a checkpoint, so do SIGTERM and
-    SIGUSR1.
+    Ctrl-C ends the search with `stop_reason == "signal"`. With a checkpoint, so do SIGTERM,
+    SIGUSR1 and SIGHUP.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 # Solve each input in an allocation of its own. Element N of the array takes line N of LIST:
 #
 #     ls jobs/*.toml > LIST
-#     sbatch --array=1-$(wc -l < LIST) slurm/array.sbatch LIST [options of pgs solve]
+#     sbatch --array=1-$(grep -c '' LIST) slurm/array.sbatch LIST [options of pgs solve]
 #
 # Each element saves, requeues and resumes as solve.sbatch does, and reads the same variables.
 # Results go to pgs-JOBID-N.json.
@@ -15,12 +15,15 @@
 #SBATCH --open-mode=append
 
 list=${1:?name a file that lists the inputs}
-input=$(sed -n "${SLURM_ARRAY_TASK_ID:?submit this with --array}p" "$list" | tr -d '\r')
+line=${SLURM_ARRAY_TASK_ID:?submit this with --array}
+# An editor may have added a byte-order mark, carriage returns or spaces.
+input=$(LC_ALL=C sed -nE $'1s/^\xef\xbb\xbf//;'"s/^\s+|\s+\$//g; ${line}p" "$list")
 name=pgs-$SLURM_ARRAY_JOB_ID-$SLURM_ARRAY_TASK_ID
 
 export PGS_EXIT_FILE=$name.exit
+rm -f "$PGS_EXIT_FILE" # an attempt that was killed may have left one
 srun --mpi="${PGS_MPI:-pmi2}" "${PGS_PYTHON:-python}" -m pgs solve \
-    "${input:?$list has no line $SLURM_ARRAY_TASK_ID}" \
+    "${input:?$list names no input on line $line}" \
     --checkpoint "$name.h5" --resume --output "$name.json" "${@:2}"
 code=$?
 if [[ -s $PGS_EXIT_FILE ]]; then # pgs's own code: srun says 137 if a rank was late to stop

@@ -16,6 +16,7 @@
 #SBATCH --open-mode=append
 
 export PGS_EXIT_FILE=pgs-$SLURM_JOB_ID.exit
+rm -f "$PGS_EXIT_FILE" # an attempt that was killed may have left one
 srun --mpi="${PGS_MPI:-pmi2}" "${PGS_PYTHON:-python}" -m pgs solve \
     --checkpoint "pgs-$SLURM_JOB_ID.h5" --resume --output "pgs-$SLURM_JOB_ID.json" "$@"
 code=$?

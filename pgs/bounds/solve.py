@@ -1,5 +1,11 @@
 """One lifted relaxation on a conic solver: Clarabel if it is small or linear, and else SCS."""
 
+import ctypes
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import clarabel
@@ -56,12 +62,17 @@ def solve(
     else:
         cones = {"z": sizes[0], "l": sizes[1], "s": [lifting.size]}  # type: ignore[assignment]
         settings = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": ITERATIONS}
-        solver, start = scs.SCS({"A": A, "b": b, "c": cost}, cones, verbose=False, **settings), {}
+        with _keeping_ctrl_c():
+            solver = scs.SCS({"A": A, "b": b, "c": cost}, cones, verbose=False, **settings)
+        start = {}
         if warm is not None and warm.cone_dual is not None:
             dual = np.concatenate(([cost @ warm.y], warm.multipliers, warm.cone_dual * weights))
             start = {"x": warm.y, "y": dual, "s": b - A @ warm.y}
-        found = solver.solve(warm_start=bool(start), **start)
+        with _keeping_ctrl_c():
+            found = solver.solve(warm_start=bool(start), **start)
         y, dual, code = found["x"], found["y"], found["info"]["status_val"]
+        if code == scs.SIGINT:  # it came in the moment before the handler was put back
+            os.kill(os.getpid(), signal.SIGINT)
         infeasible, converged = code == scs.INFEASIBLE, code == scs.SOLVED
     dual, cone_dual = _finite(dual), None
     if semidefinite:
@@ -69,6 +80,30 @@ def solve(
         cone_dual[order] = dual[-count:] / weights[order]
     multipliers = dual[1 : rows.shape[0] + 1]
     return Answer(_finite(y), float(dual[0]), multipliers, cone_dual, infeasible, converged)
+
+
+@contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """SCS takes SIGINT from the whole process as each call begins, and has no setting against it.
+
+    So another thread puts the handler back, through C, as `signal` serves the main thread alone.
+    """
+    handler, number = ctypes.c_void_p, ctypes.c_int
+    get = ctypes.PYFUNCTYPE(handler, number)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(handler, number, handler)(("PyOS_setsig", ctypes.pythonapi))
+    own, ended = get(signal.SIGINT), threading.Event()
+
+    def put_back() -> None:
+        while not ended.wait(1e-4):
+            if get(signal.SIGINT) != own:
+                put(signal.SIGINT, own)
+                return
+
+    threading.Thread(target=put_back, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
 
 
 def _finite(values: Floats) -> Floats:

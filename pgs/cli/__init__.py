@@ -7,9 +7,10 @@ import os
 import sys
 import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
 
 from pgs.cli import ampl
-from pgs.cli.console import BAD_INPUT, SIGNALLED, Warnings, complain
+from pgs.cli.console import BAD_INPUT, FAILED, Warnings, complain
 from pgs.cli.parser import build_parser
 from pgs.errors import InputError
 from pgs.runtime.signals import Signals
@@ -19,8 +20,12 @@ from pgs.runtime.transport import ONE_THREAD, launched
 def run() -> None:
     """The entry point."""
     os.environ.update(ONE_THREAD)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdin", "stdout", "stderr"):
+        if (
+            stream := getattr(sys, name)
+        ) is None:  # the next file to be opened would take its place
+            setattr(sys, name, Path(os.devnull).open("r+"))  # noqa: SIM115
+        elif name != "stdin" and isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     logging.getLogger("pgs").addHandler(Warnings())
     code = main(sys.argv[1:])
@@ -52,6 +57,6 @@ def main(arguments: list[str]) -> int:
                 return 0
             return int(importlib.import_module(f"pgs.cli.{args.command}").main(args))
         except KeyboardInterrupt:
-            return SIGNALLED
+            return FAILED
         except Exception as error:
             return complain(error)

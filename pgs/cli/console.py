@@ -15,8 +15,12 @@ CLEAR_LINE = "\r\x1b[K"
 
 def say(*lines: str) -> None:
     """Write lines to standard output. A reader that has gone away does not end the run."""
-    with suppress(BrokenPipeError):
+    try:
         print(*map(printable, lines), sep="\n", flush=True)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise SearchError(f"standard output: not written: {error.strerror}") from None
 
 
 def remark(line: str) -> None:
@@ -33,7 +37,8 @@ def is_live() -> bool:
 def complain(error: Exception) -> int:
     """Report an error in one line, and return its exit code."""
     if os.environ.get("PGS_TRACEBACK"):
-        traceback.print_exception(error)
+        with suppress(OSError):
+            traceback.print_exception(error)
     remark(
         f"pgs: error: {error if isinstance(error, InputError | SearchError) else describe(error)}"
     )

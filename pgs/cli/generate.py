@@ -9,6 +9,7 @@ import numpy as np
 
 from pgs import formats
 from pgs.cli.console import BAD_INPUT, say
+from pgs.cli.outputs import Protected
 from pgs.cli.parser import Parser
 from pgs.errors import InputError, unknown
 from pgs.problems import FAMILIES
@@ -45,6 +46,7 @@ def main(args: Namespace) -> int:
     for name, value in values.items():
         if type(value) is int and value != defaults[name] and not 1 <= value <= LARGEST_SIZE:
             raise InputError(f"--{name} must be from 1 to {LARGEST_SIZE:,}, not {value}")
+    Protected().check(output)
     problem, optimum = generator(np.random.default_rng(seed), **values)
     formats.save(problem, output, optimum)
     measure = view_of(problem.kind).measure

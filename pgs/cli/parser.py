@@ -11,7 +11,7 @@ EXIT_CODES = """exit codes:
   0   optimal or feasible
   2   bad input or usage
   3   unsolved, infeasible or unbounded
-  75  stopped by a signal, state saved
+  75  stopped by a signal, with any checkpoint saved
   1   anything else"""
 
 

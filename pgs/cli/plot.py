@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pgs import files, formats, hdf5
 from pgs.cli.console import say
+from pgs.cli.outputs import Protected
 from pgs.errors import InputError, located, missing_extra, unknown
 from pgs.report.panels import Panel
 from pgs.report.views import VIEWS
@@ -18,6 +19,7 @@ def main(args: Namespace) -> int:
     output = Path(args.output)
     if output.suffix.lower() not in TYPES:
         raise unknown("type of picture", output.suffix, TYPES)
+    Protected(checkpoints=[Path(args.checkpoint)]).check(output)
     try:
         from pgs.report.picture import listing_panels, picture
     except ImportError:

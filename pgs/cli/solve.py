@@ -3,8 +3,11 @@
 import hashlib
 import os
 import sys
+import time
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ import numpy as np
 
 from pgs import files, formats, uncompiled
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
+from pgs.cli.outputs import Protected, files_read
 from pgs.cli.progress import Progress
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
@@ -24,9 +28,11 @@ from pgs.protocol import Problem
 from pgs.report import text as report
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
+from pgs.runtime.reading import UNREAD, OutOfTime, Reading
 from pgs.runtime.record import Saving
 from pgs.runtime.worker import load_ahead, serve
 from pgs.search.result import Result
+from pgs.version import VERSION
 
 DEMO_SIZE = 300
 GRAVITY = (0, UNSOLVED, BAD_INPUT, FAILED, SIGNALLED)  # a batch exits with its gravest code
@@ -46,7 +52,6 @@ def main(args: Namespace) -> int:
         code = _Batch(master, args).run()
     except Exception as error:
         code = complain(error)
-    sys.stderr.flush()
     # A job is aborted if a rank is late to stop, and srun then reports 137 whatever its code.
     if note := os.environ.get("PGS_EXIT_FILE"):
         with suppress(OSError):
@@ -57,6 +62,16 @@ def main(args: Namespace) -> int:
 
 def problem_settings(args: Namespace) -> dict[str, Any]:
     return dict(map(setting, args.set)) | ({"kind": args.kind} if args.kind else {})
+
+
+@dataclass
+class _Input:
+    """An input's job, with the flags put in. If it has a `fault`, the job is the flags alone."""
+
+    name: str | None
+    job: Job
+    reading: Reading
+    fault: BaseException | None = None
 
 
 class _Batch:
@@ -73,58 +88,126 @@ class _Batch:
         self.outputs: dict[Path, list[str]] = {}
 
     def run(self) -> int:
+        """All jobs are read first, since the output of one must spare the files of the others."""
         codes: list[int] = []
-        for name in self.args.inputs or [None]:
-            if codes and self.master.signals.caught:
-                return SIGNALLED
-            try:
-                codes.append(self._solve(name))
-            except KeyboardInterrupt:
-                return SIGNALLED
-            except Exception as error:
-                codes.append(complain(error))
-        return max(codes, key=GRAVITY.index)
+        checkpoints: list[Path] = []
+        with suppress(KeyboardInterrupt):
+            inputs = [self._input(name) for name in self.args.inputs or [None]]
+            checkpoints = [path for each in inputs if (path := each.job.run.get("checkpoint"))]
+            named = [*self.args.inputs, *filter(None, [self.args.start])]
+            read = [*map(Path, named), *(path for each in inputs for path in files_read(each.job))]
+            protected = Protected(read, map(Path, checkpoints))
+            for each in inputs:
+                if codes and self.master.signals.caught:
+                    break
+                try:
+                    codes.append(self._solve(each, protected))
+                except Exception as error:
+                    codes.append(complain(error))
+            else:
+                return max(codes, key=GRAVITY.index)
+        if codes[-1:] == [FAILED]:  # such as a save that failed, which a requeued job would repeat
+            return FAILED
+        return _stopped(checkpoints or [*filter(None, [self.args.checkpoint])])
 
-    def _solve(self, name: str | None) -> int:
-        with self.master.signals.impatient():
-            job = formats.read_job(Path(name), self.settings) if name is not None else Job({})
-            run, options = job.run | self.flags["run"], job.search | self.flags["search"]
-            with located(name or "demo"):
-                given = Options.of(options)
-            # A run that is resumed may turn out to be a reproducible one.
-            with uncompiled.allowed(given.time_limit, given.reproducible or "resume" in run):
-                problem = self._demo() if name is None else formats.build(job, name)
-                with located(problem.source):
-                    options = with_start_read(problem, options)
+    def _input(self, name: str | None) -> _Input:
+        found = _Input(name, Job({}), Reading(self.master.signals))
+        try:
+            if name is not None:
+                with found.reading.within(None if self.args.resume else self.args.time_limit):
+                    found.job = formats.read_job(Path(name), self.settings)
+        except (Exception, OutOfTime) as error:
+            found.fault = error
+        run, options = found.job.run | self.flags["run"], found.job.search | self.flags["search"]
         if name and self.several and self.args.checkpoint:
             run["checkpoint"] = self._own_checkpoint(name)
-        with located(problem.source):
+        return replace(found, job=replace(found.job, run=run, search=options))
+
+    def _solve(self, given: _Input, protected: Protected) -> int:
+        name, run, began = given.name, given.job.run, time.time()
+        if isinstance(given.fault, Exception):
+            raise given.fault
+        with located(name or "demo"):
+            options = Options.of(given.job.search)
             every, resume = run.get("checkpoint_every"), run.get("resume")
             saving = Saving.of(run.get("checkpoint"), every, resume, self.several)
-        output = Path(run["output"]) if "output" in run else None
-        if output:
+        if output := Path(run["output"]) if "output" in run else None:
             if output.suffix.lower() == ".sol" and (
                 self.several or suffix(Path(name or "")) != ".nl"
             ):
                 raise InputError(f"{output}: a .sol file answers a single .nl file")
-            _check_output(output, [name, saving.checkpoint, *job.problem.values()])
-
-        result = self._search(problem, options, saving)
-        if self.args.json:
-            say(result.to_json())
-        elif self.several:
-            say(report.one_line(result))
+            protected.check(output)
+        try:
+            problem, started = self._read(given, options, saving)
+        except OutOfTime:
+            result = self._unread(given, options)
+            lines = [str(name), *report.facts(result)]
+            self._deliver(result, output, lambda: lines)
         else:
-            say(*report.summary(problem, result))
-        if output:
-            self._write(output, result)
+            result = self._search(problem, started, saving, given.reading.seconds)
+            self._deliver(result, output, lambda: report.summary(problem, result))
         if self.args.ampl:  # its clients read the status from the file, and only after a 0
             return 0
         if result.stop_reason == "signal":
-            return SIGNALLED
+            return _stopped([*filter(None, [saving.checkpoint])], since=began)
         return 0 if result.status in ("optimal", "feasible") else UNSOLVED
 
-    def _search(self, problem: Problem, options: dict[str, Any], saving: Saving) -> Result:
+    def _read(
+        self, given: _Input, options: Options, saving: Saving
+    ) -> tuple[Problem, dict[str, Any]]:
+        """The problem, and the options with their start read.
+
+        A run to be resumed has an answer, which it must not lose by giving up the reading. It may
+        also turn out to be a reproducible one.
+        """
+        if given.fault:
+            raise given.fault
+        resumed = saving.resume and saving.checkpoint and saving.checkpoint.exists()
+        with (
+            given.reading.within(None if resumed else options.time_limit),
+            uncompiled.allowed(options.time_limit, options.reproducible or saving.resume),
+        ):
+            problem = self._demo() if given.name is None else formats.build(given.job, given.name)
+            with located(problem.source):
+                return problem, with_start_read(problem, given.job.search)
+
+    def _unread(self, given: _Input, options: Options) -> Result:
+        return Result(
+            input=given.name,
+            kind=str(given.job.problem.get("kind", "unknown")),
+            status="unsolved",
+            stop_reason="time_limit",
+            objective=None,
+            bound=None,
+            solution=None,
+            seconds=0.0,
+            local_searches=0,
+            ranks=self.master.world.size,
+            seed=options.seed,
+            version=VERSION,
+            remarks=(UNREAD,),
+            tolerance=options.tolerance,
+        )
+
+    def _deliver(
+        self, result: Result, output: Path | None, summary: Callable[[], list[str]]
+    ) -> None:
+        """The file comes first. Once it is written, a full log or a dead terminal loses nothing."""
+        if output:
+            self._write(output, result)
+        try:
+            if self.args.json:
+                say(result.to_json())
+            else:
+                say(*([report.one_line(result)] if self.several else summary()))
+        except SearchError as error:
+            if not output:
+                raise
+            remark(f"pgs: warning: {error}")
+
+    def _search(
+        self, problem: Problem, options: dict[str, Any], saving: Saving, spent: float
+    ) -> Result:
         progress = None if self.args.quiet else Progress(problem.kind)
         if progress:
             ranks = report.counted(
@@ -133,7 +216,7 @@ class _Batch:
             remark(f"{problem.source}: {report.title(problem)}, on {ranks}")
         try:
             with located(problem.source):
-                return self.master.solve(problem, options, saving, progress)
+                return self.master.solve(problem, options, saving, progress, spent)
         except SearchError as error:
             raise SearchError(f"{problem.source}: {error}") from None
         finally:
@@ -165,22 +248,23 @@ class _Batch:
             lines.append(results.HEADER * (not lines) + results.csv_rows(result))
         else:
             lines.append(result.to_json() + "\n")
+        text = "".join(lines if files.is_replaceable(output) else lines[-1:])
         try:
-            files.replace(
-                output, "".join(lines if files.is_replaceable(output) else lines[-1:]).encode()
-            )
+            files.replace(output, text.encode(errors="backslashreplace"))
         except OSError as error:
-            if not self.args.json:
+            with suppress(SearchError):
                 say(result.to_json())  # so that the whole result is somewhere
             raise SearchError(f"{output}: not written: {error.strerror}") from None
 
 
-def _check_output(output: Path, others: list[Any]) -> None:
-    """Fail before the search, not after it."""
-    named = (Path(other) for other in others if isinstance(other, str | Path))
-    if output.resolve() in map(Path.resolve, named):
-        raise InputError(f"{output}: the output would overwrite an input or the checkpoint")
-    if output.is_dir():
-        raise InputError(f"{output}: is a folder; the output needs a file name")
-    if files.is_replaceable(output) and not os.access(output.resolve().parent, os.W_OK):
-        raise InputError(f"{output}: cannot be written: its folder is missing or read-only")
+def _stopped(checkpoints: list[Path], since: float = 0.0) -> int:
+    """The exit code after a signal. A job that requeues itself needs a save to go on from."""
+    if not checkpoints:
+        return SIGNALLED
+    from pgs.runtime import layout  # h5py is slow to import
+
+    if any((layout.saved_at(path) or 0.0) > since for path in checkpoints):
+        return SIGNALLED
+    return complain(
+        SearchError(f"{checkpoints[-1]}: a signal stopped the run, and it is not saved")
+    )

@@ -43,7 +43,7 @@ def read(path: Path, source: str | None) -> dict[str, Any]:
 
 
 def csv_rows(result: Result) -> str:
-    """A row for each field, and for each entry of the solution: by name, where it has names."""
+    """A row for each field, and for each entry of the solution: by name, where no two share one."""
     fields, text = json.loads(result.to_json()), io.StringIO()
     source, solution = fields.pop("input"), fields.pop("solution") or {}
     del fields["witness"]  # it is for `verify`, which reads only the JSON
@@ -51,8 +51,10 @@ def csv_rows(result: Result) -> str:
         del fields["solutions"]
     for each in fields.get("solutions", ()):
         each["solution"].pop("names", None)
-    if names := solution.pop("names", None):
+    if (names := solution.pop("names", None)) and len(set(names)) == len(names):
         solution["x"] = dict(zip(names, solution["x"], strict=True))
+    elif names:
+        solution["names"] = names
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     for field, value in (fields | solution).items():
         for index, entry in _entries(value, ()):

@@ -56,7 +56,9 @@ def facts(result: Result) -> list[str]:
 
 def one_line(result: Result) -> str:
     value = f"{view_of(result.kind).measure} {figure(result.objective)}"
-    return f"{result.input}: {result.status}, {value}, {_effort(result)}"
+    cut_short = (result.status, result.stop_reason) == ("unsolved", "time_limit")
+    status = result.status + f" ({REASONS['time_limit']})" * cut_short
+    return f"{result.input}: {status}, {value}, {_effort(result)}"
 
 
 def figure(value: object) -> str:

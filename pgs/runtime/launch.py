@@ -44,6 +44,7 @@ class Order(NamedTuple):
     problem: bytes
     options: dict[str, Any]
     saving: Saving
+    spent: float
 
 
 class Progress(NamedTuple):
@@ -55,10 +56,11 @@ def solve_on_new_ranks(
     problem: Problem,
     options: dict[str, Any],
     saving: Saving,
+    spent: float,
     signals: Signals,
     progress: Callable[[Result], None] | None,
 ) -> Result:
-    order = Order(_packed(problem), options, saving)
+    order = Order(_packed(problem), options, saving, spent)
     with _launched(ranks) as line:
         with suppress(ConnectionError):  # rank 0 may have left an error, and gone
             line.send(order)

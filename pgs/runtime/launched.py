@@ -9,6 +9,7 @@ import threading
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
+from typing import cast
 
 from pgs.errors import InputError, SearchError, describe
 from pgs.protocol import Problem
@@ -57,9 +58,9 @@ def lead(master: Master, caller: Caller) -> Result | Exception:
         caller.tell(Progress(result))
 
     try:
-        order: Order = caller.line.recv()
+        packed, options, saving, spent = cast(Order, caller.line.recv())
         start_thread(partial(caller.await_stop, master.signals), "pgs caller")
-        return master.solve(unpacked(order.problem), order.options, order.saving, progress)
+        return master.solve(unpacked(packed), options, saving, progress, spent)
     except (InputError, SearchError) as error:
         return error
     except Exception as error:

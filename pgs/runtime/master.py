@@ -55,6 +55,7 @@ PROGRESS_EVERY = 0.1
 FAREWELL_SECONDS = 3.0
 HURRIED_FAREWELL_SECONDS = 0.7  # after a signal
 MOST_WARNINGS = 3
+TOO_SOON = "The time limit ended the run before any point had passed its check."
 # At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
 CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
 
@@ -76,8 +77,12 @@ class Master:
         given: dict[str, Any],
         saving: Saving,
         progress: Callable[[Result], None] | None = None,
+        spent: float = 0.0,
     ) -> Result:
-        """Search with the options `given`, from the checkpoint if there is one to resume."""
+        """Search with the options `given`, from the checkpoint if there is one to resume.
+
+        Reading the problem has `spent` some seconds of the time limit.
+        """
         # The number of ranks is no part of a run's identity, so the record does not get it.
         ranks, given = Options.of(given).ranks, given | {"ranks": None}
         if ranks not in (None, self.world.size):
@@ -85,7 +90,7 @@ class Master:
                 raise InputError(f"ranks = {ranks}, but a launcher has started {self.world.size}")
             from pgs.runtime.launch import solve_on_new_ranks
 
-            return solve_on_new_ranks(ranks, problem, given, saving, self.signals, progress)
+            return solve_on_new_ranks(ranks, problem, given, saving, spent, self.signals, progress)
         began, start = time.monotonic(), given.pop("start", None)
         with one_thread(), ExitStack() as stack:
             record, save = _open_record(problem, given, saving, stack)
@@ -93,7 +98,7 @@ class Master:
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
             self.job_number += 1
-            run = _Run(self, problem, record, began, start)
+            run = _Run(self, problem, record, began, spent, start)
             try:
                 run.drive(save, progress)
             finally:
@@ -152,7 +157,13 @@ class _Run:
     """One job in progress. It is also the link through which rank 0's own searcher works."""
 
     def __init__(
-        self, master: Master, problem: Problem, record: Record, began: float, start: Solution | None
+        self,
+        master: Master,
+        problem: Problem,
+        record: Record,
+        began: float,
+        spent: float,
+        start: Solution | None,
     ) -> None:
         self.master, self.world, self.record = master, master.world, record
         self.ended = threading.Event()
@@ -167,7 +178,7 @@ class _Run:
         self._lock = threading.Condition()  # guards the search and the scheduler
         self._epoch = began - record.seconds
         limit = record.options.time_limit
-        self._deadline = record.seconds + (math.inf if limit is None else limit)
+        self._deadline = record.seconds + (math.inf if limit is None else limit - spent)
         others = partition(self.world.size)[1:] if can_be_split(problem, record.options) else []
         self._root = Root(self.scheduler, others, master.workers, self._now())
         self._end_time: float | None = None
@@ -262,6 +273,7 @@ class _Run:
         with self._lock:
             verdict = search.standing.verdict()
             delayed = bool(uncompiled.compiling) and search.stop_reason in (None, "time_limit")
+            cut_short = search.stop_reason == "time_limit" and verdict.status == "unsolved"
             return Result(
                 input=search.problem.source,
                 kind=search.problem.kind,
@@ -278,7 +290,7 @@ class _Run:
                 proved_by=verdict.proved_by,
                 witness=verdict.witness.stored() if verdict.witness else None,
                 failed_searches=search.state.failures,
-                remarks=verdict.remarks + (uncompiled.NOTICE,) * delayed,
+                remarks=verdict.remarks + (TOO_SOON,) * cut_short + (uncompiled.NOTICE,) * delayed,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
                 solutions=None if brief else search.standing.solutions(),

@@ -2,12 +2,11 @@
 
 import signal
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from types import FrameType
 from typing import Any
 
-STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
 
 
 class Signals:
@@ -18,8 +17,8 @@ class Signals:
 
     def __init__(self, numbers: Iterable[signal.Signals] = STOPPING) -> None:
         self.caught = False
-        self._impatient = False
-        self._numbers = numbers
+        nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        self._numbers = [each for each in numbers if not (nohup and each == signal.SIGHUP)]
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "Signals":
@@ -31,19 +30,5 @@ class Signals:
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    @contextmanager
-    def impatient(self) -> Iterator[None]:
-        """For work that cannot watch `caught`: soon after a signal it is interrupted."""
-        previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-        self._impatient = True
-        try:
-            yield
-        finally:
-            self._impatient = False
-            signal.alarm(0)
-            signal.signal(signal.SIGALRM, previous)
-
     def _note(self, number: int, frame: FrameType | None) -> None:
-        if self._impatient and not self.caught:
-            signal.alarm(1)
         self.caught = True

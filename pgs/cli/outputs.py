@@ -1,0 +1,71 @@
+"""Where a command may write: over nothing that it reads, and over no checkpoint."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from pgs import files
+from pgs.errors import InputError
+from pgs.formats import readers
+from pgs.formats.compression import plain_name
+from pgs.formats.job import Job
+from pgs.formats.text import suffix
+
+
+class Protected:
+    """Files that must stay as they are, by whatever path or link they are reached."""
+
+    def __init__(self, inputs: Iterable[Path] = (), checkpoints: Iterable[Path] = ()) -> None:
+        # An input that does not exist yet may be an earlier job's result.
+        self._roles = {_identity(path): "input" for path in inputs if os.path.isfile(path)}
+        for path in checkpoints:
+            self._roles |= dict.fromkeys((_identity(path), os.path.realpath(path)), "checkpoint")
+
+    def check(self, output: Path) -> None:
+        """Fail before the work, not after it."""
+        real = Path(os.path.realpath(output))
+        role = self._roles.get(_identity(output)) or self._roles.get(str(real))
+        if role == "input":
+            raise InputError(f"{output}: the output would overwrite an input or a start")
+        if role or _is_checkpoint(real):
+            raise InputError(f"{output}: the output would overwrite a checkpoint")
+        if real.is_dir():
+            raise InputError(f"{output}: is a folder; the output needs a file name")
+        if files.is_replaceable(output) and not os.access(real.parent, os.W_OK):
+            raise InputError(f"{output}: cannot be written: its folder is missing or read-only")
+
+
+def files_read(job: Job) -> Iterator[Path]:
+    """Those that a job names, and those that their readers look for beside them."""
+    for key, path in (*job.problem.items(), ("start", job.search.get("start"))):
+        if isinstance(path, Path):
+            yield Path(str(path).rpartition(":")[0]) if key == "python" else path
+            if key == "file" and os.path.isfile(path):
+                with suppress(InputError):  # the reader will report it
+                    yield from _companions(path)
+
+
+def _companions(path: Path) -> Iterator[Path]:
+    if (ending := suffix(path)) == ".nl":
+        yield from map(plain_name(path).with_suffix, (".row", ".col", ".ROW", ".COL"))
+    elif ending in (*readers.LP, *readers.MPS, ".qplib", ".aux"):
+        from pgs.formats import bilevel  # it loads SciPy, which a game does without
+
+        beside = bilevel.model_named_in if ending == ".aux" else bilevel.auxiliary_beside
+        yield from filter(None, [beside(path)])
+
+
+def _identity(path: Path) -> object:
+    try:
+        return (found := path.stat()).st_dev, found.st_ino
+    except OSError:
+        return os.path.realpath(path)
+
+
+def _is_checkpoint(path: Path) -> bool:
+    if suffix(path) not in (".h5", ".hdf5") or not os.path.isfile(path):
+        return False
+    from pgs.runtime import layout  # h5py is slow to import
+
+    return layout.saved_at(path) is not None
