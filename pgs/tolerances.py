@@ -47,7 +47,7 @@ NEARLY_ZERO = 1e-6  # a sum in a witness that is this small is repaired until it
 NEARLY_CONVEX = 1e-12  # of the diagonal: the most that convex data loses by being printed
 
 # For integer variables, as a share of the step from one whole number to the next.
-WHOLE = 1e-6  # the search takes a bound this near to a whole number for that number
+WHOLE = 1e-6  # the search takes an implied bound this near to a whole number for that number
 
 # For the replies of a bilevel program's follower.
 PRINTED = 1e-9  # of the diagonal: a Hessian that needs no more than this added is taken as convex
@@ -63,6 +63,4 @@ LAST_BITS = 1e-3  # the most that the last bits of a point can excuse
 FARTHEST_TERMS = 1e3  # a row's size grows to this many times its largest term over one unit
 SMOOTH_SEARCH = 1e-8  # the violation at which the sequential solvers stop, on scaled rows
 SEARCH_SHARE = 0.1  # of the tolerance: what the search allows itself
-AS_WRITTEN = 5.0  # the search takes no row as larger than this, down to the next share
-POLISHED = 1e-12  # the search always accepts a residual this small
 LOST = 1e-14  # an equation's residual that is this small need not also be small as it is written

@@ -54,7 +54,7 @@ def check_linear_program(seed):
     assert (farkas_proof(region) is not None) == (status == 2), seed
     if status == 0:
         answer, close = solve_lp(region, cost), pytest.approx(optimum, rel=1e-12, abs=1e-7)
-        assert Measure(region).violation(answer.point) < 1e-8, seed
+        assert Measure(region).feasibility(answer.point, 0).violation < 1e-8, seed
         assert cost @ answer.point / worth == close, seed
         assert linear_bound(region, cost).least / worth == close, seed
     elif status == 3:
@@ -118,9 +118,9 @@ def test_a_tangent_bounds_only_a_convex_objective():
 
 def test_an_idle_number_loosens_no_constraint():
     measure = Measure(Region.of(np.array([[1, 1e9], [1, 0]]), upper=[1, 1e12], lb=0, ub=1e9))
-    assert measure.violation(np.array([1.001, 0])) > 1e-4
-    assert measure.violation(np.array([1 + 1e-9, -1e-20])) < 1e-8
-    assert measure.violation(np.array([0.5, -1e-12])) > 1e-4
+    assert not measure.feasibility(np.array([1.001, 0]), 1e-4).holds
+    assert measure.feasibility(np.array([1 + 1e-9, 0]), 1e-8).holds
+    assert not measure.feasibility(np.array([0.5, -1e-20]), 1e-4).holds
 
 
 @pytest.mark.parametrize("reach", [10, inf])
@@ -129,8 +129,8 @@ def test_a_distant_disc_is_measured_by_its_radius(reach):
     box = Region.of(np.zeros((0, 2)), lb=[1e4 - reach, -reach], ub=[1e4 + reach, reach])
     outside = QuadraticRows(Q, c, np.array([4 - 1e8]), np.array([inf]))
     measure = Measure(Quadratic.of(box)._replace(rows=outside))
-    assert measure.violation(np.array([1e4 + 2, 0])) == 0
-    assert measure.violation(np.array([1e4 + 1.9999, 0])) > 1e-5
+    assert measure.feasibility(np.array([1e4 + 2, 0]), 0).holds
+    assert not measure.feasibility(np.array([1e4 + 1.9999, 0]), 1e-5).holds
 
 
 def test_the_scaled_form_does_not_depend_on_the_units():

@@ -1,7 +1,4 @@
-"""Judging a point of a general model, whatever its units, with no compiled code.
-
-A row's violation is its residual, less what rounding accounts for, over its size at the point.
-"""
+"""A point of a general model in the terms of `certify.rule`, with no compiled code."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,7 +8,8 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify.certificate import Certificate, Status
+from pgs.certify import rule
+from pgs.certify.certificate import Certificate
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.algebraic.sizes import Sizes
 
@@ -24,6 +22,7 @@ class Reading(NamedTuple):
     values: Floats
     residuals: Floats  # by how much each breaks its limits, beyond rounding
     sizes: Floats
+    terms: Any = 0.0  # the sum of the sizes of those that have a continuous variable
 
     def violations(self) -> Floats:
         """Infinite where a value is undefined. A row that has no size is simply true or false."""
@@ -53,17 +52,17 @@ class ModelCheck:
 
     def read(self, x: Floats) -> Reading:
         """The objective and the rows. The objective's size is the one for measuring a gap."""
-        model, terms = self._model, self._model.terms(x)
+        model, terms, exact = self._model, self._model.terms(x), self._sizes.exact
         with np.errstate(invalid="ignore", over="ignore"):
-            values, sizes = model.constants + model.matrix @ terms, self._sizes(terms)
-            rounding = tolerances.ROUNDING * (self._sizes.weights @ np.abs(terms))
-            excess = np.append(0.0, np.maximum(model.lower - values[1:], values[1:] - model.upper))
+            values, sizes = exact.values(terms), self._sizes(terms)
+            excess, continuous = np.append(0.0, exact.excess(terms)), self._sizes.continuous(terms)
+            rounding = tolerances.ROUNDING * continuous
             if model.expressions.roots.size and (excess > rounding).any():
-                changes = _largest_change(model.terms(_last_bits(x)), terms)
-                rounding[1:] += _believable(self._sizes.weights @ changes, sizes)[1:]
+                nearby = np.where(model.integer[:, None], x[:, None], _last_bits(x))
+                changes = _largest_change(model.terms(nearby), terms)
+                rounding += _believable(self._sizes.weights @ changes, sizes)
             sizes[0] = max(min(abs(values[0]), self._sizes.moved(terms)[0]), self._sizes.floors[0])
-            sizes[0] += 4 * rounding[0] / tolerances.CONSTRAINTS
-            return Reading(values, np.maximum(excess - rounding, 0.0), sizes)
+            return Reading(values, np.maximum(excess - rounding, 0.0), sizes, continuous)
 
     def read_code(self, function: Callable[[Floats], Floats], x: Floats, equal: Any) -> Reading:
         """Python functions, which are to be 0 where `equal` and otherwise at most 0.
@@ -85,18 +84,26 @@ class ModelCheck:
 
     def program(self, x: Floats, reading: Reading, sign: float, tolerance: float) -> Certificate:
         """The verdict on a point of a program. Nothing here proves optimality."""
-        checks = {"violation": max(float(reading.violations().max()), self._outside(x))}
-        if (integer := self._model.integer).any():
-            checks["integrality"] = float(np.abs(x - np.round(x))[integer].max())
-        worst, objective = max(checks.values()), sign * float(reading.values[0])
-        status: Status = "feasible" if worst <= tolerance else "unsolved"
-        return Certificate(status, objective, worst, None, checks, scale=float(reading.sizes[0]))
+        model, (values, residuals, sizes, terms) = self._model, reading
+        residuals = np.where(np.isfinite(values), residuals, np.nan)
+        rows = rule.Residuals(residuals, terms, sizes, np.append(False, self._sizes.exact.whole))
+        holds, violation, checks = rule.feasibility(
+            x, model.lb, model.ub, model.integer, rows, tolerance
+        )
+        return Certificate(
+            "feasible" if holds else "unsolved",
+            sign * float(values[0]),
+            violation,
+            checks=checks,
+            scale=float(sizes[0]),
+            rounding=4 * tolerances.ROUNDING * float(terms[0]),
+        )
 
-    def _outside(self, x: Floats) -> float:
-        (origin, unit), model = self._scaling.natural, self._model
-        excess = np.maximum(model.lb - x, x - model.ub) - tolerances.ROUNDING * np.abs(x)
-        length = np.maximum(np.minimum(np.abs(x - origin), np.abs(x)), unit)
-        return float((np.maximum(excess, 0.0) / length).max())
+    def slack(self, tolerance: float) -> Floats:
+        """The most by which an accepted point breaks each row."""
+        model, sizes = self._model, np.maximum(self._sizes.ceilings, self._sizes.floors)[1:]
+        lower, upper = model.lower - model.constants[1:], model.upper - model.constants[1:]
+        return rule.largest_residuals(lower, upper, sizes, tolerance)
 
 
 @lru_cache(8)

@@ -31,7 +31,7 @@ class BilevelJudge:
 
     def point(self, z: Floats, tolerance: float) -> Certificate:
         """Whether z is feasible: it meets all the constraints, and y is the right reply to x."""
-        checks = {"violation": self._measure.violation(z)}
+        holds, _, checks = self._measure.feasibility(z, tolerance)
         if np.isfinite(checks["violation"]):
             checks |= self._replies.figures(z, checks["violation"], tolerance)
         relaxation, worst = self.model.relaxation, float(np.max(list(checks.values())))
@@ -39,7 +39,8 @@ class BilevelJudge:
         if self.model.units.origin.any():  # its terms may be far larger than their sum
             shifted = relaxation._replace(constant=self.sign * self.constant)
             objective = self.sign * float(shifted.accurate_value(z).value[0])
-        status: Status = "feasible" if worst <= tolerance and np.isfinite(objective) else "unsolved"
+        status: Status = "feasible" if holds and worst <= tolerance else "unsolved"
+        status = status if np.isfinite(objective) else "unsolved"
         return Certificate(status, objective, worst, None, checks)
 
     def witness(self, witness: Witness, tolerance: float) -> Certificate:

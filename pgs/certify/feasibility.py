@@ -1,11 +1,12 @@
-"""How far a point is from meeting linear and quadratic constraints, whatever their units.
+"""A point against linear and quadratic constraints, in the terms of `certify.rule`.
 
-A row's violation is its residual, less the rounding of its terms, over its size at the point:
+The estimated size of a row at a point is
 
-    size = max(Σⱼ |∂row/∂xⱼ|·|xⱼ − originⱼ|,  the row's smallest term over one unit).
+    Σⱼ |∂row/∂xⱼ|·|xⱼ − originⱼ|,   but at least the row's smallest term over one unit.
 
-The sum makes this the relative change of x that would mend the row (the backward error of Oettli
-and Prager). The floor lets noise about zero pass, and no large number can raise it.
+The sum makes the violation the relative change of x that would mend the row (the backward error of
+Oettli and Prager). The floor lets noise about zero pass. The size stops growing a thousand units
+out, so that no row is met by going far away.
 """
 
 from functools import cached_property
@@ -16,55 +17,50 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.certify import rule
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, natural_units, objective_terms
 
-CANCELLING = 256  # terms this much larger than what they are measured by need more precision
+CANCELLING = 256  # terms this much larger than the objective need more precision
 
 
 class Measure:
     """Measures points against a program's own data. Keep one, since it reads the units only once.
 
     >>> measure = Measure(Quadratic.of(Region.of(np.array([[1e-9]]), upper=1e-9, ub=1e9)))
-    >>> round(measure.violation(np.array([1.25])), 9)
+    >>> round(measure.feasibility(np.array([1.25]), 1e-6).violation, 9)
     0.2
     """
 
-    def __init__(self, program: Quadratic | Region, units: Units | None = None) -> None:
+    def __init__(
+        self, program: Quadratic | Region, units: Units | None = None, integer: Any = False
+    ) -> None:
         self.program = Quadratic.of(program) if isinstance(program, Region) else program
         self.units = natural_units(self.program) if units is None else units
+        self.integer = np.zeros(len(self.program.c), bool) | integer
+        self.rows = self.program.constraints()
 
-    def violation(self, x: Floats) -> float:
-        """The largest violation of a bound or a row; infinite if x is not finite."""
-        if not np.isfinite(x).all():
-            return np.inf
-        violations, region = self.violations(x), self.program.region
-        # A big coefficient must not turn a step beyond a bound into slack for a row.
-        if (np.isfinite(inside := np.clip(x, region.lb, region.ub)) & (inside != x)).any():
-            violations = np.append(violations, self.violations(inside))
-        return float(np.where(np.isnan(violations), np.inf, violations).max(initial=0.0))
+    def feasibility(self, x: Floats, tolerance: float) -> rule.Feasibility:
+        region = self.program.region
+        return rule.feasibility(x, region.lb, region.ub, self.integer, self.residuals(x), tolerance)
 
-    def violations(self, x: Floats) -> Floats:
-        """Those of the bounds, then of the linear rows, then of the quadratic ones."""
-        (origin, unit), region, rows = self.units, self.program.region, self.program.rows
-        length = np.minimum(np.abs(x - origin), np.abs(x))
-        outside = np.maximum(region.lb - x, x - region.ub) - tolerances.ROUNDING * np.abs(x)
-        parts = [np.maximum(outside, 0.0) / np.maximum(length, unit)]
-        if len(region.lower):
-            size = np.maximum(self._sizes @ length, self._floors[0])
-            values, terms = region.matrix @ x, self._sizes @ np.abs(x)
-            if (terms <= CANCELLING * size).all():
-                outside = np.maximum(region.lower - values, values - region.upper)
-                residual = np.maximum(outside - 2 * tolerances.ROUNDING * terms, 0.0)
-            else:
-                residual = _residuals(region, x)
-            parts.append(_share(residual, size))
-        if len(rows.lower):
-            size = np.maximum(abs(rows.jacobian(x)) @ length, self._floors[1])
-            parts.append(_share(_residuals(rows, x), size))
-        return np.concatenate(parts)
+    @np.errstate(all="ignore")  # a point from a file may be huge
+    def residuals(self, x: Floats) -> rule.Residuals:
+        """Those of the linear rows, then of the quadratic ones, in twice the working precision."""
+        rows, length = self.rows, np.minimum(np.abs(x - self.units.origin), np.abs(x))
+        values = np.zeros(len(rows.lower))
+        for sign, limits in ((-1.0, rows.lower), (1.0, rows.upper)):
+            if (present := np.isfinite(limits)).any():
+                values = np.maximum(values, sign * rows.excess(x, limits).value * present)
+            values[sign * limits == -np.inf] = np.inf
+        sizes = np.clip(abs(rows.jacobian(x)) @ length, *self._size_range)
+        return rule.Residuals(values, self._continuous.values(np.abs(x)), sizes, self._whole)
+
+    def slack(self, tolerance: float) -> Floats:
+        rows = self.rows
+        return rule.largest_residuals(rows.lower, rows.upper, self._size_range[1], tolerance)
 
     def objective(self, x: Floats) -> float:
         """The objective, in twice the working precision if its terms cancel."""
@@ -77,22 +73,20 @@ class Measure:
             value if terms <= CANCELLING * abs(value) else float(program.accurate_value(x).value[0])
         )
 
-    def objective_scale(self, x: Floats, tolerance: float) -> float:
-        """The size against which a gap is measured at x.
+    def objective_scale(self, x: Floats) -> float:
+        """The estimated size of the objective at x.
 
-        It is that of the objective, unless a constant makes that larger than its other terms. Near
-        zero it is the objective's smallest term over one unit, which no large cost can raise.
+        It is |objective|, unless a constant makes that larger than its other terms. Near zero it is
+        the objective's smallest term over one unit, which no large cost can raise.
         """
-        program, step = self.program, np.abs(x - self.units.origin)
+        step = np.abs(x - self.units.origin)
         terms = float(np.abs(self._slope) @ step + step @ (self._curves @ step) / 2)
-        value = abs(self.objective(x))
-        # No gap can be smaller than the rounding of the objective and of the point.
-        rounding = tolerances.ROUNDING * (value + float(np.abs(program.Q @ x + program.c) @ abs(x)))
-        return max(min(value, terms), self._smallest_term) + rounding / (tolerance or 1.0)
+        return max(min(abs(self.objective(x)), terms), self._smallest_term)
 
-    @cached_property
-    def _sizes(self) -> Any:
-        return abs(self.program.region.matrix)
+    def objective_rounding(self, x: Floats) -> float:
+        """What the last bits of the continuous variables can do to the objective."""
+        slopes = np.abs(self.program.Q @ x + self.program.c) * ~self.integer
+        return tolerances.ROUNDING * float(slopes @ np.abs(x))
 
     @cached_property
     def _curves(self) -> Any:
@@ -108,19 +102,29 @@ class Measure:
         return float(terms.min()) if len(terms) else 0.0
 
     @cached_property
-    def _floors(self) -> tuple[Floats, Floats]:
-        (origin, unit), region, rows = self.units, self.program.region, self.program.rows
-        _, i, j, value = rows.entries()
+    def _continuous(self) -> QuadraticRows:
+        """The sizes of the terms that have a continuous variable."""
+        (_, i, j, _), Q, c = self.rows.entries(), abs(self.rows.Q), abs(self.rows.c)
+        Q.data *= ~(self.integer[i] & self.integer[j])
+        c.data *= ~self.integer[c.indices]
+        return self.rows._replace(Q=Q, c=c)
+
+    @cached_property
+    def _whole(self) -> Any:
+        (k, i, j, value), c = self.rows.entries(), self.rows.c
+        fractions = np.bincount(k, value / (1 + (i == j)) % 1, c.shape[0])
+        fractions = fractions + np.bincount(row_of_entry(c), c.data % 1, c.shape[0])
+        return fractions + self._continuous.values(np.ones(c.shape[1])) == 0
+
+    @cached_property
+    def _size_range(self) -> tuple[Floats, Floats]:
+        (origin, unit), rows = self.units, self.rows
+        (_, i, j, value), slopes = rows.entries(), rows.jacobian(origin)
         products = sparse.csr_array(
-            (value * unit[i] * unit[j], rows.Q.indices, rows.Q.indptr), rows.Q.shape
+            (np.abs(value) * unit[i] * unit[j], rows.Q.indices, rows.Q.indptr), rows.Q.shape
         )
-        bent = np.fmin(_smallest(products), _smallest(rows.jacobian(origin), unit))
-        return np.nan_to_num(_smallest(region.matrix, unit)), np.nan_to_num(bent)
-
-
-def _share(residual: Floats, size: Floats) -> Floats:
-    """A row that has no variable has no size, and is simply true or false."""
-    return np.where(size > 0, residual / np.where(size, size, 1.0), residual > 0)
+        least = np.nan_to_num(np.fmin(_smallest(products), _smallest(slopes, unit)))
+        return least, tolerances.FARTHEST_TERMS * (abs(slopes) @ unit + products.sum(axis=1))
 
 
 def _smallest(matrix: Any, unit: Floats | None = None) -> Floats:
@@ -129,15 +133,3 @@ def _smallest(matrix: Any, unit: Floats | None = None) -> Floats:
     least = np.full(matrix.shape[0], np.nan)
     np.fmin.at(least, row_of_entry(matrix)[sizes > 0], sizes[sizes > 0])
     return least
-
-
-def _residuals(rows: Region | QuadraticRows, x: Floats) -> Floats:
-    """By how much x breaks each row, beyond the rounding of the row's terms."""
-    residual = np.zeros(len(rows.lower))
-    for sign, limits in ((-1.0, rows.lower), (1.0, rows.upper)):
-        if (present := np.isfinite(limits)).any():
-            excess = rows.excess(x, limits)
-            broken = sign * excess.value - tolerances.ROUNDING * excess.terms
-            residual = np.maximum(residual, np.where(present, broken, 0.0))
-        residual[sign * limits == -np.inf] = np.inf
-    return residual

@@ -37,8 +37,11 @@ class LagrangianCheck:
     def __init__(self, program: Quadratic) -> None:
         self.program, self._verified = program, b""
 
-    def least(self, witness: Witness) -> float:
-        """A lower bound on the objective: −∞ if the witness gives none, ∞ if no point exists."""
+    def least(self, witness: Witness, slack: Floats) -> float:
+        """A lower bound on the objective: −∞ if the witness gives none, ∞ if no point exists.
+
+        For ∞, no point may come within `slack` of each row: the linear ones, then the others.
+        """
         n = len(self.program.c)
         low, high = numbers(witness, "low", n), numbers(witness, "high", n)
         boxed, share = indices(witness, "boxed", 2, n) > 0, indices(witness, "objective", 2, 1)[0]
@@ -55,7 +58,7 @@ class LagrangianCheck:
         least -= tolerances.ROUNDING * form.raw
         if share:
             return least if np.isfinite(least) else -np.inf
-        return np.inf if least > 0 else -np.inf
+        return np.inf if least > form.cost_of(slack, witness) else -np.inf
 
     def _box_holds(self, witness: Witness, low: Floats, high: Floats, boxed: Any) -> bool:
         """Side j is the lower end of variable j, and side n + j its upper end."""
@@ -84,6 +87,7 @@ class _Form:
         self.S, self.sizes = np.zeros((2, len(low) + 1, len(low) + 1))
         self.counts = np.zeros_like(self.S)  # of the terms in each entry
         self._height = 0.0  # the size of the objective's terms at `low`
+        self._uses = np.zeros(0)  # for each affine function, how much the products weigh it
         self.raw = 0.0  # the terms' sizes before the shift, which say what is only rounding
 
     def error(self) -> Floats:
@@ -120,8 +124,22 @@ class _Form:
         left, right = (sparse.csr_array(np.nan_to_num(functions))[each] for each in (a, b))
         self._subtract(weights, left, right)
         norms = np.abs(np.nan_to_num(functions)).sum(axis=1)
-        self.raw += float(np.abs(weights) @ (raw[a] * norms[b] + raw[b] * norms[a]))
+        self._uses = np.bincount(
+            np.append(a, b), np.abs(np.tile(weights, 2)) * norms[np.append(b, a)], len(raw)
+        )
+        self.raw += float(self._uses @ raw)
         return True
+
+    def cost_of(self, slack: Floats, witness: Witness) -> float:
+        """How far the form can fall if the rows are broken by so much. The box then grows too."""
+        n, m = len(self.low), len(self.original.region.lower)
+        sides, rows = (np.array(witness.data[key], int) for key in ("box_sides", "box_rows"))
+        moves = np.bincount(sides % n, np.abs(numbers(witness, "box_duals")) * slack[rows], n)
+        growth = moves / np.where(self.width > 0, self.width, np.inf)
+        falls = np.concatenate(([0.0], growth, growth, np.zeros(2 * n), slack[:m], slack[:m]))
+        weights = np.abs(numbers(witness, "quadratic"))
+        outside = 2 * growth @ np.abs(self.S[1:]).sum(axis=1)
+        return float(self._uses @ falls + weights @ slack[m:] + outside)
 
     def subtract_triangles(self, witness: Witness) -> bool:
         """Each is 1 − u − v − w + uv + uw + vw, with u = t or 1 − t: numbered as in a product.

@@ -13,9 +13,8 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify.repair import repaired
+from pgs.certify.repair import mended_point, repaired
 from pgs.model.quadratic import Quadratic, QuadraticRows
-from pgs.model.region import Region
 from pgs.model.sums import Sums, product_terms, sums
 
 
@@ -42,7 +41,7 @@ def proves_unbounded(
         return False
     if _holds(rows, x, d):
         return True
-    mended = np.clip(_mended_point(rows, region, x, movable), region.lb, region.ub)
+    mended = mended_point(rows, region, x, movable)
     _, i, j, value = rows.entries()
     cells = np.unique(rows.entries()[0] * n + i, return_inverse=True)[1]
     bends = sparse.csr_array((value, (cells, j)), (cells.max(initial=-1) + 1, n))
@@ -57,13 +56,12 @@ def proves_unbounded(
 
 def _every_function(program: Quadratic) -> QuadraticRows:
     """The objective, then the linear rows, then the quadratic ones."""
-    Q, c, _, region, rows = program
-    n, m = len(c), len(region.lower)
+    objective, rows = program.Q.tocoo().reshape((1, len(program.c) ** 2)), program.constraints()
     return QuadraticRows(
-        sparse.vstack((Q.tocoo().reshape((1, n * n)), sparse.csr_array((m, n * n)), rows.Q), "csr"),
-        sparse.vstack((sparse.csr_array(c[None]), region.matrix, rows.c), "csr"),
-        np.concatenate(([-np.inf], region.lower, rows.lower)),
-        np.concatenate(([np.inf], region.upper, rows.upper)),
+        sparse.vstack((objective, rows.Q), "csr"),
+        sparse.vstack((sparse.csr_array(program.c[None]), rows.c), "csr"),
+        np.append(-np.inf, rows.lower),
+        np.append(np.inf, rows.upper),
     )
 
 
@@ -91,18 +89,6 @@ def _holds(rows: QuadraticRows, x: Floats, d: Floats) -> bool:
         if not (met & np.isfinite(limits) | (sign * limits == np.inf)).all():
             return False
     return True
-
-
-def _mended_point(rows: QuadraticRows, region: Region, x: Floats, movable: Any) -> Floats:
-    def evaluate(x: Floats) -> tuple[Sums, NDArray[np.bool_]]:
-        values = rows.values(x)
-        lower = np.abs(values - rows.lower) < np.abs(values - rows.upper)
-        limits = np.where(lower, rows.lower, rows.upper)
-        excess = rows.excess(x, limits)
-        broken = np.where(lower, -excess.value, excess.value) > 0
-        return excess, np.isfinite(limits) & (broken | (rows.lower == rows.upper))
-
-    return repaired(x, evaluate, rows.jacobian, movable & (region.lb < x) & (x < region.ub))
 
 
 def _mended_direction(

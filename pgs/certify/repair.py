@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from pgs.aliases import Floats
 from pgs.model.least_squares import least_squares
+from pgs.model.quadratic import QuadraticRows
+from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix
 from pgs.model.sums import Sums
 
@@ -44,3 +46,22 @@ def repaired(
         factor[used] += least_squares(matrix[:, used], -found.value[rows] / found.terms[rows])
         vector = np.where(factor < VANISHED, 0.0, vector * factor)
     return vector
+
+
+def mended_point(rows: QuadraticRows, region: Region, x: Floats, movable: Any) -> Floats:
+    """x on the rows that it breaks. Only `movable` variables move, within the region's bounds."""
+
+    def evaluate(x: Floats) -> tuple[Sums, NDArray[np.bool_]]:
+        values = rows.values(x)
+        lower = np.abs(values - rows.lower) < np.abs(values - rows.upper)
+        limits = np.where(lower, rows.lower, rows.upper)
+        excess = rows.excess(x, limits)
+        broken = np.where(lower, -excess.value, excess.value) > 0
+        return excess, np.isfinite(limits) & (broken | (rows.lower == rows.upper))
+
+    for _ in range(MOST_STEPS):
+        free = movable & (region.lb < x) & (x < region.ub)
+        moved = repaired(x, evaluate, rows.jacobian, free)
+        if ((x := np.clip(moved, region.lb, region.ub)) == moved).all():
+            break
+    return x

@@ -75,6 +75,16 @@ def feasibility(
     return Feasibility(holds, max(checks.values()), checks)
 
 
+def largest_residuals(lower: Floats, upper: Floats, sizes: Floats, tolerance: float) -> Floats:
+    """The most by which an accepted point breaks rows that never exceed these estimated sizes.
+
+    Terms that cancel are not counted. A proof of `infeasible` must hold with this much slack.
+    """
+    limits = np.nan_to_num(np.abs([lower, upper]), posinf=np.nan)
+    nearer = np.nan_to_num(np.fmin(*limits))
+    return tolerance * np.minimum(sizes, 1.0) + tolerances.TERMS * nearer
+
+
 def largest_gap(objective: float, rounding: float, tolerance: float) -> float:
     """`rounding` is what the last bits of the point and of the terms can do to the objective."""
     size = max(1.0, abs(objective))

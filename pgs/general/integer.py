@@ -26,12 +26,14 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.directions.cells import Cells
 from pgs.directions.surfaces import QuadraticSurfaces
-from pgs.general.frames import frame_of
+from pgs.general.frames import at_any_scale, frame_of
+from pgs.general.refinement import Refinement
 from pgs.general.solvers import integer_sets
 from pgs.local.continuous import Found
 from pgs.local.integer.boxes import Box, Mask
 from pgs.local.integer.propagation import Domains
 from pgs.local.integer.search import IntegerSearch, SubMip
+from pgs.local.judge import Judge
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.options import Options
 from pgs.theory import CriticalPoint, Interim, Trial, descend
@@ -109,6 +111,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._scaling, self._inspect = scaling, inspect
         self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
         self._model, self._options = search.model, options
+        self._refinement = Refinement(scaling, Judge(scaling, tolerance))
         self.cells = Cells(search.model, *search.range)
         self._fresh = [name for name in FRESH_SOLVERS if name in integer_sets(scaling.original)]
         self._solved = True  # whether the last linearised problem had a solution
@@ -130,7 +133,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self.cells.height(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self._leaning_to(self._search.frame.draw(rng))
+        return self._leaning_to(at_any_scale(self._scaling, self._search.frame, rng))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, by one solver after another until a point is feasible.
@@ -179,10 +182,10 @@ class IntegerDecomposition(QuadraticSurfaces):
         z, x = trial.centre, self.cells.variables(x)
         if z is None:
             found = self._search.completed(x, trial.halt, True) if self._solved else None
-            return self._critical(found or self._search.judged(x))
+            return self._refined(found, trial) if found else self._critical(self._search.judged(x))
         if not self._solved or self._is_at(x, z, trial):
             return z._replace(work=self._search.spent() + 1.0)
-        return self._critical(self._search.completed(x, trial.halt, z.violation > 0))
+        return self._refined(self._search.completed(x, trial.halt, z.violation > 0), trial)
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         self._solved = True
@@ -310,6 +313,11 @@ class IntegerDecomposition(QuadraticSurfaces):
     def _leaning_to(self, x: Floats) -> Floats:
         """A point that is pulled to x rounded, but holds no integer."""
         return self.cells.stretched(self.cells.point(self._search.judged(x).point), 0.5)
+
+    def _refined(self, found: Found, trial: Trial) -> CriticalPoint:
+        refined = self._refinement.if_coarse(found._replace(work=0.0), trial)
+        z = self._critical(refined)
+        return z._replace(work=z.work + refined.work)
 
     def _critical(self, found: Found) -> CriticalPoint:
         point, height = self.cells.point(found.point, found.value), len(self.cells.integers)

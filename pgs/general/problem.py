@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from pgs import tolerances
 from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import LARGEST, relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.algebraic import ModelCheck, Reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
-from pgs.certify.integrality import IntegerJudge
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.linear import farkas_vector
 from pgs.directions import coordinates
@@ -111,6 +111,13 @@ class GeneralProgram(ModelProblem):
             self.scaling, options.tolerance, solvers_for(self.model), self._seek_ray
         )
 
+    def guess(self, options: Options) -> Solution | None:
+        """The model's start, in which an absent value is 0, as it is in AMPL."""
+        if self.is_code:
+            return None
+        x = self.check.inside(np.nan_to_num(self.model.start))
+        return {"x": np.where(self.model.integer, np.round(x), x), "names": self.names}
+
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         """A polynomial model has those of a quadratic program. Any other has its linear rows."""
         if relaxation := self._relaxation and self._relaxation.lowered:
@@ -122,26 +129,29 @@ class GeneralProgram(ModelProblem):
             if rounds is not None:
                 return rounds
         has_rows = (self.model.is_linear[1:] & (np.diff(self.model.matrix.indptr)[1:] > 0)).any()
-        return self._linear_bounds() if has_rows and options.bound == "auto" else None
+        return self._linear_bounds(options) if has_rows and options.bound == "auto" else None
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         x = solution["x"]
-        verdict = self.check.program(x, self._read(self.check.inside(x)), self.sign, tolerance)
-        if verdict.status == "feasible" and (far := self.scaling.at_edge(x)):
-            remark = (
-                f"{self.names[far[0]]} has no bound, and is at the edge of the range that is "
-                "searched: the problem may be unbounded."
-            )
+        reading = self._read(self.check.inside(x))
+        verdict = self.check.program(x, reading, self.sign, tolerance)
+        excused = reading.residuals + tolerances.ROUNDING * reading.terms
+        doubtful = (
+            verdict.status == "feasible" and (excused[1:] > self.check.slack(tolerance)).any()
+        )
+        if doubtful and self._witness_judge.is_empty(tolerance):
+            return replace(verdict, status="unsolved", violation=float(excused[1:].max()))
+        if verdict.status == "feasible" and (far := self.scaling.runaways(x)):
+            remark = f"{self.names[far[0]]} is very large: the problem may be unbounded."
             return replace(verdict, remarks=(remark,))
         return verdict
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         """A relaxation can prove a bound, or that there is no point. A ray needs the model."""
         if witness.name == "ray" and (prepared := self._prepared):
-            judge, integer = QuadraticJudge(prepared, self.sign), self.model.integer
-            whole = IntegerJudge(prepared.program, integer, judge) if integer.any() else judge
-            return whole.witness(witness)
-        proof = self._witness_judge.witness(witness)
+            judge = QuadraticJudge(prepared, self.sign, self.model.integer)
+            return judge.witness(witness, tolerance)
+        proof = self._witness_judge.witness(witness, tolerance)
         lowered = self._relaxation and self._relaxation.lowered  # or else only the linear rows
         valid = proof.status == "infeasible" or (proof.bound is not None and lowered)
         return proof if valid else NOTHING_PROVED
@@ -180,15 +190,19 @@ class GeneralProgram(ModelProblem):
 
         model = self.model
         small = model.size <= LARGEST_CONE and np.isinf(model.ub - model.lb).any()
-        if (small or self.scaling.at_edge(x)) and self._prepared:
+        if (small or self.scaling.runaways(x)) and self._prepared:
             seek_ray(self._prepared, model.integer, x, trial)
 
-    def _linear_bounds(self) -> Iterator[Bound]:
-        if (multipliers := farkas_vector(self._witness_judge.program.region)) is not None:
+    def _linear_bounds(self, options: Options) -> Iterator[Bound]:
+        region = self._witness_judge.loosened(self.tolerance(options))
+        if (multipliers := farkas_vector(region)) is not None:
             yield Bound(Witness("Farkas vector", {"multipliers": multipliers}))
 
     @cached_property
     def _witness_judge(self) -> QuadraticJudge:
         relaxation = self._relaxation and self._relaxation.lowered
         program = relaxation.program if relaxation else Quadratic.of(self.model.region())
-        return QuadraticJudge(program, self.sign)
+        rows = relaxation.sources if relaxation else np.flatnonzero(self.model.is_linear[1:])
+        return QuadraticJudge(
+            program, self.sign, slack=lambda limit: np.append(self.check.slack(limit), 0.0)[rows]
+        )

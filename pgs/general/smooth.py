@@ -17,10 +17,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.directions.strongly_convex import StronglyConvex
-from pgs.general.frames import frame_of
+from pgs.general.frames import at_any_scale, frame_of
+from pgs.general.refinement import Refinement
 from pgs.local.continuous import ContinuousSearch, Found
 from pgs.local.judge import Judge
 from pgs.local.solvers import Solver
@@ -79,6 +80,7 @@ class SmoothDecomposition(Decomposition):
         low, high = implied_bounds(model)
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
+        self._refinement = Refinement(scaling, self.search.judge)
         free, self._corner = low < high, np.clip(0.0, low, high)
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
         self._moving = np.flatnonzero(moving)
@@ -98,18 +100,19 @@ class SmoothDecomposition(Decomposition):
     def random_point(self, rng: np.random.Generator) -> Floats:
         """Bounds are often generous, so some points are drawn from a much smaller box."""
         share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
-        return self._corner + share * (self.frame.draw(rng) - self._corner)
+        return self._corner + share * (at_any_scale(self._scaling, self.frame, rng) - self._corner)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
         start, work = np.nan_to_num(self._start), 0.0
         best = self.search.as_it_is(start)
-        if warm := not best.violation:
-            trial.report(Interim(Counter(), best=self._critical(best)))
+        warm, halt = not best.violation, self._watching(best, trial)
         attempts = [(solver, warm) for solver in self._solvers]
         attempts.insert(1, (self._solvers[0], not warm))
         for solver, warm in attempts:
-            found = self.search.descend(start, solver, trial.halt, warm)
+            found = self._refinement.if_coarse(
+                self.search.descend(start, solver, halt, warm), trial
+            )
             best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
             if not found.violation:
                 break
@@ -140,13 +143,31 @@ class SmoothDecomposition(Decomposition):
         """A cold solve forgets much of its start, so every other fresh one is warm too."""
         warm = trial.centre is not None or trial.index % 2 == 1
         found = self.search.descend(x, self._solver(trial), trial.halt, warm)
+        found = self._refinement.if_coarse(found, trial)
         return self._critical(found._replace(work=found.work + self._work))
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
-        return self._critical(self.search.descend(x, self._solvers[0], trial.halt))
+        found = self.search.descend(x, self._solvers[0], trial.halt)
+        return self._critical(self._refinement.if_coarse(found, trial))
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
+
+    def _watching(self, start: Found, trial: Trial) -> Halt:
+        """A long first solve may be stopped, so each feasible iterate that gains is reported."""
+        least = np.inf
+
+        def offer(found: Found | None) -> bool:
+            nonlocal least
+            if found and not found.violation and found.value < least:
+                least = found.value
+                trial.report(Interim(Counter(), best=self._critical(found)))
+            return trial.halt()
+
+        offer(start)
+        if start.violation and not self.search.barrier:  # the other solvers' steps are slow
+            offer(self.search.restored(start.point, trial.halt))
+        return lambda: offer(self.search.latest())
 
     def _solver(self, trial: Trial) -> Solver:
         if not trial.direction_set:

@@ -4,6 +4,7 @@ Strekalovsky's four canonical problems are special cases. Level surfaces are tho
 subtracted parts, the objective's and the constraints' alike. Its matrices are dense.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,11 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
-from pgs.general.frames import frame_of
+from pgs.general.frames import at_any_scale, frame_of
 from pgs.general.parts import SplitFunctions
+from pgs.general.refinement import Refinement
 from pgs.local import penalty, smooth
+from pgs.local.continuous import Found
 from pgs.local.judge import UNDEFINED, Judge, Judgement
 from pgs.local.newton import restored
 from pgs.model.algebraic.presolve import implied_bounds
@@ -26,7 +29,7 @@ from pgs.model.expressions.nodes import Expressions, Op
 from pgs.model.parts import CheckedParts
 from pgs.model.region import EmptyRegion, Region
 from pgs.options import Options
-from pgs.theory import CriticalPoint, Trial, descend, improves
+from pgs.theory import CriticalPoint, Interim, Trial, descend, improves
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,7 @@ class SplitDecomposition(ClosedSurfaces):
         self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PARAMS.probes))]
         self._functions = SplitFunctions(scaling, (low, high), code, self._probes)
         self.f, self._judge, self._code = self._functions.f, Judge(scaling, tolerance), sorted(code)
+        self._scaling, self._refinement = scaling, Refinement(scaling, self._judge)
         self._limits, self._constrained = (model.lower, model.upper), len(model.lower) > 0
         self._inequalities = penalty.inequalities(self.f, *self._limits)
         is_smooth = _is_smooth(model.expressions, low, high) and all(
@@ -89,11 +93,12 @@ class SplitDecomposition(ClosedSurfaces):
         return float(self.f(point)[0][0]) + self.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self.box.draw(rng)
+        return at_any_scale(self._scaling, self.box, rng)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         start = np.clip(self._first_point(trial.rng), *self.bounds)
-        found = min(descend(self, start, trial), self._critical(start, 1), key=lambda z: z.merit)
+        found = _reported(self._critical(start, 1), trial)
+        found = _reported(min(descend(self, start, trial), found, key=lambda z: z.merit), trial)
         if (
             not self.options.initial_heuristic
             or self._constrained
@@ -101,7 +106,7 @@ class SplitDecomposition(ClosedSurfaces):
         ):
             return found
         while (better := self._scanned(found, trial)) is not None:
-            found = better
+            found = _reported(better, trial)
         return found
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
@@ -137,7 +142,10 @@ class SplitDecomposition(ClosedSurfaces):
             if 0 < self._judged(x).violation < PARAMS.nearly_feasible:
                 mended = restored(self.f, self._limits, x, self.bounds, trial.halt)[0]
                 x = min(x, mended, key=self._judged)
-            return self._critical(x, self._work + work)
+            found = Found(x, *self._judged(x), work)
+            if self.options.polishing and not self._code:  # second derivatives finish the descent
+                found = self._refinement.if_promising(found, trial)
+            return self._critical(found.point, self._work + found.work)
 
     def _first_point(self, rng: np.random.Generator) -> Floats:
         return np.where(np.isnan(self._start), self.box.draw(rng), self._start)
@@ -165,7 +173,7 @@ class SplitDecomposition(ClosedSurfaces):
         violation += excess * (excess > tolerances.RESIDUALS)
         return Judgement(min(float(violation), UNDEFINED), float(values[0]))
 
-    def _critical(self, x: Floats, work: int) -> CriticalPoint:
+    def _critical(self, x: Floats, work: float) -> CriticalPoint:
         violation, value = self._judged(x)
         return CriticalPoint(x, value, self.h(x), work=work, violation=violation)
 
@@ -237,6 +245,11 @@ class SplitDecomposition(ClosedSurfaces):
     def _subtracted(self, point: Floats) -> tuple[float, Floats]:
         values, slopes = self._functions.h(point)
         return values.sum(), slopes.sum(axis=0)
+
+
+def _reported(z: CriticalPoint, trial: Trial) -> CriticalPoint:
+    trial.report(Interim(Counter(), best=z))
+    return z
 
 
 def _is_smooth(code: Expressions, low: Floats, high: Floats) -> bool:

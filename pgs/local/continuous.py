@@ -181,6 +181,16 @@ class ContinuousSearch:
         t = np.clip(t, original.lb, original.ub)
         return Found(t, *self.judge(t), 0.0)
 
+    @np.errstate(all="ignore")
+    def restored(self, t: Floats, halt: Halt) -> Found:
+        """A point near t that meets the rows, if Newton's method finds one."""
+        return self._restored(self._defined(t), self._box, 0.0, halt)
+
+    def latest(self) -> Found | None:
+        """Where a solver that is under way has last taken the functions."""
+        x = self._tape.latest
+        return self._found(x, 0.0) if len(x) else None
+
     def _by_interior_point(
         self, x: Floats, effort: Effort, halt: Halt, boxed: bool = False
     ) -> tuple[Floats, float]:

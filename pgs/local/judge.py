@@ -11,6 +11,8 @@ from pgs.model.algebraic.sizes import Sizes
 from pgs.model.expressions.tape import Tape
 
 UNDEFINED = 1e100  # the violation of a point at which some function has no value
+PLAIN = 5.0  # the search takes no row as larger than this, and so allows at most half the tolerance
+BIG = 1e6  # integer terms that are larger would leave a plain sum too few digits
 
 
 class Judgement(NamedTuple):
@@ -23,17 +25,20 @@ class Judgement(NamedTuple):
 class Judge:
     """Judges points of the scaled model on the original one, at compiled speed.
 
-    It is stricter than the certificate, so that the search does not live off the tolerance. Other
-    programs check residuals as they are written, so it also asks for that where rounding allows.
-    Integrality is not its concern.
+    It allows a share of what `certify.rule` does, so that the search does not live off the
+    tolerance. Integrality is not its concern.
     """
 
     def __init__(self, scaling: ModelScaling, tolerance: float | None) -> None:
         self._scaling, self._sizes, model = scaling, Sizes(scaling), scaling.original
-        self._tolerance = tolerances.SEARCH_SHARE * min(tolerance or np.inf, tolerances.CONSTRAINTS)
+        self.tolerance = min(tolerance or np.inf, tolerances.CONSTRAINTS)
         # Without its constant, so that a large one takes no digits from the objective.
         constants = model.functions.constants.copy()
         constants[model.functions.roots[0]] = 0.0
+        discrete = self._sizes.exact.discrete  # with the largest weight of each in a row
+        self._discrete = (
+            discrete * self._sizes.weights.max(axis=0).toarray().ravel() if discrete.any() else None
+        )
         self._tape = Tape(model.functions._replace(constants=constants))
 
     def __call__(self, t: Floats) -> Judgement:
@@ -43,18 +48,24 @@ class Judge:
             return Judgement(UNDEFINED, UNDEFINED)
         value, rows = float(values[0] / units[0]), values[1:]
         excess = np.abs(rows - np.clip(rows, model.lower, model.upper))
+        sizes, exact = self._sizes, self._sizes.exact
+        terms = tape.node_values(x)[model.term_nodes]
+        if self._discrete is not None and self._discrete @ np.abs(terms) > BIG:
+            excess = exact.excess(terms)
         if not excess.any():
             return Judgement(0.0, value)
-        terms = tape.node_values(x)[model.term_nodes]
-        sizes = self._sizes(terms)[1:]
-        noise = np.bincount(
-            tape.rows, np.abs(tape.slopes(x) * np.spacing(x)[tape.columns]), len(values)
+        estimates, continuous = sizes(terms)[1:], sizes.continuous(terms)[1:]
+        steps = np.where(model.integer, 0.0, np.spacing(x))
+        noise = np.bincount(tape.rows, np.abs(tape.slopes(x) * steps[tape.columns]), len(values))[
+            1:
+        ]
+        noise = np.where(noise <= tolerances.LAST_BITS * estimates, noise, 0.0)
+        share = tolerances.SEARCH_SHARE * self.tolerance
+        allowed = noise + np.minimum(
+            share * PLAIN + tolerances.TERMS / 2 * continuous,
+            share * estimates + tolerances.ROUNDING * continuous,
         )
-        allowed = np.maximum(
-            self._tolerance * np.minimum(sizes, tolerances.AS_WRITTEN), tolerances.POLISHED * sizes
-        )
-        allowed += np.where(noise[1:] <= tolerances.LAST_BITS * sizes, noise[1:], 0.0)
-        allowed += tolerances.ROUNDING * (self._sizes.weights @ np.abs(terms))[1:]
+        np.minimum(allowed, tolerances.ROUNDING * estimates, out=allowed, where=exact.whole)
         if (excess <= allowed).all():
             return Judgement(0.0, value)
         return Judgement(min(float((excess / units[1:]).sum()), UNDEFINED), value)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Ints
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.sums import EPSILON
@@ -24,10 +24,15 @@ Polynomial = Mapping[Monomial, Fraction]
 
 
 class Lowered(NamedTuple):
-    """The program's first variables are x − origin."""
+    """The program's first variables are x − origin.
+
+    `sources` tells which constraint each row stands for, the linear rows first. It is −1 for a row
+    that defines a new variable.
+    """
 
     program: Quadratic
     origin: Floats
+    sources: Ints
 
     def back(self, point: Floats) -> Floats:
         return self.origin + point[: len(self.origin)]
@@ -44,14 +49,15 @@ def lowered(
     Raises `OverflowError` if a coefficient is too large for a float.
     """
     exact = [{term: Fraction(value) for term, value in each.items()} for each in polynomials]
-    program = _quadratic(exact, equal, lb, ub)
+    program, sources = _quadratic(exact, equal, lb, ub)
     # Far from the origin, the terms of a polynomial cancel and take its digits with them.
     origin = natural_units(program).origin[: len(lb)] * (lb != ub)
     if origin.any():
         shifted = [_shifted(each, origin) for each in exact]
         low, high = np.nextafter(lb - origin, -np.inf), np.nextafter(ub - origin, np.inf)
-        program = _quadratic(shifted, equal, np.where(origin, low, lb), np.where(origin, high, ub))
-    return Lowered(program, origin)
+        bounds = np.where(origin, low, lb), np.where(origin, high, ub)
+        program, sources = _quadratic(shifted, equal, *bounds)
+    return Lowered(program, origin, sources)
 
 
 def _shifted(polynomial: Polynomial, origin: Floats) -> Polynomial:
@@ -86,7 +92,7 @@ def _rounding(polynomial: Polynomial, lb: Floats, ub: Floats) -> float:
 
 def _quadratic(
     polynomials: Sequence[Polynomial], equal: Sequence[bool], lb: Floats, ub: Floats
-) -> Quadratic:
+) -> tuple[Quadratic, Ints]:
     columns: dict[Monomial, int] = {(j,): j for j in range(len(lb))}
     definitions: list[dict[Monomial, float]] = []
 
@@ -133,9 +139,9 @@ def _quadratic(
         c[straight], lower[straight], upper[straight], np.array(lows), np.array(highs)
     )
     rows = QuadraticRows(Q[bent], c[bent], lower[bent], upper[bent])
-    return Quadratic(
-        sparse.csr_array(Q[[0]].reshape((n, n))), c[[0]].toarray()[0], -upper[0], region, rows
-    )
+    objective = sparse.csr_array(Q[[0]].reshape((n, n))), c[[0]].toarray()[0], -upper[0]
+    order = np.append(straight, bent)
+    return Quadratic(*objective, region, rows), np.where(order < len(polynomials), order - 1, -1)
 
 
 def _range(monomial: Monomial, lb: Floats, ub: Floats) -> tuple[float, float]:

@@ -95,6 +95,19 @@ class Quadratic(NamedTuple):
         Q, c = sparse.csr_array((n, n) if Q is None else Q), np.zeros(n) if c is None else c
         return cls(Q.astype(float), np.asarray(c, float), 0.0, region, QuadraticRows.none(n))
 
+    def constraints(self) -> QuadraticRows:
+        """The linear rows, then the quadratic ones."""
+        region, rows = self.region, self.rows
+        flat = sparse.csr_array((len(region.lower), rows.Q.shape[1]))
+        if not len(rows.lower):
+            return QuadraticRows(flat, region.matrix, region.lower, region.upper)
+        return QuadraticRows(
+            sparse.vstack((flat, rows.Q), "csr").sorted_indices(),
+            sparse.vstack((region.matrix, rows.c), "csr"),
+            np.append(region.lower, rows.lower),
+            np.append(region.upper, rows.upper),
+        )
+
     def value(self, x: Floats) -> float:
         return float(x @ (self.Q @ x) / 2 + self.c @ x + self.constant)
 

@@ -72,6 +72,10 @@ class Region(NamedTuple):
         )
         return Region(self.matrix, lower, upper, self.lb - origin, self.ub - origin)
 
+    def loosened(self, slack: Floats) -> "Region":
+        """With each row's limits moved out. The bounds stay."""
+        return self._replace(lower=self.lower - slack, upper=self.upper + slack)
+
     def violation(self, x: Floats) -> float:
         """The most by which x breaks a limit; relative to the limit where that is above 1.
 

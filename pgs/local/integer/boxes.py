@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.model.algebraic import Model
 
@@ -27,5 +26,5 @@ class Box(NamedTuple):
 
 def whole_box(integer: Mask, lb: Floats, ub: Floats) -> Box:
     """With the integers' bounds rounded inward."""
-    low, high = np.ceil(lb - tolerances.WHOLE) + 0.0, np.floor(ub + tolerances.WHOLE)
+    low, high = np.ceil(lb) + 0.0, np.floor(ub)
     return Box(np.where(integer, low, lb), np.where(integer, high, ub))

@@ -26,22 +26,24 @@ class Relaxation:
 def _lowered(model: Model, most_variables: int) -> Lowered | None:
     """None unless the model is a polynomial one of a size that is worth writing out."""
     if not model.expressions.roots.size:
-        return Lowered(model.quadratic_part(), np.zeros(model.size))
+        linear_first = np.argsort(~model.is_linear[1:], kind="stable")
+        return Lowered(model.quadratic_part(), np.zeros(model.size), linear_first)
     if model.size > most_variables:
         return None
     if (functions := expand(model.functions, HIGHEST_DEGREE, MOST_TERMS, Fraction)) is None:
         return None
-    rows = [(functions[0], False)]
-    for function, low, high in zip(functions[1:], model.lower, model.upper, strict=True):
+    rows = [(functions[0], False, -1)]
+    for k, (low, high) in enumerate(zip(model.lower, model.upper, strict=True)):
         if high < np.inf:
-            rows.append((_beyond(function, 1, high), low == high))
+            rows.append((_beyond(functions[k + 1], 1, high), low == high, k))
         if -np.inf < low != high:
-            rows.append((_beyond(function, -1, low), False))
-    polynomials, equal = zip(*rows, strict=True)
+            rows.append((_beyond(functions[k + 1], -1, low), False, k))
+    polynomials, equal, owners = zip(*rows, strict=True)
     try:
-        return lowered(polynomials, equal[1:], model.lb, model.ub)
+        found = lowered(polynomials, equal[1:], model.lb, model.ub)
     except OverflowError:
         return None
+    return found._replace(sources=np.array([*owners[1:], -1])[found.sources])
 
 
 def _beyond(function: Polynomial, sign: int, limit: float) -> Polynomial:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Floats
+from pgs.model.algebraic.exact import ExactRows
 from pgs.model.algebraic.model import Model
 from pgs.model.algebraic.units import model_units
 from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
@@ -23,6 +24,10 @@ class ModelScalingParams:
         A variable, a row or the objective whose unit is within this factor of 1 is left as it is.
     farthest
         A variable that has no bound is searched to this many units from its origin.
+    runaway
+        One that has gone this many units beyond its start suggests that there is no optimum.
+    big_m
+        An integer's term makes the unit of its row at most this many times that of the others.
     samples
         The number of points between which the change of each term is measured.
     steep, shrinking, least_share
@@ -32,7 +37,9 @@ class ModelScalingParams:
     """
 
     well_scaled: float = 128.0
-    farthest: float = 2.0**30
+    farthest: float = 2.0**100
+    runaway: float = 2.0**40
+    big_m: float = 2.0**10
     samples: int = 4
     steep: float = 2.0**40
     shrinking: float = 16.0
@@ -40,6 +47,7 @@ class ModelScalingParams:
 
 
 PARAMS = ModelScalingParams()
+LARGEST_WHOLE = 2.0**53  # beyond it, not every whole number is a float
 
 
 class ModelScaling:
@@ -60,6 +68,12 @@ class ModelScaling:
         self.original = original
         if units is not None:
             self.origin, self.unit = units
+
+    def finer(self) -> "ModelScaling":
+        """With no unit larger than the user's own."""
+        other = ModelScaling(self.original)
+        other.natural = self.natural._replace(unit=np.minimum(self.natural.unit, 1.0))
+        return other
 
     @cached_property
     def natural(self) -> Units:
@@ -107,9 +121,16 @@ class ModelScaling:
 
     @cached_property
     def function_units(self) -> Floats:
-        """A typical term of the objective, and the largest of each row."""
-        typical = unit_of(self.steps.data[: self.steps.indptr[1]])
-        return unless_near_one(np.append(typical, power_of_two(self.largest_steps[1:])))
+        """A typical term of the objective, and the largest of each row.
+
+        Once its integers are fixed, a row must be met to the accuracy of its other terms.
+        """
+        steps, largest = self.steps, self.largest_steps
+        if (discrete := ExactRows(self.original).discrete).any():
+            others = scaled_matrix(steps, 1.0, ~discrete).max(axis=1).toarray().ravel()
+            largest = np.minimum(largest, PARAMS.big_m * np.where(others > 0, others, 1.0))
+        typical = unit_of(steps.data[: steps.indptr[1]])
+        return unless_near_one(np.append(typical, power_of_two(largest[1:])))
 
     @cached_property
     def model(self) -> Model:
@@ -124,21 +145,21 @@ class ModelScaling:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
-        """The bounds on t, with artificial ones where the model has none. They hold the start."""
+        """The bounds on t, with artificial ones where the model has none."""
         model = self.original
-        lb, ub, start = self.there(model.lb), self.there(model.ub), self.there(model.start)
-        middle = np.clip(np.nan_to_num(start), lb, ub)
-        reach = np.maximum(PARAMS.farthest, PARAMS.well_scaled * np.abs(middle))
+        reach = np.where(model.integer, LARGEST_WHOLE, PARAMS.farthest)
+        lb, ub = self.there(model.lb), self.there(model.ub)
+        middle = np.clip(np.nan_to_num(self.there(model.start)), lb, ub)
         return np.where(np.isinf(lb), middle - reach, lb), np.where(
             np.isinf(ub), middle + reach, ub
         )
 
-    def at_edge(self, x: Floats) -> list[int]:
-        """The variables that have gone most of the way to an artificial bound."""
-        t, (low, high), model = self.there(x), self.box, self.original
-        near = np.minimum(np.abs(t - low), np.abs(high - t)) < np.abs(t) / 2
-        outward = np.where(np.abs(t - low) < np.abs(high - t), model.lb, model.ub)
-        return np.flatnonzero(near & np.isinf(outward)).tolist()
+    def runaways(self, x: Floats) -> list[int]:
+        """The variables that have gone very far in a direction in which they have no bound."""
+        t, model = self.there(x), self.original
+        start = np.abs(np.nan_to_num(self.there(np.clip(model.start, model.lb, model.ub))))
+        far = np.abs(t) > np.maximum(PARAMS.runaway, PARAMS.well_scaled * start)
+        return np.flatnonzero(far & np.isinf(np.where(t > 0, model.ub, model.lb))).tolist()
 
     def there(self, x: Floats) -> Floats:
         return (x - self.origin) / self.unit

@@ -11,6 +11,7 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.model.algebraic.exact import ExactRows
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.sums import row_of_entry
 
@@ -20,15 +21,22 @@ class Sizes:
 
     def __init__(self, scaling: ModelScaling) -> None:
         self._scaling, self._model = scaling, scaling.original
-        self.weights = abs(self._model.matrix)
+        self.weights, self.exact = abs(self._model.matrix), ExactRows(self._model)
 
     def __call__(self, terms: Floats) -> Floats:
-        most = tolerances.FARTHEST_TERMS * self._scaling.largest_steps + self._sides
-        return np.fmax(np.minimum(self.moved(terms), most), self.floors)
+        return np.fmax(np.minimum(self.moved(terms), self.ceilings), self.floors)
+
+    def continuous(self, terms: Floats) -> Floats:
+        """The plain sum of the sizes of the terms that have a continuous variable."""
+        return self.weights @ np.where(self.exact.discrete, 0.0, np.abs(terms))
 
     def moved(self, terms: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
             return self.weights @ np.fmin(np.abs(terms), np.abs(terms - self._at_origin))
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        return tolerances.FARTHEST_TERMS * self._scaling.largest_steps + self._sides
 
     @cached_property
     def floors(self) -> Floats:

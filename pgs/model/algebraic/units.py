@@ -30,6 +30,8 @@ class ModelUnitParams:
     doubtful, idle
         Bounds that are wider than the other lengths by the second are idle. If only by the first,
         whichever is nearer to 1 counts.
+    wide
+        Bounds that are wider still count only if the lengths that rows pass on bear them out.
     guard
         A smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length.
     passes
@@ -39,6 +41,7 @@ class ModelUnitParams:
     narrow: int = 10
     doubtful: int = 10
     idle: int = 22
+    wide: int = 14
     guard: int = -13
     passes: int = 3
 
@@ -70,13 +73,16 @@ def model_units(model: Model) -> Units:
     lengths += [_balances(terms), _argument_lengths(model, origin)]
     variables, values = map(np.concatenate, zip(*lengths, strict=True))
     data = quantiles(variables, values, n, 0.5)
-    known = _chosen(box, data)
     # A single bound, such as x ≥ 1e-9 for a logarithm, says little.
     bound = np.fmax(log_size(lb), log_size(ub))
-    known = np.where(np.isnan(known) & ((bound > 0) | (corner == 0)), bound, known)
+    box = np.where(np.isnan(box) & np.isnan(data) & ((bound > 0) | (corner == 0)), bound, box)
+    least = np.fmax(log_size(corner - origin), 0.0)
+    waiting = np.isnan(data) & (box > least + PARAMS.wide)
+    known = np.where(waiting, np.nan, _chosen(box, data))
     for _ in range(PARAMS.passes):
         if np.isnan(known).any():
             known = np.where(np.isnan(known), _passed_on(terms, sides, known), known)
+    known = np.where(waiting, _chosen(box, np.fmax(known, least)), known)
     return Units(origin, np.exp2(np.round(np.clip(np.nan_to_num(known), -200, 200))))
 
 
@@ -117,6 +123,11 @@ def _monomials(model: Model, origin: Floats) -> tuple[_Monomials, Floats]:
     weight = log_size(entries.data[used]) + extra[column]
     limits = np.abs([model.lower, model.upper] - shifted.constants[1:])
     sides = np.append(np.nan, np.fmin.reduce(log_size(limits), axis=0))
+    # A big M in a side is no length: what counts is the side with that integer at 1.
+    switch = (entries.col < n) & model.integer[np.minimum(entries.col, n - 1)] & (entries.row > 0)
+    rest = np.abs(limits[:, entries.row[switch] - 1] - np.abs(entries.data[switch])).min(axis=0)
+    cancels = rest < np.abs(entries.data[switch]) / 2.0**PARAMS.narrow
+    sides[entries.row[switch][cancels]] = log_size(rest[cancels])
     return _Monomials(k, variable[column], partner[column], degree[column], weight), sides
 
 

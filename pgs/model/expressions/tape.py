@@ -79,6 +79,11 @@ class Tape:
         matrix = sparse.csr_array((self.slopes(x).copy(), self.columns, self.starts), self.shape)
         return self.values(x), matrix
 
+    @property
+    def latest(self) -> Floats:
+        """The last point at which the roots were taken; empty before the first."""
+        return np.frombuffer(self._at)
+
     def values(self, x: Floats) -> Floats:
         return self.node_values(x)[self._code.roots]
 

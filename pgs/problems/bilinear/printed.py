@@ -35,7 +35,9 @@ def printed_decomposition(
     prepared: Prepared, blocks: Sequence[Ints], options: Options
 ) -> "PrintedDecomposition":
     return unless_empty(
-        prepared, lambda scaled: PrintedDecomposition(scaled, prepared.scaling, blocks, options)
+        prepared,
+        options,
+        lambda scaled: PrintedDecomposition(scaled, prepared.scaling, blocks, options),
     )
 
 

@@ -93,7 +93,9 @@ class BilinearProgram(Problem):
         if options.method == "paper":
             return printed_decomposition(self._prepared, blocks, options)
         return unless_empty(
-            self._prepared, lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options)
+            self._prepared,
+            options,
+            lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options),
         )
 
     def prover(self) -> Prover:
@@ -101,7 +103,7 @@ class BilinearProgram(Problem):
         return Scip(ModelScaling(Model.of_quadratic(self._prepared.program)), maps)
 
     def solution(self, point: Floats) -> Solution:
-        return self._in_blocks(self._prepared.scaling.back(point))
+        return self._in_blocks(self._judge.polished(self._prepared.scaling.back(point)))
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
@@ -117,7 +119,7 @@ class BilinearProgram(Problem):
         return self._judge.point(_joined(solution), tolerance)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        return self._judge.witness(witness)
+        return self._judge.witness(witness, tolerance)
 
     def _in_blocks(self, variables: Floats) -> Solution:
         return dict(zip("xy", np.split(variables, self.shape[:1]), strict=True))

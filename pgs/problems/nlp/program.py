@@ -98,12 +98,6 @@ class NonlinearProgram(GeneralProgram):
     def start_point(self, solution: Solution) -> Floats:
         return self._point_at(self.check.inside(solution["x"]))
 
-    def guess(self, options: Options) -> Solution | None:
-        """A quadratic program has no start, but its answer must not be worse than the model's."""
-        if not self._quadratic or np.isnan(self.model.start).all():
-            return None
-        return {"x": self.check.inside(np.nan_to_num(self.model.start)), "names": self.names}
-
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         if not self._quadratic:
             return super().certify(solution, tolerance)

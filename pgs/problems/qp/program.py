@@ -13,7 +13,6 @@ from pgs.aliases import Floats, Halt, Ints, Solution
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
-from pgs.certify.integrality import IntegerJudge
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.convex.active_set import LARGEST_DENSE
 from pgs.directions import coordinates
@@ -121,10 +120,9 @@ class QuadraticProgram(Problem):
         )
         self.is_curved = len(self.program.rows.lower) > 0 and not self.integer.all()
         self._prepared = Prepared(self.program)
-        self._judge: QuadraticJudge | IntegerJudge = QuadraticJudge(self._prepared, self.sign)
+        self._judge = QuadraticJudge(self._prepared, self.sign, self.integer)
         self._integer_form = None
         if self.integer.any():
-            self._judge = IntegerJudge(self.program, self.integer, self._judge)
             model = Model.of_quadratic(self.program, self.integer)
             self._integer_form = IntegerForm(ModelScaling(model))
 
@@ -206,7 +204,9 @@ class QuadraticProgram(Problem):
             from pgs.problems.qp.large import LargeDecomposition  # loads the compiler
 
             return LargeDecomposition(self._prepared, options)
-        return unless_empty(self._prepared, lambda scaled: self._decomposed(scaled, options))
+        return unless_empty(
+            self._prepared, options, lambda scaled: self._decomposed(scaled, options)
+        )
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         if self._integer_form:
@@ -224,10 +224,8 @@ class QuadraticProgram(Problem):
         return (self._integer_form or self._prepared.scaling).there(x)
 
     def solution(self, point: Floats) -> Solution:
-        return {
-            "x": (self._integer_form or self._prepared.scaling).back(point),
-            "names": self._names,
-        }
+        x = (self._integer_form or self._prepared.scaling).back(point)
+        return {"x": self._judge.polished(x), "names": self._names}
 
     def point_from_version_1(self, point: Floats) -> Floats:
         return self._prepared.scaling.there(point)
@@ -247,7 +245,7 @@ class QuadraticProgram(Problem):
         return self._judge.point(solution["x"], tolerance)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        return self._judge.witness(witness)
+        return self._judge.witness(witness, tolerance)
 
     def _is_large(self, options: Options) -> bool:
         general = self.structure == "general" and options.method != "eqr"

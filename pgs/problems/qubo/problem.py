@@ -80,7 +80,7 @@ class BinaryQuadratic(Problem):
         return Certificate(status, objective, distance, None, figures, scale=scale)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        return QuadraticJudge(Prepared(self._program), self.sign).witness(witness)
+        return QuadraticJudge(Prepared(self._program), self.sign).witness(witness, tolerance)
 
 
 class QUBO(BinaryQuadratic):
