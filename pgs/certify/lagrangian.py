@@ -87,7 +87,7 @@ class _Form:
         self.S, self.sizes = np.zeros((2, len(low) + 1, len(low) + 1))
         self.counts = np.zeros_like(self.S)  # of the terms in each entry
         self._height = 0.0  # the size of the objective's terms at `low`
-        self._uses = np.zeros(0)  # for each affine function, how much the products weigh it
+        self._uses: Any = np.zeros(0)  # for each affine function, how much the products weigh it
         self.raw = 0.0  # the terms' sizes before the shift, which say what is only rounding
 
     def error(self) -> Floats:

@@ -5,20 +5,24 @@ present value, but by no less than its unit. So a unit that is too small costs i
 one that is too large costs it the answer.
 """
 
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
 from pgs.aliases import Floats
 from pgs.general.frames import frame_of
 from pgs.local.continuous import PARAMS, ContinuousSearch, Found
-from pgs.local.integer.boxes import Box
+from pgs.local.integer.boxes import Box, Mask
 from pgs.local.judge import Judge
 from pgs.local.solvers import Solver
 from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.units import log_size
 from pgs.theory import Trial, improves
 
 FAR_BELOW = 2.0**-7  # of a unit that is larger than the user's own
+TINY = 2.0**-16  # of any unit
+COARSEST = 4  # the units of tiny values are powers of 2 to this, so that searches can be shared
+LARGEST = 100  # variables: a larger model is not set up again for its tiny values
 CURIOSITY = 0.1  # the share of the points that are refined though they do not beat their rival
 
 
@@ -27,9 +31,10 @@ class Refinement:
 
     def __init__(self, scaling: ModelScaling, judge: Judge) -> None:
         self._scaling, self._judge = scaling, judge
+        self._search_in = lru_cache(4)(self._new_search)
 
     def is_coarse(self, t: Floats) -> bool:
-        return bool(((self._scaling.unit > 1) & (np.abs(t) < FAR_BELOW)).any())
+        return bool((self._is_tiny(t) | (self._scaling.unit > 1) & (np.abs(t) < FAR_BELOW)).any())
 
     def if_coarse(self, found: Found, trial: Trial) -> Found:
         return self.if_promising(found, trial) if self.is_coarse(found.point) else found
@@ -46,7 +51,10 @@ class Refinement:
         return best._replace(work=found.work + refined.work)
 
     def _descended(self, t: Floats, trial: Trial) -> Found:
-        fine, search, integer = self._fine, self._search, self._scaling.original.integer
+        tiny, integer = self._is_tiny(t), self._scaling.original.integer
+        powers = np.round(log_size(self._scaling.unit * t) / COARSEST)
+        units = np.minimum(self._scaling.natural.unit, 1.0)
+        fine, search = self._search_in(np.where(tiny, 2 ** (COARSEST * powers), units).tobytes())
         start = fine.there(self._scaling.back(t))
         if search.barrier:
             path = search.path(start, Box(*fine.box).fixing(integer, start), PARAMS.warm)
@@ -58,12 +66,13 @@ class Refinement:
         t = np.where(integer, t, self._scaling.there(fine.back(found.point)))
         return Found(t, *self._judge(t), found.work)
 
-    @cached_property
-    def _fine(self) -> ModelScaling:
-        return self._scaling.finer()
+    def _is_tiny(self, t: Floats) -> Mask:
+        return (np.abs(t) < TINY) & (np.abs(t) > TINY**4) & (len(t) <= LARGEST)
 
-    @cached_property
-    def _search(self) -> ContinuousSearch:
-        fine = self._fine
-        frame = frame_of(fine, fine.model.lb, fine.model.ub)
-        return ContinuousSearch(fine.model, Judge(fine, self._judge.tolerance), fine.box, frame)
+    def _new_search(self, units: bytes) -> tuple[ModelScaling, ContinuousSearch]:
+        fine = self._scaling.in_units(np.frombuffer(units))
+        frame, judge = (
+            frame_of(fine, fine.model.lb, fine.model.ub),
+            Judge(fine, self._judge.tolerance),
+        )
+        return fine, ContinuousSearch(fine.model, judge, fine.box, frame)

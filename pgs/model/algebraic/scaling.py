@@ -69,10 +69,10 @@ class ModelScaling:
         if units is not None:
             self.origin, self.unit = units
 
-    def finer(self) -> "ModelScaling":
-        """With no unit larger than the user's own."""
+    def in_units(self, units: Floats) -> "ModelScaling":
+        """As if these were the natural ones."""
         other = ModelScaling(self.original)
-        other.natural = self.natural._replace(unit=np.minimum(self.natural.unit, 1.0))
+        other.natural = self.natural._replace(unit=units)
         return other
 
     @cached_property
