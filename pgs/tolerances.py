@@ -28,6 +28,9 @@ LEAST_GAIN = 1e-15  # the same, for a value near zero
 ROOT = 1e-12  # a value this small may be a root, so its point is always certified
 SAME_POINT_DIGITS = 6  # two points are one if they agree to so many digits of the largest entry
 
+# For systems of equations.
+NEAR_ROOT = 1e-3  # of max(1, |x|): a root lies this near to a point that counts as one
+
 # For complementarity.
 FAR = 1e3  # times a row's unit: terms beyond this no longer make room for a residual
 
@@ -63,4 +66,3 @@ LAST_BITS = 1e-3  # the most that the last bits of a point can excuse
 FARTHEST_TERMS = 1e3  # a row's size grows to this many times its largest term over one unit
 SMOOTH_SEARCH = 1e-8  # the violation at which the sequential solvers stop, on scaled rows
 SEARCH_SHARE = 0.1  # of the tolerance: what the search allows itself
-LOST = 1e-14  # an equation's residual that is this small need not also be small as it is written

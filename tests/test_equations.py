@@ -90,6 +90,116 @@ def test_a_term_with_no_split_is_solved_all_the_same():
     assert abs(result.solution["x"][0]) == pytest.approx(np.log(2) ** 0.5)
 
 
+FREE = (-np.inf, np.inf)
+FUNCTIONS = {"abs": np.abs, "max": np.maximum, "atan": np.arctan, "pi": np.pi}
+FUNCTIONS |= {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
+
+
+def in_both_forms(equations, bounds, size):
+    variables = dict.fromkeys("xy"[:size], bounds)
+
+    @np.errstate(all="ignore")
+    def function(point):
+        names = FUNCTIONS | dict(zip("xy", point, strict=False))
+        return [eval(each.replace("^", "**"), names) for each in equations]
+
+    return [pgs.EquationSystem(variables, each) for each in (equations, function)]
+
+
+FADED = [  # equations with no root near the points, which are within the bounds
+    (["exp(x)"], FREE, [[-31], [-200], [-740], [-800], [-1e9]]),
+    (["1/x"], FREE, [[2e13], [-1e200]]),
+    (["1/x^2"], (1, 1e12), [[1e7], [1e12]]),
+    (["x*exp(-x)"], (1, 100), [[64], [100]]),
+    (["x*exp(-x^2)"], FREE, [[5.68], [-20], [30], [1e4]]),
+    (["exp(-x^4)"], (-1e9, 1e9), [[2.4], [9]]),
+    (["exp(-1e6*x)"], (0, 1), [[3e-5], [1]]),
+    (["exp(x - 1.7e9)"], FREE, [[1.7e9 - 31], [1.7e9 - 900]]),
+    (["tanh(x) - 1"], FREE, [[15], [19], [50]]),
+    (["1/(1 + exp(-x)) - 1"], (-100, 100), [[30], [100]]),
+    (["atan(x) - pi/2"], FREE, [[1e13], [1e17]]),
+    (["sqrt(x^2 + 1) - x"], FREE, [[1e9]]),
+    (["x/(x + 1) - 1"], (0, np.inf), [[1e13], [1e17]]),
+    (["exp(-x)*(2 + sin(x))"], (0, 100), [[40], [41], [42], [43], [44], [45]]),
+    (["exp(-(x - 9)^2) + exp(-(x + 9)^2)"], FREE, [[0], [1]]),
+    (["x^2 + 1e-10"], FREE, [[0], [1e-7]]),
+    (["exp(x)", "y - 1"], FREE, [[-31, 1], [-800, 1]]),
+    (["exp(x) + exp(y)", "x - y"], FREE, [[-31, -31]]),
+    (["y - exp(x)", "y"], FREE, [[-31, 0], [-31, 2e-14], [-200, 0], [-800, 0]]),
+    (["y - tanh(x)", "y - 1"], FREE, [[15, 1], [50, 1]]),
+    (["x*y - 1", "y"], FREE, [[1e13, 1e-13]]),
+    (["exp(x + y)"], FREE, [[-10, -30]]),
+]
+ROOTS = [
+    (["x^2"], FREE, [[0], [1e-7], [1e-200]]),
+    (["(x - 1)^3"], FREE, [[1], [1.0001]]),
+    (["x^3 - 3*x^2 + 3*x - 1"], FREE, [[1], [1.000004], [0.99997]]),
+    (["(x - 2)^6"], (-1e9, 1e9), [[2], [2.0001]]),
+    (["1 - cos(x)"], FREE, [[0], [1e-7]]),
+    (["(x/1e8)^2"], (-1e8, 1e8), [[0]]),
+    (["x^2 - 2e9"], FREE, [[2e9**0.5]]),
+    (["(x - 1.7e9)^2 - 2"], (1.7e9, 1.7e9 + 9), [[1.7e9 + 2**0.5]]),
+    (["x*exp(-x)"], (0, 100), [[0], [1e-14]]),
+    (["exp(-x) - 1e-30"], (0, 100), [[30 * np.log(10)]]),
+    (["exp(-x)*sin(x)"], (1, 100), [[20 * np.pi]]),
+    (["sqrt(x)"], FREE, [[0], [1e-20]]),
+    (["sqrt(1 - x^2)"], FREE, [[1]]),
+    (["abs(x - 1)"], FREE, [[1], [1 + 1e-13]]),
+    (["max(x, 0)"], FREE, [[-3], [0], [1e-13]]),
+    (["max(x - 1, 0)^2"], (-9, 9), [[-3], [1]]),
+    (["x - 2"], (2, 2), [[2]]),
+    (["x^2 - 2", "x^4 - 4", "x - 1.414213562373"], FREE, [[2**0.5]]),
+    (["x^2 + y^2"], FREE, [[0, 0], [1e-7, -1e-8]]),
+    (["x*y"], FREE, [[0, 0], [5, 0]]),
+    (["y^2*exp(x)"], FREE, [[1, 0], [1, 1e-8]]),
+    (["y + exp(x)"], FREE, [[-31, 0], [-800, 0]]),
+    (["x^2 + y^2 - 1", "y - 1"], FREE, [[0, 1], [1e-7, 1]]),
+    (["x - 50", "y - tanh(x)"], FREE, [[50, 1]]),
+    (["x + y - 1", "2*x + 2*y - 2"], FREE, [[0.3, 0.7 + 1e-13]]),
+    (["x - 1", "0*y"], FREE, [[1, 7]]),
+]
+
+
+@pytest.mark.parametrize(("equations", "bounds", "points"), FADED + ROOTS, ids=str)
+def test_a_root_lies_near_a_point_that_counts_as_one(equations, bounds, points):
+    status = "optimal" if (equations, bounds, points) in ROOTS else "unsolved"
+    for system in in_both_forms(equations, bounds, len(points[0])):
+        verdicts = [pgs.verify(system, {"x": x}).status for x in points]
+        assert verdicts == [status] * len(points), system.is_code
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("equations", "bounds", "points"), FADED + ROOTS, ids=str)
+def test_the_search_ends_at_a_root_only_where_there_is_one(equations, bounds, points):
+    has_root = (equations, bounds, points) in ROOTS
+    for system in in_both_forms(equations, bounds, len(points[0])):
+        result = pgs.solve(system, max_searches=20 if has_root else 5)
+        if equations != ["x*exp(-x^2)"] or abs(result.solution["x"][0]) > 1e-6:
+            assert result.status == ("optimal" if has_root else "unsolved"), result.solution
+
+
+@pytest.mark.parametrize(
+    ("equation", "x"),
+    [("exp(x) + y^2", [-60, 1e-7]), ("exp(-(x - 5e3)^2) + 0*y", [9, 0]), ("1/x + y^2", [1e14, 0])],
+)
+def test_a_formula_shows_a_faded_term_that_its_values_hide(equation, x):
+    assert pgs.verify(pgs.EquationSystem(["x", "y"], [equation]), {"x": x}).status == "unsolved"
+
+
+@pytest.mark.parametrize("largest_graph", [0, 5000])
+def test_a_quadratic_system_has_no_root_along_an_asymptote(largest_graph, monkeypatch):
+    monkeypatch.setattr("pgs.problems.equations.system.LARGEST_GRAPH", largest_graph)
+    system = pgs.EquationSystem(
+        C=[[[0, 1], [1, 0]], np.zeros((2, 2))], b=[[0, 0], [0, 1]], d=[-1, 0]
+    )
+    assert pgs.verify(system, {"x": [1e13, 1e-13]}).status == "unsolved"
+
+
+def test_a_root_is_within_its_bounds_exactly():
+    system = pgs.EquationSystem({"x": [0, 1e9]}, ["x"])
+    assert [pgs.verify(system, {"x": [x]}).status for x in (0, -1e-12)] == ["optimal", "unsolved"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -28,6 +28,9 @@ class NewtonParams:
         For columns of length 1.
     reach
         At first no variable moves by more than this many times its size, or 1 if that is larger.
+    settled
+        Near a multiple root the residuals meet their goal long before the point has arrived. So the
+        run goes on while its steps gain, and move a variable by this share of its size.
     largest_orthogonal
         Dense systems of more variables use the quicker normal equations.
     """
@@ -39,6 +42,7 @@ class NewtonParams:
     first_damping: float = 1e-3
     least_damping: float = 1e-24
     reach: float = 1e3
+    settled: float = 1e-11
     largest_orthogonal: int = 100
 
 
@@ -51,9 +55,11 @@ def newton(
     """A point with |f| ≤ `goal`, or else a critical point of ‖f‖²; and the number of steps."""
     values, derive = evaluate(x)
     damping, reach, jacobian = PARAMS.first_damping, PARAMS.reach, None
+    moving = True
     lengths, squares = np.full(len(x), 1e-150), [values @ values]
     for steps in range(1, PARAMS.most_steps):  # noqa: B007
-        if (np.abs(values) <= goal).all() or not squares[-1] < np.inf or halt():
+        arrived = not values.any() or (not moving and (np.abs(values) <= goal).all())
+        if arrived or not squares[-1] < np.inf or halt():
             break
         if jacobian is None:
             jacobian = derive()
@@ -72,6 +78,7 @@ def newton(
         new_values, new_derive = evaluate(trial)
         promised = squares[-1] - np.sum((values + jacobian @ (trial - x)) ** 2)
         gained = float(squares[-1] - new_values @ new_values)
+        moving = gained > 0 and stride > PARAMS.settled
         if gained > 0 or (gained == 0 and stride > reach):
             x, values, derive, jacobian = trial, new_values, new_derive, None
         if stride > reach and (jacobian is None or reach > 1):

@@ -49,10 +49,10 @@ class Code:
         self.count = len(values)
         return values
 
-    def jacobian(self, x: Floats, values: Floats, unit: Floats) -> Any:
+    def jacobian(self, x: Floats, values: Floats, unit: Floats, tries: int = 3) -> Any:
         """By differences, where the user gives none or it is undefined."""
         if not (returned := self._jacobian and self._jacobian(x)):
-            return self._differences(x, values, unit)
+            return self._differences(x, values, unit, tries)
         matrix = returned[0]
         matrix = (
             sparse.csr_array(matrix) if sparse.issparse(matrix) else np.atleast_2d(real(matrix))
@@ -63,12 +63,12 @@ class Code:
             )
         return matrix
 
-    def _differences(self, x: Floats, values: Floats, unit: Floats) -> Floats:
+    def _differences(self, x: Floats, values: Floats, unit: Floats, tries: int) -> Floats:
         """A step goes the other way at the end of the domain, and grows if rounding hides it."""
         (lb, ub), steps = self._bounds, STEP * np.maximum(np.abs(x), SMALLEST_SIZE * unit)
         steps, columns = np.where(x + steps > ub, -steps, steps), np.zeros((len(x), self.count))
         unknown = np.flatnonzero(lb < ub)
-        for factor in (1.0, -1e4, 1e8):
+        for factor in (1.0, -1e4, 1e8)[:tries]:
             targets, changes = np.clip(x + factor * steps, lb, ub), []
             for j in (unknown := unknown[targets[unknown] != x[unknown]]):
                 moved = x.copy()

@@ -32,6 +32,8 @@ class EquationParams:
         Of the r-algorithm, as a share of the box.
     margin
         Newton's method goes on to this share of the tolerance.
+    drawn_in, least_share
+        The share of fresh starts that are drawn in towards zero, and the least factor for that.
     """
 
     linearisations: int = 10
@@ -39,6 +41,8 @@ class EquationParams:
     largest_stretched: int = 2000
     first_step: float = 0.1
     margin: float = 1e-5
+    drawn_in: float = 0.3
+    least_share: float = 1e-6
 
 
 PARAMS = EquationParams()
@@ -67,7 +71,10 @@ class EquationDecomposition(ClosedSurfaces):
         return self._value(point) + self.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self.box.draw(rng)
+        """Bounds are often generous, so some points are drawn from a much smaller box."""
+        share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
+        corner = np.clip(0.0, *self.bounds)
+        return corner + share * (self.box.draw(rng) - corner)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         return self.local_search(self._first(trial.rng), trial)

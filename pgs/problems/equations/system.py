@@ -10,9 +10,8 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
-from pgs.certify.algebraic import Reading
 from pgs.certify.certificate import Certificate
-from pgs.certify.roots import judge_root, read_quadratics
+from pgs.certify.roots import Equations, judge_root
 from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.general.problem import ModelProblem
@@ -92,7 +91,7 @@ class EquationSystem(ModelProblem):
         self.count = self._code.count if self._code else len((self._rows or self.model).lower)
 
     def start_point(self, solution: Solution) -> Floats:
-        return self._point_at(self.check.inside(solution["x"]))
+        return self._point_at(np.clip(solution["x"], self.model.lb, self.model.ub))
 
     def data(self) -> dict[str, Any]:
         data = self._variables.data() | ({} if self._named else {"variables": None})
@@ -131,14 +130,18 @@ class EquationSystem(ModelProblem):
         return super().prover() if len(self.model.lower) else None
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        x, rows = self.check.inside(solution["x"]), self._rows
-        if self._code:
-            reading = self.check.read_code(self._code, x, True)
-        elif rows and not len(self.model.lower):
-            reading = read_quadratics(rows, x)
-        else:
-            reading = Reading(*(each[1:] for each in self.check.read(x)))
-        return judge_root(reading, float(np.abs(x - solution["x"]).max()), tolerance)
+        return judge_root(self._equations(), self.scaling, solution["x"], tolerance)
+
+    def _equations(self) -> Equations:
+        if code := self._code:
+            unit = self.scaling.natural.unit
+            return Equations(
+                lambda x: code(np.clip(x, self.model.lb, self.model.ub)),
+                lambda x: (f := code(x), code.jacobian(x, f, np.minimum(unit, 1.0), tries=2)),
+            )
+        if self._rows and not len(self.model.lower):
+            return Equations.of_arrays(self._rows)
+        return Equations.of_model(self.model)
 
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.equations.printed import PrintedDecomposition
