@@ -13,7 +13,7 @@ CHOICES = {
     "acceptance": ("objective", "eta"),
     "bound": ("auto", "none", "sdp", "lagrangian", "rlt", "scip"),
 }
-_LEAST_INTEGER = {
+LEAST_INTEGER = {
     "max_searches": 1,
     "max_evaluations": 1,
     "seed": 0,
@@ -115,8 +115,8 @@ def _checked(name: str, value: Any) -> Any:
     if name in _LEAST_NUMBER:
         unlimited = name == "time_limit" and value == math.inf
         return None if unlimited else checked_number(name, value, _LEAST_NUMBER[name])
-    if name in _LEAST_INTEGER:
-        if checked_number(name, value, _LEAST_INTEGER[name]) % 1 or value >= 2**63:
+    if name in LEAST_INTEGER:
+        if checked_number(name, value, LEAST_INTEGER[name]) % 1 or value >= 2**63:
             raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
         return int(value)
     if name in ("reproducible", "screen"):

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.opt import ReaderFactory
 from support import PGS, descendants, finish, started, wait_for_searches
 
@@ -103,9 +104,38 @@ def test_options_are_spelled_as_in_ampl(monkeypatch):
 
 
 @pytest.mark.parametrize(
+    ("word", "flag"),
+    [
+        ('bound="none"', "--bound=none"),
+        ("checkpoint='a b.h5'", "--checkpoint=a b.h5"),
+        ("checkpoint=1e3", "--checkpoint=1e3"),
+        ("max_searches=10.0", "--max-searches=10"),
+        ("max_searches=1e+06", "--max-searches=1000000"),
+        ("seed=9007199254740993", "--seed=9007199254740993"),
+        ('quiet="1.0"', "--quiet"),
+    ],
+)
+def test_values_are_read_as_clients_write_them(word, flag):
+    assert translated(["m", "-AMPL", word])[2:-3] == [flag]
+
+
+@pytest.mark.slow
+def test_an_upper_case_stub_with_a_tolerance_in_its_header_is_answered(tmp_path, command):
+    waves().write(str(tmp_path / "m.nl"))
+    text = (tmp_path / "m.nl").read_text().replace("g3 1 1 0", "g3 1 3 0 1e-06")
+    (tmp_path / "W.NL").write_text(text)
+    assert command(tmp_path / "W.NL", "-AMPL", "max_searches=20").returncode == 0
+    with open(tmp_path / "W.sol") as file:
+        answer = parse_asl_sol_file(file)
+    assert answer.ampl_options == [1, 3, 0, 1e-6]
+    assert answer.primals == pytest.approx([1.850547])
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         (["m", "timelimit=3"], "did you mean 'time_limit'"),
+        (["m", "max_evaluations=9"], "unknown option"),
         (["m", "seed"], "needs a value"),
         (["m", "screen=maybe"], "1 or 0"),
         (["absent"], "absent.nl"),

@@ -1,11 +1,14 @@
 """Every function is within its domain at a feasible point. Python's own arithmetic is the judge."""
 
+import itertools
 import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import pgs
+from pgs.model.expressions import intervals
 from pgs.model.expressions.tape import Tape
 
 # Each is constant where it is defined, or else rises with x. The last entry is the least x there.
@@ -84,3 +87,63 @@ def test_a_root_outside_the_domain_is_none():
 def test_an_overflow_is_no_pole():
     model = pgs.DCProgram(["x"], "1/(1 + exp(x))").model
     assert model.values(np.array([1e3])) == Tape(model.functions).values(np.array([1e3])) == 0
+
+
+POWERS = ["x^n", "x^-n", "(x - 1)^(2*n + 1)", "x^(n/2)", "n*(-1)^n", "(-2)^(n*(n + 1)/2)*x", "x^k"]
+
+
+def by_formula(text, limits, tmp_path):
+    return pgs.DCProgram({"x": limits, "n": [-2, 4], "k": [3, 3]}, text, integers=["n"])
+
+
+def by_pyomo(text, limits, tmp_path):
+    m = pyo.ConcreteModel()
+    m.x, m.k = pyo.Var(bounds=limits), pyo.Var(bounds=(3, 3))
+    m.n = pyo.Var(within=pyo.Integers, bounds=(-2, 4))
+    m.cost = pyo.Objective(expr=eval(text.replace("^", "**"), {"x": m.x, "n": m.n, "k": m.k}))
+    m.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
+    return pgs.load(tmp_path / "m.nl")
+
+
+@pytest.mark.parametrize("door", [by_formula, by_pyomo])
+@pytest.mark.parametrize("limits", [(-2, 2), (-2, -0.5), (-2, 0)])
+@pytest.mark.parametrize("text", POWERS)
+def test_a_whole_exponent_allows_a_negative_base(text, limits, door, tmp_path):
+    problem = door(text, limits, tmp_path)
+    model, tape = problem.model, Tape(problem.model.functions)
+    ranges = np.array(intervals.ranges(model.functions, model.lb, model.ub))
+    least, most = ranges[:, model.functions.roots[0]]
+    for x, n in itertools.product(np.linspace(*limits, 5).tolist(), range(-2, 5)):
+        given = {"x": x, "n": n, "k": 3}
+        point = np.array([given[name] for name in problem.names], float)
+        values = [model.values(point)[0], tape.values(point)[0]]
+        if (expected := python_value(text, **given)) is None:
+            assert not np.isfinite(values).any(), given
+            continue
+        assert values == pytest.approx([expected] * 2, rel=1e-14), given
+        assert least - 1e-9 <= expected <= most + 1e-9
+        if "x" in problem.names and x < 0:
+            slope = (python_value(text, **given | {"x": x + 1e-7}) - expected) / 1e-7
+            assert tape(point)[1][0, problem.names.index("x")] == pytest.approx(slope, 1e-4, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("x", "n", "objective", "rows", "least"),
+    [
+        ([-2, 2], [1, 3], "x^n", [], -8),
+        ([-2, -1], [1, 4], "x^n", [], -8),
+        ([-2, 2], [1, 3], "(x^2 - 1)^2 + x^n", [], -1.83342),
+        ([-2, 2], [1, 7], "x^(n/2)", [], -8),
+        ([-9, 9], [0, math.inf], "x + n", ["x^n = -27", "n >= 2"], 0),
+        ([0, 1], [1, 40], "x + n*(-1)^n", [], -39),
+    ],
+)
+def test_the_search_reaches_a_negative_base(x, n, objective, rows, least):
+    problem = pgs.DCProgram({"x": x, "n": n}, objective, rows, integers=["n"])
+    result = pgs.solve(problem, max_searches=100, target=least + 1e-5)
+    assert result.objective == pytest.approx(least, abs=1e-4)
+
+
+def test_a_fixed_exponent_allows_a_negative_root():
+    system = pgs.EquationSystem({"x": [-5, 5], "k": [3, 3]}, ["x^k = -8"])
+    assert pgs.solve(system, max_searches=30).solution["x"] == pytest.approx([-2, 3])

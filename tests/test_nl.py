@@ -194,6 +194,10 @@ def test_the_binary_form(read, order):
         ("o12 2 v0 n5", 5),
         ("o76 v0 n3", 27),
         ("o78 n2 v0", 8),
+        ("o79 v0", 0.9525741268),
+        ("o80 o16 v0 n2", -9),
+        ("o80 o16 v0 n-1", -1 / 3),
+        ("o80 o16 v0 v0", -27),
         ("o64 3 n-1 n-2 n1 n2 n5 v0", 7),  # slope 1 from 0 to 2, and then 5
     ],
 )
@@ -209,6 +213,8 @@ def test_the_operators_that_only_ampl_writes(read, prefix, value):
         (objective("o35 o22 v0 n0 n1 n2"), "line 12: .*'if-then-else'"),
         (objective("o13 v0"), "'floor'"),
         (objective("v0", "S0 1 sosno\n0 1\n"), "SOS constraints"),
+        (objective("v0", "S0 1 sos\n0 1\n"), "SOS constraints"),
+        (objective("o5 n-1 v0"), "line 14: the base must be positive"),
         (objective("v0", "C0\nn0\nr\n5 1 1\n", m=1), "complementarity"),
         (objective("v1"), "line 12: variable 1 does not exist"),
         (objective("o99 v0"), "o99 is not an operator"),
@@ -220,6 +226,11 @@ def test_the_operators_that_only_ampl_writes(read, prefix, value):
 def test_what_cannot_be_honoured_is_refused_by_name(read, text, message):
     with pytest.raises(pgs.InputError, match=message):
         read(text)
+
+
+def test_sets_that_binaries_already_state_are_no_constraints(read):
+    text = objective("v0", "S0 1 sos\n0 1\n").replace("0 0 0 0 0", "0 0 1 0 0", 1)
+    assert read(text).model.integer.tolist() == [True]
 
 
 def test_a_file_that_is_cut_off_at_any_line_is_refused(read):

@@ -6,14 +6,16 @@ It is `pgs solve STUB.nl --output STUB.sol`, with the options spelled AMPL's way
 import os
 import re
 import shlex
+from contextlib import suppress
 from dataclasses import fields
 
 from pgs.errors import InputError, located, unknown
-from pgs.options import Options
+from pgs.options import LEAST_INTEGER, Options
 
 FLAG, VARIABLE = "-AMPL", "pgs_options"
 _SWITCHES = ("reproducible", "screen", "resume", "quiet")
-_NAMES = (*(each.name for each in fields(Options)), "checkpoint", "checkpoint_every", *_SWITCHES)
+_SEARCH = [each.name for each in fields(Options) if each.name != "max_evaluations"]
+_NAMES = (*_SEARCH, "checkpoint", "checkpoint_every", *_SWITCHES)
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
@@ -23,7 +25,7 @@ def translated(arguments: list[str]) -> list[str]:
         return arguments
     if not (words := [each for each in arguments if each != FLAG]):
         raise InputError(f"{FLAG} needs the name of an .nl file")
-    stub = words.pop(0).removesuffix(".nl")
+    stub, ending = re.split(r"(?i)(\.nl|)\Z", words.pop(0), maxsplit=1)[:2]
     with located(VARIABLE):
         try:
             options = _options(shlex.split(os.environ.get(VARIABLE, "")))
@@ -32,6 +34,9 @@ def translated(arguments: list[str]) -> list[str]:
     flags = []
     for name, value in (options | _options(words)).items():
         flag = "--" + name.replace("_", "-")
+        if name in (*LEAST_INTEGER, *_SWITCHES) and not value.isdecimal():
+            with suppress(ValueError):  # clients write 10 as 10.0 or 1e1
+                value = str(int(number)) if (number := float(value)).is_integer() else value
         if name not in _SWITCHES:
             flags.append(f"{flag}={value}")
         elif value.lower() not in _TRUTH:
@@ -40,7 +45,7 @@ def translated(arguments: list[str]) -> list[str]:
             flags.append(flag)
         elif name == "screen":
             flags.append("--no-screen")
-    return ["solve", "--ampl", *flags, f"--output={stub}.sol", "--", f"{stub}.nl"]
+    return ["solve", "--ampl", *flags, f"--output={stub}.sol", "--", stub + (ending or ".nl")]
 
 
 def _options(words: list[str]) -> dict[str, str]:
@@ -59,5 +64,5 @@ def _options(words: list[str]) -> dict[str, str]:
         elif not parts:
             raise InputError(f"the option {name} needs a value")
         else:
-            options[name] = parts.pop(0)
+            options[name] = re.sub(r"""(?s)\A(["'])(.*)\1\Z""", r"\2", parts.pop(0))
     return options

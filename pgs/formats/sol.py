@@ -30,11 +30,14 @@ def text(result: Result, model: Path) -> str:
     if claimant(result.proved_by):
         message.append(f"proved by {result.proved_by}")
     count, *options = header.options or ["0"]
-    options = options[: int(count)] if count.isdigit() else []
+    size = int(count) if count.isdigit() else 0
+    options, rest = options[:size], options[size:]
+    # A second option of 3 asks for a tolerance, which follows the sizes and counts as two options.
+    tolerance = [*rest, "0"][:1] if options[1:2] == ["3"] else []
     lines = [
         *(f"pgs {result.version}: {'; '.join(message)}", *result.remarks, ""),
-        *("Options", len(options), *options),
-        *(header.constraints, 0, header.variables, len(x), *x),
+        *("Options", len(options) + 2 * len(tolerance), *options),
+        *(header.constraints, 0, header.variables, len(x), *tolerance, *x),
         f"objno 0 {CODES[result.status]}",
     ]
     return "".join(f"{line}\n" for line in lines)

@@ -30,7 +30,9 @@ _OPERATORS: dict[int, tuple[int, Make]] = {
     42: (1, Graph.log10),
     54: (COUNTED, lambda g, *nodes: g.sum((1.0, node) for node in nodes)),
     77: (1, lambda g, a: g.power(a, 2.0)),
-    **dict.fromkeys((5, 76, 78), (2, Graph.raised)),
+    79: (1, lambda g, a: g.power(g.sum([(1.0, g.apply(Op.EXP, g.negative(a)))], 1.0), -1.0)),
+    80: (2, lambda g, a, b: _signed_power(g, a, b)),
+    **dict.fromkeys((5, 76, 78), (2, lambda g, a, b: g.raised(a, b))),
     **{code: (1, partial(lambda op, g, a: g.apply(op, a), op)) for code, op in _FUNCTIONS.items()},
 }
 _REFUSED = {
@@ -101,6 +103,15 @@ def _operator(source: Source) -> tuple[int, Make]:
         numbers = [_number(source, source.key()) for _ in range(2 * arity - 1)]
         return 1, partial(_piecewise_linear, numbers[::2], numbers[1::2])
     return arity, make
+
+
+def _signed_power(graph: Graph, x: int, exponent: int) -> int:
+    """sign(x)·|x|ᵖ. Its two halves have a value and a slope at 0, and a convex split."""
+    if (p := graph.value_of(exponent)) is None or p <= 0:
+        size = graph.raised(graph.apply(Op.ABS, x), graph.sum([(1.0, exponent)], -1.0))
+        return graph.product(x, size)
+    halves = {s: graph.maximum([graph.sum([(s, x)]), graph.number(0.0)]) for s in (1.0, -1.0)}
+    return graph.sum((sign, graph.power(half, p)) for sign, half in halves.items())
 
 
 def _piecewise_linear(slopes: list[float], breakpoints: list[float], graph: Graph, x: int) -> int:

@@ -1,5 +1,6 @@
 """The segments of an .nl file, and the model that they make."""
 
+import copy
 import logging
 import math
 import re
@@ -21,10 +22,9 @@ from pgs.model.algebraic import Model
 from pgs.model.algebraic.arrays import to_arrays
 from pgs.model.checks import INFINITE
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.powers import BoundedGraph
 
 log = logging.getLogger("pgs")
-
-_SOS_SUFFIXES = ("sos", "sosno")
 
 
 class NLFile(NamedTuple):
@@ -44,11 +44,15 @@ def read(path: Path) -> NLFile:
     header, source = opened(path)
     if header.objectives > 1:
         log.warning("%s: only the first of its %d objectives is used", path, header.objectives)
-    segments = _Segments(source, header)
+    far, again = np.full(header.variables, np.inf), copy.copy(source)
+    segments = _Segments(source, header, graph := BoundedGraph(-far, far, True))
+    model = segments.model()
+    if graph.consulted:  # the bounds come after the expressions
+        model = _Segments(again, header, BoundedGraph(model.lb, model.ub, model.integer)).model()
     if isinstance(source, Text) and source.ends_within_a_line():
         log.warning("%s: the last line has no end; if it was cut off, its number is wrong", path)
     return NLFile(
-        segments.model(),
+        model,
         "max" if segments.sign < 0 else "min",
         _names(path, ".col", header.variables, 0),
         _names(path, ".row", header.constraints, header.objectives),
@@ -70,8 +74,8 @@ def opened(path: Path) -> tuple[Header, Source]:
 class _Segments:
     """Functions are numbered as in a `Model`: the objective, then the constraints."""
 
-    def __init__(self, source: Source, header: Header) -> None:
-        self._source, self._header, self._graph = source, header, Graph(header.variables)
+    def __init__(self, source: Source, header: Header, graph: Graph) -> None:
+        self._source, self._header, self._graph = source, header, graph
         self._roots = [self._graph.number(0.0)] * (header.constraints + 1)
         self._defined: dict[int, int] = {}
         self._in_objective: list[int] = []
@@ -226,7 +230,8 @@ class _Segments:
         values = [
             value for _, value in self._pairs(count, size, "item", "id" if kind & 4 else "ii")
         ]
-        if name in _SOS_SUFFIXES and any(values):
+        # With .sos, AMPL only points out the sets that it has already stated through binaries.
+        if any(values) and (name == "sosno" or (name == "sos" and not any(header.discrete))):
             raise self._source.error("the model has SOS constraints, which pgs does not support")
 
 

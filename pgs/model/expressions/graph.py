@@ -97,11 +97,11 @@ class Graph:
         return self._folded(Node(Op.POWER, (base,), (), exponent))
 
     def raised(self, base: int, exponent: int) -> int:
-        """To an exponent that is a node. If that varies, the base's domain is the positives."""
+        """To an exponent that is a node. If that varies, the base cannot be negative."""
         if (fixed := self.value_of(exponent)) is not None:
             return self.power(base, fixed)
         if (value := self.value_of(base)) is not None and value <= 0:
-            raise InputError("the base of a variable power must be positive")
+            raise InputError("the base must be positive, or negative with an integer exponent")
         return self.apply(Op.EXP, self.product(exponent, self.apply(Op.LOG, base)))
 
     def maximum(self, arguments: Iterable[int]) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.jit import inner_kernel
-from pgs.model.expressions.nodes import Expressions
+from pgs.model.expressions.nodes import Expressions, Node
 from pgs.model.expressions.tape import (
     ABS,
     ACOS,
@@ -33,6 +33,28 @@ from pgs.model.expressions.tape import (
 Range = tuple[float, float]
 INF = math.inf
 MARGIN = 1e-13  # relative: more than the rounding of a long sum
+
+
+class Ranges:
+    """Those of a growing list of nodes. They are worked out in order, as far as they are needed."""
+
+    def __init__(self, nodes: list[Node], lb: Floats, ub: Floats) -> None:
+        self._nodes, self._known = nodes, list(zip(lb.tolist(), ub.tolist(), strict=True))
+
+    def __call__(self, node: int) -> Range:
+        for op, arguments, weights, constant in self._nodes[len(self._known) : node + 1]:
+            given = [self._known[each] for each in arguments]
+            if op == SUM:
+                given = [times(w, w, *r) for w, r in zip(weights, given, strict=True)]
+                low, high = (constant + sum(each[end] for each in given) for end in (0, 1))
+            elif op == PRODUCT:
+                low, high = times(*given[0], *given[1])
+            elif op == MAX:
+                low, high = (max(each[end] for each in given) for end in (0, 1))
+            else:
+                low, high = image(int(op), *given[0], float(constant))
+            self._known.append((low if low == low else -INF, high if high == high else INF))
+        return self._known[node]
 
 
 def ranges(expressions: Expressions, lb: Floats, ub: Floats) -> tuple[Floats, Floats]:

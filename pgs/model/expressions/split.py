@@ -51,7 +51,7 @@ class Splitter:
         graph.partial.clear()  # a term that cancels in a part need not be kept for its domain
         self._parts: dict[int, Parts | None] = {}
         self._weights: list[float] = []
-        self._ranges: list[intervals.Range] = list(zip(lb.tolist(), ub.tolist(), strict=True))
+        self._range = intervals.Ranges(graph.nodes, lb, ub)
         margin = np.minimum((ub - lb) / 2, 1.0)
         self._inner = np.clip(0.0, lb + margin, ub - margin)
 
@@ -92,24 +92,6 @@ class Splitter:
         if (parts := self._attempt(node)) is None:
             raise _NoSplit
         return parts
-
-    def _range(self, node: int) -> intervals.Range:
-        """Ranges are worked out in the order of the nodes, as far as they are asked for."""
-        for op, arguments, weights, constant in self.graph.nodes[len(self._ranges) : node + 1]:
-            given = [self._ranges[each] for each in arguments]
-            if op == Op.SUM:
-                given = [intervals.times(w, w, *r) for w, r in zip(weights, given, strict=True)]
-                low, high = (constant + sum(each[end] for each in given) for end in (0, 1))
-            elif op == Op.PRODUCT:
-                low, high = intervals.times(*given[0], *given[1])
-            elif op == Op.MAX:
-                low, high = (max(each[end] for each in given) for end in (0, 1))
-            else:
-                low, high = intervals.image(int(op), *given[0], float(constant))
-            self._ranges.append(
-                (low if low == low else -math.inf, high if high == high else math.inf)
-            )
-        return self._ranges[node]
 
     def _weight(self, node: int) -> float:
         """The total weight of a sum's terms, which multiplies at each level of a composition."""

@@ -11,8 +11,8 @@ from pgs.errors import InputError, located
 from pgs.general.problem import GeneralProgram
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.parse import parse_comparisons, parse_expression
+from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.parts import CheckedParts, ConvexParts
 from pgs.model.variables import Variables
 from pgs.options import Options
@@ -70,7 +70,8 @@ class DCProgram(GeneralProgram):
             raise InputError("constraints must be a list")
         self._given, self.names = [objective, *constraints], self._variables.names
 
-        graph, places = Graph(len(self.names)), self._variables.places
+        bounds, integer = (self._variables.lb, self._variables.ub), self._variables.integer
+        graph, places = BoundedGraph(*bounds, integer), self._variables.places
         functions: list[tuple[int, bool]] = []  # a node, and whether it is to equal zero
         code = dict[int, CheckedParts]()
         for k, given in enumerate(self._given):
@@ -86,7 +87,6 @@ class DCProgram(GeneralProgram):
                     functions.append((node, False))
         roots, equal = zip(*functions, strict=True)
         limits = np.where(equal[1:], 0.0, -np.inf), np.zeros(len(roots) - 1)
-        bounds, integer = (self._variables.lb, self._variables.ub), self._variables.integer
         if code and integer.any():
             raise InputError("a model with integers must be stated by formulas, not by functions")
         model = Model.of(

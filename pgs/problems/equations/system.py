@@ -17,8 +17,8 @@ from pgs.errors import InputError, located
 from pgs.general.problem import ModelProblem
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.parse import parse_equations
+from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.variables import Variables
@@ -159,7 +159,8 @@ class EquationSystem(ModelProblem):
 
     def _model(self) -> Model:
         """It has no rows if the equations are a Python function, or large arrays."""
-        variables, graph = self._variables, Graph(len(self.names))
+        variables = self._variables
+        graph = BoundedGraph(variables.lb, variables.ub, False)
         roots = [graph.number(0.0)]
         for k, text in enumerate(self._texts):
             with located(f"equations[{k}]"):
