@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import os
 import re
 import shutil
 import sys
@@ -8,23 +9,40 @@ from pathlib import Path
 import pytest
 from support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+PAGES = {
+    str(page.relative_to(ROOT)): page
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+}
+EXAMPLES = {
+    name: found
+    for name, page in PAGES.items()
+    if (found := re.findall(r"(?ms)^```(python|sh|toml)\n(.*?)^```", page.read_text()))
+}
 
 
 @pytest.mark.slow
-@every_page
-@pytest.mark.long
-def test_examples_run(page, tmp_path):
-    shutil.copytree(ROOT / "jobs", tmp_path / "jobs")
-    interpreters = {"python": [sys.executable, "-c"], "sh": ["bash", "-ec"]}
-    path = f"PATH={Path(sys.executable).parent}:/usr/bin:/bin"
-    for language, code in re.findall(r"(?ms)^```(python|sh)\n(.*?)^```", page.read_text()):
-        done = run("env", path, *interpreters[language], code, cwd=tmp_path)
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_examples_run(page, tmp_path, monkeypatch, command):
+    """Python and job files run in this process, which has the kernels loaded."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    shutil.copytree(ROOT / "jobs", "jobs")
+    Path("payoffs.csv").write_text("1,0\n0,1\n")
+    for language, code in EXAMPLES[page]:
+        # On a busy machine a few seconds may find nothing, so such a limit becomes a count.
+        code = re.sub(r"time([-_])limit(\W+)\d\b", r"max\1searches\g<2>40", code)
+        if language == "python":
+            exec(compile(code, f"an example in {page}", "exec"), {"__name__": "__main__"})
+            continue
+        if language == "toml":
+            Path("job.toml").write_text(code)
+            done = command("solve", "job.toml", "--max-searches", 3)
+        else:
+            done = run("bash", "-ec", code)
         assert done.returncode == 0, done.stderr
 
 
-@every_page
+@pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

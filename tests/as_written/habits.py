@@ -42,7 +42,7 @@ def written(family, seed):
     """The family's model for this seed, with the habits of its author."""
     model, author = family(Draw(seed)), random.Random(f"author {seed}")
     if idle := author.choice(IDLE):
-        model = _with_idle_bounds(model, idle)
+        model = with_idle_bounds(model, idle)
     if author.random() < 0.15:
         constant = author.choice([25000, 1000000, 3500000, 1000000000, -1000000])
         objective = f"{model.objective} + {constant}"
@@ -57,7 +57,7 @@ def written(family, seed):
     return replace(model, objective=_tidy(model.objective), rows=rows, start=start)
 
 
-def _with_idle_bounds(model, idle):
+def with_idle_bounds(model, idle):
     variables = {}
     for name, x in model.named(model.best or [0] * len(model.variables)).items():
         lower, upper = model.variables[name]
