@@ -250,7 +250,7 @@ class Problem(ABC):
         """
         return verdict
 
-    def recognise(self, solution: Solution) -> Mapping[str, int]:
+    def recognise(self, solution: Solution, signalled: Halt) -> Mapping[str, int]:
         """Refuse a checkpoint's solution if it is another function's. Returns the calls made."""
         return {}
 

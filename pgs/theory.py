@@ -87,6 +87,8 @@ class Interim(NamedTuple):
         The search's best point, if that has changed.
     place, journal
         What the calls returned, and where that belongs in the search's whole journal.
+    broken
+        Whether the functions have stopped working, so that the run should end.
     """
 
     calls: Counter[str]
@@ -94,6 +96,7 @@ class Interim(NamedTuple):
     best: CriticalPoint | None = None
     place: int = 0
     journal: bytes = b""
+    broken: bool = False
 
     def then(self, later: "Interim") -> "Interim":
         """This news and the next from the same search, as one."""
@@ -103,6 +106,7 @@ class Interim(NamedTuple):
             later.best or self.best,
             self.place,
             self.journal + later.journal,
+            self.broken or later.broken,
         )
 
 
@@ -127,6 +131,9 @@ class Trial:
     rival
         On a restart, which has no centre, the critical point that the result is set against. A
         local search that measures its effort by the centre should then measure it by this.
+    signalled
+        Returns true once this process has had a signal to stop, which may also have ended the
+        programs that it waits for. From then on, so does `halt`.
     """
 
     rng: np.random.Generator
@@ -137,6 +144,7 @@ class Trial:
     report: Callable[[Interim], object] = bool
     journal: bytes = b""
     rival: CriticalPoint | None = None
+    signalled: Halt = bool
 
 
 class Decomposition(ABC):

@@ -100,6 +100,12 @@ def shifted(x, a, b):
         ),
         lambda **more: pgs.minimize(shifted, optimize.Bounds([None, 0], 2), (3, 1), **more),
         lambda **more: pgs.minimize(lambda x, c: shifted(x, *c), [(0, 2)] * 2, [3, 1], **more),
+        lambda **more: pgs.minimize(
+            lambda x, a, b=0: shifted(x, a, b), [(0, 2)] * 2, [3, 1], **more
+        ),
+        lambda **more: pgs.minimize(
+            lambda x, c, _=0: shifted(x, *c), [0, 0], [3, 1], bounds=[(0, 2)], **more
+        ),
         lambda **more: optimize.minimize(
             shifted, [0, 0], (3, 1), pgs.minimize, bounds=[(0, 2)] * 2, options=more
         ),
@@ -347,7 +353,18 @@ def test_a_checkpoint_refuses_another_function_but_not_a_noisy_one(tmp_path):
     with pytest.raises(pgs.InputError, match=r"run\.h5: is the checkpoint of other functions"):
         pgs.minimize(lambda x: bumpy(x) + 1, max_evaluations=99, **given)
     rng = np.random.default_rng(0)
+    with pytest.raises(pgs.InputError, match="other functions"):
+        pgs.minimize(lambda x: bumpy(x) + 1 + 1e-3 * rng.random(), max_evaluations=99, **given)
+    with pytest.raises(pgs.InputError, match="the functions fail"):
+        pgs.minimize(lambda x: x[7], max_evaluations=99, **given)
     assert pgs.minimize(lambda x: bumpy(x) + rng.random(), max_evaluations=99, **given).nfev == 99
+
+
+def test_an_offset_does_not_hide_another_function(tmp_path):
+    given = {"bounds": BOX, "checkpoint": tmp_path / "run.h5", "resume": True}
+    pgs.minimize(lambda x: 1.7e9 + bumpy(x), max_evaluations=50, **given)
+    with pytest.raises(pgs.InputError, match="other functions"):
+        pgs.minimize(lambda x: 1.7e9 + 1 + bumpy(x), max_evaluations=99, **given)
 
 
 def test_a_run_resumes_before_its_constraint_was_ever_defined(tmp_path):

@@ -5,8 +5,22 @@ import math
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.certify.certificate import NOTHING_PROVED, Certificate, Status
+from pgs.certify.certificate import NOTHING_PROVED, Certificate
+from pgs.certify.rule import Residuals, feasibility
 from pgs.model.black_box import BlackBoxModel
+
+
+def residuals(model: BlackBoxModel, x: Floats, values: Floats) -> Residuals:
+    """A linear row's terms are known. The only one that a function shows is its value."""
+    excess = np.maximum(model.lower - values, values - model.upper)
+    terms = np.abs(values) * (not model.integer.all())
+    if len(rows := model.linear):
+        continuous = np.where(model.integer, 0.0, x)
+        given, rest = model.matrix @ (x - continuous), model.matrix @ continuous
+        lower, upper = model.lower[rows] - given, model.upper[rows] - given
+        excess[rows] = np.maximum(lower - rest, rest - upper)
+        terms[rows] = np.abs(model.matrix) @ np.abs(continuous)
+    return Residuals(excess, terms, model.sizes, model.whole)
 
 
 def certify(
@@ -15,8 +29,7 @@ def certify(
     """Judge x by what the functions returned there, since another call may take hours."""
     if not (math.isfinite(fun) and np.isfinite(constraints).all()):
         return NOTHING_PROVED
-    excess = np.maximum(model.lower - constraints, constraints - model.upper).clip(0.0)
-    violation = float((excess / model.sizes).max(initial=0.0))
-    allowed = (model.lb <= x) & (x <= model.ub) & ~(model.integer & (x % 1 != 0))
-    status: Status = "feasible" if violation <= tolerance and allowed.all() else "unsolved"
-    return Certificate(status, fun, violation, checks={"maxcv": float(excess.max(initial=0.0))})
+    rows = residuals(model, x, constraints)
+    holds, violation, _ = feasibility(x, model.lb, model.ub, model.integer, rows, tolerance)
+    checks = {"maxcv": float(rows.values.max(initial=0.0))}
+    return Certificate("feasible" if holds else "unsolved", fun, violation, checks=checks)

@@ -2,12 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Ints
 from pgs.errors import InputError
+
+Frame = tuple[Floats, Floats]  # the middle and the radius of a box
+
+FAR = 1e3  # a bound this far from zero may be idle, and so says little of its variable's size
+REACH = 5.0  # times a variable's size, which is at least 1: how far to look where bounds are far
+RUNGS = np.array([REACH, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12])  # the reaches of a ladder
 
 
 class Function(NamedTuple):
@@ -18,6 +25,7 @@ class Function(NamedTuple):
     jac: Callable[..., Any] | bool | None = None
     args: tuple[Any, ...] = ()
     size: int = 1
+    matrix: Floats | None = None  # if it is linear
 
     def values(self, returned: Any) -> Floats:
         """What `fun` returned, checked."""
@@ -57,8 +65,7 @@ class Function(NamedTuple):
 class BlackBoxModel:
     """Minimise objective(x) for lb ≤ x ≤ ub and lower ≤ constraints(x) ≤ upper.
 
-    `sizes` are what the violations of the constraints are measured against. The bounds of an
-    integer variable are whole numbers.
+    `sizes` are estimates of those of the rows. The bounds of an integer variable are whole numbers.
     """
 
     objective: Function
@@ -71,17 +78,61 @@ class BlackBoxModel:
     integer: Any
     start: Floats | None
 
+    @cached_property
+    def linear(self) -> Ints:
+        """The rows whose coefficients are known, and are those of `matrix`."""
+        return np.flatnonzero(
+            [f.matrix is not None for f in self.constraints for _ in range(f.size)]
+        )
+
+    @cached_property
+    def matrix(self) -> Floats:
+        known = [f.matrix for f in self.constraints if f.matrix is not None]
+        return np.vstack([np.zeros((0, len(self.lb))), *known])
+
+    @cached_property
+    def whole(self) -> Any:
+        """For each row, whether it is known to have whole coefficients and only integers."""
+        whole = np.zeros(len(self.lower), bool)
+        whole[self.linear] = ~np.where(self.integer, self.matrix % 1, self.matrix).any(axis=1)
+        return whole
+
+    @cached_property
+    def wide(self) -> Any:
+        """For each variable, whether its bounds leave its scale open."""
+        return (np.maximum(-self.lb, self.ub) >= FAR) & (self.ub - self.lb > FAR / 2)
+
+    def frame(self, near: Floats | None = None, reach: Any = None) -> Frame:
+        """A box in which to draw points.
+
+        Wide variables stay within `reach` of the point `near`, or of zero. By default only the far
+        bounds move in, to `REACH` times the point's size. No reach widens a missing bound further.
+        """
+        lb, ub = self.lb, self.ub
+        near = np.clip(0.0 if near is None else near, lb, ub)
+        usual = REACH * np.maximum(np.abs(near), 1.0)
+        ends = []
+        for sign, bound in ((-1, lb), (1, ub)):
+            moves = self.wide & ((sign * bound >= FAR) | (reach is not None))
+            most = (
+                usual
+                if reach is None
+                else np.minimum(reach, np.where(np.isinf(bound), usual, np.inf))
+            )
+            ends.append(np.where(moves, np.clip(near + sign * most, lb, ub), bound))
+        return ends[0] / 2 + ends[1] / 2, ends[1] / 2 - ends[0] / 2
+
+    def ladder(self, rng: np.random.Generator) -> list[Floats]:
+        """A point from each of a series of boxes about zero that grow towards the far bounds."""
+        widest = self.frame(reach=np.inf)[1][self.wide].max(initial=0.0)
+        frames = (
+            self.frame(reach=reach)
+            for reach in RUNGS[: np.searchsorted(RUNGS, 2 * widest) + bool(widest)]
+        )
+        return [
+            self.nearest(rng.uniform(middle - radius, middle + radius)) for middle, radius in frames
+        ]
+
     def nearest(self, x: Floats) -> Floats:
         """The nearest point that meets the bounds and is whole where it must be."""
         return np.minimum(np.maximum(np.where(self.integer, np.rint(x), x), self.lb), self.ub)
-
-
-def frame(lb: Floats, ub: Floats, start: Floats | None) -> tuple[Floats, Floats]:
-    """The middle and the radius of the box in which to draw points.
-
-    A missing bound is put at five times the start's size from it, and at least 5 away.
-    """
-    near = np.clip(0.0, lb, ub) if start is None else start
-    reach = 5 * np.maximum(np.abs(near), 1.0)
-    low, high = np.where(lb > -np.inf, lb, near - reach), np.where(ub < np.inf, ub, near + reach)
-    return low / 2 + high / 2, high / 2 - low / 2

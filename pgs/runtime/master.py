@@ -93,7 +93,7 @@ class Master:
             return solve_on_new_ranks(ranks, problem, given, saving, spent, self.signals, progress)
         began, start = time.monotonic(), given.pop("start", None)
         with one_thread(), ExitStack() as stack:
-            record, save = _open_record(problem, given, saving, stack)
+            record, save = _open_record(problem, given, saving, stack, self.signals)
             if record.result and record.is_finished(saving):
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
@@ -140,7 +140,7 @@ Save = Callable[[Callable[[], Record], bool], None]
 
 
 def _open_record(
-    problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack
+    problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack, signals: Signals
 ) -> tuple[Record, Save]:
     if saving.checkpoint is None:
         return Record.new(given), lambda snapshot, last: None
@@ -149,7 +149,8 @@ def _open_record(
     checkpoint = stack.enter_context(Checkpoint(problem, saving))
     if (stored := checkpoint.stored) and stored.state and stored.state.best:
         with located(saving.checkpoint):
-            stored.state.calls.update(problem.recognise(problem.read_solution(stored.state.best)))
+            best = problem.read_solution(stored.state.best)
+            stored.state.calls.update(problem.recognise(best, lambda: signals.caught))
     return (stored.resumed(given) if stored else Record.new(given)), checkpoint.save
 
 
@@ -242,6 +243,11 @@ class _Run:
 
     def sign_off(self) -> None:
         self._halted.add(0)
+
+    def signalled(self) -> bool:
+        if caught := self.master.signals.caught:
+            self._watch()
+        return caught
 
     def take_bound(self, bound: CheckedBound | None) -> None:
         with self._lock:

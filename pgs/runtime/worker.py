@@ -65,6 +65,9 @@ class Link(Protocol):
     def sign_off(self) -> None:
         """Say that no more news will come."""
 
+    def signalled(self) -> bool:
+        """End the job if this process has had a signal, and say whether it has."""
+
 
 def start_searching(
     get: Callable[[], Problem], options: Options, link: Link, delay: float = 0.0
@@ -79,7 +82,7 @@ def start_searching(
             while tasks := link.exchange(report):
                 began, used = time.perf_counter(), time.thread_time()
                 outcomes = [
-                    searcher.perform(task, halt, partial(link.tell, task.number))
+                    searcher.perform(task, halt, partial(link.tell, task.number), link.signalled)
                     for task in tasks
                     if not halt()
                 ]
@@ -109,7 +112,7 @@ def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
 
     `own` is this rank's copy of a problem that is code, and so cannot be sent.
     """
-    mailbox, backoff, signalled = _Mailbox(world), Backoff(world), False
+    mailbox, backoff, signalled = _Mailbox(world, lambda: signals.caught), Backoff(world), False
     while not mailbox.dismissal:
         if mailbox.fetch():
             backoff.reset()
@@ -163,8 +166,8 @@ def _problem_of(job: Job, own: Problem | None) -> Problem:
 class _Mailbox:
     """Sorts the master's messages for a worker's two threads, either of which may fetch them."""
 
-    def __init__(self, world: World) -> None:
-        self.world = world
+    def __init__(self, world: World, signalled: Callable[[], bool] = bool) -> None:
+        self.world, self.signalled = world, signalled
         self.jobs: deque[tuple[Job, _RemoteLink]] = deque()
         self.dismissal: Dismiss | None = None
         self.link = _RemoteLink(self, 0, 0)
@@ -251,6 +254,11 @@ class _RemoteLink:
 
     def sign_off(self) -> None:
         self.send([0], Halted())
+
+    def signalled(self) -> bool:
+        if caught := self._mailbox.signalled():
+            self.ended.set()
+        return caught
 
     def _send_news(self) -> None:
         unsent, self._unsent = self._unsent, {}

@@ -111,11 +111,16 @@ class Search:
             self._passing = best
             if not self.options.reproducible:
                 self.standing.consider(Kept(self.problem.solution(best.point)), seconds)
-        self.stop_reason = self.stop_reason or self._stop_reason()
+        self.stop_reason = self.stop_reason or ("error" if news.broken else self._stop_reason())
 
     def take_unfinished(self, seconds: float) -> None:
         """A reproducible run that was cut short need no longer ignore its tasks under way."""
-        if self._passing and self.stop_reason in ("time_limit", "max_evaluations", "signal"):
+        if self._passing and self.stop_reason in (
+            "time_limit",
+            "max_evaluations",
+            "signal",
+            "error",
+        ):
             self.standing.consider(Kept(self.problem.solution(self._passing.point)), seconds)
 
     def take_bound(self, bound: CheckedBound | None, seconds: float) -> None:

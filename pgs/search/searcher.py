@@ -37,14 +37,18 @@ class Searcher:
             self.decomposition = ending  # it is then the answer to every task
 
     def perform(
-        self, task: Task, halt: Halt = bool, report: Callable[[Interim], object] = bool
+        self,
+        task: Task,
+        halt: Halt = bool,
+        report: Callable[[Interim], object] = bool,
+        signalled: Halt = bool,
     ) -> Outcome:
         """A task that raises has only failed, unless the input is to blame."""
         try:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
             dc = self._unpolished if task.number % 2 and self._varies else self.decomposition
-            outcome = perform(task, dc, self.options, halt, report)
+            outcome = perform(task, dc, self.options, halt, report, signalled)
             outcome = outcome if halt() else self._examined(outcome, task.record, dc, halt)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))

@@ -78,10 +78,12 @@ def perform(
     options: Options,
     halt: Halt,
     report: Callable[[Interim], object] = bool,
+    signalled: Halt = bool,
 ) -> Outcome:
     """Carry out a task. The result depends on the task and the seed alone."""
     rng = np.random.default_rng([options.seed, task.number])
-    trial = Trial(rng, halt, task.centre, task.direction_set, task.direction, report, task.journal)
+    where = task.centre, task.direction_set, task.direction
+    trial = Trial(rng, halt, *where, report, task.journal, signalled=signalled)
     if task.move == Move.LEVEL:
         step = global_search_step(dc, task.gamma, trial, task.nu, options.acceptance == "eta")
         return Outcome(task.number) if step is None else Outcome.of(task.number, *step)

@@ -3,19 +3,22 @@
 import inspect
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
+from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.errors import InputError, describe, located, unknown
-from pgs.model.black_box import BlackBoxModel, Function, frame
+from pgs.model.black_box import BlackBoxModel, Function
 
 log = logging.getLogger("pgs")
 
 PROBES, MOST_PROBES = 3, 100  # points at which a constraint should be defined, and points to try
+SLACK_PROBES, SLACKS = 12, 1e3  # points at which to look for a row's slack, and its size in slacks
 DIFFERENCES = ("2-point", "3-point", "cs")  # SciPy's names for no derivative of the user's own
 FARTHEST = 1e100  # a bound beyond this is no bound
 
@@ -47,6 +50,17 @@ def bounds_and_start(either: Any, bounds: Any, x0: Any) -> tuple[Any, Any]:
     return bounds, either
 
 
+def arguments_of(fun: Any, args: Any, x0: Any, bounds_first: bool) -> tuple[Any, ...]:
+    """A list is one argument to SciPy's `minimize`, and several to its global optimisers.
+
+    Where `fun` takes either, the call is read as the one that it looks like.
+    """
+    several = isinstance(args, list) or (isinstance(args, np.ndarray) and args.ndim > 0)
+    if several and takes(fun, 1 + len(args)) and (bounds_first or x0 is None or not takes(fun, 2)):
+        return tuple(args)
+    return args if isinstance(args, tuple) else (args,)
+
+
 def options_of(given: dict[str, Any], seed: Any, rng: Any) -> dict[str, Any]:
     """The options of `solve`. SciPy's `minimize` hands any method the Hessians, used or not."""
     for name in given.keys() & INSTEAD.keys():
@@ -71,7 +85,13 @@ def takes(function: Any, count: int) -> bool:
 
 
 def model_of(
-    fun: Any, bounds: Any, x0: Any, args: Any, jac: Any, constraints: Any, integrality: Any
+    fun: Any,
+    bounds: Any,
+    x0: Any,
+    args: tuple[Any, ...],
+    jac: Any,
+    constraints: Any,
+    integrality: Any,
 ) -> BlackBoxModel:
     if not callable(fun):
         raise InputError(f"fun must be a function of x, not {type(fun).__name__}")
@@ -83,22 +103,21 @@ def model_of(
     lb, ub = np.where(integer, np.ceil(lb), lb), np.where(integer, np.floor(ub), ub)
     for j in np.flatnonzero(lb > ub):
         raise InputError(f"bounds[{j}] holds no whole number")
-    start = None if start is None else np.clip(start, lb, ub)
+    objective, none = Function("fun", fun, True if jac is True else _jac(jac), args), np.zeros(0)
+    model = BlackBoxModel(objective, (), none, none, none, lb, ub, integer, None)
+    start = None if start is None else model.nearest(start)
 
-    middle, radius = frame(lb, ub, start)
-    probes = middle + radius * np.random.default_rng(0).uniform(-1, 1, (MOST_PROBES, len(lb)))
+    rng, (middle, radius) = np.random.default_rng(0), model.frame(start)
+    probes = list(model.nearest(middle + radius * rng.uniform(-1, 1, (MOST_PROBES, len(lb)))))
     probes[0] = probes[0] if start is None else start
+    probes[PROBES:PROBES] = model.ladder(rng)
     rows = []
     for k, constraint in enumerate(_listed(constraints)):
         with located(name := f"constraints[{k}]"):
-            function, lower, upper = _constraint(name, constraint, len(lb))
-            rows.append(
-                _measured(function, lower, upper, np.where(integer, probes.round(), probes))
-            )
+            rows.append(_measured(*_constraint(name, constraint, len(lb)), probes))
     lower, upper, sizes = (np.concatenate([[], *(row[k] for row in rows)]) for k in (1, 2, 3))
-    objective = Function("fun", fun, True if jac is True else _jac(jac), _tuple(fun, args))
     functions = tuple(row[0] for row in rows)
-    return BlackBoxModel(objective, functions, lower, upper, sizes, lb, ub, integer, start)
+    return replace(model, constraints=functions, lower=lower, upper=upper, sizes=sizes, start=start)
 
 
 def _bounds(bounds: Any, start: Floats | None) -> tuple[Floats, Floats]:
@@ -150,7 +169,8 @@ def _constraint(name: str, given: Any, n: int) -> tuple[Function, Any, Any]:
         if given.A.shape[1] != n:
             raise InputError(f"A has {given.A.shape[1]} columns, but there are {n} variables")
         matrix = given.A.toarray() if hasattr(given.A, "toarray") else np.asarray(given.A)
-        return Function(name, partial(np.dot, matrix), lambda x: matrix), given.lb, given.ub
+        linear = Function(name, partial(np.dot, matrix), lambda x: matrix, matrix=matrix)
+        return linear, given.lb, given.ub
     if isinstance(given, optimize.NonlinearConstraint):
         return Function(name, given.fun, _jac(given.jac)), given.lb, given.ub
     if not isinstance(given, Mapping):
@@ -165,40 +185,54 @@ def _constraint(name: str, given: Any, n: int) -> tuple[Function, Any, Any]:
     if not callable(given.get("fun")):
         raise InputError("its fun must be a function of x")
     args = given.get("args", ())
-    args = tuple(args) if isinstance(args, list | np.ndarray) else _tuple(given["fun"], args)
+    args = tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
     function = Function(name, given["fun"], _jac(given.get("jac")), args)
     return function, 0.0, 0.0 if kind == "eq" else np.inf
 
 
 def _measured(
-    function: Function, lower: Any, upper: Any, probes: Floats
+    function: Function, lower: Any, upper: Any, probes: list[Floats]
 ) -> tuple[Function, Floats, Floats, Floats]:
     """A constraint with its number of values, its limits, and the size of each row.
 
-    The size is that of a limit. Where that is smaller it is 1, as in SciPy, or the row's own size
-    at a few points if that is smaller still: so small units loosen nothing.
+    The size is that of a limit. Where the limits are zero, it is the row's own size at a few
+    points. A row such as 1e-9 − risk(x) ≥ 0 hides its limit, which then shows in its slack.
     """
-    found, trouble = [], None
+    found, trouble = list[Floats](), None
     for x in probes:
         try:
-            returned = function.fun(x.copy(), *function.args)
+            with np.errstate(all="ignore"):
+                returned = function.fun(x.copy(), *function.args)
         except Exception as error:
             trouble = error
             continue
-        function = function._replace(size=np.size(returned))
-        found.append(np.abs(function.values(returned)))
-        if len(found) == PROBES:
+        if not found:
+            function = function._replace(size=np.size(returned))
+            lower, upper = _spread("lb", lower, function.size), _spread("ub", upper, function.size)
+            _check_limits("limits", lower, upper)
+            ends = np.abs([lower, upper])
+            limit, slack = np.where(ends > 0, ends, np.inf).min(axis=0), np.zeros(function.size)
+        found.append(values := function.values(returned))
+        own = np.fmax.reduce(np.abs(found[:PROBES]))
+        with np.errstate(invalid="ignore"):
+            slack = np.fmax(slack, np.minimum(values - lower, upper - values))
+        hidden = (
+            (limit == np.inf)
+            & (ends.min(axis=0) == 0)
+            & (lower < upper)
+            & (function.matrix is None)
+        )
+        if len(found) >= (SLACK_PROBES if (hidden & (slack == 0)).any() else PROBES):
             break
-    if not found and trouble:
+    if not found:
+        assert trouble
         raise InputError(f"raised at every call: {describe(trouble)}") from trouble
-    lower, upper = _spread("lb", lower, function.size), _spread("ub", upper, function.size)
-    _check_limits("limits", lower, upper)
-    own = np.fmax.reduce(found)
-    limit = np.minimum(np.abs(lower), np.abs(upper))
-    sizes = np.maximum(
-        np.where(own > 0, np.minimum(own, 1.0), 1.0), np.where(limit < np.inf, limit, 0)
+    own = np.where(own > 0, np.minimum(own, 1.0), 1.0)
+    own = np.where(
+        hidden & (slack > tolerances.ROUNDING * own), np.minimum(own, SLACKS * slack), own
     )
-    return function, lower, upper, sizes
+    dust = (lower == upper) & (limit < tolerances.TERMS * own)  # such as 0.1 + 0.2 − 0.3
+    return function, lower, upper, np.where((limit == np.inf) | dust, own, limit)
 
 
 def _jac(jac: Any) -> Any:
@@ -207,13 +241,6 @@ def _jac(jac: Any) -> Any:
     if jac is None or jac is False or (isinstance(jac, str) and jac in DIFFERENCES):
         return None
     raise InputError(f"jac must be a function of x, not {jac!r:.60}")
-
-
-def _tuple(fun: Any, args: Any) -> tuple[Any, ...]:
-    """A list is one argument to SciPy's `minimize`, and several to its global optimisers."""
-    if isinstance(args, list | np.ndarray) and not takes(fun, 2) and takes(fun, 1 + len(args)):
-        return tuple(args)
-    return args if isinstance(args, tuple) else (args,)
 
 
 def _vector(name: str, given: Any) -> Floats:

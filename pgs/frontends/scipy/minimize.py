@@ -11,13 +11,19 @@ from scipy.optimize import OptimizeResult
 
 from pgs import api
 from pgs.errors import InputError
-from pgs.frontends.scipy.arguments import bounds_and_start, model_of, options_of, takes
+from pgs.frontends.scipy.arguments import (
+    arguments_of,
+    bounds_and_start,
+    model_of,
+    options_of,
+    takes,
+)
 from pgs.options import Options
 from pgs.problems.black_box import BlackBox
 from pgs.report.text import REASONS
 from pgs.search.result import Result
 
-FOUND, INTERRUPTED, NOT_FOUND, CALLBACK = 0, 1, 2, 99  # the last is SciPy's own code for it
+FOUND, INTERRUPTED, NOT_FOUND, BROKEN, CALLBACK = 0, 1, 2, 3, 99  # the last is SciPy's own code
 
 
 def minimize(
@@ -71,7 +77,7 @@ def minimize(
     Returns
     -------
     scipy.optimize.OptimizeResult
-        `success` says that `x` is feasible and that the run was not interrupted. It never says that
+        `success` says that `x` is feasible and that the run was not cut short. It never says that
         `x` is a global minimum, which no number of evaluations can prove.
 
     Examples
@@ -84,18 +90,17 @@ def minimize(
     """
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
-    options, (bounds, x0) = (
-        options_of(options, seed, rng),
-        bounds_and_start(x0_or_bounds, bounds, x0),
-    )
+    options, named = options_of(options, seed, rng), x0 is not None
+    bounds, x0 = bounds_and_start(x0_or_bounds, bounds, x0)
+    args = arguments_of(fun, args, x0, bounds_first=named and x0_or_bounds is not None)
     problem = BlackBox(model_of(fun, bounds, x0, args, jac, constraints, integrality))
     watcher = _Watcher(problem, callback, options.pop("progress", None))
     result = api.solve(problem, max_evaluations=max_evaluations, progress=watcher, **options)
     stopped = watcher.stopped
     with suppress(StopIteration):
         watcher.call_back(result)
-    status, message = _verdict(result, stopped)
     found = _so_far(problem, result)
+    status, message = _verdict(result, found, stopped)
     found.update(success=status == FOUND, status=status, message=message)
     return found
 
@@ -160,14 +165,20 @@ def _so_far(problem: BlackBox, result: Result) -> Any:
     )
 
 
-def _verdict(result: Result, by_callback: bool) -> tuple[int, str]:
-    reason = "the callback stopped it" if by_callback else REASONS[result.stop_reason]
+def _verdict(result: Result, found: Any, by_callback: bool) -> tuple[int, str]:
+    status, reason = FOUND, REASONS[result.stop_reason]
     if result.status == "feasible":
         point = "x is the best point found, with no proof that it is a global minimum."
     elif result.objective is None:
-        point = "No point was found at which the functions are defined."
+        status, point = NOT_FOUND, "No point was found at which the functions are defined."
     else:
+        status = NOT_FOUND
         point = "No feasible point was found, though there may be one; x comes nearest."
-    status = FOUND if result.status == "feasible" else NOT_FOUND
-    status = CALLBACK if by_callback else INTERRUPTED if result.stop_reason == "signal" else status
-    return status, f"The search ended because {reason}. {point}"
+    if by_callback:
+        status, reason = CALLBACK, "the callback stopped it"
+    elif result.stop_reason == "signal":
+        status = INTERRUPTED
+    elif result.stop_reason == "error":
+        status, reason = BROKEN, "a function began to fail at every call, even where it had worked"
+    failed = f" fun was undefined at {found.nfail} of {found.nfev} calls." * bool(found.nfail)
+    return status, f"The search ended because {reason}. {point}{failed}"

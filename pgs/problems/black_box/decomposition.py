@@ -8,6 +8,9 @@ of the box whatever ρ is, so it need not be known. The problem linearised at y 
 
 whose solution, for a large ρ, is the point of D nearest to y. A direction set says how far from z
 the point y lies on its sphere, and which local search sets out from it.
+
+A far bound may be idle, so it does not shape that box. Searches take the scale of such a wide
+variable from the point at which they are, and the set `scales` tries the others.
 """
 
 import math
@@ -17,14 +20,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.model.black_box import BlackBoxModel, frame
+from pgs.model.black_box import FAR, REACH, BlackBoxModel, Frame
 from pgs.options import Options
+from pgs.problems.black_box.caller import Caller
 from pgs.problems.black_box.descent import descend
-from pgs.problems.black_box.evaluations import Caller, Evaluations, Halted, Sample, best_of
+from pgs.problems.black_box.evaluations import Evaluations, Halted, Sample, best_of
 from pgs.problems.black_box.evolution import evolve, usual_population
 from pgs.problems.black_box.trend import trend_minimum
 from pgs.protocol import Plan
-from pgs.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial
+from pgs.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class BlackBoxParams:
         The first step along an axis, in radii, and the number of parabolas that follow it.
     largest_evolution
         The most variables for the evolution strategy and the fits.
+    farthest, widest
+        The most that the set `scales` widens the usual box, and the reach of every third start.
     """
 
     rho: float = 1e6
@@ -61,16 +67,19 @@ class BlackBoxParams:
     scan_step: float = 0.01
     scan_parabolas: int = 3
     largest_evolution: int = 200
+    farthest: float = 1e4
+    widest: float = 1e10
 
 
 PARAMS = BlackBoxParams()
 
 
 def plan_for(model: BlackBoxModel, options: Options) -> Plan:
-    sets = dict.fromkeys(("near", "far", "axes", "evolution"), 1)
+    sets = dict.fromkeys(("near", "far", "axes", "evolution", "scales"), 1)
+    used = {"evolution": _evolves(model, options), "scales": model.wide.any()}
     return Plan(
         sets,
-        tuple(name for name in sets if name != "evolution" or _evolves(model, options)),
+        tuple(name for name in sets if used.get(name, True)),
         PARAMS.levels,
         PARAMS.restart_after,
         PARAMS.trial_budget,
@@ -88,29 +97,30 @@ class Spheres(Decomposition):
 
     def __init__(self, model: BlackBoxModel, tolerance: float, options: Options) -> None:
         self.model, self._tolerance, self._caller = model, tolerance, Caller(model)
-        self._middle, self._radius = frame(model.lb, model.ub, model.start)
+        self._middle, self._radius = model.frame()
         self._free, self._heuristics = np.flatnonzero(self._radius > 0), _evolves(model, options)
         self._n, self._floor = len(model.lb), max(len(self._free), 1) / 3
+        # Evolution is slow where constraints tie continuous variables to integers.
+        self._mixed = bool(model.constraints) and 0 < model.integer.sum() < self._n
 
     def g(self, point: Floats) -> float:
-        return float(self._caller.values(point[: self._n])[0][0]) + self.h(point)
+        return float(self._caller.values(point[: self._n])[0]) + self.h(point)
 
     def h(self, point: Floats) -> float:
         u = self._in_cube(point)
         return PARAMS.rho / 2 * (float(u @ u) + self._floor)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        """Each whole number gets an equal share of an integer's range."""
-        reach = self._radius + self.model.integer / 2
-        return self._point(self._middle + reach * rng.uniform(-1.0, 1.0, self._n))
+        return self._point(self._drawn(self.model.frame(self.model.start), rng))
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        rng = trial.rng
-        if trial.direction_set in ("far", "axes"):
-            return self.random_point(rng)
+        rng, x = trial.rng, z.point[: self._n]
+        frame = self.model.frame(x)
+        if trial.direction_set in ("far", "axes", "scales"):
+            return self._point(self._drawn(frame, rng))
         size = math.exp(rng.uniform(*np.log(PARAMS.near)))
-        spread = np.maximum(size * self._radius, self.model.integer / math.sqrt(self._n))
-        return self._point(z.point[: self._n] + spread * rng.standard_normal(self._n))
+        spread = np.maximum(size * frame[1], self.model.integer / math.sqrt(self._n))
+        return self._point(x + spread * rng.standard_normal(self._n))
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         """Where the ray from the middle through the perturbed point meets the sphere."""
@@ -137,55 +147,114 @@ class Spheres(Decomposition):
         evaluate = Evaluations(self._caller, self._tolerance, trial, self._critical)
         x, z = x[: self._n], trial.centre or trial.rival
         with suppress(Halted), np.errstate(all="ignore"):  # 1e308 is a common mark of failure
-            if trial.direction_set:
-                rival = z and evaluate.sample(z.point[: self._n], z.point[self._n :])
-                self._from_surface(evaluate, x, rival, trial)
-            else:
+            if trial.direction_set and z:
+                centre = evaluate.sample(z.point[: self._n], z.point[self._n :])
+                self._from_surface(evaluate, x, centre, trial)
+            elif trial.index:
                 self._afresh(evaluate, x, trial)
+            else:
+                self._begin(evaluate, x, trial.rng)
         best = evaluate.best or evaluate.sample(x, np.full(1 + len(self.model.lower), np.nan))
         return self._critical(best)._replace(work=1.0 + evaluate.count)
 
     def _afresh(self, evaluate: Evaluations, x: Floats, trial: Trial) -> None:
-        """A descent, and then the initial heuristics, with more points from start to start."""
-        start, radius, rng = evaluate(x), self._radius, trial.rng
-        if not (self._heuristics and trial.index):
-            descend(evaluate, start, radius)
-        if not self._heuristics:
-            return
-        n, factor = len(self._free), 2 ** (trial.index % (PARAMS.doublings + 1))
-        if not self.model.constraints:
-            count = PARAMS.trend_points * factor * (n + 1)
-            if bottom := trend_minimum(evaluate, self._middle, radius, count, rng):
-                descend(evaluate, start := bottom, radius, evaluate.best, PARAMS.scan_step)
-        rival = evaluate.best
-        found = evolve(
-            evaluate, start, radius, PARAMS.wide, factor * usual_population(n), rng, rival
-        )
-        descend(evaluate, found, radius, rival, PARAMS.scan_step)
+        """The initial heuristics, with more points from start to start, or else a descent."""
+        model, rng = self.model, trial.rng
+        frame = model.frame(model.start, PARAMS.widest if trial.index % 3 == 1 else None)
+        start = evaluate(self._drawn(frame, rng) if model.wide.any() else x)
+        if self._heuristics:
+            self._survey(evaluate, start, [frame], 2 ** (trial.index % (PARAMS.doublings + 1)), rng)
+        else:
+            descend(evaluate, start, frame[1])
 
-    def _from_surface(
-        self, evaluate: Evaluations, y: Floats, z: Sample | None, trial: Trial
+    def _begin(self, evaluate: Evaluations, x: Floats, rng: np.random.Generator) -> None:
+        """A descent, which finds the scale of wide variables, and then the initial heuristics."""
+        model, start = self.model, evaluate(x)
+        stale = not start.defined or (np.abs(x[model.wide]) >= FAR).any()
+        others = map(evaluate, model.ladder(rng)) if model.start is None or stale else []
+        first = best_of(start, *others)
+        found = descend(evaluate, first, model.frame(first.x)[1])
+        if model.start is not None and first is not start:
+            found = best_of(found, descend(evaluate, start, model.frame(x)[1], found))
+        if not self._heuristics or (self._mixed and not found.violation):
+            return
+        frames = [usual := model.frame(found.x)]
+        if model.wide.any():  # bounds that are not far from the point found are likely meant
+            whole = model.frame(found.x, PARAMS.farthest * usual[1].max())
+            wider = np.median(model.frame(found.x, np.inf)[1][model.wide] / usual[1][model.wide])
+            frames = (
+                [whole] if wider < REACH else [usual, whole] if wider < PARAMS.farthest else frames
+            )
+            start = found if (np.abs(start.x - frames[0][0]) > frames[0][1]).any() else start
+        self._survey(evaluate, start, frames, 1, rng)
+
+    def _survey(
+        self,
+        evaluate: Evaluations,
+        start: Sample,
+        frames: list[Frame],
+        factor: int,
+        rng: np.random.Generator,
+        z: Sample | None = None,
     ) -> None:
-        radius, n = self._radius, len(self._free)
-        if trial.direction_set == "axes" and z and not z.violation:
-            if (start := self._scan(evaluate, y, z, trial.rng)) is z:
+        """A trend in each box, and then evolution in the first, unless another has gained."""
+
+        def rival() -> Sample:
+            return best_of(*filter(None, (evaluate.best, z)))
+
+        n, radius = len(self._free), frames[0][1]
+        for frame in () if self.model.constraints else frames:
+            count = PARAMS.trend_points * factor * (n + 1)
+            if bottom := trend_minimum(evaluate, *frame, count, rng):
+                before = rival()
+                found = descend(evaluate, bottom, frame[1], before, PARAMS.scan_step)
+                if frame is frames[0] or improves(found.value, before.value):
+                    start, radius = bottom, frame[1]
+        before, population = rival(), factor * usual_population(n)
+        found = evolve(evaluate, start, radius, PARAMS.wide, population, rng, before)
+        descend(evaluate, found, radius, before, PARAMS.scan_step)
+
+    def _from_surface(self, evaluate: Evaluations, y: Floats, z: Sample, trial: Trial) -> None:
+        (middle, radius), n, rng = self.model.frame(z.x), len(self._free), trial.rng
+        if trial.direction_set == "scales":
+            frame = self._other_frame(z.x, rng)
+            place = np.clip((y - middle) / np.where(radius > 0, radius, 1.0), -1.0, 1.0)
+            start, radius = evaluate(frame[0] + place * frame[1]), frame[1]
+            if self._heuristics and not self._mixed and rng.random() < 0.5:
+                self._survey(evaluate, start, [frame], 1, rng, z)
+                return
+        elif trial.direction_set == "axes" and not z.violation:
+            if (start := self._scan(evaluate, y, z, radius, rng)) is z:
                 return
         elif trial.direction_set == "evolution" and n:
-            apart = np.linalg.norm(self._in_cube(y) - self._in_cube(z.x)) if z else math.inf
+            apart = np.linalg.norm((y - z.x)[self._free] / radius[self._free])
             sigma = np.clip(apart / math.sqrt(n), PARAMS.near[0], PARAMS.wide)
-            start = evolve(evaluate, evaluate(y), radius, sigma, usual_population(n), trial.rng, z)
-            if z and not z.violation and start.value >= z.value and not self.model.constraints:
+            start = evolve(evaluate, evaluate(y), radius, sigma, usual_population(n), rng, z)
+            if not z.violation and start.value >= z.value and not self.model.constraints:
                 return
         else:
             start = evaluate(y)
         descend(evaluate, start, radius, z)
 
+    def _other_frame(self, x: Floats, rng: np.random.Generator) -> Frame:
+        """A box about x, of any size from that which suits a variable near zero."""
+        model = self.model
+        usual, whole = (
+            model.frame(x, reach)[1][model.wide].max(initial=REACH) for reach in (None, np.inf)
+        )
+        most = min(PARAMS.farthest * usual, 10 * whole)
+        return model.frame(x, math.exp(rng.uniform(math.log(REACH), math.log(most))))
+
+    def _drawn(self, frame: Frame, rng: np.random.Generator) -> Floats:
+        """Each whole number gets an equal share of an integer's range."""
+        return frame[0] + (frame[1] + self.model.integer / 2) * rng.uniform(-1.0, 1.0, self._n)
+
     def _scan(
-        self, evaluate: Evaluations, y: Floats, z: Sample, rng: np.random.Generator
+        self, evaluate: Evaluations, y: Floats, z: Sample, radius: Floats, rng: np.random.Generator
     ) -> Sample:
         """Take y's coordinates into z in turn, each at the bottom of its valley, if that gains."""
         for j in rng.permutation(self._free).tolist():
-            step = max(PARAMS.scan_step * self._radius[j], float(self.model.integer[j]))
+            step = max(PARAMS.scan_step * radius[j], float(self.model.integer[j]))
             z = best_of(z, _along_axis(evaluate, z.x, j, y[j], step))
         return z
 

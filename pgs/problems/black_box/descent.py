@@ -8,7 +8,9 @@ import numpy as np
 from scipy import linalg, optimize
 
 from pgs.aliases import Floats
+from pgs.certify.black_box import residuals
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
+from pgs.problems.black_box.integers import integer_steps
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -35,6 +37,16 @@ class DescentParams:
         With more variables than this, and no constraints, the method has limited memory.
     dependent
         An equation is left out of a pass if its unit normal lies this near the span of the others.
+    farthest, rescalings
+        A pass goes at most this many radii. It is repeated, so many times at most, with the radii
+        of the point that it has reached, if those are far from the ones that it began with.
+    lost, growth, growths
+        A difference that is this small a share of its value is rounding. A wide variable's scale
+        then grows by this factor, so many times at most.
+    closer
+        The radii of the last passes, for variables that may be large only by their offset.
+    corrections
+        The most Newton steps that bring a pass's last point onto its constraints.
     """
 
     first_step: float = 0.1
@@ -47,6 +59,13 @@ class DescentParams:
     fine: float = 1e3
     largest_dense: int = 150
     dependent: float = 1e-6
+    farthest: float = 1e3
+    rescalings: int = 12
+    lost: float = 1e2 * EPSILON
+    growth: float = 1e3
+    growths: int = 4
+    closer: tuple[float, ...] = (1e6, 1e3, 5.0)
+    corrections: int = 5
 
 
 PARAMS = DescentParams()
@@ -64,14 +83,27 @@ def descend(
     step: float = PARAMS.first_step,
 ) -> Sample:
     """A local minimum near `start`, which is only a rough one if it will not beat the `rival`."""
-    best, smooth = start, ((radius > 0) & ~evaluate.model.integer).any()
-    for difference in (None, *PARAMS.differences) if start.defined else ():
-        best = _integer_steps(evaluate, best)
-        if smooth:
-            best = _Pass(evaluate, best, radius, rival, difference).run(step)
+    if not start.defined:
+        return start
+    model, best = evaluate.model, start
+    if model.constraints and model.integer.any():  # or the integers would all give way at once
+        best = _Pass(evaluate, best, radius, None, None).run(step)
+    for _ in range(PARAMS.rescalings):
+        before = model.frame(best.x)[1]
+        best = _Pass(evaluate, integer_steps(evaluate, best), radius, rival, None).run(step)
+        after = model.frame(best.x)[1]
+        if (np.maximum(before, after) <= 4 * np.minimum(before, after)).all():
+            break
+        radius = after
+    passes: list[tuple[Floats, float | None, float]]
+    passes = [(radius, each, step / 10**k) for k, each in enumerate(PARAMS.differences, 1)]
+    for most in PARAMS.closer:
+        if (radius[model.wide] > 100 * most).any():
+            passes.append((np.where(model.wide, np.minimum(radius, most), radius), None, step))
+    for radii, difference, first in passes:
         if rival and not _gains(best, rival):
             break
-        step /= 10
+        best = _Pass(evaluate, integer_steps(evaluate, best), radii, rival, difference).run(first)
     return best
 
 
@@ -81,19 +113,6 @@ def _gains(new: Sample, old: Sample) -> bool:
     return new.value < old.value - PARAMS.converged * abs(old.value)
 
 
-def _integer_steps(evaluate: Evaluations, best: Sample) -> Sample:
-    """Move one integer at a time, by steps that double for as long as they gain."""
-    before = None
-    while best is not before:
-        before = best
-        for j in np.flatnonzero(evaluate.model.integer).tolist():
-            for step in (1.0, -1.0):
-                unit = np.eye(1, len(best.x), j)[0]
-                while (moved := evaluate(best.x + step * unit)).rank < best.rank:
-                    best, step = moved, 2 * step
-    return best
-
-
 def _independent(normals: Floats, chosen: Any) -> Any:
     """A basis of the chosen rows: SLSQP stops at once if one equation follows from the others."""
     basis, places = np.zeros_like(chosen), np.flatnonzero(chosen)
@@ -101,6 +120,18 @@ def _independent(normals: Floats, chosen: Any) -> Any:
         triangle, order = linalg.qr(normals[places].T, mode="r", pivoting=True)
         basis[places[order[: (np.abs(triangle.diagonal()) > PARAMS.dependent).sum()]]] = True
     return basis
+
+
+def _shortest(normals: Floats, least: Floats) -> Floats:
+    """The shortest d with normals·d ≥ least, by non-negative least squares (Lawson and Hanson)."""
+    size = least.max()
+    system = np.c_[normals, least / size][least > -1e6 * size].T
+    last = np.eye(len(system))[-1]
+    try:
+        residual = system @ optimize.nnls(system, last)[0] - last
+    except RuntimeError:  # it has not converged
+        return np.full(normals.shape[1], np.nan)
+    return -size * residual[:-1] / residual[-1]
 
 
 class _Pass:
@@ -122,17 +153,21 @@ class _Pass:
         self.iterations = PARAMS.later_iterations if central else PARAMS.iterations
         self.free = np.flatnonzero((radius > 0) & ~self.model.integer)
         self.radius = radius[self.free]
+        self._least_size = np.ones(len(self.free))
         self._iterates: list[Sample] = []
         self._slopes = np.zeros((0, 0))  # at the last iterate
         self._last = start
 
     def run(self, step: float) -> Sample:
-        with suppress(_Settled):
-            self._minimise(step)
+        if len(self.free):
+            with suppress(_Settled):
+                self._minimise(step)
+            self._polish()
         return self.best
 
     def _minimise(self, step: float) -> None:
         model, start, zero = self.model, self.start, np.zeros(len(self.free))
+        self._find_scales()
         lengths = np.linalg.norm(self.slopes(zero), axis=1)
         if not (lengths[0] or start.violation) or not np.isfinite(lengths).all():
             return
@@ -143,6 +178,13 @@ class _Pass:
             """Where it is undefined it is high, so that the line search steps back."""
             sample = self.sample(v)
             return (sample.value - start.value) / scales[0] if sample.defined else 1e3 * step
+
+        def gradient(v: Floats) -> Floats:
+            """No slope leads back from a row that only says yes or no."""
+            slopes, here = self.slopes(v), self._iterates[-1]
+            if here.violation and not slopes[1:][self._missed(here)].any():
+                raise _Settled
+            return slopes[0] / scales[0]
 
         def rows(kind: str, chosen: Any, limit: Floats, sign: float) -> dict[str, Any]:
             places = 1 + np.flatnonzero(chosen)
@@ -172,14 +214,73 @@ class _Pass:
         optimize.minimize(
             objective,
             zero,
-            jac=lambda v: self.slopes(v)[0] / scales[0],
+            jac=gradient,
             method="SLSQP" if dense else "L-BFGS-B",
-            bounds=optimize.Bounds(
-                *((side - start.x)[self.free] / self.radius for side in (model.lb, model.ub))
-            ),
+            bounds=optimize.Bounds(*self._room(start)),
             constraints=constraints,
             options=options if dense else options | {"gtol": 0.0},
         )
+
+    def _room(self, here: Sample) -> Floats:
+        """The bounds, as offsets."""
+        room = (np.array([self.model.lb, self.model.ub]) - here.x)[:, self.free] / self.radius
+        return np.where(
+            self.model.wide[self.free], room.clip(-PARAMS.farthest, PARAMS.farthest), room
+        )
+
+    def _missed(self, here: Sample) -> Any:
+        return residuals(self.model, here.x, here.values[1:]).values > 0
+
+    def _find_scales(self) -> None:
+        """Lengthen the differences of a variable that changes nothing, or all if a row is still."""
+        start, width = self.start, (self.model.ub - self.model.lb)[self.free]
+        for _ in range(0 if self.central else PARAMS.growths):
+            changes = self.slopes(0 * self.radius) / self.radius * self._steps(start, None)
+            lost = np.abs(changes) <= PARAMS.lost * np.abs(start.values)[:, None]
+            needed = np.r_[not start.violation, self._missed(start) & bool(start.violation)]
+            size = np.maximum(self._least_size, np.minimum(np.abs(start.x[self.free]), self.radius))
+            grows = (lost.all(axis=0) | lost[needed].all(axis=1).any()) & (self.radius < width / 2)
+            if not (grows := grows & self.model.wide[self.free]).any():
+                return
+            self._least_size[grows] = np.minimum(PARAMS.growth * size, width / 2)[grows]
+            self.radius = np.maximum(self.radius, grows * self._least_size)
+            self._iterates.clear()
+
+    def _polish(self) -> None:
+        """The solver comes at the constraints from outside, and may stop just short of them.
+
+        A step that has not been enough is followed by one that aims a little inside.
+        """
+        best, model, slopes = self.best, self.model, self._slopes[1:]
+        ends = [each for each in (*self._iterates[-1:], self._last) if each.defined]
+        ends = [each for each in ends if best.violation or each.value < best.value]
+        if not (ends and slopes.size and np.isfinite(slopes).all()):
+            return
+        here, lengths = best_of(*ends), np.linalg.norm(slopes, axis=1)
+        normals = slopes / np.where(lengths > 0, lengths, 1.0)[:, None]
+        equal, eye = model.lower == model.upper, np.eye(len(self.free))
+        kept = (lengths > 0) & (~equal | _independent(normals, equal))
+        for k in range(PARAMS.corrections):
+            if not here.violation or (self._missed(here) & (lengths == 0)).any():
+                return
+            below, above = model.lower - here.values[1:], here.values[1:] - model.upper
+            rounding = EPSILON * np.abs(slopes) @ np.abs(here.x[self.free] / self.radius)
+            margin = k * (np.maximum(below, above).clip(0.0) / 2 + rounding)
+            margin = np.minimum(margin, (model.upper - model.lower) / 2)
+            low, high = self._room(here)
+            least = np.r_[
+                ((below + margin) / lengths)[kept], ((above + margin) / lengths)[kept], low, -high
+            ]
+            if not 0 < least.max() < np.inf:
+                return
+            step = _shortest(np.vstack([normals[kept], -normals[kept], eye, -eye]), least)
+            x = here.x.copy()
+            x[self.free] += self.radius * step
+            moved = self.evaluate(x)
+            self.best = best_of(self.best, moved)
+            if moved.violation > 2 * here.violation:
+                return
+            here = moved
 
     def sample(self, v: Floats) -> Sample:
         x = self.start.x.copy()
@@ -219,7 +320,7 @@ class _Pass:
     def _steps(self, here: Sample, central: float | None) -> Floats:
         """Differences balance rounding against curvature, over a variable's size or its range."""
         x = np.abs(here.x[self.free])
-        size = np.minimum(np.maximum(x, 1.0), self.radius)
+        size = np.minimum(np.maximum(x, self._least_size), self.radius)
         return size * np.maximum(np.sqrt(EPSILON * np.maximum(x / size, 1.0)), central or 0.0)
 
     def _derivatives(self, here: Sample) -> Floats:

@@ -1,21 +1,24 @@
 """A black box as a problem class."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from pgs import tolerances
-from pgs.aliases import Floats, Solution
+from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.black_box import certify
 from pgs.certify.certificate import Certificate
 from pgs.errors import InputError
 from pgs.model.black_box import BlackBoxModel
 from pgs.options import Options
+from pgs.problems.black_box.caller import Caller
 from pgs.problems.black_box.decomposition import Spheres, plan_for
-from pgs.problems.black_box.evaluations import Caller
 from pgs.protocol import Plan, Problem
+
+# A noisy function is called this many times at most, and may miss a stored value by this many
+# times the range of its own values.
+RECALLS, NOISE_RANGES = 6, 10
 
 
 class BlackBox(Problem):
@@ -49,19 +52,28 @@ class BlackBox(Problem):
         x, fun, constraints = solution["x"], solution["fun"], solution["constraints"]
         return certify(self.model, x, fun, constraints, tolerance)
 
-    def recognise(self, solution: Solution) -> Mapping[str, int]:
-        """Functions that return other values than those stored, twice alike, are not just noisy."""
+    def recognise(self, solution: Solution, signalled: Halt) -> Mapping[str, int]:
+        """The functions must return the stored values, but for rounding and their own noise."""
         stored = np.r_[solution["fun"], solution["constraints"]]
         if not np.isfinite(stored).all():
             return {}
-        caller, x = Caller(self.model), solution["x"]
-        first, calls = caller.values(x)
-        if np.allclose(first, stored, tolerances.RESTATED, tolerances.NOISE * np.abs(stored).max()):
-            return calls
-        second, more = caller.values(x)
-        if np.array_equal(first, second, equal_nan=True):
-            raise InputError(
-                "is the checkpoint of other functions: at its best point they returned "
-                f"{stored.tolist()}, and now they return {first.tolist()}"
-            )
-        return Counter(calls) + more
+        sizes = np.maximum(np.abs(stored), np.r_[0.0, self.model.sizes])
+        rounding = tolerances.RESTATED * np.minimum(sizes, 1.0) + 10 * tolerances.TERMS * sizes
+        caller, defined = Caller(self.model, signalled), []
+        caller.know(solution["x"])
+        for _ in range(RECALLS):
+            values = caller.values(solution["x"])
+            if signalled():
+                return +caller.calls
+            if np.isfinite(values).all():
+                defined.append(values)
+                noise = np.ptp(defined, axis=0)
+                if (np.abs(values - stored) <= rounding + NOISE_RANGES * noise).all():
+                    return +caller.calls
+                if len(defined) > 1 and not noise.any():
+                    break
+        cause = "is the checkpoint of other functions" if defined else "the functions fail"
+        raise InputError(
+            f"{cause}: at its best point they returned {stored.tolist()}, "
+            f"and now they return {(defined or [values])[-1].tolist()}"
+        )
