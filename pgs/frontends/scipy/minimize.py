@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from pgs import api
+from pgs.certify.certificate import NOTHING_PROVED
 from pgs.errors import InputError
 from pgs.frontends.scipy.arguments import (
     arguments_of,
@@ -143,18 +144,17 @@ def _given_a_result(callback: Callable[..., Any]) -> Callable[[Any], Any]:
 
 
 def _so_far(problem: BlackBox, result: Result) -> Any:
-    calls, x, violation = result.calls or {}, np.full(len(problem.model.lb), np.nan), math.nan
+    """The point is judged here, since a finished checkpoint's result is handed back as stored."""
+    calls, x, verdict = result.calls or {}, np.full(len(problem.model.lb), np.nan), NOTHING_PROVED
     if result.solution is not None:
         solution = problem.read_solution(result.solution)
         tolerance = problem.tolerance(Options(tolerance=result.tolerance))
-        x, violation = (
-            solution["x"],
-            problem.certify(solution, tolerance).checks.get("maxcv", violation),
-        )
+        x, verdict = solution["x"], problem.certify(solution, tolerance)
     return OptimizeResult(
         x=x,
         fun=math.nan if result.objective is None else result.objective,
-        maxcv=violation,
+        maxcv=verdict.checks.get("maxcv", math.nan),
+        success=verdict.status == "feasible",
         nfev=calls.get("fun", 0),
         njev=calls.get("jac", 0),
         nfail=calls.get("failed", 0),
@@ -167,7 +167,7 @@ def _so_far(problem: BlackBox, result: Result) -> Any:
 
 def _verdict(result: Result, found: Any, by_callback: bool) -> tuple[int, str]:
     status, reason = FOUND, REASONS[result.stop_reason]
-    if result.status == "feasible":
+    if found.success:
         point = "x is the best point found, with no proof that it is a global minimum."
     elif result.objective is None:
         status, point = NOT_FOUND, "No point was found at which the functions are defined."
