@@ -41,11 +41,14 @@ class Box(NamedTuple):
 
 
 def boxes(program: Quadratic, halt: Halt) -> Iterator[Box]:
-    """The tightest box. If some bounds look idle, one without them comes first."""
+    """The tightest box. If some bounds look idle, one without them comes first.
+
+    A bound that is farther still would leave the relaxation no digits, and is never used.
+    """
     scaling = Scaling(program)
     origin, unit = scaling.origin, scaling.unit
     lb, ub, proof = _tightened(scaling, halt)
-    finite, near = np.isfinite(ub - lb), ub - lb <= FAR * unit
+    finite, near = ub - lb <= FAR**2 * unit, ub - lb <= FAR * unit
     centre = np.clip(origin, lb, ub)
     for boxed in [near] + [finite] * bool((finite != near).any()):
         yield Box(np.where(boxed, lb, centre), np.where(boxed, ub, centre + unit), boxed, proof)
