@@ -8,6 +8,7 @@ from pgs.model.algebraic.scaling import ModelScaling
 
 IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
 ASTRAY = 0.3  # the share of fresh starts that try another scale, where the scale is in doubt
+LARGEST = 100  # variables, of a model whose first search also sets out from its far bounds
 NARROWEST = 1e-9  # of its size: tightened bounds can close in on a point without meeting
 
 
@@ -25,19 +26,28 @@ def frame_of(scaling: ModelScaling, low: Floats, high: Floats) -> Frame:
     return Frame(inner * size, np.maximum(spread, NARROWEST) * size)
 
 
-def at_any_scale(scaling: ModelScaling, frame: Frame, rng: np.random.Generator) -> Floats:
-    """A random point of the frame, as a rule.
+class Scales:
+    """Draws fresh starts: from the frame, as a rule.
 
     A bound that looks idle may be met, and a large unit may come from an idle number. So some
     points are drawn from a box of any size between the user's own unit and the bounds.
     """
-    lb, ub = scaling.there(scaling.original.lb), scaling.there(scaling.original.ub)
-    corner = np.clip(0.0, lb, ub)
-    ends = np.nan_to_num(np.abs([lb, ub] - corner), posinf=0.0).max(axis=0)
-    shortest, longest = np.minimum(frame.spread, 1 / scaling.unit), np.maximum(ends, frame.spread)
-    doubtful = longest > IDLE * np.maximum(shortest, np.abs(corner))
-    if not doubtful.any() or rng.random() > ASTRAY:
-        return frame.draw(rng)
-    length = shortest * (longest / shortest) ** min(1.2 * rng.random(), 1.0)
-    point = rng.uniform(np.maximum(lb, corner - length), np.minimum(ub, corner + length).clip(lb))
-    return np.where(doubtful, point, frame.draw(rng))
+
+    def __init__(self, scaling: ModelScaling, frame: Frame, low: Floats, high: Floats) -> None:
+        self._frame, self._bounds, self._corner = frame, (low, high), np.clip(0.0, low, high)
+        ends = np.nan_to_num(np.abs([low, high] - self._corner), posinf=0.0).max(axis=0)
+        self._shortest = np.minimum(frame.spread, 1 / scaling.unit)
+        self._longest = np.maximum(ends, frame.spread)
+        self._doubtful = self._longest > IDLE * np.maximum(self._shortest, np.abs(self._corner))
+        self.has_far_bounds = len(low) <= LARGEST and bool((ends > IDLE * frame.spread).any())
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        if not self._doubtful.any() or rng.random() > ASTRAY:
+            return self._frame.draw(rng)
+        return self.at(rng.random(), rng)
+
+    def at(self, share: float, rng: np.random.Generator) -> Floats:
+        """From the box whose size is this share of the way to the largest, in logarithms."""
+        length = self._shortest * (self._longest / self._shortest) ** share
+        low, high = np.clip(self._corner + np.outer((-1, 1), length), *self._bounds)
+        return np.where(self._doubtful, rng.uniform(low, high), self._frame.draw(rng))

@@ -26,7 +26,7 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.directions.cells import Cells
 from pgs.directions.surfaces import QuadraticSurfaces
-from pgs.general.frames import at_any_scale, frame_of
+from pgs.general.frames import Scales, frame_of
 from pgs.general.refinement import Refinement
 from pgs.general.solvers import integer_sets
 from pgs.local.continuous import Found
@@ -112,6 +112,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
         self._model, self._options = search.model, options
         self._refinement = Refinement(scaling, Judge(scaling, tolerance))
+        self._scales = Scales(scaling, search.frame, *search.range)
         self.cells = Cells(search.model, *search.range)
         self._fresh = [name for name in FRESH_SOLVERS if name in integer_sets(scaling.original)]
         self._solved = True  # whether the last linearised problem had a solution
@@ -133,7 +134,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self.cells.height(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return self._leaning_to(at_any_scale(self._scaling, self._search.frame, rng))
+        return self._leaning_to(self._scales.draw(rng))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, by one solver after another until a point is feasible.

@@ -141,7 +141,7 @@ class GeneralProgram(ModelProblem):
         )
         if doubtful and self._witness_judge.is_empty(tolerance):
             return replace(verdict, status="unsolved", violation=float(excused[1:].max()))
-        if verdict.status == "feasible" and (far := self.scaling.runaways(x)):
+        if verdict.status == "feasible" and (far := self.scaling.runaways(x, reading.values[0])):
             remark = f"{self.names[far[0]]} is very large: the problem may be unbounded."
             return replace(verdict, remarks=(remark,))
         return verdict

@@ -20,7 +20,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.directions.coordinates import Frame
 from pgs.directions.strongly_convex import StronglyConvex
-from pgs.general.frames import at_any_scale, frame_of
+from pgs.general.frames import Scales, frame_of
 from pgs.general.refinement import Refinement
 from pgs.local.continuous import ContinuousSearch, Found
 from pgs.local.judge import Judge
@@ -81,6 +81,7 @@ class SmoothDecomposition(Decomposition):
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
         self._refinement = Refinement(scaling, self.search.judge)
+        self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
         self._moving = np.flatnonzero(moving)
@@ -100,7 +101,7 @@ class SmoothDecomposition(Decomposition):
     def random_point(self, rng: np.random.Generator) -> Floats:
         """Bounds are often generous, so some points are drawn from a much smaller box."""
         share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
-        return self._corner + share * (at_any_scale(self._scaling, self.frame, rng) - self._corner)
+        return self._corner + share * (self._scales.draw(rng) - self._corner)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
@@ -116,6 +117,9 @@ class SmoothDecomposition(Decomposition):
             best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
             if not found.violation:
                 break
+        if self._scales.has_far_bounds:
+            found = self.search.descend(self._scales.at(1.0, trial.rng), self._solvers[0], halt)
+            best, work = min(best, found, key=lambda each: each[1:3]), work + found.work
         if self._inspect and not best.violation:
             self._inspect(self._scaling.back(best.point), trial)
         return self._critical(best._replace(work=work))

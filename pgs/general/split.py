@@ -15,7 +15,7 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
-from pgs.general.frames import at_any_scale, frame_of
+from pgs.general.frames import Scales, frame_of
 from pgs.general.parts import SplitFunctions
 from pgs.general.refinement import Refinement
 from pgs.local import penalty, smooth
@@ -78,7 +78,8 @@ class SplitDecomposition(ClosedSurfaces):
         self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PARAMS.probes))]
         self._functions = SplitFunctions(scaling, (low, high), code, self._probes)
         self.f, self._judge, self._code = self._functions.f, Judge(scaling, tolerance), sorted(code)
-        self._scaling, self._refinement = scaling, Refinement(scaling, self._judge)
+        self._scales = Scales(scaling, self.box, low, high)
+        self._refinement = Refinement(scaling, self._judge)
         self._limits, self._constrained = (model.lower, model.upper), len(model.lower) > 0
         self._inequalities = penalty.inequalities(self.f, *self._limits)
         is_smooth = _is_smooth(model.expressions, low, high) and all(
@@ -93,12 +94,15 @@ class SplitDecomposition(ClosedSurfaces):
         return float(self.f(point)[0][0]) + self.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        return at_any_scale(self._scaling, self.box, rng)
+        return self._scales.draw(rng)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         start = np.clip(self._first_point(trial.rng), *self.bounds)
         found = _reported(self._critical(start, 1), trial)
         found = _reported(min(descend(self, start, trial), found, key=lambda z: z.merit), trial)
+        if self._scales.has_far_bounds:
+            far = descend(self, self._scales.at(1.0, trial.rng), trial)
+            found = min(found, far, key=lambda z: z.merit)
         if (
             not self.options.initial_heuristic
             or self._constrained

@@ -25,9 +25,12 @@ class ModelScalingParams:
     farthest
         A variable that has no bound is searched to this many units from its origin.
     runaway
-        One that has gone this many units beyond its start suggests that there is no optimum.
+        One that has gone this many units, and taken the objective along, suggests that there is no
+        optimum.
     big_m
         An integer's term makes the unit of its row at most this many times that of the others.
+    largest_objective
+        The objective's unit is no larger, so that a gain of 1e-6 is never taken for rounding.
     samples
         The number of points between which the change of each term is measured.
     steep, shrinking, least_share
@@ -40,6 +43,7 @@ class ModelScalingParams:
     farthest: float = 2.0**100
     runaway: float = 2.0**40
     big_m: float = 2.0**10
+    largest_objective: float = 2.0**30
     samples: int = 4
     steep: float = 2.0**40
     shrinking: float = 16.0
@@ -68,12 +72,6 @@ class ModelScaling:
         self.original = original
         if units is not None:
             self.origin, self.unit = units
-
-    def in_units(self, units: Floats) -> "ModelScaling":
-        """As if these were the natural ones."""
-        other = ModelScaling(self.original)
-        other.natural = self.natural._replace(unit=units)
-        return other
 
     @cached_property
     def natural(self) -> Units:
@@ -129,7 +127,7 @@ class ModelScaling:
         if (discrete := ExactRows(self.original).discrete).any():
             others = scaled_matrix(steps, 1.0, ~discrete).max(axis=1).toarray().ravel()
             largest = np.minimum(largest, PARAMS.big_m * np.where(others > 0, others, 1.0))
-        typical = unit_of(steps.data[: steps.indptr[1]])
+        typical = min(unit_of(steps.data[: steps.indptr[1]]), PARAMS.largest_objective)
         return unless_near_one(np.append(typical, power_of_two(largest[1:])))
 
     @cached_property
@@ -154,11 +152,14 @@ class ModelScaling:
             np.isinf(ub), middle + reach, ub
         )
 
-    def runaways(self, x: Floats) -> list[int]:
-        """The variables that have gone very far in a direction in which they have no bound."""
+    def runaways(self, x: Floats, value: float = -np.inf) -> list[int]:
+        """The variables that have gone very far in a direction in which they have no bound.
+
+        `value` is the objective at x.
+        """
         t, model = self.there(x), self.original
-        start = np.abs(np.nan_to_num(self.there(np.clip(model.start, model.lb, model.ub))))
-        far = np.abs(t) > np.maximum(PARAMS.runaway, PARAMS.well_scaled * start)
+        fallen = value < -np.sqrt(PARAMS.runaway) * self.function_units[0]
+        far = np.abs(t) > (PARAMS.runaway if fallen else np.abs(self.box).max(axis=0) / 4)
         return np.flatnonzero(far & np.isinf(np.where(t > 0, model.ub, model.lb))).tolist()
 
     def there(self, x: Floats) -> Floats:

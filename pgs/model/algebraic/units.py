@@ -32,6 +32,8 @@ class ModelUnitParams:
         whichever is nearer to 1 counts.
     wide
         Bounds that are wider still count only if the lengths that rows pass on bear them out.
+    idle_row
+        A row that the origin meets is idle if its side is this far beyond each of its coefficients.
     guard
         A smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length.
     passes
@@ -42,6 +44,7 @@ class ModelUnitParams:
     doubtful: int = 10
     idle: int = 22
     wide: int = 14
+    idle_row: int = 29
     guard: int = -13
     passes: int = 3
 
@@ -121,14 +124,23 @@ def _monomials(model: Model, origin: Floats) -> tuple[_Monomials, Floats]:
     used = (variable[entries.col] >= 0) & (degree[entries.col] != 0)
     k, column = entries.row[used], entries.col[used]
     weight = log_size(entries.data[used]) + extra[column]
-    limits = np.abs([model.lower, model.upper] - shifted.constants[1:])
-    sides = np.append(np.nan, np.fmin.reduce(log_size(limits), axis=0))
-    # A big M in a side is no length: what counts is the side with that integer at 1.
-    switch = (entries.col < n) & model.integer[np.minimum(entries.col, n - 1)] & (entries.row > 0)
-    rest = np.abs(limits[:, entries.row[switch] - 1] - np.abs(entries.data[switch])).min(axis=0)
-    cancels = rest < np.abs(entries.data[switch]) / 2.0**PARAMS.narrow
-    sides[entries.row[switch][cancels]] = log_size(rest[cancels])
-    return _Monomials(k, variable[column], partner[column], degree[column], weight), sides
+    return _Monomials(k, variable[column], partner[column], degree[column], weight), _sides(shifted)
+
+
+def _sides(model: Model) -> Floats:
+    """Each function's nearer right-hand side, unless it is only an idle number."""
+    ends = np.array([model.lower, model.upper]) - model.constants[1:]
+    sides, rows = np.fmin.reduce(log_size(ends), axis=0), model.matrix[1:].tocoo()
+    largest = np.full(len(sides), -np.inf)
+    np.fmax.at(largest, rows.row, log_size(rows.data))
+    sides[(ends[0] <= 0) & (ends[1] >= 0) & (sides > largest + PARAMS.idle_row)] = np.nan
+    # With a big M on both sides, what counts is the side with its integer at 1.
+    switch = np.append(model.integer, False)[np.minimum(rows.col, model.size)]
+    row, weight = rows.row[switch], np.abs(rows.data[switch])
+    rest = np.abs(np.abs(ends[:, row]) - weight).min(axis=0)
+    cancels = rest < weight / 2.0**PARAMS.narrow
+    sides[row[cancels]] = log_size(rest[cancels])
+    return np.append(np.nan, sides)
 
 
 def _balances(terms: _Monomials) -> tuple[Ints, Floats]:
