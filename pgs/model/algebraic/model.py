@@ -18,6 +18,7 @@ from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 
 MOST_EXPANDED_TERMS = 500_000
+BIG = 1e9  # what a larger constant has no digits for goes into its row's limits
 
 
 @dataclass(frozen=True)
@@ -79,13 +80,17 @@ class Model:
         )
         if linear is not None:
             matrix = matrix + sparse.hstack((linear, sparse.csr_array((len(roots), len(used)))))
+        rest = [
+            graph.remainder(root) if abs(c) > BIG else 0.0
+            for root, (_, c) in zip(roots, sums, strict=True)
+        ]
         return cls(
             np.array([constant for _, constant in sums], float),
             canonical(matrix),
             np.array(list(pairs.values()), np.int64).reshape(-1, 2),
             graph.expressions(others),
-            np.array(lower, float),
-            np.array(upper, float),
+            np.array(lower, float) - rest[1:],
+            np.array(upper, float) - rest[1:],
             np.array(lb, float),
             np.array(ub, float),
             np.zeros(n, bool) | integer,

@@ -15,6 +15,7 @@ from pgs.model.expressions.plain import operate
 
 MOST_NODES = 20_000_000
 LONGEST_MERGED = 8  # terms of a sum that is copied into another; a longer one is shared
+LARGEST_LOSS = 2.5e-7  # of two constants that are added: more would show in a row's residual
 
 
 class Graph:
@@ -58,8 +59,13 @@ class Graph:
         weights: dict[int, float] = {}
         for weight, node in terms:
             inner = self.nodes[node]
-            if inner.op == Op.SUM and len(inner.arguments) <= LONGEST_MERGED:
-                constant += weight * inner.constant
+            part, merged = weight * inner.constant, len(inner.arguments) <= LONGEST_MERGED
+            if (
+                inner.op == Op.SUM
+                and merged
+                and not ((weights or inner.arguments) and _swallows(constant, part))
+            ):
+                constant += part
                 for each, factor in zip(inner.arguments, inner.weights, strict=True):
                     weights[each] = weights.get(each, 0.0) + weight * factor
             else:
@@ -125,17 +131,26 @@ class Graph:
 
     def terms(self, root: int) -> tuple[dict[int, float], float]:
         """The root as a sum of nodes that are not sums: their weights, and the constant."""
-        weights, constant, waiting = {root: 1.0}, 0.0, [-root]
+        weights, constants = self._opened(root)
+        return weights, math.fsum(constants)
+
+    def remainder(self, root: int) -> float:
+        """What the constant of `terms` has no digits for, as in 1e15 + 0.3."""
+        constants = self._opened(root)[1]
+        return math.fsum((*constants, -math.fsum(constants)))
+
+    def _opened(self, root: int) -> tuple[dict[int, float], list[float]]:
+        weights, constants, waiting = {root: 1.0}, [], [-root]
         while waiting:  # latest first, so that a shared sum is opened once, with its whole weight
             node = self.nodes[number := -heapq.heappop(waiting)]
             if node.op == Op.SUM:
                 weight = weights.pop(number)
-                constant += weight * node.constant
+                constants.append(weight * node.constant)
                 for each, factor in zip(node.arguments, node.weights, strict=True):
                     if each not in weights and self.nodes[each].op == Op.SUM:
                         heapq.heappush(waiting, -each)
                     weights[each] = weights.get(each, 0.0) + weight * factor
-        return weights, constant
+        return weights, constants
 
     def below(self, roots: Iterable[int]) -> list[int]:
         """The nodes that `roots` depend on, themselves included, arguments first."""
@@ -182,3 +197,9 @@ class Graph:
         node = self.nodes[number]
         if node.has_domain or not self.partial.isdisjoint(node.arguments):
             self.partial.add(number)
+
+
+def _swallows(first: float, second: float) -> bool:
+    """Whether their sum would lose digits that matter, as a duration does beside a big M."""
+    total = first + second
+    return abs(total - first - second) > LARGEST_LOSS or abs(total - second - first) > LARGEST_LOSS
