@@ -46,6 +46,8 @@ class SmoothParams:
         The most nodes of an objective whose nonlinear terms are split.
     drawn_in, least_share
         The share of fresh starts that are drawn in towards zero, and the least factor for that.
+    largest_quick, quick_steps
+        With more variables, so many Newton steps seek a feasible point before the first solve.
     turns
         The solvers take turns on one in so many fresh starts.
     """
@@ -54,6 +56,8 @@ class SmoothParams:
     largest_split: int = 3000
     drawn_in: float = 0.4
     least_share: float = 1e-3
+    largest_quick: int = 200
+    quick_steps: int = 6
     turns: int = 3
 
 
@@ -169,8 +173,11 @@ class SmoothDecomposition(Decomposition):
             return trial.halt()
 
         offer(start)
-        if start.violation and not self.search.barrier:  # the other solvers' steps are slow
-            offer(self.search.restored(start.point, trial.halt))
+        if start.violation and len(start.point) > PARAMS.largest_quick:
+            steps = iter(range(PARAMS.quick_steps))
+            offer(
+                self.search.restored(start.point, lambda: next(steps, None) is None or trial.halt())
+            )
         return lambda: offer(self.search.latest())
 
     def _solver(self, trial: Trial) -> Solver:

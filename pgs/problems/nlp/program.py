@@ -98,6 +98,12 @@ class NonlinearProgram(GeneralProgram):
     def start_point(self, solution: Solution) -> Floats:
         return self._point_at(self.check.inside(solution["x"]))
 
+    def guess(self, options: Options) -> Solution | None:
+        """To certify a point of a convex program costs as much as to solve it."""
+        if self._quadratic and np.isnan(self.model.start).all():
+            return self._quadratic.guess(options)
+        return super().guess(options)
+
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         if not self._quadratic:
             return super().certify(solution, tolerance)

@@ -5,6 +5,7 @@
 where ρ is large enough to make f + h convex, and `inner` is a point inside the region.
 """
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +32,7 @@ from pgs.model.region import EmptyRegion
 from pgs.model.scaling import Scaling
 from pgs.model.units import Units
 from pgs.options import Options
-from pgs.theory import CriticalPoint, Trial, descend, improves
+from pgs.theory import CriticalPoint, Interim, Trial, descend, improves
 
 SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
 
@@ -42,6 +43,7 @@ class QuadraticParams:
 
     vertex_pairs: int = 4  # of opposite vertices, whose mean is the inner point
     largest_survey: int = 3000  # rows and variables; the time of its LPs grows as their square
+    largest_quick: int = 100  # variables, of a program whose first search takes no time
     least_rho: float = 1e-3  # as a share of the largest linear term
     farthest_start: float = 1e3  # in an unbounded region, as a multiple of the spread
     finest_steps: float = 2.0**20  # the most that a unit is divided by, under quadratic rows
@@ -105,6 +107,11 @@ class QuadraticDecomposition(QuadraticSurfaces):
         offset = scale_to_level(self.frame.square, direction, level / self.rho)
         return None if offset is None else self.frame.inner + offset
 
+    def report(self, x: Floats, trial: Trial) -> None:
+        """A feasible point is the answer while a long first search is under way."""
+        if len(x) > PARAMS.largest_quick:
+            trial.report(Interim(Counter(), best=self.critical(x, 0)))
+
     def critical(self, x: Floats, work: float, **more: Any) -> CriticalPoint:
         return CriticalPoint(x, self.program.value(x), self.h(x), work=work, **more)
 
@@ -119,6 +126,10 @@ class PolyhedralDecomposition(QuadraticDecomposition):
         self._own = ActiveSetQP(program.region, program.Q)
         self._convex.reset()
         self._first = self._convex.basis(), self._convex.point()
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        self.report(self._first[1], trial)
+        return super().first_search(trial)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         convex, z = self._convex, trial.centre
@@ -172,6 +183,8 @@ class ConvexDecomposition(QuadraticDecomposition):
         return Frame(np.zeros(len(self._feasible)), np.ones(len(self._feasible))), False
 
     def first_search(self, trial: Trial) -> CriticalPoint:
+        if self.program.Q.nnz:
+            self.report(self._feasible, trial)
         return self._solve(0, trial)
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:

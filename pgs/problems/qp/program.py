@@ -208,6 +208,14 @@ class QuadraticProgram(Problem):
             self._prepared, options, lambda scaled: self._decomposed(scaled, options)
         )
 
+    def guess(self, options: Options) -> Solution | None:
+        """With no rows, any point of the box will do."""
+        region = self.program.region
+        if len(region.lower) or len(self.program.rows.lower):
+            return None
+        x = np.clip(0.0, region.lb, region.ub)
+        return {"x": np.where(self.integer, np.round(x), x), "names": self._names}
+
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         if self._integer_form:
             return self._integer_form.bounds(self, self.program, np.asarray, options, halt)
