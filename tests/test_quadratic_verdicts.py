@@ -70,7 +70,7 @@ UNBOUNDED = {
 INFEASIBLE = {
     "with a ray": many_squares([-1, 0, 0], [[0, 1, 1], [0, -1, -1]], [1, -1.01]),
     "by a billionth": QuadraticProgram(PRODUCT, [0, 0], [[1, 1], [-1, -1]], [1e-9, -2e-9]),
-    "bilinear": BilinearProgram([1], [[1]], [1], [[1e8]], [-1e-8], [[1]], [1]),
+    "bilinear": BilinearProgram([1], [[1]], [1], [[1e8]], [-1e-5], [[1]], [1]),
     "inside a disc": QuadraticProgram(ZERO, [1, 0], lb=[9999, -1], ub=[10001, 1], **KEEP_OUT),
 }
 

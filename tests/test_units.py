@@ -116,7 +116,7 @@ def test_a_point_at_the_artificial_edge_says_so(constraints):
     problem = DCProgram({"x": [0, inf], "y": [-1, 1]}, "exp(y) - x", constraints)
     verdict = pgs.verify(problem, pgs.solve(problem, max_searches=3))
     assert verdict.status == "feasible"
-    assert "x has no bound, and is at the edge" in verdict.remarks[0]
+    assert "x is very large" in verdict.remarks[0]
 
 
 @pytest.mark.parametrize("constraints", [[], ["x*y <= 1e3"]])

@@ -98,10 +98,10 @@ class QuadraticJudge:
     def is_empty(self, tolerance: float) -> bool:
         """Whether the linear rows contradict each other. Far out, rounding would hide that."""
         if tolerance not in self._empty:
-            self._empty[tolerance] = farkas_proof(self.loosened(tolerance)) is not None
+            self._empty[tolerance] = farkas_proof(self._loosened(tolerance)) is not None
         return self._empty[tolerance]
 
-    def loosened(self, tolerance: float) -> Region:
+    def _loosened(self, tolerance: float) -> Region:
         """The bounds, and the linear rows as far as the rule lets a point break them."""
         region = self.program.region
         return region.loosened(self._slack(tolerance)[: len(region.lower)])
@@ -111,7 +111,7 @@ class QuadraticJudge:
         program, (m, n) = self.program, self.program.region.matrix.shape
         with np.errstate(all="ignore"):  # an overflow leaves a NaN, which proves nothing
             if witness.name == "Farkas vector":
-                empty = proves_empty(self.loosened(tolerance), numbers(witness, "multipliers", m))
+                empty = proves_empty(self._loosened(tolerance), numbers(witness, "multipliers", m))
                 return self._bound(np.inf if empty else -np.inf)
             if witness.name == "ray":
                 x, d = numbers(witness, "point", n), numbers(witness, "direction", n)

@@ -25,6 +25,7 @@ def proves_unbounded(
 
     Only the `movable` variables are mended.
 
+    >>> from pgs.model.region import Region
     >>> program = Quadratic.of(Region.of(np.array([[1.0, -3.0]]), 0, 0), np.array([-1.0, 0.0]))
     >>> proves_unbounded(program, np.zeros(2), np.array([1.0, 0.333333333]))
     True

@@ -129,7 +129,7 @@ class GeneralProgram(ModelProblem):
             if rounds is not None:
                 return rounds
         has_rows = (self.model.is_linear[1:] & (np.diff(self.model.matrix.indptr)[1:] > 0)).any()
-        return self._linear_bounds(options) if has_rows and options.bound == "auto" else None
+        return self._linear_bounds() if has_rows and options.bound == "auto" else None
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         x = solution["x"]
@@ -193,9 +193,8 @@ class GeneralProgram(ModelProblem):
         if (small or self.scaling.runaways(x)) and self._prepared:
             seek_ray(self._prepared, model.integer, x, trial)
 
-    def _linear_bounds(self, options: Options) -> Iterator[Bound]:
-        region = self._witness_judge.loosened(self.tolerance(options))
-        if (multipliers := farkas_vector(region)) is not None:
+    def _linear_bounds(self) -> Iterator[Bound]:
+        if (multipliers := farkas_vector(self._witness_judge.program.region)) is not None:
             yield Bound(Witness("Farkas vector", {"multipliers": multipliers}))
 
     @cached_property
