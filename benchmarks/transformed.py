@@ -8,7 +8,7 @@ from collections import Counter
 
 from common import ROOT, heading, row
 
-sys.path.append(str(ROOT / "tests"))
+sys.path.insert(0, str(ROOT / "tests"))  # ahead of as_written.py, which has the name of a package
 from transformations import CLASSES, outcome
 
 GRADES = ("right", "missed", "false", "failed", "crashed")

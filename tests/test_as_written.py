@@ -39,7 +39,8 @@ LEAST, TALL, MOST = 553.5810445932086, [1, 1000 / math.pi], 1e9 + math.log(9)
     [
         (CAN, ("optimal", LEAST, LEAST, CAN.best), "right", "553.58"),
         (CAN, ("feasible", 2000 + 2 * math.pi, -5558, TALL), "missed", "553.58"),
-        (CAN, ("optimal", 2000 + 2 * math.pi, -5558, TALL), "false", "553.58"),
+        (CAN, ("optimal", 2000 + 2 * math.pi, None, TALL), "false", "553.58"),
+        (CAN, ("optimal", LEAST, 553.5, CAN.best), "false", "gap is open"),
         (CAN, ("feasible", LEAST, None, TALL), "false", "objective at the point"),
         (CAN, ("feasible", math.nan, None, TALL), "false", "objective at the point"),
         (CAN, ("feasible", LEAST, 553.59, CAN.best), "false", "bound is beyond"),
@@ -52,7 +53,7 @@ LEAST, TALL, MOST = 553.5810445932086, [1, 1000 / math.pi], 1e9 + math.log(9)
         (JOBS, ("feasible", 14.99999, None, [0, 14.99999, 1]), "false", "off by 1e-05"),
         (JOBS, ("feasible", 0, None, [0, 0, 1 - 1e-10]), "false", "y is not whole"),
         (JOBS, ("feasible", 15, None, [-1e-12, 15, 1]), "false", "a is outside"),
-        (JOBS, ("optimal", 15.0001, 15, [0, 15.0001, 1]), "false", "15"),
+        (JOBS, ("optimal", 15.0001, None, [0, 15.0001, 1]), "false", "15"),
         (replace(JOBS, best=[30, 0, 0]), ("feasible", 15, None, [0, 15, 1]), "false", "family"),
         (WINDOW, ("optimal", 60, None, [1.7e9, 1.7e9 + 59.99999]), "right", "60"),
         (WINDOW, ("feasible", 59.99, None, [1.7e9, 1.7e9 + 59.99]), "false", "off by 0.01"),
@@ -130,8 +131,7 @@ def test_no_verdict_is_false_and_most_runs_reach_the_optimum(door):
     outcomes = {}
     for seed in range(4 * len(FAMILIES)):
         if model := statements(drawn(seed)).get(door):
-            options = options_for(model, seed) | {"reproducible": True}
-            outcomes[seed, family_of(seed)] = outcome(door, model, options)
+            outcomes[seed, family_of(seed)] = outcome(door, model, options_for(model, seed))
     grades = Counter(mark for mark, _ in outcomes.values())
     others = {key: each for key, each in outcomes.items() if each[0] not in ("right", "unproved")}
     assert grades["false"] == grades["crashed"] == 0, others

@@ -4,13 +4,13 @@ import pytest
 from transformations import CLASSES, outcome
 
 CASES = 40
+REPEATABLE = {"reproducible": True, "window": 1}  # so that no miss hangs on when a bound arrives
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CLASSES)
-@pytest.mark.long
 def test_units_and_order_change_no_verdict(name):
-    outcomes = {seed: outcome(name, seed) for seed in range(CASES)}
+    outcomes = {seed: outcome(name, seed, **REPEATABLE) for seed in range(CASES)}
     wrong = {seed: each for seed, each in outcomes.items() if each[0] != "right"}
     assert all(grade == "missed" for grade, _ in wrong.values()), wrong
     assert len(wrong) <= CASES // 20, wrong

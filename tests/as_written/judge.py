@@ -46,8 +46,20 @@ class Exact(Arithmetic):
         return Exact(value, abs(value) + self.size / self.value)
 
     def sqrt(self):
+        """An argument that is zero but for rounding counts as zero."""
+        if abs(self.value) <= ROUNDING * self.size:
+            return Exact(0, math.sqrt(self.size / ROUNDING))
         value = math.sqrt(self.value)
-        return Exact(value, value and value + self.size / (2 * value))
+        return Exact(value, value + self.size / (2 * value))
+
+    def sin(self):
+        return Exact(math.sin(self.value), 1 + self.size)
+
+    def tanh(self):
+        return Exact(math.tanh(self.value), 1 + self.size)
+
+    def abs(self):
+        return Exact(abs(self.value), self.size)
 
 
 def exactly(model, formula, point):
@@ -93,12 +105,27 @@ def leeway(model, objective, share):
     return share * max(1, own) + ROUNDING * (objective.size + abs(model.constant))
 
 
+def largest_gap(objective):
+    return TOLERANCE * max(1, abs(objective.value)) + ROUNDING * objective.size
+
+
+def false_claim(model, answer):
+    """What is wrong with an answer's point, as far as that shows without the optimum, or None."""
+    if why := fault(model, answer.point):
+        return why
+    value = exactly(model, model.objective, answer.point)
+    if not abs(answer.objective - value.value) <= leeway(model, value, TOLERANCE):
+        return f"the objective at the point is {float(value.value)!r}"
+    gap = 0 if answer.bound is None else model.sign * (answer.objective - answer.bound)
+    return "the gap is open" if answer.status == "optimal" and gap > largest_gap(value) else None
+
+
 def grade(model, answer):
     """One of `GRADES`, and the reason. `unproved` is an infeasible model that ends `unsolved`."""
     has_point = answer.status in ("optimal", "feasible")
     if answer.status == "unbounded":
         return "false", "no model here is unbounded"
-    if has_point and (why := fault(model, answer.point)):
+    if has_point and (why := false_claim(model, answer)):
         return "false", why
     if model.best is None:
         if has_point:
@@ -115,11 +142,8 @@ def grade(model, answer):
     if not has_point:
         return "missed", truth
     value = exactly(model, model.objective, answer.point)
-    if not abs(answer.objective - value.value) <= leeway(model, value, TOLERANCE):
-        return "false", f"the objective at the point is {float(value.value)!r}"
     excess = model.sign * (value.value - best.value)
-    allowed = TOLERANCE * max(1, abs(value.value)) + ROUNDING * value.size
-    if answer.status == "optimal" and excess > allowed:
+    if answer.status == "optimal" and excess > largest_gap(value):
         return "false", truth
     if excess < -10 * leeway(model, best, ACCURACY):
         return "false", f"the point passes, so the family is wrong: {truth}"

@@ -54,7 +54,7 @@ def sides(row):
 
 
 def evaluate(formula, values, functions=math):
-    """The formula at these values, with the exp, log and sqrt that `functions` has."""
+    """The formula at these values, with exp, log and the like taken from `functions`."""
     return _compiled(formula)(values, functions)
 
 
@@ -71,9 +71,9 @@ def _closure(node):
             return lambda *_: math.pi
         case ast.Name(name):
             return lambda values, _: values[name]
-        case ast.UnaryOp(ast.USub(), operand):
-            inner = _closure(operand)
-            return lambda *given: -1 * inner(*given)
+        case ast.UnaryOp(sign, operand):
+            factor, inner = -1 if isinstance(sign, ast.USub) else 1, _closure(operand)
+            return lambda *given: factor * inner(*given)
         case ast.BinOp(left, sign, right):
             first, apply, second = _closure(left), OPERATORS[type(sign)], _closure(right)
             return lambda *given: apply(first(*given), second(*given))

@@ -4,6 +4,9 @@ Each module here is one class of problem. Its `case(rng)` draws a small well-sca
 its answer by brute force or with a peer, and restates it: rescaled by up to 1e±8, shifted,
 permuted, with a duplicated row, an idle bound or a dominated strategy. tests/test_transformed.py
 runs a few cases of each, and benchmarks/transformed.py as many as it is asked for.
+
+An answer is judged on the plain instance and, where there are rows, in fractions on the restated
+one too. `pgs.verify` must agree with the status, but it cannot make an answer right.
 """
 
 import importlib
@@ -13,6 +16,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from as_written.judge import Answer, false_claim
+from as_written.model import Model
 
 import pgs
 
@@ -26,6 +31,7 @@ class Case(NamedTuple):
     unit: float  # the size of the objective: that of the plain instance, rescaled as it was
     holds: Callable[[dict], bool]  # whether a solution is one of the plain instance, mapped back
     options: dict  # for pgs.solve, with max_searches and never a time limit
+    written: Model | None = None  # a problem that has rows, as it was handed to pgs
 
 
 def factors(rng, size=None):
@@ -34,11 +40,11 @@ def factors(rng, size=None):
     return 10.0 ** rng.integers(-reach, reach + 1, size)
 
 
-def outcome(name, seed):
+def outcome(name, seed, **options):
     """right, missed, false, failed or crashed; and what was seen."""
     case = importlib.import_module(f"{__name__}.{name}").case(np.random.default_rng(seed))
     try:
-        result = pgs.solve(case.problem, **case.options)
+        result = pgs.solve(case.problem, **case.options | options)
         stated = json.loads(result.to_json())
         verified = pgs.verify(case.problem, stated).status if result.status != "unsolved" else None
     except Exception as error:
@@ -46,6 +52,11 @@ def outcome(name, seed):
     seen = f"{result.status}, {result.objective}, bound {result.bound}; the truth is {case.truth}"
     if verified not in (None, result.status):
         return "false", f"{seen}; verify says {verified}"
+    if case.written and result.status in ("optimal", "feasible"):
+        point = [float(x) for key in "xy" for x in result.solution.get(key, ())]
+        answer = Answer(result.status, result.objective, result.bound, point)
+        if why := false_claim(case.written, answer):
+            return "false", f"{seen}; {why}"
     grade = _grade(case, result)
     return "failed" if result.failed_searches and grade != "false" else grade, seen
 

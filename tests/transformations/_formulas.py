@@ -6,6 +6,7 @@ A plain formula is in a, b and c, each within [−2, 2].
 import re
 
 import numpy as np
+from as_written.model import Model
 
 import pgs
 from transformations import Case, factors
@@ -84,12 +85,14 @@ def program(rng, shapes, row_shapes):
     stated, idle = rows + rows[: rng.integers(2)], rng.random() < 0.3
     if idle:
         stated += [(f"{side}{letter} - 2", "<=") for letter in LETTERS[:size] for side in "+-"]
-    problem = pgs.DCProgram(
+    written = Model(
         restated.variables(1e9 if idle else 2.0),
         f"{sign * unit!r}*({restated.formula(' + '.join(terms))} + {level})",
         [f"{float(factors(rng))!r}*({restated.formula(row)}) {how} 0" for row, how in stated],
-        "min" if sign > 0 else "max",
+        best=None,
+        sense="min" if sign > 0 else "max",
     )
+    problem = pgs.DCProgram(written.variables, written.objective, written.rows, written.sense)
 
     def holds(solution):
         x = restated.back(solution["x"])
@@ -103,4 +106,4 @@ def program(rng, shapes, row_shapes):
     }
     if truth != "infeasible" and options["bound"] == "none":
         options |= {"target": truth + sign * 5e-6 * unit, "max_searches": 40}
-    return Case(problem, truth, unit, holds, options)
+    return Case(problem, truth, unit, holds, options, written)

@@ -12,6 +12,7 @@ import numpy as np
 
 import pgs
 from transformations import ACCURACY, Case, factors
+from transformations._written import linear_rows, program
 
 FAR = 1e4  # a minimum that goes on falling beyond this is none
 STRICT = 1e-7  # the least multiplier that counts as a preference
@@ -21,7 +22,7 @@ def case(rng):
     plain = drawn(rng)
     pieces = list(feasible_pieces(plain))
     truth = least(plain, pieces)
-    problem, back, factor, constant = restated(plain, truth, rng)
+    problem, written, back, factor, constant = restated(plain, truth, rng)
     size = 1.0 if isinstance(truth, str) else max(1.0, abs(truth))
     options = {"max_searches": 150 if truth != "infeasible" else 20}
     if not isinstance(truth, str):
@@ -38,7 +39,7 @@ def case(rng):
             for E, A in pieces
         )
 
-    return Case(problem, truth, abs(factor) * size, holds, options)
+    return Case(problem, truth, abs(factor) * size, holds, options, written)
 
 
 def drawn(rng, ny=2):
@@ -229,20 +230,27 @@ def restated(p, truth, rng):
     )
     factor *= rng.choice([-1, 1])
     constant = factor * rng.choice([0, 7])
-    program = pgs.BilevelProgram(
+    aim = factor * Q / np.outer(unit, unit), factor * (c - Q @ shift) / unit
+    upper = upper_rows[:, None] * upper_A / unit, upper_rows * (upper_b + upper_A @ shift)
+    lower = lower_rows[:, None] * A / unit, lower_rows * (b + A @ shift)
+    shared = {
+        "constant": constant + factor * (shift @ Q @ shift / 2 - c @ shift),
+        "sense": "min" if factor > 0 else "max",
+        "lb": (lb + shift) * unit,
+        "ub": (ub + shift) * unit,
+    }
+    problem = pgs.BilevelProgram(
         nx=nx,
-        upper_Q=factor * Q / np.outer(unit, unit),
-        upper_c=factor * (c - Q @ shift) / unit,
-        constant=constant + factor * (shift @ Q @ shift / 2 - c @ shift),
-        sense="min" if factor > 0 else "max",
-        upper_A=upper_rows[:, None] * upper_A / unit,
-        upper_b=upper_rows * (upper_b + upper_A @ shift),
+        upper_Q=aim[0],
+        upper_c=aim[1],
+        upper_A=upper[0],
+        upper_b=upper[1],
         lower_Q=weight * lower_Q / np.outer(unit, unit),
         lower_c=weight * (d - lower_Q @ shift) / unit,
-        lower_A=lower_rows[:, None] * A / unit,
-        lower_b=lower_rows * (b + A @ shift),
-        lb=(lb + shift) * unit,
-        ub=(ub + shift) * unit,
+        lower_A=lower[0],
+        lower_b=lower[1],
         pessimistic=p.pessimistic,
+        **shared,
     )
-    return program, lambda z: (z / unit - shift)[place], factor, constant
+    written = program(*aim, *upper, **shared, more_rows=linear_rows(*lower))
+    return problem, written, lambda z: (z / unit - shift)[place], factor, constant

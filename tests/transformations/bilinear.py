@@ -6,6 +6,7 @@ from scipy import linalg
 import pgs
 from transformations import Case, factors
 from transformations._quadratic import optimum, restated_rows, whole_rows
+from transformations._written import program
 
 
 def case(rng):
@@ -33,4 +34,7 @@ def case(rng):
         return (rows @ z <= limits + 1e-6 + 1e-12 * np.abs(z).sum()).all()
 
     truth = truth if isinstance(truth, str) else scale * truth
-    return Case(problem, truth, worth, holds, {"max_searches": 15})
+    units, both = np.append(u, v), linalg.block_diag(A * u, B * v)
+    aim = scale * pairs * np.outer(units, units), np.append(objective[0], objective[2])
+    written = program(*aim, both, np.append(a, b), 0, np.inf, sense)
+    return Case(problem, truth, worth, holds, {"max_searches": 15}, written)

@@ -7,6 +7,7 @@ import numpy as np
 import pgs
 from transformations import Case, factors
 from transformations._quadratic import optimum, restated_rows, whole_rows
+from transformations._written import program
 
 
 def case(rng):
@@ -47,7 +48,8 @@ def case(rng):
 
     problem = _by_formulas(**data) if by_formulas else pgs.QuadraticProgram(**data)
     options = {"max_searches": 8, "bound": str(rng.choice(["none", "sdp"], p=[0.8, 0.2]))}
-    return Case(problem, truth if isinstance(truth, str) else scale * truth, worth, holds, options)
+    truth = truth if isinstance(truth, str) else scale * truth
+    return Case(problem, truth, worth, holds, options, program(**data))
 
 
 def _enumerated(Q, c, A, b, lb, ub, k):

@@ -4,6 +4,7 @@ import numpy as np
 
 import pgs
 from transformations import Case, factors
+from transformations._written import program
 
 
 def case(rng):
@@ -31,4 +32,5 @@ def case(rng):
     problem = pgs.Knapsack(factor * profits[order], rows, limits)
     truth = factor * (values.max() + constant) if len(values) else "infeasible"
     options = {"max_searches": 10, "screen": bool(rng.random() < 0.8)}
-    return Case(problem, truth, factor, holds, options)
+    written = program(None, factor * profits[order], rows, limits, 0, 1, "max", 0, range(n + 3))
+    return Case(problem, truth, factor, holds, options, written)

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 import pgs
 from transformations import Case, factors
 from transformations._quadratic import optimum, restated_rows, whole_rows
+from transformations._written import formula, linear_rows, program
 
 OBJECTIVES = ("indefinite", "indefinite", "indefinite", "convex", "convex", "linear", "bilinear")
 REGIONS = ("polyhedron", "polyhedron", "polyhedron", "polytope", "box", "simplex", "sphere")
@@ -32,27 +33,29 @@ def case(rng):
         lb, ub = np.maximum(lb, -1e9), np.minimum(ub, 1e9)
     (A, b), sizes = restated_rows(rng, A, b + A @ shift, idle), factors(rng, len(e))
     scale, square = sign * worth, np.outer(unit, unit)
-    more = {"constant": scale * (shift @ Q @ shift / 2 - c @ shift)}
+    data = {
+        "Q": scale * Q * square,
+        "c": scale * (c - Q @ shift) * unit,
+        "constant": scale * (shift @ Q @ shift / 2 - c @ shift),
+        "A": A * unit,
+        "b": b,
+        "lb": (lb + shift) / unit,
+        "ub": (ub + shift) / unit,
+        "sense": "min" if sign > 0 else "max",
+    }
+    more = {"Aeq": sizes[:, None] * E * unit, "beq": sizes * (e + E @ shift)}
+    more_rows = linear_rows(*more.values(), "=")
     if shape == "sphere":
         size = factors(rng)
-        more |= {
-            "quadratic_Q": [2 * size * np.diag(unit**2)],
-            "quadratic_c": [-2 * size * shift * unit],
-        }
-        more |= {"quadratic_lower": size * (shell[0] - shift @ shift)}
-        more |= {"quadratic_upper": size * (shell[1] - shift @ shift)}
-    problem = pgs.QuadraticProgram(
-        scale * Q * square,
-        scale * (c - Q @ shift) * unit,
-        A * unit,
-        b,
-        sizes[:, None] * E * unit,
-        sizes * (e + E @ shift),
-        (lb + shift) / unit,
-        (ub + shift) / unit,
-        "min" if sign > 0 else "max",
-        **more,
-    )
+        bend, slope = 2 * size * np.diag(unit**2), -2 * size * shift * unit
+        lower, upper = (float(size * (end - shift @ shift)) for end in shell)
+        more |= {"quadratic_Q": [bend], "quadratic_c": [slope]}
+        more |= {"quadratic_lower": lower, "quadratic_upper": upper}
+        ends = [(">=", lower), ("<=", upper)]
+        more_rows += [
+            f"{formula(slope, bend)} {how} {end}" for how, end in ends if np.isfinite(end)
+        ]
+    problem, written = pgs.QuadraticProgram(**data, **more), program(**data, more_rows=more_rows)
 
     def holds(solution):
         x = unit * solution["x"] - shift
@@ -61,7 +64,8 @@ def case(rng):
 
     bound = rng.choice(["none", "sdp", "rlt", "lagrangian"], p=[0.75, 0.15, 0.05, 0.05])
     options = {"max_searches": 12, "bound": "sdp" if shell[1] < 0 else str(bound)}
-    return Case(problem, truth if isinstance(truth, str) else scale * truth, worth, holds, options)
+    truth = truth if isinstance(truth, str) else scale * truth
+    return Case(problem, truth, worth, holds, options, written)
 
 
 def _objective(rng, n):
