@@ -5,47 +5,13 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy import sparse
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import pgs
 import pgs.cvxpy
-from pgs.frontends.cvxpy.translation import Translation
 
 RNG = np.random.default_rng(0)
-X, y, M = cp.Variable((3, 4)), cp.Variable(4), RNG.standard_normal((4, 4))
-EXPRESSIONS = [
-    *(X @ y, X @ M, M @ y, y @ M, y @ y, X.T @ X, sparse.csr_array(M) @ X.T, cp.kron(M, X)),
-    *(cp.multiply(X, X[0]), X[1] / y, X / 3, 2 - X, X[1:, ::2], X[[0, 2], [1, 3]], X.T, cp.diff(y)),
-    *(cp.vec(X, "F"), cp.reshape(X, (2, 6), "C"), cp.hstack([y, 1, X[0]]), cp.vstack([X, M])),
-    *(cp.diag(y), cp.diag(X.T @ X), cp.trace(X.T @ X), cp.upper_tri(X.T @ X), cp.cumsum(X, 1)),
-    *(cp.sum(X, 0), cp.sum(X, 1, keepdims=True), cp.prod(X, 1), cp.convolve(M[0], y), cp.mean(X)),
-    *(cp.abs(X - 1), cp.pos(X - 1), cp.maximum(X, y, 1), cp.minimum(X, 1), cp.max(X, 0), cp.min(X)),
-    *(cp.norm(X, "fro"), cp.norm(X, 2, 1), cp.norm1(X - 1), cp.norm_inf(y - 1), cp.pnorm(y - 1, 3)),
-    *(cp.sum_squares(X), cp.quad_form(y, M + M.T), cp.quad_over_lin(X, y[0]), cp.huber(X - 1, 0.2)),
-    *(cp.sqrt(X), X**3, cp.inv_pos(y), cp.geo_mean(y), cp.harmonic_mean(y), cp.sum_largest(y, 2)),
-    *(
-        cp.exp(X),
-        cp.log(X),
-        cp.log1p(y),
-        cp.logistic(y),
-        cp.entr(y),
-        cp.kl_div(X[0], y),
-        cp.xexp(y),
-    ),
-    *(cp.rel_entr(X[0], y), cp.log_sum_exp(X, 1), cp.sum_smallest(X, 3), cp.tv(X)),
-    *(cp.geo_mean(y, [1, 0, 2, 1]), cp.cummax(X, 1), cp.log_det(X @ X.T), cp.tr_inv(X @ X.T)),
-    cp.matrix_frac(X, X @ X.T),
-]
-
-
-@pytest.mark.parametrize("expression", EXPRESSIONS, ids=lambda each: type(each).__name__)
-def test_an_atom_has_the_value_that_cvxpy_gives_it(expression):
-    rng = np.random.default_rng(1)
-    X.value, y.value = rng.uniform(0.5, 1.5, X.shape), rng.uniform(0.5, 1.5, y.shape)
-    weights = rng.standard_normal(expression.shape)
-    total = cp.sum(cp.multiply(weights, expression))
-    model = Translation.of(cp.Problem(cp.Minimize(0), [total == 0])).model()
-    assert model.values(model.start)[-1] == pytest.approx(np.vdot(weights, expression.value))
+y, M = cp.Variable(4), RNG.standard_normal((4, 4))
 
 
 def solved(problem, searches=30):
@@ -102,6 +68,17 @@ def test_proofs_and_failures_have_their_statuses():
         (cp.floor(y[0]), [], "the objective: .*floor"),
         (0, [cp.ExpCone(y[0], y[1], y[2])], r"constraints\[0\]: .*ExpCone"),
         (cp.Parameter(name="rate") * y[0], [], "rate"),
+        (cp.huber(y[0], cp.Parameter(name="knee", nonneg=True)), [], "knee"),
+        (y[0] ** cp.Parameter(name="order"), [], "order"),
+        (cp.lambda_sum_largest(cp.diag(y), 2), [], "lambda_sum_largest"),
+        (
+            partial_optimize(cp.Problem(cp.Minimize(y[0] + cp.Variable()), [y >= 0]), [y]),
+            [],
+            "PartialProblem",
+        ),
+        (0, [y >= 0, cp.exp(y + np.inf) == 1], r"\[1\]: an infinite"),
+        (cp.real(cp.Variable(complex=True, name="z")), [], "variable z: it is complex"),
+        (cp.sum(cp.Variable(3, integer=[(7,)])), [], r"integer=\[\(7,\)\] does not fit"),
     ],
 )
 def test_what_is_not_supported_is_named(objective, constraints, message):

@@ -2,34 +2,39 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import cached_property, reduce
+from itertools import chain, product
 from typing import Any, Protocol
 
 import numpy as np
-from cvxpy.atoms.affine.affine_atom import AffAtom
+from scipy.linalg import convolution_matrix
 
 from pgs.aliases import Ints
 from pgs.errors import InputError
 from pgs.frontends.cvxpy import matrices
+from pgs.frontends.cvxpy.pressure import DOWN
+from pgs.frontends.cvxpy.reading import is_data, is_even, kind, numbers
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
+
+SAFE_EXPONENT = 500.0  # exp neither overflows nor vanishes within this distance of zero
 
 
 class Builder(matrices.Builder, Protocol):
     def maximum(self, arguments: Iterable[int], pressure: int) -> int:
-        """The largest of the nodes, on which the problem presses down (1), up (−1) or both (0)."""
+        """The largest of the nodes, or a stand-in for it."""
+
+    def follower(self, node: int) -> int:
+        """A new variable, which starts at the value of the node."""
 
 
 # These only move entries about, so they can move the numbers of nodes as well.
 _REARRANGING = {
-    *("index", "special_index", "reshape", "transpose", "upper_tri", "diag_mat", "Wrap"),
-    *("Hstack", "Vstack", "Concatenate", "Promote", "broadcast_to", "real", "conj"),
+    *("index", "special_index", "reshape", "transpose", "upper_tri", "diag_mat", "real", "conj"),
+    *("hstack", "vstack", "concatenate", "promote", "broadcast_to", "nonneg_wrap", "nonpos_wrap"),
+    *("psd_wrap", "nsd_wrap", "symmetric_wrap", "hermitian_wrap", "skew_symmetric_wrap"),
 }
-_PRODUCTS = {"MulExpression", "multiply", "DivExpression"}
-_FORMERLY = {"geo_mean": "GeoMean", "huber": "HuberAtom"}  # in older releases of CVXPY
-_FUNCTIONS = {
-    name: Op[name.upper()]
-    for name in ["exp", "log", "sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh"]
-}
+_FUNCTIONS = {"exp", "log", "sin", "cos", "atan", "sinh", "tanh", "asinh", "atanh"}
 
 
 def each(function: Callable[..., int], *arrays: Any) -> Ints:
@@ -39,47 +44,33 @@ def each(function: Callable[..., int], *arrays: Any) -> Ints:
     return np.array(list(nodes), np.int64).reshape(arrays[0].shape)
 
 
-def difference(builder: Builder, first: Ints, second: Ints) -> Ints:
-    return each(lambda a, b: builder.graph.sum([(1.0, a), (-1.0, b)]), first, second)
-
-
 def takes_numbers(atom: Any, k: int) -> bool:
     """Whether a constant argument is used as its numbers, with no node for each of them."""
-    by_numbers = _names(atom) & {"MulExpression", "QuadForm", "kron", "conv", "convolve"}
-    return (
-        bool(by_numbers and not _names(atom) & _PRODUCTS - by_numbers)
-        and atom.args[k].is_constant()
-    )
+    return kind(atom) in ("mulexpression", "quadform", "conv", "convolve") and is_data(atom.args[k])
 
 
-def translated(builder: Builder, atom: Any, arguments: list[Any], pressure: int) -> Any:
-    graph, names, scalar = builder.graph, _names(atom), _Scalars(builder, atom, pressure)
-    if names & _REARRANGING:
-        return np.asarray(atom.numeric(arguments)).astype(np.int64)
-    for name in (_FORMERLY.get(each.__name__, each.__name__) for each in type(atom).__mro__):
-        if name in _FUNCTIONS:
-            return each(lambda x, op=_FUNCTIONS[name]: graph.apply(op, x), *arguments)
-        if by_entry := getattr(scalar, f"each_{name.lower()}", None):
-            return each(by_entry, *arguments)
-        if by_line := getattr(scalar, f"of_{name.lower()}", None):
-            return _along(atom, by_line, *arguments)
-        if whole := getattr(matrices.Matrices(builder, pressure), f"of_{name.lower()}", None):
-            return whole(*arguments)
-        if name == "cummax":
-            running = np.frompyfunc(lambda a, b: scalar.each_maximum(a, b), 2, 1)
-            return running.accumulate(arguments[0].astype(object), atom.axis or 0).astype(np.int64)
-        if name == "MulExpression":
-            return _matrix_product(graph, *arguments)
-        if name == "QuadForm":
-            x = arguments[0].ravel()
-            return _matrix_product(graph, x, _matrix_product(graph, arguments[1], x))
-    if isinstance(atom, AffAtom) and "cumprod" not in names:
-        return _linear(graph, atom, arguments)
+def translator(builder: Builder, atom: Any, pressure: int) -> Callable[..., Any]:
+    """The function that makes an atom's nodes from those of its arguments."""
+    name, atoms = kind(atom), _Atoms(builder, atom, pressure)
+    if name in _REARRANGING:
+        return lambda *arguments: np.asarray(atom.numeric(list(arguments))).astype(np.int64)
+    if name in _FUNCTIONS:
+        return lambda x: each(lambda node: builder.graph.apply(Op[name.upper()], node), x)
+    if by_entry := getattr(atoms, f"each_{name}", None):
+        return lambda *arguments: each(by_entry, *arguments)
+    if by_line := getattr(atoms, f"of_{name}", None):
+        return lambda *arguments: _along(atom, by_line, *arguments)
+    if by_matrix := getattr(matrices.Matrices(builder, pressure), f"of_{name}", None):
+        return lambda X, *rest: [by_matrix(X[at], *rest) for at in np.ndindex(X.shape[:-2])]
+    if whole := getattr(atoms, f"whole_{name}", None):
+        return lambda *arguments: whole(*arguments)
     raise InputError(f"pgs does not support the atom {type(atom).__name__}")
 
 
-class _Scalars:
-    """`each_…` gives one entry from an entry of each argument, and `of_…` one from a whole line."""
+class _Atoms:
+    """`each_…` gives one entry from an entry of each argument, and `of_…` one from a whole line.
+    `whole_…` gives an array from arrays.
+    """
 
     def __init__(self, builder: Builder, atom: Any, pressure: int) -> None:
         self.builder, self.graph, self.atom, self.pressure = builder, builder.graph, atom, pressure
@@ -89,6 +80,9 @@ class _Scalars:
 
     def each_negexpression(self, x: int) -> int:
         return self.graph.negative(x)
+
+    def each_imag(self, x: int) -> int:
+        return self.graph.sum([(0.0, x)])
 
     def each_multiply(self, x: int, y: int) -> int:
         return self.graph.product(x, y)
@@ -108,28 +102,29 @@ class _Scalars:
         return self.of_min(arguments)
 
     def each_power(self, x: int) -> int:
-        p = float(self.atom.p.value)
-        if p not in (0, 1) and not (p > 1 and math.log2(p).is_integer()):
-            self.builder.require(x, 0.0, np.inf)  # CVXPY's domain, even for a cube
-        return self.graph.power(x, p)
+        p = float(numbers(self.atom.p))
+        anywhere = p in (0, 1) or is_even(self.atom)
+        return self.graph.power(x, p) if anywhere else self.builder.power(x, p)
+
+    def each_tan(self, x: int) -> int:
+        self.builder.require(x, -math.pi / 2, math.pi / 2)
+        return self._ratio(self.graph.apply(Op.SIN, x), self.graph.apply(Op.COS, x))
 
     def each_log1p(self, x: int) -> int:
         return self._log(self.graph.sum([(1.0, x)], 1.0))
 
     def each_logistic(self, x: int) -> int:
-        return self.each_log1p(self.graph.apply(Op.EXP, x))
+        return self.of_log_sum_exp([self.graph.number(0.0), x])
 
     def each_xexp(self, x: int) -> int:
         self.builder.require(x, 0.0, np.inf)
         return self.graph.product(x, self.graph.apply(Op.EXP, x))
 
     def each_entr(self, x: int) -> int:
-        return self.graph.negative(self.graph.product(x, self._log(x)))
+        return self.graph.negative(self._times_log(x, x))
 
     def each_rel_entr(self, x: int, y: int) -> int:
-        return self.graph.sum(
-            [(-1.0, self.each_entr(x)), (-1.0, self.graph.product(x, self._log(y)))]
-        )
+        return self.graph.sum([(1.0, self._times_log(x, x)), (-1.0, self._times_log(x, y))])
 
     def each_kl_div(self, x: int, y: int) -> int:
         return self.graph.sum([(1.0, self.each_rel_entr(x, y)), (-1.0, x), (1.0, y)])
@@ -138,10 +133,18 @@ class _Scalars:
         graph = self.graph
         return graph.sum([(0.5, graph.apply(Op.ERF, graph.sum([(0.5**0.5, x)])))], 0.5)
 
-    def each_huberatom(self, x: int) -> int:
-        graph, size = self.graph, self.graph.apply(Op.ABS, x)
-        beyond = graph.maximum([graph.sum([(1.0, size)], -self.atom.M.value), graph.number(0.0)])
-        return graph.sum([(1.0, graph.power(x, 2.0)), (-1.0, graph.power(beyond, 2.0))])
+    def each_huber(self, x: int) -> int:
+        """The least c² + 2M|x − c|, which is at the c within ±M that is nearest to x."""
+        graph, M = self.graph, float(numbers(self.atom.M))
+        c = graph.minimum([graph.maximum([x, graph.number(-M)]), graph.number(M)])
+        if self.pressure != DOWN:
+            return graph.product(c, graph.sum([(2.0, x), (-1.0, c)]))
+        c = self.builder.follower(c)
+        beyond = self.each_abs(graph.sum([(1.0, x), (-1.0, c)]))
+        return graph.sum([(1.0, graph.power(c, 2.0)), (2 * M, beyond)])
+
+    def each_huberperspective(self, x: int, t: int) -> int:
+        return self.graph.product(t, self.each_huber(self._ratio(x, t)))
 
     def each_not(self, x: int) -> int:
         return self.graph.sum([(-1.0, x)], 1.0)
@@ -160,10 +163,7 @@ class _Scalars:
         return self.graph.sum((1.0, x) for x in line)
 
     def of_prod(self, line: list[int]) -> int:
-        total, *factors = line
-        for factor in factors:
-            total = self.graph.product(total, factor)
-        return total
+        return reduce(self.graph.product, line, self.graph.number(1.0))
 
     def of_max(self, line: Iterable[int]) -> int:
         return self.builder.maximum(line, self.pressure)
@@ -181,31 +181,36 @@ class _Scalars:
     def of_pnorm(self, line: list[int]) -> int:
         graph, p = self.graph, float(self.atom.p)
         if p < 1:
-            self.builder.require(line, 0.0, np.inf)
-        sizes = [graph.apply(Op.ABS, x) for x in line] if p > 1 and p % 2 else line
+            return graph.power(self.of_sum(self.builder.power(x, p) for x in line), 1 / p)
+        sizes = [graph.apply(Op.ABS, x) for x in line] if p % 2 else line
         return graph.power(self.of_sum(graph.power(x, p) for x in sizes), 1 / p)
 
     def of_quad_over_lin(self, line: list[int], divisor: Ints) -> int:
-        if self.graph.value_of(divisor.item()) is None:
-            self.builder.require(divisor, 0.0, np.inf)
-        squares = self.of_sum(self.graph.power(x, 2.0) for x in line)
-        return self.graph.quotient(squares, divisor.item())
+        return self._ratio(self.of_sum(self.graph.power(x, 2.0) for x in line), divisor.item())
 
     def of_log_sum_exp(self, line: list[int]) -> int:
-        return self._log(self.of_sum(self.graph.apply(Op.EXP, x) for x in line))
+        """Where an exponential might overflow, the largest entry is taken out first."""
+        graph = self.graph
+        top = graph.number(0.0) if self._is_moderate else graph.maximum(line)
+        powers = (graph.apply(Op.EXP, graph.sum([(1.0, x), (-1.0, top)])) for x in line)
+        return self.of_sum([top, self._log(self.of_sum(powers))])
 
-    def of_geomean(self, line: list[int]) -> int:
-        """CVXPY numbers a matrix's entries by columns, and keeps no weight that is zero."""
-        if len(line) == (argument := self.atom.args[0]).size:
-            line = np.reshape(line, argument.shape).ravel("F").tolist()
+    def of_geo_mean(self, line: list[int]) -> int:
+        """CVXPY keeps no weight that is zero."""
         line = np.compress(getattr(self.atom, "_keep", [True] * len(line)), line).tolist()
-        self.builder.require(line, 0.0, np.inf)
-        weights = map(float, self.atom.w)
-        return self.of_prod([self.graph.power(x, w) for x, w in zip(line, weights, strict=True)])
+        return self.of_prod(list(map(self.builder.power, line, map(float, self.atom.w))))
 
     def of_sum_largest(self, line: list[int]) -> int:
-        """Each pass of a bubble sort brings up one more of the largest."""
-        graph, terms, k = self.graph, list[tuple[float, int]](), min(self.atom.k, len(line))
+        """The least kt + Σ max(x − t, 0). Where that will not do, each pass of a bubble sort
+        brings up one more of the largest.
+        """
+        graph, terms = self.graph, list[tuple[float, int]]()
+        if (k := float(self.atom.k)) >= len(line):
+            return self.of_sum(line)
+        if self.pressure == DOWN:
+            t, zero = self.builder.follower(graph.maximum(line)), graph.number(0.0)
+            excesses = [self.of_max([graph.sum([(1.0, x), (-1.0, t)]), zero]) for x in line]
+            return graph.sum([(k, t), (1.0, self.of_sum(excesses))])
         for taken in range(math.ceil(k)):
             top, rest = line[0], []
             for x in line[1:]:
@@ -214,47 +219,81 @@ class _Scalars:
             line, terms = rest, [*terms, (min(k - taken, 1.0), top)]
         return graph.sum(terms)
 
+    def whole_mulexpression(self, left: Any, right: Any) -> Any:
+        """Either side may be numbers, as floats, in place of nodes."""
+        if not left.ndim or not right.ndim:
+            nodes = (each(self.graph.number, x) if x.dtype == float else x for x in (left, right))
+            return each(self.graph.product, *nodes)
+        left, right = np.atleast_2d(left), right[:, None] if right.ndim == 1 else right
+        batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
+        left, right = (np.broadcast_to(x, batch + x.shape[-2:]) for x in (left, right))
+        pairs = (product(left[at], right[at].T) for at in np.ndindex(batch))
+        return np.array([_inner(self.graph, *pair) for pair in chain.from_iterable(pairs)])
+
+    def whole_quadform(self, x: Ints, P: Any) -> Any:
+        return self.whole_mulexpression(x.ravel(), self.whole_mulexpression(P, x.ravel()))
+
+    def whole_convolve(self, kernel: Any, x: Ints) -> Any:
+        return self.whole_mulexpression(convolution_matrix(kernel.ravel(), x.size), x.ravel())
+
+    whole_conv = whole_convolve
+
+    def whole_kron(self, left: Ints, right: Ints) -> Ints:
+        return each(self.graph.product, left[:, None, :, None], right[None, :, None, :])
+
+    def whole_diag_vec(self, x: Ints) -> Ints:
+        nodes = np.diag(x + 1, self.atom.k) - 1
+        return np.where(nodes < 0, self.graph.number(0.0), nodes)
+
+    def whole_trace(self, X: Ints) -> list[int]:
+        diagonals = np.diagonal(X, 0, -2, -1).reshape(self.atom.size, -1)
+        return list(map(self.of_sum, diagonals.tolist()))
+
+    def whole_cumsum(self, x: Ints) -> Any:
+        return self._running(self.each_addexpression, x)
+
+    def whole_cumprod(self, x: Ints) -> Any:
+        return self._running(self.graph.product, x)
+
+    def whole_cummax(self, x: Ints) -> Any:
+        return self._running(self.each_maximum, x)
+
+    def _running(self, step: Callable[[int, int], int], x: Ints) -> Any:
+        x, axis = (x.ravel(), 0) if self.atom.axis is None or not x.ndim else (x, self.atom.axis)
+        return np.frompyfunc(step, 2, 1).accumulate(x.astype(object), axis).astype(np.int64)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _is_moderate(self) -> bool:
+        ends = getattr(self.atom.args[0], "get_bounds", lambda: [np.inf])()
+        return all((np.abs(numbers(end)) <= SAFE_EXPONENT).all() for end in ends)
+
+    def _ratio(self, x: int, positive: int) -> int:
+        return self.graph.product(x, self.builder.power(positive, -1.0))
+
+    def _times_log(self, x: int, y: int) -> int:
+        """x·log y, which is 0 if x is, for any y ≥ 0."""
+        if 0 not in (self.graph.value_of(x), self.graph.value_of(y)):
+            return self.graph.product(x, self._log(y))
+        self.builder.require(x, 0.0, 0.0)
+        self.builder.require(y, 0.0, np.inf)
+        return self.graph.number(0.0)
+
     def _log(self, x: int) -> int:
         return self.graph.apply(Op.LOG, x)
 
 
-def _names(atom: Any) -> set[str]:
-    return {each.__name__ for each in type(atom).__mro__}
-
-
-def _along(atom: Any, reduce: Callable[..., int], x: Ints, *others: Ints) -> Ints:
-    """One node for each line along the atom's axes, or for the whole array if it has none."""
+def _along(atom: Any, of_line: Callable[..., int], x: Ints, *others: Ints) -> list[int]:
+    """One node for each line along the atom's axes. CVXPY numbers a line's entries by columns."""
     axis = getattr(atom, "axis", None)
-    axes = tuple(range(x.ndim) if axis is None else np.ravel(axis).tolist())
-    lines = np.moveaxis(x, axes, range(-len(axes), 0)).reshape(atom.size, -1)
-    return np.array([reduce(line, *others) for line in lines.tolist()])
+    axes = list(range(x.ndim) if axis is None or not x.ndim else np.ravel(axis).tolist())
+    lines = np.moveaxis(x, axes[::-1], range(-len(axes), 0)).reshape(atom.size, x.size // atom.size)
+    return [of_line(line, *others) for line in lines.tolist()]
 
 
-def _matrix_product(graph: Graph, left: Any, right: Any) -> Ints:
-    """Either side may be numbers, as floats, in place of nodes."""
-    if left.dtype != float and right.dtype == float:
-        return _matrix_product(graph, right.T, left.T).T
-
-    def inner(row: Any, column: Ints) -> int:
-        if row.dtype == float:
-            return graph.sum(zip(row[row != 0].tolist(), column[row != 0].tolist(), strict=True))
-        return graph.sum((1.0, x) for x in each(graph.product, row, column).tolist())
-
-    if max(left.ndim, right.ndim) > 2:
-        raise InputError("pgs does not support products of stacked matrices")
-    rows, columns = np.atleast_2d(left), np.atleast_2d(right.T)
-    nodes = np.array([[inner(row, column) for column in columns] for row in rows])
-    return nodes.reshape(left.shape[:-1] + right.shape[1:])
-
-
-def _linear(graph: Graph, atom: Any, arguments: list[Any]) -> Ints:
-    """Any other linear atom, whose matrix is read off its values at the unit vectors."""
-    varying = [k for k, argument in enumerate(arguments) if argument.dtype != float]
-    if len(varying) != 1:
-        raise InputError(f"pgs needs all but one argument of {type(atom).__name__} to be constant")
-    x, columns = arguments[varying[0]], []
-    for j in range(x.size):
-        arguments[varying[0]] = np.eye(1, x.size, j).reshape(x.shape)
-        value = atom.numeric(arguments)
-        columns.append(np.ravel(value.toarray() if hasattr(value, "toarray") else value))
-    return _matrix_product(graph, np.array(columns, float).T, x.ravel())
+def _inner(graph: Graph, row: Any, column: Any) -> int:
+    if column.dtype == float:
+        row, column = column, row
+    if row.dtype == float:
+        return graph.sum(zip(row[row != 0].tolist(), column[row != 0].tolist(), strict=True))
+    return graph.sum((1.0, x) for x in each(graph.product, row, column).tolist())

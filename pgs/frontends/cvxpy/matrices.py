@@ -9,10 +9,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from pgs.aliases import Ints
+from pgs.frontends.cvxpy.pressure import BOTH, DOWN, UP
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 
-DOWN, UP, BOTH = 1, -1, 0  # the ways in which a problem can press on an expression
+ASYMMETRY = 1e-12  # of a term's largest weight in a matrix: what rounding leaves in symmetric data
 
 
 class Builder(Protocol):
@@ -24,24 +25,41 @@ class Builder(Protocol):
     def require(self, nodes: Any, lower: float, upper: float) -> None:
         """Add a constraint on each node."""
 
+    def power(self, base: int, exponent: float) -> int:
+        """A power of a node that must not be negative."""
+
 
 class Matrices:
-    """A method `of_…` has the name of CVXPY's atom. A square matrix is made symmetric first."""
+    """A method `of_…` has the name of CVXPY's atom, and takes one matrix of a batch."""
 
     def __init__(self, builder: Builder, pressure: int) -> None:
         self.builder, self.graph, self.pressure = builder, builder.graph, pressure
 
     def require_semidefinite(self, X: Ints) -> None:
-        """X = LLᵀ, for a new triangular L."""
+        """The symmetric part of X is LLᵀ, for a new triangular L."""
         X, L = self._symmetric(X), list[Ints]()
         for i in range(len(X)):
             L.append(self.builder.variables(np.eye(1, i + 1, i)[0]))
             for j in range(i + 1):
                 self._equate(X[i, j], self._inner(L[i][: j + 1], L[j]))
 
+    def require_symmetric(self, X: Ints) -> None:
+        """A term whose weights differ by rounding is left out, or it would have to be zero."""
+        graph, largest = self.graph, dict[int, float]()
+        for weights, constant in map(graph.terms, X.ravel().tolist()):
+            for term, weight in (weights | {graph.number(1.0): constant}).items():
+                largest[term] = max(largest.get(term, 0.0), abs(weight))
+        above = np.triu_indices(len(X), 1)
+        for a, b in zip(X[above].tolist(), X.T[above].tolist(), strict=True):
+            weights, constant = graph.terms(graph.sum([(1.0, a), (-1.0, b)]))
+            terms = (weights | {graph.number(1.0): constant}).items()
+            skew = graph.sum((w, term) for term, w in terms if abs(w) > ASYMMETRY * largest[term])
+            self.builder.require(skew, 0.0, 0.0)
+
     def of_lambda_max(self, X: Ints) -> int:
         """The least t with tI − X semidefinite, and the largest v·Xv with ‖v‖ = 1."""
-        n, X = len(X), self._symmetric(X)
+        self.require_symmetric(X)
+        n = len(X)
         if self.pressure == DOWN:
             t = int(self.builder.variables(1.0))
         else:
@@ -77,9 +95,11 @@ class Matrices:
 
     def of_matrixfrac(self, X: Ints, P: Ints) -> int:
         """The trace of XᵀP⁻¹X."""
+        self.require_symmetric(P)
         pivots, rows = self._eliminated(P, X.reshape(len(P), -1))
         squares = (self._inner(row, row) for row in rows)
-        return self.graph.sum((1.0, each) for each in map(self.graph.quotient, squares, pivots))
+        inverses = (self.builder.power(pivot, -1.0) for pivot in pivots)
+        return self.graph.sum((1.0, each) for each in map(self.graph.product, squares, inverses))
 
     def of_tr_inv(self, X: Ints) -> int:
         return self.of_matrixfrac(np.vectorize(self.graph.number)(np.eye(len(X))), X)

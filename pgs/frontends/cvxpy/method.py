@@ -1,5 +1,6 @@
 """The solve method: a CVXPY problem to a model, and the result back into its variables."""
 
+import warnings
 from typing import Any
 
 import cvxpy
@@ -7,11 +8,13 @@ import numpy as np
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
-from pgs import api
+from pgs import api, tolerances
 from pgs.frontends.cvxpy.concave import ConcaveProgram
+from pgs.frontends.cvxpy.guard import faults
 from pgs.frontends.cvxpy.translation import Translation
 from pgs.problems.nlp import NonlinearProgram
 from pgs.report.text import one_line
+from pgs.search.result import Result
 
 # CVXPY has no word for a point with no proof, and `optimal` must keep meaning proved.
 STATUSES = {
@@ -20,6 +23,8 @@ STATUSES = {
     "infeasible": cvxpy.INFEASIBLE,
     "unbounded": cvxpy.UNBOUNDED,
 }
+# A constraint may be spread over several rows, each of which has the tolerance and its rounding.
+SPREAD = 10.0
 
 
 def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **options: Any) -> float:
@@ -41,14 +46,44 @@ def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **option
     result = api.solve(program, **options)
     if verbose:
         print(one_line(result))
+    for remark in result.remarks:
+        warnings.warn(f"pgs: {remark}", stacklevel=3)
+    problem._solver_stats = SolverStats("PGS", result.seconds, None, result.local_searches, result)
+    _forget(problem)
     if result.status == "unsolved":
         raise cvxpy.SolverError(
             f"pgs found no feasible point in {result.local_searches:,} local searches, and no "
             "proof that there is none. A longer time_limit may find one."
         )
-    values = {} if result.solution is None else translation.values(result.solution["x"])
-    unreached = program.sign * (np.inf if result.status == "infeasible" else -np.inf)
-    value = unreached if result.objective is None else result.objective
-    problem.unpack(Solution(STATUSES[result.status], value, values, {}, {}))
-    problem._solver_stats = SolverStats("PGS", result.seconds, None, result.local_searches, result)
+    if result.status in ("infeasible", "unbounded"):
+        value = program.sign * (np.inf if result.status == "infeasible" else -np.inf)
+        problem.unpack(Solution(STATUSES[result.status], value, {}, {}, {}))
+    else:
+        problem.unpack(_confirmed(problem, translation, result))
     return problem.value
+
+
+def _confirmed(problem: Any, translation: Translation, result: Result) -> Any:
+    """The result's point, if CVXPY's own evaluation agrees with it."""
+    assert result.solution is not None and result.objective is not None
+    x, tolerance = result.solution["x"], result.tolerance or tolerances.CONSTRAINTS
+    values, status = translation.values(x), STATUSES[result.status]
+    for variable in translation.stated:
+        variable.save_value(values[variable.id])
+    allowed = [SPREAD * (tolerance + tolerances.TERMS * size) for size in translation.sizes(x)]
+    if fault := next(faults(problem, allowed), None):
+        _forget(problem)
+        raise cvxpy.SolverError(
+            f"pgs withholds its best point, at which CVXPY finds that {fault}. "
+            "A smaller tolerance may help."
+        )
+    value = problem.objective.value
+    if not np.isclose(value, result.objective, SPREAD * tolerance, allowed[0]):
+        status = cvxpy.OPTIMAL_INACCURATE  # the proof was of another value
+    return Solution(status, value, values, {}, {})
+
+
+def _forget(problem: Any) -> None:
+    """Leave no value, dual value or status that could be taken for this solve's."""
+    problem.unpack(Solution(cvxpy.INFEASIBLE, None, {}, {}, {}))
+    problem._status = problem._solution = None

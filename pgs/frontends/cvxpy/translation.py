@@ -13,17 +13,18 @@ from typing import Any
 import cvxpy
 import numpy as np
 from cvxpy import constraints as kinds
-from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.errors import InputError, located
-from pgs.frontends.cvxpy import atoms
-from pgs.frontends.cvxpy.matrices import BOTH, DOWN, UP, Matrices
+from pgs.frontends.cvxpy import atoms, variables
+from pgs.frontends.cvxpy.matrices import Matrices
+from pgs.frontends.cvxpy.pressure import BOTH, DOWN, UP, on_argument, signs_are_sure
+from pgs.frontends.cvxpy.reading import is_data, kind, numbers
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
-
-_REFUSED = ("complex", "imag", "hermitian")
+from pgs.model.expressions.plain import node_values, operate
 
 
 class Translation:
@@ -32,22 +33,31 @@ class Translation:
     def __init__(self, problem: Any, spare: int) -> None:
         self.stated, self.places, self.size = problem.variables(), {}, 0
         for variable in self.stated:
-            self.places[variable.id] = self.size + np.arange(variable.size).reshape(variable.shape)
-            self.size += variable.size
+            with located(f"the variable {variable.name()}"):
+                self.places[variable.id] = self.size + (own := variables.places(variable))
+            self.size += int(own.max(initial=-1)) + 1
         if not self.size:
             raise InputError("the problem has no variables")
         self.graph, self.added = Graph(self.size + spare), list[tuple[float, float, float, bool]]()
         self._rows: list[tuple[int, float, float]] = []
         self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
-        sign = 1 if isinstance(problem.objective, cvxpy.Minimize) else -1
+        self._ends = [0]  # of the rows of the objective, and of each constraint
+        self._followers: dict[int, list[int]] = {}
+        self._powers, self._infinity, self._presses = set[int](), -1, signs_are_sure(problem)
+        sense, aim = 1 if problem.objective.NAME == "minimize" else -1, problem.objective.expr
         with located("the objective"):
-            objective = self.nodes(problem.objective.expr, sign * DOWN).item()
-        self._objective = self.graph.sum([(sign, objective)])
+            objective = self.nodes(aim, sense * DOWN).item()
+            if kind(aim) == "log_det":  # only here does CVXPY insist on symmetry
+                Matrices(self, BOTH).require_symmetric(self.nodes(aim.args[0], BOTH))
+            self._end_part(objective)
         for k, constraint in enumerate(problem.constraints):
             with located(f"constraints[{k}]"):
                 self._constrain(constraint)
+                self._end_part()
         for variable in self.stated:
-            self._shape(variable)
+            if variable.attributes["PSD"] or variable.attributes["NSD"]:
+                self._constrain(kinds.PSD(variable if variable.attributes["PSD"] else -variable))
+        self._objective = self._whole_objective(sense, objective)
 
     @classmethod
     def of(cls, problem: Any) -> "Translation":
@@ -61,41 +71,67 @@ class Translation:
         for j, each in enumerate(self.added, self.size):
             start[j], lb[j], ub[j], integer[j] = each
         for variable in self.stated:
-            places = self.places[variable.id]
-            lb[places], ub[places], integer[places] = _domain(variable)
-            if variable.attributes["PSD"] or variable.attributes["NSD"]:
-                start[places] = np.eye(len(places)) * (1 if variable.attributes["PSD"] else -1)
-            if (
-                warm_start
-                and variable.attributes["sparsity"] is False
-                and variable.value is not None
-            ):
-                start[places] = _dense(variable)
+            with located(f"the variable {variable.name()}"):
+                places, (low, high, whole) = self.places[variable.id], variables.limits(variable)
+            np.maximum.at(lb, places, low)
+            np.minimum.at(ub, places, high)
+            np.logical_or.at(integer, places, whole)
+            start[places] = variables.start(variable, warm_start)
         rows = list(dict.fromkeys(self._rows))
-        roots = [self._objective, *(row[0] for row in rows)]
+        roots, start = [self._objective, *(row[0] for row in rows)], self._followed(start)
         lower, upper = np.reshape([row[1:] for row in rows], (-1, 2)).T
         return Model.of(self.graph, roots, lower, upper, lb, ub, integer=integer, start=start)
 
     def values(self, x: Floats) -> dict[int, Floats]:
         """A point of the model as the values of the problem's variables, by their ids."""
-        return {variable.id: x[self.places[variable.id]] for variable in self.stated}
+        return {variable.id: np.asarray(x[self.places[variable.id]]) for variable in self.stated}
+
+    def sizes(self, x: Floats) -> list[float]:
+        """The largest sum of the sizes of a row's terms, in the objective and each constraint."""
+        values, graph = node_values(self.graph.nodes, x.tolist()), self.graph
+        roots = [self._objective, *(row[0] for row in self._rows)]
+        sizes = [sum(abs(w * values[k]) for k, w in graph.terms(root)[0].items()) for root in roots]
+        return [each.max(initial=0.0) for each in np.split(sizes, np.add(self._ends[1:], 1))[:-1]]
 
     def nodes(self, expression: Any, pressure: int) -> Ints:
+        pressure *= self._presses
         if (key := (id(expression), pressure)) not in self._done:
             nodes = np.reshape(self._translated(expression, pressure), expression.shape)
             self._done[key] = expression, nodes  # holding the expression keeps its id its own
         return self._done[key][1]
 
     def maximum(self, arguments: Iterable[int], pressure: int) -> int:
-        node = self.graph.maximum(arguments := list(map(int, arguments)))
+        arguments = list(map(int, arguments))
+        arguments = [each for each in arguments if self._infinite(each) >= 0] or arguments
+        node = self.graph.maximum(arguments)
         if pressure != DOWN or node in arguments or self.graph.value_of(node) is not None:
             return node
-        above = int(self.variables(np.nan))
+        above = self.follower(node)
         self.require([self.graph.sum([(1.0, a), (-1.0, above)]) for a in arguments], -np.inf, 0.0)
         return above
 
+    def power(self, base: int, exponent: float) -> int:
+        """A row holds only to the tolerance, which would let a point cross a pole. So a negative
+        whole exponent is moved by its last bit, and the power is undefined on the other side.
+        """
+        self.require(base, 0.0, np.inf)
+        if exponent < 0 and exponent.is_integer() and self.graph.value_of(base) is None:
+            exponent = math.nextafter(exponent, 0.0)
+        self._powers.add(node := self.graph.power(base, exponent))
+        return node
+
     def require(self, nodes: Any, lower: float, upper: float) -> None:
-        self._rows += [(node, lower, upper) for node in np.ravel(nodes).tolist()]
+        for node in np.ravel(nodes).tolist():
+            value = self._infinite(node) or self.graph.value_of(node)
+            if value is None:
+                self._rows.append((node, lower, upper))
+            elif not lower - tolerances.TERMS <= value <= upper + tolerances.TERMS:
+                self._rows += [(0, 1.0, np.inf), (0, -np.inf, 0.0)]  # as false, and has a witness
+
+    def follower(self, node: int, *limits: Any) -> int:
+        """A new variable, which starts at the value of the node."""
+        self._followers.setdefault(node, []).append(new := int(self.variables(np.nan, *limits)))
+        return new
 
     def variables(
         self, start: Any, lb: float = -np.inf, ub: float = np.inf, integer: bool = False
@@ -109,36 +145,33 @@ class Translation:
         ]
         return np.reshape(nodes, np.shape(start))
 
-    def _shape(self, variable: Any) -> None:
-        """The constraints that a matrix variable's attributes stand for."""
-        given, X = variable.attributes, self.places[variable.id]
-        if given["symmetric"] or given["PSD"] or given["NSD"]:
-            self.require(atoms.difference(self, X, X.T)[np.triu_indices(len(X), 1)], 0.0, 0.0)
-        if given["PSD"] or given["NSD"]:
-            signed = X if given["PSD"] else atoms.each(self.graph.negative, X)
-            Matrices(self, BOTH).require_semidefinite(signed)
-
-    def _equate(self, node: int) -> None:
-        if (choice := _two_values(self.graph, node)) and choice[0] < self.size:
-            which = int(self.variables(np.nan, 0.0, 1.0, integer=True))
-            x, first, second = choice
-            node = self.graph.sum([(1.0, x), (first - second, which)], -first)
-        self.require(node, 0.0, 0.0)
-
     def _translated(self, expression: Any, pressure: int) -> Any:
-        if isinstance(expression, cvxpy.Variable):
-            return self.places[expression.id]
         if expression.is_complex():
             raise InputError("pgs takes no complex expressions; give real and imaginary parts")
-        if expression.is_constant():
-            return atoms.each(self.graph.number, _dense(expression))
+        if isinstance(expression, cvxpy.Variable):
+            return self.places[expression.id]
+        if not expression.size:
+            return np.zeros(0, np.int64)
+        if kind(expression) == "indicator":
+            for constraint in expression.args:
+                self._constrain(constraint)
+            return self.graph.number(0.0)
+        if is_data(expression):
+            return atoms.each(self._number, numbers(expression))
+        translate = atoms.translator(self, expression, pressure)
         arguments = [
-            _dense(argument)
+            numbers(argument)
             if atoms.takes_numbers(expression, k)
-            else self.nodes(argument, pressure * _direction(expression, k))
+            else self.nodes(argument, on_argument(expression, k, pressure))
             for k, argument in enumerate(expression.args)
         ]
-        return atoms.translated(self, expression, arguments, pressure)
+        before, nodes = len(self.added), translate(*arguments)
+        if len(self.added) > before:  # stand-ins keep the sign
+            if pressure == UP and expression.is_nonneg():
+                self.require(nodes, 0.0, np.inf)
+            if pressure == DOWN and expression.is_nonpos():
+                self.require(nodes, -np.inf, 0.0)
+        return nodes
 
     def _constrain(self, constraint: Any) -> None:
         if isinstance(constraint, kinds.Equality | kinds.Zero):
@@ -148,13 +181,74 @@ class Translation:
             self.require(self.nodes(constraint.expr, DOWN), -np.inf, 0.0)
         elif isinstance(constraint, kinds.NonNeg):
             self.require(self.nodes(constraint.expr, UP), 0.0, np.inf)
-        elif isinstance(constraint, kinds.PSD) and constraint.expr.ndim == 2:
-            Matrices(self, BOTH).require_semidefinite(self.nodes(constraint.expr, BOTH))
+        elif isinstance(constraint, kinds.PSD):
+            X = self.nodes(constraint.expr, BOTH)
+            for at in np.ndindex(X.shape[:-2]):
+                Matrices(self, BOTH).require_semidefinite(X[at])
         elif isinstance(constraint, kinds.SOC):
             t, x = constraint.args
-            self._constrain(cvxpy.norm(x, 2, constraint.axis if x.ndim > 1 else None) <= t)
+            norms = cvxpy.pnorm(x, 2, constraint.axis if x.ndim > 1 else None)
+            self._constrain(norms.flatten("F") <= t)
+        elif isinstance(constraint, kinds.FiniteSet):
+            nodes, members = (self.nodes(each, BOTH).ravel().tolist() for each in constraint.args)
+            for node in nodes:
+                self._choose(node, members)
         else:
             raise InputError(f"pgs does not support {type(constraint).__name__} constraints")
+
+    def _equate(self, node: int) -> None:
+        if (choice := _two_values(self.graph, node)) and choice[0] < self.size:
+            x, first, second = choice
+            share = self.graph.sum([(1 / (second - first), x)], first / (first - second))
+            which = self.follower(share, 0.0, 1.0, True)
+            node = self.graph.sum([(1.0, x), (first - second, which)], -first)
+        self.require(node, 0.0, 0.0)
+
+    def _choose(self, node: int, members: list[int]) -> None:
+        """The node equals one of the members, each of which has a binary variable."""
+        graph, which = self.graph, self.variables([np.nan] * len(members), 0.0, 1.0, True).tolist()
+        chosen = [(-1.0, each) for each in map(graph.product, members, which)]
+        self.require(graph.sum((1.0, each) for each in which), 1.0, 1.0)
+        self.require(graph.sum([(1.0, node), *chosen]), 0.0, 0.0)
+
+    def _number(self, value: float) -> int:
+        """A graph has no infinite number, so a node that always overflows stands for ∞."""
+        if not math.isinf(value):
+            return self.graph.number(value)
+        self._infinity = self.graph.apply(Op.EXP, self.graph.sum([(1.0, 0)], 1e300))
+        return self.graph.sum([(np.sign(value), self._infinity)])
+
+    def _infinite(self, node: int) -> float:
+        """±∞ if the node has such a term, and otherwise 0."""
+        weight = self._infinity >= 0 and self.graph.terms(node)[0].get(self._infinity, 0.0)
+        return weight and weight * np.inf
+
+    def _end_part(self, *roots: int) -> None:
+        """Close the objective, or a constraint."""
+        roots += tuple(row[0] for row in self._rows[self._ends[-1] :])
+        if self._infinity >= 0 and self._infinity in self.graph.below(roots):
+            raise InputError("an infinite number can only be a limit in an inequality")
+        self._ends.append(len(self._rows))
+
+    def _whole_objective(self, sense: int, objective: int) -> int:
+        """An entry that an index or a weight of zero has dropped still has its domain."""
+        graph, ends = self.graph, (Op.LOG, Op.ATANH)
+        used = set(graph.below([objective, *(row[0] for row in self._rows)]))
+        limited = self._powers | {k for k, node in enumerate(graph.nodes) if node.op in ends}
+        return graph.sum([(sense, objective), *((0.0, node) for node in sorted(limited - used))])
+
+    def _followed(self, start: Floats) -> Floats:
+        """Followers take their nodes' values, so that a feasible start stays feasible."""
+        if not self._followers or np.isnan(start[: self.size]).all():
+            return start
+        values = start.tolist()
+        with np.errstate(all="ignore"):
+            for k, node in enumerate(self.graph.nodes):
+                if k >= len(start):
+                    values.append(operate(node, [values[each] for each in node.arguments]))
+                for follower in self._followers.get(k, ()):
+                    values[follower] = values[k] if np.isfinite(values[k]) else np.nan
+        return np.array(values[: len(start)])
 
 
 def _two_values(graph: Graph, node: int) -> tuple[int, float, float] | None:
@@ -180,35 +274,3 @@ def _two_values(graph: Graph, node: int) -> tuple[int, float, float] | None:
     if any(Fraction(a) * curve(r) + Fraction(b) * r + Fraction(c) for r in exact):
         return None
     return x, *roots
-
-
-def _direction(atom: Any, k: int) -> int:
-    """1 if the atom rises with its argument k, −1 if it falls, and 0 if it may do either."""
-    return 1 if atom.is_incr(k) else -1 if atom.is_decr(k) else 0
-
-
-def _dense(expression: Any) -> Floats:
-    if (value := expression.value) is None:
-        raise InputError(f"the parameter in {expression.name()[:60]} has no value")
-    return np.asarray(value.toarray() if sparse.issparse(value) else value, float)
-
-
-def _domain(variable: Any) -> tuple[Floats, Floats, Any]:
-    """The bounds of each entry, and whether it is an integer."""
-    given, shape = variable.attributes, variable.shape
-    for name in (name for name in _REFUSED if given[name]):
-        raise InputError(f"the variable {variable.name()} is {name}, which pgs does not support")
-
-    def entries(name: str) -> Any:
-        chosen = np.full(shape, given[name] is True)
-        if not isinstance(given[name], bool):
-            chosen[tuple(given[name])] = True
-        return chosen
-
-    limits = variable.bounds or (-np.inf, np.inf)
-    lb, ub = (np.zeros(shape) + getattr(each, "value", each) for each in limits)
-    binary, absent = entries("boolean"), given["sparsity"] is not False and ~entries("sparsity")
-    absent = absent | (given["diag"] and ~np.eye(shape[0], dtype=bool))
-    lb = np.where(binary | absent | given["nonneg"] | given["pos"], np.maximum(lb, 0.0), lb)
-    ub = np.where(absent | given["nonpos"] | given["neg"], np.minimum(ub, 0.0), ub)
-    return lb, np.where(binary, np.minimum(ub, 1.0), ub), binary | entries("integer")
