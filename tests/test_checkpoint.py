@@ -187,9 +187,10 @@ def test_without_locks_a_run_steps_aside_from_anothers_file(path, monkeypatch):
     def another_run_writes(result):
         if path.exists() and path.stat().st_size > 100:
             path.write_text("another run's")
+            raise StopIteration
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
-    options = {"time_limit": 0.6, "tolerance": 0, "progress": another_run_writes}
+    options = {"max_searches": 10**9, "tolerance": 0, "progress": another_run_writes}
     result = pgs.solve(hard_game(250), checkpoint=path, **options)
     assert path.read_text() == "another run's"
     (moved,) = path.parent.glob("run.*.h5")
@@ -208,21 +209,15 @@ def test_touching_or_restoring_the_file_does_not_divert_the_saves(path):
     assert saved(path).result.stop_reason == result.stop_reason == "time_limit"
 
 
-def test_a_resumed_batch_skips_what_is_finished(path, game_file, command):
-    batch = [
-        "solve",
-        "--json",
-        "--checkpoint",
-        path,
-        "--resume",
-        "--time-limit",
-        0.3,
-        "--no-screen",
-    ]
-    inputs = [game_file(20), game_file(500)]
+def test_a_resumed_batch_skips_what_is_finished(path, game_file, command, tmp_path_factory):
+    """Only a game with a saddle point is solved with no tolerance, and that at once."""
+    easy, later = (tmp_path_factory.mktemp("games") / name for name in ("easy.csv", "later.csv"))
+    easy.write_text("2,3\n0,1\n"), later.write_text("4,5\n1,0\n")
+    batch = ["solve", "--json", "--checkpoint", path, "--resume", "--time-limit=3", "--tolerance=0"]
+    inputs = [easy, game_file(250)]
     first = results(command(*batch, *inputs))
     assert [each["stop_reason"] for each in first] == ["proved", "time_limit"]
-    second = results(command(*batch, *inputs, game_file(30)))
+    second = results(command(*batch, *inputs, later))
     assert (second[:2], second[2]["status"]) == (first, "optimal")
     assert len(list(path.parent.iterdir())) == 3
 

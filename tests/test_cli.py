@@ -1,11 +1,12 @@
 import json
 import os
 import pty
+import select
 import sys
 
 import numpy as np
 import pytest
-from support import PGS, ROOT, assert_equilibrium, finish, results, run, started
+from support import PATIENCE, PGS, ROOT, assert_equilibrium, results, run, started
 
 import pgs
 
@@ -126,14 +127,16 @@ def test_names_cannot_drive_the_terminal(command, tmp_path):
 
 @pytest.mark.slow
 def test_progress_is_redrawn_on_a_terminal_and_plain_in_a_log(endless):
-    solve = [*PGS, "solve", *endless, "--time-limit", 1]
-    log = run(*solve).stderr
-    assert "local searches" in log
-    assert "\x1b" not in log
+    solve, shown = [*PGS, "solve", *endless], b""
+    with started(*solve) as process:
+        while "local searches" not in (line := process.stderr.readline()):
+            assert line and "\x1b" not in line
+        assert "\x1b" not in line
     screen, terminal = pty.openpty()
-    with started(*solve, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
-        finish(process)
-    assert os.read(screen, 10**5).count(b"\r\x1b[K") > 2
+    with started(*solve, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
+        while shown.count(b"\r\x1b[K") <= 2:
+            assert select.select([screen], [], [], PATIENCE)[0], shown
+            shown += os.read(screen, 10**5)
     os.close(screen), os.close(terminal)
 
 

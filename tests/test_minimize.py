@@ -328,7 +328,7 @@ def test_ctrl_c_keeps_the_evaluation_under_way():
 
 def test_a_call_that_hangs_is_counted_and_left_behind():
     released = threading.Event()
-    result = pgs.minimize(f := Logged(bumpy, 5, released.wait), BOX, time_limit=0.3)
+    result = pgs.minimize(f := Logged(bumpy, 5, released.wait), BOX, time_limit=3)
     assert (result.stop_reason, result.nfev, result.fun) == ("time_limit", 5, min(f.values))
     released.set()
 

@@ -49,10 +49,13 @@ def test_a_local_search_has_one_openmp_thread():
 def test_a_scripts_exit_lets_a_halted_search_finish():
     script = """
 import atexit, threading, time, pgs, toy
-exiting = threading.Event()
+begun, exiting = threading.Event(), threading.Event()
 def search():
-    exiting.wait(), time.sleep(0.1), print("finished", flush=True)
-pgs.solve(toy.Wells(on_search=search), time_limit=1)
+    begun.set(), exiting.wait(), time.sleep(0.1), print("finished", flush=True)
+def halt(result):
+    if begun.is_set():
+        raise StopIteration
+pgs.solve(toy.Wells(on_search=search), progress=halt)
 atexit.register(exiting.set)
 """
     done = run(sys.executable, "-c", script, cwd=TESTS)
