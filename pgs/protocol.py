@@ -250,6 +250,10 @@ class Problem(ABC):
         """
         return verdict
 
+    def essence(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What a checkpoint's `data` must share with this problem's: not a start or a spelling."""
+        return data
+
     def recognise(self, solution: Solution, signalled: Halt) -> Mapping[str, int]:
         """Refuse a checkpoint's solution if it is another function's. Returns the calls made."""
         return {}

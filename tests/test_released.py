@@ -55,6 +55,21 @@ def test_a_version_1_checkpoint_opens_serves_as_an_input_and_resumes(original, t
     assert command("verify", path, path).returncode == (3 if after.status == "unsolved" else 0)
 
 
+@pytest.mark.slow
+@needs_shared
+@pytest.mark.parametrize(
+    "original", sorted((SHARED / "released" / "v4").glob("*.h5")), ids=lambda path: path.stem
+)
+def test_a_version_4_checkpoint_keeps_its_verdict_and_resumes(original, tmp_path, command):
+    before = saved(path := shutil.copyfile(original, tmp_path / "run.h5")).result
+    (shown,) = results(command("status", path, "--json"))
+    assert (shown["status"], shown["objective"]) == (before.status, before.objective)
+    problem, budget = pgs.load(path), before.local_searches + 5
+    after = pgs.solve(problem, checkpoint=path, resume=True, max_searches=budget, time_limit=20)
+    assert problem.sign * (after.objective - before.objective) <= 1e-9 * abs(after.objective)
+    assert after.status in (before.status, "optimal") and after.seconds > before.seconds
+
+
 @needs_shared
 @pytest.mark.parametrize("name", ["clique", "p-median", "lcp"])
 def test_a_version_1_proof_is_found_again_with_a_witness(name, tmp_path):

@@ -3,28 +3,58 @@
 import json
 import time
 from argparse import Namespace
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
+from pgs import formats, uncompiled
 from pgs.cli.console import say
+from pgs.errors import InputError
+from pgs.formats.job import Job
 from pgs.json_text import to_json
+from pgs.protocol import Problem
 from pgs.report import text as report
 from pgs.runtime import layout
+from pgs.runtime.judging import has_fallen, judged_again
 from pgs.runtime.lock import is_locked
+from pgs.runtime.record import Record
 
 COLUMNS = ("searches", "failures", "improvements", "busy_seconds")
+UNCHECKED = "This verdict is as it was stored: the checkpoint alone cannot confirm it."
+FALLEN = "The stored status, {}, does not pass its check. Resume the run to go on searching."
+
+
+def opened(path: str) -> tuple[Record, Problem | None, float]:
+    """A checkpoint's record, judged again; its problem, if it holds that whole; and its time."""
+    record, root = layout.read(path)
+    stored, problem, remarks = record.result, None, [UNCHECKED]
+    assert stored is not None
+    # Judging one point is not worth a wait for the compiler.
+    with suppress(InputError), uncompiled.allowed(uncompiled.PARAMS.short_limit, False):
+        problem = formats.build(Job(root["problem"]), path)
+        judged = judged_again(problem, record)
+        now = judged.result or stored
+        # Version 1 kept no witnesses, so its proofs cannot be checked, but its point can.
+        if root["format_version"] > 1 or now.status == "unsolved":
+            record, remarks = judged, [FALLEN.format(stored.status)] * has_fallen(stored, now)
+        elif now.status == stored.status and stored.bound in (None, now.bound):
+            remarks = []
+    shown = record.result or stored
+    shown = replace(shown, remarks=(*shown.remarks, *remarks))
+    return replace(record, result=shown), problem, root["saved_at"]
 
 
 def main(args: Namespace) -> int:
-    record, root = layout.read(args.checkpoint, whole=False)
+    record, _, saved_at = opened(args.checkpoint)
     result, running = record.result, is_locked(Path(args.checkpoint))
     assert result is not None
     if args.json:
         ranks = [{name: getattr(each, name) for name in COLUMNS} for each in record.statistics]
-        more = {"running": running, "saved_at": root["saved_at"], "rank_statistics": ranks}
+        more = {"running": running, "saved_at": saved_at, "rank_statistics": ranks}
         say(to_json(json.loads(result.to_json()) | more))
         return 0
     state = "running" if running else "ended" if result.stop_reason else "not seen to be running"
-    age = max(time.time() - root["saved_at"], 0.0)
+    age = max(time.time() - saved_at, 0.0)
     say(
         f"{result.input or result.kind}: {state}, saved {age:,.0f} s ago",
         *report.facts(result),

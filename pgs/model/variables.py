@@ -1,5 +1,6 @@
 """Named variables with bounds and a start, as problems stated by formulas have them."""
 
+import copy
 import itertools
 import math
 import re
@@ -49,9 +50,16 @@ class Variables:
         integers = {"integers": np.flatnonzero(self.integer)} if self.integer.any() else {}
         return {"variables": [list(each) for each in bounds], "start": self.start, **integers}
 
-    def probes(self) -> list[Floats]:
-        """Python functions are told apart in a checkpoint by their values at these points."""
-        return list(self.samples(2))
+    def probes(self, stored: Mapping[str, Any] | None = None) -> list[Floats]:
+        """Python functions are told apart in a checkpoint by their values at these points.
+
+        They depend on the start, so those of a checkpoint come from its `stored` data.
+        """
+        then = copy.copy(self)
+        if stored is not None:
+            start = stored.get("start")
+            then.start = None if start is None else checks.vector("start", start, len(self))
+        return list(then.samples(2))
 
     def samples(self, count: int) -> Iterator[Floats]:
         """Points within the bounds. Stored fingerprints depend on them, so they never change."""

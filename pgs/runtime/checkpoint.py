@@ -21,17 +21,24 @@ log = logging.getLogger("pgs")
 # Each save writes the problem again. So that a large one is not written needlessly often, the
 # timer waits at least this long for each byte of the file.
 SECONDS_PER_BYTE = 1 / 2e7
+SOON = 1.0  # seconds
 
 
 class Checkpoint:
-    """A checkpoint file, claimed for one run. `stored` is what there is to resume."""
+    """A checkpoint file, claimed for one run. `stored` is what there is to resume.
 
-    def __init__(self, problem: Problem, saving: Saving) -> None:
+    It is `restated` if its problem had another start or spelling, and so perhaps another scaling.
+    A run that a launcher may kill without warning is `exposed`, and saves each better point soon.
+    """
+
+    def __init__(self, problem: Problem, saving: Saving, exposed: bool) -> None:
         assert saving.checkpoint is not None
         self._problem, self._path, self._every = problem, saving.checkpoint, saving.every
         self._fingerprint = layout.fingerprint(problem)
         self._writer: threading.Thread | None = None
-        self._due = -math.inf
+        self._exposed, self.restated = exposed, False
+        self._due = self._soonest = -math.inf
+        self._gains = 0  # the length of the history that was last saved
         self._failing = False
         self._saved_at = math.nan  # of the file as this run last read or wrote it
         with located(self._path):
@@ -50,15 +57,17 @@ class Checkpoint:
             self._writer.join()
         self._lock.release()
 
-    def save(self, snapshot: Callable[[], Record], last: bool) -> None:
+    def save(self, snapshot: Callable[[], Record], last: bool, gains: int = 0) -> None:
         """Save in the background if it is time to; make the `last` save now and wait for it."""
         if last:
             if self._writer:
                 self._writer.join()
             self._failing = False  # a user must hear that the last save failed
             self._write(snapshot())
-        elif time.monotonic() >= self._due:
-            self._due = math.inf
+        elif time.monotonic() >= (
+            self._soonest if self._exposed and gains > self._gains else self._due
+        ):
+            self._due, self._soonest, self._gains = math.inf, math.inf, gains
             self._writer = threading.Thread(target=self._write, args=(snapshot(),))
             self._writer.start()
 
@@ -66,7 +75,8 @@ class Checkpoint:
         if not resume:
             raise InputError("exists, and is never overwritten: use --resume, or another name")
         record, root = layout.read(self._path)
-        if root["fingerprint"] != self._fingerprint:
+        self.restated = root["fingerprint"] != self._fingerprint
+        if self.restated and not layout.restates(self._problem, root["problem"]):
             assert record.result is not None
             origin = f", {record.result.input}" if record.result.input else ""
             raise InputError(f"is the checkpoint of another problem ({record.result.kind}{origin})")
@@ -74,10 +84,10 @@ class Checkpoint:
         return record
 
     def _write(self, record: Record) -> None:
-        pause = self._every
+        pause = 0.0
         try:
             image = hdf5.image(tree := layout.to_tree(self._problem, self._fingerprint, record))
-            pause = max(pause, len(image) * SECONDS_PER_BYTE)
+            pause = len(image) * SECONDS_PER_BYTE
             self._yield_to_stranger()
             # One name a node lets the next run there clear away a killed run's draft.
             writer = socket.gethostname() if self._lock.exclusive else uuid.uuid4().hex[:8]
@@ -89,7 +99,8 @@ class Checkpoint:
                 log.warning("%s: not saved (%s); any earlier save is intact", self._path, cause)
             self._failing = True
         finally:
-            self._due = time.monotonic() + pause
+            now, soon = time.monotonic(), min(self._every, SOON if self._gains else 0.0)
+            self._due, self._soonest = now + max(pause, self._every), now + max(pause, soon)
 
     def _yield_to_stranger(self) -> None:
         """Locks may not reach across nodes, but another run's file still shows by its time."""

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -28,8 +29,24 @@ _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds",
 
 def fingerprint(problem: Problem) -> str:
     """A digest of the problem's data, whatever file it came from."""
+    return _digest(problem, problem.data())
+
+
+def restates(problem: Problem, stored: Tree) -> bool:
+    """Whether a checkpoint's problem is this one, though its fingerprint is another."""
+    data = {name: value for name, value in stored.items() if name != "kind"}
+    if stored["kind"] != problem.kind or ("python_values" in data) > problem.is_code:
+        return False
+    try:
+        then, now = problem.essence(data), problem.essence(problem.data())
+    except (InputError, TypeError, KeyError):  # the keys are those of another form of the class
+        return False
+    return _digest(problem, then) == _digest(problem, now)
+
+
+def _digest(problem: Problem, data: Mapping[str, Any]) -> str:
     digest = hashlib.sha256(problem.kind.encode())
-    for name, value in sorted(problem.data().items()):
+    for name, value in sorted(data.items()):
         if value is None or name in problem.labels:
             continue
         if hasattr(value, "tocsr"):
@@ -62,7 +79,7 @@ def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
 
 
 def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree]:
-    """A checkpoint's record and root attributes. `whole` also checks the stored problem."""
+    """A checkpoint's record and root attributes. `whole` adds the stored `problem`."""
     with located(path), hdf5.opened(path) as file:
         if file.attrs.get("format") not in (FORMAT, FORMAT.encode()):
             raise InputError("is not a pgs checkpoint")
@@ -74,7 +91,10 @@ def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree
         tree = {name: hdf5.read(file[name]) for name in file if whole or name != "problem"}
         digest = np.bytes_(file.attrs["fingerprint"]).decode()
         root = {"fingerprint": digest, "saved_at": float(file.attrs["saved_at"])}
-        return _record(tree, version), root | {"format_version": version}
+        return _record(tree, version), root | {
+            "format_version": version,
+            "problem": tree.get("problem"),
+        }
 
 
 def saved_at(path: str | os.PathLike[str]) -> float | None:

@@ -18,6 +18,7 @@ from pgs.options import Options
 from pgs.protocol import Claim, Incumbent, Problem
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.groups import Root, partition
+from pgs.runtime.judging import taken_up
 from pgs.runtime.messages import (
     Batch,
     Digest,
@@ -93,7 +94,7 @@ class Master:
             return solve_on_new_ranks(ranks, problem, given, saving, spent, self.signals, progress)
         began, start = time.monotonic(), given.pop("start", None)
         with one_thread(), ExitStack() as stack:
-            record, save = _open_record(problem, given, saving, stack, self.signals)
+            record, save = _open_record(self, problem, given, saving, stack)
             if record.result and record.is_finished(saving):
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
@@ -103,7 +104,7 @@ class Master:
                 run.drive(save, progress)
             finally:
                 run.end()
-                save(run.snapshot, True)
+                save(run.snapshot, True, 0)
             if run.error:
                 raise run.error
             return run.result()
@@ -136,22 +137,24 @@ class Master:
         return len(gone) == self.world.size - 1
 
 
-Save = Callable[[Callable[[], Record], bool], None]
+Save = Callable[[Callable[[], Record], bool, int], None]
 
 
 def _open_record(
-    problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack, signals: Signals
+    master: Master, problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack
 ) -> tuple[Record, Save]:
     if saving.checkpoint is None:
-        return Record.new(given), lambda snapshot, last: None
+        return Record.new(given), lambda snapshot, last, gains: None
     from pgs.runtime.checkpoint import Checkpoint  # h5py is slow to import
 
-    checkpoint = stack.enter_context(Checkpoint(problem, saving))
-    if (stored := checkpoint.stored) and stored.state and stored.state.best:
-        with located(saving.checkpoint):
+    checkpoint = stack.enter_context(Checkpoint(problem, saving, exposed=master.world.size > 1))
+    if not (stored := checkpoint.stored):
+        return Record.new(given), checkpoint.save
+    with located(saving.checkpoint):
+        if stored.state and stored.state.best:
             best = problem.read_solution(stored.state.best)
-            stored.state.calls.update(problem.recognise(best, lambda: signals.caught))
-    return (stored.resumed(given) if stored else Record.new(given)), checkpoint.save
+            stored.state.calls.update(problem.recognise(best, lambda: master.signals.caught))
+        return taken_up(problem, stored.resumed(given), checkpoint.restated), checkpoint.save
 
 
 class _Run:
@@ -195,7 +198,7 @@ class _Run:
         search, shown = self.search, -math.inf
         if search.stop_reason:
             return
-        save(self.snapshot, False)
+        save(self.snapshot, False, len(search.state.history))
         if self._prover:
             self._threads.append(start_proving(self._prover, search.tolerance, self))
         self._send_jobs()
@@ -205,12 +208,12 @@ class _Run:
         while not self.ended.wait(self._nap()):
             self._attend()
             self._watch()
+            save(self.snapshot, False, len(search.state.history))
             if self._now() > shown + PROGRESS_EVERY:
                 shown = self._now()
                 self._review()
                 if progress:
                     progress(self.result(brief=True))
-            save(self.snapshot, False)
 
     def end(self) -> None:
         with self._lock:

@@ -53,7 +53,7 @@ class Record:
     state: State | None = None
     statistics: list[RankStatistics] = field(default_factory=list)
     result: Result | None = None
-    same_options: bool = False  # whether a resumed run was asked for just what it was before
+    same_options: bool = False  # whether a resumed run has the options and the verdict that it had
 
     @classmethod
     def new(cls, given: Mapping[str, Any]) -> "Record":
@@ -83,11 +83,7 @@ class Record:
         until it ends must not spend its time again on the jobs that have had theirs.
         """
         unfinished = (None, "signal", "error", *(() if saving.in_batch else ("time_limit",)))
-        if not (self.same_options and self.result) or self.result.stop_reason in unfinished:
-            return False
-        # Format version 1 kept no witnesses, so its bounds and proofs have to be found again.
-        claims = self.result.bound is not None or self.result.stop_reason == "proved"
-        return self.result.proved_by is not None or not claims
+        return self.same_options and bool(self.result and self.result.stop_reason not in unfinished)
 
     def copy(self) -> "Record":
         """A copy that the running search will not change."""

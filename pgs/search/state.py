@@ -16,6 +16,8 @@ import numpy as np
 from pgs.aliases import Solution
 from pgs.certify.certificate import Witness
 from pgs.json_text import to_json
+from pgs.options import Options
+from pgs.protocol import Problem
 from pgs.search.columns import Tree, columns, rows
 from pgs.search.result import Result
 from pgs.search.sameness import Kept
@@ -77,6 +79,18 @@ class State:
         """Those of the pool and of the tasks under way, each once."""
         centres = [task.centre for task in self.pending.values() if task.centre]
         return list({id(point): point for point in (*self.strategy.pool, *centres)}.values())
+
+    def begin_again(self, problem: Problem, options: Options) -> None:
+        """Search on from the best point, and forget the critical points and their record."""
+        self.strategy = STRATEGIES[options.method].new(problem.plan(options), options)
+        self.pending, self.journals, self.stored_as = {}, {}, None
+        self.record, self.fruitless = math.inf, 0
+        self.kept[:] = [Kept(each.solution, isolated=each.isolated) for each in self.kept]
+        if self.best and (point := problem.start_point(self.best)) is not None:
+            self.pending[self.issued] = Task(
+                self.issued, Move.GIVEN, CriticalPoint(point, 0.0, 0.0)
+            )
+            self.issued += 1
 
     def stored(self) -> Tree:
         """All but the solutions, which a checkpoint keeps with the result."""

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Container, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 NAME = r"[^\W\d]\w*(?:\[\d+(?:,\d+)*\])?"
 _RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"
@@ -55,6 +55,13 @@ def tokens(text: str, names: Container[str]) -> Iterator[Token]:
         else:
             yield Token(_SPELLINGS.get(word) or _plain(word), start, position)
     yield Token("", len(text), len(text))
+
+
+def respelt(value: Any) -> Any:
+    """Formulas, alone or in lists, with one spelling and one spacing."""
+    if isinstance(value, str):
+        return " ".join(token.word for token in tokens(value, ()))
+    return list(map(respelt, value)) if isinstance(value, list) else value
 
 
 def _plain(word: str) -> str:

@@ -13,6 +13,7 @@ from pgs.certify.certificate import Certificate
 from pgs.certify.processes import ProcessJudge
 from pgs.errors import InputError
 from pgs.model import checks
+from pgs.model.expressions.tokens import respelt
 from pgs.model.linear_system import LinearSystem
 from pgs.model.parts import ConvexParts
 from pgs.options import Options
@@ -120,6 +121,9 @@ class ControlProblem(Problem):
         if self.is_code:
             data["python_values"] = self._python_values
         return data | {"horizon": float(self._system.times[-1]), "steps": len(self.steps)}
+
+    def essence(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {name: respelt(value) for name, value in data.items()}
 
     def plan(self, options: Options) -> Plan:
         n, m = len(self.x0), len(self.lb)

@@ -10,9 +10,10 @@ from pgs.aliases import Floats, Solution
 from pgs.errors import InputError, located
 from pgs.general.problem import GeneralProgram
 from pgs.model import checks
-from pgs.model.algebraic import Model
+from pgs.model.algebraic import Model, arrays
 from pgs.model.expressions.parse import parse_comparisons, parse_expression
 from pgs.model.expressions.powers import BoundedGraph
+from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import CheckedParts, ConvexParts
 from pgs.model.variables import Variables
 from pgs.options import Options
@@ -105,9 +106,20 @@ class DCProgram(GeneralProgram):
         texts = ["Python" if isinstance(each, ConvexParts) else str(each) for each in self._given]
         data = {"objective": texts[0], "constraints": texts[1:], **self._variables.data()}
         if self.is_code:
-            data["python_values"] = [
-                f"{self.code[k](x)[0] if k in self.code else value:.9g}"
-                for x in self._variables.probes()
-                for k, value in enumerate(self.model.values(x))
-            ]
+            data["python_values"] = self._values_at(self._variables.probes())
         return data | {"sense": "min" if self.sign > 0 else "max"}
+
+    def essence(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        if not self.is_code:
+            model = DCProgram(**data).model
+            return arrays.to_arrays(model) | {"start": None, "sense": data["sense"]}
+        same = data.get("python_values") == self._values_at(self._variables.probes(data))
+        formulas = {name: respelt(data[name]) for name in ("objective", "constraints")}
+        return {**data, **formulas, "start": None, "python_values": same}
+
+    def _values_at(self, points: list[Floats]) -> list[str]:
+        return [
+            f"{self.code[k](x)[0] if k in self.code else value:.9g}"
+            for x in points
+            for k, value in enumerate(self.model.values(x))
+        ]

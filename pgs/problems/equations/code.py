@@ -49,6 +49,10 @@ class Code:
         self.count = len(values)
         return values
 
+    def values_at(self, points: list[Floats]) -> list[str]:
+        """As a checkpoint keeps them."""
+        return [f"{value:.9g}" for x in points for value in self(x)]
+
     def jacobian(self, x: Floats, values: Floats, unit: Floats, tries: int = 3) -> Any:
         """By differences, where the user gives none or it is undefined."""
         if not (returned := self._jacobian and self._jacobian(x)):

@@ -16,7 +16,7 @@ from pgs.directions import coordinates
 from pgs.errors import InputError, located
 from pgs.general.problem import ModelProblem
 from pgs.model import checks
-from pgs.model.algebraic import Model
+from pgs.model.algebraic import Model, arrays
 from pgs.model.expressions.parse import parse_equations
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
@@ -96,11 +96,17 @@ class EquationSystem(ModelProblem):
     def data(self) -> dict[str, Any]:
         data = self._variables.data() | ({} if self._named else {"variables": None})
         if self._code:
-            values = map(self._code, self._variables.probes())
-            return data | {"python_values": [f"{value:.9g}" for each in values for value in each]}
+            return data | {"python_values": self._code.values_at(self._variables.probes())}
         if self._rows:
             return data | {"C": self._rows.Q, "b": self._rows.c, "d": -self._rows.upper}
         return data | {"equations": list(map(str, self._texts))}
+
+    def essence(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        if self._code:
+            same = data.get("python_values") == self._code.values_at(self._variables.probes(data))
+            return {**data, "start": None, "python_values": same}
+        stated = arrays.to_arrays(EquationSystem(**data).model) if "equations" in data else data
+        return {**stated, "start": None}
 
     def plan(self, options: Options) -> Plan:
         n = len(self.names)

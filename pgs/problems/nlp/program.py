@@ -75,6 +75,9 @@ class NonlinearProgram(GeneralProgram):
         labels = {"names": self.names, "row_names": self.row_names}
         return arrays.to_arrays(self.model) | labels | {"sense": "min" if self.sign > 0 else "max"}
 
+    def essence(self, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {**data, "start": None}
+
     def plan(self, options: Options) -> Plan:
         if self._quadratic:
             return self._quadratic.plan(options)
