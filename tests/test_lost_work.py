@@ -9,6 +9,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -211,6 +212,16 @@ def test_the_search_gets_only_the_time_that_reading_has_left(command, endless, m
     monkeypatch.setattr(formats, "build", slow_build)
     (result,) = results(command("solve", *endless, "--json", "--time-limit", 1e6))
     assert (result["stop_reason"], result["kind"]) == ("time_limit", "bimatrix")
+
+
+def test_the_time_limit_ends_the_translation_of_a_cvxpy_problem(monkeypatch):
+    import cvxpy
+
+    from pgs.frontends.cvxpy import method
+
+    monkeypatch.setattr(method.Translation, "of", lambda problem: time.sleep(300))
+    with pytest.raises(cvxpy.SolverError, match="time limit"):
+        method.solve(cvxpy.Problem(cvxpy.Minimize(cvxpy.Variable())), time_limit=0)
 
 
 def slurm_script(name, srun, *words, **variables):

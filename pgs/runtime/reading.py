@@ -6,10 +6,11 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from traceback import walk_stack
 from types import FrameType
 
+from pgs import uncompiled
 from pgs.runtime.signals import Signals
 
 TICK = 0.02  # seconds
@@ -22,7 +23,7 @@ class OutOfTime(BaseException):
 
 
 class Reading:
-    """The `seconds` that one problem has taken to read. Loading libraries is not reading."""
+    """The `seconds` that one problem has taken to read. Loading code is not reading."""
 
     def __init__(self, signals: Signals | None = None) -> None:
         self.seconds, self._signals = 0.0, signals
@@ -36,7 +37,8 @@ class Reading:
 
         def tick(number: int, frame: FrameType | None) -> None:
             nonlocal last, signalled, raised, most
-            before, last, loading = last, time.monotonic(), _imports(frame) > outer
+            before, last = last, time.monotonic()
+            loading = _imports(frame) > outer or threading.get_ident() in uncompiled.compiling
             self.seconds += 0.0 if loading else last - before
             if self._signals and self._signals.caught:
                 signalled = min(signalled, last)
@@ -47,7 +49,7 @@ class Reading:
                 raise raised
 
         try:
-            with _ticking(tick):
+            with _ticking(tick) if self._signals or most < math.inf else nullcontext():
                 yield
         finally:
             self.seconds += time.monotonic() - last

@@ -12,8 +12,10 @@ from pgs import api, tolerances
 from pgs.frontends.cvxpy.concave import ConcaveProgram
 from pgs.frontends.cvxpy.guard import faults
 from pgs.frontends.cvxpy.translation import Translation
+from pgs.options import Options
 from pgs.problems.nlp import NonlinearProgram
 from pgs.report.text import one_line
+from pgs.runtime.reading import UNREAD, OutOfTime, Reading
 from pgs.search.result import Result
 
 # CVXPY has no word for a point with no proof, and `optimal` must keep meaning proved.
@@ -33,16 +35,17 @@ def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **option
     The values that the variables already have are the start, unless `warm_start` is false.
     `problem.solver_stats.extra_stats` is the `pgs.Result`.
     """
-    translation = Translation.of(problem)
-    model, sense, aim = (
-        translation.model(warm_start),
-        problem.objective.NAME,
-        problem.objective.expr,
-    )
-    concave = not aim.is_affine() and (aim.is_concave() if sense == "minimize" else aim.is_convex())
-    polyhedral = len(model.lower) and model.is_linear[1:].all() and not model.integer.any()
-    program = (ConcaveProgram if concave and polyhedral else NonlinearProgram)(model, sense)
-    program.source = "CVXPY"
+    limit, reading = Options.of({"time_limit": options.get("time_limit")}).time_limit, Reading()
+    # A rank that gave up would leave the others waiting, and a resumed run has an answer to give.
+    bound_to_go_on = options.get("comm") is not None or options.get("resume")
+    try:
+        with reading.within(None if bound_to_go_on else limit):
+            translation, program = _translated(problem, warm_start)
+    except OutOfTime:
+        _forget(problem)
+        raise cvxpy.SolverError(f"pgs: {UNREAD}") from None
+    if limit is not None:
+        options["time_limit"] = max(limit - reading.seconds, 0.0)
     result = api.solve(program, **options)
     if verbose:
         print(one_line(result))
@@ -61,6 +64,20 @@ def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **option
     else:
         problem.unpack(_confirmed(problem, translation, result))
     return problem.value
+
+
+def _translated(problem: Any, warm_start: bool) -> tuple[Translation, NonlinearProgram]:
+    translation = Translation.of(problem)
+    model, sense, aim = (
+        translation.model(warm_start),
+        problem.objective.NAME,
+        problem.objective.expr,
+    )
+    concave = not aim.is_affine() and (aim.is_concave() if sense == "minimize" else aim.is_convex())
+    polyhedral = len(model.lower) and model.is_linear[1:].all() and not model.integer.any()
+    program = (ConcaveProgram if concave and polyhedral else NonlinearProgram)(model, sense)
+    program.source = "CVXPY"
+    return translation, program
 
 
 def _confirmed(problem: Any, translation: Translation, result: Result) -> Any:
