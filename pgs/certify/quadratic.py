@@ -51,7 +51,7 @@ class QuadraticJudge:
         self.program, self.sign = self._prepared.program, sign
         self._integer = np.zeros(len(self.program.c), bool) | integer
         self._lagrangian = LagrangianCheck(self.program)
-        self._slack = slack or (lambda tolerance: self.measure.slack(tolerance))
+        self._slack = slack or self._own_slack  # a lambda could not be sent to other ranks
         self._empty: dict[float, bool] = {}  # by tolerance
 
     @cached_property
@@ -125,6 +125,9 @@ class QuadraticJudge:
         if witness.name in RELAXATIONS:
             return self._bound(self._lagrangian.least(witness, self._slack(tolerance)))
         return NOTHING_PROVED
+
+    def _own_slack(self, tolerance: float) -> Floats:
+        return self.measure.slack(tolerance)
 
     def _bound(self, least: float) -> Certificate:
         if least == np.inf:
