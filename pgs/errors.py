@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,6 +12,8 @@ class InputError(ValueError):
 
 class SearchError(RuntimeError):
     """A run that could not go on, through no fault found in its input."""
+
+    result: Any = None  # the `Result` that it had reached, if it had begun
 
 
 @contextmanager

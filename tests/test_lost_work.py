@@ -101,6 +101,15 @@ def test_a_result_that_reaches_nobody_is_a_failure():
     assert (done.returncode, "standard output: not written" in done.stderr) == (1, True)
 
 
+def test_a_run_that_fails_still_writes_its_feasible_point(command, monkeypatch):
+    monkeypatch.setattr("pgs.runtime.worker.Searcher", None)
+    Path("j.toml").write_text('[problem]\nvariables = { x = [0, 9] }\nobjective = "sin(9*x)*x"')
+    Path("x.csv").write_text("2")
+    assert command("solve", "j.toml", "--start", "x.csv", "-o", "r.json").returncode == 1
+    result = json.loads(Path("r.json").read_text())
+    assert (result["stop_reason"], result["solution"]["x"]) == ("error", [2])
+
+
 def test_a_table_takes_any_file_name_and_keeps_variables_that_share_a_name(command):
     name = os.fsdecode(b"caf\xe9.toml")
     Path(name).write_text(

@@ -144,7 +144,7 @@ class _Batch:
             lines = [str(name), *report.facts(result)]
             self._deliver(result, output, lambda: lines)
         else:
-            result = self._search(problem, started, saving, given.reading.seconds)
+            result = self._search(problem, started, saving, given.reading.seconds, output)
             self._deliver(result, output, lambda: report.summary(problem, result))
         if self.args.ampl:  # its clients read the status from the file, and only after a 0
             return 0
@@ -206,7 +206,12 @@ class _Batch:
             remark(f"pgs: warning: {error}")
 
     def _search(
-        self, problem: Problem, options: dict[str, Any], saving: Saving, spent: float
+        self,
+        problem: Problem,
+        options: dict[str, Any],
+        saving: Saving,
+        spent: float,
+        output: Path | None,
     ) -> Result:
         progress = None if self.args.quiet else Progress(problem.kind)
         if progress:
@@ -218,6 +223,8 @@ class _Batch:
             with located(problem.source):
                 return self.master.solve(problem, options, saving, progress, spent)
         except SearchError as error:
+            if output and error.result and error.result.status != "unsolved":
+                self._write(output, error.result)
             raise SearchError(f"{problem.source}: {error}") from None
         finally:
             if progress:

@@ -35,7 +35,7 @@ def opened(path: str) -> tuple[Record, Problem | None, float]:
         judged = judged_again(problem, record)
         now = judged.result or stored
         # Version 1 kept no witnesses, so its proofs cannot be checked, but its point can.
-        if root["format_version"] > 1 or now.status == "unsolved":
+        if root["format_version"] > 1 or now.status == "unsolved" != stored.status:
             record, remarks = judged, [FALLEN.format(stored.status)] * has_fallen(stored, now)
         elif now.status == stored.status and stored.bound in (None, now.bound):
             remarks = []

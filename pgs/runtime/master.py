@@ -105,6 +105,8 @@ class Master:
             finally:
                 run.end()
                 save(run.snapshot, True, 0)
+            if isinstance(run.error, SearchError):
+                run.error.result = run.result()
             if run.error:
                 raise run.error
             return run.result()
