@@ -1,5 +1,6 @@
 """`--bound scip` with the real SCIP, against brute force and published values."""
 
+import contextlib
 import importlib.util
 import itertools
 import json
@@ -29,8 +30,10 @@ from support import (
 
 import pgs
 from pgs import formats
+from pgs.bounds.scip import prover as scip_prover
 from pgs.bounds.scip.prover import _Form
 from pgs.bounds.scip.translation import Translation
+from pgs.errors import SearchError
 from pgs.problems.qp.generators import box
 from pgs.protocol import Claim, Prover
 from pgs.search.claims import claimant
@@ -88,8 +91,8 @@ def wait_for_bound(path):
 )
 def test_scip_gets_the_function_that_we_have(formula):
     problem = pgs.DCProgram(SQUARE, formula)
-    form = _Form(problem.scaling)
-    translation = Translation(form.statement(1e-6))
+    form = _Form(problem.scaling, 1e-6)
+    translation = Translation(form.statement)
     for x in np.random.default_rng(0).uniform(-2, 2, (5, 2)):
         solution = translation.solution(x)
         assert translation.scip.checkSol(solution, original=True)
@@ -107,8 +110,8 @@ def test_a_deep_graph_whose_tree_is_astronomical_is_translated():
     for _ in range(300):
         node = graph.sum([(0.5, graph.apply(Op.SIN, node)), (0.5, graph.apply(Op.COS, node))])
     model = Model.of(graph, [node], [], [], [0], [1])
-    form = _Form(ModelScaling(model))
-    translation, x = Translation(form.statement(1e-6)), np.array([0.3])
+    form = _Form(ModelScaling(model), 1e-6)
+    translation, x = Translation(form.statement), np.array([0.3])
     value = translation.scip.getSolObjVal(translation.solution(form.there(x, 0.0).x))
     assert form.value_back(value) == pytest.approx(model.values(x)[0])
 
@@ -191,7 +194,52 @@ def test_a_model_with_no_optimum_is_not_called_optimal(objective, rows):
 def test_an_optimum_at_the_edge_of_scips_numbers_is_no_proof(limits, objective, caplog):
     result = pgs.solve(pgs.DCProgram({"x": limits}, objective), bound="scip", max_searches=10)
     assert (result.status, result.bound) == ("feasible", None)
-    assert "may be unbounded" in caplog.text
+    assert "may be unbounded" in caplog.text or "bounds are not used" in caplog.text
+
+
+# Variables, objective, rows, integers, and a feasible point at which SCIP does not look.
+MISREAD = {
+    "negative base": ({"x": [-2, -1], "n": [1, 3]}, "x^n", [], ["n"], [-2, 3]),
+    "zero base": ({"x": [0, 1], "y": [1, 2]}, "x^y + y", [], ["x"], [0, 1]),
+    "0 log 0": ({"x": [0, 3], "y": [0, 3]}, "x*log(x/2) + y", ["x + 2*y = 2"], ["x", "y"], [0, 1]),
+    "near a pole": ({"x": [0, 1]}, "10*(x - 0.5)^2 + log(x)/20", [], [], [1e-99]),
+    "tiny argument": ({"x": [0, 1]}, "x", ["log(x) <= -30"], [], [1e-14]),
+    "huge value": ({"x": [1, 1e4], "y": [1, 1e25]}, "x", ["y >= x^6", "x >= 5e3"], [], [5e3, 2e22]),
+    "huge step": ({"x": [0, 1], "y": [0, math.inf]}, "-x", ["y >= exp(60*x)"], ["x"], [1, 1e27]),
+    "faint term": ({"x": [0, 1], "y": [0, 30]}, "x", ["x + 1e-12*exp(y) >= 2"], [], [0, 30]),
+    "within tolerance": ({"x": [0, 9]}, "x", ["100*sin(x) >= 100.0000005"], [], [math.pi / 2]),
+    "within rounding": ({"x": [1e9, 2e9]}, "x", ["x^2 <= 1e18 - 1000"], [], [1e9]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", MISREAD)
+def test_no_bound_of_scips_cuts_off_a_point_that_it_cannot_see(case):
+    variables, objective, rows, integers, x = MISREAD[case]
+    problem = pgs.DCProgram(variables, objective, rows, integers=integers)
+    value, prover, least = problem.model.values(np.array(x, float))[0], problem.prover(), -math.inf
+    try:
+        with contextlib.suppress(SearchError):
+            for claim in prover.claims(1e-6, lambda: None):
+                least = -math.inf if claim.withdraws else max(least, claim.least)
+    finally:
+        prover.stop()
+    assert least <= value + 1e-6 * max(1, abs(value))
+
+
+@pytest.mark.slow
+def test_scip_is_stopped_where_no_bound_would_count(monkeypatch):
+    monkeypatch.setattr(scip_prover, "PARAMS", scip_prover.ProverParams(patience=0.0))
+    waves = "sum(x[i]*log(x[i]) + sin(9*x[i]*x[i + 1]) for i in 1..60)"
+    prover = pgs.DCProgram({"x[1..61]": [0, 9]}, waves).prover()
+    ours = pgs.protocol.Incumbent({"x": np.zeros(61)}, 0.0)
+    with pytest.raises(SearchError, match="bounds are not used"):
+        list(prover.claims(1e-6, lambda: ours))
+
+
+@pytest.mark.slow
+def test_a_pole_that_no_good_point_comes_near_spoils_no_proof():
+    assert proved(pgs.DCProgram({"x": [0, 9]}, "x + 1/x - sin(x)^2/9")).objective < 2
 
 
 @pytest.mark.slow

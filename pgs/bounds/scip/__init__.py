@@ -5,6 +5,6 @@ the run loses nothing but further bounds.
 
 - prover.py is the run's side: it starts the child, and translates points and values.
 - process.py is the child, and translation.py builds its SCIP model.
-- edges.py knows the points of which SCIP's bounds say nothing.
+- edges.py tells where SCIP's reading of a model differs from ours.
 - messages.py is what passes between the two.
 """

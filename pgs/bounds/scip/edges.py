@@ -1,49 +1,63 @@
 """The edges of the numbers that SCIP can hold. Its bounds say nothing of the points beyond them.
 
-SCIP takes 1e20 for infinite, and keeps the argument of a logarithm or of a negative power 1e-9 away
-from zero. So it calls log x on [0, 1] solved at x = 1e-9, and −log x on [1, ∞) at x = 1e16.
+SCIP takes 1e20 for infinite and 1e-9 for zero, and keeps the argument of a logarithm or of a
+negative power that far from zero. So it finds no point for y ≥ x⁶ with x ≥ 5000, and never lets an
+integer be 0 in x·log x.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
+from numpy.typing import NDArray
 
 from pgs.aliases import Floats
-from pgs.model.expressions import plain
+from pgs.bounds.scip.messages import Statement
 from pgs.model.expressions.nodes import Expressions, Op
 
-
-@dataclass(frozen=True)
-class EdgeParams:
-    largest_variable: float = 1e12
-    largest_value: float = 1e18  # of any part of a function
-    near_pole: float = 2e-9
-    vanishing: float = 1e-6  # a product x·log y that is this small has no pole
+INFINITE, ZERO = 1e20, 1e-9  # SCIP's own
+NEAR_POLE = 2 * ZERO
+IDLE, REACH = 1e9, 1e4  # a wider range is no real one, and is examined only this far
+SWEEPS = 10
 
 
-PARAMS = EdgeParams()
+def poles(functions: Expressions) -> NDArray[np.bool_]:
+    """The nodes that are infinite where their argument is 0."""
+    return (functions.ops == Op.LOG) | ((functions.ops == Op.POWER) & (functions.constants < 0))
 
 
-class Edges:
-    def __init__(self, functions: Expressions) -> None:
-        self._functions, self._nodes = functions, list(functions.nodes())
-        ops = functions.ops
-        negative_power = (ops == Op.POWER) & (functions.constants < 0)
-        self._poles = np.flatnonzero(negative_power | (ops == Op.LOG) | (ops == Op.TAN))
-        self.has_poles = bool(len(self._poles))
+@np.errstate(all="ignore")
+def blind_spot(statement: Statement, cutoff: float, unit: Floats) -> str | None:
+    """What SCIP would misread at some point that may be feasible and below the cutoff, if anything.
 
-    def reached(self, x: Floats) -> bool:
-        """Whether x is at an edge."""
-        functions, poles = self._functions, self._poles
-        values = np.array(plain.node_values(self._nodes, x.tolist()), float)
-        arguments = values[functions.arguments[functions.starts[poles]]]
-        distances = np.where(functions.ops[poles] == Op.TAN, np.cos(arguments), arguments)
-        near = poles[np.abs(distances) < PARAMS.near_pole]
-        users = np.repeat(np.arange(len(values)), np.diff(functions.starts))
-        users = users[np.isin(functions.arguments, near)]
-        tamed = (functions.ops[users] == Op.PRODUCT) & (np.abs(values[users]) < PARAMS.vanishing)
-        return bool(
-            not tamed.all()
-            or (np.abs(x) >= PARAMS.largest_variable).any()
-            or (np.abs(np.delete(values, near)) >= PARAMS.largest_value).any()
-        )
+    `unit` is what the number 1 stands for in each of the statement's variables.
+    """
+    from pgs.model.expressions import intervals  # loads the compiler, which the child does without
+
+    code, n, bounds = statement.functions, len(unit), (statement.lb, statement.ub)
+    lower, upper = statement.lower - statement.slack, statement.upper + statement.slack
+    limits = np.append(-np.inf, lower), np.append(cutoff, upper)
+    low, high = intervals.tightened(code, *bounds, *limits, SWEEPS)
+    if not (low <= high).all():
+        low, high = intervals.ranges(code, *bounds)
+
+    arguments = code.arguments[code.starts[:-1][poles(code)]]
+    is_scaled = (np.diff(code.starts) == 1) & (code.ops == Op.SUM)
+    is_multiple = is_scaled & (code.constants == 0)
+    inner = code.arguments[code.starts[arguments[is_multiple[arguments]]]]  # SCIP takes out factors
+    if ((low < NEAR_POLE) & (high > -NEAR_POLE))[np.append(arguments, inner)].any():
+        return "the argument of a logarithm or of a power, or a divisor, may be nearly 0"
+
+    nearest, width = np.clip(0.0, low[:n], high[:n]), high[:n] - low[:n]
+    if ((width < 1e5 * ZERO) & (width * unit > 1e6 * ZERO)).any():
+        return "a variable has been scaled too coarsely"
+    reach = np.where(width > IDLE, REACH, np.inf)
+    least, most = intervals.ranges(
+        code, *np.clip((low[:n], high[:n]), nearest - reach, nearest + reach)
+    )
+    sizes = np.abs(np.clip((least, most), low, high)).max(axis=0)
+    if not (sizes < INFINITE).all():
+        return "a value may exceed 1e20, which it takes for infinite"
+    weights, factors = np.abs(code.weights), np.ones(len(sizes))
+    factors[is_scaled] = np.maximum(weights[code.starts[:-1][is_scaled]], 1.0)  # SCIP joins them
+    is_faint = weights * factors[code.arguments] <= ZERO
+    if (is_faint & (weights * sizes[code.arguments] > 10 * ZERO)).any():
+        return "it takes a coefficient below 1e-9 for zero"
+    return None

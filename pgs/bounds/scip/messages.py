@@ -20,6 +20,7 @@ class Statement(NamedTuple):
     integer: NDArray[np.bool_]
     start: Floats  # NaN for a variable that has none
     tolerance: float
+    slack: Floats  # by how much a point that pgs accepts may miss each row
 
 
 class Point(NamedTuple):

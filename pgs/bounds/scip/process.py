@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -17,9 +16,11 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT
 
-from pgs.bounds.scip.edges import Edges
+from pgs.bounds.scip.edges import poles
 from pgs.bounds.scip.messages import News, Point, Statement, Surrender
 from pgs.bounds.scip.translation import Translation
+from pgs.model.expressions import plain
+from pgs.model.expressions.nodes import Op
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class ProcessParams:
 
 PARAMS = ProcessParams()
 HUGE = 1e15  # SCIP's word for a number that it does not compute with
+FARTHEST, LARGEST = 1e12, 1e18  # a variable, and a part of a function, at the edge of its numbers
 _TIMING: Any = SCIP_HEURTIMING
 WHENEVER = _TIMING.DURINGPRESOLLOOP | _TIMING.BEFORENODE | _TIMING.DURINGLPLOOP
 # These fix a variable at one of its bounds, even if a function is not defined there. SCIP then cuts
@@ -87,8 +89,9 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
     def __init__(self, statement: Statement, line: Connection, inbox: Inbox) -> None:
         self._translation, self._line, self._inbox = Translation(statement), line, inbox
         self._scip = scip = self._translation.scip
-        self._edges = Edges(statement.functions)
-        self._at_edge = False  # whether SCIP's best point is at one
+        self._nodes = list(statement.functions.nodes())
+        self._has_poles = poles(statement.functions).any() or Op.TAN in statement.functions.ops
+        self._at_edge = False  # whether SCIP's best point is at the edge of its numbers
         self._version = f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
         self._tried: Point | None = None
         self._cutoff, self._least, self._has_point = math.inf, -math.inf, False
@@ -105,14 +108,14 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
         scip.setParams({"numerics/feastol": feasibility, "limits/gap": gap} | settings)
         scip.setParams({"misc/catchctrlc": False, "lp/threads": 1})
         scip.setParams({f"heuristics/{name}/freq": -1 for name in PARAMS.left_to_us})
-        scip.setParams(NO_FIXING if self._edges.has_poles else {})
+        scip.setParams(NO_FIXING if self._has_poles else {})
         scip.optimizeNogil()
         status, best = scip.getStatus(), self._best() if scip.getNSols() else None
         if status in ("unbounded", "inforunbd"):
             raise Doubt("it reports that the model may be unbounded")
         if status not in ("optimal", "gaplimit", "infeasible"):
             raise RuntimeError(f"its status is {status}")
-        if best and self._edges.reached(best.x):
+        if best and self._is_far(best):
             raise Doubt("its optimum is at the edge of its numbers; the model may be unbounded")
         if best:  # with it, `infeasible` says that nothing lies below the cut-off
             self.report(math.inf if status == "infeasible" else scip.getDualbound(), best)
@@ -136,9 +139,14 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
 
     def _found(self, scip: Any, event: Any) -> None:
         best = self._best()
-        self._has_point, self._at_edge = True, self._edges.reached(best.x)
+        self._has_point, self._at_edge = True, self._is_far(best)
         if not self._at_edge:
             self.report(self._least, best)
+
+    def _is_far(self, point: Point) -> bool:
+        """SCIP calls −log x on [1, ∞) solved at x = 1e16."""
+        values = np.abs(np.array(plain.node_values(self._nodes, point.x.tolist()), float))
+        return bool(np.abs(point.x).max() >= FARTHEST or (values >= LARGEST).any())
 
     def _best(self) -> Point:
         solution = self._scip.getBestSol()
@@ -151,17 +159,18 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
         self._line.send(News(self._version, known, point))
 
 
-def prove(attempt: Callable[[], Attempt], tolerance: float) -> None:
-    """SCIP's word that there is no point counts only if it says so without its presolving too."""
-    (first, *finer), gap = PARAMS.feasibility, PARAMS.gap_share * tolerance
+def prove(statement: Statement, attempt: Callable[[Statement], Attempt]) -> None:
+    """That there is no point counts only without presolving, and with our tolerance on the rows."""
+    (first, *finer), gap = PARAMS.feasibility, PARAMS.gap_share * statement.tolerance
     settings: dict[str, Any] = {}
-    if not attempt().solve(first, gap, settings):
-        settings = CAUTIOUS
-        if not (second := attempt()).solve(first, gap, settings):
+    if not attempt(statement).solve(first, gap, settings):
+        settings, slack = CAUTIOUS, statement.slack
+        statement = statement._replace(lower=statement.lower - slack, upper=statement.upper + slack)
+        if not (second := attempt(statement)).solve(first, gap, settings):
             second.report(math.inf, None)
             return
     for feasibility in finer:
-        if not attempt().solve(feasibility, 0.0, settings):
+        if not attempt(statement).solve(feasibility, 0.0, settings):
             return  # which proves nothing, since there are points within the usual tolerance
 
 
@@ -171,7 +180,8 @@ def main() -> None:
     line = Connection(int(sys.argv[1]))
     statement: Statement = line.recv()
     try:
-        prove(partial(Attempt, statement, line, Inbox(line)), statement.tolerance)
+        inbox = Inbox(line)
+        prove(statement, lambda each: Attempt(each, line, inbox))
     except Exception as error:
         line.send(Surrender(str(error) or type(error).__name__, isinstance(error, Doubt)))
     os._exit(0)

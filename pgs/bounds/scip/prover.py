@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pgs import tolerances
 from pgs.aliases import Floats, Solution
+from pgs.bounds.scip.edges import blind_spot
 from pgs.bounds.scip.messages import News, Point, Statement, Surrender
 from pgs.errors import InputError, SearchError, missing_extra
 from pgs.model.algebraic.scaling import ModelScaling
@@ -42,12 +45,24 @@ class ProverParams:
         The size to which such a function is brought. At 1, SCIP's points would be too rough.
     faint
         SCIP drops coefficients below 1e-9. A variable with one below this is scaled too.
+    blur
+        What SCIP's tolerances may add to a bound.
+    growth
+        No term of a row that was scaled up is expected to exceed this.
+    cutoff_slack
+        Points that are worse than the best by more than this share are not examined.
+    patience
+        The seconds after which SCIP is stopped, if the run has a point and no bound would count.
     """
 
     smallest_unit: float = 2.0**-10
     largest_unit: float = 2.0**24
     function_size: float = 2.0**7
     faint: float = 1e-8
+    blur: float = 1e-7
+    growth: float = 1e6
+    cutoff_slack: float = 1e-2
+    patience: float = 5.0
 
 
 PARAMS = ProverParams()
@@ -77,17 +92,19 @@ class Scip(Prover):
         self._child: subprocess.Popen[bytes] | None = None
 
     def claims(self, tolerance: float, best: Callable[[], Incumbent | None]) -> Iterator[Claim]:
-        ours, theirs = socket.socketpair()
+        form, (ours, theirs) = _Form(self._scaling, tolerance), socket.socketpair()
         with Connection(ours.detach()) as line:
             with theirs, self._lock:
                 if self._stopped:
                     return
                 child = self._child = _started(theirs.fileno())
             with suppress(EOFError, ConnectionError):
-                yield from self._converse(line, tolerance, best)
+                yield from self._converse(line, form, best)
         if (code := child.wait()) and not self._stopped:
             cause = signal.strsignal(-code) if code < 0 else f"exit code {code}"
             raise SearchError(f"its process ended: {cause}")
+        if form.blind_spot and not self._stopped:
+            raise SearchError(f"its bounds are not used, because {form.blind_spot}")
 
     def stop(self) -> None:
         with self._lock:
@@ -97,24 +114,27 @@ class Scip(Prover):
             self._child.wait()
 
     def _converse(
-        self, line: Connection, tolerance: float, best: Callable[[], Incumbent | None]
+        self, line: Connection, form: "_Form", best: Callable[[], Incumbent | None]
     ) -> Iterator[Claim]:
-        form, sent = _Form(self._scaling), None
-        line.send(form.statement(tolerance))
-        while True:
+        sent, ours, due = None, math.inf, time.monotonic() + PARAMS.patience
+        line.send(form.statement)
+        while not (form.blind_spot and sent and time.monotonic() > due):
             if (incumbent := best()) and incumbent.solution is not sent:
                 sent = incumbent.solution
+                _, ours = point = form.there(self._maps.variables(sent), incumbent.value)
                 with suppress(ConnectionError):  # its last news is still to be read
-                    line.send(form.there(self._maps.variables(sent), incumbent.value))
+                    line.send(point)
+                form.examine(ours)
             if line.poll(WATCH_EVERY):
                 if isinstance(news := line.recv(), Surrender):
                     if news.in_doubt:
                         yield Claim(self.name, -math.inf, withdraws=True)
                     raise SearchError(news.cause)
+                form.examine(min(ours, news.point.value if news.point else math.inf))
                 yield self._claim(news, form)
 
     def _claim(self, news: News, form: "_Form") -> Claim:
-        claim = Claim(f"{self.name} {news.version}", form.value_back(news.least))
+        claim = Claim(f"{self.name} {news.version}", form.bound_back(news.least))
         if news.point is None:
             return claim
         x = form.back(news.point.x)
@@ -124,7 +144,7 @@ class Scip(Prover):
 class _Form:
     """The model that SCIP gets, in the variables t of x = origin + unit·t."""
 
-    def __init__(self, scaling: ModelScaling) -> None:
+    def __init__(self, scaling: ModelScaling, tolerance: float) -> None:
         self._model, self._origin = scaling.original, scaling.origin
         unit, sizes = scaling.unit, scaling.function_units
         self._sizes = np.where(_is_extreme(sizes), sizes / PARAMS.function_size, 1.0)
@@ -132,14 +152,41 @@ class _Form:
         faint = np.isin(np.arange(len(unit)), terms.indices[np.abs(terms.data) < PARAMS.faint])
         self._unit = np.where(_is_extreme(unit) | (faint & (unit > 1)), unit, 1.0)
         self._shifted = self._model.substituted(self._origin, self._unit)
+        self.statement = self._statement(tolerance)
+        self.blind_spot: str | None = None  # why SCIP's bounds do not hold below the cutoff
+        self._cutoff = math.nan
 
-    def statement(self, tolerance: float) -> Statement:
+    def examine(self, value: float) -> None:
+        """Only points that are no worse than one of this value can refute a bound."""
+        cutoff = value + PARAMS.cutoff_slack * max(abs(value), 1.0)
+        if math.isnan(self._cutoff) or (self.blind_spot and cutoff < self._cutoff):
+            self._cutoff, self.blind_spot = cutoff, blind_spot(self.statement, cutoff, self._unit)
+
+    def bound_back(self, least: float) -> float:
+        """Where the objective was scaled down, SCIP's absolute errors have grown."""
+        blur = PARAMS.blur * (self._sizes[0] > 1)
+        return -math.inf if self.blind_spot else self.value_back(min(least, self._cutoff) - blur)
+
+    def _slack(self, tolerance: float) -> Floats:
+        """The most that the rule for a feasible point allows each row, short of far-off points."""
+        model = self._model
+        terms = np.abs(model.terms(np.clip(0.0, model.lb, model.ub)))
+        limits = np.abs(np.array([model.lower, model.upper]) - model.constants[1:])
+        sizes = abs(model.matrix[1:]) @ np.where(np.isfinite(terms), terms, 0.0)
+        sizes += np.nan_to_num(limits, posinf=0.0).max(axis=0)
+        return (
+            tolerance * np.minimum(PARAMS.growth * self._sizes[1:], 1.0)
+            + 2 * tolerances.TERMS * sizes
+        )
+
+    def _statement(self, tolerance: float) -> Statement:
         """The objective loses its constant, which would widen SCIP's relative gap."""
         model, sizes = self._shifted, self._sizes
         matrix = scaled_matrix(model.matrix, 1 / sizes, 1.0)
         model = replace(model, constants=np.append(0.0, model.constants[1:]) / sizes, matrix=matrix)
         limits = model.lower / sizes[1:], model.upper / sizes[1:], model.lb, model.ub
-        return Statement(model.functions, *limits, model.integer, model.start, tolerance)
+        slack = self._slack(tolerance) / sizes[1:]
+        return Statement(model.functions, *limits, model.integer, model.start, tolerance, slack)
 
     def there(self, x: Floats, value: float) -> Point:
         scaled = (value - self._shifted.constants[0]) / self._sizes[0]
