@@ -40,6 +40,8 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    except MemoryError:
+        raise InputError("is too large for the memory that is left") from None
     except Exception as error:
         raise InputError(f"is damaged, or not an HDF5 file of this kind ({error})") from None
 

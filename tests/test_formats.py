@@ -82,6 +82,7 @@ def test_bad_nfg(load, text, message):
         "Payoffs of 2024,,,\n\n,L,M,R\nUp,1.5,-2,3\nDown,4,0.25,-6000",
         "Payoffs\n1.5,-2,3\n4,0.25,-6000",
         ",0,1,2\n0,1.5,-2,3\n1,4,0.25,-6000",
+        "strategy,10,20,30\nUp,1.5,-2,3\nDown,4,0.25,-6000",
         '"L","M","R"\n"1",1.5,-2,3\n"2",4,0.25,-6000',
         ",,\n,1.5,-2,3\n,4,0.25,-6000",
     ],
@@ -100,12 +101,21 @@ def test_csv_as_people_save_it(load, text):
         (",5\n3,4", "line 1, column 1: the value is missing"),
         ("1.234;2\n3;4", "line 1: '1.234' may be a decimal or"),
         ("0,1,2\n.5,.5,.5\n.1,.2,.3", "line 1: .* may be a header"),
+        ("0,1,2\n0,-1,1\n1,0,-1\n-1,1,0", "line 1: .* may be a header; delete it"),
+        ("0,1\n1,-1\n-1,1", "line 1: .* may be a header"),
+        ("firm,2023,2024,2025\nlow,1,5,2\nhigh,3,4,1", "line 1: .* may be a header"),
+        ("item,a,b\n1,4,4\n2,0,3\n3,5,1", "line 2: .* may be an index"),
         ("a,b\n", "ends before any row of numbers"),
     ],
 )
 def test_bad_csv(load, text, message):
     with pytest.raises(pgs.InputError, match=rf"a\.csv: .*{message}"):
         load("a.csv", text)
+
+
+@pytest.mark.parametrize("text", ["0,1\n2,0", "0,1,2\n1,0,1\n2,1,0", "0.0,1,2\n5,0,1\n2,1,0"])
+def test_a_first_row_that_counts_up_can_be_data(load, text):
+    assert load("a.csv", text).data()["A"][0, :2].tolist() == [0, 1]
 
 
 def test_csv_labels_name_strategies_and_must_agree(load, tmp_path):
@@ -137,7 +147,65 @@ def test_files_from_other_programs(tmp_path, caplog):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     for name in ("g.npz", "g.mat", "g.h5", "v73.mat"):
         assert_same(pgs.load(tmp_path / name))
-    assert [record.getMessage().split()[-1] for record in caplog.records] == ["notes"]
+    assert not caplog.records
+
+
+SQUARES = {"Q": np.eye(2), "c": [-5.0, -5.0]}
+
+
+def test_rows_may_have_the_names_that_scipy_gives_them(tmp_path):
+    np.savez(tmp_path / "q.npz", **SQUARES, A_ub=[[1, 1]], b_ub=[1], A_eq=[[1, -1]], b_eq=[1])
+    assert pgs.solve(pgs.load(tmp_path / "q.npz")).objective == pytest.approx(-4.5)
+
+
+@pytest.mark.parametrize("ending", list(formats.WRITERS)[1:])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"G": np.ones((1, 2)), "h": np.ones(1)},
+        {"bounds": np.ones((2, 2))},
+        {"offset": 3.0},
+        {"direction": "max"},
+        {"A": np.ones((1, 2)), "b": np.ones(1), "A_ub": np.ones((1, 2))},
+        {"LB": np.zeros(2), "Lb": np.ones(2)},
+    ],
+)
+def test_an_array_that_is_not_understood_is_refused_unless_ignored(tmp_path, ending, more):
+    (path := tmp_path / f"q{ending}").write_bytes(formats.WRITERS[ending](SQUARES | more))
+    with pytest.raises(pgs.InputError, match=rf"no use for .*{list(more)[-1]}.*--set ignore="):
+        pgs.load(path)
+    assert pgs.solve(pgs.load(path, ignore=",".join(more))).objective == pytest.approx(-25)
+
+
+def test_a_lack_of_memory_is_not_called_damage(tmp_path, monkeypatch):
+    formats.save(pgs.BimatrixGame(A, B), path := tmp_path / "g.h5", None)
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *_: np.empty(2**59))
+    with pytest.raises(pgs.InputError, match="too large for the memory"):
+        pgs.load(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "settings", "message"),
+    [
+        ("p.json", '{"upper": {"b": [1], "b": [2]}, "lower": {}}', {}, "b is given twice"),
+        ("p.json", '{"upper": {}, "lower": {}, "binary": [0]}', {}, "no use for binary"),
+        ("p.in", "1\n1\n1", {"aux": "p.aux"}, "unknown key 'aux'"),
+        ("g.edges", "a b 1\nb c 0\nc d 1\nd e 1\ne a 1", {}, "line 2: the third value is 0"),
+        ("g.mc", "a b 7 1\nb c 8 1", {}, "line 1: expected two vertices and a weight"),
+        ("d.csv", "x,sex,class\n1,m,a\n2,f,b\n3,m,b", {"planes": 1}, "'sex' holds no numbers"),
+        ("d.csv", "x,y,class\n1,$5,a\n2,$6,b", {"planes": 1}, "'y' holds no numbers"),
+    ],
+)
+def test_data_that_is_not_understood_is_refused(load, name, text, settings, message):
+    with pytest.raises(pgs.InputError, match=message):
+        load(name, text, **settings)
+
+
+@pytest.mark.parametrize("header", ["id,source,target,weight", ",from,to,weight"])
+def test_a_header_tells_the_columns_of_a_list_of_edges(load, header):
+    text = f"{header}\n0,7,8,2\n1,8,9,3\n2,9,7,4\n3,9,6,5\n4,6,5,1\n5,5,4,1"
+    assert load("g.csv", text, kind="clique").data()["names"] == [4, 5, 6, 7, 8, 9]
+    assert load("g.csv", text, kind="max-cut").data()["weights"][3, 5] == 4
 
 
 def test_pickles_are_never_loaded(tmp_path):

@@ -1,6 +1,5 @@
 """Files in, a problem out."""
 
-import logging
 import os
 import re
 from collections.abc import Callable
@@ -17,8 +16,9 @@ from pgs.formats.text import suffix
 from pgs.problems import KINDS, problem_class
 from pgs.protocol import Problem
 
-log = logging.getLogger("pgs")
-
+# What a file may hold beside its problem. The last three are in the struct of quadprog.
+NOTES = ("optimum", "title", "name", "description", "comment", "notes", "x0", "solver", "options")
+SCIPY_NAMES = {"a_ub": "A", "b_ub": "b", "a_eq": "Aeq", "b_eq": "beq"}
 WRITERS: dict[str, Callable[[Data], bytes]] = {
     ".nfg": nfg.write,
     ".npz": arrays.write_npz,
@@ -53,6 +53,9 @@ def build(description: Job, source: str) -> Problem:
         stored = {}
         if "file" in given:
             stored = readers.read_problem(given.pop("file"), kind, given)
+            if not isinstance(ignored := given.pop("ignore", []), list | tuple):
+                ignored = [name.strip() for name in str(ignored).split(",")]
+            stored = {name: value for name, value in stored.items() if name not in ignored}
         stated = stored.pop("kind", None)
         if "python_values" in stored:
             raise InputError("holds only the fingerprint of Python code; give its job file instead")
@@ -64,7 +67,7 @@ def build(description: Job, source: str) -> Problem:
             if not cls.accepts(name):
                 with located(f"[problem] of kind {cls.kind}"):
                     raise job.misplaced(name, ["kind", "file", *cls.key_names()])
-        data = _known_arrays(stored, cls, source) | given
+        data = _known_arrays(stored, cls) | given
         data = {
             name: readers.read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()
         }
@@ -101,32 +104,40 @@ def _kind_of(names: list[str]) -> str:
     raise InputError(f"cannot tell the kind of problem from {held}; name the arrays, or the kind")
 
 
-def _known_arrays(stored: Data, cls: type[Problem], source: str) -> Data:
-    """A file may be a whole workspace: take the class's arrays, in either case, from the rest."""
+def _known_arrays(stored: Data, cls: type[Problem]) -> Data:
+    """The class's arrays, in either case. Any other may belong to the model, so it is refused."""
+    stored = {
+        name: value for name, value in stored.items() if value is not None or cls.accepts(name)
+    }
     known = {name: value for name, value in stored.items() if cls.accepts(name)}
-    ignored = []
-    for name in (name for name in stored if name not in known and name != "optimum"):
-        meant = [
-            key for key in cls.key_names() if key.lower() == name.lower() and key not in stored
-        ]
-        if len(meant) == 1:
-            known[meant[0]] = stored[name]
-        else:
-            ignored.append(name)
+    others = []
+    for name, value in ((name, value) for name, value in stored.items() if not cls.accepts(name)):
+        spelled = SCIPY_NAMES.get(name.lower(), name) if cls.kind == "qp" else name
+        free = [key for key in cls.key_names() if known.get(key) is None]
+        meant = [key for key in free if key.lower() == spelled.lower()]
+        if spelled in meant or len(meant) == 1:
+            known[spelled if spelled in meant else meant[0]] = value
+        elif name.lower() not in NOTES and _holds(value):
+            others.append(name)
     for name, value in known.items():
         if isinstance(value, matlab.Opaque):
             raise value.error(name)
-    # To pass this one over would be to solve the relaxation in the model's place.
-    if any(name.lower() == "integers" and _holds(stored[name]) for name in ignored):
+    if "integers" in map(str.lower, others):
         raise InputError(f"has integers, and a {cls.kind} problem takes continuous variables only")
-    if ignored:
-        unused = ", ".join(ignored[:10])
-        log.warning("%s: a %s problem has no use for %s", source, cls.kind, unused)
+    if others:
+        listed = ",".join(others[:20])
+        raise InputError(
+            f"a {cls.kind} problem has no use for {listed}; its keys are "
+            f"{', '.join(cls.key_names())}. Rename what belongs to the model, and leave out the "
+            f"rest with the key ignore, as in --set ignore={listed}"
+        )
     return known
 
 
 def _holds(value: Any) -> bool:
-    return value is not None and getattr(value, "size", 1) > 0
+    if isinstance(value, arrays.Attribute):
+        return value.lower().startswith(("min", "max"))
+    return 0 not in getattr(value, "shape", ())
 
 
 def _without_tables(data: Data, cls: type[Problem]) -> Data:

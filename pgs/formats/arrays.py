@@ -18,6 +18,10 @@ from pgs.formats.text import read_bytes
 LARGEST_ARRAY = 2**33  # bytes
 
 
+class Attribute(str):
+    """Text that is attached to an HDF5 file. Unless it is a key, it only describes the file."""
+
+
 def read_npz(path: Path) -> dict[str, Any]:
     data = {}
     with _reading("an .npz file"), _opened(path) as file, zipfile.ZipFile(file) as archive:
@@ -47,9 +51,8 @@ def read_h5(path: Path) -> dict[str, Any]:
         if any("MATLAB_class" in file[name].attrs for name in file if _is_inside(file, name)):
             return matlab.read_hdf5(file)
         return {
-            name: value
+            name: Attribute(value) if isinstance(value, str) and name not in file else value
             for name, value in hdf5.read(file).items()
-            if name in file or name in ("kind", "title", "sense") or "kind" in file.attrs
         }
 
 
@@ -87,6 +90,8 @@ def _reading(what: str) -> Iterator[None]:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
+    except MemoryError:
+        raise InputError("is too large for the memory that is left") from None
     except Exception as error:
         raise InputError(f"is cut off, damaged or not {what} ({error})") from None
 

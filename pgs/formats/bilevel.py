@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -30,7 +31,7 @@ _SENSES = {"MIN": 1.0, "MINIMIZE": 1.0, "MAX": -1.0, "MAXIMIZE": -1.0}
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        stored = json.loads(read_text(path))
+        stored = json.loads(read_text(path), object_pairs_hook=_once_each)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
@@ -40,18 +41,26 @@ def read_json(path: Path) -> dict[str, Any]:
         and all(isinstance(stored.get(k), dict) for k in ("upper", "lower"))
     ):
         raise InputError("a .json problem is a bilevel program, with objects 'upper' and 'lower'")
-    data = {"kind": "bilevel", "constant": stored["upper"].get("const", 0.0)}
+    data: list[tuple[str, Any]] = [] if "kind" in stored else [("kind", "bilevel")]
     for name, value in stored.items():
         if name in ("upper", "lower"):
             for key in (key for key in value if key not in _LEVEL_KEYS):
                 raise unknown(f"key in {name!r}:", key, _LEVEL_KEYS)
-            data |= {f"{name}_{key}": each for key, each in value.items() if key != "const"}
+            data += [(f"{name}_{key}", each) for key, each in value.items() if key != "const"]
         elif name in ("lb", "ub") and isinstance(value, list):  # JSON has null but no infinity
             absent = -np.inf if name == "lb" else np.inf
-            data[name] = [absent if each is None else each for each in value]
-        elif name not in ("name", "ny"):
-            data[name] = value
-    return data
+            data.append((name, [absent if each is None else each for each in value]))
+        elif name != "ny":
+            data.append((name, value))
+    if "const" in stored["upper"]:
+        data.append(("constant", stored["upper"]["const"]))
+    return _once_each(data)
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name in (name for name, count in Counter(name for name, _ in pairs).items() if count > 1):
+        raise InputError(f"{name} is given twice; keep one of the two")
+    return dict(pairs)
 
 
 def model_named_in(path: Path) -> Path:

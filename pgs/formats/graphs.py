@@ -71,12 +71,32 @@ def read_edges(path: Path) -> dict[str, Any]:
     rows = rows[next((i for i, row in enumerate(rows) if any(row.cells[1:])), 0) :]  # past a title
     if is_matrix(rows):
         return {"kind": "clique", "adjacency": path}
-    _, ends, names = named_ends(rows, delimiter, path)
+    rows, ends, names = named_ends(by_headings(rows), delimiter, path)
+    for row in (row for row in rows if len(row.cells) > 2 and number(row.cells[2]) == 0):
+        raise InputError(
+            f"line {row.line}: the third value is 0, which may mean that there is no such edge; "
+            "delete those lines if so, and otherwise the column"
+        )
     return {"kind": "clique", "adjacency": _adjacency(ends, len(names)), "names": names}
 
 
 def is_dimacs(text: str) -> bool:
     return bool(re.search(r"(?im)^[ \t]*p[ \t]+(edge|col)\w*[ \t]+\d+[ \t]+\d", text[:100_000]))
+
+
+def by_headings(rows: list[table.Row]) -> list[table.Row]:
+    """A header that names the vertices' or the weights' columns puts those first, in that order."""
+    header = [cell.lower() for cell in rows[0].cells]
+    weights = [j for j, name in enumerate(header) if name == "weight"]
+    ends = [j for j, name in enumerate(header) if name in _HEADINGS]
+    others = [j for j in range(len(header)) if j not in (*weights, *ends)]
+    if len(ends) != 2 and weights and len(header) == 3:
+        ends, others = sorted(ends + others), []
+    others = [j for j in others if header[j] not in table.INDEX_HEADINGS]
+    if len(ends) != 2 or (order := ends + (weights or others)) == [*range(len(header))]:
+        return rows
+    table.require_width(rows)
+    return [table.Row(line, [cells[j] for j in order]) for line, cells in rows]
 
 
 def named_ends(

@@ -1,6 +1,5 @@
 """Points with a class each, in a CSV file."""
 
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,6 @@ import numpy as np
 from pgs.errors import InputError, unknown
 from pgs.formats import table
 from pgs.formats.text import read_text, shown
-
-log = logging.getLogger("pgs")
 
 _LABEL_HEADINGS = ("label", "class", "target", "diagnosis", "category", "set", "y")
 _ID_HEADINGS = ("", "#", "id", "index", "row", "name", "unnamed: 0")
@@ -44,10 +41,13 @@ def read(path: Path, label: Any) -> dict[str, Any]:
             "the key label names another"
         )
     others = [j for j, name in enumerate(headings) if j != column and name not in _ID_HEADINGS]
-    for j in (j for j in others if j in texts):
-        log.warning(
-            "%s: the column %s holds no numbers, and is left out", path, shown(header.cells[j])
-        )
+    for j in (j for j in others if j in texts and len(_classes(body, j)) > 1):
+        are_names = all(row.cells[j][:1].isalpha() for row in body)
+        if not are_names or len(_classes(body, j)) < len(body):
+            raise InputError(
+                f"the column {shown(header.cells[j])} holds no numbers, and does not name the "
+                "points; give it as numbers, or head it id to leave it out"
+            )
     features = [j for j in others if j not in texts]
     points = table.numbers(body, features, delimiter)
     is_first = np.array([row.cells[column].lower() == min(classes) for row in body])

@@ -50,9 +50,11 @@ class _Parser:
                     binaries += [column] * (section == "binary")
                 else:  # some writers put out such headings with nothing under them
                     raise self._refusal(section)
-        if tokens.peek():
-            tokens.take("a word")
-            model.doubts["what follows End is ignored"] = tokens.line()
+        while tokens.peek():
+            word = tokens.take("a word")
+            if word in RELATIONS or (isinstance(word, Heading) and word.section != "end"):
+                raise tokens.error("End must come after all of the model")
+            model.doubts.setdefault("what follows End is ignored", tokens.line())
         model.restrict_to_binary(binaries)
         return model
 

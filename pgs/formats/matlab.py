@@ -72,7 +72,9 @@ def _problem(variables: dict[str, Any]) -> dict[str, Any]:
     if isinstance(kind := variables.get("kind"), Opaque):
         raise kind.error("kind")
     if {"H", "f"} <= variables.keys() and not variables.keys() & {"Q", "c", "k"}:
-        variables = {_QUADPROG.get(name, name): value for name, value in variables.items()}
+        for theirs, ours in _QUADPROG.items():
+            if variables.get(ours) is None and theirs in variables:
+                variables[ours] = variables.pop(theirs)
     if isinstance(variables.get("intcon"), np.ndarray) and "integers" not in variables:
         variables["integers"] = sorted(j - 1 for j in variables.pop("intcon").ravel().tolist())
     return variables

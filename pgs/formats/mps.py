@@ -74,7 +74,7 @@ class _Reader:
         self.marked = False  # between INTORG and INTEND
         self.binaries: list[int] = []
         self.negative: dict[int, int] = {}  # the line of each negative upper bound
-        self.first_set: dict[str, str] = {}
+        self.first_set: dict[str, tuple[str, set[str]]] = {}
         self.sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
         # Pyomo leaves a variable out of COLUMNS if it has quadratic terms only. These are the
         # variables that BOUNDS brought in, with their lines, until such a term shows up.
@@ -84,8 +84,10 @@ class _Reader:
         for self.line, text in enumerate(lines, 1):
             words = self.split(text)
             if self.section == "ENDATA" and words and words[0][0] != "*":
+                if words[0].upper() in _HEADINGS - {"ENDATA"}:
+                    raise InputError(f"{words[0]} follows ENDATA; move ENDATA to the model's end")
                 self._doubt("what follows ENDATA is ignored")
-                break
+                continue
             if not words or (words[0][0] == "*" and self._comment(text, words)):
                 continue
             if self._is_heading(words, indented=text[0].isspace()):
@@ -191,14 +193,25 @@ class _Reader:
     def _side(self, words: list[str]) -> None:
         named, given = len(words) % 2, self.sides[self.section]  # the set's name is optional
         entries = [(self._row(name).name, real(value)) for name, value in _pairs(words[named:])]
-        for name, value in entries if not named or self._in_first_set(words[0]) else ():
+        for name, value in entries:
+            if named and not self._in_first_set(words[0], name):
+                continue
             if given.get(name, value) != value:
                 self._doubt(f"a row has two values under {self.section}, and the last one counts")
             given[name] = value
 
-    def _in_first_set(self, name: str) -> bool:
-        if name != (first := self.first_set.setdefault(self.section, name)):
+    def _in_first_set(self, name: str, entry: str) -> bool:
+        """A later set is passed over only if it is an alternative to values of the first."""
+        first, entries = self.first_set.setdefault(self.section, (name, set()))
+        if name == first:
+            entries.add(entry)
+        elif entry in entries:
             self._doubt(f"{self.section} has several sets, and only the first, {first}, counts")
+        else:
+            raise InputError(
+                f"{self.section} has the sets {first} and {name}, which solvers read differently; "
+                "give them one name, or delete the one that is not meant"
+            )
         return name == first
 
     def _bound(self, words: list[str]) -> None:
@@ -213,7 +226,7 @@ class _Reader:
         value = real(names.pop()) if needed or (idle and number(names[-1]) is not None) else 0.0
         if len(names) not in (1, 2):
             raise InputError("expected a kind of bound, a set's name, a variable and a number")
-        if len(names) == 2 and not self._in_first_set(names[0]):
+        if len(names) == 2 and not self._in_first_set(names[0], f"{kind} {names[1]}"):
             return
         if names[-1] not in model.columns:
             self.unlisted[names[-1]] = self.line

@@ -63,7 +63,8 @@ def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
         if ending in GRAPHS:
             return _read_graph(path)
         if ending in MODELS and kind not in ("knapsack", "p-median"):
-            return _read_model(path, kind, keys.pop("aux", None))
+            has_aux = ending in (*LP, *MPS, ".qplib") and kind in (None, "bilevel")
+            return _read_model(path, kind, keys.pop("aux", None) if has_aux else None)
         if ending in (".npy", ".mtx"):
             return {MAIN_MATRIX.get(kind or "", "A"): path}
         if ending in MATRICES or kind in ("clique", "knapsack", "p-median"):

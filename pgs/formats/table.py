@@ -16,7 +16,7 @@ from pgs.errors import InputError
 from pgs.formats.text import number, read_text, shown
 
 _MISSING = {"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
-_INDEX_HEADINGS = {"", "#", "id", "index", "no", "row", "name", "strategy", "unnamed: 0"}
+INDEX_HEADINGS = {"", "#", "id", "index", "no", "row", "name", "strategy", "unnamed: 0"}
 _TOTALS = {"total", "totals", "sum", "grand total"}
 _SPACE_IN_NUMBER = re.compile(r"(?<=\d)['\u00a0\u202f\u2009 ](?=\d{3}(?!\d))")
 
@@ -39,7 +39,9 @@ def read(path: Path) -> Table:
     if first is None:
         raise InputError(f"line {rows[-1].line}: the file ends before any row of numbers")
     header, body = rows[first - 1] if first else None, rows[first:]
-    if len(body) > 1 and body[0].cells[0] == "" and _counts_up(body[0].cells[1:]):
+    corner, *top = body[0].cells
+    is_numbered = _counts_up(top) if corner == "" else corner.lower() in INDEX_HEADINGS
+    if len(body) > 1 and is_numbered and not (header and corner):
         header, body = body[0], body[1:]  # numbered columns over an empty corner, as pandas writes
     width = require_width(body)
     if header and len(header.cells) not in (width, width - 1):
@@ -49,7 +51,7 @@ def read(path: Path) -> Table:
         header = None  # a title
 
     labels = [row.cells[0] for row in body]
-    indexed = header and len(header.cells) == width and header.cells[0].lower() in _INDEX_HEADINGS
+    indexed = header and len(header.cells) == width and header.cells[0].lower() in INDEX_HEADINGS
     skip = int(width > 1 and (bool(indexed) or all(map(is_label, labels))))
     if header and len(header.cells) < width - skip:
         if len(header.cells) > 1 and delimiter != " ":  # R leaves out the corner
@@ -63,13 +65,20 @@ def read(path: Path) -> Table:
         if name.lower().rstrip(":") in _TOTALS:
             raise InputError(f"line {line}: {shown(name)} looks like totals; delete or rename them")
     values = numbers(body, range(skip, width), delimiter)
-    top = body[0].cells[skip:]
-    if not header and len(top) > 2 and _counts_up(top) and (values[1:] % 1 > 0).mean(0).min() > 0.5:
-        raise InputError(
-            f"line {body[0].line}: this row counts {top[0]}, {top[1]}, … and may be a header; "
-            f"delete it if so, and otherwise write its first value as {top[0]}.0"
-        )
+    # Where the first row mirrors the first column, as in a table of distances, both are data.
+    if len(body) > 1 and values.size > 4 and not np.array_equal(abs(values), abs(values.T)):
+        if not header and width > skip + 1 and _counts_up(top := body[0].cells[skip:]):
+            raise _ambiguous(body[0].line, "this row", top, "a header")
+        if not skip and min(values.shape) > 2 and _counts_up(labels):
+            raise _ambiguous(body[0].line, "the first column", labels, "an index")
     return Table(values, labels if skip else None, header.cells[skip - width :] if header else None)
+
+
+def _ambiguous(line: int, place: str, cells: list[str], role: str) -> InputError:
+    return InputError(
+        f"line {line}: {place} counts {cells[0]}, {cells[1]}, … and may be {role}; "
+        f"delete it if so, and otherwise write its first value as {cells[0]}.0"
+    )
 
 
 def require_width(rows: list[Row]) -> int:
@@ -177,4 +186,6 @@ def is_heading(cells: list[str]) -> bool:
 
 
 def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+    """From 0 or 1, or from a year."""
+    firsts = [int(cell) for cell in cells[:1] if re.fullmatch(r"[01]|(19|20)[0-9]{2}", cell)]
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in firsts)

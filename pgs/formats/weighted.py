@@ -43,7 +43,7 @@ def read(path: Path, kind: str) -> dict[str, Any]:
             f"line {rows[0].line}: expected 'n m', the numbers of variables and entries"
         )
     else:
-        rows, ends, listed = graphs.named_ends(_weight_third(rows), delimiter, path)
+        rows, ends, listed = graphs.named_ends(graphs.by_headings(rows), delimiter, path)
         if delimiter != " " and rows:
             table.require_width(rows)  # an empty cell is no weight of 1
         n, names = len(listed), {"names": listed}
@@ -62,16 +62,6 @@ def _plain(text: str) -> Any:
     ends, weights = np.column_stack((lines["f0"], lines["f1"])) - 1, lines["f2"]
     sound = len(lines) == m and 0 <= ends.min() <= ends.max() < n and np.isfinite(weights).all()
     return _mirrored(ends, weights, n) if sound else None
-
-
-def _weight_third(rows: list[table.Row]) -> list[table.Row]:
-    """A header may put the column of weights elsewhere."""
-    header = [cell.lower() for cell in rows[0].cells]
-    if "weight" not in header or len(header) < 3 or header.index("weight") == 2:
-        return rows
-    width, k = table.require_width(rows), header.index("weight")
-    order = [*[j for j in range(width) if j != k][:2], k]
-    return [table.Row(line, [cells[j] for j in order]) for line, cells in rows]
 
 
 def _counted(rows: list[table.Row]) -> list[table.Row]:
@@ -100,6 +90,11 @@ def _numbered(rows: list[table.Row], n: int) -> Ints:
 
 def _weights(rows: list[table.Row], delimiter: str) -> Floats:
     """Where a line has none, it is 1."""
+    for row in (row for row in rows if len(row.cells) > 3):
+        raise InputError(
+            f"line {row.line}: expected two vertices and a weight, but found {len(row.cells)} "
+            "values; delete the other columns, or head three of them source, target and weight"
+        )
     given = np.array([len(row.cells) > 2 for row in rows], bool)
     weights = np.ones(len(rows))
     if weighted := [row for row in rows if len(row.cells) > 2]:
