@@ -140,6 +140,8 @@ def verify(
             point = problem.confirm(solution, problem.certify(solution, limit), limit)
         if witness is not None:
             proof = checked(problem, Witness.restored(witness), options)
+    if proof.status == "infeasible" and point.status != "unsolved":
+        proof = NOTHING_PROVED  # the point is within the tolerance, so the proof is by a hair
     verdict = point.given(proof, problem.sign, limit)
     if solver is None:
         return verdict

@@ -1,14 +1,16 @@
 """`pgs verify`."""
 
+import contextlib
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from pgs import formats, tolerances
-from pgs.api import verify
-from pgs.certify.certificate import Certificate
+from pgs.api import solve, verify
+from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
 from pgs.errors import InputError, located
@@ -19,9 +21,12 @@ from pgs.protocol import Problem
 from pgs.report.games import exact_lines
 from pgs.report.text import figure
 from pgs.report.views import view_of
-from pgs.search.claims import Claims
+from pgs.search.claims import Claims, claimant
+from pgs.search.result import Result
 
 PROVED = ("optimal", "infeasible", "unbounded")
+LEAST_SECONDS = 30.0  # for SCIP to prove a bound again, or else twice the time of its run
+SEARCHES = 20  # beside pgs's own bounds, when those are proved again
 
 
 def main(args: Namespace) -> int:
@@ -31,8 +36,7 @@ def main(args: Namespace) -> int:
     with located(args.result):
         claim = results.read(Path(args.result), args.input)
         certificate = verify(problem, claim, tolerance=tolerance)
-        false_claims = _false_claims(problem, claim, certificate)
-        false_claims += _false_listings(problem, claim, tolerance)
+        false_claims = _false_claims(problem, claim, certificate, tolerance)
     accepted = certificate.status != "unsolved" and not false_claims
     if args.json:
         fields = {name: value for name, value in vars(certificate).items() if name != "witness"}
@@ -47,86 +51,115 @@ def main(args: Namespace) -> int:
             *(f"  {name:<22} {figure(v)}" for name, v in (rows | certificate.checks).items()),
             *(exact_lines(problem, certificate.exact) if certificate.exact else ()),
             *(f"  {sentence}" for sentence in certificate.remarks),
-            *(f"  the result's {name} does not match the recomputed one" for name in false_claims),
+            *(f"  the result's {name} could not be confirmed" for name in false_claims),
         )
+        if not accepted and tolerance is None and claim.get("tolerance") is not None:
+            say("  The result states a tolerance of its own, which counts only as --tolerance.")
     return 0 if accepted else UNSOLVED
 
 
-def _false_claims(problem: Problem, claim: dict[str, Any], certificate: Certificate) -> list[str]:
-    """What the result states and the data does not bear out."""
-    stated = claim.get("solution", claim) or {}
+def _false_claims(
+    problem: Problem, claim: dict[str, Any], checked: Certificate, tolerance: float | None
+) -> list[str]:
+    """The fields of the result that the data does not bear out."""
+    sign, limit = problem.sign, problem.tolerance(Options.of({"tolerance": tolerance}))
+    verdict = _proved_again(problem, claim, checked, limit).joined(checked, sign, limit)
+    false = _false_of_point(problem, claim, verdict)
+    if claim.get("bound") is not None and not _bound_holds(claim["bound"], verdict, sign):
+        return [*(name for name in false if name != "status"), "bound"]
+    if claim.get("stop_reason") == "proved" and verdict.status not in PROVED and not false:
+        false.append("stop_reason")
+    if claim.get("proved_by") is not None and verdict.proved_by is None and not false:
+        false.append("proved_by")
+    listed = claim.get("solutions") or []
+    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+        raise InputError("solutions must be a list of objects")
+    proof, seen = replace(NOTHING_PROVED, bound=verdict.bound), set[str]()
+    for k, each in enumerate(listed):
+        with located(f"solutions[{k}]"):
+            own = verify(problem, {"solution": each.get("solution")}, tolerance=tolerance)
+            own, text = own.given(proof, sign, limit), to_json(each["solution"])
+            if own.status == "unsolved" or text in seen or _false_of_point(problem, each, own):
+                false.append(f"solutions[{k}]")
+            seen.add(text)
+    return false
+
+
+def _false_of_point(problem: Problem, claim: dict[str, Any], verdict: Certificate) -> list[str]:
+    stated = claim.get("solution", claim)
+    stated = stated if isinstance(stated, dict) else {}
     recomputed = problem.read_solution(stated) if stated else {}
     derived = (name for name in problem.derived if name in stated)
     false = [name for name in derived if not _agree(stated[name], recomputed[name])]
-    if claim.get("objective") is not None:
-        # At a solution, a regret or a residual is the rounding of the solution's other figures.
-        beside = [
-            v for v in recomputed.values() if problem.seeks_zero and isinstance(v, np.ndarray)
-        ]
-        if not _agree(claim["objective"], certificate.objective, *beside):
-            false.append("objective")
-    claims = Claims.stated(
-        claim.get("proved_by"), claim.get("status"), claim.get("bound"), problem.sign
-    )
-    if claims.solver:
-        return false + _inconsistent(problem, claim, claims, certificate)
-    if "proved_by" in claim:  # a result from before there were witnesses claims only its point
-        if claim.get("status") in PROVED and not _status_holds(claim, certificate, problem):
-            false.append("status")
-        if claim.get("bound") is not None and not _bound_holds(
-            claim["bound"], certificate, problem
-        ):
-            false.append("bound")
+    names, own = (list(map(str, np.ravel(each.get("names", [])))) for each in (stated, recomputed))
+    if names != own and sorted(names) == sorted(own):  # the values were meant for other variables
+        false.append("names")
+    # At a solution, a regret or a residual is the rounding of the solution's other figures.
+    beside = [v for v in recomputed.values() if problem.seeks_zero and isinstance(v, np.ndarray)]
+    objective = claim.get("objective")
+    if objective is not None and not _agree(objective, verdict.objective, *beside):
+        false.append("objective")
+    weaker = "feasible" if verdict.status == "optimal" else None
+    if claim.get("status") not in (None, "unsolved", weaker, verdict.status):
+        false.append("status")
     return false
 
 
-def _false_listings(problem: Problem, claim: dict[str, Any], tolerance: float | None) -> list[str]:
-    """Each of the `solutions` is judged as if it were the result's own."""
-    listed, false = claim.get("solutions") or [], []
-    if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
-        raise InputError("solutions must be a list of objects")
-    for k, each in enumerate(listed):
-        with located(f"solutions[{k}]"):
-            own = claim | {"solution": None, "objective": None} | each
-            verdict = verify(problem, own, tolerance=tolerance)
-            if verdict.status == "unsolved" or _false_claims(problem, own, verdict):
-                false.append(f"solutions[{k}]")
-    return false
+def _proved_again(
+    problem: Problem, claim: dict[str, Any], checked: Certificate, tolerance: float
+) -> Claims:
+    """A bound that can have no witness, if a new run from the result's point reaches it too.
+
+    That is one from SCIP, or one in a result from before there were witnesses.
+    """
+    sign, bound, solver = problem.sign, claim.get("bound"), claimant(claim.get("proved_by"))
+    has_point = checked.status == "feasible" or (checked.status == "unsolved" and bool(solver))
+    if not (solver or "proved_by" not in claim) or not has_point or not _is_number(bound):
+        return Claims()
+    stated = Claims(solver or "pgs", sign * bound)
+    if stated.least <= checked.least(sign) or stated.contradiction(checked, sign, tolerance):
+        return Claims()
+    gap = replace(checked, objective=bound).allowed_gap(bound, tolerance)
+
+    def reaches(run: Result) -> bool:
+        return run.bound is not None and sign * run.bound >= stated.least - gap
+
+    def watch(run: Result) -> None:
+        lead = 0.0 if run.objective is None else stated.least - sign * run.objective
+        beaten = run.status == "feasible" and lead > tolerances.CONTRADICTION * gap
+        tested = run.local_searches >= SEARCHES  # SCIP's word counts only then
+        if beaten or (reaches(run) and tested):
+            raise StopIteration
+
+    seconds = max(LEAST_SECONDS, 2 * claim["seconds"] if _is_number(claim.get("seconds")) else 0)
+    budget: Any = {"bound": "scip", "time_limit": seconds} if solver else {"max_searches": SEARCHES}
+    start = claim.get("solution", claim)
+    with contextlib.suppress(InputError):  # SCIP is missing, or cannot take this problem
+        if reaches(solve(problem, progress=watch, start=start, tolerance=tolerance, **budget)):
+            return stated
+    return Claims()
 
 
-def _inconsistent(
-    problem: Problem, claim: dict[str, Any], claims: Claims, certificate: Certificate
-) -> list[str]:
-    """Another solver's bound cannot be checked, but the point and the status must agree with it."""
-    tolerance = problem.tolerance(Options.of({"tolerance": claim.get("tolerance")}))
-    if claims.contradiction(certificate, problem.sign, tolerance):
-        return ["bound"]
-    status = claims.joined(certificate, problem.sign, tolerance).status
-    return ["status"] if claim.get("status") in PROVED and claim["status"] != status else []
+def _is_number(value: Any) -> TypeGuard[float]:
+    return isinstance(value, int | float) and abs(value) < 1e308
 
 
-def _status_holds(claim: dict[str, Any], certificate: Certificate, problem: Problem) -> bool:
-    """A gap may be closed only at the looser tolerance that the run was given."""
-    if claim["status"] != certificate.status and claim.get("tolerance") is not None:
-        certificate = verify(problem, claim, tolerance=claim["tolerance"])
-    return claim["status"] == certificate.status
-
-
-def _bound_holds(stated: Any, certificate: Certificate, problem: Problem) -> bool:
-    if certificate.bound is None or not isinstance(stated, int | float):
+def _bound_holds(stated: Any, verdict: Certificate, sign: float) -> bool:
+    if verdict.bound is None or not _is_number(stated):
         return False
-    return problem.sign * stated <= certificate.least(problem.sign) or _agree(
-        stated, certificate.bound
-    )
+    return sign * stated <= verdict.least(sign) or _agree(stated, verdict.bound)
 
 
 def _agree(stated: Any, recomputed: Any, *beside: Any) -> bool:
     """Entries that should be zero may differ by the rounding of the others."""
+    if isinstance(recomputed, str):
+        return bool(stated == recomputed)
     try:
         stated, recomputed = np.array(stated, float), np.array(recomputed, float)
         noise = tolerances.NOISE * max(
             np.abs(each).max(initial=0.0) for each in (recomputed, *beside)
         )
-        return bool(np.allclose(stated, recomputed, rtol=tolerances.RESTATED, atol=noise))
-    except (TypeError, ValueError):
+        close = np.allclose(stated, recomputed, rtol=tolerances.RESTATED, atol=noise)
+        return stated.shape == recomputed.shape and bool(close)
+    except (TypeError, ValueError, OverflowError):
         return False

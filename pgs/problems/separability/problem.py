@@ -59,6 +59,7 @@ class Separability(Problem):
     default_tolerance = 1e-8
     seeks_zero = True
     is_curved = True
+    derived = ("inside", "enclosed")
     own_methods = ("paper",)
     labels = ("features",)
 
