@@ -233,3 +233,52 @@ def test_verify_finds_a_false_entry(command, tmp_path):
 def test_a_request_that_cannot_be_met_is_refused(call, cause):
     with pytest.raises(pgs.InputError, match=cause):
         call()
+
+
+BOX = {"x": [-3, 3], "y": [-2, 2]}
+MINIMA = {  # a problem, a start that is no minimum, and the values of all its local minima
+    "circle": (lambda: pgs.DCProgram(BOX, "x + y", ["x^2 + y^2 = 1"]), [-1, 0], [-(2**0.5)]),
+    "top of a circle": (lambda: pgs.DCProgram(BOX, "y", ["x^2 + y^2 = 1"]), [0, 1], [-1]),
+    "saddle": (lambda: pgs.DCProgram(BOX, "(x^2 - 1)^2 + y^2"), [0, 0], [0, 0]),
+    "inflection": (lambda: pgs.DCProgram(BOX, "x^3 + y^2"), [0, 0], [-27]),
+    "flat corner": (lambda: pgs.QuadraticProgram(-2 * np.eye(2), [0, 0], lb=0, ub=1), [0, 0], [-2]),
+    "product": (
+        lambda: pgs.QuadraticProgram([[0, -1], [-1, 0]], [0, 0], lb=-1, ub=2),
+        [0, 0],
+        [-4, -1],
+    ),
+    "outside a disc": (
+        lambda: pgs.DCProgram(BOX, "x^2 + 2*y^2", ["x^2 + y^2 >= 1"]),
+        [0, 1],
+        [1, 1],
+    ),
+    "large constant": (lambda: pgs.DCProgram(BOX, "1e4 + (x^2 - 1)^2 + y^2"), [0, 0], [1e4, 1e4]),
+}
+
+
+@pytest.mark.parametrize("name", MINIMA)
+def test_a_list_of_optima_holds_the_local_minima_and_nothing_else(name):
+    make, start, values = MINIMA[name]
+    result = pgs.solve(make(), solutions=10, max_searches=120, start=start)
+    assert [each.objective for each in result.solutions] == pytest.approx(values, abs=1e-5)
+
+
+def test_a_start_is_listed_only_while_it_is_the_best():
+    triangle = pgs.MaxClique(1 - np.eye(3))
+    result = pgs.solve(triangle, solutions=3, max_searches=5, start={"vertices": [0]})
+    assert [each.objective for each in result.solutions] == [3]
+
+
+def test_no_flip_improves_a_listed_choice():
+    rng = np.random.default_rng(0)
+    c, A, Q = rng.integers(1, 30, 12), rng.integers(1, 30, (2, 12)), rng.integers(-9, 9, (12, 12))
+    for each in pgs.solve(pgs.Knapsack(c, A, [80, 90]), solutions=99, max_searches=60).solutions:
+        x = each.solution["x"]
+        assert ((A @ x + A.T[x == 0]) > [80, 90]).any(axis=1).all()
+    for each in pgs.solve(pgs.QUBO(Q), solutions=99, max_searches=60).solutions:
+        assert all(y @ Q @ y >= each.objective for y in each.solution["x"] ^ np.eye(12, dtype=int))
+
+
+def test_a_list_of_roots_holds_only_roots():
+    result = pgs.solve(pgs.EquationSystem(["x"], ["x*exp(-x^2)"]), solutions=10, max_searches=120)
+    assert points(result) == [[0]]

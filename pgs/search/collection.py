@@ -42,6 +42,7 @@ class Collection:
         self.problem, self.tolerance = problem, problem.tolerance(options)
         self.size, self.entries = options.solutions or 1, list[Entry]()
         self.admissions = 0
+        self._leader: Entry | None = None  # the best of those not known to be local optima
         self._gain = None if options.prefer is None else problem.preference(options.prefer)
         self._by_pattern: dict[bytes | None, list[Entry]] = defaultdict(list)
         self._merits: dict[int, float] = {}  # of the critical points that have passed, by key
@@ -58,6 +59,18 @@ class Collection:
             return max(PARAMS.near_root, self.tolerance)
         last = self.entries[-1].kept.merit if len(self.entries) == self.size else math.inf
         return min(last, INFEASIBLE_MERIT)
+
+    @property
+    def best(self) -> Entry | None:
+        first, leader = next(iter(self.entries), None), self._leader
+        return leader if leader and (first is None or leader.rank < first.rank) else first
+
+    def listed(self) -> list[Entry]:
+        """The best solution, whatever it is, and the other entries."""
+        if (best := self.best) is None or best is not self._leader:
+            return self.entries
+        same = twin(best, self._alike(best), self.tolerance)
+        return [best, *(each for each in self.entries if each is not same)][: self.size]
 
     def last_needed(self) -> Certificate | None:
         """That of the solution whose proof would leave nothing more to look for."""
@@ -86,6 +99,9 @@ class Collection:
         if len(entries) == self.size and rank >= entries[-1].rank:
             return
         new = Entry(self.problem, kept, certificate, rank)
+        if kept.merit == math.inf and not self.problem.seeks_zero:
+            self._leader = self._leader if self._leader and self._leader.rank <= rank else new
+            return
         told = 2 if self.problem.seeks_zero else None  # the objective of a root is only rounding
         if (old := twin(new, self._alike(new), self.tolerance)) is None:
             self.admissions += 1

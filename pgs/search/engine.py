@@ -245,7 +245,8 @@ class Search:
             task = task._replace(journal=bytes(journal))
         if self.options.method == "paper" and self.plan.sweep.filters:
             task = task._replace(nu=self.options.nu)
-        examined = self.problem.is_code or (self.options.collects and self.problem.is_curved)
+        doubtful = self.problem.is_curved or not self.problem.seeks_zero
+        examined = self.problem.is_code or (self.options.collects and doubtful)
         return task._replace(record=self.standing.bar) if examined else task
 
     def _make_task(self) -> None:

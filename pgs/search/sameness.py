@@ -5,6 +5,7 @@ curved continuum fails that test, so they are also one if they are equally good 
 isolated.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,8 +29,8 @@ class SamenessParams:
     shares
         Of the way from a segment's worse end, at which it is judged. The small ones find the rim of
         a narrow valley.
-    nudges, tries
-        The steps by which a point is moved, as shares of its size, and how often each is tried.
+    nudges, pairs
+        The steps by which a point is moved, as shares of its size, and in how many opposite ways.
         Close roots fool the long step, and a multiple root fools the short one.
     drift, leap
         Along a continuum, the search from a nudged point ends between so many steps away.
@@ -42,7 +43,7 @@ class SamenessParams:
     neighbours: int = 3
     shares: tuple[float, ...] = (0.382, 0.05, 0.004, 0.77)
     nudges: tuple[float, ...] = (1e-4, 1e-2)
-    tries: int = 3
+    pairs: int = 2
     drift: float = 0.02
     leap: float = 300.0
     level: float = 1e-6
@@ -53,7 +54,7 @@ PARAMS = SamenessParams()
 
 
 class Kept(NamedTuple):
-    """A solution, with what the search knows of it."""
+    """A solution, with what the search knows of it. Only a local minimum has a finite merit."""
 
     solution: Solution
     merit: float = math.inf
@@ -104,13 +105,37 @@ def is_isolated(dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
     """Whether the local search comes back to z from nearby, rather than to its equals."""
     trial, size = Trial(np.random.default_rng(0), halt), np.abs(z.point).max(initial=1.0)
 
-    def slides(step: float) -> bool:
-        u = dc.search_from(z.point + step * trial.rng.standard_normal(len(z.point)), trial)
+    def slides(step: float, way: Floats) -> bool:
+        u = dc.search_from(z.point + step * way, trial)
         level = u.merit - z.merit <= PARAMS.level * max(abs(z.merit), 1.0)
         return level and PARAMS.drift < math.dist(u.point, z.point) / step < PARAMS.leap
 
-    tries = range(PARAMS.tries)
-    return not all(any(slides(nudge * size) for _ in tries) for nudge in PARAMS.nudges)
+    return not all(any(slides(nudge * size, way) for way in _ways(z)) for nudge in PARAMS.nudges)
+
+
+def is_minimum(problem: Problem, dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
+    """Whether no local search from beside z ends lower, as one from a saddle or a slope does.
+
+    One that ends with other discrete choices has left the neighbourhood, and does not count.
+    """
+    trial, solution = Trial(np.random.default_rng(0), halt), problem.solution(z.point)
+    if not any(np.asarray(each).dtype.kind == "f" for each in solution.values()):
+        return True
+    pattern, size = problem.pattern(solution), PARAMS.nudges[0] * np.maximum(np.abs(z.point), 1.0)
+    for way in _ways(z):
+        u = dc.search_from(z.point + size * way, trial)
+        if u.merit < z.merit - PARAMS.level * max(abs(z.merit), 1.0):
+            other = problem.solution(u.point)
+            with contextlib.suppress(_NoSegment):
+                _between(solution, other, 0.5)
+                if np.array_equal(pattern, problem.pattern(other)):
+                    return False
+    return True
+
+
+def _ways(z: CriticalPoint) -> Floats:
+    ways = np.random.default_rng(0).standard_normal((PARAMS.pairs, len(z.point)))
+    return np.vstack((ways, -ways))
 
 
 def _distance(first: Floats, second: Floats) -> float:

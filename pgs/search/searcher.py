@@ -14,7 +14,7 @@ from pgs.errors import InputError, describe
 from pgs.isolation import claim_thread
 from pgs.options import Options
 from pgs.protocol import Bound, Problem, Proof, Prover
-from pgs.search.sameness import is_isolated
+from pgs.search.sameness import is_isolated, is_minimum
 from pgs.strategies.tasks import Outcome, Task, perform
 from pgs.theory import CriticalPoint, Decomposition, Interim
 
@@ -28,7 +28,7 @@ class Searcher:
         self.problem, self.options = problem, options
         self._varies = options.collects and options.polishing
         self._varies &= not (problem.seeks_zero or problem.is_curved)
-        self._isolated: dict[int, bool] = {}  # by key
+        self._known: dict[int, tuple[bool, bool]] = {}  # by key: is it a minimum, and isolated?
         _prepare_thread(problem, options)
         self.decomposition: Decomposition | Exception
         try:
@@ -77,11 +77,17 @@ class Searcher:
             return outcome
         solution, tolerance = problem.solution(found.point), problem.tolerance(self.options)
         outcome = outcome._replace(certificate=(verdict := problem.certify(solution, tolerance)))
-        if not (problem.is_curved and self.options.collects) or verdict.status == "unsolved":
+        if not self.options.collects or verdict.status == "unsolved":
             return outcome
-        if outcome.key not in self._isolated:
-            self._isolated[outcome.key] = is_isolated(dc, found, halt)
-        return outcome._replace(isolated=self._isolated[outcome.key])
+        if outcome.key not in self._known:
+            plain = self._unpolished if self._varies else dc
+            lowest = problem.seeks_zero or is_minimum(problem, plain, found, halt)
+            isolated = not (lowest and problem.is_curved) or is_isolated(dc, found, halt)
+            if halt():
+                return outcome
+            self._known[outcome.key] = lowest, isolated
+        lowest, isolated = self._known[outcome.key]
+        return outcome._replace(is_minimum=lowest, isolated=isolated)
 
 
 def may_be_best(problem: Problem, found: CriticalPoint, record: float) -> bool:

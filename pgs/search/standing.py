@@ -60,7 +60,7 @@ class Standing:
             return None
         found = [(self.state.best, self.certificate)]
         if self.collection and self.state.best is not None:
-            found = [(each.kept.solution, each.certificate) for each in self.collection.entries]
+            found = [(each.kept.solution, each.certificate) for each in self.collection.listed()]
         return [
             Listed(objective=each.objective, status=self._with_claims(each).status, solution=point)
             for point, each in found
@@ -69,7 +69,7 @@ class Standing:
 
     def wants_more(self) -> bool:
         """A run that lists solutions goes on until the last of them is proved too."""
-        if not (self.collection and self.collection.entries):
+        if not (self.collection and self.collection.best):
             return False
         last = self.collection.last_needed()
         return last is None or self._with_claims(last).status != "optimal"
@@ -127,9 +127,11 @@ class Standing:
         if not may_be_best(problem, found, self.bar) or key in self._rejected:
             return
         clearly = improves(found.merit, state.record)
-        kept = Kept(problem.solution(found.point), found.merit, outcome.isolated)
+        listable = outcome.is_minimum or problem.seeks_zero
+        merit = found.merit if listable else math.inf
+        kept = Kept(problem.solution(found.point), merit, outcome.isolated)
         status = self.consider(kept, seconds, clearly, outcome.certificate).status
-        if self.collection and status != "unsolved":
+        if self.collection and listable and status != "unsolved":
             self.collection.remember(key, found)
         if status == "unsolved" and not (found.violation or problem.seeks_zero):
             self._rejected.add(key)  # as a record, it would hide the worse points that do pass
@@ -140,7 +142,7 @@ class Standing:
     def _collect(self, collection: Collection, kept: Kept, certificate: Certificate) -> None:
         """The first of the listed solutions is the run's best."""
         collection.offer(kept, certificate)
-        for first in collection.entries[:1]:
+        if first := collection.best:
             self.state.best, self.certificate = first.kept.solution, first.certificate
 
     def _with_claims(self, point: Certificate) -> Certificate:

@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     numerical: bool = False  # the error is a solver's trouble with numbers, not a fault in code
     certificate: Certificate | None = None  # of the point, if the task gave a record
     isolated: bool = True  # as far as is known, the point is no part of a curve of solutions
+    is_minimum: bool = False  # it was examined for a list, and no point beside it leads lower
     listed: bool | None = None  # true if new to the list of solutions; false for a known root
 
     @classmethod

@@ -81,7 +81,7 @@ class DNADecomposition(QuadraticSurfaces):
         return scale_to_level(self.h, self.perturbed_point(z, trial), level)
 
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
-        x = np.sqrt(point / point.sum())
+        x = np.sqrt(np.abs(point) / np.abs(point).sum())
         steps = descend(self.chain, x, point.copy(), PARAMS.most_steps)[1]
         return CriticalPoint(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
 
