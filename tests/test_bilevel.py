@@ -378,3 +378,34 @@ def test_the_followers_bounds_are_the_followers():
     assert [*result.solution["x"], *result.solution["y"], result.objective] == pytest.approx(
         [2, 5, 7]
     )
+
+
+@pytest.mark.parametrize("idle", [1e3, 1e9, 1e20])
+@pytest.mark.parametrize("pessimistic", [False, True])
+def test_an_idle_bound_excuses_no_poor_reply(idle, pessimistic):
+    """The follower's one best reply is y = x, whether a row or its curvature says so."""
+    for follower in (
+        {"lower_c": [0, 1], "lower_A": [[1, -1]], "lower_b": [0]},
+        {"lower_c": [0, 0], "lower_Q": [[2, -2], [-2, 2]]},
+    ):
+        program = pgs.BilevelProgram(1, [1, -2], lb=0, ub=idle, pessimistic=pessimistic, **follower)
+        for x in (0, 5, 500):
+            verdicts = [pgs.verify(program, {"x": [x], "y": [x + e]}).status for e in (0, 0.01)]
+            assert verdicts == ["feasible", "unsolved"]
+
+
+def test_a_slack_beside_a_large_offset_is_a_slack():
+    """The follower wants y as large as y ≤ x − 1e9 allows."""
+    program = pgs.BilevelProgram(
+        1, [0, 1], [0, -1], lb=0, ub=1e12, lower_A=[[-1, 1]], lower_b=[-1e9]
+    )
+    verdicts = [pgs.verify(program, {"x": [1e9 + 50], "y": [y]}).status for y in (50, 3, 50.1)]
+    assert verdicts == ["feasible", "unsolved", "unsolved"]
+
+
+def test_a_coupling_row_with_a_large_offset_binds_every_best_reply():
+    """The follower is content with any y from 0 to 7, and the leader needs x + y ≤ 1e9 + 5."""
+    data = {"lb": 0, "ub": [1e12, 7], "upper_A": [[1, 1]], "upper_b": [1e9 + 5]}
+    program = pgs.BilevelProgram(1, [-1, 0], [0, 0], pessimistic=True, **data)
+    verdicts = [pgs.verify(program, {"x": [x], "y": [0]}).status for x in (1e9 - 2, 1e9)]
+    assert verdicts == ["feasible", "unsolved"]

@@ -253,3 +253,9 @@ def test_the_rougher_states_of_the_first_release_are_read_with_their_error():
     stored = {"u": u, "x": trajectory(problem.steps, problem.x0, u)}
     assert np.array_equal(problem.read_solution(stored)["x"], stored["x"])
     assert 1e-5 < pgs.verify(problem, stored).checks["error in the state"] < 1e-2
+
+
+def test_the_bounds_of_a_large_control_hold_exactly():
+    problem = pgs.ControlProblem([[0]], [[1]], [0], 1, 0, 1e9, terminal="-x[0]", steps=1)
+    verdicts = [pgs.verify(problem, {"u": [[u]]}).status for u in (1e9, 1e9 + 1)]
+    assert verdicts == ["feasible", "unsolved"]

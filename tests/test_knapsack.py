@@ -109,3 +109,15 @@ def test_public_files():
             target = value * (0.999 if "cb" in name else 1 - 1e-9)
             result = pgs.solve(problem, target=target, max_searches=2000)
             assert target <= result.objective <= value * (1.002 if "cb" in name else 1 + 1e-9), path
+
+
+@pytest.mark.parametrize(
+    ("weights", "limit", "count"),
+    [
+        ([1e20, 5], 1e20, 1),
+        ([1e15 + 0.5, 1], 1e15 + 0.5, 1),
+        ([123456789.01, 987654320.99], 1111111110, 2),
+    ],
+)
+def test_a_large_weight_makes_no_room_beyond_the_tolerance(weights, limit, count):
+    assert pgs.solve(pgs.Knapsack([1, 1], [weights], [limit]), max_searches=5).objective == count

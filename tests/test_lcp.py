@@ -167,3 +167,11 @@ def test_bounds_that_press_little_are_found_with_no_lp(mixed):
     dc = problem.decomposition(pgs.Options())
     found = dc.first_search(pgs.Trial(np.random.default_rng(0)))
     assert (pgs.verify(problem, problem.solution(found.point)).status, dc.lp.work) == ("optimal", 0)
+
+
+@pytest.mark.parametrize("size", [1e3, 1e9, 1e12])
+def test_large_terms_excuse_only_their_rounding(size):
+    problem = pgs.LCP(np.eye(2), [-size, size])
+    points = [size, 0], [size + 1, 0], [size - 1, 0], [size, 0.1], [size, -1e-12]
+    verdicts = [pgs.verify(problem, {"x": x}).status for x in points]
+    assert verdicts == ["optimal"] + 4 * ["unsolved"]

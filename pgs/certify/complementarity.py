@@ -1,8 +1,7 @@
 """Whether a point solves a linear complementarity problem, and whether none does.
 
-The residual of row i is the part of wᵢ whose sign is not allowed where xᵢ stands. It is measured
-against that row's own terms at the point, |M||x| + |q|. No unit and no other row can move it, and
-a root that is right to the last bit passes however large it is.
+The residual of row i is the part of wᵢ whose sign is not allowed where xᵢ stands. It must meet the
+rule of `certify.rule`, and be small beside that row's own terms at the point, |M||x| + |q|.
 """
 
 import numpy as np
@@ -14,6 +13,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness, root
 from pgs.certify.duality import proves_empty
 from pgs.certify.enumeration import proves_no_complementary_point
 from pgs.certify.reading import numbers
+from pgs.certify.rule import Residuals, feasibility
 from pgs.model.complementarity import Complementarity
 from pgs.model.sums import own_terms, product_terms, sums
 
@@ -33,7 +33,12 @@ def certify_solution(lcp: Complementarity, x: Floats, tolerance: float) -> Certi
     error = _error(lcp, x, np.where(idle, pressed, lcp.clipped(x)), tolerance)
     if error > tolerance and ((near := lcp.snapped(x, tolerance * lcp.units[0])) != x).any():
         error = min(error, _error(lcp, x, near, tolerance))
-    return root(residual, residual, error <= tolerance, {"residual / terms": error})
+    # Where xᵢ is within the tolerance of a bound, wᵢ may press against that bound.
+    room = np.where(w > 0, x - lcp.lb, lcp.ub - x) - tolerances.TERMS * np.abs(x)
+    rows = Residuals(np.abs(w) * (room > tolerance), terms)
+    holds, _, checks = feasibility(x, lcp.lb, lcp.ub, False, rows, tolerance)
+    checks["residual / terms"] = error
+    return root(residual, residual, holds and error <= tolerance, checks)
 
 
 def sign_pattern(lcp: Complementarity, x: Floats) -> Floats:

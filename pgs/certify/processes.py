@@ -98,7 +98,7 @@ class ProcessJudge:
             middles = np.column_stack(((x[:-1] + x[1:]) / 2, u, t[:-1] + t[1] / 2))
             rough = float(self.terminal(x[-1:])[0] + t[1] * self.running(middles).sum())
         figures = {
-            "violation": (violation := self._violation(solution["u"], u)),
+            "violation": (violation := float(np.abs(solution["u"] - u).max())),
             "discretisation error": abs(rough - found.cost),
             "error in the state": float(np.abs(x - states).max() + drift),
             "integration error": error,
@@ -107,7 +107,7 @@ class ProcessJudge:
             remark = "The cost is not defined, or not finite, along this trajectory."
             return Certificate("unsolved", None, math.inf, None, figures, remarks=(remark,))
         known = self._resolved and error <= tolerances.ROUGHEST_INTEGRAL * found.size
-        status: Status = "feasible" if known and violation <= tolerance else "unsolved"
+        status: Status = "feasible" if known and not violation else "unsolved"
         remarks = []
         if not self._resolved:
             remarks = ["A is too fast for the cost to be integrated: take more steps."]
@@ -134,12 +134,6 @@ class ProcessJudge:
 
     def _is_finest(self, halvings: int) -> bool:
         return (len(self._edges) - 1) << (halvings + 1) > self._most_panels
-
-    def _violation(self, u: Floats, inside: Floats) -> float:
-        """As a share of each control's size, or of its range if that is less."""
-        excess, size = np.abs(u - inside).max(axis=0), np.abs(u).max(axis=0)
-        size = np.where(self.lb < self.ub, np.minimum(size, self.ub - self.lb), size)
-        return float((excess / np.where(size > 0, size, np.inf)).max()) or float(excess.any())
 
     def _converged(self, u: Floats) -> tuple[_Integral, float]:
         """The finest integral that was needed, and how far it is from the one before."""

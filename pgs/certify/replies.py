@@ -10,6 +10,9 @@ however λ was found; and since it is convex, a longer step gains at no higher r
 measured against the function's *smallest* term over one unit, so that a large cost hides no small
 one. A row that is met to within the tolerance has no slack, and the part of g that a change of the
 point within the tolerance would remove is not counted.
+
+Units are estimates, so the fall must also be within the gap that `certify.rule` allows. There all
+of g counts, and so does the curvature that limits what it can gain.
 """
 
 from functools import cached_property
@@ -17,13 +20,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.obtain import linear_bound
 from pgs.certify.obtain_multipliers import stationary_multipliers
-from pgs.model.bilevel import Bilevel
+from pgs.certify.rule import Residuals, largest_gap
+from pgs.model.bilevel import Bilevel, Level
 from pgs.model.bilevel_units import Slope
+from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix
 from pgs.model.sums import row_of_entry
@@ -50,9 +56,11 @@ class Steps(NamedTuple):
 
 
 class Objective:
-    """A convex function of y, by its slope."""
+    """A level's objective, as a convex function of y."""
 
-    def __init__(self, slope: Slope, units: Units) -> None:
+    def __init__(self, level: Level, nx: int, units: Units) -> None:
+        slope, self._H = Slope(level.Q[nx:], level.c[nx:]), level.Q[nx:, nx:]
+        self._whole = Quadratic.of(Region.of(level.A, upper=level.b), level.c, level.Q)
         self._slope, self._sizes, self._units = slope.seen_from(units.origin), abs(slope.Q), units
         terms = slope.terms(units)
         self._smallest = float(terms[terms > 0].min()) if terms.any() else 1.0
@@ -64,13 +72,18 @@ class Objective:
         bends = length * (self._sizes @ np.abs(z - origin))
         rounding = tolerances.ROUNDING * length * (self._sizes @ np.abs(z) + np.abs(c))
         drift = error * (bends + length * (self._sizes @ unit))
+        value, slopes = float(self._whole.accurate_value(z).value[0]), np.abs(gradient / length)
+        gap = largest_gap(value, tolerances.TERMS * slopes @ np.abs(z[-len(c) :]), tolerance)
         best = Stationarity(np.inf, np.zeros(len(region.upper)), np.inf)
         for found in stationary_multipliers(region, gradient):
             lam = np.where(region.lower == 0, -found, np.maximum(-found, 0.0))
-            residual = np.abs(gradient + lam @ region.matrix)
+            residual = np.abs(left := gradient + lam @ region.matrix)
             noise = tolerances.STATIONARY * (np.abs(lam) @ abs(region.matrix))
             unexcused = np.maximum(residual - tolerance * bends - rounding - noise, 0.0)
             loss = float(lam @ region.upper + unexcused.sum()) / self._smallest
+            left = np.sign(left) * np.maximum(residual - rounding - noise, 0.0)
+            fall = float(lam @ region.upper) + self._gain(left, length, gap)
+            loss = max(loss, tolerance * fall / gap if gap else fall)
             if loss < best.loss:
                 errors = SURE * (residual + rounding + drift)
                 spreads = tolerances.NEARLY_ZERO * _bound_terms(region, lam) <= errors
@@ -79,6 +92,14 @@ class Objective:
             if best.loss <= tolerance:
                 break
         return best
+
+    def _gain(self, g: Floats, length: Floats, gap: float) -> float:
+        """A limit on −g·δ − ½δ·Hδ for |δ| ≤ 1. A small ridge makes H regular, and is paid for."""
+        if (linear := float(np.abs(g).sum())) <= gap / 2 or not self._H.nnz or not gap:
+            return linear
+        H = scaled_matrix(self._H, length, length)
+        ridge = sparse.diags_array(gap / len(g) + tolerances.TERMS * np.abs(H.diagonal()))
+        return min(linear, abs(float(g @ spsolve((H + ridge).tocsc(), g))) / 2 + gap / 2)
 
 
 def _bound_terms(steps: Region, lam: Floats) -> Floats:
@@ -103,6 +124,10 @@ class Rows:
     def rounding(self, z: Floats) -> Floats:
         return tolerances.ROUNDING * (self._sizes @ np.abs(z))
 
+    def violations(self, amounts: Floats, z: Floats) -> Floats:
+        """Those that the rule would find if the rows were broken by these amounts."""
+        return Residuals(amounts, self._sizes @ np.abs(z), self.sizes(z)).violations()
+
     def sizes(self, z: Floats) -> Floats:
         """As in `certify.feasibility`."""
         lengths = np.minimum(np.abs(z - self._origin), np.abs(z))
@@ -115,7 +140,7 @@ class ReplyCheck:
     def __init__(self, model: Bilevel) -> None:
         self.model = model
         self._rows = Rows(model.follower_rows, model.units, model.nx)
-        self._follower = Objective(model.follower_slope, model.units)
+        self._follower = Objective(model.follower, model.nx, model.units)
 
     def figures(self, z: Floats, violation: float, tolerance: float) -> dict[str, float]:
         """Each must be within the tolerance, as must the `violation` of the constraints."""
@@ -132,7 +157,7 @@ class ReplyCheck:
         rows, (origin, unit) = self._rows, self.model.units
         length, slacks = np.maximum(unit, np.abs(z - origin))[self.model.nx :], rows.slacks(z)
         shares = (slacks - rows.rounding(z)) / rows.sizes(z)
-        met, matrix = shares <= tolerance, scaled_matrix(rows.on_y, 1.0, length)
+        met, matrix = rows.violations(slacks, z) <= tolerance, scaled_matrix(rows.on_y, 1.0, length)
         region = Region.of(matrix, upper=np.where(met, 0.0, slacks), lb=-1, ub=1).scaled()
         return Steps(z, region, length, float(shares[met].max(initial=violation)))
 
@@ -151,15 +176,17 @@ class ReplyCheck:
         """A proved limit on the violation of a coupling row by any best reply, however far off."""
         (z, region, length, _), rows, breach = steps, self._coupling, 0.0
         ties = Region.of(region.matrix, region.lower, region.upper)
-        for row, room in enumerate(rows.slacks(z) + rows.rounding(z)):
+        for row, room in enumerate(slacks := rows.slacks(z)):
             least, _, step = linear_bound(ties, -rows.on_y[[row]].toarray()[0] * length)
             farthest = z + np.append(np.zeros(self.model.nx), step * length)
-            breach = max(breach, (-least - room) / rows.sizes(farthest)[row])
+            breach = max(
+                breach, rows.violations(np.full_like(slacks, -least - room), farthest)[row]
+            )
         return float(breach)
 
     @cached_property
     def _spite(self) -> Objective:
-        return Objective(self.model.harms(self.model.coupling_rows[:0])[0], self.model.units)
+        return Objective(self.model.leader.times(-1.0), self.model.nx, self.model.units)
 
     @cached_property
     def _coupling(self) -> Rows:

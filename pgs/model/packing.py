@@ -11,12 +11,15 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.model.sums import row_of_entry
 
+MOST_EASED = tolerances.CONSTRAINTS / 4  # all weights of a row together, and its limit
+
 
 class Packing(NamedTuple):
     """A choice fits if Ax ≤ b holds for these numbers without any rounding.
 
     Whole numbers are the user's own. Any other number may have been rounded when it was written,
-    so it is eased by its last few bits, and 0.1 + 0.2 fits into 0.3.
+    so it is eased by its last few bits, and 0.1 + 0.2 fits into 0.3. No row gains more than the
+    default tolerance by that.
 
     >>> from scipy import sparse
     >>> Packing.of(sparse.csr_array([[1.0, 5.0]]), np.array([4.0])).usable.tolist()
@@ -29,8 +32,12 @@ class Packing(NamedTuple):
 
     @classmethod
     def of(cls, A: Any, b: Floats) -> "Packing":
-        A, b = A.copy(), -_eased(-b)
-        A.data = _eased(A.data)
+        A, counts = A.copy(), np.diff(A.indptr)
+        eases, most = _last_bits(A.data), MOST_EASED / counts[row_of_entry(A)]
+        # What large weights may not have, their limit gets.
+        withheld = np.bincount(row_of_entry(A), np.maximum(eases - most, 0.0), len(b))
+        b = b + np.minimum(_last_bits(b) + withheld, MOST_EASED)
+        A.data = A.data - np.minimum(eases, most)
         rows = (A.data[start:end] for start, end in itertools.pairwise(A.indptr))
         room = np.array([math.fsum([b[i], *-row[row < 0]]) for i, row in enumerate(rows)])
         # The room is correctly rounded, so a double above it is above the exact room too.
@@ -43,5 +50,5 @@ def are_whole(values: Floats) -> NDArray[np.bool_]:
     return (values == np.rint(values)) & (np.abs(values) <= 2.0**53)
 
 
-def _eased(values: Floats) -> Floats:
-    return np.where(are_whole(values), values, values - tolerances.ROUNDING * np.abs(values))
+def _last_bits(values: Floats) -> Floats:
+    return np.where(are_whole(values), 0.0, tolerances.ROUNDING * np.abs(values))

@@ -86,7 +86,8 @@ class LCP(Problem):
         return LcpDecomposition(self._lcp, options)
 
     def solution(self, point: Floats) -> Solution:
-        return self._with_w(self._lcp.from_one_sided(point) * self._lcp.units[0])
+        lcp = self._lcp
+        return self._with_w(lcp.clipped(lcp.from_one_sided(point) * lcp.units[0]))
 
     def point_from_version_1(self, point: Floats) -> Floats:
         """It measured every xᵢ in one unit."""
