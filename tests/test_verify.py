@@ -108,6 +108,12 @@ def test_a_tolerance_counts_only_if_the_user_gives_it(verdict):
     assert verdict(job + "[search]\ntolerance = 1e-3\n", claim)[0] == 0
 
 
+def test_a_whole_objective_must_be_right_to_the_last_unit(verdict):
+    job = '[problem]\nkind = "knapsack"\nc = [1e9, 7]\nA = [[1, 1]]\nb = [1]\n'
+    claims = [{"solution": {"x": [1, 0]}, "objective": each} for each in (1e9, 1e9 + 7)]
+    assert [verdict(job, each) for each in claims] == [(0, []), (3, ["objective"])]
+
+
 def test_values_under_exchanged_names_do_not_hold(verdict):
     job = '[problem]\nvariables = {x = [0, 1], y = [2, 3]}\nobjective = "x*y"\n'
     assert verdict(job, {"x": [1, 2], "names": ["y", "x"]}) == (3, ["names"])

@@ -16,6 +16,7 @@ from pgs.cli.solve import problem_settings
 from pgs.errors import InputError, located
 from pgs.formats import results
 from pgs.json_text import to_json
+from pgs.model.packing import are_whole
 from pgs.options import Options
 from pgs.protocol import Problem
 from pgs.report.games import exact_lines
@@ -151,7 +152,7 @@ def _bound_holds(stated: Any, verdict: Certificate, sign: float) -> bool:
 
 
 def _agree(stated: Any, recomputed: Any, *beside: Any) -> bool:
-    """Entries that should be zero may differ by the rounding of the others."""
+    """Whole numbers must be equal. Otherwise a zero may be off by the rounding of the others."""
     if isinstance(recomputed, str):
         return bool(stated == recomputed)
     try:
@@ -159,7 +160,9 @@ def _agree(stated: Any, recomputed: Any, *beside: Any) -> bool:
         noise = tolerances.NOISE * max(
             np.abs(each).max(initial=0.0) for each in (recomputed, *beside)
         )
-        close = np.allclose(stated, recomputed, rtol=tolerances.RESTATED, atol=noise)
+        whole = (are_whole(stated) & are_whole(recomputed)).all()
+        shares = (0.0, 0.0) if whole else (tolerances.RESTATED, noise)
+        close = np.allclose(stated, recomputed, *shares)
         return stated.shape == recomputed.shape and bool(close)
     except (TypeError, ValueError, OverflowError):
         return False
