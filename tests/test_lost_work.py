@@ -172,9 +172,10 @@ def test_a_run_that_could_not_be_saved_does_not_ask_to_be_requeued(endless):
 
 
 @pytest.mark.slow
-def test_nor_does_one_that_was_stopped_while_reading():
+@pytest.mark.parametrize("saving", [["--checkpoint=run.h5"], []])
+def test_nor_does_one_that_was_stopped_while_reading(saving):
     os.mkfifo("game.nfg")
-    with job([*PGS, "solve", "game.nfg", "--checkpoint=run.h5"]) as run, open("game.nfg", "w"):
+    with job([*PGS, "solve", "game.nfg", *saving]) as run, open("game.nfg", "w"):
         run.send_signal(signal.SIGUSR1)
         assert run.wait(60) == 1
 

@@ -108,7 +108,7 @@ class _Batch:
                 return max(codes, key=GRAVITY.index)
         if codes[-1:] == [FAILED]:  # such as a save that failed, which a requeued job would repeat
             return FAILED
-        return _stopped(checkpoints or [*filter(None, [self.args.checkpoint])])
+        return self._stopped(checkpoints or [*filter(None, [self.args.checkpoint])])
 
     def _input(self, name: str | None) -> _Input:
         found = _Input(name, Job({}), Reading(self.master.signals))
@@ -149,7 +149,7 @@ class _Batch:
         if self.args.ampl:  # its clients read the status from the file, and only after a 0
             return 0
         if result.stop_reason == "signal":
-            return _stopped([*filter(None, [saving.checkpoint])], since=began)
+            return self._stopped([*filter(None, [saving.checkpoint])], since=began)
         return 0 if result.status in ("optimal", "feasible") else UNSOLVED
 
     def _read(
@@ -263,15 +263,13 @@ class _Batch:
                 say(result.to_json())  # so that the whole result is somewhere
             raise SearchError(f"{output}: not written: {error.strerror}") from None
 
+    def _stopped(self, checkpoints: list[Path], since: float = 0.0) -> int:
+        """The exit code after a signal. A job that requeues itself needs a save to go on from."""
+        if not checkpoints and self.master.signals.by_hand:
+            return SIGNALLED
+        from pgs.runtime import layout  # h5py is slow to import
 
-def _stopped(checkpoints: list[Path], since: float = 0.0) -> int:
-    """The exit code after a signal. A job that requeues itself needs a save to go on from."""
-    if not checkpoints:
-        return SIGNALLED
-    from pgs.runtime import layout  # h5py is slow to import
-
-    if any((layout.saved_at(path) or 0.0) > since for path in checkpoints):
-        return SIGNALLED
-    return complain(
-        SearchError(f"{checkpoints[-1]}: a signal stopped the run, and it is not saved")
-    )
+        if any((layout.saved_at(path) or 0.0) > since for path in checkpoints):
+            return SIGNALLED
+        place = f"{checkpoints[-1]}: " if checkpoints else ""
+        return complain(SearchError(f"{place}a signal stopped the run, and it is not saved"))

@@ -75,7 +75,7 @@ class Refinement:
 
     def _new_search(self, units: bytes, integers: bytes) -> tuple[ModelScaling, ContinuousSearch]:
         free = ~self._integer
-        model = self._scaling.original.substituted(np.frombuffer(integers), 1.0 * free)
+        model = self._scaling.original.substituted(np.frombuffer(integers), free.astype(float))
         fine = ModelScaling(model)
         fine.natural = Units(self._scaling.natural.origin[free], np.frombuffer(units))
         frame = frame_of(fine, fine.model.lb, fine.model.ub)

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 
 from pgs import tolerances
+from pgs.json_text import to_json
 from pgs.protocol import Problem
 from pgs.runtime.record import Record
 from pgs.search.claims import Claims
 from pgs.search.result import Result
 from pgs.search.standing import Standing
-from pgs.search.state import Improvement
+from pgs.search.state import Improvement, State
 from pgs.version import VERSION
 
 # These reasons to stop are facts. The others follow from a verdict, and fall with it.
@@ -27,7 +28,8 @@ def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
     foreign = earlier.version != VERSION
     record = judged_again(problem, stored, with_claims=not foreign)
     # The search itself migrates the older formats, and a black box's points are never scaled.
-    rescaled = restated or (foreign and state.stored_as == 4 and not problem.is_black_box)
+    doubtful = foreign and state.stored_as == 4 and not problem.is_black_box
+    rescaled = restated or (doubtful and not _holds_its_best(problem, state))
     if rescaled or has_fallen(earlier, record.result or earlier):
         state.begin_again(problem, record.options)
     elif foreign or record is not stored:
@@ -70,6 +72,12 @@ def judged_again(problem: Problem, record: Record, with_claims: bool = True) -> 
 def has_fallen(stored: Result, now: Result) -> bool:
     """Whether a status has proved too good. The search that led to it then misleads too."""
     return stored.status not in (now.status, "unsolved") and now.status in ("feasible", "unsolved")
+
+
+def _holds_its_best(problem: Problem, state: State) -> bool:
+    """Whether a stored critical point still stands for the stored answer."""
+    best = to_json(state.best)
+    return any(to_json(problem.solution(z.point)) == best for z in state.points())
 
 
 def _agree(stored: Result, now: Result, seeks_zero: bool) -> bool:

@@ -16,7 +16,7 @@ class Signals:
     """
 
     def __init__(self, numbers: Iterable[signal.Signals] = STOPPING) -> None:
-        self.caught = False
+        self.caught = self.by_hand = False  # the second is for Ctrl-C
         nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
         self._numbers = [each for each in numbers if not (nohup and each == signal.SIGHUP)]
         self._previous: dict[int, Any] = {}
@@ -31,4 +31,4 @@ class Signals:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
-        self.caught = True
+        self.caught, self.by_hand = True, number == signal.SIGINT

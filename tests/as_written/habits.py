@@ -52,6 +52,7 @@ def written(family, seed):
         start = family(Draw(seed, author.choice([1e-6, 1e-4, 1e-2, 0.1]))).best
     elif habit < 0.4:
         start = [author.choice([0, 1, 1, 100, -500])] * size
+    start = start if start and len(start) == size else None  # the day before may lack a variable
     rows = [_tidy(row) for row in model.rows]
     start = start and [float(x) for x in start]
     return replace(model, objective=_tidy(model.objective), rows=rows, start=start)
