@@ -158,12 +158,15 @@ class _Form:
 
     def examine(self, value: float) -> None:
         """Only points that are no worse than one of this value can refute a bound."""
-        cutoff = value + PARAMS.cutoff_slack * max(abs(value), 1.0)
+        cutoff = _above(value)
         if math.isnan(self._cutoff) or (self.blind_spot and cutoff < self._cutoff):
             self._cutoff, self.blind_spot = cutoff, blind_spot(self.statement, cutoff, self._unit)
 
     def bound_back(self, least: float) -> float:
         """Where the objective was scaled down, SCIP's absolute errors have grown."""
+        beyond = not self.blind_spot and least > self._cutoff  # a point may be owed to tolerances
+        if beyond and not blind_spot(self.statement, _above(least), self._unit):
+            self._cutoff = _above(least)
         blur = PARAMS.blur * (self._sizes[0] > 1)
         return -math.inf if self.blind_spot else self.value_back(min(least, self._cutoff) - blur)
 
@@ -198,6 +201,10 @@ class _Form:
 
     def value_back(self, value: float) -> float:
         return float(self._shifted.constants[0] + self._sizes[0] * value)
+
+
+def _above(value: float) -> float:
+    return value + PARAMS.cutoff_slack * max(abs(value), 1.0)
 
 
 def _is_extreme(units: Floats) -> NDArray[np.bool_]:
