@@ -28,6 +28,21 @@ def located(place: object) -> Iterator[None]:
         raise InputError(message) from None
 
 
+@contextmanager
+def reading(damage: str) -> Iterator[None]:
+    """Libraries raise all manner of errors on a damaged file. Each becomes an input error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except MemoryError:
+        raise InputError("is too large for the memory that is left") from None
+    except Exception as error:
+        raise InputError(f"{damage} ({error})") from None
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     by_case = {each.lower(): each for each in known}

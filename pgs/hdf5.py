@@ -15,7 +15,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pgs.errors import InputError
+from pgs.errors import InputError, reading
 
 CHUNK_BYTES = 2**22
 LONGEST_ATTRIBUTE = 1000  # bytes; longer text is a dataset
@@ -32,18 +32,9 @@ def image(tree: Mapping[str, Any]) -> memoryview:
 
 @contextmanager
 def opened(path: str | os.PathLike[str]) -> Iterator[Any]:
-    """Open a file to read. Whatever HDF5 raises on a damaged one becomes an input error."""
-    try:
-        with open(path, "rb") as stream, h5py.File(stream, "r") as file:
-            yield file
-    except InputError:
-        raise
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    except MemoryError:
-        raise InputError("is too large for the memory that is left") from None
-    except Exception as error:
-        raise InputError(f"is damaged, or not an HDF5 file of this kind ({error})") from None
+    damage = "is damaged, or not an HDF5 file of this kind"
+    with reading(damage), open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        yield file
 
 
 def read(node: Any) -> Any:

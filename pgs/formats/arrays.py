@@ -3,14 +3,13 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from pgs.errors import InputError, located
+from pgs.errors import InputError, located, reading
 from pgs.formats import matlab
 from pgs.formats.compression import plain_name
 from pgs.formats.text import read_bytes
@@ -81,19 +80,8 @@ def write_mat(data: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-@contextmanager
-def _reading(what: str) -> Iterator[None]:
-    """These libraries raise all manner of errors on a damaged file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    except MemoryError:
-        raise InputError("is too large for the memory that is left") from None
-    except Exception as error:
-        raise InputError(f"is cut off, damaged or not {what} ({error})") from None
+def _reading(what: str) -> AbstractContextManager[None]:
+    return reading(f"is cut off, damaged or not {what}")
 
 
 def _npy(stream: IO[bytes], length: int) -> Any:
