@@ -125,7 +125,11 @@ FADED = [  # equations with no root near the points, which are within the bounds
     (["x^2 + 1e-10"], FREE, [[0], [1e-7]]),
     (["exp(x)", "y - 1"], FREE, [[-31, 1], [-800, 1]]),
     (["exp(x) + exp(y)", "x - y"], FREE, [[-31, -31]]),
-    (["y - exp(x)", "y"], FREE, [[-31, 0], [-31, 2e-14], [-200, 0], [-800, 0]]),
+    (
+        ["y - exp(x)", "y"],
+        FREE,
+        [[-31, 0], [-31, 2e-14], *([x, -5e-23] for x in range(-95, -60, 2)), [-200, 0], [-800, 0]],
+    ),
     (["y - tanh(x)", "y - 1"], FREE, [[15, 1], [50, 1]]),
     (["x*y - 1", "y"], FREE, [[1e13, 1e-13]]),
     (["exp(x + y)"], FREE, [[-10, -30]]),

@@ -167,9 +167,15 @@ class _Neighbourhood(NamedTuple):
         J = sparse.csr_array(J * self.reach)
         idle = np.flatnonzero((abs(J) * (1 / (noise + UNDERFLOW))[:, None]).sum(axis=0) <= IDLE)
         rates = np.maximum(abs(J).sum(axis=1), np.maximum(noise, UNDERFLOW * tolerances.ROUNDING))
-        J, r, noise = sparse.csr_array(J * (1 / rates)[:, None]), values / rates, noise / rates
-        if any(self._hides(system.values, at_x, J, j) for j in idle[:MOST_FOLLOWED]):
+        J = sparse.csr_array(J * (1 / rates)[:, None])
+
+        def change(point: Floats, floor: Floats = IDLE * noise) -> Floats:
+            changes = np.abs(system.values(point) - at_x)
+            return np.where(changes > floor, changes, 0.0)
+
+        if any(self._hides(change, J, j) for j in idle[:MOST_FOLLOWED]):
             return False
+        r, noise = values / rates, noise / rates
         if (np.abs(r) <= noise).all():
             return True
         step = _step(J, r, size := np.abs(r).max())
@@ -184,14 +190,13 @@ class _Neighbourhood(NamedTuple):
             return False
         return not must_fall or min(after(0.3), after(1)) < 0.6 * size + 2 * noise.max()
 
-    def _hides(self, f: Function, values: Floats, J: Any, j: int) -> bool:
+    def _hides(self, change: Function, J: Any, j: int) -> bool:
         """Whether a variable has faded out of an equation, and the others cannot make up for it."""
         axis = np.eye(1, len(self.x), j)[0]
         ways = [axis * self.reach, axis * (self.home - self.x)]
-        if not self._fades(lambda p: np.abs(f(p) - values).max(), ways):
+        if not self._fades(lambda p: change(p).max(), ways):
             return False
-        lost = np.nan_to_num(f(self.x + ways[1]) - values) != 0
-        lost = lost * np.random.default_rng(0).uniform(1, 2, len(lost))
+        lost = (change(self.x + ways[1]) > 0) * np.random.default_rng(0).uniform(1, 2, J.shape[0])
         return bool(np.abs(lost + J @ _step(J, lost, 1e-8)).max() > 1e-3)
 
 
