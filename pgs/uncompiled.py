@@ -16,43 +16,21 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-
-@dataclass(frozen=True)
-class UncompiledParams:
-    """
-    Attributes
-    ----------
-    short_limit
-        Under a time limit of more seconds than this, a run can afford to compile.
-    share, before_answer
-        Until it has a feasible point, a search may spend this share of the limit in uncompiled
-        kernels, or else these seconds. The rest of the limit adds to the cache.
-    after_answer
-        From then on, the seconds that the whole process may have spent.
-    entries
-        For each second that is allowed, a call's arrays may have this many.
-    improving
-        The share of the remaining seconds for one call of a kernel in `IMPROVING`.
-    unwatched_steps
-        A loop looks at the clock after this many steps.
-    """
-
-    short_limit: float = 20.0
-    share: float = 0.6
-    before_answer: float = 2.0
-    after_answer: float = 0.7
-    entries: int = 25_000
-    improving: float = 0.05
-    unwatched_steps: int = 1000
+SHORT_LIMIT = 20.0  # under a time limit of more seconds than this, a run can afford to compile
+# Until it has a feasible point, a search may spend this share of the limit in uncompiled kernels,
+# or else these seconds. The rest of the limit adds to the cache.
+SHARE, BEFORE_ANSWER = 0.6, 2.0
+AFTER_ANSWER = 0.7  # from then on, the seconds that the whole process may have spent
+ENTRIES = 25_000  # for each second that is allowed, a call's arrays may have this many
+IMPROVING_X = 0.05  # the share of the remaining seconds for one call of a kernel in `IMPROVING`
+UNWATCHED_STEPS = 1000  # a loop looks at the clock after this many steps
 
 
-PARAMS = UncompiledParams()
 NOTICE = "Kernels are being compiled, which is needed once. `pgs compile` does it ahead of time."
 # These improve a point in place, for as long as suits compiled code. Cut short, they return None.
 IMPROVING = {"pgs.local.integer.moves._anneal", "pgs.local.integer.moves._repair"}
@@ -77,9 +55,9 @@ _need_arrays: set[Any] = set()  # the kernels that memory views do not serve
 def allow(time_limit: float | None, reproducible: bool) -> None:
     """Let this thread run kernels uncompiled, if these options call for it."""
     _thread.allowance = 0.0
-    if time_limit is not None and time_limit <= PARAMS.short_limit and not reproducible:
-        _thread.allowance = max(PARAMS.share * time_limit, PARAMS.before_answer)
-        _thread.most_entries = PARAMS.entries * _thread.allowance
+    if time_limit is not None and time_limit <= SHORT_LIMIT and not reproducible:
+        _thread.allowance = max(SHARE * time_limit, BEFORE_ANSWER)
+        _thread.most_entries = ENTRIES * _thread.allowance
 
 
 @contextmanager
@@ -93,7 +71,7 @@ def allowed(time_limit: float | None, reproducible: bool) -> Iterator[None]:
 
 def answered() -> None:
     """With an answer in hand, the rest of the run is better spent in filling the cache."""
-    _thread.allowance = min(_thread.allowance, PARAMS.after_answer - _spent)
+    _thread.allowance = min(_thread.allowance, AFTER_ANSWER - _spent)
 
 
 def attempt(kernel: Any, arguments: tuple[Any, ...]) -> tuple[Any] | None:
@@ -106,7 +84,7 @@ def attempt(kernel: Any, arguments: tuple[Any, ...]) -> tuple[Any] | None:
         return None
     saved, began = [(a, a.copy()) for a in arrays if a.flags.writeable], time.monotonic()
     improving = f"{kernel.py_func.__module__}.{kernel.py_func.__name__}" in IMPROVING
-    _thread.deadline = began + _thread.allowance * (PARAMS.improving if improving else 1.0)
+    _thread.deadline = began + _thread.allowance * (IMPROVING_X if improving else 1.0)
     try:
         for viewed in (False,) if kernel in _need_arrays else (True, False):
             try:
@@ -153,12 +131,12 @@ def _timed_range(*limits: int) -> Iterable[int]:
     if time.monotonic() > _thread.deadline:
         raise TimeoutError
     steps = range(*limits)
-    return steps if len(steps) <= PARAMS.unwatched_steps else _watched(steps)
+    return steps if len(steps) <= UNWATCHED_STEPS else _watched(steps)
 
 
 def _watched(steps: range) -> Iterator[int]:
-    for first in range(0, len(steps), PARAMS.unwatched_steps):
-        part = steps[first : first + PARAMS.unwatched_steps]
+    for first in range(0, len(steps), UNWATCHED_STEPS):
+        part = steps[first : first + UNWATCHED_STEPS]
         yield from _timed_range(part.start, part.stop, part.step)
 
 

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -36,9 +35,9 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
     assert pgs.solve(problem, max_searches=1).bound >= heaviest
 
 
-@pytest.mark.parametrize("style", decomposition.PARAMS.styles, ids=str)
+@pytest.mark.parametrize("style", decomposition.STYLES, ids=str)
 def test_each_style_of_walk_finds_the_heaviest_clique(style, monkeypatch):
-    monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, styles=(style,)))
+    monkeypatch.setattr(decomposition, "STYLES", (style,))
     for seed in range(5):
         graph, heaviest = weighted_graph(seed, 35)
         result = pgs.solve(pgs.MaxClique(graph, "w"), target=heaviest, max_searches=30)
@@ -47,7 +46,7 @@ def test_each_style_of_walk_finds_the_heaviest_clique(style, monkeypatch):
 
 @pytest.mark.slow
 def test_a_large_sparse_graph_is_searched_by_neighbourhoods(monkeypatch):
-    monkeypatch.setattr(decomposition, "PARAMS", replace(decomposition.PARAMS, largest_part=50))
+    monkeypatch.setattr(decomposition, "LARGEST_PART", 50)
     graph = nx.powerlaw_cluster_graph(2000, 4, 0.7, seed=0)
     for screen in (True, False):
         result = pgs.solve(pgs.MaxClique(graph), screen=screen)

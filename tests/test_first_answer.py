@@ -38,7 +38,7 @@ def root(x):
 PATIENT = """
 import numpy as np, pgs
 from pgs import uncompiled
-uncompiled.PARAMS = uncompiled.UncompiledParams(short_limit=1e3, after_answer=1e3, improving=1e-3)
+uncompiled.SHORT_LIMIT, uncompiled.AFTER_ANSWER, uncompiled.IMPROVING_X = 1e3, 1e3, 1e-3
 """
 
 
@@ -107,7 +107,7 @@ def test_the_kernels_that_are_cut_short_exist_and_may_return_nothing():
 def test_a_call_that_python_cannot_finish_takes_effect_once(cold, size, call, total):
     script = f"""
 import own
-uncompiled.PARAMS = uncompiled.UncompiledParams(share=0, before_answer=0.2)
+uncompiled.SHARE, uncompiled.BEFORE_ANSWER = 0, 0.2
 uncompiled.allow(1, False)
 x = np.zeros({size}, int)
 own.{call}

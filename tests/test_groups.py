@@ -34,7 +34,7 @@ from pgs.theory import CriticalPoint
 
 PROGRAM = """
 from pgs.runtime import groups
-groups.PARAMS = groups.GroupParams({})
+vars(groups).update({})
 """
 COMMAND = "import runpy; runpy.run_module('pgs', run_name='__main__')"
 
@@ -196,12 +196,12 @@ def searches(path):
 def test_groups_save_one_checkpoint_that_resumes_on_any_count(launcher, endless, tmp_path):
     path = tmp_path / "run.h5"
     solve = ["solve", *endless, "--json", "--checkpoint", path, "--checkpoint-every=0.2"]
-    with started(*launcher(5), *in_groups("largest=3"), *solve) as job:
+    with started(*launcher(5), *in_groups("LARGEST=3"), *solve) as job:
         wait_for(lambda: [n > 20 for n in searches(path)] == [True, True, False, True, True])
         os.kill(rank_pid(job, 4), signal.SIGUSR1)
         (first,) = results(done := finish(job))
     assert done.returncode == 75 and first["local_searches"] > sum(searches(path)[:2])
-    for command in (*launcher(4), *in_groups("largest=2")), in_groups(""):
+    for command in (*launcher(4), *in_groups("LARGEST=2")), in_groups(""):
         budget = first["local_searches"] + 60
         (then,) = results(done := run(*command, *solve, "--resume", "--max-searches", budget))
         assert (done.returncode, then["local_searches"]) == (3, budget)
@@ -239,7 +239,7 @@ except pgs.InputError as error:
 
 @pytest.mark.slow
 def test_a_script_runs_jobs_of_every_sort_in_turn(game_file):
-    done = run(*mpich(4), *in_groups("largest=2", SCRIPT))
+    done = run(*mpich(4), *in_groups("LARGEST=2", SCRIPT))
     assert (done.returncode, done.stdout.count("on purpose (on rank 3)")) == (0, 4), done.stderr
 
 
@@ -266,7 +266,7 @@ assert len(mpi._closing) <= 1  # the earlier communicators have been freed
 
 @pytest.mark.slow
 def test_a_late_message_does_not_reach_the_next_run():
-    done = run(*mpich(4), *in_groups("largest=2", LATE))
+    done = run(*mpich(4), *in_groups("LARGEST=2", LATE))
     assert done.returncode == 0, done.stderr
 
 
@@ -277,7 +277,7 @@ def test_the_root_takes_over_from_a_lost_leader(fault, endless, tmp_path):
     path, stalls = tmp_path / "run.h5", fault == signal.SIGSTOP
     launcher = mpich(4) if stalls else openmpi(4, "--with-ft", "ulfm")
     solve = ["solve", *endless, "--json", "--checkpoint", path, "--checkpoint-every=0.2"]
-    program = in_groups("largest=2, longest_silence=5" if stalls else "largest=2")
+    program = in_groups("LARGEST=2, LONGEST_SILENCE=5" if stalls else "LARGEST=2")
     with started(*launcher, *program, *solve) as job:
         wait_for(lambda: searches(path)[3])
         os.kill(rank_pid(job, 2), fault)

@@ -1,5 +1,4 @@
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -204,6 +203,6 @@ def test_many_points_and_few_medians_are_searched_over_a_sample_of_sites(monkeyp
 
     points = np.random.default_rng(0).random((600, 2))
     least = pgs.solve(pgs.PMedian(points=points, p=4)).objective
-    monkeypatch.setattr(costs, "PARAMS", replace(costs.PARAMS, most_arcs=600 * 100))
+    monkeypatch.setattr(costs, "MOST_ARCS", 600 * 100)
     result = pgs.solve(pgs.PMedian(points=points, p=4), bound="lagrangian")
     assert result.bound <= least <= result.objective < 1.015 * least

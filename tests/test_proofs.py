@@ -229,7 +229,7 @@ def test_no_bound_of_scips_cuts_off_a_point_that_it_cannot_see(case):
 
 @pytest.mark.slow
 def test_scip_is_stopped_where_no_bound_would_count(monkeypatch):
-    monkeypatch.setattr(scip_prover, "PARAMS", scip_prover.ProverParams(patience=0.0))
+    monkeypatch.setattr(scip_prover, "PATIENCE", 0.0)
     waves = "sum(x[i]*log(x[i]) + sin(9*x[i]*x[i + 1]) for i in 1..60)"
     prover = pgs.DCProgram({"x[1..61]": [0, 9]}, waves).prover()
     ours = pgs.protocol.Incumbent({"x": np.zeros(61)}, 0.0)

@@ -1,7 +1,6 @@
 """The box that a relaxation works in, with the duals that prove it where the bounds do not."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +14,9 @@ from pgs.model.region import EmptyRegion
 from pgs.model.scaling import Scaling
 from pgs.model.sums import EPSILON
 
-
-@dataclass(frozen=True)
-class BoxParams:
-    """Lengths are in each variable's own unit."""
-
-    wide: float = 256.0  # an LP tries to tighten a variable's bounds if they are further apart
-    margin: float = 1e-8  # is added to the LP's answer, so that its duals can prove the result
-
-
-PARAMS = BoxParams()
+# Lengths are in each variable's own unit.
+WIDE = 256.0  # an LP tries to tighten a variable's bounds if they are further apart
+MARGIN = 1e-8  # is added to the LP's answer, so that its duals can prove the result
 
 
 class Box(NamedTuple):
@@ -58,7 +50,7 @@ def _tightened(scaling: Scaling, halt: Halt) -> tuple[Floats, Floats, dict[str, 
     region, stated, n = scaling.region, scaling.original.region, len(scaling.unit)
     lp, ends = HighsLP(region), np.append(stated.lb, -stated.ub)
     sides, rows, duals = [], [], []
-    wide = (region.ub - region.lb > PARAMS.wide) & (np.bincount(region.matrix.indices, None, n) > 0)
+    wide = (region.ub - region.lb > WIDE) & (np.bincount(region.matrix.indices, None, n) > 0)
     for side in np.flatnonzero(np.tile(wide, 2)).tolist():
         j, sign = side % n, 1.0 if side < n else -1.0
         try:
@@ -69,7 +61,7 @@ def _tightened(scaling: Scaling, halt: Halt) -> tuple[Floats, Floats, dict[str, 
         t, y = lp.point(), lp.multipliers()
         # The rounding of the rows at a distant origin comes through the duals.
         rounding = np.abs(y) @ (abs(region.matrix) @ np.abs(t + scaling.origin / scaling.unit))
-        margin = PARAMS.margin * (1 + abs(t[j])) + 32 * EPSILON * rounding
+        margin = MARGIN * (1 + abs(t[j])) + 32 * EPSILON * rounding
         end = sign * scaling.origin[j] + scaling.unit[j] * (sign * t[j] - margin)
         if end > ends[side]:
             used = np.flatnonzero(np.abs(y) > 1e-14)

@@ -6,7 +6,6 @@ diagonal, taken row by row. Every row remembers where it came from, in the numbe
 """
 
 import itertools
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,16 +30,10 @@ _TRIANGLES = np.array(
 )
 
 
-@dataclass(frozen=True)
-class LiftingParams:
-    """How far the search for broken inequalities goes."""
-
-    most_facets: int = 3000  # whose products are looked through
-    most_triangle_variables: int = 150
-    least_multiplier: float = 1e-11  # a smaller one is left out of a witness
-
-
-PARAMS = LiftingParams()
+# How far the search for broken inequalities goes.
+MOST_FACETS = 3000  # whose products are looked through
+MOST_TRIANGLE_VARIABLES = 150
+LEAST_MULTIPLIER = 1e-11  # a smaller one is left out of a witness
 
 
 class Rows(NamedTuple):
@@ -122,14 +115,14 @@ class Lifting:
 
     def broken_products(self, Y: Floats, most: int, slack: float) -> Rows:
         """Of the products of two linear inequalities (RLT), those that Y breaks most."""
-        numbers = self.facets[: PARAMS.most_facets]
+        numbers = self.facets[:MOST_FACETS]
         facets = self._functions[numbers]
         values = np.triu(facets @ (facets @ Y).T)
         i, j = np.divmod(_lowest(values.ravel(), most, slack), max(len(values), 1))
         return self._products(numbers[i], numbers[j])
 
     def broken_triangles(self, Y: Floats, most: int, slack: float) -> Rows:
-        members = np.flatnonzero(self.box.boxed)[: PARAMS.most_triangle_variables] + 1
+        members = np.flatnonzero(self.box.boxed)[:MOST_TRIANGLE_VARIABLES] + 1
         listed = itertools.chain.from_iterable(itertools.combinations(members, 3))
         i, j, k = (triples := np.fromiter(listed, int).reshape(-1, 3)).T
         places = self.place[[0 * i, 0 * i, 0 * i, 0 * i, i, i, j], [0 * i, i, j, k, j, k, k]].T
@@ -143,7 +136,7 @@ class Lifting:
 
     def witness_data(self, rows: Rows, multipliers: Floats, scale: float) -> dict[str, Any]:
         """The multipliers as weights of the program's own functions, times `scale`."""
-        used = np.abs(multipliers) > PARAMS.least_multiplier
+        used = np.abs(multipliers) > LEAST_MULTIPLIER
         weights, (kinds, first, second, _) = scale * multipliers / rows.sizes, rows.labels.T
         products, triangles, quadratic = (used & (kinds == kind) for kind in range(3))
         return self.box.witness_data() | {

@@ -1,7 +1,6 @@
 """The Lagrangian, RLT and semidefinite relaxations, as rounds that tighten."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,22 +11,15 @@ from pgs.bounds.solve import is_exact, solve
 from pgs.certify.certificate import Witness
 from pgs.model.quadratic import Quadratic
 
-
-@dataclass(frozen=True)
-class RoundParams:
-    """How cuts come and go. The lifted rows and the objective have size 1."""
-
-    most_rounds: int = 60
-    patience: int = 5  # rounds without a gain, after which the relaxation ends
-    first_accuracy: float = 1e-3  # asked of a first-order solver, and refined as the cuts run out
-    last_accuracy: float = 1e-7
-    products: int = 30  # added in a round, for each variable
-    triangles: int = 20
-    idle: float = 1e-2  # a cut with this much slack and no multiplier is dropped
-    samples: int = 6  # start points drawn from each solution
-
-
-PARAMS = RoundParams()
+# How cuts come and go. The lifted rows and the objective have size 1.
+MOST_ROUNDS = 60
+PATIENCE = 5  # rounds without a gain, after which the relaxation ends
+FIRST_ACCURACY = 1e-3  # asked of a first-order solver, and refined as the cuts run out
+LAST_ACCURACY = 1e-7
+PRODUCTS = 30  # added in a round, for each variable
+TRIANGLES = 20
+IDLE = 1e-2  # a cut with this much slack and no multiplier is dropped
+SAMPLES = 6  # start points drawn from each solution
 
 
 def rounds(program: Quadratic, method: str, halt: Halt) -> Iterator[tuple[Witness, list[Floats]]]:
@@ -46,10 +38,10 @@ def _rounds_in(lifting: Lifting, method: str, halt: Halt) -> Iterator[tuple[Witn
     scale = np.abs(lifting.objective[1:]).max() or 1.0
     cost = np.append(0.0, lifting.objective[1:] / scale)
     rows, equations = _first_rows(lifting, method)
-    fixed, accuracy, answer = len(rows.sizes), PARAMS.first_accuracy, None
+    fixed, accuracy, answer = len(rows.sizes), FIRST_ACCURACY, None
     exact, rng, history = is_exact(lifting, semidefinite), np.random.default_rng(0), [-np.inf]
 
-    while len(history) <= PARAMS.most_rounds and not halt():
+    while len(history) <= MOST_ROUNDS and not halt():
         answer = solve(lifting, cost, rows.matrix, equations, semidefinite, accuracy, answer)
         multipliers = answer.multipliers.copy()
         multipliers[equations:] = np.maximum(multipliers[equations:], 0.0)
@@ -63,22 +55,22 @@ def _rounds_in(lifting: Lifting, method: str, halt: Halt) -> Iterator[tuple[Witn
         if answer.infeasible:
             return
 
-        slack, cuts = PARAMS.last_accuracy if exact else 3 * accuracy, []
+        slack, cuts = LAST_ACCURACY if exact else 3 * accuracy, []
         if method != "lagrangian":
-            cuts.append(lifting.broken_products(Y, PARAMS.products * n, slack))
+            cuts.append(lifting.broken_products(Y, PRODUCTS * n, slack))
         if method == "sdp":
-            cuts.append(lifting.broken_triangles(Y, PARAMS.triangles * n, slack))
+            cuts.append(lifting.broken_triangles(Y, TRIANGLES * n, slack))
         added, value = sum(len(each.sizes) for each in cuts), answer.value
         if not exact:  # what its multipliers are worth falls short by their lack of convexity
             form = lifting.form(cost - multipliers @ rows.matrix - value * np.eye(1, len(cost))[0])
             value += min(np.linalg.eigvalsh(form)[0], 0.0) * lifting.size
         history.append(max(value, history[-1]))
-        gain = history[-1] - history[max(len(history) - 1 - PARAMS.patience, 0)]
-        settled = exact or (answer.converged and accuracy < PARAMS.last_accuracy)
-        if not gain > PARAMS.last_accuracy * abs(history[-1]) or (settled and not added):
+        gain = history[-1] - history[max(len(history) - 1 - PATIENCE, 0)]
+        settled = exact or (answer.converged and accuracy < LAST_ACCURACY)
+        if not gain > LAST_ACCURACY * abs(history[-1]) or (settled and not added):
             return
         accuracy /= 4 if answer.converged and added < 5 * n else 1
-        active = (multipliers > PARAMS.last_accuracy) | (rows.matrix @ answer.y < PARAMS.idle)
+        active = (multipliers > LAST_ACCURACY) | (rows.matrix @ answer.y < IDLE)
         kept = active | (np.arange(len(active)) < fixed)
         rows = Rows.stacked(rows.only(kept), *cuts)
         answer = answer._replace(multipliers=np.append(multipliers[kept], np.zeros(added)))
@@ -103,6 +95,6 @@ def _starts(lifting: Lifting, Y: Floats, rng: np.random.Generator) -> list[Float
     if not abs(Y[0, 0] - 1) < 0.5 or np.abs(Y).max() > 1e30:  # the relaxation is unbounded
         return []
     variances, axes = np.linalg.eigh(Y - np.outer(Y[0], Y[0]))
-    count = 0 if variances[-1] < 1e-6 * np.trace(Y) else PARAMS.samples
+    count = 0 if variances[-1] < 1e-6 * np.trace(Y) else SAMPLES
     draws = rng.standard_normal((count, len(Y))) * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
     return [lifting.point(t[1:]) for t in (Y[0], *(Y[0] + draws))]

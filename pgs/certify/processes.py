@@ -8,7 +8,6 @@ the system is. All panels are halved until that changes neither the cost nor the
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,35 +18,18 @@ from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Status
 from pgs.model.linear_system import LinearSystem
 
-
-@dataclass(frozen=True)
-class CollocationParams:
-    """
-    Attributes
-    ----------
-    stages
-        The number of nodes in a panel.
-    lifetime
-        A mode is alive until it has decayed by the exponential of this.
-    most_panels, most_entries
-        The limits on the panels of a step, and on the entries of the matrices of all steps. The
-        first halving is always made.
-    nudge
-        The share of its range by which each state is moved, to see how much of the cost it makes.
-    constant
-        The share with which a constant counts in a size, so that its rounding is allowed for.
-    """
-
-    stages: int = 4
-    lifetime: float = 16.0
-    most_panels: int = 2048
-    most_entries: int = 2 * 10**7
-    nudge: float = 1e-5
-    constant: float = 1e-5
+STAGES = 4  # the number of nodes in a panel
+LIFETIME = 16.0  # a mode is alive until it has decayed by the exponential of this
+# The limits on the panels of a step, and on the entries of the matrices of all steps. The first
+# halving is always made.
+MOST_PANELS, MOST_ENTRIES = 2048, 2 * 10**7
+# The share of its range by which each state is moved, to see how much of the cost it makes.
+NUDGE = 1e-5
+# The share with which a constant counts in a size, so that its rounding is allowed for.
+CONSTANT = 1e-5
 
 
-PARAMS = CollocationParams()
-_RADAU = Legendre.basis(PARAMS.stages, [0, 1]) - Legendre.basis(PARAMS.stages - 1, [0, 1])
+_RADAU = Legendre.basis(STAGES, [0, 1]) - Legendre.basis(STAGES - 1, [0, 1])
 NODES = np.append(_RADAU.roots()[:-1], 1.0)
 _POWERS = np.vander(NODES, increasing=True)
 # Row i integrates the polynomial through the nodes from 0 to node i.
@@ -86,7 +68,7 @@ class ProcessJudge:
         self.terminal, self.running, self._rules = terminal, running, dict[int, _Rule]()
         self._held = np.zeros(0)  # the control that the rules are for, if B is a formula in it
         entries = (len(system.times) - 1) * len(NODES) * len(system.x0) * (len(system.x0) + len(lb))
-        self._most_panels = max(min(PARAMS.most_panels, PARAMS.most_entries // entries), 2)
+        self._most_panels = max(min(MOST_PANELS, MOST_ENTRIES // entries), 2)
         self._edges, self._resolved = _panels(system.modes, self._most_panels // 2)
 
     def point(self, solution: Solution, tolerance: float) -> Certificate:
@@ -126,7 +108,7 @@ class ProcessJudge:
             change = np.abs(x - before).max(axis=0)
             # A state that stays near 0 holds the rounding of the others.
             sizes = np.abs(x).max(axis=0) / self.system.units
-            sizes = (sizes + PARAMS.constant * sizes.max()) * self.system.units
+            sizes = (sizes + CONSTANT * sizes.max()) * self.system.units
             share = float((change / np.where(sizes > 0, sizes, np.inf)).max())
             if self._is_finest(halvings) or not share > tolerances.INTEGRAL:
                 break
@@ -142,9 +124,9 @@ class ProcessJudge:
             before, found = found, self._integral(u, halvings)
             error = abs(found.cost - before.cost)
             if halvings == 1 and error > tolerances.INTEGRAL * found.size:
-                ranges = np.ptp(found.x, axis=0) + PARAMS.constant * np.abs(found.x).max(axis=0)
-                change = abs(self._integral(u, 1, PARAMS.nudge * ranges).cost - found.cost)
-                floor = min(change / PARAMS.nudge, found.terms + change) if change < math.inf else 0
+                ranges = np.ptp(found.x, axis=0) + CONSTANT * np.abs(found.x).max(axis=0)
+                change = abs(self._integral(u, 1, NUDGE * ranges).cost - found.cost)
+                floor = min(change / NUDGE, found.terms + change) if change < math.inf else 0
             found = found._replace(size=found.size + floor)
             if self._is_finest(halvings) or not error > tolerances.INTEGRAL * found.size:
                 break
@@ -172,7 +154,7 @@ class ProcessJudge:
         running = t[1] * (rates @ weights).sum()
         varying = t[1] * (np.abs(rates - running / t[-1]) @ weights).sum()
         terms = float(t[1] * (np.abs(rates) @ weights).sum() + abs(end))
-        return _Integral(float(running + end), terms, float(varying) + PARAMS.constant * terms, x)
+        return _Integral(float(running + end), terms, float(varying) + CONSTANT * terms, x)
 
     def _rule(self, halvings: int, u: Floats) -> _Rule:
         """With `forcing`, B(u, t) is a matrix of one column, whose input is always 1."""
@@ -214,6 +196,6 @@ def _panels(modes: Floats, most: int) -> tuple[Floats, bool]:
     """Their edges as shares of a step, and whether so few can follow every mode."""
     edges = [0.0]
     while edges[-1] < 1 and len(edges) <= most:
-        alive = modes[modes.real * edges[-1] > -PARAMS.lifetime]
+        alive = modes[modes.real * edges[-1] > -LIFETIME]
         edges.append(edges[-1] + 2 / np.abs(alive).max(initial=2.0))
     return np.append(edges[:-1], 1.0), edges[-1] >= 1

@@ -30,7 +30,7 @@ def opened(path: str) -> tuple[Record, Problem | None, float]:
     stored, problem, remarks = record.result, None, [UNCHECKED]
     assert stored is not None
     # Judging one point is not worth a wait for the compiler.
-    with suppress(InputError), uncompiled.allowed(uncompiled.PARAMS.short_limit, False):
+    with suppress(InputError), uncompiled.allowed(uncompiled.SHORT_LIMIT, False):
         problem = formats.build(Job(root["problem"]), path)
         judged = judged_again(problem, record)
         now = judged.result or stored

@@ -1,6 +1,5 @@
 """Deciding by enumeration whether a small polyhedron has a complementary point."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,9 @@ from pgs.convex.linear import farkas_vector
 from pgs.model.complementarity import LEAF, branches_of
 from pgs.model.region import EmptyRegion, Region
 
-
-@dataclass(frozen=True)
-class EnumerationParams:
-    """
-    Attributes
-    ----------
-    most_nodes, most_work
-        Limits on the number of LPs, and on that number times the number of coefficients.
-    fewest_nodes
-        An enumeration that could not afford this many LPs is not begun.
-    """
-
-    most_nodes: int = 2000
-    most_work: float = 1e6
-    fewest_nodes: int = 100
-
-
-PARAMS = EnumerationParams()
+# Limits on the number of LPs, and on that number times the number of coefficients.
+MOST_NODES, MOST_WORK = 2000, 1e6
+FEWEST_NODES = 100  # an enumeration that could not afford this many LPs is not begun
 
 
 class NoComplementaryPoint(Exception):
@@ -45,8 +29,8 @@ def complementary_point(region: Region, variables: Ints, rows: Ints, halt: Halt)
     Depth-first search branches on the most broken pair. It raises `NoComplementaryPoint` when every
     branch is empty, and returns None when it has run out of nodes. The variables should be scaled.
     """
-    nodes = min(PARAMS.most_nodes, int(PARAMS.most_work / (region.matrix.nnz + 1)))
-    if nodes < PARAMS.fewest_nodes:
+    nodes = min(MOST_NODES, int(MOST_WORK / (region.matrix.nnz + 1)))
+    if nodes < FEWEST_NODES:
         return None
     lp, sizes, waiting = HighsLP(region, scale_rows=True), region.row_sizes(), [region]
     cost = np.zeros(len(region.lb))

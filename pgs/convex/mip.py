@@ -1,6 +1,5 @@
 """Mixed-integer linear programs on HiGHS, under limits that are counted and not timed."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -31,37 +30,19 @@ _OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class MipParams:
-    """Work is in units of about a millisecond.
+# Work is in units of about a millisecond.
 
-    Attributes
-    ----------
-    nodes
-        The search ends after this many, once it has a point.
-    most_nodes
-        It ends after this many in any case.
-    most_work
-        It ends after this much, though it may still be at its root, unless it must find a point.
-    call_work, entry_work
-        Of a call, and of each entry of the matrix.
-    round_work, check_work, iteration_work
-        Of what HiGHS does between two checks of its limits, at the root, where it separates cuts,
-        and below it; and of a simplex iteration. Each is the cost on a small program, and then the
-        number of entries at which that has doubled.
-    """
-
-    nodes: int = 150
-    most_nodes: int = 500
-    most_work: float = 300.0
-    call_work: float = 1.0
-    entry_work: float = 4e-3
-    round_work: tuple[float, float] = (0.4, 350.0)
-    check_work: tuple[float, float] = (0.15, 1200.0)
-    iteration_work: tuple[float, float] = (0.03, 8000.0)
-
-
-PARAMS = MipParams()
+NODES = 150  # the search ends after this many, once it has a point
+MOST_NODES = 500  # it ends after this many in any case
+# It ends after this much, though it may still be at its root, unless it must find a point.
+MOST_WORK = 300.0
+CALL_WORK, ENTRY_WORK = 1.0, 4e-3  # of a call, and of each entry of the matrix
+# Of what HiGHS does between two checks of its limits, at the root, where it separates cuts, and
+# below it; and of a simplex iteration. Each is the cost on a small program, and then the number of
+# entries at which that has doubled.
+ROUND_WORK = (0.4, 350.0)
+CHECK_WORK = (0.15, 1200.0)
+ITERATION_WORK = (0.03, 8000.0)
 
 
 def solve_mip(
@@ -74,8 +55,8 @@ def solve_mip(
 ) -> tuple[Floats | None, float]:
     """The best point below the cutoff within the node limits, if any; and the work done."""
     highs, columns = highspy.Highs(), region.matrix.tocsc()
-    work = PARAMS.call_work + PARAMS.entry_work * columns.nnz
-    limits = {"mip_max_nodes": PARAMS.most_nodes, "objective_bound": cutoff}
+    work = CALL_WORK + ENTRY_WORK * columns.nnz
+    limits = {"mip_max_nodes": MOST_NODES, "objective_bound": cutoff}
     for name, value in (_OPTIONS | limits).items():
         highs.setOptionValue(name, value)
     highs.passModel(
@@ -91,16 +72,16 @@ def solve_mip(
     def check(event: Any) -> None:
         nonlocal work
         nodes, has_point = event.data_out.mip_node_count, event.data_out.mip_primal_bound < np.inf
-        work += priced(PARAMS.check_work if nodes else PARAMS.round_work)
-        spent = work > PARAMS.most_work and (has_point or not insist)
-        if halt() or spent or (has_point and nodes >= PARAMS.nodes):
+        work += priced(CHECK_WORK if nodes else ROUND_WORK)
+        spent = work > MOST_WORK and (has_point or not insist)
+        if halt() or spent or (has_point and nodes >= NODES):
             event.interrupt()
 
     highs.cbMipInterrupt.subscribe(check)
     highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(halt()))
     isolated(highs.run)
     info = highs.getInfo()
-    work += max(info.simplex_iteration_count, 0) * priced(PARAMS.iteration_work)
+    work += max(info.simplex_iteration_count, 0) * priced(ITERATION_WORK)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
     found = found and info.objective_function_value < cutoff
     return np.array(highs.getSolution().col_value) if found else None, work

@@ -4,48 +4,30 @@ So h = μ‖x − ½‖², and every binary point has the same height. A ray fro
 sphere and leaves it again; the higher the level, the more coordinates have by then changed sides.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 
-
-@dataclass(frozen=True)
-class BinaryParams:
-    """
-    Attributes
-    ----------
-    most_flips
-        The number of coordinates of each order that a direction moves.
-    decay
-        The range from which a direction draws the ratio of each coordinate to the one before.
-    free_step
-        The step along a direction where no level decides. It flips a few coordinates.
-    rises
-        The edges of the bands of levels above the corners, in units of one coordinate's height.
-    """
-
-    most_flips: int = 12
-    decay: tuple[float, float] = (0.1, 0.8)
-    free_step: float = 4.0
-    rises: tuple[float, ...] = (0, 4, 16, 60, 200)
-
-
-PARAMS = BinaryParams()
+MOST_FLIPS = 12  # the number of coordinates of each order that a direction moves
+# The range from which a direction draws the ratio of each coordinate to the one before.
+DECAY = (0.1, 0.8)
+# The step along a direction where no level decides. It flips a few coordinates.
+FREE_STEP = 4.0
+# The edges of the bands of levels above the corners, in units of one coordinate's height.
+RISES = (0, 4, 16, 60, 200)
 
 
 def levels(size: int) -> tuple[float, ...]:
     """The bands of a `Plan`, for this many coordinates."""
-    return tuple(1 + rise / size for rise in PARAMS.rises)
+    return tuple(1 + rise / size for rise in RISES)
 
 
 def inward(corner: Floats, rng: np.random.Generator, *orders: Ints) -> Floats:
     """A direction into the cube along the coordinates of each order, the first ones fastest."""
-    direction, decay = np.zeros(len(corner)), rng.uniform(*PARAMS.decay)
+    direction, decay = np.zeros(len(corner)), rng.uniform(*DECAY)
     for order in orders:
-        chosen = order[: PARAMS.most_flips]
+        chosen = order[:MOST_FLIPS]
         direction[chosen] = (1 - 2 * corner[chosen]) * decay ** np.arange(len(chosen))
     return direction
 

@@ -10,7 +10,6 @@ integers, by a large pull away from their present values. It pulls the others to
 gently if they are near the flipped ones. The level scales all the pulls together.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -23,27 +22,11 @@ from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.theory import Trial
 
-
-@dataclass(frozen=True)
-class CellParams:
-    """
-    Attributes
-    ----------
-    another_flip
-        The chance that a direction flips one more integer.
-    from_active
-        The share of directions that begin at an integer above its lower bound. Most binaries of a
-        large model are 0, and little can change unless some 1 does.
-    jump
-        A flip moves an integer by up to this much more than its own size, but mostly by 1.
-    """
-
-    another_flip: float = 0.35
-    from_active: float = 0.3
-    jump: float = 9.0
-
-
-PARAMS = CellParams()
+ANOTHER_FLIP = 0.35  # the chance that a direction flips one more integer
+# The share of directions that begin at an integer above its lower bound. Most binaries of a large
+# model are 0, and little can change unless some 1 does.
+FROM_ACTIVE = 0.3
+JUMP = 9.0  # a flip moves an integer by up to this much more than its own size, but mostly by 1
 
 
 class Cells:
@@ -89,14 +72,14 @@ class Cells:
     def direction(self, x: Floats, trial: Trial, flipping: bool) -> Floats:
         """A point that stands for a direction from the whole point x."""
         rng, values = trial.rng, x[self.integers]
-        order, flips = self._nearest_first(values, trial), rng.geometric(1 - PARAMS.another_flip)
+        order, flips = self._nearest_first(values, trial), rng.geometric(1 - ANOTHER_FLIP)
         flipped = np.append(order[0], rng.permutation(order[1 : 4 * flips]))[: flips * flipping]
         up = (values <= self._low) | ((values < self._high) & (rng.random(len(values)) < 0.5))
         ways, sizes = np.where(up, 1.0, -1.0), np.zeros(len(values))
         sizes[order] = -np.sqrt(np.arange(len(order)) + rng.uniform(0.1, 1.0))
         sizes[flipped] = np.sqrt(len(order))
         room = np.where(up, self._high - values, values - self._low)
-        reach = np.maximum(np.minimum(room, np.abs(values) + PARAMS.jump), 1.0)
+        reach = np.maximum(np.minimum(room, np.abs(values) + JUMP), 1.0)
         values[flipped] += (ways * (np.round(reach ** rng.random() ** 3) - 1))[flipped]
         point = np.concatenate((x, values + ways / 2, [0.0]))
         point[self.integers] = values + ways * (0.5 + sizes)
@@ -106,7 +89,7 @@ class Cells:
         """The integers by their distance from one of them, along rows of random lengths."""
         rng, graph, fixed = trial.rng, self._graph.copy(), self._low == self._high
         first, active = trial.index % len(values), np.flatnonzero(values > self._low)
-        if len(active) and rng.random() < PARAMS.from_active:
+        if len(active) and rng.random() < FROM_ACTIVE:
             first = rng.choice(active)
         graph.data *= rng.exponential(size=graph.shape[0])[graph.indices] ** 2
         distances = csgraph.dijkstra(graph, indices=self.integers[first])[self.integers]

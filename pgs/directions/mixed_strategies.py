@@ -1,7 +1,5 @@
 """Directions among mixed strategies, for the level surfaces of games."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats
@@ -11,26 +9,12 @@ NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critic
 LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
 
 
-@dataclass(frozen=True)
-class DirectionParams:
-    """
-    Attributes
-    ----------
-    least_shift
-        The constant that is added to standardised payoffs of the usual size.
-    added
-        The least weight of an added strategy, in mean weights of those played, and the factor by
-        which it may be larger.
-    jitter
-        The same for the standard deviation of the changes in the weights' logarithms.
-    """
-
-    least_shift: float = 4.0
-    added: tuple[float, float] = (0.4, 6.0)
-    jitter: tuple[float, float] = (0.08, 4.0)
-
-
-PARAMS = DirectionParams()
+LEAST_SHIFT = 4.0  # the constant that is added to standardised payoffs of the usual size
+# The least weight of an added strategy, in mean weights of those played, and the factor by which it
+# may be larger.
+ADDED = (0.4, 6.0)
+# The same for the standard deviation of the changes in the weights' logarithms.
+JITTER = (0.08, 4.0)
 
 
 def shift_for(largest: float) -> float:
@@ -39,7 +23,7 @@ def shift_for(largest: float) -> float:
     With it, h measures the length of a point rather than its sparseness or the few large payoffs
     that it meets, so near and far directions share one γ scale.
     """
-    return max(PARAMS.least_shift, largest / 2)
+    return max(LEAST_SHIFT, largest / 2)
 
 
 def random_strategy(size: int, rng: np.random.Generator, mixed: bool) -> Floats:
@@ -56,11 +40,11 @@ def perturb(mix: Floats, direction_set: str, pick: int, rng: np.random.Generator
     """Turn a player's strategy, in place, into that player's part of a direction."""
     played = np.flatnonzero(mix)
     if direction_set == "add":
-        mix[pick] += _drawn(*PARAMS.added, rng) / len(played)
+        mix[pick] += _drawn(*ADDED, rng) / len(played)
     elif direction_set == "drop":
         mix[rng.choice(played)] *= 0.0 if len(played) > 1 else 1.0
     elif direction_set == "jitter":
-        mix[played] *= np.exp(_drawn(*PARAMS.jitter, rng) * rng.standard_normal(len(played)))
+        mix[played] *= np.exp(_drawn(*JITTER, rng) * rng.standard_normal(len(played)))
     elif direction_set in ("dir1", "dir2"):
         mix *= direction_set == "dir2"
         mix[pick] += 1.0

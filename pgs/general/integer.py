@@ -17,7 +17,7 @@ solvers and which levels pay.
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,49 +38,25 @@ from pgs.model.algebraic.scaling import ModelScaling
 from pgs.options import Options
 from pgs.theory import CriticalPoint, Interim, Trial, descend
 
-
-@dataclass(frozen=True)
-class IntegerDecompositionParams:
-    """
-    Attributes
-    ----------
-    flipping
-        The share of directions that flip some integers.
-    demanding, least_gain
-        The share of dives that end once they cannot beat the centre by this much of its value.
-    levels
-        The range of the heights of perturbed points, as multiples of k.
-    firm, gentle
-        A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
-    heat, cooling
-        The range of the moves' first temperature when no integer is held. It falls with this power
-        of the share that is free.
-    nearly_whole
-        A relaxed point this near to a whole one is simply rounded.
-    mostly_continuous
-        So is any, with this many nonlinear variables for each integer, if that breaks no row.
-    rounding_rewards
-        The range of the reward for keeping to a relaxed point, where a sub-MIP rounds it.
-    crossings, least_difference
-        The share of trials that end with a crossover, if its parents differ in so many integers.
-    """
-
-    flipping: float = 0.4
-    demanding: float = 0.7
-    least_gain: float = 1e-6
-    levels: tuple[float, float] = (0.5, 16.0)
-    firm: float = 10.0
-    gentle: float = 1e-5
-    heat: tuple[float, float] = (0.5, 2.0)
-    cooling: float = 0.6
-    nearly_whole: float = 1e-2
-    mostly_continuous: int = 20
-    rounding_rewards: tuple[float, float] = (1e-3, 10.0)
-    crossings: float = 0.15
-    least_difference: int = 5
+FLIPPING = 0.4  # the share of directions that flip some integers
+# The share of dives that end once they cannot beat the centre by this much of its value.
+DEMANDING, LEAST_GAIN = 0.7, 1e-6
+LEVELS = (0.5, 16.0)  # the range of the heights of perturbed points, as multiples of k
+# A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
+FIRM, GENTLE = 10.0, 1e-5
+# The range of the moves' first temperature when no integer is held. It falls with this power of the
+# share that is free.
+HEAT = (0.5, 2.0)
+COOLING = 0.6
+NEARLY_WHOLE = 1e-2  # a relaxed point this near to a whole one is simply rounded
+# So is any, with this many nonlinear variables for each integer, if that breaks no row.
+MOSTLY_CONTINUOUS = 20
+# The range of the reward for keeping to a relaxed point, where a sub-MIP rounds it.
+ROUNDING_REWARDS = (1e-3, 10.0)
+# The share of trials that end with a crossover, if its parents differ in so many integers.
+CROSSINGS, LEAST_DIFFERENCE = 0.15, 5
 
 
-PARAMS = IntegerDecompositionParams()
 FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
 
 
@@ -160,7 +136,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return best._replace(work=work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        return self.level_point(z, _log_uniform(trial, PARAMS.levels) * z.height, trial)
+        return self.level_point(z, _log_uniform(trial, LEVELS) * z.height, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats:
         rng, x = trial.rng, self.cells.variables(z.point)
@@ -168,7 +144,7 @@ class IntegerDecomposition(QuadraticSurfaces):
             chosen = (rng.random(len(x)) < rng.random()) & ~self._model.integer
             x = x + chosen * rng.random() * (self._search.frame.draw(rng) - x)
         flipping = trial.direction_set in ("rounding", "relaxation")
-        direction = self.cells.direction(x, trial, flipping or rng.random() < PARAMS.flipping)
+        direction = self.cells.direction(x, trial, flipping or rng.random() < FLIPPING)
         return self.cells.stretched(direction, np.sqrt(level / self.h(direction)))
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
@@ -199,9 +175,9 @@ class IntegerDecomposition(QuadraticSurfaces):
         if (
             not self._options.polishing
             or z.violation + u.violation
-            or differ.sum() < PARAMS.least_difference
+            or differ.sum() < LEAST_DIFFERENCE
             or trial.direction_set == "moves"
-            or trial.rng.random() > PARAMS.crossings
+            or trial.rng.random() > CROSSINGS
         ):
             return u
         box, work = self._search.box.fixing(self._model.integer & ~differ, x), u.work
@@ -229,10 +205,7 @@ class IntegerDecomposition(QuadraticSurfaces):
     def _by_moves(self, aim: Aim, trial: Trial) -> Floats | None:
         """The fewer integers are held, the hotter the annealing begins."""
         free = (np.abs(aim.pulls[self.cells.integers]) < 1).mean()
-        heat = (
-            trial.rng.uniform(*PARAMS.heat)
-            * max(free, 1 / len(self.cells.integers)) ** PARAMS.cooling
-        )
+        heat = trial.rng.uniform(*HEAT) * max(free, 1 / len(self.cells.integers)) ** COOLING
         return self._search.moved(aim.x, aim.flipped, heat, trial.rng)
 
     def _by_rounding(self, aim: Aim, trial: Trial) -> Floats | None:
@@ -241,8 +214,8 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def _by_dive(self, aim: Aim, trial: Trial) -> Floats | None:
         z, cutoff = trial.centre, np.inf
-        if z and not z.violation and trial.rng.random() < PARAMS.demanding:
-            cutoff = z.value - PARAMS.least_gain * abs(z.value)
+        if z and not z.violation and trial.rng.random() < DEMANDING:
+            cutoff = z.value - LEAST_GAIN * abs(z.value)
         domains = self._held(aim, np.abs(aim.pulls) >= 1)
         return self._search.dived(aim.x, domains, cutoff, trial.rng, trial.halt)
 
@@ -270,9 +243,9 @@ class IntegerDecomposition(QuadraticSurfaces):
         search, integer = self._search, self._model.integer
         box = self._held(aim, np.abs(aim.pulls) >= 1).box
         x = search.relaxed(aim.x, box, trial.halt)
-        if np.abs(x - np.round(x))[integer].max() < PARAMS.nearly_whole:
+        if np.abs(x - np.round(x))[integer].max() < NEARLY_WHOLE:
             return x
-        if self._model.curved.sum() > PARAMS.mostly_continuous * integer.sum():
+        if self._model.curved.sum() > MOSTLY_CONTINUOUS * integer.sum():
             rounded = search.repaired(x, aim.flipped, trial.rng)
             if search.domains.inside(search.box.fixing(integer, rounded)):
                 return rounded
@@ -281,7 +254,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         mip = SubMip(
             x,
             Box(*np.where(integer, ends, box)),
-            pulls * _log_uniform(trial, PARAMS.rounding_rewards),
+            pulls * _log_uniform(trial, ROUNDING_REWARDS),
             elastic=True,
             insist=aim.stuck,
         )
@@ -290,7 +263,7 @@ class IntegerDecomposition(QuadraticSurfaces):
 
     def _sub_mip(self, aim: Aim, trial: Trial) -> SubMip:
         """A flip is rewarded and not forced, so that the centre stays a solution."""
-        rewards = np.where(aim.flipped, PARAMS.firm * np.sign(aim.pulls), PARAMS.gentle * aim.pulls)
+        rewards = np.where(aim.flipped, FIRM * np.sign(aim.pulls), GENTLE * aim.pulls)
         lb = np.where(aim.flipped & (aim.pulls < 0), aim.x, aim.box.lb)
         ub = np.where(aim.flipped & (aim.pulls > 0), aim.x, aim.box.ub)
         x = self.cells.variables(trial.centre.point) if trial.centre else aim.x

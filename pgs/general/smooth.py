@@ -13,7 +13,7 @@ others follow from them by a linear program.
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,35 +33,17 @@ from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import TINY, Tape
 from pgs.theory import CriticalPoint, Decomposition, Interim, Trial
 
-
-@dataclass(frozen=True)
-class SmoothParams:
-    """
-    Attributes
-    ----------
-    stiffness
-        ρ is at least this many times the objective's steepest slope, so that the linearised problem
-        keeps a variable within about the inverse share of its range from y.
-    largest_split
-        The most nodes of an objective whose nonlinear terms are split.
-    drawn_in, least_share
-        The share of fresh starts that are drawn in towards zero, and the least factor for that.
-    largest_quick, quick_steps
-        With more variables, so many Newton steps seek a feasible point before the first solve.
-    turns
-        The solvers take turns on one in so many fresh starts.
-    """
-
-    stiffness: float = 5.0
-    largest_split: int = 3000
-    drawn_in: float = 0.4
-    least_share: float = 1e-3
-    largest_quick: int = 200
-    quick_steps: int = 6
-    turns: int = 3
+# ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
+# a variable within about the inverse share of its range from y.
+STIFFNESS = 5.0
+LARGEST_SPLIT = 3000  # the most nodes of an objective whose nonlinear terms are split
+# The share of fresh starts that are drawn in towards zero, and the least factor for that.
+DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
+# With more variables, so many Newton steps seek a feasible point before the first solve.
+LARGEST_QUICK, QUICK_STEPS = 200, 6
+TURNS = 3  # the solvers take turns on one in so many fresh starts
 
 
-PARAMS = SmoothParams()
 INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 
 
@@ -104,7 +86,7 @@ class SmoothDecomposition(Decomposition):
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         """Bounds are often generous, so some points are drawn from a much smaller box."""
-        share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
+        share = LEAST_SHARE ** rng.random() if rng.random() < DRAWN_IN else 1.0
         return self._corner + share * (self._scales.draw(rng) - self._corner)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
@@ -173,8 +155,8 @@ class SmoothDecomposition(Decomposition):
             return trial.halt()
 
         offer(start)
-        if start.violation and len(start.point) > PARAMS.largest_quick:
-            steps = iter(range(PARAMS.quick_steps))
+        if start.violation and len(start.point) > LARGEST_QUICK:
+            steps = iter(range(QUICK_STEPS))
             offer(
                 self.search.restored(start.point, lambda: next(steps, None) is None or trial.halt())
             )
@@ -182,7 +164,7 @@ class SmoothDecomposition(Decomposition):
 
     def _solver(self, trial: Trial) -> Solver:
         if not trial.direction_set:
-            turns, own = divmod(trial.index, PARAMS.turns)
+            turns, own = divmod(trial.index, TURNS)
             return self._solvers[0 if own else turns % len(self._solvers)]
         return Solver(trial.direction_set.partition("-")[2] or self._solvers[0])
 
@@ -211,13 +193,13 @@ class SmoothDecomposition(Decomposition):
         sizes = np.repeat(np.abs(products.data) * spread[pairs].prod(axis=1), 2)
         slopes = self._objective.slopes(self.frame.inner) * spread[self._objective.columns]
         steepest = np.abs(slopes[np.isfinite(slopes)]).max(initial=0.0)
-        return max(np.bincount(pairs.ravel(), sizes, n).max(), PARAMS.stiffness * steepest) or 1.0
+        return max(np.bincount(pairs.ravel(), sizes, n).max(), STIFFNESS * steepest) or 1.0
 
 
 def _subtracted(objective: Model, low: Floats, high: Floats) -> Tape | None:
     """The sum of the subtracted parts of those nonlinear terms that have a split."""
     terms = objective.matrix[:, objective.size + len(objective.pairs) :]
-    if not terms.nnz or len(objective.expressions.ops) - objective.size > PARAMS.largest_split:
+    if not terms.nnz or len(objective.expressions.ops) - objective.size > LARGEST_SPLIT:
         return None
     graph = Graph.of(objective.expressions)
     nodes = objective.expressions.roots[terms.indices].tolist()

@@ -6,7 +6,6 @@ subtracted parts, the objective's and the constraints' alike. Its matrices are d
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,34 +30,14 @@ from pgs.model.region import EmptyRegion, Region
 from pgs.options import Options
 from pgs.theory import CriticalPoint, Interim, Trial, descend, improves
 
-
-@dataclass(frozen=True)
-class SplitParams:
-    """
-    Attributes
-    ----------
-    most_steps
-        The most linearised problems in one local search.
-    progress, nearly_feasible
-        The penalty grows unless a step brings the violation below this share of the last, or the
-        violation is this small and the objective still falls.
-    scan, largest_scan, scan_gain
-        The initial heuristic's number of values for each variable, its most variables, and the
-        share of the objective that a round must gain for there to be another.
-    probes
-        The number of random points among which a point of the domain is sought.
-    """
-
-    most_steps: int = 300
-    progress: float = 0.9
-    nearly_feasible: float = 1e-3
-    scan: int = 40
-    largest_scan: int = 500
-    scan_gain: float = 1e-6
-    probes: int = 100
-
-
-PARAMS = SplitParams()
+MOST_STEPS = 300  # the most linearised problems in one local search
+# The penalty grows unless a step brings the violation below this share of the last, or the
+# violation is this small and the objective still falls.
+PROGRESS, NEARLY_FEASIBLE = 0.9, 1e-3
+# The initial heuristic's number of values for each variable, its most variables, and the share of
+# the objective that a round must gain for there to be another.
+SCAN, LARGEST_SCAN, SCAN_GAIN = 40, 500, 1e-6
+PROBES = 100  # the number of random points among which a point of the domain is sought
 
 
 class SplitDecomposition(ClosedSurfaces):
@@ -75,7 +54,7 @@ class SplitDecomposition(ClosedSurfaces):
         low, high = implied_bounds(model.with_rows(np.zeros(0, np.int64)))
         self.box, self.options, self._start = frame_of(scaling, low, high), options, model.start
         self.bounds = np.maximum(low, scaling.box[0]), np.minimum(high, scaling.box[1])
-        self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PARAMS.probes))]
+        self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PROBES))]
         self._functions = SplitFunctions(scaling, (low, high), code, self._probes)
         self.f, self._judge, self._code = self._functions.f, Judge(scaling, tolerance), sorted(code)
         self._scales = Scales(scaling, self.box, low, high)
@@ -103,11 +82,7 @@ class SplitDecomposition(ClosedSurfaces):
         if self._scales.has_far_bounds:
             far = descend(self, self._scales.at(1.0, trial.rng), trial)
             found = min(found, far, key=lambda z: z.merit)
-        if (
-            not self.options.initial_heuristic
-            or self._constrained
-            or len(start) > PARAMS.largest_scan
-        ):
+        if not self.options.initial_heuristic or self._constrained or len(start) > LARGEST_SCAN:
             return found
         while (better := self._scanned(found, trial)) is not None:
             found = _reported(better, trial)
@@ -131,7 +106,7 @@ class SplitDecomposition(ClosedSurfaces):
             x, self._work = self._penalty.minimise(
                 self._linearised(y),
                 y,
-                penalty.PARAMS.penalties[0],
+                penalty.PENALTIES[0],
                 trial.halt,
                 floor,
                 self.options.polishing,
@@ -143,7 +118,7 @@ class SplitDecomposition(ClosedSurfaces):
         method = self._polished if self.options.polishing else self._by_linearisation
         with np.errstate(all="ignore"):
             x, work = method(self._defined(x), trial.halt)
-            if 0 < self._judged(x).violation < PARAMS.nearly_feasible:
+            if 0 < self._judged(x).violation < NEARLY_FEASIBLE:
                 mended = restored(self.f, self._limits, x, self.bounds, trial.halt)[0]
                 x = min(x, mended, key=self._judged)
             found = Found(x, *self._judged(x), work)
@@ -185,8 +160,8 @@ class SplitDecomposition(ClosedSurfaces):
         """The initial heuristic: try values across each variable's range in turn, then descend."""
         x, least = found.point.copy(), found.value
         # Evenly spaced from a random offset, with one past each end, to land on a bound.
-        steps = np.arange(-1, PARAMS.scan + 1)[:, None] + trial.rng.random(len(x))
-        places = self.box.inner + self.box.spread * (steps * 2 / PARAMS.scan - 1)
+        steps = np.arange(-1, SCAN + 1)[:, None] + trial.rng.random(len(x))
+        places = self.box.inner + self.box.spread * (steps * 2 / SCAN - 1)
         for i in (i for i in range(len(x)) if not trial.halt()):
             best = x[i]
             for candidate in np.clip(places[:, i], self.bounds[0][i], self.bounds[1][i]):
@@ -195,21 +170,20 @@ class SplitDecomposition(ClosedSurfaces):
                     best, least = candidate, value
             x[i] = best
         better = descend(self, x, trial) if least < found.value else found
-        needed = PARAMS.scan_gain * (1 + abs(found.value))
+        needed = SCAN_GAIN * (1 + abs(found.value))
         return better if not better.violation and better.value < found.value - needed else None
 
     def _by_linearisation(self, x: Floats, halt: Halt) -> tuple[Floats, int]:
         """Linearise h and solve the convex problem, again and again."""
-        work, before, (weight, *higher) = 0, Judgement(np.inf, np.inf), penalty.PARAMS.penalties
-        for _ in range(PARAMS.most_steps):
+        work, before, (weight, *higher) = 0, Judgement(np.inf, np.inf), penalty.PENALTIES
+        for _ in range(MOST_STEPS):
             x, calls = self._penalty.minimise(self._linearised(x), x, weight, halt)
             now, work = Judgement(*self._smooth.judge(x)), work + calls
-            stuck = now.violation > PARAMS.progress * before.violation
+            stuck = now.violation > PROGRESS * before.violation
             stalled = not (
-                now.violation < PARAMS.progress * before.violation
-                or improves(now.value, before.value)
+                now.violation < PROGRESS * before.violation or improves(now.value, before.value)
             )
-            if stuck and higher and (stalled or now.violation > PARAMS.nearly_feasible):
+            if stuck and higher and (stalled or now.violation > NEARLY_FEASIBLE):
                 weight, *higher = higher
             elif stalled or halt():
                 break

@@ -1,36 +1,16 @@
 """The best-reply LPs by which a game's local search moves: their objective, and their number."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.convex.pivoting import add_rows
 from pgs.jit import kernel
 
-
-@dataclass(frozen=True)
-class BestReplyParams:
-    """
-    Attributes
-    ----------
-    alternations
-        The most LPs in one local search on a bimatrix game. It normally ends after a few.
-    gradient_steps
-        The most conditional-gradient steps in one local search on a polymatrix game.
-    overhead
-        What an LP costs beside its pivots, in pivots.
-    path_pivot
-        What a pivot on a Lemke–Howson path costs, since it prices nothing.
-    """
-
-    alternations: int = 1000
-    gradient_steps: int = 12
-    overhead: int = 3
-    path_pivot: float = 0.1
-
-
-PARAMS = BestReplyParams()
+# The most LPs in one local search on a bimatrix game. It normally ends after a few.
+ALTERNATIONS = 1000
+GRADIENT_STEPS = 12  # the most conditional-gradient steps in one local search on a polymatrix game
+OVERHEAD = 3  # what an LP costs beside its pivots, in pivots
+PATH_PIVOT = 0.1  # what a pivot on a Lemke–Howson path costs, since it prices nothing
 
 
 @kernel

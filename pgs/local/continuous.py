@@ -1,6 +1,6 @@
 """Local search on a general model: presolve, a choice of solvers, and the finishing touches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,53 +20,31 @@ from pgs.model.algebraic.presolve import Presolved
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import EmptyRegion
 
+# Work is counted, not timed, in units of about a millisecond.
 
-@dataclass(frozen=True)
-class ContinuousParams:
-    """Work is counted, not timed, in units of about a millisecond.
-
-    Attributes
-    ----------
-    cold, warm, rough
-        How the interior-point method is run from a point that means little, from one that it must
-        keep near, and on a linearised problem.
-    settling, stiffness
-        How a feasible point is sought near the end of an unfinished solve, and the weight of the
-        distance in that, as a multiple of the objective.
-    nearly_feasible, all_but_feasible
-        Newton's method restores a point that has no more than this violation; or than that, if the
-        barrier method has polished it.
-    polishing
-        The barrier method's further tolerances, and its steps for each, while a row is broken.
-    near_bound
-        A variable this near to a bound is put on it, if that does no harm.
-    halvings
-        A point outside the domain is moved halfway to one inside, up to this many times.
-    largest_dense
-        The most variables times rows of a dense Jacobian.
-    iteration_work, entry_work, finishing_work, call_work
-        Of an interior-point iteration, of each of its matrix's entries, of judging a path's end,
-        and of one evaluation.
-    """
-
-    cold: Effort = Effort()  # noqa: RUF009
-    warm: Effort = Effort(barrier=1e-3, push=1e-3, iterations=300)  # noqa: RUF009
-    rough: Effort = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)  # noqa: RUF009
-    settling: Effort = Effort(barrier=1e-5, push=1e-5, iterations=60)  # noqa: RUF009
-    stiffness: float = 100.0
-    nearly_feasible: float = 1e-3
-    all_but_feasible: float = 1e-6
-    polishing: tuple[tuple[float, int], ...] = ((1e-11, 8), (1e-13, 6), (1e-15, 4))
-    near_bound: float = 1e-7
-    halvings: int = 30
-    largest_dense: int = 10_000
-    iteration_work: float = 0.8
-    entry_work: float = 1.5e-3
-    finishing_work: float = 0.5
-    call_work: float = 0.03
-
-
-PARAMS = ContinuousParams()
+# How the interior-point method is run from a point that means little, from one that it must keep
+# near, and on a linearised problem.
+COLD = Effort()
+WARM = Effort(barrier=1e-3, push=1e-3, iterations=300)
+ROUGH = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)
+# How a feasible point is sought near the end of an unfinished solve, and the weight of the distance
+# in that, as a multiple of the objective.
+SETTLING = Effort(barrier=1e-5, push=1e-5, iterations=60)
+STIFFNESS = 100.0
+# Newton's method restores a point that has no more than this violation; or than that, if the
+# barrier method has polished it.
+NEARLY_FEASIBLE, ALL_BUT_FEASIBLE = 1e-3, 1e-6
+# The barrier method's further tolerances, and its steps for each, while a row is broken.
+POLISHING = ((1e-11, 8), (1e-13, 6), (1e-15, 4))
+NEAR_BOUND = 1e-7  # a variable this near to a bound is put on it, if that does no harm
+HALVINGS = 30  # a point outside the domain is moved halfway to one inside, up to this many times
+LARGEST_DENSE = 10_000  # the most variables times rows of a dense Jacobian
+# Of an interior-point iteration, of each of its matrix's entries, of judging a path's end, and of
+# one evaluation.
+ITERATION_WORK = 0.8
+ENTRY_WORK = 1.5e-3
+FINISHING_WORK = 0.5
+CALL_WORK = 0.03
 
 
 class Found(NamedTuple):
@@ -107,11 +85,11 @@ class ContinuousSearch:
             Frame(frame.inner[kept], frame.spread[kept]),
             Tape(self._model.functions),
         )
-        self._dense = self._model.size * len(self._model.constants) <= PARAMS.largest_dense
+        self._dense = self._model.size * len(self._model.constants) <= LARGEST_DENSE
 
     def descend(self, t: Floats, solver: Solver, halt: Halt, warm: bool = True) -> Found:
         """A critical point near t, feasible if one was found. It never raises on valid data."""
-        x, work, effort = self._defined(t), 1.0, PARAMS.warm if warm else PARAMS.cold
+        x, work, effort = self._defined(t), 1.0, WARM if warm else COLD
         if not len(x):
             return self._found(x, work)
         if solver == Solver.BARRIER and self.barrier:
@@ -124,7 +102,7 @@ class ContinuousSearch:
                     x, halt
                 )
             if (np.clip(x, *self._box) != x).any():
-                x, more = self._by_interior_point(np.clip(x, *self._box), PARAMS.warm, halt, True)
+                x, more = self._by_interior_point(np.clip(x, *self._box), WARM, halt, True)
                 work += more
             return self._finished(x, work, halt)
 
@@ -144,19 +122,19 @@ class ContinuousSearch:
     @np.errstate(all="ignore")
     def finished(self, path: Path, effort: Effort, halt: Halt) -> Found:
         """Where a path ends. One that runs out of steps is brought to a feasible point near it."""
-        ending, work = path.follow(effort.tolerance, effort.iterations, halt), PARAMS.finishing_work
+        ending, work = path.follow(effort.tolerance, effort.iterations, halt), FINISHING_WORK
         if ending == Ending.UNFINISHED and self._judged(path.x).violation and not halt():
             value, sizes = self._tape.values(path.x)[0], np.maximum(np.abs(path.x), 1.0)
-            pull = Pull(path.x, PARAMS.stiffness * (1 + abs(value)) / sizes**2)
-            path, work = path.restarted(PARAMS.settling, pull), work + path.work
-            path.follow(PARAMS.settling.tolerance, PARAMS.settling.iterations, halt)
+            pull = Pull(path.x, STIFFNESS * (1 + abs(value)) / sizes**2)
+            path, work = path.restarted(SETTLING, pull), work + path.work
+            path.follow(SETTLING.tolerance, SETTLING.iterations, halt)
         x, verdict = self._snapped(path.x.copy())
-        for tolerance, steps in PARAMS.polishing:  # rows of large numbers need more accuracy
-            if not 0 < verdict.violation < PARAMS.nearly_feasible:
+        for tolerance, steps in POLISHING:  # rows of large numbers need more accuracy
+            if not 0 < verdict.violation < NEARLY_FEASIBLE:
                 break
             path.follow(tolerance, steps, halt)
             x, verdict = min((x, verdict), self._snapped(path.x.copy()), key=lambda each: each[1])
-        if 0 < verdict.violation < PARAMS.all_but_feasible:
+        if 0 < verdict.violation < ALL_BUT_FEASIBLE:
             return self._restored(x, path.box, work + path.work, halt)
         return Found(self.presolved.back(x), *verdict, work + path.work)
 
@@ -167,7 +145,7 @@ class ContinuousSearch:
         x, kept = self._defined(t), self.presolved.kept
         if not len(x):
             return t, 0.0
-        pull, effort = Pull(t[kept], weights[kept]), PARAMS.rough
+        pull, effort = Pull(t[kept], weights[kept]), ROUGH
         if solver == Solver.BARRIER and self.barrier:
             path = Path(self.barrier, x, *self._box, effort, pull)
             path.follow(effort.tolerance / 10, effort.iterations, halt)
@@ -203,19 +181,19 @@ class ContinuousSearch:
         try:
             x, work = smooth.descend(self._smooth, x, True, halt)
         except (EmptyRegion, FloatingPointError):
-            return self._by_interior_point(x, PARAMS.warm, halt)
+            return self._by_interior_point(x, WARM, halt)
         return x, work * self._iteration_work
 
     def _by_penalty(self, x: Floats, halt: Halt) -> tuple[Floats, float]:
         functions = inequalities(self._tape, self._model.lower, self._model.upper)
         x, calls = ExactPenalty(self._box, self._frame.spread, False).descend(
-            functions, x, lambda point: self._judged(point).violation < PARAMS.near_bound, halt
+            functions, x, lambda point: self._judged(point).violation < NEAR_BOUND, halt
         )
-        return x, calls * PARAMS.call_work
+        return x, calls * CALL_WORK
 
     def _finished(self, x: Floats, work: float, halt: Halt) -> Found:
         x, verdict = self._snapped(x)
-        if 0 < verdict.violation < PARAMS.nearly_feasible:
+        if 0 < verdict.violation < NEARLY_FEASIBLE:
             return self._restored(x, self._box, work, halt)
         return self._found(x, work)
 
@@ -228,7 +206,7 @@ class ContinuousSearch:
         """Interior points are put on the bounds that they have all but reached."""
         model, verdict = self._model, self._judged(x)
         bound = np.where(x - model.lb < model.ub - x, model.lb, model.ub)
-        snapped = np.where(np.abs(x - bound) <= PARAMS.near_bound, bound, x)
+        snapped = np.where(np.abs(x - bound) <= NEAR_BOUND, bound, x)
         if (snapped != x).any() and (other := self._judged(snapped)) <= verdict:
             return snapped, other
         return x, verdict
@@ -243,7 +221,7 @@ class ContinuousSearch:
     def _defined(self, t: Floats) -> Floats:
         """The presolved variables of t, moved if need be to where every function has a value."""
         x = np.clip(np.nan_to_num(t[self.presolved.kept]), *self._box)
-        for k in range(PARAMS.halvings):
+        for k in range(HALVINGS):
             if self._is_defined(x):
                 return x
             x = x + (self._inside - x) * min(0.01 * 7**k, 0.5)
@@ -256,10 +234,10 @@ class ContinuousSearch:
     def _inside(self) -> Floats:
         """A point in the domain. Nested functions come into it one layer after another."""
         model, rng = self._model, np.random.default_rng(0)
-        draws = (np.clip(self._frame.draw(rng), *self._box) for _ in range(PARAMS.halvings))
+        draws = (np.clip(self._frame.draw(rng), *self._box) for _ in range(HALVINGS))
         x = min(draws, key=lambda point: (~np.isfinite(self._tape.values(point))).sum())
         rows = np.arange(len(model.lower) - self.presolved.domain_rows, len(model.lower))
-        for _ in range(len(rows) and PARAMS.halvings // 6):
+        for _ in range(len(rows) and HALVINGS // 6):
             if self._is_defined(x):
                 break
             known = model.with_rows(rows[np.isfinite(self._tape.values(x)[rows + 1])])
@@ -268,9 +246,7 @@ class ContinuousSearch:
             matrix.eliminate_zeros()
             # A rough solve ends well inside, where the barrier holds it.
             pull = Pull(x, self._frame.spread**-2)
-            x = InteriorPoint(replace(known, matrix=matrix)).minimise(x, PARAMS.rough, bool, pull)[
-                0
-            ]
+            x = InteriorPoint(replace(known, matrix=matrix)).minimise(x, ROUGH, bool, pull)[0]
         return x
 
     @cached_property
@@ -279,7 +255,7 @@ class ContinuousSearch:
 
     @cached_property
     def _iteration_work(self) -> float:
-        return PARAMS.iteration_work + PARAMS.entry_work * len(self._tape.columns)
+        return ITERATION_WORK + ENTRY_WORK * len(self._tape.columns)
 
     @cached_property
     def _smooth(self) -> smooth.Smooth:

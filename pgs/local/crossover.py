@@ -6,7 +6,6 @@ parts that the matrices do not show.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,32 +15,19 @@ from scipy.sparse.linalg import splu
 from pgs.aliases import Floats
 from pgs.model.bilinear import linked
 
-
-@dataclass(frozen=True)
-class CrossoverParams:
-    """Each share is of the largest number of its kind, in a scaled program."""
-
-    weak_link: float = 1e-3  # a weaker link is passed over, since a local search follows anyway
-    least_departure: float = 1e-7  # from a constraint, for the move to have left it
-    least_entry: float = 1e-9  # of a step; smaller ones are rounding
-    least_change: float = 1e-5  # of the objective, for a part to count as a gain or a loss
-    most_entries: float = 2e7  # in the dense matrix of steps
-
-
-PARAMS = CrossoverParams()
+# Each share is of the largest number of its kind, in a scaled program.
+WEAK_LINK = 1e-3  # a weaker link is passed over, since a local search follows anyway
+LEAST_DEPARTURE = 1e-7  # from a constraint, for the move to have left it
+LEAST_ENTRY = 1e-9  # of a step; smaller ones are rounding
+LEAST_CHANGE = 1e-5  # of the objective, for a part to count as a gain or a loss
+MOST_ENTRIES = 2e7  # in the dense matrix of steps
 
 
 def steps_along_edges(normals: Any, move: Floats) -> Any | None:
     """The move as a sum of columns, each of which leaves just one of the vertex's constraints."""
     lengths = normals @ move
-    left = np.flatnonzero(
-        np.abs(lengths) > PARAMS.least_departure * np.abs(lengths).max(initial=0.0)
-    )
-    if (
-        normals.shape[0] != len(move)
-        or not len(left)
-        or len(left) * len(move) > PARAMS.most_entries
-    ):
+    left = np.flatnonzero(np.abs(lengths) > LEAST_DEPARTURE * np.abs(lengths).max(initial=0.0))
+    if normals.shape[0] != len(move) or not len(left) or len(left) * len(move) > MOST_ENTRIES:
         return None
     sides = np.zeros((len(move), len(left)), order="F")
     sides[left, np.arange(len(left))] = lengths[left]
@@ -49,9 +35,7 @@ def steps_along_edges(normals: Any, move: Floats) -> Any | None:
         steps = splu(sparse.csc_array(normals)).solve(sides)
     except RuntimeError:  # singular, as it is with repeated equations
         return None
-    return sparse.csr_array(
-        np.where(np.abs(steps) > PARAMS.least_entry * np.abs(move).max(), steps, 0.0)
-    )
+    return sparse.csr_array(np.where(np.abs(steps) > LEAST_ENTRY * np.abs(move).max(), steps, 0.0))
 
 
 def gaining_part(
@@ -63,7 +47,7 @@ def gaining_part(
     parts = linked(rows, sparse.block_array([[None, products], [products.T, None]]))
     together = sparse.block_diag(steps, "csr")
     changes = np.bincount(parts, slopes @ together)
-    noise = PARAMS.least_change * np.abs(changes).max()
+    noise = LEAST_CHANGE * np.abs(changes).max()
     if changes.min() >= -noise or changes.max() <= noise:
         return None
     return together @ (changes[parts] < -noise).astype(float)
@@ -71,6 +55,6 @@ def gaining_part(
 
 def _strong(matrix: Any) -> Any:
     matrix = sparse.csr_array(matrix)
-    matrix.data[np.abs(matrix.data) < PARAMS.weak_link * np.abs(matrix.data).max(initial=0.0)] = 0.0
+    matrix.data[np.abs(matrix.data) < WEAK_LINK * np.abs(matrix.data).max(initial=0.0)] = 0.0
     matrix.eliminate_zeros()
     return matrix

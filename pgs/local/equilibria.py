@@ -5,7 +5,6 @@ which strategies are played, the probabilities are computed anew from the true p
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -16,40 +15,19 @@ from pgs.local.lemke import Tableau, decimals, noise, precision
 from pgs.model.games import Game, Profile
 from pgs.model.payoffs import is_wild
 
-
-@dataclass(frozen=True)
-class RefinementParams:
-    """
-    Attributes
-    ----------
-    near
-        The sum of the standardised regrets below which a point is looked at.
-    resolution
-        A probability or a standardised loss below this may be zero, for all that the LPs can tell.
-    accuracy
-        The share of its terms to which the gain of a tied strategy has to cancel.
-    newton_steps
-        One solves the linear equations, and the others win back digits.
-    least_factor
-        The most by which one step shrinks a probability, since a smaller factor is rounding.
-    repair_work, path_work
-        The number of tableau entries, at a few million a second, that Lemke's method may update
-        for one profile, and on one long path.
-    small
-        The number of strategies, of all players together, up to which such a path is short.
-    """
-
-    near: float = 1e-6
-    resolution: float = 1e-8
-    accuracy: float = 1e-13
-    newton_steps: int = 6
-    least_factor: float = 1e-12
-    repair_work: int = 3 * 10**7
-    path_work: int = 3 * 10**5
-    small: int = 32
+NEAR = 1e-6  # the sum of the standardised regrets below which a point is looked at
+# A probability or a standardised loss below this may be zero, for all that the LPs can tell.
+RESOLUTION = 1e-8
+ACCURACY = 1e-13  # the share of its terms to which the gain of a tied strategy has to cancel
+NEWTON_STEPS = 6  # one solves the linear equations, and the others win back digits
+# The most by which one step shrinks a probability, since a smaller factor is rounding.
+LEAST_FACTOR = 1e-12
+# The number of tableau entries, at a few million a second, that Lemke's method may update for one
+# profile, and on one long path.
+REPAIR_WORK, PATH_WORK = 3 * 10**7, 3 * 10**5
+SMALL = 32  # the number of strategies, of all players together, up to which such a path is short
 
 
-PARAMS = RefinementParams()
 EPSILON = np.finfo(float).eps
 
 
@@ -63,22 +41,22 @@ class Refinement:
     @staticmethod
     def is_near(value: float) -> bool:
         """Whether a point with this sum of standardised regrets is worth a call."""
-        return value < PARAMS.near
+        return value < NEAR
 
     def afresh(self, halt: Halt) -> Profile | None:
         """An equilibrium of a small game with huge payoffs, whose near misses can trap a search."""
         game = self.game
         players = [list(each.values()) for each in game.opponents if each]
         wild = (is_wild(each, max(map(np.ptp, each))) for each in players)
-        if sum(game.sizes) > PARAMS.small or not any(wild):
+        if sum(game.sizes) > SMALL or not any(wild):
             return None
         pure = [np.eye(size)[0] for size in game.sizes]
         return _pivoted(game, pure, [np.arange(size) for size in game.sizes], halt)
 
     def __call__(self, profile: Profile, losses: Sequence[Floats], halt: Halt) -> Profile | None:
         """A true equilibrium, or None. `losses` are what each strategy earns less than the best."""
-        played = [own > PARAMS.resolution for own in profile]
-        tied = [each <= PARAMS.resolution for each in losses]
+        played = [own > RESOLUTION for own in profile]
+        tied = [each <= RESOLUTION for each in losses]
         if any((a & ~b).any() for a, b in zip(played, tied, strict=True)):
             return None
         start = [own * each for own, each in zip(profile, played, strict=True)]
@@ -112,16 +90,16 @@ def _indifferent(game: Game, start: Profile, tied: Sequence[Any]) -> Profile | N
     rhs = 1.0 * (np.arange(len(equations)) < len(start))
 
     x = np.concatenate([own[each] for own, each in zip(start, supports, strict=True)])
-    for _ in range(PARAMS.newton_steps):
+    for _ in range(NEWTON_STEPS):
         terms = np.abs(equations) @ np.abs(x)
         errors = (rhs - equations @ x) / terms
         if np.abs(errors).max() <= EPSILON:
             break
         factors = 1 + (step := _solved(equations * x / terms[:, None], errors))
-        x = np.where(np.abs(factors) > PARAMS.least_factor, x + x * step, x * PARAMS.least_factor)
-        if not np.abs(step).max() > PARAMS.resolution:
+        x = np.where(np.abs(factors) > LEAST_FACTOR, x + x * step, x * LEAST_FACTOR)
+        if not np.abs(step).max() > RESOLUTION:
             break
-    values, room = gains @ x, PARAMS.accuracy * (np.abs(gains) @ x)
+    values, room = gains @ x, ACCURACY * (np.abs(gains) @ x)
     holds = (values <= room) & ((values >= -room) | (np.concatenate(start) == 0))
     if not (holds.all() and x.min() > 0 and np.abs(np.bincount(owner, x) - 1).max() <= 1e-14):
         return None
@@ -132,7 +110,7 @@ def _solved(matrix: Floats, rhs: Floats) -> Any:
     """A degenerate game has too many equations or too few, and then the least change is taken."""
     try:
         step = np.linalg.solve(matrix, rhs)
-        if np.abs(step).max() <= np.abs(rhs).max() / PARAMS.resolution:
+        if np.abs(step).max() <= np.abs(rhs).max() / RESOLUTION:
             return step
     except np.linalg.LinAlgError:
         pass
@@ -143,7 +121,7 @@ def _pivoted(game: Game, profile: Profile, chosen: list[Ints], halt: Halt) -> Pr
     """Solve the game of the chosen strategies in high precision, and add the better replies to its
     equilibrium until there are none. Gives up when its work is spent.
     """
-    work = PARAMS.repair_work
+    work = REPAIR_WORK
     with precision(*game.payoffs.values()):
         while True:
             played = np.concatenate([own[each] for own, each in zip(profile, chosen, strict=True)])
@@ -192,10 +170,10 @@ def _subgame_equilibrium(
     q = decimals(np.append(np.zeros(n), -np.ones(players)))
     near, afresh = Tableau(M, q), Tableau(M, q)
     near.install(np.append(np.flatnonzero(start), n + np.arange(players)), halt)
-    solution = near.lemke(min(work, 3 * near.work + PARAMS.path_work), halt)
+    solution = near.lemke(min(work, 3 * near.work + PATH_WORK), halt)
     if solution is None:
         covering = np.append(C @ decimals(np.repeat(1 / np.array(sizes), sizes)), -q[n:])
-        solution = afresh.lemke(PARAMS.path_work, halt, covering)
+        solution = afresh.lemke(PATH_WORK, halt, covering)
     return None if solution is None else solution[:n], near.work + afresh.work
 
 

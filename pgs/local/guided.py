@@ -7,7 +7,6 @@ it raises the weight of the worst pair, and lets all the weights fade back towar
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from pgs.convex.dense_simplex import STRETCH, DenseSimplex
 from pgs.convex.pivoting import Polyhedron, Vertex, add_rows, copy_vertex, new_vertex
 from pgs.convex.steepest_edge import OPTIMAL, UNFINISHED, climb
 from pgs.jit import inner_kernel, kernel
-from pgs.local.best_replies import PARAMS as REPLIES
+from pgs.local.best_replies import OVERHEAD
 from pgs.theory import Trial
 
 
@@ -48,31 +47,13 @@ TWO_PLAYERS = Guidance(rise=16.0, fading=0.75, lean=0.6, step=1.0)
 POLYMATRIX = Guidance(rise=12.0, fading=0.75, lean=0.95, step=0.8)
 
 
-@dataclass(frozen=True)
-class WalkParams:
-    """
-    Attributes
-    ----------
-    length
-        The work of a walk, in pivots for each strategy.
-    longest, longest_afresh, between_halts
-        In a large game, the most work times the number of payoffs: on any walk, on one from a
-        fresh start, whose answer should come soon, and between two looks at `halt`.
-    heaviest
-        The largest weight.
-    root
-        A walk ends at a smaller sum of regrets, which the LPs cannot resolve, or at the tolerance.
-    """
-
-    length: int = 40
-    longest: float = 1e10
-    longest_afresh: float = 1e9
-    between_halts: float = 1e8
-    heaviest: float = 1e4
-    root: float = 1e-9
-
-
-PARAMS = WalkParams()
+LENGTH = 40  # the work of a walk, in pivots for each strategy
+# In a large game, the most work times the number of payoffs: on any walk, on one from a fresh
+# start, whose answer should come soon, and between two looks at `halt`.
+LONGEST, LONGEST_AFRESH, BETWEEN_HALTS = 1e10, 1e9, 1e8
+HEAVIEST = 1e4  # the largest weight
+# A walk ends at a smaller sum of regrets, which the LPs cannot resolve, or at the tolerance.
+ROOT = 1e-9
 
 
 class Side(NamedTuple):
@@ -92,13 +73,13 @@ class GuidedWalk:
         self.guidance = TWO_PLAYERS if len(lps) == 2 else POLYMATRIX
         self.sides = [_side(lp.shape, lp.vertex) for lp in lps]
         self.strategies = sum(len(lp.shape.columns) - lp.shape.free for lp in lps)
-        self.payoffs, self.enough = lps[0].shape.rows.size, max(PARAMS.root, tolerance or 0.0)
+        self.payoffs, self.enough = lps[0].shape.rows.size, max(ROOT, tolerance or 0.0)
 
     def __call__(self, trial: Trial) -> int:
         """Leave the LPs at the vertices with the least regret on the way, and return the work."""
-        longest = PARAMS.longest if trial.centre or trial.rival else PARAMS.longest_afresh
-        length = min(PARAMS.length * self.strategies, int(longest / self.payoffs))
-        stretch = 1 + int(PARAMS.between_halts / self.payoffs)
+        longest = LONGEST if trial.centre or trial.rival else LONGEST_AFRESH
+        length = min(LENGTH * self.strategies, int(longest / self.payoffs))
+        stretch = 1 + int(BETWEEN_HALTS / self.payoffs)
         for side in self.sides:
             side.trail[:], side.excess[:] = side.at.value, 0.0
         sides, regrets = (self.sides[0], self.sides[-1]), np.array([np.inf, self.enough])
@@ -116,7 +97,7 @@ def _side(shape: Polyhedron, at: Vertex) -> Side:
     return Side(shape, at, new_vertex(shape), np.zeros(len(at.value)), np.zeros(len(shape.columns)))
 
 
-_OVERHEAD, _HEAVIEST, _ROOT = REPLIES.overhead, PARAMS.heaviest, PARAMS.root
+_OVERHEAD, _HEAVIEST, _ROOT = OVERHEAD, HEAVIEST, ROOT
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Newton's method with Levenberg and Marquardt's damping, within bounds, for any shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,40 +12,17 @@ from pgs.aliases import Floats, Halt
 Residuals = Callable[[Floats], tuple[Floats, Callable[[], Any]]]  # f, and its Jacobian on demand
 
 
-@dataclass(frozen=True)
-class NewtonParams:
-    """
-    Attributes
-    ----------
-    most_steps
-        The most steps in one run.
-    patience, progress
-        The run ends if in so many steps the sum of squares has not fallen by this share.
-    least_gain
-        A step that gains less than this share of the sum of squares is the last.
-    first_damping, least_damping
-        For columns of length 1.
-    reach
-        At first no variable moves by more than this many times its size, or 1 if that is larger.
-    settled
-        Near a multiple root the residuals meet their goal long before the point has arrived. So the
-        run goes on while its steps gain, and move a variable by this share of its size.
-    largest_orthogonal
-        Dense systems of more variables use the quicker normal equations.
-    """
-
-    most_steps: int = 400
-    patience: int = 12
-    progress: float = 0.05
-    least_gain: float = 1e-9
-    first_damping: float = 1e-3
-    least_damping: float = 1e-24
-    reach: float = 1e3
-    settled: float = 1e-11
-    largest_orthogonal: int = 100
-
-
-PARAMS = NewtonParams()
+MOST_STEPS = 400  # the most steps in one run
+# The run ends if in so many steps the sum of squares has not fallen by this share.
+PATIENCE, PROGRESS = 12, 0.05
+LEAST_GAIN = 1e-9  # a step that gains less than this share of the sum of squares is the last
+FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-24  # for columns of length 1
+# At first no variable moves by more than this many times its size, or 1 if that is larger.
+REACH = 1e3
+# Near a multiple root the residuals meet their goal long before the point has arrived. So the run
+# goes on while its steps gain, and move a variable by this share of its size.
+SETTLED = 1e-11
+LARGEST_ORTHOGONAL = 100  # dense systems of more variables use the quicker normal equations
 
 
 def newton(
@@ -54,10 +30,10 @@ def newton(
 ) -> tuple[Floats, int]:
     """A point with |f| ≤ `goal`, or else a critical point of ‖f‖²; and the number of steps."""
     values, derive = evaluate(x)
-    damping, reach, jacobian = PARAMS.first_damping, PARAMS.reach, None
+    damping, reach, jacobian = FIRST_DAMPING, REACH, None
     moving = True
     lengths, squares = np.full(len(x), 1e-150), [values @ values]
-    for steps in range(1, PARAMS.most_steps):  # noqa: B007
+    for steps in range(1, MOST_STEPS):  # noqa: B007
         arrived = not values.any() or (not moving and (np.abs(values) <= goal).all())
         if arrived or not squares[-1] < np.inf or halt():
             break
@@ -78,7 +54,7 @@ def newton(
         new_values, new_derive = evaluate(trial)
         promised = squares[-1] - np.sum((values + jacobian @ (trial - x)) ** 2)
         gained = float(squares[-1] - new_values @ new_values)
-        moving = gained > 0 and stride > PARAMS.settled
+        moving = gained > 0 and stride > SETTLED
         if gained > 0 or (gained == 0 and stride > reach):
             x, values, derive, jacobian = trial, new_values, new_derive, None
         if stride > reach and (jacobian is None or reach > 1):
@@ -88,11 +64,8 @@ def newton(
             continue
         damping = _adapted(damping, gained, promised)
         squares.append(values @ values)
-        before = squares[-PARAMS.patience] if len(squares) > PARAMS.patience else np.inf
-        if (
-            squares[-1] > (1 - PARAMS.progress) * before
-            or 0 <= gained < PARAMS.least_gain * squares[-1]
-        ):
+        before = squares[-PATIENCE] if len(squares) > PATIENCE else np.inf
+        if squares[-1] > (1 - PROGRESS) * before or 0 <= gained < LEAST_GAIN * squares[-1]:
             break
     return x, steps
 
@@ -102,7 +75,7 @@ def _adapted(damping: float, gained: float, promised: float) -> float:
     if not gained > 0:
         return max(8 * damping, np.sqrt(damping) / 100)
     factor = 0.1 if gained > 0.7 * promised else 0.5 if gained > 0.2 * promised else 2.0
-    return max(factor * damping, PARAMS.least_damping)
+    return max(factor * damping, LEAST_DAMPING)
 
 
 def _step(J: Any, f: Floats, damping: float) -> Floats:
@@ -114,7 +87,7 @@ def _step(J: Any, f: Floats, damping: float) -> Floats:
                 [[root * sparse.eye_array(m), J], [J.T, -root * sparse.eye_array(n)]]
             )
             return splu(sparse.csc_array(system)).solve(np.append(-f, np.zeros(n)))[m:]
-        if n > PARAMS.largest_orthogonal:
+        if n > LARGEST_ORTHOGONAL:
             return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
     except (RuntimeError, np.linalg.LinAlgError):
         return np.zeros(n)

@@ -12,27 +12,11 @@ from pgs.convex.shor import r_algorithm
 Evaluator = Callable[[Floats], tuple[Floats, Floats]]  # values, and a subgradient of each
 
 
-@dataclass(frozen=True)
-class PenaltyParams:
-    """
-    Attributes
-    ----------
-    penalties
-        The weights that are tried in turn, as multiples of the objective's slope over a row's.
-    first_step
-        Of the r-algorithm, as a share of the box.
-    rough_calls, rough_iterations, iterations
-        The effort of a rough solve by the r-algorithm, and of a rough and a full one by L-BFGS-B.
-    """
-
-    penalties: tuple[float, ...] = tuple(10.0**power for power in range(1, 9))
-    first_step: float = 0.1
-    rough_calls: int = 20
-    rough_iterations: int = 3
-    iterations: int = 2000
-
-
-PARAMS = PenaltyParams()
+# The weights that are tried in turn, as multiples of the objective's slope over a row's.
+PENALTIES = tuple(10.0**power for power in range(1, 9))
+FIRST_STEP = 0.1  # of the r-algorithm, as a share of the box
+# The effort of a rough solve by the r-algorithm, and of a rough and a full one by L-BFGS-B.
+ROUGH_CALLS, ROUGH_ITERATIONS, ITERATIONS = 20, 3, 2000
 
 
 @dataclass(frozen=True)
@@ -48,7 +32,7 @@ class ExactPenalty:
     ) -> tuple[Floats, int]:
         """A critical point, with the penalty raised until it is feasible; and the calls made."""
         work = 0
-        for penalty in PARAMS.penalties:
+        for penalty in PENALTIES:
             x, calls = self.minimise(functions, x, penalty, halt)
             work += calls
             if is_feasible(x) or halt():
@@ -92,7 +76,7 @@ class ExactPenalty:
                 raise StopIteration
 
         if self.smooth and len(values) == 1:
-            most = PARAMS.rough_iterations if rough else PARAMS.iterations
+            most = ROUGH_ITERATIONS if rough else ITERATIONS
             settings = {"maxiter": most, "ftol": 1e-15, "gtol": 1e-10}
             found = minimize(
                 walled,
@@ -104,13 +88,13 @@ class ExactPenalty:
                 options=settings,
             ).x
         else:
-            step = PARAMS.first_step * float(np.linalg.norm(self.spread))
+            step = FIRST_STEP * float(np.linalg.norm(self.spread))
             found = r_algorithm(
                 penalised,
                 x,
                 self.bounds,
                 step,
-                lambda: halt() or (rough and calls > PARAMS.rough_calls),
+                lambda: halt() or (rough and calls > ROUGH_CALLS),
             )
         return (found if np.isfinite(found).all() else x), calls
 

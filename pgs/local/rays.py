@@ -7,7 +7,6 @@ direction that runs into one is no ray, but it leads to a distant point that is 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,19 +23,12 @@ from pgs.model.scaling import Scaling
 from pgs.protocol import Proof
 from pgs.theory import Trial
 
-
-@dataclass(frozen=True)
-class RayParams:
-    """The effort that goes into the recession cone."""
-
-    starts: int = 8  # random vertices of the cone's box, from which the curvature is lowered
-    steps: int = 12  # linear programs for each of them
-    distant_points: int = 4  # that are handed to the local search
-    far: float = 1e6  # a local search that ends beyond this may have run along a ray
-    noise: float = 1e-11  # of a direction's largest entry: anything smaller is zero
-
-
-PARAMS = RayParams()
+# The effort that goes into the recession cone.
+STARTS = 8  # random vertices of the cone's box, from which the curvature is lowered
+STEPS = 12  # linear programs for each of them
+DISTANT_POINTS = 4  # that are handed to the local search
+FAR = 1e6  # a local search that ends beyond this may have run along a ray
+NOISE = 1e-11  # of a direction's largest entry: anything smaller is zero
 
 
 class RaySearch:
@@ -59,7 +51,7 @@ class RaySearch:
 
     def follow(self, x: Floats, inner: Floats, trial: Trial) -> None:
         """A search that has run far off suggests a ray: the variables that grew, from the rest."""
-        for share in (1e-3, 1e-9) if np.abs(x).max() > PARAMS.far else ():
+        for share in (1e-3, 1e-9) if np.abs(x).max() > FAR else ():
             grown = np.abs(x) > share * np.abs(x).max()
             for base in (np.where(grown, inner, x), inner):
                 self.report(base, x * grown, trial)
@@ -75,7 +67,7 @@ class RaySearch:
                     ends[self.program.value(end)] = end
         except (EmptyRegion, FloatingPointError):
             pass  # this search is an extra, and the others go on without it
-        return [ends[value] for value in sorted(ends)[: PARAMS.distant_points]]
+        return [ends[value] for value in sorted(ends)[:DISTANT_POINTS]]
 
     def _candidates(self, x: Floats, trial: Trial) -> Iterator[tuple[Floats, Floats]]:
         Q, _, _, region, rows = self.program
@@ -83,7 +75,7 @@ class RaySearch:
         if len(rows.lower):
             cones.append(self._straight_cone(cones[0]))
         for cone in map(HighsLP, cones):
-            for start in range(PARAMS.starts):
+            for start in range(STARTS):
                 cost = trial.rng.standard_normal(len(x)) if start else Q @ x + self.program.c
                 for d in self._descent(cone, cost, trial):
                     yield x, d
@@ -99,7 +91,7 @@ class RaySearch:
             return
         yield (d := _cleaned(d))
         first = d
-        for _ in range(PARAMS.steps):
+        for _ in range(STEPS):
             if trial.halt() or cone.minimise(Q @ d - self._curvature(d) * d) is not None:
                 break
             following = self._mixed(d, cone.point())
@@ -136,7 +128,7 @@ class RaySearch:
     def _falls(self, x: Floats, d: Floats) -> bool:
         Q, c = self.program.Q, self.program.c
         bend, sizes = Q @ d, abs(Q) @ np.abs(d)
-        bend[np.abs(bend) <= PARAMS.noise * sizes] = 0.0
+        bend[np.abs(bend) <= NOISE * sizes] = 0.0
         curvature = _sign(d @ bend, np.abs(d) @ np.abs(bend))
         slope = _sign(c @ d + x @ bend, np.abs(c) @ np.abs(d) + (np.abs(x) + 1e-3) @ np.abs(bend))
         return bool((curvature or slope) < 0)
@@ -167,4 +159,4 @@ def _sign(value: ArrayLike, terms: ArrayLike) -> Floats:
 
 def _cleaned(direction: Floats) -> Floats:
     d = direction / (np.abs(direction).max() or 1.0)
-    return np.where(np.abs(d) > PARAMS.noise, d, 0.0)
+    return np.where(np.abs(d) > NOISE, d, 0.0)

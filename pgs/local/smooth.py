@@ -8,7 +8,6 @@ small problems, since LPs close in slowly on a solution that is not a vertex.
 import warnings
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,38 +22,15 @@ from pgs.model.region import EmptyRegion, Region
 LARGEST_DENSE = 400  # variables, for a dense Jacobian
 
 
-@dataclass(frozen=True)
-class SmoothSearchParams:
-    """
-    Attributes
-    ----------
-    slsqp_first, slsqp_last
-        The most variables for which SLSQP goes before the LPs, and for which it follows them.
-    nearly_feasible
-        It follows them only from a point with less than this violation.
-    most_steps, newton_steps
-        The most LPs in a descent, and in the restoration after it.
-    memory
-        The number of recent points against whose worst a step is judged.
-    penalty, largest_penalty
-        The first and the last weight of the violation, for rows and an objective of slope 1.
-    acceptable, good
-        The shares of its promised gain that a step must keep to be taken, and to widen the region.
-    """
-
-    slsqp_first: int = 60
-    slsqp_last: int = 100
-    nearly_feasible: float = 1e-2
-    most_steps: int = 100
-    newton_steps: int = 10
-    memory: int = 8
-    penalty: float = 50.0
-    largest_penalty: float = 1e7
-    acceptable: float = 0.01
-    good: float = 0.3
-
-
-PARAMS = SmoothSearchParams()
+# The most variables for which SLSQP goes before the LPs, and for which it follows them.
+SLSQP_FIRST, SLSQP_LAST = 60, 100
+NEARLY_FEASIBLE = 1e-2  # it follows them only from a point with less than this violation
+MOST_STEPS, NEWTON_STEPS = 100, 10  # the most LPs in a descent, and in the restoration after it
+MEMORY = 8  # the number of recent points against whose worst a step is judged
+# The first and the last weight of the violation, for rows and an objective of slope 1.
+PENALTY, LARGEST_PENALTY = 50.0, 1e7
+# The shares of its promised gain that a step must keep to be taken, and to widen the region.
+ACCEPTABLE, GOOD = 0.01, 0.3
 
 
 class Smooth(NamedTuple):
@@ -83,7 +59,7 @@ class Smooth(NamedTuple):
 def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Floats, int]:
     """A critical point, feasible if one was found, and the work done. Raises `EmptyRegion`."""
     x, work = np.clip(x, program.region.lb, program.region.ub), 0
-    if polish and len(x) <= PARAMS.slsqp_first:
+    if polish and len(x) <= SLSQP_FIRST:
         found, work = slsqp(program, x, halt)
         if not program.judge(found)[0]:
             return _settled(program, found), work
@@ -91,9 +67,9 @@ def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Float
     x, work = _restore(program, x), work + 5 * steps
     if (
         polish
-        and len(x) <= PARAMS.slsqp_last
-        and steps >= PARAMS.most_steps
-        and program.judge(x)[0] < PARAMS.nearly_feasible
+        and len(x) <= SLSQP_LAST
+        and steps >= MOST_STEPS
+        and program.judge(x)[0] < NEARLY_FEASIBLE
     ):
         found, steps = slsqp(program, x, halt)
         x, work = min(found, x, key=program.judge), work + steps
@@ -165,13 +141,13 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
     """Steps are measured against each variable's present size, since bounds are often far off."""
     region, n, spread = program.region.scaled(), len(x), program.spread
     values, jacobian = program.functions(x)
-    radius, penalty, lp, sizes = 1.0, PARAMS.penalty, None, np.ones(len(values))
-    damping, last, recent = np.ones(n), np.zeros(n), deque([values], PARAMS.memory)
+    radius, penalty, lp, sizes = 1.0, PENALTY, None, np.ones(len(values))
+    damping, last, recent = np.ones(n), np.zeros(n), deque([values], MEMORY)
 
     def merit(at: Floats) -> float:
         return float(at[0] / sizes[0] + penalty * (program.excess(at) / sizes[1:]).sum())
 
-    for step in range(1, PARAMS.most_steps + 1):
+    for step in range(1, MOST_STEPS + 1):
         slopes, inside = sparse.csr_array(jacobian), region.violation(x) <= 1e-6
         scale = np.minimum(spread, np.abs(x) + 1.0)
         if step < 10 or step % 10 == 0:
@@ -188,13 +164,10 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
         moved = radius * np.abs(move / reach).max()
         # Against the worst of the last few points: along a curved constraint, a good step may
         # first look like a bad one.
-        if (
-            not inside
-            or max(map(merit, recent)) - merit(new_values) > PARAMS.acceptable * promised > 0
-        ):
+        if not inside or max(map(merit, recent)) - merit(new_values) > ACCEPTABLE * promised > 0:
             recent.append(new_values)
             x, values, jacobian = trial, new_values, new_jacobian
-            radius *= 2.0 if gained > PARAMS.good * promised and moved > 0.9 * radius else 1.0
+            radius *= 2.0 if gained > GOOD * promised and moved > 0.9 * radius else 1.0
             radius *= 0.8 if inside and gained < 0 else 1.0
             # A variable that swings to and fro gets shorter steps.
             damping, last = np.clip(damping * np.where(move * last < 0, 0.5, 1.3), 1e-3, 1.0), move
@@ -203,11 +176,11 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
         broken = float((program.excess(values) / sizes[1:]).sum())
         feasible = not program.judge(x)[0]
         stuck = not feasible and promised < 0.1 * penalty * broken
-        if inside and stuck and penalty < PARAMS.largest_penalty:
+        if inside and stuck and penalty < LARGEST_PENALTY:
             penalty, radius = 10 * penalty, max(radius, 1e-3)
         elif (inside and promised <= (1e-10 if feasible else 1e-4 * penalty * broken)) or halt():
             return x, step
-    return x, PARAMS.most_steps
+    return x, MOST_STEPS
 
 
 def _settled(program: Smooth, x: Floats) -> Floats:
@@ -216,7 +189,7 @@ def _settled(program: Smooth, x: Floats) -> Floats:
     Each variable moves in proportion to its size, so that the steps do not depend on its unit.
     """
     region, (values, jacobian) = program.region, program.functions(x)
-    for _ in range(PARAMS.newton_steps):
+    for _ in range(NEWTON_STEPS):
         errors = values[1:] - np.clip(values[1:], program.lower, program.upper)
         broken = np.abs(errors) > tolerances.ROUNDING * np.abs(values[1:])
         if not broken.any() or sparse.issparse(jacobian) or not np.isfinite(jacobian).all():
@@ -236,7 +209,7 @@ def _restore(program: Smooth, x: Floats) -> Floats:
     """Newton's steps onto the constraints, each the shortest in the 1-norm."""
     region, best, lp = program.region, x, None
     cost = np.tile(1 / np.minimum(program.spread, np.abs(x) + 1.0), 2)
-    for _ in range(PARAMS.newton_steps):
+    for _ in range(NEWTON_STEPS):
         if not 0 < program.judge(x)[0] < np.inf:
             break
         values, jacobian = program.functions(x)

@@ -3,7 +3,6 @@
 They are those of `model.units`, made finer wherever the data shows that they are too coarse.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,15 +17,9 @@ from pgs.model.scaling import power_of_two, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, natural_units
 
-
-@dataclass(frozen=True)
-class BilevelUnitParams:
-    distant: float = 16.0  # units between zero and a variable's range, from which it is shifted
-    finest: float = 2.0**-44  # of the origin: a finer unit is only the rounding of a zero
-    dearest: float = 2.0**17  # the most that a variable in a row may cost, beside a typical one
-
-
-PARAMS = BilevelUnitParams()
+DISTANT = 16.0  # units between zero and a variable's range, from which it is shifted
+FINEST = 2.0**-44  # of the origin: a finer unit is only the rounding of a zero
+DEAREST = 2.0**17  # the most that a variable in a row may cost, beside a typical one
 
 
 class Slope(NamedTuple):
@@ -55,9 +48,9 @@ def bilevel_units(relaxation: Quadratic, follower: Slope) -> Units:
         rows, limits = sparse.vstack((region.matrix, follower.Q)), (region.upper, -follower.c)
         both = Region.of(rows, upper=np.append(*limits), lb=region.lb, ub=region.ub)
     origin, unit = natural_units(relaxation._replace(region=both))
-    unit = np.where(unit > PARAMS.finest * np.abs(origin), unit, power_of_two(origin))
+    unit = np.where(unit > FINEST * np.abs(origin), unit, power_of_two(origin))
     corner = np.clip(origin, region.lb, region.ub)
-    origin = np.where(np.abs(corner - origin) > PARAMS.distant * unit, corner, origin)
+    origin = np.where(np.abs(corner - origin) > DISTANT * unit, corner, origin)
     units = Units(origin, unit / _beyond_rows(Units(origin, unit), region))
     slopes = Slope(relaxation.Q, relaxation.c), follower
     return Units(origin, units.unit / _beyond_costs(units, both, slopes))
@@ -94,4 +87,4 @@ def _beyond_costs(units: Units, region: Region, slopes: tuple[Slope, Slope]) -> 
         terms = np.pad(slope.terms(units), (n - len(slope.c), 0))
         typical = unit_of(terms[tied] if terms[tied].any() else terms)
         excess = np.fmin(excess, np.where(terms > 0, terms / typical, np.nan))
-    return power_of_two(np.fmax(excess / np.where(tied, PARAMS.dearest, 1.0), 1.0))
+    return power_of_two(np.fmax(excess / np.where(tied, DEAREST, 1.0), 1.0))

@@ -1,6 +1,5 @@
 """Complementarity as plain data: pairs of which one side has to be at its limit, and LCPs."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,24 +15,12 @@ from pgs.model.units import natural_units
 LEAF = -1  # in a list of the pairs that an enumeration branched on
 
 
-@dataclass(frozen=True)
-class LcpUnitParams:
-    """When one unit serves for every xᵢ, which saves reading a unit for each from the data.
+# When one unit serves for every xᵢ, which saves reading a unit for each from the data.
 
-    Attributes
-    ----------
-    widest
-        With rows of size 1, no column may be smaller than 1, and no qᵢ larger than the typical one,
-        by more than this factor.
-    smallest
-        No qᵢ but a zero may be less than this share of the typical one.
-    """
-
-    widest: float = 2.0**7
-    smallest: float = 2.0**-20
-
-
-PARAMS = LcpUnitParams()
+# With rows of size 1, no column may be smaller than 1, and no qᵢ larger than the typical one, by
+# more than this factor.
+WIDEST = 2.0**7
+SMALLEST = 2.0**-20  # no qᵢ but a zero may be less than this share of the typical one
 
 
 def branches_of(region: Region, variable: int, row: int) -> tuple[Region, Region]:
@@ -129,8 +116,8 @@ class Complementarity:
         rows, x_unit = self.region.row_sizes(), np.full(len(self.q), self.common_unit)
         columns = Region.of(scaled_matrix(self.M, 1 / rows, 1.0).T).row_sizes()
         needs = np.abs(self.q / rows / x_unit)[self.q != 0]
-        usual = (needs >= PARAMS.smallest) & (needs <= PARAMS.widest)
-        if usual.all() and columns.min() * PARAMS.widest >= 1:
+        usual = (needs >= SMALLEST) & (needs <= WIDEST)
+        if usual.all() and columns.min() * WIDEST >= 1:
             return x_unit, rows * x_unit
         origin, unit = natural_units(Quadratic.of(self.region))
         x_unit = power_of_two(np.maximum(unit, np.abs(origin)))

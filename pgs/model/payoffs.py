@@ -5,45 +5,26 @@ between them. The width of the clusters is the payoffs' size, and the jumps are 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats
 
-
-@dataclass(frozen=True)
-class PayoffParams:
-    """
-    Attributes
-    ----------
-    sample
-        The number of entries from which the size of a large matrix is estimated.
-    jump
-        A gap is a jump if it is this many times as wide as the whole range would be, were every
-        gap as narrow as the lower quartile.
-    greatest_jump
-        The width to which the search narrows all jumps together, in ordinary ranges. Narrower ones
-        would let forbidden moves into play. Wider ones trap the search at points where a tiny
-        probability wards off a better reply.
-    opposed_jump
-        The same in a zero-sum game, which has no such traps.
-    least_share
-        No jump is narrowed to less than this share of an equal part of that width.
-    largest
-        No standardised payoff is larger, since the simplex method could not resolve the others.
-    """
-
-    sample: int = 20_000
-    jump: float = 100.0
-    greatest_jump: float = 100.0
-    opposed_jump: float = 1e4
-    least_share: float = 0.1
-    largest: float = 1e5
+SAMPLE = 20_000  # the number of entries from which the size of a large matrix is estimated
+# A gap is a jump if it is this many times as wide as the whole range would be, were every gap as
+# narrow as the lower quartile.
+JUMP = 100.0
+# The width to which the search narrows all jumps together, in ordinary ranges. Narrower ones would
+# let forbidden moves into play. Wider ones trap the search at points where a tiny probability wards
+# off a better reply.
+GREATEST_JUMP = 100.0
+OPPOSED_JUMP = 1e4  # the same in a zero-sum game, which has no such traps
+LEAST_SHARE = 0.1  # no jump is narrowed to less than this share of an equal part of that width
+# No standardised payoff is larger, since the simplex method could not resolve the others.
+LARGEST = 1e5
 
 
-PARAMS = PayoffParams()
 STRIDE = 7919  # a prime, so that a sample crosses rows and columns
 
 
@@ -62,7 +43,7 @@ def ordinary_range(payoffs: Floats) -> float:
 def is_wild(matrices: Sequence[Floats], widest: float) -> bool:
     """Whether some of a player's payoffs lie far from the others, given their widest range."""
     ordinary = min(filter(None, map(ordinary_range, matrices)), default=np.inf)
-    return widest > PARAMS.jump * ordinary
+    return widest > JUMP * ordinary
 
 
 def are_opposed(A: Floats, B: Floats) -> bool:
@@ -80,14 +61,14 @@ def standardise(matrices: Sequence[Floats], out: Sequence[Floats], opposed: bool
     """
     ends = [(each.min(), each.max()) for each in matrices]
     if is_wild(matrices, max(high - low for low, high in ends)):
-        width = PARAMS.opposed_jump if opposed else PARAMS.greatest_jump
+        width = OPPOSED_JUMP if opposed else GREATEST_JUMP
         matrices = _narrowed([_levelled(each) for each in matrices], width)
         ends = [(each.min(), each.max()) for each in matrices]
     widest = max(high - low for low, high in ends)
     quantiles = [np.quantile(_sample(each), (0.05, 0.5, 0.95)) for each in matrices]
     # For normal payoffs, 3.3 standard deviations lie between the outer two.
     scale = max((high - low) / 3.3 for low, _, high in quantiles) or widest or 1.0
-    scale = max(scale, widest / PARAMS.largest)
+    scale = max(scale, widest / LARGEST)
     for matrix, (_, middle, _), target in zip(matrices, quantiles, out, strict=True):
         np.subtract(matrix, middle, out=target)
         target /= scale
@@ -107,7 +88,7 @@ def _narrowed(matrices: list[Floats], width: float) -> list[Floats]:
     if not jumps.any():
         return matrices
     ordinary, wide = gaps[~jumps].sum(), gaps[jumps]
-    shares = np.maximum(wide / wide.sum(), PARAMS.least_share / len(wide))
+    shares = np.maximum(wide / wide.sum(), LEAST_SHARE / len(wide))
     gaps[jumps] = np.minimum(wide, shares * width * ordinary)
     images = np.append(0.0, np.cumsum(gaps))
     return [images[np.searchsorted(values, each)] for each in matrices]
@@ -117,11 +98,11 @@ def _jumps(values: Floats) -> NDArray[np.bool_]:
     """Which gaps between these sorted values are jumps."""
     gaps = np.diff(values)
     real = gaps[gaps > 16 * np.spacing(np.abs(values[1:]))]  # 0.1 + 0.2 is no other payoff than 0.3
-    return gaps > (PARAMS.jump * len(real) * np.sort(real)[len(real) // 4] if len(real) else np.inf)
+    return gaps > (JUMP * len(real) * np.sort(real)[len(real) // 4] if len(real) else np.inf)
 
 
 def _sample(payoffs: Floats) -> Floats:
     flat = payoffs.ravel(order="K")
-    if flat.size <= PARAMS.sample:
+    if flat.size <= SAMPLE:
         return flat
-    return flat[np.arange(PARAMS.sample) * STRIDE % flat.size]
+    return flat[np.arange(SAMPLE) * STRIDE % flat.size]

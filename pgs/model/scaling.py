@@ -8,7 +8,6 @@ rounds each number once. Data that is well scaled already keeps its variables as
 
 import copy
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -23,18 +22,11 @@ from pgs.model.region import Region
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, log_size, natural_units, objective_terms, quantiles
 
-
-@dataclass(frozen=True)
-class ScalingParams:
-    """Sizes are logarithms to the base 2."""
-
-    well_scaled: int = 7  # units no further than this from 1 are left at 1, if nearly all are so
-    outliers: float = 0.02  # the share of the units that may lie further off
-    distinct: int = 14  # a change of unit this large is always worth making, or trying
-    sweeps: int = 8  # over the rows and the columns of a bare matrix
-
-
-PARAMS = ScalingParams()
+# Sizes are logarithms to the base 2.
+WELL_SCALED = 7  # units no further than this from 1 are left at 1, if nearly all are so
+OUTLIERS = 0.02  # the share of the units that may lie further off
+DISTINCT = 14  # a change of unit this large is always worth making, or trying
+SWEEPS = 8  # over the rows and the columns of a bare matrix
 
 
 class Scaling:
@@ -128,7 +120,7 @@ class Scaling:
 
     def differs_from(self, other: "Scaling") -> bool:
         spread = np.abs(np.log2(self.unit / other.unit)).max(initial=0.0)
-        return bool(spread >= PARAMS.distinct or (self.origin != other.origin).any())
+        return bool(spread >= DISTINCT or (self.origin != other.origin).any())
 
     def alternatives(self) -> Iterator["Scaling"]:
         """This scaling, and then those to fall back on. The last is the user's own."""
@@ -201,7 +193,7 @@ def matrix_units(matrix: Any) -> tuple[Floats, Floats]:
     entries = sparse.coo_array(matrix)
     (m, n), sizes = entries.shape, log_size(entries.data.astype(float))
     rows, columns = np.zeros(m), np.zeros(n)
-    for _ in range(PARAMS.sweeps):
+    for _ in range(SWEEPS):
         before = columns
         rows = np.nan_to_num(quantiles(entries.row, sizes - columns[entries.col], m, 0.5))
         columns = np.nan_to_num(quantiles(entries.col, sizes - rows[entries.row], n, 0.5))
@@ -232,17 +224,17 @@ def _column_units(region: Region, natural: Floats) -> Floats:
     A free variable has no range to speak for it.
     """
     bounded = np.isfinite(region.lb) | np.isfinite(region.ub)
-    roomy = bounded & (region.ub - region.lb >= 1) & (natural > 2.0**-PARAMS.distinct)
+    roomy = bounded & (region.ub - region.lb >= 1) & (natural > 2.0**-DISTINCT)
     kept = _unless_well_scaled(np.where(roomy, np.maximum(natural, 1.0), natural))
-    return kept if (kept != 1).sum() <= PARAMS.outliers * len(kept) else natural
+    return kept if (kept != 1).sum() <= OUTLIERS * len(kept) else natural
 
 
 def _unless_well_scaled(units: Floats) -> Floats:
     """Ones, where nearly all the units are near 1. Only those that are far from it are kept."""
     distances = np.abs(np.log2(units))
-    if (distances > PARAMS.well_scaled).sum() > PARAMS.outliers * len(units):
+    if (distances > WELL_SCALED).sum() > OUTLIERS * len(units):
         return units
-    return np.where(distances >= PARAMS.distinct, units, 1.0)
+    return np.where(distances >= DISTINCT, units, 1.0)
 
 
 def _scaled_rows(rows: QuadraticRows, unit: Floats) -> QuadraticRows:

@@ -7,7 +7,6 @@ numbers, such as a bound of 1e9, only ever add long lengths, so the unit is take
 ones. Lengths are kept as logarithms to the base 2, and NaN stands for one that is unknown.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,21 +18,16 @@ from pgs.model.least_squares import least_squares
 from pgs.model.quadratic import Quadratic
 from pgs.model.sums import row_of_entry
 
-
-@dataclass(frozen=True)
-class UnitParams:
-    """How units are read from the data. Sizes are logarithms to the base 2."""
-
-    quantile: float = 0.25  # of a variable's lengths of one kind, that is taken as typical
-    noise: int = 44  # a number this far below its fellows may be what rounding left of a zero
-    solved: int = 36  # the same, at a point that was found by least squares
-    overrule: int = 10  # a row shortens a known unit only if it is longer by this much
-    narrow: int = 10  # a variable is shifted if its unit is this far below its size
-    idle: int = 4  # a plane this far beyond the others has no say in where the origin lies
-    most_work: float = 3e6  # rounds times terms, for passing units along chains of rows
+# How units are read from the data. Sizes are logarithms to the base 2.
+QUANTILE = 0.25  # of a variable's lengths of one kind, that is taken as typical
+NOISE = 44  # a number this far below its fellows may be what rounding left of a zero
+SOLVED = 36  # the same, at a point that was found by least squares
+OVERRULE = 10  # a row shortens a known unit only if it is longer by this much
+NARROW = 10  # a variable is shifted if its unit is this far below its size
+IDLE = 4  # a plane this far beyond the others has no say in where the origin lies
+MOST_WORK = 3e6  # rounds times terms, for passing units along chains of rows
 
 
-PARAMS = UnitParams()
 BOUND, ROW, SLOPE, OBJECTIVE = range(4)  # the kinds of length
 
 
@@ -60,7 +54,7 @@ def natural_units(program: Quadratic) -> Units:
     if not np.array_equal(origin, corner) and np.isfinite(origin).all():
         # The bounds had no say in that point, so it is chance if it lies near one.
         nearer = _Forms.of(program, origin, met=True)._replace(box=forms.box).lengths()
-        moved, noisy = origin != corner, log_size(origin) > nearer + PARAMS.solved
+        moved, noisy = origin != corner, log_size(origin) > nearer + SOLVED
         if (moved & _is_narrow(origin, nearer)).any() and not (moved & noisy).any():
             corner, lengths = origin, nearer
     unit = 2.0 ** np.round(lengths)
@@ -143,7 +137,7 @@ class _Forms(NamedTuple):
         form, variable, partner, coefficient = map(np.concatenate, parts)
         if point.any():  # what rounding has left of an offset that cancels there is no length
             terms = np.abs(coefficient * point[variable] * np.append(point, 1.0)[partner])
-            noise = 2.0 ** -(PARAMS.solved if met else PARAMS.noise)
+            noise = 2.0 ** -(SOLVED if met else NOISE)
             offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
             coefficient[(form == last) & (partner < 0)] = offset[count : count + n]
         kind = np.repeat([ROW, SLOPE, OBJECTIVE], [count, len(slopes), 1])
@@ -162,7 +156,7 @@ class _Forms(NamedTuple):
         weights = log_size(self.coefficient)
 
         def typical(lengths: Floats, chosen: Any) -> Floats:
-            return quantiles(self.variable[chosen], lengths[chosen], n, PARAMS.quantile)
+            return quantiles(self.variable[chosen], lengths[chosen], n, QUANTILE)
 
         def steps(sizes: Floats, known: Floats) -> Floats:
             """For each term, the step of its variable that makes it as large as its form."""
@@ -182,8 +176,8 @@ class _Forms(NamedTuple):
         in_use = np.bincount(self.variable, minlength=n) > 0
         if (np.isnan(sizes) & (self.kind == ROW)).any() or (kind[self.partner >= 0] == ROW).any():
             shortest = _shorter(known, typical(passed_on(known), kind == ROW))
-            known = np.where(shortest < known - PARAMS.overrule, shortest, known)
-        for _ in range(10 + int(PARAMS.most_work / (len(kind) + 5000))):
+            known = np.where(shortest < known - OVERRULE, shortest, known)
+        for _ in range(10 + int(MOST_WORK / (len(kind) + 5000))):
             if not (unknown := np.isnan(known) & in_use).any():
                 break
             lengths, before = passed_on(known), np.isnan(known).sum()
@@ -201,7 +195,7 @@ class _Forms(NamedTuple):
         A model that lies far from the origin, with no bounds to say so, shows itself in this way.
         """
         n, count = len(lengths), len(self.offset)
-        if self.kind[0] != ROW and not (self.width - lengths > PARAMS.narrow).any():
+        if self.kind[0] != ROW and not (self.width - lengths > NARROW).any():
             return np.zeros(n)  # a plain box, whose bounds say all that there is
         bent = np.bincount(self.form[self.partner >= 0], minlength=count) > 0
         flat = (~bent & (self.kind != OBJECTIVE))[self.form]
@@ -210,7 +204,7 @@ class _Forms(NamedTuple):
         reach = np.fmax(lengths, np.fmin(quantiles(variable, distances, n, 0.5), self.width))
         terms = coefficient * np.exp2(reach)[variable]
         sizes = np.bincount(form, np.abs(terms), count)
-        near = (sizes > 0) & (np.abs(self.offset) <= 2.0**PARAMS.idle * sizes)
+        near = (sizes > 0) & (np.abs(self.offset) <= 2.0**IDLE * sizes)
         # Fewer planes than variables fix no point.
         if not self.offset[near].any() or near.sum() < np.count_nonzero(
             np.bincount(variable, near[form])
@@ -220,19 +214,19 @@ class _Forms(NamedTuple):
         offsets = self.offset[near] / sizes[near]
         step = least_squares(planes, -offsets, rough=True)
         misses = planes @ step + offsets
-        miss, noise = np.linalg.norm(misses), 2.0**-PARAMS.solved
+        miss, noise = np.linalg.norm(misses), 2.0**-SOLVED
         if miss > noise / 16 and np.linalg.norm(misses @ planes) > 1e-3 * miss:
             return np.zeros(n)  # the solve was too rough, and its error would pass for a length
-        missed = np.abs(misses) > noise + 2.0**-PARAMS.narrow * (abs(planes) @ np.abs(step))
-        met = (abs(planes).T @ missed == 0) & (np.abs(step) <= 2.0**PARAMS.idle)
+        missed = np.abs(misses) > noise + 2.0**-NARROW * (abs(planes) @ np.abs(step))
+        met = (abs(planes).T @ missed == 0) & (np.abs(step) <= 2.0**IDLE)
         return np.where(met & (np.abs(step) > noise), step * 2.0**reach, 0.0)
 
 
 def _shorter(first: Floats, second: Floats) -> Floats:
     """The shorter length, unless it looks like a rounded zero beside a well-scaled one."""
     short, long = np.fmin(first, second), np.fmax(first, second)
-    return np.where((short < -PARAMS.noise) & (np.abs(long) < PARAMS.overrule), long, short)
+    return np.where((short < -NOISE) & (np.abs(long) < OVERRULE), long, short)
 
 
 def _is_narrow(point: Floats, lengths: Floats) -> NDArray[np.bool_]:
-    return log_size(point) > lengths + PARAMS.narrow
+    return log_size(point) > lengths + NARROW

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 from pgs.errors import InputError, describe
@@ -14,15 +13,9 @@ from pgs.search.searcher import CheckedBound
 log = logging.getLogger("pgs")
 
 
-@dataclass(frozen=True)
-class ThriftParams:
-    """How much time goes to a bound that the user did not ask for by name."""
-
-    share: float = 0.1  # of the run's time
-    allowance: float = 0.3  # seconds beyond that, so that small problems are proved
-
-
-THRIFT = ThriftParams()
+# How much time goes to a bound that the user did not ask for by name.
+SHARE = 0.1  # of the run's time
+ALLOWANCE = 0.3  # seconds beyond that, so that small problems are proved
 
 
 class BoundLink(Protocol):
@@ -45,7 +38,7 @@ def start_bounding(
         for count, bound in enumerate(bounds):
             link.take_bound(bound)
             cost = spent + time.thread_time() + bound.next_seconds
-            due = began + (cost - THRIFT.allowance) / THRIFT.share
+            due = began + (cost - ALLOWANCE) / SHARE
             while thrifty and time.monotonic() < due:
                 if link.is_resting() and not (count or bound.proof):
                     break  # that was only a guess at the cost, and one round is always due

@@ -6,7 +6,6 @@ digests, and gets the best critical point in return. The time is passed in, as t
 """
 
 import math
-from dataclasses import dataclass
 
 from pgs.runtime.messages import Batch, Digest, Report, Shared, Tally
 from pgs.runtime.scheduler import Scheduler
@@ -14,15 +13,9 @@ from pgs.runtime.statistics import RankStatistics
 from pgs.search.group import GroupSearch
 from pgs.theory import improves
 
-
-@dataclass(frozen=True)
-class GroupParams:
-    largest: int = 16  # ranks: local searches of 10 ms then take about half of the leader's core
-    digest_every: float = 0.2  # seconds; a better point is sent at once
-    longest_silence: float = 120.0  # seconds, after which the root takes over from a leader
-
-
-PARAMS = GroupParams()
+LARGEST = 16  # ranks: local searches of 10 ms then take about half of the leader's core
+DIGEST_EVERY = 0.2  # seconds; a better point is sent at once
+LONGEST_SILENCE = 120.0  # seconds, after which the root takes over from a leader
 
 
 def partition(size: int) -> list[range]:
@@ -31,7 +24,7 @@ def partition(size: int) -> list[range]:
     >>> partition(16), partition(17)
     ([range(0, 16)], [range(0, 8), range(8, 17)])
     """
-    count = math.ceil(size / PARAMS.largest)
+    count = math.ceil(size / LARGEST)
     return [range(size * k // count, size * (k + 1) // count) for k in range(count)]
 
 
@@ -65,7 +58,7 @@ class Leader:
         if now < self._due and not search.findings:
             return None
         if now >= self._due:
-            self._due = now + PARAMS.digest_every
+            self._due = now + DIGEST_EVERY
             scheduler.reclaim(now)
             search.forget_findings()
         tallies = []
@@ -122,7 +115,7 @@ class Root:
         """The ranks of groups whose leader has died or stalled. They now work for rank 0."""
         ranks: set[int] = set()
         for leader in list(self.members):
-            if leader not in alive or now > self._heard[leader] + PARAMS.longest_silence:
+            if leader not in alive or now > self._heard[leader] + LONGEST_SILENCE:
                 ranks |= {leader, *self.members.pop(leader)} & alive
         self._scheduler.adopt(ranks)
         return ranks

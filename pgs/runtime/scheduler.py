@@ -9,20 +9,15 @@ from pgs.runtime.statistics import RankStatistics
 from pgs.search.engine import Search
 from pgs.strategies.tasks import Task
 
-
-@dataclass(frozen=True)
-class SchedulerParams:
-    shortest_batch: float = 5e-3  # processor seconds: long enough to dwarf a message
-    seconds_per_rank: float = 4e-4  # more ranks get longer batches, which bounds the master's work
-    largest_batch: int = 256  # tasks
-    least_share: float = 1 / 8  # a rank that uses less of a core is waiting for something else
-    smoothing: float = 0.1  # the weight of the latest report in a running mean
-    stalled_after: float = 30  # times what a batch is expected to take, ...
-    shortest_stall: float = 1.0  # ... but no fewer seconds than this
-    most_faults: int = 50  # errors in a row, after which a rank gets no more work
-
-
-PARAMS = SchedulerParams()
+SHORTEST_BATCH = 5e-3  # processor seconds: long enough to dwarf a message
+SECONDS_PER_RANK = 4e-4  # more ranks get longer batches, which bounds the master's work
+LARGEST_BATCH = 256  # tasks
+LEAST_SHARE = 1 / 8  # a rank that uses less of a core is waiting for something else
+SMOOTHING = 0.1  # the weight of the latest report in a running mean
+STALLED_AFTER = 30  # times what a batch is expected to take,
+# ... but no fewer seconds than this
+SHORTEST_STALL = 1.0
+MOST_FAULTS = 50  # errors in a row, after which a rank gets no more work
 
 
 def master_nap(workers: float) -> float:
@@ -69,7 +64,7 @@ class Scheduler:
         # Falls fast and rises slowly: a first task may include loading compiled code.
         cost = max(report.seconds / len(report.outcomes), 1e-7)
         self._cost = min(8 * cost, _smoothed(self._cost, cost))
-        self._share = _smoothed(self._share, max(report.share, PARAMS.least_share))
+        self._share = _smoothed(self._share, max(report.share, LEAST_SHARE))
         tally.add_work(report.seconds, now)
         history = self.search.state.history
         for outcome in report.outcomes:
@@ -82,7 +77,7 @@ class Scheduler:
             before = len(history)
             self.search.take(outcome, now)
             tally.improvements += len(history) - before
-        if queue.faults >= PARAMS.most_faults:
+        if queue.faults >= MOST_FAULTS:
             self.drop(rank)
 
     def hear(self, rank: int, news: News, now: float) -> None:
@@ -127,7 +122,7 @@ class Scheduler:
         for queue in self._queues.values():
             if queue.batches and queue.batches[0]:
                 expected = len(queue.batches[0]) * self._cost
-                if now - queue.since > max(PARAMS.shortest_stall, PARAMS.stalled_after * expected):
+                if now - queue.since > max(SHORTEST_STALL, STALLED_AFTER * expected):
                     self._take_back(queue)
 
     def drop(self, rank: int) -> None:
@@ -158,12 +153,12 @@ class Scheduler:
     def _batch_size(self) -> int:
         """Ranks that share cores get the batches of a world with one rank to each core."""
         cores = self.ranks * self._share
-        seconds = max(master_nap(cores - 1), PARAMS.shortest_batch, PARAMS.seconds_per_rank * cores)
+        seconds = max(master_nap(cores - 1), SHORTEST_BATCH, SECONDS_PER_RANK * cores)
         size = round(seconds / self._share / self._cost)
         if self.search.options.reproducible:
             size = min(size, self.search.options.window // (4 * self.ranks))
-        return max(1, min(size, PARAMS.largest_batch))
+        return max(1, min(size, LARGEST_BATCH))
 
 
 def _smoothed(mean: float, latest: float) -> float:
-    return (1 - PARAMS.smoothing) * mean + PARAMS.smoothing * latest
+    return (1 - SMOOTHING) * mean + SMOOTHING * latest

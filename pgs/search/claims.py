@@ -6,28 +6,13 @@ from dataclasses import dataclass, replace
 from pgs import tolerances
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
 
-
-@dataclass(frozen=True)
-class ClaimParams:
-    """
-    Attributes
-    ----------
-    checks, longest_check
-        Another solver's proof ends the run after so many local searches, and one from that solver's
-        best point; or else after one local search and so many seconds.
-    least_seconds
-        The time that the solver gets even if `max_searches` is spent sooner.
-    least_lead
-        The share of the gap by which its point must be better, to replace the run's.
-    """
-
-    checks: int = 10
-    longest_check: float = 1.0
-    least_seconds: float = 5.0
-    least_lead: float = 0.25
+# Another solver's proof ends the run after so many local searches, and one from that solver's best
+# point; or else after one local search and so many seconds.
+CHECKS, LONGEST_CHECK = 10, 1.0
+LEAST_SECONDS = 5.0  # the time that the solver gets even if `max_searches` is spent sooner
+LEAST_LEAD = 0.25  # the share of the gap by which its point must be better, to replace the run's
 
 
-PARAMS = ClaimParams()
 _UNCHECKED = ", whose proof is not a witness that pgs has checked"
 
 

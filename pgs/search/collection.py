@@ -3,7 +3,6 @@
 import math
 from bisect import bisect
 from collections import defaultdict
-from dataclasses import dataclass
 
 from pgs.certify.certificate import Certificate
 from pgs.options import Options
@@ -11,28 +10,13 @@ from pgs.protocol import Problem
 from pgs.search.sameness import Entry, Kept, twin
 from pgs.theory import INFEASIBLE_MERIT, CriticalPoint
 
-
-@dataclass(frozen=True)
-class CollectionParams:
-    """
-    Attributes
-    ----------
-    near_root
-        A critical point with a lower value than this is checked, since it may be a root.
-    memory
-        The number of critical points that are remembered, so that they are not checked again.
-    least_patience, patience
-        A run with no budget ends once it has gone without a new solution for so many local
-        searches (for optima, and for roots), and for so many times as long as the last one took.
-    """
-
-    near_root: float = 1e-6
-    memory: int = 1_000_000
-    least_patience: tuple[int, int] = (500, 2000)
-    patience: float = 4.0
-
-
-PARAMS = CollectionParams()
+NEAR_ROOT = 1e-6  # a critical point with a lower value than this is checked, since it may be a root
+# The number of critical points that are remembered, so that they are not checked again.
+MEMORY = 1_000_000
+# A run with no budget ends once it has gone without a new solution for so many local searches (for
+# optima, and for roots), and for so many times as long as the last one took.
+LEAST_PATIENCE = (500, 2000)
+PATIENCE = 4.0
 
 
 class Collection:
@@ -56,7 +40,7 @@ class Collection:
     def bar(self) -> float:
         """The merit below which a critical point may belong here."""
         if self.problem.seeks_zero:
-            return max(PARAMS.near_root, self.tolerance)
+            return max(NEAR_ROOT, self.tolerance)
         last = self.entries[-1].kept.merit if len(self.entries) == self.size else math.inf
         return min(last, INFEASIBLE_MERIT)
 
@@ -78,8 +62,8 @@ class Collection:
         return self.entries[-1].certificate if full and self._gain is None else None
 
     def is_patient(self, searches: int, fruitless: int) -> bool:
-        least = PARAMS.least_patience[self.problem.seeks_zero]
-        return fruitless < max(least, PARAMS.patience * (searches - fruitless))
+        least = LEAST_PATIENCE[self.problem.seeks_zero]
+        return fruitless < max(least, PATIENCE * (searches - fruitless))
 
     def has_seen(self, key: int, found: CriticalPoint) -> bool:
         if key not in self._merits:
@@ -87,7 +71,7 @@ class Collection:
         return self.problem.seeks_zero or found.merit >= self._merits[key]
 
     def remember(self, key: int, found: CriticalPoint) -> None:
-        if len(self._merits) >= PARAMS.memory:
+        if len(self._merits) >= MEMORY:
             self._merits.clear()
         self._merits[key] = found.merit
 

@@ -9,7 +9,7 @@ from pgs.aliases import Floats, Solution
 from pgs.errors import InputError, unknown
 from pgs.options import Options
 from pgs.protocol import Claim, Problem
-from pgs.search.claims import PARAMS, Claims
+from pgs.search.claims import CHECKS, LEAST_LEAD, LEAST_SECONDS, LONGEST_CHECK, Claims
 from pgs.search.sameness import Kept
 from pgs.search.searcher import CheckedBound
 from pgs.search.standing import Standing
@@ -189,9 +189,9 @@ class Search:
         settled = settled and not self.standing.wants_more()
         begun = self.state.searches > 0  # a compiler must not use up the time for the check
         self._claimed_at = min(self._claimed_at, seconds) if settled and begun else math.inf
-        if seconds > self._claimed_at + PARAMS.longest_check:
+        if seconds > self._claimed_at + LONGEST_CHECK:
             self.stop_reason = "proved"
-        elif self.resting == "max_searches" and seconds > PARAMS.least_seconds:
+        elif self.resting == "max_searches" and seconds > LEAST_SECONDS:
             self.stop_reason = self.resting
 
     def _offer(self, solution: Solution, point: Floats, seconds: float) -> None:
@@ -204,7 +204,7 @@ class Search:
         if best and objective is not None:
             lead = best.value - self.problem.sign * objective
             if lead <= self.standing.certificate.allowed_gap(
-                objective, PARAMS.least_lead * self.tolerance
+                objective, LEAST_LEAD * self.tolerance
             ):
                 return
         self.standing.consider(Kept(solution), seconds)
@@ -228,7 +228,7 @@ class Search:
             return True
         if self.standing.claims.least == -math.inf or self.standing.verdict().status not in SETTLED:
             return False
-        tried = self.state.searches >= PARAMS.checks and self._given not in self.state.pending
+        tried = self.state.searches >= CHECKS and self._given not in self.state.pending
         return tried or self.resting is not None
 
     def _begin_at(self, start: Solution) -> None:

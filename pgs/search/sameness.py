@@ -18,39 +18,16 @@ from pgs.certify.certificate import Certificate
 from pgs.protocol import Problem
 from pgs.theory import CriticalPoint, Decomposition, Trial
 
-
-@dataclass(frozen=True)
-class SamenessParams:
-    """
-    Attributes
-    ----------
-    neighbours
-        A solution is compared with so many of the nearest.
-    shares
-        Of the way from a segment's worse end, at which it is judged. The small ones find the rim of
-        a narrow valley.
-    nudges, pairs
-        The steps by which a point is moved, as shares of its size, and in how many opposite ways.
-        Close roots fool the long step, and a multiple root fools the short one.
-    drift, leap
-        Along a continuum, the search from a nudged point ends between so many steps away.
-    level
-        The share of a value by which it may rise along a continuum.
-    slack
-        Points of a continuum converge slowly, so their objectives may differ by so many tolerances.
-    """
-
-    neighbours: int = 3
-    shares: tuple[float, ...] = (0.382, 0.05, 0.004, 0.77)
-    nudges: tuple[float, ...] = (1e-4, 1e-2)
-    pairs: int = 2
-    drift: float = 0.02
-    leap: float = 300.0
-    level: float = 1e-6
-    slack: float = 100.0
-
-
-PARAMS = SamenessParams()
+NEIGHBOURS = 3  # a solution is compared with so many of the nearest
+# The shares of the way from a segment's worse end at which it is judged. The small ones find the
+# rim of a narrow valley.
+SHARES = (0.382, 0.05, 0.004, 0.77)
+# The steps by which a point is moved, as shares of its size, and in how many opposite ways. Close
+# roots fool the long step, and a multiple root fools the short one.
+NUDGES, PAIRS = (1e-4, 1e-2), 2
+DRIFT, LEAP = 0.02, 300.0  # on a continuum, a nudged point's search ends between so many steps away
+LEVEL = 1e-6  # the share of a value by which it may rise along a continuum
+SLACK = 100.0  # points of a continuum converge slowly, so values may differ by so many tolerances
 
 
 class Kept(NamedTuple):
@@ -91,14 +68,14 @@ def twin(new: Entry, others: list[Entry], tolerance: float) -> Entry | None:
     if others and len(new.pattern):
         clash = (np.abs(np.array([each.pattern for each in others]) - new.pattern) > 0).any(axis=1)
         others = [others[k] for k in np.flatnonzero(~clash)]
-    slack = PARAMS.slack * tolerance
+    slack = SLACK * tolerance
     for other in () if new.kept.isolated else others:
         better, worse = sorted((new, other), key=lambda each: each.rank)
         if not other.kept.isolated and _is_no_worse(worse.certificate, better, slack):
             return other
-    if len(others) > PARAMS.neighbours:
+    if len(others) > NEIGHBOURS:
         others = sorted(others, key=lambda each: _distance(each.place, new.place))
-    return next((o for o in others[: PARAMS.neighbours] if _are_joined(new, o, tolerance)), None)
+    return next((o for o in others[:NEIGHBOURS] if _are_joined(new, o, tolerance)), None)
 
 
 def is_isolated(dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
@@ -107,10 +84,10 @@ def is_isolated(dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
 
     def slides(step: float, way: Floats) -> bool:
         u = dc.search_from(z.point + step * way, trial)
-        level = u.merit - z.merit <= PARAMS.level * max(abs(z.merit), 1.0)
-        return level and PARAMS.drift < math.dist(u.point, z.point) / step < PARAMS.leap
+        level = u.merit - z.merit <= LEVEL * max(abs(z.merit), 1.0)
+        return level and DRIFT < math.dist(u.point, z.point) / step < LEAP
 
-    return not all(any(slides(nudge * size, way) for way in _ways(z)) for nudge in PARAMS.nudges)
+    return not all(any(slides(nudge * size, way) for way in _ways(z)) for nudge in NUDGES)
 
 
 def is_minimum(problem: Problem, dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
@@ -121,10 +98,10 @@ def is_minimum(problem: Problem, dc: Decomposition, z: CriticalPoint, halt: Halt
     trial, solution = Trial(np.random.default_rng(0), halt), problem.solution(z.point)
     if not any(np.asarray(each).dtype.kind == "f" for each in solution.values()):
         return True
-    pattern, size = problem.pattern(solution), PARAMS.nudges[0] * np.maximum(np.abs(z.point), 1.0)
+    pattern, size = problem.pattern(solution), NUDGES[0] * np.maximum(np.abs(z.point), 1.0)
     for way in _ways(z):
         u = dc.search_from(z.point + size * way, trial)
-        if u.merit < z.merit - PARAMS.level * max(abs(z.merit), 1.0):
+        if u.merit < z.merit - LEVEL * max(abs(z.merit), 1.0):
             other = problem.solution(u.point)
             with contextlib.suppress(_NoSegment):
                 _between(solution, other, 0.5)
@@ -134,7 +111,7 @@ def is_minimum(problem: Problem, dc: Decomposition, z: CriticalPoint, halt: Halt
 
 
 def _ways(z: CriticalPoint) -> Floats:
-    ways = np.random.default_rng(0).standard_normal((PARAMS.pairs, len(z.point)))
+    ways = np.random.default_rng(0).standard_normal((PAIRS, len(z.point)))
     return np.vstack((ways, -ways))
 
 
@@ -144,7 +121,7 @@ def _distance(first: Floats, second: Floats) -> float:
 
 def _are_joined(first: Entry, second: Entry, tolerance: float) -> bool:
     problem, (better, worse) = first.problem, sorted((first, second), key=lambda each: each.rank)
-    for share in PARAMS.shares:
+    for share in SHARES:
         try:
             between = _between(worse.kept.solution, better.kept.solution, share)
         except _NoSegment:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from pgs.strategies.params import PARAMS
+from pgs.strategies.params import EXPLORATION, FORGETTING
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Bandit:
         total = sum(self.work) or 1.0
         price, usual = total / (sum(self.gains) + 1.0), total / (sum(self.trials) or 1.0)
         rates = [((g + 1.0) / (w + price)) ** 2 for g, w in zip(self.gains, self.work, strict=True)]
-        floor = PARAMS.exploration * sum(rates) / len(rates)
+        floor = EXPLORATION * sum(rates) / len(rates)
         costs = [(w + usual) / (n + 1.0) for w, n in zip(self.work, self.trials, strict=True)]
         arms = zip(rates, costs, favour or [1.0] * len(rates), strict=True)
         edges = list(accumulate(times * (rate + floor) / cost for rate, cost, times in arms))
@@ -38,5 +38,5 @@ class Bandit:
 
     def learn(self, arm: int, gain: float, work: float) -> None:
         for tally, more in ((self.gains, gain), (self.work, work), (self.trials, 1.0)):
-            tally[:] = [PARAMS.forgetting * each for each in tally]
+            tally[:] = [FORGETTING * each for each in tally]
             tally[arm] += more

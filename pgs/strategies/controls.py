@@ -5,7 +5,7 @@ initial heuristic, crossover and polishing are the same.
 """
 
 from pgs.protocol import Plan
-from pgs.strategies.params import PARAMS
+from pgs.strategies.params import STRENGTHS
 from pgs.strategies.pooled import PooledStrategy
 from pgs.strategies.tasks import Move, Task
 from pgs.theory import CriticalPoint
@@ -18,7 +18,7 @@ class Perturbation(PooledStrategy):
 
     @staticmethod
     def bands(plan: Plan) -> tuple[float, ...]:
-        return tuple(max(edge, plan.least_strength) for edge in PARAMS.strengths)
+        return tuple(max(edge, plan.least_strength) for edge in STRENGTHS)
 
     def sized(self, task: Task, centre: CriticalPoint, size: float) -> Task:
         return task._replace(move=Move.PERTURBATION, strength=size)

@@ -14,7 +14,7 @@ from pgs.options import Options
 from pgs.protocol import Plan
 from pgs.strategies.bandit import Bandit
 from pgs.strategies.base import Strategy
-from pgs.strategies.params import PARAMS
+from pgs.strategies.params import FRUITLESS_RESTARTS, MEMORY, ROAMING, TIE_GAIN
 from pgs.strategies.tasks import Move, Outcome, Task
 from pgs.theory import CriticalPoint, improves
 
@@ -65,7 +65,7 @@ class PooledStrategy(Strategy):
         return cls(sets, Bandit.new(len(sets)), Bandit.new(bands), [0] * len(sets))
 
     def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
-        roams = options.collects and not plan.has_root and number % PARAMS.roaming == 2
+        roams = options.collects and not plan.has_root and number % ROAMING == 2
         if not self.pool or not self.sets or roams:
             self.starts += 1
             return Task(number, Move.START, direction=self.starts - 1)
@@ -95,7 +95,7 @@ class PooledStrategy(Strategy):
             self.pool, self.tries, self.visited, self.record, self.stale = [], [], {}, math.inf, 0
 
     def exhausted(self, fruitless: int, plan: Plan) -> bool:
-        return fruitless >= PARAMS.fruitless_restarts * plan.restart_after
+        return fruitless >= FRUITLESS_RESTARTS * plan.restart_after
 
     def stored(self) -> dict[str, Any]:
         return {
@@ -127,7 +127,7 @@ class PooledStrategy(Strategy):
 
     def _admit(self, found: CriticalPoint, key: int, plan: Plan, under_way: int) -> None:
         self.visited[key] = None
-        if len(self.visited) > PARAMS.memory:
+        if len(self.visited) > MEMORY:
             del self.visited[next(iter(self.visited))]
         if improves(found.merit, self.record):
             self.record, self.stale = found.merit, 0
@@ -147,7 +147,7 @@ class PooledStrategy(Strategy):
 def _gain(found: CriticalPoint, centre: CriticalPoint) -> float:
     if improves(found.merit, centre.merit):
         return 1.0
-    return 0.0 if improves(centre.merit, found.merit) else PARAMS.tie_gain
+    return 0.0 if improves(centre.merit, found.merit) else TIE_GAIN
 
 
 def _scattered(count: int, size: int) -> int:

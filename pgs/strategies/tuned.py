@@ -9,13 +9,13 @@ import numpy as np
 from pgs.protocol import Plan
 from pgs.strategies.bandit import Bandit
 from pgs.strategies.controls import Perturbation
-from pgs.strategies.params import PARAMS
+from pgs.strategies.params import CONTROL_FAVOUR, STRENGTHS
 from pgs.strategies.pooled import PooledStrategy
 from pgs.strategies.tasks import Move, Task
 from pgs.theory import CriticalPoint
 
-STRENGTHS = len(PARAMS.strengths) - 1  # bands, each with an arm of its own
-MOVES = [Move.LEVEL, Move.RESTART, *[Move.PERTURBATION] * STRENGTHS]
+BANDS = len(STRENGTHS) - 1  # each has an arm of its own
+MOVES = [Move.LEVEL, Move.RESTART, *[Move.PERTURBATION] * BANDS]
 
 
 @dataclass
@@ -39,9 +39,9 @@ class TunedSchedule(PooledStrategy):
     def varied(self, task: Task, plan: Plan, draws: Sequence[float]) -> Task:
         if not plan.controls:
             return task
-        restarts = PARAMS.control_favour * ("restarts" in plan.controls)
-        each_band = PARAMS.control_favour * ("perturbation" in plan.controls) / STRENGTHS
-        arm = self.by_move.choose(draws[0], [1.0, restarts, *[each_band] * STRENGTHS])
+        restarts = CONTROL_FAVOUR * ("restarts" in plan.controls)
+        each_band = CONTROL_FAVOUR * ("perturbation" in plan.controls) / BANDS
+        arm = self.by_move.choose(draws[0], [1.0, restarts, *[each_band] * BANDS])
         if (move := MOVES[arm]) != Move.PERTURBATION:
             return task._replace(move=move)
         band = arm - MOVES.index(move)

@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -22,35 +21,19 @@ from pgs.bounds.scip.translation import Translation
 from pgs.model.expressions import plain
 from pgs.model.expressions.nodes import Op
 
-
-@dataclass(frozen=True)
-class ProcessParams:
-    """
-    Attributes
-    ----------
-    feasibility
-        SCIP's tolerance in each attempt. The first is its default. If the run has not ended with
-        an attempt, then SCIP's optimum was owed to that tolerance, and the next one follows.
-    gap_share
-        Of the run's tolerance: the gap at which the first attempt ends.
-    shortest_pause, pause_share
-        Bounds are reported no oftener than in so many seconds, or in this share of the time so far.
-    cutoff_slack
-        A point of ours that SCIP rejects cuts off only what is worse by this share of its value.
-        SCIP must then find a point as good by itself, or else its bound contradicts ours.
-    left_to_us
-        SCIP's heuristics that are costly, and do what the search does.
-    """
-
-    feasibility: tuple[float, ...] = (1e-6, 1e-8, 1e-9)
-    gap_share: float = 0.5
-    shortest_pause: float = 0.02
-    pause_share: float = 0.01
-    cutoff_slack: float = 2e-3
-    left_to_us: tuple[str, ...] = ("multistart", "mpec")
-
-
-PARAMS = ProcessParams()
+# SCIP's tolerance in each attempt. The first is its default. If the run has not ended with an
+# attempt, then SCIP's optimum was owed to that tolerance, and the next one follows.
+FEASIBILITY = (1e-6, 1e-8, 1e-9)
+GAP_SHARE = 0.5  # of the run's tolerance: the gap at which the first attempt ends
+# Bounds are reported no oftener than in so many seconds, or in this share of the time so far.
+SHORTEST_PAUSE, PAUSE_SHARE = 0.02, 0.01
+# A point of ours that SCIP rejects cuts off only what is worse by this share of its value. SCIP
+# must then find a point as good by itself, or else its bound contradicts ours.
+CUTOFF_SLACK = 2e-3
+LEFT_TO_US = (
+    "multistart",
+    "mpec",
+)  # costly heuristics of SCIP, which do what the search does
 HUGE = 1e15  # SCIP's word for a number that it does not compute with
 FARTHEST, LARGEST = 1e12, 1e18  # a variable, and a part of a function, at the edge of its numbers
 _TIMING: Any = SCIP_HEURTIMING
@@ -107,7 +90,7 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
         scip = self._scip
         scip.setParams({"numerics/feastol": feasibility, "limits/gap": gap} | settings)
         scip.setParams({"misc/catchctrlc": False, "lp/threads": 1})
-        scip.setParams({f"heuristics/{name}/freq": -1 for name in PARAMS.left_to_us})
+        scip.setParams({f"heuristics/{name}/freq": -1 for name in LEFT_TO_US})
         scip.setParams(NO_FIXING if self._has_poles else {})
         scip.optimizeNogil()
         status, best = scip.getStatus(), self._best() if scip.getNSols() else None
@@ -128,7 +111,7 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
             with suppress(ArithmeticError, ValueError):
                 taken = scip.trySol(self._translation.solution(point.x, self), printreason=False)
         if point and self._has_point:
-            cutoff = point.value + PARAMS.cutoff_slack * max(abs(point.value), 1.0)
+            cutoff = point.value + CUTOFF_SLACK * max(abs(point.value), 1.0)
             if cutoff < min(self._cutoff, scip.getPrimalbound()):
                 self._cutoff = cutoff
                 scip.setObjlimit(cutoff)
@@ -154,14 +137,14 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
 
     def report(self, least: float, point: Point | None) -> None:
         now, self._least = time.monotonic(), min(least, self._cutoff)
-        self._due = now + max(PARAMS.shortest_pause, PARAMS.pause_share * (now - self._began))
+        self._due = now + max(SHORTEST_PAUSE, PAUSE_SHARE * (now - self._began))
         known = self._least if self._least > -HUGE else -math.inf
         self._line.send(News(self._version, known, point))
 
 
 def prove(statement: Statement, attempt: Callable[[Statement], Attempt]) -> None:
     """That there is no point counts only without presolving, and with our tolerance on the rows."""
-    (first, *finer), gap = PARAMS.feasibility, PARAMS.gap_share * statement.tolerance
+    (first, *finer), gap = FEASIBILITY, GAP_SHARE * statement.tolerance
     settings: dict[str, Any] = {}
     if not attempt(statement).solve(first, gap, settings):
         settings, slack = CAUTIOUS, statement.slack

@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import NamedTuple
 
@@ -33,39 +33,15 @@ LACKING = (Op.ASIN, Op.ACOS, Op.ATAN, Op.TANH, Op.ASINH, Op.ACOSH, Op.ATANH, Op.
 WATCH_EVERY = 0.01  # seconds between looks at the run's best point
 
 
-@dataclass(frozen=True)
-class ProverParams:
-    """SCIP's tolerances are absolute. It gets the model as written, but for extreme units.
-
-    Attributes
-    ----------
-    smallest_unit, largest_unit
-        A variable or a function is scaled if its unit is outside these.
-    function_size
-        The size to which such a function is brought. At 1, SCIP's points would be too rough.
-    faint
-        SCIP drops coefficients below 1e-9. A variable with one below this is scaled too.
-    blur
-        What SCIP's tolerances may add to a bound.
-    growth
-        No term of a row that was scaled up is expected to exceed this.
-    cutoff_slack
-        Points that are worse than the best by more than this share are not examined.
-    patience
-        The seconds after which SCIP is stopped, if the run has a point and no bound would count.
-    """
-
-    smallest_unit: float = 2.0**-10
-    largest_unit: float = 2.0**24
-    function_size: float = 2.0**7
-    faint: float = 1e-8
-    blur: float = 1e-7
-    growth: float = 1e6
-    cutoff_slack: float = 1e-2
-    patience: float = 5.0
-
-
-PARAMS = ProverParams()
+# SCIP's tolerances are absolute. It gets the model as written, except that a variable or a function
+# is scaled if its unit is outside these.
+SMALLEST_UNIT, LARGEST_UNIT = 2.0**-10, 2.0**24
+FUNCTION_SIZE = 2.0**7  # what such a function is scaled to; at 1, SCIP's points would be too rough
+FAINT = 1e-8  # SCIP drops coefficients below 1e-9, so a variable with one below this is scaled too
+BLUR = 1e-7  # what SCIP's tolerances may add to a bound
+GROWTH = 1e6  # no term of a row that was scaled up is expected to exceed this
+CUTOFF_SLACK = 1e-2  # points that are worse than the best by more than this share are not examined
+PATIENCE = 5.0  # the seconds until SCIP is stopped, if the run has a point and no bound would count
 
 
 class Maps(NamedTuple):
@@ -116,7 +92,7 @@ class Scip(Prover):
     def _converse(
         self, line: Connection, form: "_Form", best: Callable[[], Incumbent | None]
     ) -> Iterator[Claim]:
-        sent, ours, due = None, math.inf, time.monotonic() + PARAMS.patience
+        sent, ours, due = None, math.inf, time.monotonic() + PATIENCE
         line.send(form.statement)
         while not (form.blind_spot and sent and time.monotonic() > due):
             if (incumbent := best()) and incumbent.solution is not sent:
@@ -147,9 +123,9 @@ class _Form:
     def __init__(self, scaling: ModelScaling, tolerance: float) -> None:
         self._model, self._origin = scaling.original, scaling.origin
         unit, sizes = scaling.unit, scaling.function_units
-        self._sizes = np.where(_is_extreme(sizes), sizes / PARAMS.function_size, 1.0)
+        self._sizes = np.where(_is_extreme(sizes), sizes / FUNCTION_SIZE, 1.0)
         terms = scaled_matrix(self._model.matrix, 1 / self._sizes, 1.0)
-        faint = np.isin(np.arange(len(unit)), terms.indices[np.abs(terms.data) < PARAMS.faint])
+        faint = np.isin(np.arange(len(unit)), terms.indices[np.abs(terms.data) < FAINT])
         self._unit = np.where(_is_extreme(unit) | (faint & (unit > 1)), unit, 1.0)
         self._shifted = self._model.substituted(self._origin, self._unit)
         self.statement = self._statement(tolerance)
@@ -167,7 +143,7 @@ class _Form:
         beyond = not self.blind_spot and least > self._cutoff  # a point may be owed to tolerances
         if beyond and not blind_spot(self.statement, _above(least), self._unit):
             self._cutoff = _above(least)
-        blur = PARAMS.blur * (self._sizes[0] > 1)
+        blur = BLUR * (self._sizes[0] > 1)
         return -math.inf if self.blind_spot else self.value_back(min(least, self._cutoff) - blur)
 
     def _slack(self, tolerance: float) -> Floats:
@@ -177,10 +153,7 @@ class _Form:
         limits = np.abs(np.array([model.lower, model.upper]) - model.constants[1:])
         sizes = abs(model.matrix[1:]) @ np.where(np.isfinite(terms), terms, 0.0)
         sizes += np.nan_to_num(limits, posinf=0.0).max(axis=0)
-        return (
-            tolerance * np.minimum(PARAMS.growth * self._sizes[1:], 1.0)
-            + 2 * tolerances.TERMS * sizes
-        )
+        return tolerance * np.minimum(GROWTH * self._sizes[1:], 1.0) + 2 * tolerances.TERMS * sizes
 
     def _statement(self, tolerance: float) -> Statement:
         """The objective loses its constant, which would widen SCIP's relative gap."""
@@ -204,11 +177,11 @@ class _Form:
 
 
 def _above(value: float) -> float:
-    return value + PARAMS.cutoff_slack * max(abs(value), 1.0)
+    return value + CUTOFF_SLACK * max(abs(value), 1.0)
 
 
 def _is_extreme(units: Floats) -> NDArray[np.bool_]:
-    return (units < PARAMS.smallest_unit) | (units > PARAMS.largest_unit)
+    return (units < SMALLEST_UNIT) | (units > LARGEST_UNIT)
 
 
 def _started(descriptor: int) -> "subprocess.Popen[bytes]":

@@ -18,7 +18,6 @@ A. Wächter and L. T. Biegler (2006), for the filter and the correction of inert
 
 import copy
 import math
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -33,63 +32,29 @@ from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.expressions.tape import Tape
 
+# Errors are measured against the sizes of `steps.measure`, and μ against the objective's.
 
-@dataclass(frozen=True)
-class BarrierParams:
-    """Errors are measured against the sizes of `steps.measure`, and μ against the objective's.
-
-    Attributes
-    ----------
-    penalty, least_penalty
-        σ is at most this multiple of μ, and at least this number.
-    errors, progress
-        A problem is solved when its errors are this multiple of μ, and its primal ones this share
-        of the last violation.
-    most_inner, stalls
-        Or else after so many steps, or so many in a row that gain next to nothing.
-    cut, power, lag
-        μ falls by this factor or to this power, but not below the violation divided by the last.
-    failures
-        If the violation has not halved this many times in a row, the rows cannot be met.
-    multipliers
-        The objective's size is taken to be at least the largest multiplier divided by this.
-    least_size, least_shift
-        Of a row, and of what is added to the Hessian's diagonal.
-    ceiling
-        A step may raise the primal errors to this, or to this multiple of their first sum.
-    trusted
-        A cutoff is heeded once μ is this small.
-    drift
-        After bounds have changed, their multipliers are brought within this factor of the path.
-    most_operations
-        A model whose factors cost more multiplications is left to a supernodal solver.
-    step_work, entry_work, operation_work
-        Of a step, and in it of each entry of the derivatives and of each multiplication.
-    """
-
-    penalty: float = 0.1
-    least_penalty: float = 1e-9
-    errors: float = 10.0
-    progress: float = 0.3
-    most_inner: int = 30
-    stalls: int = 3
-    cut: float = 0.2
-    power: float = 1.5
-    lag: float = 100.0
-    failures: int = 5
-    multipliers: float = 100.0
-    least_size: float = 1e-3
-    least_shift: float = 1e-8
-    ceiling: float = 100.0
-    trusted: float = 1e-2
-    drift: float = 100.0
-    most_operations: float = 3e8
-    step_work: float = 0.05
-    entry_work: float = 2e-5
-    operation_work: float = 7e-7
-
-
-PARAMS = BarrierParams()
+PENALTY, LEAST_PENALTY = 0.1, 1e-9  # σ is at most this multiple of μ, and at least this number
+# A problem is solved when its errors are this multiple of μ, and its primal ones this share of the
+# last violation.
+ERRORS, PROGRESS = 10.0, 0.3
+# Or else after so many steps, or so many in a row that gain next to nothing.
+MOST_INNER, STALLS = 30, 3
+# μ falls by this factor or to this power, but not below the violation divided by the last.
+CUT, POWER, LAG = 0.2, 1.5, 100.0
+FAILURES = 5  # if the violation has not halved this many times in a row, the rows cannot be met
+# The objective's size is taken to be at least the largest multiplier divided by this.
+MULTIPLIERS = 100.0
+LEAST_SIZE, LEAST_SHIFT = 1e-3, 1e-8  # of a row, and of what is added to the Hessian's diagonal
+# A step may raise the primal errors to this, or to this multiple of their first sum.
+CEILING = 100.0
+TRUSTED = 1e-2  # a cutoff is heeded once μ is this small
+# After bounds have changed, their multipliers are brought within this factor of the path.
+DRIFT = 100.0
+# A model whose factors cost more multiplications is left to a supernodal solver.
+MOST_OPERATIONS = 3e8
+# Of a step, and in it of each entry of the derivatives and of each multiplication.
+STEP_WORK, ENTRY_WORK, OPERATION_WORK = 0.05, 2e-5, 7e-7
 
 
 class Ending(Enum):
@@ -115,7 +80,7 @@ class Barrier:
     def __init__(self, model: Model, tape: Tape, pattern: Pattern) -> None:
         self.model, self.tape, self.pattern = model, tape, pattern
         entries = len(model.functions.arguments) + len(tape.columns) + model.size
-        self.step_work = PARAMS.step_work + PARAMS.entry_work * entries
+        self.step_work = STEP_WORK + ENTRY_WORK * entries
 
     @classmethod
     def of(cls, model: Model, tape: Tape) -> "Barrier | None":
@@ -128,7 +93,7 @@ class Barrier:
             np.append(rows, model.size + tape.rows[first:]),
             np.append(columns, tape.columns[first:]),
         )
-        return cls(model, tape, pattern) if pattern.operations() <= PARAMS.most_operations else None
+        return cls(model, tape, pattern) if pattern.operations() <= MOST_OPERATIONS else None
 
 
 class _Errors(NamedTuple):
@@ -194,14 +159,14 @@ class Path:
         table[Y, n + 1 :] *= rows[1:]
         self._factors = self._barrier.pattern.factors(kept := np.append(lb < ub, rows))
         self._nodes, self._rows = np.flatnonzero(kept).astype(np.uint32), int(rows.sum())
-        self._mu, self._sigma = effort.barrier, PARAMS.penalty * effort.barrier
+        self._mu, self._sigma = effort.barrier, PENALTY * effort.barrier
         self.work += 4 * self._barrier.step_work
 
         variables = self._nodes[: len(self._nodes) - self._rows]
-        steps.measure(table, n, tape.rows, tape.columns, np.zeros(0), PARAMS.least_size)
+        steps.measure(table, n, tape.rows, tape.columns, np.zeros(0), LEAST_SIZE)
         steps.move_inside(table, variables, 1.0, effort.push, math.inf)
         drift, table[VALUE, n:], table[STEP] = (
-            PARAMS.drift if self._unit else 1.0,
+            DRIFT if self._unit else 1.0,
             tape.values(self.x),
             0,
         )
@@ -216,35 +181,35 @@ class Path:
         errors, last, failures = self._errors(), math.inf, 0
         while iterations > 0:
             inner = self._stalls = 0
-            while iterations > 0 and inner < PARAMS.most_inner and self._stalls < PARAMS.stalls:
+            while iterations > 0 and inner < MOST_INNER and self._stalls < STALLS:
                 if halt() or not (math.isfinite(sum(errors)) and self._step()):
                     return Ending.UNFINISHED
                 errors, inner, iterations = self._errors(), inner + 1, iterations - 1
-                if (growth := errors.multiplier / PARAMS.multipliers / self._unit) > 10:
+                if (growth := errors.multiplier / MULTIPLIERS / self._unit) > 10:
                     self._sigma *= growth  # so that only the barrier grows
                     errors = self._reweighed(errors)
-                allowed = PARAMS.errors * self._mu
+                allowed = ERRORS * self._mu
                 if errors.dual <= allowed * self._unit * max(growth, 1.0) and errors.primal <= min(
-                    allowed, max(PARAMS.progress * last, self._mu)
+                    allowed, max(PROGRESS * last, self._mu)
                 ):
                     break
             value, size = float(self._tape.values(self.x)[0]), self._table[SIZE, self._n]
             goal = tolerance * min(1.0, max(abs(value), size, 1e-3 * self._unit) / self._unit)
-            if value + errors.lagrangian > cutoff and self._mu <= PARAMS.trusted:
+            if value + errors.lagrangian > cutoff and self._mu <= TRUSTED:
                 return Ending.CUT_OFF
-            if self._mu <= 2 * goal and errors.violation <= PARAMS.errors * tolerance:
+            if self._mu <= 2 * goal and errors.violation <= ERRORS * tolerance:
                 return Ending.SOLVED
-            if errors.violation > max(last / 2, PARAMS.errors * max(tolerance, self._mu)):
+            if errors.violation > max(last / 2, ERRORS * max(tolerance, self._mu)):
                 failures, self._sigma = failures + 1, self._sigma / 10
-                if failures == PARAMS.failures:
+                if failures == FAILURES:
                     return Ending.INFEASIBLE
             else:
-                lower = min(PARAMS.cut * self._mu, self._mu**PARAMS.power)
+                lower = min(CUT * self._mu, self._mu**POWER)
                 failures, self._mu = (
                     0,
-                    min(max(lower, goal, errors.violation / PARAMS.lag), self._mu),
+                    min(max(lower, goal, errors.violation / LAG), self._mu),
                 )
-                self._sigma = min(PARAMS.cut * self._sigma, PARAMS.penalty * self._mu)
+                self._sigma = min(CUT * self._sigma, PENALTY * self._mu)
             self._table[LAMBDA, self._n :] = self._table[Y, self._n :]
             last, errors = errors.violation, self._reweighed(errors)
         return Ending.UNFINISHED
@@ -256,20 +221,20 @@ class Path:
         return _Errors(*steps.newton_system(self._table, self._nodes, self._n, mu, *derivatives))
 
     def _reweighed(self, errors: _Errors) -> _Errors:
-        self._rescale(errors.multiplier / PARAMS.multipliers)
+        self._rescale(errors.multiplier / MULTIPLIERS)
         return self._errors()
 
     def _rescale(self, least_unit: float = 0.0) -> None:
         """Take the sizes at the present point, and begin a new barrier problem."""
         table, n, tape = self._table, self._n, self._tape
-        steps.measure(table, n, tape.rows, tape.columns, tape.slopes(self.x), PARAMS.least_size)
+        steps.measure(table, n, tape.rows, tape.columns, tape.slopes(self.x), LEAST_SIZE)
         size = table[SIZE, n]
         if not self._unit:
             size = max(size, (table[WEIGHT, :n] * table[SIZE, :n] ** 2).max(initial=0.0) / 10)
             self._unit = self._first_unit = size if size > 1e-50 else 1.0
         elif least_unit:
             self._unit = max(size, least_unit, self._unit / 10, 1e-6 * self._first_unit)
-        self._sigma = max(self._sigma, PARAMS.least_penalty)
+        self._sigma = max(self._sigma, LEAST_PENALTY)
         table[WEIGHT, n:] = self._sigma / self._unit * table[SIZE, n:] ** 2
         self._metric = self._unit / table[SIZE] ** 2
         self._metric[n:] = self._logarithms = 0.0
@@ -283,7 +248,7 @@ class Path:
         at = table, self._nodes, n, mu, solution
         longest, dual_length = steps.longest_steps(*at, max(0.99, 1 - self._mu))
         error, value, merit = steps.try_step(*at, tape.values(self.x), 0.0)
-        self._filter = self._filter or [(PARAMS.ceiling * max(1.0, error), -math.inf)]
+        self._filter = self._filter or [(CEILING * max(1.0, error), -math.inf)]
         noise = 1e-14 * abs(value)
         for length in longest * _BACKTRACKS:
             self.work += self._barrier.step_work / 4
@@ -317,8 +282,8 @@ class Path:
         self._shift /= 4
         self.work += self._barrier.step_work * 0.75
         for attempt in range(25):
-            self.work += PARAMS.operation_work * factors.operations
-            diagonal = table[DIAGONAL] + (self._shift + PARAMS.least_shift) * self._metric
+            self.work += OPERATION_WORK * factors.operations
+            diagonal = table[DIAGONAL] + (self._shift + LEAST_SHIFT) * self._metric
             if factors.factorise(entries, diagonal) == self._rows:
                 solution, error = factors.solve(table[RIGHT])
                 if error < 1e-3:

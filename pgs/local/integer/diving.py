@@ -5,7 +5,6 @@ ends.
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,41 +15,19 @@ from pgs.local.integer.boxes import Mask
 from pgs.local.integer.propagation import Domains
 from pgs.local.solvers import Effort
 
-
-@dataclass(frozen=True)
-class DiveParams:
-    """
-    Attributes
-    ----------
-    first, again
-        How the first relaxation is solved, and each later one from where the last one ended.
-    fractional
-        An integer that is farther than this from a whole number is fractional.
-    shares
-        The range of the share of the fractional integers that are fixed at once.
-    bias, noise, guide
-        The most that is added to each fraction before it is rounded: upward; at random; and towards
-        the point from which the dive began.
-    setbacks
-        A dive ends after so many failed choices.
-    budgets, least_solves
-        The range of the work that a dive may take, but no less than so many first relaxations. It
-        fixes larger shares if that is needed to keep within it.
-    """
-
-    first: Effort = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)  # noqa: RUF009
-    again: Effort = Effort(barrier=2e-3, push=1e-2, tolerance=1e-5, iterations=50)  # noqa: RUF009
-    fractional: float = 0.01
-    shares: tuple[float, float] = (0.04, 0.4)
-    bias: float = 0.5
-    noise: float = 0.2
-    guide: float = 0.3
-    setbacks: int = 8
-    budgets: tuple[float, float] = (60.0, 1000.0)
-    least_solves: int = 4
-
-
-PARAMS = DiveParams()
+# How the first relaxation is solved, and each later one from where the last one ended.
+FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)
+AGAIN = Effort(barrier=2e-3, push=1e-2, tolerance=1e-5, iterations=50)
+FRACTIONAL = 0.01  # an integer that is farther than this from a whole number is fractional
+SHARES = (0.04, 0.4)  # the range of the share of the fractional integers that are fixed at once
+# The most that is added to each fraction before it is rounded: upward; at random; and towards the
+# point from which the dive began.
+BIAS, NOISE, GUIDE = 0.5, 0.2, 0.3
+SETBACKS = 8  # a dive ends after so many failed choices
+# The range of the work that a dive may take, but no less than so many first relaxations. It fixes
+# larger shares if that is needed to keep within it.
+BUDGETS = (60.0, 1000.0)
+LEAST_SOLVES = 4
 
 
 class Dive:
@@ -60,27 +37,27 @@ class Dive:
         self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
     ) -> None:
         self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
-        self._share = PARAMS.shares[0] * (PARAMS.shares[1] / PARAMS.shares[0]) ** rng.random()
-        self._bias = PARAMS.bias * rng.random() * rng.integers(2)
-        self._noise = PARAMS.noise * rng.random() ** 2
-        self._guide = PARAMS.guide * rng.random() * rng.integers(2)
-        low, high = PARAMS.budgets
+        self._share = SHARES[0] * (SHARES[1] / SHARES[0]) ** rng.random()
+        self._bias = BIAS * rng.random() * rng.integers(2)
+        self._noise = NOISE * rng.random() ** 2
+        self._guide = GUIDE * rng.random() * rng.integers(2)
+        low, high = BUDGETS
         self._budget, self.work = low * (high / low) ** rng.random() ** 2, 0.0
 
     def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
         """A point with whole integers. Under a cutoff, None if the dive ends above it."""
-        path = self._search.path(start, domains.box, PARAMS.first)
-        if not self._follow(path, PARAMS.first, cutoff) and cutoff < np.inf:
+        path = self._search.path(start, domains.box, FIRST)
+        if not self._follow(path, FIRST, cutoff) and cutoff < np.inf:
             return None
         setbacks, most = 0, len(start)
-        budget = max(self._budget, PARAMS.least_solves * self.work)
+        budget = max(self._budget, LEAST_SOLVES * self.work)
         for solves in itertools.count(1):
             x, (lb, ub) = self._search.presolved.back(path.x), domains.box
             free = np.flatnonzero(self._integer & (lb < ub))
             order, whole, fractional = self._choice(x, free, start)
             if not len(free) or self._halt():
                 return np.where(self._integer, lb, x)
-            if setbacks > PARAMS.setbacks or self.work > 2 * budget:
+            if setbacks > SETBACKS or self.work > 2 * budget:
                 break
             left = max((budget - self.work) * solves / self.work, 1.0)
             share = max(self._share, 1 - (fractional + 1) ** (-1 / left))
@@ -101,7 +78,7 @@ class Dive:
         """The free integers in the order of fixing, x rounded, and how many are fractional."""
         values, whole = x[free], np.round(x)
         distance = np.abs(values - whole[free])
-        fractional = distance > PARAMS.fractional
+        fractional = distance > FRACTIONAL
         leaning = values % 1 - 0.5 + self._bias + self._guide * np.sign(start[free] - values)
         leaning += self._noise * self._rng.standard_normal(len(free))
         whole[free[fractional]] = (np.floor(values) + (leaning > 0))[fractional]
@@ -115,8 +92,8 @@ class Dive:
         if conflicts:
             return None
         path = path.copy()
-        path.narrow(*self._search.presolved_box(domains.box), PARAMS.again)
-        return (path, domains) if self._follow(path, PARAMS.again, cutoff) else None
+        path.narrow(*self._search.presolved_box(domains.box), AGAIN)
+        return (path, domains) if self._follow(path, AGAIN, cutoff) else None
 
     def _follow(self, path: Path, effort: Effort, cutoff: float) -> bool:
         ending = path.follow(effort.tolerance, effort.iterations, self._halt, cutoff)

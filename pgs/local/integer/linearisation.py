@@ -7,7 +7,6 @@ by its tangent, or else by those same envelopes, which then relax it. Fixing a *
 leaves no such node.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,32 +22,13 @@ from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape, unary
 from pgs.model.region import Region
 
-
-@dataclass(frozen=True)
-class LinearisationParams:
-    """
-    Attributes
-    ----------
-    shares, strides
-        A hull has a point at each of these shares of the way from a value v to either end of the
-        argument's range; but no farther off than these multiples of |v| + 1.
-    reach
-        An envelope extends no farther from a value v than this many times |v| + 1.
-    steepest, largest
-        The greatest slope of a tangent, and the greatest value in a hull.
-    most_envelopes
-        With more products than this, all are replaced by tangents.
-    """
-
-    shares: tuple[float, ...] = (1.0, 0.5, 0.2, 0.05, 0.01)
-    strides: tuple[float, ...] = (np.inf, 8.0, 1.5, 0.4, 0.08)
-    reach: float = 1e4
-    steepest: float = 1e6
-    largest: float = 1e9
-    most_envelopes: int = 2000
-
-
-PARAMS = LinearisationParams()
+# A hull has a point at each of these shares of the way from a value v to either end of the
+# argument's range; but no farther off than these multiples of |v| + 1.
+SHARES = (1.0, 0.5, 0.2, 0.05, 0.01)
+STRIDES = (np.inf, 8.0, 1.5, 0.4, 0.08)
+REACH = 1e4  # an envelope extends no farther from a value v than this many times |v| + 1
+STEEPEST, LARGEST = 1e6, 1e9  # the greatest slope of a tangent, and the greatest value in a hull
+MOST_ENVELOPES = 2000  # with more products than this, all are replaced by tangents
 
 
 class Linearised(NamedTuple):
@@ -107,13 +87,13 @@ class Linearisation:
         values = np.nan_to_num(self._tape.node_values(x), posinf=0.0, neginf=0.0)
         low, high = intervals.ranges(code, lb, ub)
         moves = (self._below @ (lb < ub) > 0) & (low < high)
-        reach = PARAMS.reach * (np.abs(values) + 1)
+        reach = REACH * (np.abs(values) + 1)
         low, high = np.clip((low, high), values - reach, values + reach)
         two_valued = self._two_valued(low, high)
 
         boxed = moves[self._factors].all(axis=0)
         boxed &= relaxed | two_valued[self._factors].any(axis=0)
-        boxed &= boxed.sum() <= PARAMS.most_envelopes
+        boxed &= boxed.sum() <= MOST_ENVELOPES
         hulled = moves[self._unary] & (relaxed | self._safe | two_valued[self._inner])
         points, heights = self._hull_points(hulled, values, low, high)
         weights = count + np.arange(points.size).reshape(points.shape)
@@ -169,11 +149,11 @@ class Linearisation:
         first = code.starts[self._products]
         slopes[first], slopes[first + 1] = values[self._factors[::-1]]
         at = values[self._inner]
-        near = at + PARAMS.shares[-2] * ((low + high)[self._inner] - 2 * at)
+        near = at + SHARES[-2] * ((low + high)[self._inner] - 2 * at)
         heights, rises, _ = self._graphs(self._unary, np.column_stack((at, near)))
         secants = np.nan_to_num((heights[:, 1] - heights[:, 0]) / (near - at))
-        rises = np.where(np.abs(rises[:, 0]) < PARAMS.steepest, rises[:, 0], secants)
-        slopes[code.starts[self._unary]] = np.clip(rises, -PARAMS.steepest, PARAMS.steepest)
+        rises = np.where(np.abs(rises[:, 0]) < STEEPEST, rises[:, 0], secants)
+        slopes[code.starts[self._unary]] = np.clip(rises, -STEEPEST, STEEPEST)
         for k in np.flatnonzero(code.ops == Op.MAX):
             span = slice(code.starts[k], code.starts[k + 1])
             among = values[code.arguments[span]]
@@ -197,14 +177,14 @@ class Linearisation:
         self, chosen: Mask, values: Floats, low: Floats, high: Floats
     ) -> tuple[Floats, Floats]:
         """Arguments and values, a row for each chosen function, closest together at `values`."""
-        inner, shares = self._inner[chosen, None], np.array(PARAMS.shares)
+        inner, shares = self._inner[chosen, None], np.array(SHARES)
         at = values[inner]
-        most = (np.abs(at) + 1) * PARAMS.strides
+        most = (np.abs(at) + 1) * STRIDES
         down, up = (np.minimum(shares * way, most) for way in (at - low[inner], high[inner] - at))
         points = np.hstack((at, at - down, at + up))
         points = np.where(self._whole[inner], np.round(points), points)
         heights = self._graphs(self._unary[chosen], points)[0]
-        usable, own = np.abs(heights) < PARAMS.largest, values[self._unary[chosen], None]
+        usable, own = np.abs(heights) < LARGEST, values[self._unary[chosen], None]
         return np.where(usable, points, at), np.where(usable, heights, own)
 
     def _graphs(self, nodes: Ints, points: Floats) -> Floats:
@@ -238,7 +218,7 @@ class Linearisation:
         sides = capped[self._owners], floored[self._owners]
         lowered = np.bincount(code.arguments, np.where(code.weights > 0, *sides), count) > 0
         raised = np.bincount(code.arguments, np.where(code.weights < 0, *sides), count) > 0
-        ends = np.clip((low[self._inner], high[self._inner]), -PARAMS.reach, PARAMS.reach)
+        ends = np.clip((low[self._inner], high[self._inner]), -REACH, REACH)
         bends = self._graphs(self._unary, np.linspace(ends[0], ends[1], 12).T.copy())[2]
         convex, concave = ~(bends < 0).any(axis=1), (bends < 0).any(axis=1) & ~(bends > 0).any(1)
         return (convex & ~raised[self._unary]) | (concave & ~lowered[self._unary])

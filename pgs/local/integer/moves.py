@@ -6,7 +6,6 @@ mended by another. So a swap in an assignment or an ordering needs no code of it
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -21,36 +20,18 @@ from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Expressions
 from pgs.model.expressions.tape import MAX, PRODUCT, SUM, Tape, at_pole, unary
 
-
-@dataclass(frozen=True)
-class MoveParams:
-    """
-    Attributes
-    ----------
-    repairs, sweeps
-        The most moves towards a feasible point for each variable, and chains for each integer.
-    shortest, mixed
-        An annealing is cut to a random share of its limits, which is at least this; and to that
-        share again if there are nonlinear continuous variables, which it moves poorly.
-    most_operations, operation_work
-        The most coefficients that either phase may read, and the work of reading one.
-    objective_weight
-        What the objective's steepest slope counts for in choosing a repair, where a row counts 1.
-    most_followers
-        A continuous variable follows an integer only if no more than this many would.
-    """
-
-    repairs: int = 30
-    sweeps: int = 1500
-    shortest: float = 0.1
-    mixed: float = 0.2
-    most_operations: int = 60_000_000
-    operation_work: float = 3e-6
-    objective_weight: float = 1e-2
-    most_followers: int = 40
+# The most moves towards a feasible point for each variable, and chains for each integer.
+REPAIRS, SWEEPS = 30, 1500
+# An annealing is cut to a random share of its limits, which is at least this; and to that share
+# again if there are nonlinear continuous variables, which it moves poorly.
+SHORTEST, MIXED = 0.1, 0.2
+# The most coefficients that either phase may read, and the work of reading one.
+MOST_OPERATIONS, OPERATION_WORK = 60_000_000, 3e-6
+# What the objective's steepest slope counts for in choosing a repair, where a row counts 1.
+OBJECTIVE_WEIGHT = 1e-2
+MOST_FOLLOWERS = 40  # a continuous variable follows an integer only if no more than this many would
 
 
-PARAMS = MoveParams()
 SLACK = tolerances.SOLVER * 10
 CANDIDATES, LONGEST_CHAIN, TENURE = 48, 24, 8  # moves compared for a row; in a chain; while tabu
 CALIBRATION, COOLING = 64, 6.0  # rises that set the temperature, and the factor by which it falls
@@ -94,7 +75,7 @@ class Moves:
     def __init__(self, model: Model) -> None:
         self._model, self._links = model, incidence(model)
         self._tape, links = Tape(model.functions), self._links
-        self._effort = PARAMS.mixed if (model.curved & ~model.integer).any() else 1.0
+        self._effort = MIXED if (model.curved & ~model.integer).any() else 1.0
         functions = links.functions.items
         largest = np.zeros(len(model.constants))
         np.maximum.at(largest, functions, np.abs(links.linear) * model.integer[links.variables])
@@ -106,7 +87,7 @@ class Moves:
         )
         priced = np.isin(np.arange(model.size), links.variables[functions == 0]) & ~model.integer
         led = sparse.csr_array(pattern * priced[:, None])
-        few = pattern @ led.sum(axis=0) <= PARAMS.most_followers
+        few = pattern @ led.sum(axis=0) <= MOST_FOLLOWERS
         pattern = sparse.csr_array(pattern * few[:, None])
         pattern.eliminate_zeros()
         led.eliminate_zeros()
@@ -125,16 +106,16 @@ class Moves:
             return walk.x, False, 0.0
         walk.tabu_until[kept] = 2 * TENURE + size // 4
         steepest = np.abs(self._tape.slopes(walk.x)[: self._tape.starts[1]]).max(initial=0.0)
-        walk.weights[0] = PARAMS.objective_weight / steepest if 0 < steepest < np.inf else 0.0
+        walk.weights[0] = OBJECTIVE_WEIGHT / steepest if 0 < steepest < np.inf else 0.0
         best = walk.x.copy()
-        feasible = _repair(walk, PARAMS.repairs * size, PARAMS.most_operations // 8, best)
+        feasible = _repair(walk, REPAIRS * size, MOST_OPERATIONS // 8, best)
         if feasible and heat is not None:
             walk.weights[1:], walk.tabu_until[:] = self._weights[1:], 0
             chain = np.zeros(4 * LONGEST_CHAIN, np.int64), np.zeros(4 * LONGEST_CHAIN)
-            share = self._effort * PARAMS.shortest ** rng.random()
-            chains = int(share * PARAMS.sweeps * self._model.integer.sum())
-            _anneal(walk, heat, chains, int(share * PARAMS.most_operations), best, *chain)
-        return best, feasible, 1 + float(walk.counters[OPERATIONS] * PARAMS.operation_work)
+            share = self._effort * SHORTEST ** rng.random()
+            chains = int(share * SWEEPS * self._model.integer.sum())
+            _anneal(walk, heat, chains, int(share * MOST_OPERATIONS), best, *chain)
+        return best, feasible, 1 + float(walk.counters[OPERATIONS] * OPERATION_WORK)
 
     def _walk_at(self, x: Floats, rng: np.random.Generator) -> _Walk:
         model, links, count = self._model, self._links, len(self._weights)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,39 +28,22 @@ from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
 
+# Work is counted in units of about a millisecond.
 
-@dataclass(frozen=True)
-class IntegerParams:
-    """Work is counted in units of about a millisecond.
-
-    Attributes
-    ----------
-    largest_cost
-        What a sub-MIP's objective is scaled to, so that its small costs stay above the tolerance.
-    elastic
-        What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
-    iterations
-        The most that a local solver takes on a relaxation, with the integers fixed, and with them
-        fixed when no feasible point is known. Those that run longer are mostly infeasible.
-    cold, warm
-        How the barrier method is run on a relaxation, and with the integers fixed.
-    strictness
-        The share of the tolerance to which a local solver's point is mended, where it can be.
-    setup_work, node_work
-        Of presolving or linearising a model, and of each of its nodes in that.
-    """
-
-    largest_cost: float = 100.0
-    elastic: float = 100.0
-    iterations: tuple[int, int, int] = (80, 90, 250)
-    cold: Effort = Effort(barrier=0.3, push=0.05)  # noqa: RUF009
-    warm: Effort = Effort(barrier=1e-2, push=1e-2, iterations=120)  # noqa: RUF009
-    strictness: float = 0.01
-    setup_work: float = 3.0
-    node_work: float = 1e-3
-
-
-PARAMS = IntegerParams()
+# What a sub-MIP's objective is scaled to, so that its small costs stay above the tolerance.
+LARGEST_COST = 100.0
+# What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
+ELASTIC = 100.0
+# The most that a local solver takes on a relaxation, with the integers fixed, and with them fixed
+# when no feasible point is known. Those that run longer are mostly infeasible.
+ITERATIONS = (80, 90, 250)
+# How the barrier method is run on a relaxation, and with the integers fixed.
+COLD = Effort(barrier=0.3, push=0.05)
+WARM = Effort(barrier=1e-2, push=1e-2, iterations=120)
+# The share of the tolerance to which a local solver's point is mended, where it can be.
+STRICTNESS = 0.01
+# Of presolving or linearising a model, and of each of its nodes in that.
+SETUP_WORK, NODE_WORK = 3.0, 1e-3
 
 
 class SubMip(NamedTuple):
@@ -95,8 +78,8 @@ class IntegerSearch:
         self.frame = frame(self.range)
         self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
         self._judge = Judge(scaling, tolerance)
-        self._strict = Judge(scaling, PARAMS.strictness * min(tolerance, tolerances.CONSTRAINTS))
-        self._setup_work = PARAMS.setup_work + PARAMS.node_work * len(model.functions.ops)
+        self._strict = Judge(scaling, STRICTNESS * min(tolerance, tolerances.CONSTRAINTS))
+        self._setup_work = SETUP_WORK + NODE_WORK * len(model.functions.ops)
         self._continuous = ContinuousSearch(model, self._strict, self._limits, self.frame)
         self._work = 0.0
         self.spent()  # setting up is no part of the first trial's work
@@ -131,9 +114,9 @@ class IntegerSearch:
     def relaxed(self, x: Floats, box: Box, halt: Halt) -> Floats:
         """Roughly a critical point within the box, with the integers taken as continuous."""
         if not self._continuous.barrier:
-            return self._descended(x, box, halt, PARAMS.iterations[0], warm=False)
-        path = self._continuous.path(x, box, PARAMS.cold)
-        path.follow(1e-6, PARAMS.iterations[0], halt)
+            return self._descended(x, box, halt, ITERATIONS[0], warm=False)
+        path = self._continuous.path(x, box, COLD)
+        path.follow(1e-6, ITERATIONS[0], halt)
         self._work += path.work
         return self._continuous.presolved.back(path.x)
 
@@ -160,7 +143,7 @@ class IntegerSearch:
         region, cost, constant = self.linearisation.at(x, box, mip.relaxed)
         if not (np.isfinite(cost).all() and np.isfinite(region.matrix.data).all()):
             return None
-        unit, whole = cost_unit(cost) / PARAMS.largest_cost, self.model.integer[free]
+        unit, whole = cost_unit(cost) / LARGEST_COST, self.model.integer[free]
         cost, cutoff = cost / unit, (mip.cutoff - constant) / unit
         if mip.rewards is not None:
             largest = np.abs(cost * np.minimum(region.ub - region.lb, 1.0)).max() or 1.0
@@ -190,12 +173,12 @@ class IntegerSearch:
         if not (insist or domains):
             return found
         if self._continuous.barrier:
-            path = self._continuous.path(found.point, domains.box if domains else box, PARAMS.warm)
-            descended = self._continuous.finished(path, PARAMS.warm, halt)
+            path = self._continuous.path(found.point, domains.box if domains else box, WARM)
+            descended = self._continuous.finished(path, WARM, halt)
             self._work += descended.work
             point = descended.point
         else:
-            point = self._descended(found.point, box, halt, PARAMS.iterations[1 + insist], True)
+            point = self._descended(found.point, box, halt, ITERATIONS[1 + insist], True)
         descended = self.judged(point)
         if not descended.violation and self._strict(found.point).violation:
             return descended  # any lead of the rounded point is owed to the tolerance
@@ -244,7 +227,7 @@ def _with_slacks(region: Region, cost: Floats, rows: Mask) -> tuple[Region, Floa
     slacks = sparse.eye_array(len(region.lower), format="csc")[:, np.flatnonzero(rows)]
     matrix, zeros = sparse.hstack((region.matrix, slacks, -slacks)), np.zeros(2 * rows.sum())
     bounds = np.append(region.lb, zeros), np.append(region.ub, zeros + np.inf)
-    price = PARAMS.elastic * np.abs(cost).max() or 1.0
+    price = ELASTIC * np.abs(cost).max() or 1.0
     return Region(matrix, region.lower, region.upper, *bounds), np.append(cost, zeros + price)
 
 

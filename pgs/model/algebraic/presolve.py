@@ -5,7 +5,7 @@ defines and no other row uses, and a linear row that the bounds make redundant. 
 not ensure of the domains of logarithms and roots becomes more rows.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,26 +18,10 @@ from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
 
-
-@dataclass(frozen=True)
-class PresolveParams:
-    """
-    Attributes
-    ----------
-    sweeps
-        The most passes of bound tightening over the graph.
-    narrow
-        A range no wider than this share of its ends fixes its variable.
-    smallest_pivot
-        A row defines a variable only by a coefficient of at least this share of its largest.
-    """
-
-    sweeps: int = 10
-    narrow: float = 1e-11
-    smallest_pivot: float = 1e-3
-
-
-PARAMS = PresolveParams()
+SWEEPS = 10  # the most passes of bound tightening over the graph
+NARROW = 1e-11  # a range no wider than this share of its ends fixes its variable
+# A row defines a variable only by a coefficient of at least this share of its largest.
+SMALLEST_PIVOT = 1e-3
 
 
 class Presolved:
@@ -55,7 +39,7 @@ class Presolved:
 
     def __init__(self, original: Model) -> None:
         self.original, (self.low, self.high) = original, implied_bounds(original)
-        fixed = self.high - self.low <= PARAMS.narrow * np.abs(np.nan_to_num(self.low, neginf=0))
+        fixed = self.high - self.low <= NARROW * np.abs(np.nan_to_num(self.low, neginf=0))
         self._point = np.where(fixed, np.clip(0.0, self.low, self.high), 0.0)
         inside = fixed & (original.lb < self.low) & (self.high < original.ub)
         self._point[inside] = (self.low[inside] + self.high[inside]) / 2
@@ -87,7 +71,7 @@ def implied_bounds(model: Model) -> tuple[Floats, Floats]:
     """
     lower, upper = np.append(-np.inf, model.lower), np.append(np.inf, model.upper)
     for limits in ((lower, upper), (np.full(len(lower), -np.inf), np.full(len(upper), np.inf))):
-        low, high = intervals.tightened(model.functions, model.lb, model.ub, *limits, PARAMS.sweeps)
+        low, high = intervals.tightened(model.functions, model.lb, model.ub, *limits, SWEEPS)
         low, high = low[: model.size], high[: model.size]
         if (low <= high).all() and (low < np.inf).all() and (high > -np.inf).all():
             return low, high
@@ -124,7 +108,7 @@ def _with_fewer_rows(model: Model, low: Floats, high: Floats) -> Model:
         each[model.functions.roots[1:]]
         for each in intervals.ranges(model.functions, model.lb, model.ub)
     )
-    slack = PARAMS.narrow * single * np.nan_to_num(np.abs([least, most]), posinf=0.0)
+    slack = NARROW * single * np.nan_to_num(np.abs([least, most]), posinf=0.0)
     ensured = (least + slack[0] >= model.lower) & (most - slack[1] <= model.upper)
     return model.with_rows(np.flatnonzero((counts > 0) & ~ensured))
 
@@ -137,7 +121,7 @@ def _definitions(model: Model) -> tuple[Ints, Ints]:
     fit = (alone & ~model.curved & ~model.integer)[rows.col] & (model.lower == model.upper)[
         rows.row
     ]
-    fit &= np.abs(rows.data) >= PARAMS.smallest_pivot * largest[rows.row]
+    fit &= np.abs(rows.data) >= SMALLEST_PIVOT * largest[rows.row]
     # The last of a row's candidates: modelling systems put the variables that they add last.
     chosen, last = np.unique(rows.row[fit][::-1], return_index=True)
     return chosen.astype(np.int64), rows.col[fit][::-1][last].astype(np.int64)

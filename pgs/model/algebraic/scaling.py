@@ -1,6 +1,6 @@
 """The natural sizes of a model's variables and terms, and the scaled model that is searched."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,43 +14,23 @@ from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units
 
-
-@dataclass(frozen=True)
-class ModelScalingParams:
-    """
-    Attributes
-    ----------
-    well_scaled
-        A variable, a row or the objective whose unit is within this factor of 1 is left as it is.
-    farthest
-        A variable that has no bound is searched to this many units from its origin.
-    runaway
-        One that has gone this many units, and taken the objective along, suggests that there is no
-        optimum.
-    big_m
-        An integer's term makes the unit of its row at most this many times that of the others.
-    largest_objective
-        The objective's unit is no larger, so that a gain of 1e-6 is never taken for rounding.
-    samples
-        The number of points between which the change of each term is measured.
-    steep, shrinking, least_share
-        A term such as exp(x) on [0, 100] would make the rest of its row look like rounding. If its
-        change falls by the first factor when the stretch shrinks by the second, it is measured on
-        the shorter stretch, down to this share.
-    """
-
-    well_scaled: float = 128.0
-    farthest: float = 2.0**100
-    runaway: float = 2.0**40
-    big_m: float = 2.0**10
-    largest_objective: float = 2.0**30
-    samples: int = 4
-    steep: float = 2.0**40
-    shrinking: float = 16.0
-    least_share: float = 1e-3
+# A variable, a row or the objective whose unit is within this factor of 1 is left as it is.
+WELL_SCALED = 128.0
+FARTHEST = 2.0**100  # a variable that has no bound is searched to this many units from its origin
+# One that has gone this many units, and taken the objective along, suggests that there is no
+# optimum.
+RUNAWAY = 2.0**40
+# An integer's term makes the unit of its row at most this many times that of the others.
+BIG_M = 2.0**10
+# The objective's unit is no larger, so that a gain of 1e-6 is never taken for rounding.
+LARGEST_OBJECTIVE = 2.0**30
+SAMPLES = 4  # the number of points between which the change of each term is measured
+# A term such as exp(x) on [0, 100] would make the rest of its row look like rounding. If its change
+# falls by the first factor when the stretch shrinks by the second, it is measured on the shorter
+# stretch, down to this share.
+STEEP, SHRINKING, LEAST_SHARE = 2.0**40, 16.0, 1e-3
 
 
-PARAMS = ModelScalingParams()
 LARGEST_WHOLE = 2.0**53  # beyond it, not every whole number is a float
 
 
@@ -90,9 +70,9 @@ class ModelScaling:
         """How much each weighted term of each function changes over a natural unit, as CSR."""
         model, share = self.original, 1.0
         changes = last = self._changes(share)
-        while (steep := last > PARAMS.steep).any() and share > PARAMS.least_share:
-            nearer = self._changes(share := share / PARAMS.shrinking)
-            steep &= (nearer > 0) & (last > PARAMS.steep * nearer)
+        while (steep := last > STEEP).any() and share > LEAST_SHARE:
+            nearer = self._changes(share := share / SHRINKING)
+            steep &= (nearer > 0) & (last > STEEP * nearer)
             changes, last = np.where(steep, nearer, changes), nearer * steep
         return scaled_matrix(abs(model.matrix), 1.0, changes)
 
@@ -102,8 +82,8 @@ class ModelScaling:
         corner = np.clip(origin, model.lb, model.ub)
         low, high = np.maximum(corner - unit, model.lb), np.minimum(corner + unit, model.ub)
         # Spread over the stretch, but no two variables alike, lest their difference vanish.
-        jitter = np.random.default_rng(0).uniform(0.1, 0.9, (model.size, PARAMS.samples))
-        shares = (np.arange(PARAMS.samples) + jitter) / PARAMS.samples
+        jitter = np.random.default_rng(0).uniform(0.1, 0.9, (model.size, SAMPLES))
+        shares = (np.arange(SAMPLES) + jitter) / SAMPLES
         terms = model.terms(low[:, None] + (high - low)[:, None] * shares)
         terms[~np.isfinite(terms)] = np.nan
         changes = np.nan_to_num(np.fmax.reduce(terms, 1) - np.fmin.reduce(terms, 1))
@@ -126,8 +106,8 @@ class ModelScaling:
         steps, largest = self.steps, self.largest_steps
         if (discrete := ExactRows(self.original).discrete).any():
             others = scaled_matrix(steps, 1.0, ~discrete).max(axis=1).toarray().ravel()
-            largest = np.minimum(largest, PARAMS.big_m * np.where(others > 0, others, 1.0))
-        typical = min(unit_of(steps.data[: steps.indptr[1]]), PARAMS.largest_objective)
+            largest = np.minimum(largest, BIG_M * np.where(others > 0, others, 1.0))
+        typical = min(unit_of(steps.data[: steps.indptr[1]]), LARGEST_OBJECTIVE)
         return unless_near_one(np.append(typical, power_of_two(largest[1:])))
 
     @cached_property
@@ -145,7 +125,7 @@ class ModelScaling:
     def box(self) -> tuple[Floats, Floats]:
         """The bounds on t, with artificial ones where the model has none."""
         model = self.original
-        reach = np.where(model.integer, LARGEST_WHOLE, PARAMS.farthest)
+        reach = np.where(model.integer, LARGEST_WHOLE, FARTHEST)
         lb, ub = self.there(model.lb), self.there(model.ub)
         middle = np.clip(np.nan_to_num(self.there(model.start)), lb, ub)
         return np.where(np.isinf(lb), middle - reach, lb), np.where(
@@ -158,8 +138,8 @@ class ModelScaling:
         `value` is the objective at x.
         """
         t, model = self.there(x), self.original
-        fallen = value < -np.sqrt(PARAMS.runaway) * self.function_units[0]
-        far = np.abs(t) > (PARAMS.runaway if fallen else np.abs(self.box).max(axis=0) / 4)
+        fallen = value < -np.sqrt(RUNAWAY) * self.function_units[0]
+        far = np.abs(t) > (RUNAWAY if fallen else np.abs(self.box).max(axis=0) / 4)
         return np.flatnonzero(far & np.isinf(np.where(t > 0, model.ub, model.lb))).tolist()
 
     def there(self, x: Floats) -> Floats:
@@ -171,4 +151,4 @@ class ModelScaling:
 
 
 def unless_near_one(units: Floats) -> Floats:
-    return np.where(np.maximum(units, 1 / units) > PARAMS.well_scaled, units, 1.0)
+    return np.where(np.maximum(units, 1 / units) > WELL_SCALED, units, 1.0)

@@ -7,7 +7,6 @@ argument of a function by 1 or to 0. The unit is their median. Unlike those of a
 nonlinear rows their errors multiply. Lengths are logarithms to the base 2; NaN is an unknown one.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,38 +17,17 @@ from pgs.model.algebraic.model import Model
 from pgs.model.expressions.nodes import Op
 from pgs.model.units import Units, log_size, quantiles
 
+# Sizes are logarithms to the base 2.
 
-@dataclass(frozen=True)
-class ModelUnitParams:
-    """Sizes are logarithms to the base 2.
-
-    Attributes
-    ----------
-    narrow
-        A variable is shifted if its range is this far below its size.
-    doubtful, idle
-        Bounds that are wider than the other lengths by the second are idle. If only by the first,
-        whichever is nearer to 1 counts.
-    wide
-        Bounds that are wider still count only if the lengths that rows pass on bear them out.
-    idle_row
-        A row that the origin meets is idle if its side is this far beyond each of its coefficients.
-    guard
-        A smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length.
-    passes
-        The number of rows through which a length is passed on.
-    """
-
-    narrow: int = 10
-    doubtful: int = 10
-    idle: int = 22
-    wide: int = 14
-    idle_row: int = 29
-    guard: int = -13
-    passes: int = 3
-
-
-PARAMS = ModelUnitParams()
+NARROW = 10  # a variable is shifted if its range is this far below its size
+# Bounds that are wider than the other lengths by the second are idle. If only by the first,
+# whichever is nearer to 1 counts.
+DOUBTFUL, IDLE = 10, 22
+WIDE = 14  # bounds that are wider still count only if the lengths that rows pass on bear them out
+# A row that the origin meets is idle if its side is this far beyond each of its coefficients.
+IDLE_ROW = 29
+GUARD = -13  # a smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length
+PASSES = 3  # the number of rows through which a length is passed on
 
 
 class _Monomials(NamedTuple):
@@ -65,7 +43,7 @@ class _Monomials(NamedTuple):
 def model_units(model: Model) -> Units:
     lb, ub = _stated_bounds(model)
     width, corner = np.abs(ub - lb), np.clip(0.0, lb, ub)
-    origin = np.where(width * 2.0**PARAMS.narrow < np.abs(corner), corner, 0.0)
+    origin = np.where(width * 2.0**NARROW < np.abs(corner), corner, 0.0)
     box = log_size(np.where(np.isfinite(width), width, np.nan))
     terms, sides, n = *_monomials(model, origin), model.size
 
@@ -80,9 +58,9 @@ def model_units(model: Model) -> Units:
     bound = np.fmax(log_size(lb), log_size(ub))
     box = np.where(np.isnan(box) & np.isnan(data) & ((bound > 0) | (corner == 0)), bound, box)
     least = np.fmax(log_size(corner - origin), 0.0)
-    waiting = np.isnan(data) & (box > least + PARAMS.wide)
+    waiting = np.isnan(data) & (box > least + WIDE)
     known = np.where(waiting, np.nan, _chosen(box, data))
-    for _ in range(PARAMS.passes):
+    for _ in range(PASSES):
         if np.isnan(known).any():
             known = np.where(np.isnan(known), _passed_on(terms, sides, known), known)
     known = np.where(waiting, _chosen(box, np.fmax(known, least)), known)
@@ -102,7 +80,7 @@ def _stated_bounds(model: Model) -> tuple[Floats, Floats]:
 
 def _chosen(box: Floats, data: Floats) -> Floats:
     gap = box - data
-    idle = (gap > PARAMS.idle) | ((gap > PARAMS.doubtful) & (np.abs(data) < np.abs(box)))
+    idle = (gap > IDLE) | ((gap > DOUBTFUL) & (np.abs(data) < np.abs(box)))
     return np.where(idle | np.isnan(box), data, box)
 
 
@@ -133,12 +111,12 @@ def _sides(model: Model) -> Floats:
     sides, rows = np.fmin.reduce(log_size(ends), axis=0), model.matrix[1:].tocoo()
     largest = np.full(len(sides), -np.inf)
     np.fmax.at(largest, rows.row, log_size(rows.data))
-    sides[(ends[0] <= 0) & (ends[1] >= 0) & (sides > largest + PARAMS.idle_row)] = np.nan
+    sides[(ends[0] <= 0) & (ends[1] >= 0) & (sides > largest + IDLE_ROW)] = np.nan
     # With a big M on both sides, what counts is the side with its integer at 1.
     switch = np.append(model.integer, False)[np.minimum(rows.col, model.size)]
     row, weight = rows.row[switch], np.abs(rows.data[switch])
     rest = np.abs(np.abs(ends[:, row]) - weight).min(axis=0)
-    cancels = rest < weight / 2.0**PARAMS.narrow
+    cancels = rest < weight / 2.0**NARROW
     sides[row[cancels]] = log_size(rest[cancels])
     return np.append(np.nan, sides)
 
@@ -162,7 +140,7 @@ def _argument_lengths(model: Model, origin: Floats) -> tuple[Ints, Floats]:
     links = sparse.csr_array((code.weights, code.arguments, code.starts), (count, count))
     matrix = sparse.coo_array((links[:, :n] + sparse.eye_array(count, n, format="csr"))[arguments])
     offsets = log_size(code.constants[arguments] + matrix @ origin)
-    offsets[offsets < PARAMS.guard] = np.nan
+    offsets[offsets < GUARD] = np.nan
     sizes = np.where((ops > Op.ABS) & (ops != Op.LOG), 0.0, offsets)
     return matrix.col, sizes[matrix.row] - log_size(matrix.data)
 

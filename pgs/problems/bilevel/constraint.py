@@ -9,7 +9,7 @@ from pgs.convex import highs
 from pgs.model.region import Region
 from pgs.options import Options
 from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import DESCENT
+from pgs.problems.bilevel.params import MOST_STEPS
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.theory import CriticalPoint, Trial, improves
@@ -30,7 +30,7 @@ class ConstraintDescent(Descent):
         if not self._primal_first(x, centre):
             m = self.form.pairs(self._with_multipliers(x[self._primal], s))[0]
         best = None
-        for step in range(1, DESCENT.most_steps):
+        for step in range(1, MOST_STEPS):
             z = _minimum(self._below(ceiling), self.form.penalty(m, 0 * m)[self._primal])
             s = self.weights(self.critical(np.pad(z, (0, self.size - len(z)))).point, True)[1]
             found = self.critical(self._with_multipliers(z, s))

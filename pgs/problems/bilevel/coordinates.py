@@ -13,7 +13,14 @@ from scipy import linalg, sparse
 from pgs.aliases import Floats
 from pgs.model.bilevel import Bilevel, Level
 from pgs.model.bilinear import linked
-from pgs.problems.bilevel.params import PARTS
+from pgs.problems.bilevel.params import (
+    CANCELLED,
+    CONDITION,
+    FEWEST,
+    LARGEST_SHARE,
+    LEAST_DENSITY,
+    MOST,
+)
 
 
 class Coordinates(NamedTuple):
@@ -30,8 +37,8 @@ def separating_coordinates(model: Bilevel) -> Coordinates:
     same = Coordinates(model, *[sparse.eye_array(n, format="csr")] * 2)
     leader = _with_bounds(model)
     matrix = sparse.vstack((rows.matrix, leader.A), "csr")
-    dense = matrix.nnz >= PARTS.least_density * matrix.shape[0] * n
-    if not (nx and dense and PARTS.fewest <= n <= PARTS.most):
+    dense = matrix.nnz >= LEAST_DENSITY * matrix.shape[0] * n
+    if not (nx and dense and FEWEST <= n <= MOST):
         return same
     every = matrix.toarray()
     changes = [_row_basis(every[:, :nx]), _row_basis(every[: len(rows.upper), nx:])]
@@ -72,15 +79,11 @@ def _row_basis(rows: Floats) -> tuple[Floats, Floats] | None:
     even = rows / units
     even /= np.abs(even).max(axis=1, keepdims=True)
     places, _, upper = linalg.lu(even, p_indices=True)
-    if np.abs(upper.diagonal()).min() < 1 / PARTS.condition:
+    if np.abs(upper.diagonal()).min() < 1 / CONDITION:
         return None
     square = even[np.flatnonzero(places < len(units))]
     inverse = np.linalg.inv(square)
-    return (
-        None
-        if np.abs(inverse).max() > PARTS.condition
-        else (square * units, inverse / units[:, None])
-    )
+    return None if np.abs(inverse).max() > CONDITION else (square * units, inverse / units[:, None])
 
 
 def _product(left: Floats, right: Floats) -> Any:
@@ -97,8 +100,8 @@ def _congruent(Q: Any, back: Floats) -> Any:
 
 
 def _cleaned(sums: Floats, terms: Floats) -> Any:
-    return sparse.csr_array(np.where(np.abs(sums) > PARTS.cancelled * terms, sums, 0.0))
+    return sparse.csr_array(np.where(np.abs(sums) > CANCELLED * terms, sums, 0.0))
 
 
 def _falls_apart(rows: Any, pairs: Any = None) -> bool:
-    return bool(np.bincount(linked(rows, pairs)).max() <= PARTS.largest_share * rows.shape[1])
+    return bool(np.bincount(linked(rows, pairs)).max() <= LARGEST_SHARE * rows.shape[1])

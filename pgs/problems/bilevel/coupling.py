@@ -13,7 +13,7 @@ from pgs.aliases import Floats, Ints
 from pgs.model.reply_conditions import Needs
 from pgs.options import Options
 from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import DESCENT, FORM
+from pgs.problems.bilevel.params import KEPT_FORMS, MOST_DENSE, MOST_WEIGHT, TURNS_OF_COPIES
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.problems.bilevel.ties import extreme_replies
 from pgs.theory import CriticalPoint, Trial
@@ -24,7 +24,7 @@ class Coupling:
 
     def __init__(self, base: Descent, options: Options) -> None:
         self.base, self.options, self.rows = base, options, Needs.all(base.form.model).coupling
-        self._with_copies = lru_cache(DESCENT.kept_forms)(self._build)
+        self._with_copies = lru_cache(KEPT_FORMS)(self._build)
 
     def honoured(self, found: CriticalPoint, x: Floats, trial: Trial) -> CriticalPoint:
         """`found`, which came from the level-surface point x, or a safe point to take its place."""
@@ -56,11 +56,11 @@ class Coupling:
         """Each copy begins at the pattern of its extreme reply. Chance varies the rest."""
         base, rng, n = self.base, trial.rng, len(self.base.form.model.lb)
         binds = tight[:, base.form.needs.binding].ravel()
-        binds ^= rng.random(len(binds)) * len(binds) < DESCENT.turns_of_copies
+        binds ^= rng.random(len(binds)) * len(binds) < TURNS_OF_COPIES
         v, m, s = base.split(x)
         if rng.random() < 0.5:
             v, (m, s) = base.split(found.point)[0], base.weights(found.point)
-        weights = np.concatenate((m, binds, s, ~binds)) * DESCENT.most_weight ** rng.random()
+        weights = np.concatenate((m, binds, s, ~binds)) * MOST_WEIGHT ** rng.random()
         return np.concatenate((v[:n], np.zeros(wider.size - n), weights))
 
     def _without_copies(self, wider: Descent, found: CriticalPoint) -> CriticalPoint:
@@ -73,7 +73,7 @@ class Coupling:
         form = self.base.form
         if not rows:
             return self.base
-        if form.program.Q.nnz and len(rows) * self.base.size > FORM.most_dense:
+        if form.program.Q.nnz and len(rows) * self.base.size > MOST_DENSE:
             return None
         needs = form.needs._replace(coupling=np.array(rows))
         wider = SingleLevel(form.model, needs, form.sufficient)

@@ -20,7 +20,14 @@ from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
 from pgs.options import Options
 from pgs.problems.bilevel.coupling import Coupling
 from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import DESCENT, FORM
+from pgs.problems.bilevel.params import (
+    LEAST_WEIGHT,
+    LONGEST_MOVE,
+    MOST_TURNS,
+    MOST_WEIGHT,
+    STRONGEST_TURN,
+    ZERO,
+)
 from pgs.theory import CriticalPoint, Trial
 
 
@@ -41,12 +48,12 @@ class BilevelDecomposition(QuadraticSurfaces):
         return self.descent.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
-        weights = rng.exponential(size=2 * self.count) ** 2 + DESCENT.least_weight
-        v = rng.standard_normal(self.size) * DESCENT.longest_move ** rng.random()
+        weights = rng.exponential(size=2 * self.count) ** 2 + LEAST_WEIGHT
+        v = rng.standard_normal(self.size) * LONGEST_MOVE ** rng.random()
         return np.append(v * (self.R > 0), weights)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        even = np.append(np.zeros(self.size), np.full(2 * self.count, DESCENT.least_weight))
+        even = np.append(np.zeros(self.size), np.full(2 * self.count, LEAST_WEIGHT))
         found = self.local_search(even, trial)
         if found.violation and self.options.initial_heuristic:
             return self._by_enumeration(trial) or found
@@ -58,7 +65,7 @@ class BilevelDecomposition(QuadraticSurfaces):
         if trial.centre is not None:
             return trial.centre
         self.descent.prover.prove_empty()
-        nowhere = self.descent.critical(np.zeros(self.size))._replace(violation=1 / FORM.zero)
+        nowhere = self.descent.critical(np.zeros(self.size))._replace(violation=1 / ZERO)
         return self._by_enumeration(trial) or nowhere
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
@@ -66,11 +73,9 @@ class BilevelDecomposition(QuadraticSurfaces):
         v = z.point[: self.size].copy()
         if trial.direction_set == "axis":
             axis, backward = divmod(trial.index, 2)
-            v[np.flatnonzero(self.R)[axis]] += (
-                -1
-            ) ** backward * DESCENT.longest_move ** rng.random()
+            v[np.flatnonzero(self.R)[axis]] += (-1) ** backward * LONGEST_MOVE ** rng.random()
         else:
-            chosen, strength = self._turned(u, trial), DESCENT.strongest_turn ** rng.random()
+            chosen, strength = self._turned(u, trial), STRONGEST_TURN ** rng.random()
             u[chosen] = -np.sign(u[chosen]) * np.abs(u).max() * strength
         return np.concatenate((v, np.maximum(u, 0), np.maximum(-u, 0)))
 
@@ -95,7 +100,7 @@ class BilevelDecomposition(QuadraticSurfaces):
             (gains > noise)[np.concatenate((variables, pairs, pairs))], u.point, z.point
         )
         v, m, s = self.descent.split(mixed)
-        weights = DESCENT.most_weight * np.append(m > s, s > m)
+        weights = MOST_WEIGHT * np.append(m > s, s > m)
         child = self.local_search(np.append(v, weights), trial)
         return min(child, u, key=lambda each: each.merit)._replace(work=u.work + child.work)
 
@@ -120,7 +125,7 @@ class BilevelDecomposition(QuadraticSurfaces):
         if trial.direction_set != "several" and len(among):
             return _one_each(among, parts, trial.index)
         first = _one_each(np.arange(self.count), parts, trial.index)
-        more = trial.rng.integers(min(self.count // len(first), DESCENT.most_turns))
+        more = trial.rng.integers(min(self.count // len(first), MOST_TURNS))
         return np.append(first, trial.rng.integers(self.count, size=more * len(first)))
 
     def _by_enumeration(self, trial: Trial) -> CriticalPoint | None:

@@ -7,7 +7,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.model.region import EmptyRegion
 from pgs.options import Options
-from pgs.problems.bilevel.params import DESCENT, FORM
+from pgs.problems.bilevel.params import DISTANT, FAR, LEAST_WEIGHT, MOST_WEIGHT
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.theory import CriticalPoint, Trial, improves
@@ -19,7 +19,7 @@ class Descent(ABC):
     def __init__(self, form: SingleLevel, prover: Prover, options: Options) -> None:
         self.form, self.prover, self.size = form, prover, len(form.program.c)
         # One idle limit of 1e9 would otherwise be all that there is to h.
-        self._slack_unit = np.maximum(np.abs(form.b) / FORM.far, 1.0)
+        self._slack_unit = np.maximum(np.abs(form.b) / FAR, 1.0)
 
     def search(self, x: Floats, trial: Trial) -> CriticalPoint | None:
         """Descend from the problem linearised at x. None if no solver finds any point."""
@@ -57,7 +57,7 @@ class Descent(ABC):
         """The complementary (m, s) at which to linearise. Either side can decide what binds."""
         _, m, s = self.split(point)
         binds = s == 0 if by_slack else m > 0
-        m, s = (np.clip(each, DESCENT.least_weight, DESCENT.most_weight) for each in (m, s))
+        m, s = (np.clip(each, LEAST_WEIGHT, MOST_WEIGHT) for each in (m, s))
         return m * binds, s * ~binds
 
     def split(self, point: Floats) -> tuple[Floats, Floats, Floats]:
@@ -80,4 +80,4 @@ class Descent(ABC):
 
 
 def far_along(point: Floats, ray: Floats) -> Floats:
-    return point + DESCENT.distant * ray / np.abs(ray).max()
+    return point + DISTANT * ray / np.abs(ray).max()

@@ -11,7 +11,7 @@ from pgs.model.presolve import implied_bounds
 from pgs.model.region import Region
 from pgs.model.reply_conditions import Needs
 from pgs.model.scaling import scaled_matrix
-from pgs.problems.bilevel.params import FORM
+from pgs.problems.bilevel.params import DEPENDENT
 
 
 def search_needs(model: Bilevel) -> Needs:
@@ -33,7 +33,7 @@ def sets_prices(model: Bilevel, curved: Ints) -> bool:
     H, G = (each[rows].toarray() / np.sqrt(diagonal[rows, None]) for each in (Q[:, curved], moves))
     span = np.linalg.qr(H)[0]
     outside = np.linalg.norm(G - span @ (span.T @ G), axis=0)
-    return bool((outside > FORM.dependent * np.linalg.norm(G, axis=0)).any())
+    return bool((outside > DEPENDENT * np.linalg.norm(G, axis=0)).any())
 
 
 def _binding_rows(model: Bilevel) -> Ints:
@@ -67,4 +67,4 @@ def _independent_columns(model: Bilevel) -> Ints:
     factor = diagonal[curved] ** -0.5
     H = scaled_matrix(model.follower.Q[curved][:, curved], factor, factor).toarray()
     r, order = linalg.qr(H, mode="r", pivoting=True)
-    return np.sort(curved[order[np.abs(r.diagonal()) > FORM.dependent]])
+    return np.sort(curved[order[np.abs(r.diagonal()) > DEPENDENT]])

@@ -8,7 +8,18 @@ from pgs.convex.bases import join_bases, split_bases
 from pgs.convex.blockwise import blockwise_solver
 from pgs.options import Options
 from pgs.problems.bilevel.descent import Descent, far_along
-from pgs.problems.bilevel.params import DESCENT
+from pgs.problems.bilevel.params import (
+    DISTANT,
+    FIRST_PENALTY,
+    GROWTH,
+    MANY_GROWTHS,
+    MOST_GROWTHS,
+    MOST_STEPS,
+    MOST_WEIGHT,
+    PROGRESS,
+    STEADY_GROWTHS,
+    STRONGEST_TURN,
+)
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.theory import CriticalPoint, Trial, improves
@@ -32,23 +43,23 @@ class PenaltyDescent(Descent):
         v, (aim, m, s) = np.concatenate([each.point() for each in self.solvers]), self.split(x)
         # The solvers take F as it is, so of ½v·Rv only the change in its slope is left.
         cost = self.form.program.c - self.form.concavity * (aim - v)
-        for step in range(DESCENT.most_steps):
+        for step in range(MOST_STEPS):
             on_ray = self._move(v, 0 if primal else -1, cost, m, s, growths, trial.halt)
             found, cost = self.critical(v), self.form.program.c
             before, gap, idle = gap, found.violation, idle + 1
             if best is None or improves(found.merit, best.merit):
                 bases = [*(each.basis() for each in self.solvers), np.array([growths])]
                 best, idle = found._replace(warm=join_bases(bases)), 0
-            stuck = on_ray or (step > 0 and primal and gap > DESCENT.progress * before)
-            if stuck and growths < DESCENT.most_growths:
-                growths, idle = growths + 1 + growths // DESCENT.steady_growths, 0
+            stuck = on_ray or (step > 0 and primal and gap > PROGRESS * before)
+            if stuck and growths < MOST_GROWTHS:
+                growths, idle = growths + 1 + growths // STEADY_GROWTHS, 0
             elif (idle >= 2 and step >= 2) or trial.halt():
                 break
             primal = not primal
             m, s = self.weights(found.point, by_slack=not primal)
         assert best is not None
         best = best._replace(work=work + sum(each.work for each in self.solvers))
-        return self._polished(best, trial.halt) if growths > DESCENT.many_growths else best
+        return self._polished(best, trial.halt) if growths > MANY_GROWTHS else best
 
     def _restart(self, centre: CriticalPoint | None) -> int:
         """Put the solvers at the centre, and return how often the penalty had grown there."""
@@ -68,14 +79,14 @@ class PenaltyDescent(Descent):
         part, solver = self.parts[block], self.solvers[block]
         heaviest, limit = (
             np.append(m, s).max(initial=0),
-            DESCENT.most_weight * DESCENT.strongest_turn,
+            MOST_WEIGHT * STRONGEST_TURN,
         )
-        mu = DESCENT.first_penalty * DESCENT.growth**growths * limit / max(heaviest, limit)
+        mu = FIRST_PENALTY * GROWTH**growths * limit / max(heaviest, limit)
         penalty = self.form.penalty(m, s)[part]
         ray = solver.minimise(cost[part] + mu * penalty, halt)
         v[part] = solver.point()
-        far = np.abs(v).max() > DESCENT.distant
-        if far and self.form.program.region.violation(v) > tolerances.CONSTRAINTS * DESCENT.distant:
+        far = np.abs(v).max() > DISTANT
+        if far and self.form.program.region.violation(v) > tolerances.CONSTRAINTS * DISTANT:
             raise FloatingPointError("a long step has led the solver out of the polyhedron")
         if ray is not None and penalty @ ray <= tolerances.SOLVER * np.abs(ray).max():
             # No penalty can stop this ray, so it may be a true one.

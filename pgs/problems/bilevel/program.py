@@ -18,7 +18,7 @@ from pgs.problems.bilevel.constraint import ConstraintDescent
 from pgs.problems.bilevel.coordinates import Coordinates, separating_coordinates
 from pgs.problems.bilevel.decomposition import BilevelDecomposition
 from pgs.problems.bilevel.needs import search_needs, sets_prices
-from pgs.problems.bilevel.params import DESCENT
+from pgs.problems.bilevel.params import MOST_WEIGHT
 from pgs.problems.bilevel.penalty import PenaltyDescent
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
@@ -172,7 +172,7 @@ class BilevelProgram(Problem):
         v = np.concatenate((point[: self.nx], primal))
         v = form.scaling.there(np.pad(v, (0, len(form.program.c) - len(v))))
         s = form.pairs(v)[1]
-        weight = DESCENT.most_weight  # enough to hold the search to this pattern at first
+        weight = MOST_WEIGHT  # enough to hold the search to this pattern at first
         return np.concatenate((v, weight * (s == 0), weight * (s > 0)))
 
     def point_from_version_3(self, point: Floats) -> Floats:

@@ -16,7 +16,7 @@ from pgs.convex.complementary import NoComplementaryPoint, complementary_point
 from pgs.model.bilevel import Bilevel
 from pgs.model.complementarity import LEAF
 from pgs.model.reply_conditions import Needs, reply_conditions
-from pgs.problems.bilevel.params import FORM
+from pgs.problems.bilevel.params import MOST_ENUMERATED
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.problems.bilevel.ties import extreme_replies
 from pgs.protocol import Proof
@@ -31,7 +31,7 @@ class Prover:
     def tight_rows(self, halt: Halt) -> Ints | None:
         """The rows that are tight at some feasible point, by enumeration; None if it gives up."""
         entries = len(self._needs.coupling) * self.model.follower_rows.matrix.nnz
-        if entries <= FORM.most_enumerated:
+        if entries <= MOST_ENUMERATED:
             whole = SingleLevel(self.model, self._needs, sufficient=False)
             _, variables, rows, *_ = whole.conditions
             try:

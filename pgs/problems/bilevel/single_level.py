@@ -19,7 +19,16 @@ from pgs.model.reply_conditions import Needs, reply_conditions
 from pgs.model.scaling import Scaling, power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, objective_terms
-from pgs.problems.bilevel.params import FORM, PARTS
+from pgs.problems.bilevel.params import (
+    LARGEST_SHARE,
+    LEAST_CONCAVITY,
+    MARGIN,
+    NOISE,
+    OUTLIER,
+    ROUNDING,
+    WELL_SCALED,
+    ZERO,
+)
 
 Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
 
@@ -39,7 +48,7 @@ class SingleLevel:
     def __init__(self, model: Bilevel, needs: Needs, sufficient: bool) -> None:
         self.model, self.needs, self.sufficient = model, needs, sufficient
         units = model.units
-        if np.abs(np.log2(units.unit)).max() <= FORM.well_scaled:
+        if np.abs(np.log2(units.unit)).max() <= WELL_SCALED:
             units = units._replace(unit=np.ones(len(units.unit)))
         costs = _cost_sizes(model, needs, units, sufficient)
         self.ratios = _ratios(model, needs, units, costs)
@@ -71,7 +80,7 @@ class SingleLevel:
         used = np.unique(Q.indices)
         values = np.linalg.eigvalsh(Q[used][:, used].toarray())
         if len(used) and values[0] < -tolerances.NEARLY_CONVEX * values[-1]:
-            diagonal[used] = max(-values[0], FORM.least_concavity)
+            diagonal[used] = max(-values[0], LEAST_CONCAVITY)
         return diagonal
 
     @cached_property
@@ -93,7 +102,7 @@ class SingleLevel:
 
     @property
     def falls_apart(self) -> bool:
-        return 0 < self.largest_part <= PARTS.largest_share * len(self.b)
+        return 0 < self.largest_part <= LARGEST_SHARE * len(self.b)
 
     def blocks(self) -> list[tuple[slice, Region]]:
         """Parts of v with a polyhedron each: two if the follower's costs depend on no variable."""
@@ -110,8 +119,8 @@ class SingleLevel:
         """m and s, with zero for what is only noise."""
         z = v[: self.conditions.primal_variables]
         m, s = self.M @ v, self.b - self.A @ z
-        m[m <= FORM.zero + FORM.rounding * m.max(initial=0.0)] = 0.0
-        s[s <= FORM.zero + FORM.rounding * np.abs(z).max()] = 0.0
+        m[m <= ZERO + ROUNDING * m.max(initial=0.0)] = 0.0
+        s[s <= ZERO + ROUNDING * np.abs(z).max()] = 0.0
         return m, s
 
     def penalty(self, m: Floats, s: Floats) -> Floats:
@@ -170,7 +179,7 @@ def _cost_sizes(model: Bilevel, needs: Needs, units: Units, sufficient: bool) ->
 def _ratios(model: Bilevel, needs: Needs, units: Units, costs: Floats) -> Floats:
     normals = model.follower_rows.matrix[needs.binding][:, model.nx :].T
     sizes = np.array([_multiplier_units(normals, each / units.unit[model.nx :]) for each in costs])
-    return sizes[1:] / sizes[0] / FORM.margin
+    return sizes[1:] / sizes[0] / MARGIN
 
 
 def _multiplier_units(stationarity: Any, sizes: Floats) -> Floats:
@@ -184,12 +193,12 @@ def _multiplier_units(stationarity: Any, sizes: Floats) -> Floats:
 def _typical(sizes: Floats) -> float:
     """The largest size that is no outlier."""
     median = unit_of(sizes)
-    return float(sizes[sizes <= FORM.outlier * median].max(initial=0.0)) or median
+    return float(sizes[sizes <= OUTLIER * median].max(initial=0.0)) or median
 
 
 def _evened(sizes: Floats) -> Floats:
     """Sizes with the typical one for all but the outliers, and with the least for each zero."""
     median = unit_of(sizes)
-    usual = (median / FORM.outlier <= sizes) & (sizes <= FORM.outlier * median)
-    even, real = np.where(usual, _typical(sizes), sizes), sizes > FORM.noise * median
+    usual = (median / OUTLIER <= sizes) & (sizes <= OUTLIER * median)
+    even, real = np.where(usual, _typical(sizes), sizes), sizes > NOISE * median
     return np.where(real, even, even[real].min() if real.any() else 1.0)

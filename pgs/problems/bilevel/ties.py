@@ -10,7 +10,7 @@ from pgs.aliases import Floats
 from pgs.convex.highs import HighsLP
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import scaled_matrix
-from pgs.problems.bilevel.params import FORM
+from pgs.problems.bilevel.params import DEPENDENT, MOST_DENSE, ROUNDING, ZERO
 from pgs.problems.bilevel.single_level import SingleLevel
 
 
@@ -26,12 +26,12 @@ def extreme_replies(form: SingleLevel, v: Floats) -> Extremes:
     model, region, count = form.model, form.program.region, len(form.model.follower_rows.upper)
     y, rows = slice(model.nx, len(model.lb)), count + model.coupling_rows
     slacks = region.upper - region.matrix @ v
-    slacks[slacks <= FORM.zero + FORM.rounding * np.abs(v[: y.stop]).max()] = 0.0
+    slacks[slacks <= ZERO + ROUNDING * np.abs(v[: y.stop]).max()] = 0.0
     extremes = Extremes(np.zeros(len(rows)), np.tile(slacks[:count] == 0, (len(rows), 1)))
 
     # All best replies have the same Hy, and meet every row that has a multiplier.
     lam = v[form.conditions.primal_variables :][: len(form.needs.binding)]
-    held = np.isin(np.arange(count), form.needs.binding[lam > FORM.zero])
+    held = np.isin(np.arange(count), form.needs.binding[lam > ZERO])
     H = scaled_matrix(model.follower.Q[form.needs.curved][:, y], 1.0, form.scaling.unit[y])
     same = np.zeros(H.shape[0])
     steps = Region.of(
@@ -40,8 +40,8 @@ def extreme_replies(form: SingleLevel, v: Floats) -> Extremes:
         np.append(slacks[:count] * ~held, same),
     ).scaled()
     fixed, size = steps.matrix[steps.lower == 0], y.stop - y.start
-    enough = size <= min(fixed.shape[0], FORM.most_dense)
-    if enough and np.linalg.matrix_rank(fixed.toarray(), FORM.dependent) == size:
+    enough = size <= min(fixed.shape[0], MOST_DENSE)
+    if enough and np.linalg.matrix_rank(fixed.toarray(), DEPENDENT) == size:
         return extremes
 
     lp = HighsLP(steps)
@@ -51,6 +51,6 @@ def extreme_replies(form: SingleLevel, v: Floats) -> Extremes:
         except (EmptyRegion, FloatingPointError):
             continue  # the certificate has the last word
         excess = 1.0 if endless else min(rise @ lp.point() - slacks[rows[k]], 1.0)
-        extremes.breach[k] = excess * (excess > FORM.zero)
-        extremes.tight[k] = (steps.upper - steps.matrix @ lp.point())[:count] <= FORM.zero
+        extremes.breach[k] = excess * (excess > ZERO)
+        extremes.tight[k] = (steps.upper - steps.matrix @ lp.point())[:count] <= ZERO
     return extremes

@@ -7,7 +7,6 @@ point, and a line from a vertex meets it again on the far side of the polyhedron
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,18 +32,11 @@ DIRECTION_SETS = ("edge", "edges", "far")
 SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
 
 
-@dataclass(frozen=True)
-class BilinearParams:
-    """Constants of the bilinear search."""
-
-    vertex_pairs: int = 2  # of opposite vertices, whose mean is the inner point
-    most_turns: int = 1000  # linear programs in one local search
-    long_move: int = 20  # units of work; a shorter move seldom has several parts
-    edge_shares: tuple[float, float] = (0.03, 0.6)  # of the tight constraints that `edges` leaves
-    uneven_costs: float = 1e5  # the largest over the median, from which only HiGHS sees them all
-
-
-PARAMS = BilinearParams()
+VERTEX_PAIRS = 2  # of opposite vertices, whose mean is the inner point
+MOST_TURNS = 1000  # linear programs in one local search
+LONG_MOVE = 20  # units of work; a shorter move seldom has several parts
+EDGE_SHARES = (0.03, 0.6)  # of the tight constraints that `edges` leaves
+UNEVEN_COSTS = 1e5  # the largest over the median, from which only HiGHS sees them all
 
 
 def bilinear_plan(size: int) -> Plan:
@@ -79,7 +71,7 @@ class BilinearDecomposition(QuadraticSurfaces):
         regions = self._regions()
         self.lps = [self._solver(region, side) for side, region in enumerate(regions)]
         self.facets = [region.scaled().facets() for region in regions]
-        surveys = [survey(regions[side], PARAMS.vertex_pairs, self.lps[side]) for side in (0, 1)]
+        surveys = [survey(regions[side], VERTEX_PAIRS, self.lps[side]) for side in (0, 1)]
         inner, spread, endless = zip(*surveys, strict=True)
         self.inner, self.spread = self._joined(inner), self._joined(spread)
         self.endless = any(endless)
@@ -120,7 +112,7 @@ class BilinearDecomposition(QuadraticSurfaces):
         return self._alternate(0, x, trial)
 
     def crossover(self, z: CriticalPoint, u: CriticalPoint, trial: Trial) -> CriticalPoint:
-        if not self.polishing or u.work < PARAMS.long_move:
+        if not self.polishing or u.work < LONG_MOVE:
             return u
         bases = split_bases(z.warm)
         normals = [lp.normals(basis) for lp, basis in zip(self.lps, bases, strict=True)]
@@ -145,7 +137,7 @@ class BilinearDecomposition(QuadraticSurfaces):
 
     def _solver(self, region: Region, side: int) -> WarmSolver:
         sizes = np.abs(self.costs[side]) + abs(self.pulls[side]).sum(axis=1)
-        if sizes.any() and sizes.max() > PARAMS.uneven_costs * np.median(sizes[sizes > 0]):
+        if sizes.any() and sizes.max() > UNEVEN_COSTS * np.median(sizes[sizes > 0]):
             return HighsLP(region, scale_rows=True)
         return warm_solver(region)
 
@@ -154,7 +146,7 @@ class BilinearDecomposition(QuadraticSurfaces):
         block, direction = self.blocks[side], np.zeros(len(self.inner))
         place = trial.index - side * len(self.blocks[0])
         if name in ("edge", "edges"):
-            least, most = PARAMS.edge_shares
+            least, most = EDGE_SHARES
             share = least * (most / least) ** rng.random() * (name == "edges")
             if (edge := self._edges(z, side, place, share, rng)) is not None:
                 direction[block] = edge
@@ -192,7 +184,7 @@ class BilinearDecomposition(QuadraticSurfaces):
     def _alternate(self, side: int, point: Floats, trial: Trial) -> CriticalPoint:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         halves, value, work = self._halves(point), np.inf, -sum(lp.work for lp in self.lps)
-        for turn in range(PARAMS.most_turns):
+        for turn in range(MOST_TURNS):
             side = 1 - side
             cost = self.costs[side] + self.pulls[side] @ halves[1 - side]
             if (ray := self.lps[side].minimise(cost, trial.halt)) is not None:

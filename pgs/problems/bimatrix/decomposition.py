@@ -20,7 +20,7 @@ from pgs.convex.dense_simplex import DenseSimplex
 from pgs.convex.pivoting import Vertex, new_vertex
 from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.local.best_replies import PARAMS, joint_payoffs
+from pgs.local.best_replies import ALTERNATIONS, OVERHEAD, PATH_PIVOT, joint_payoffs
 from pgs.local.equilibria import Refinement
 from pgs.local.guided import GuidedWalk
 from pgs.model.games import Game, Profile
@@ -118,7 +118,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def _walk(self, z: CriticalPoint, trial: Trial) -> CriticalPoint:
         """An equilibrium that Lemke–Howson paths lead to, or else z again."""
         moved, pivots = walk(self.lps, self._spares, trial.rng)
-        work = PARAMS.path_pivot * pivots + PARAMS.overhead
+        work = PATH_PIVOT * pivots + OVERHEAD
         return self._critical(work, trial.halt) if moved else z._replace(work=work)
 
     @cached_property
@@ -132,8 +132,8 @@ class BimatrixDecomposition(QuadraticSurfaces):
             objective = self._coupling(side, half)
             side = 1 - side
             pivots = self.lps[side].maximise(objective, halt)
-            half, work = self.lps[side].values(), work + pivots + PARAMS.overhead
-            if (step >= 2 and not pivots) or step >= PARAMS.alternations or halt():
+            half, work = self.lps[side].values(), work + pivots + OVERHEAD
+            if (step >= 2 and not pivots) or step >= ALTERNATIONS or halt():
                 break
         return work
 

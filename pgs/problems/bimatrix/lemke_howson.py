@@ -6,7 +6,6 @@ complementary to row i of the other's.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,47 +24,27 @@ from pgs.convex.pivoting import (
 from pgs.convex.steepest_edge import has_drifted
 from pgs.jit import kernel
 
-
-@dataclass(frozen=True)
-class PathParams:
-    """
-    Attributes
-    ----------
-    short
-        The pivots on the path from each pure strategy.
-    long, long_work, least_long
-        The pivots for each strategy on the one longer path that follows. In larger games they are
-        cut to `long_work` over m·n in all, though not below `least_long` for each strategy.
-    at_once
-        The number of paths between two looks at `halt`.
-    onward, most_paths
-        The most pivots on a path from an equilibrium, and the most paths in one walk.
-    least_correlation, sample
-        Below this correlation of the players' payoffs, supports are too large for short paths. It
-        is estimated from so many strategies of each player.
-    """
-
-    short: int = 16
-    long: int = 30
-    long_work: float = 6e7
-    least_long: int = 2
-    at_once: int = 64
-    onward: int = 200
-    most_paths: int = 48
-    least_correlation: float = -0.3
-    sample: int = 64
+SHORT = 16  # the pivots on the path from each pure strategy
+# The pivots for each strategy on the one longer path that follows. In larger games they are cut to
+# `long_work` over m·n in all, though not below `least_long` for each strategy.
+LONG, LONG_WORK, LEAST_LONG = 30, 6e7, 2
+AT_ONCE = 64  # the number of paths between two looks at `halt`
+# The most pivots on a path from an equilibrium, and the most paths in one walk.
+ONWARD, MOST_PATHS = 200, 48
+# Below this correlation of the players' payoffs, supports are too large for short paths. It is
+# estimated from so many strategies of each player.
+LEAST_CORRELATION, SAMPLE = -0.3, 64
 
 
-PARAMS = PathParams()
 Side = tuple[Polyhedron, Vertex, Vertex]  # the second vertex is room for a copy
 
 
 def paths_are_promising(first: DenseSimplex, second: DenseSimplex) -> bool:
     """Whether to try them before a local search, rather than after it."""
-    rows, columns = (slice(1, None, 1 + n // PARAMS.sample) for n in second.shape.rows.shape)
+    rows, columns = (slice(1, None, 1 + n // SAMPLE) for n in second.shape.rows.shape)
     A, B = second.shape.rows[rows, columns], first.shape.columns[rows, columns]
     A, B = A - A.mean(), B - B.mean()
-    return bool(np.vdot(A, B) >= PARAMS.least_correlation * np.linalg.norm(A) * np.linalg.norm(B))
+    return bool(np.vdot(A, B) >= LEAST_CORRELATION * np.linalg.norm(A) * np.linalg.norm(B))
 
 
 def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
@@ -73,14 +52,14 @@ def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
     players = (first.shape, first.vertex), (second.shape, second.vertex)
     for own, other in (players, players[::-1]):
         end = len(own[0].columns)
-        for begin in range(1, end, PARAMS.at_once):
-            if _follow_paths(*own, *other, begin, min(begin + PARAMS.at_once, end), PARAMS.short):
+        for begin in range(1, end, AT_ONCE):
+            if _follow_paths(*own, *other, begin, min(begin + AT_ONCE, end), SHORT):
                 return True
             if halt():
                 return False
     m, n = first.shape.rows.shape
-    afforded = max(int(PARAMS.long_work / (m * n)), PARAMS.least_long * (m + n))
-    cap = min(PARAMS.long * (m + n), afforded)
+    afforded = max(int(LONG_WORK / (m * n)), LEAST_LONG * (m + n))
+    cap = min(LONG * (m + n), afforded)
     return _follow_paths(*players[0], *players[1], 1, 2, cap)
 
 
@@ -92,9 +71,9 @@ def walk(
     A single path mostly ends at a known equilibrium, so a walk takes several.
     """
     labels = sum(lps[0].shape.rows.shape) - 2
-    dropped = rng.integers(labels, size=int(PARAMS.most_paths ** rng.random() ** 0.5))
+    dropped = rng.integers(labels, size=int(MOST_PATHS ** rng.random() ** 0.5))
     first, second = ((lp.shape, lp.vertex, at) for lp, at in zip(lps, spares, strict=True))
-    return _walk(first, second, dropped, PARAMS.onward)
+    return _walk(first, second, dropped, ONWARD)
 
 
 @kernel

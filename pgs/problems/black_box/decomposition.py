@@ -15,7 +15,6 @@ variable from the point at which they are, and the set `scales` tries the others
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,48 +29,23 @@ from pgs.problems.black_box.trend import trend_minimum
 from pgs.protocol import Plan
 from pgs.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
 
-
-@dataclass(frozen=True)
-class BlackBoxParams:
-    """
-    Attributes
-    ----------
-    rho
-        ρ. It steers nothing, but a level is lost in rounding if f is far larger.
-    levels, restart_after, trial_budget
-        As in a `Plan`.
-    near
-        The least and the largest step of a near direction in each variable, in radii.
-    wide
-        The first step of the evolution strategy on a fresh start, in radii.
-    doublings
-        From start to start the population doubles, this many times, and then it begins again.
-    trend_points
-        The points of the first start's fits, for each variable. They double with the population.
-    scan_step, scan_parabolas
-        The first step along an axis, in radii, and the number of parabolas that follow it.
-    largest_evolution
-        The most variables for the evolution strategy and the fits.
-    farthest, widest
-        The most that the set `scales` widens the usual box, and the reach of every third start.
-    """
-
-    rho: float = 1e6
-    levels: tuple[float, ...] = (0.6, 0.9, 0.995, 1.005, 1.1, 1.5)
-    restart_after: int = 20
-    trial_budget: int = 100
-    near: tuple[float, float] = (0.005, 0.3)
-    wide: float = 0.4
-    doublings: int = 6
-    trend_points: int = 15
-    scan_step: float = 0.01
-    scan_parabolas: int = 3
-    largest_evolution: int = 200
-    farthest: float = 1e4
-    widest: float = 1e10
-
-
-PARAMS = BlackBoxParams()
+# ρ. It steers nothing, but a level is lost in rounding if f is far larger.
+RHO = 1e6
+# As in a `Plan`.
+LEVELS = (0.6, 0.9, 0.995, 1.005, 1.1, 1.5)
+RESTART_AFTER = 20
+TRIAL_BUDGET = 100
+NEAR = (0.005, 0.3)  # the least and the largest step of a near direction in each variable, in radii
+WIDE = 0.4  # the first step of the evolution strategy on a fresh start, in radii
+# From start to start the population doubles, this many times, and then it begins again.
+DOUBLINGS = 6
+# The points of the first start's fits, for each variable. They double with the population.
+TREND_POINTS = 15
+# The first step along an axis, in radii, and the number of parabolas that follow it.
+SCAN_STEP, SCAN_PARABOLAS = 0.01, 3
+LARGEST_EVOLUTION = 200  # the most variables for the evolution strategy and the fits
+# The most that the set `scales` widens the usual box, and the reach of every third start.
+FARTHEST, WIDEST = 1e4, 1e10
 
 
 def plan_for(model: BlackBoxModel, options: Options) -> Plan:
@@ -80,15 +54,15 @@ def plan_for(model: BlackBoxModel, options: Options) -> Plan:
     return Plan(
         sets,
         tuple(name for name in sets if used.get(name, True)),
-        PARAMS.levels,
-        PARAMS.restart_after,
-        PARAMS.trial_budget,
+        LEVELS,
+        RESTART_AFTER,
+        TRIAL_BUDGET,
     )
 
 
 def _evolves(model: BlackBoxModel, options: Options) -> bool:
     """Random points never meet an equation."""
-    small = 0 < (model.lb < model.ub).sum() <= PARAMS.largest_evolution
+    small = 0 < (model.lb < model.ub).sum() <= LARGEST_EVOLUTION
     return bool(options.polishing and small and (model.lower < model.upper).all())
 
 
@@ -108,7 +82,7 @@ class Spheres(Decomposition):
 
     def h(self, point: Floats) -> float:
         u = self._in_cube(point)
-        return PARAMS.rho / 2 * (float(u @ u) + self._floor)
+        return RHO / 2 * (float(u @ u) + self._floor)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         return self._point(self._drawn(self.model.frame(self.model.start), rng))
@@ -118,7 +92,7 @@ class Spheres(Decomposition):
         frame = self.model.frame(x)
         if trial.direction_set in ("far", "axes", "scales"):
             return self._point(self._drawn(frame, rng))
-        size = math.exp(rng.uniform(*np.log(PARAMS.near)))
+        size = math.exp(rng.uniform(*np.log(NEAR)))
         spread = np.maximum(size * frame[1], self.model.integer / math.sqrt(self._n))
         return self._point(x + spread * rng.standard_normal(self._n))
 
@@ -136,7 +110,7 @@ class Spheres(Decomposition):
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         radius = self._sphere(level)
-        return PARAMS.rho * radius * (float(np.linalg.norm(self._in_cube(u.point))) - radius)
+        return RHO * radius * (float(np.linalg.norm(self._in_cube(u.point))) - radius)
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the user's start, or else off the middle, which symmetry often makes critical."""
@@ -160,10 +134,10 @@ class Spheres(Decomposition):
     def _afresh(self, evaluate: Evaluations, x: Floats, trial: Trial) -> None:
         """The initial heuristics, with more points from start to start, or else a descent."""
         model, rng = self.model, trial.rng
-        frame = model.frame(model.start, PARAMS.widest if trial.index % 3 == 1 else None)
+        frame = model.frame(model.start, WIDEST if trial.index % 3 == 1 else None)
         start = evaluate(self._drawn(frame, rng) if model.wide.any() else x)
         if self._heuristics:
-            self._survey(evaluate, start, [frame], 2 ** (trial.index % (PARAMS.doublings + 1)), rng)
+            self._survey(evaluate, start, [frame], 2 ** (trial.index % (DOUBLINGS + 1)), rng)
         else:
             descend(evaluate, start, frame[1])
 
@@ -180,11 +154,9 @@ class Spheres(Decomposition):
             return
         frames = [usual := model.frame(found.x)]
         if model.wide.any():  # bounds that are not far from the point found are likely meant
-            whole = model.frame(found.x, PARAMS.farthest * usual[1].max())
+            whole = model.frame(found.x, FARTHEST * usual[1].max())
             wider = np.median(model.frame(found.x, np.inf)[1][model.wide] / usual[1][model.wide])
-            frames = (
-                [whole] if wider < REACH else [usual, whole] if wider < PARAMS.farthest else frames
-            )
+            frames = [whole] if wider < REACH else [usual, whole] if wider < FARTHEST else frames
             start = found if (np.abs(start.x - frames[0][0]) > frames[0][1]).any() else start
         self._survey(evaluate, start, frames, 1, rng)
 
@@ -204,15 +176,15 @@ class Spheres(Decomposition):
 
         n, radius = len(self._free), frames[0][1]
         for frame in () if self.model.constraints else frames:
-            count = PARAMS.trend_points * factor * (n + 1)
+            count = TREND_POINTS * factor * (n + 1)
             if bottom := trend_minimum(evaluate, *frame, count, rng):
                 before = rival()
-                found = descend(evaluate, bottom, frame[1], before, PARAMS.scan_step)
+                found = descend(evaluate, bottom, frame[1], before, SCAN_STEP)
                 if frame is frames[0] or improves(found.value, before.value):
                     start, radius = bottom, frame[1]
         before, population = rival(), factor * usual_population(n)
-        found = evolve(evaluate, start, radius, PARAMS.wide, population, rng, before)
-        descend(evaluate, found, radius, before, PARAMS.scan_step)
+        found = evolve(evaluate, start, radius, WIDE, population, rng, before)
+        descend(evaluate, found, radius, before, SCAN_STEP)
 
     def _from_surface(self, evaluate: Evaluations, y: Floats, z: Sample, trial: Trial) -> None:
         (middle, radius), n, rng = self.model.frame(z.x), len(self._free), trial.rng
@@ -228,7 +200,7 @@ class Spheres(Decomposition):
                 return
         elif trial.direction_set == "evolution" and n:
             apart = np.linalg.norm((y - z.x)[self._free] / radius[self._free])
-            sigma = np.clip(apart / math.sqrt(n), PARAMS.near[0], PARAMS.wide)
+            sigma = np.clip(apart / math.sqrt(n), NEAR[0], WIDE)
             start = evolve(evaluate, evaluate(y), radius, sigma, usual_population(n), rng, z)
             if not z.violation and start.value >= z.value and not self.model.constraints:
                 return
@@ -242,7 +214,7 @@ class Spheres(Decomposition):
         usual, whole = (
             model.frame(x, reach)[1][model.wide].max(initial=REACH) for reach in (None, np.inf)
         )
-        most = min(PARAMS.farthest * usual, 10 * whole)
+        most = min(FARTHEST * usual, 10 * whole)
         return model.frame(x, math.exp(rng.uniform(math.log(REACH), math.log(most))))
 
     def _drawn(self, frame: Frame, rng: np.random.Generator) -> Floats:
@@ -254,7 +226,7 @@ class Spheres(Decomposition):
     ) -> Sample:
         """Take y's coordinates into z in turn, each at the bottom of its valley, if that gains."""
         for j in rng.permutation(self._free).tolist():
-            step = max(PARAMS.scan_step * radius[j], float(self.model.integer[j]))
+            step = max(SCAN_STEP * radius[j], float(self.model.integer[j]))
             z = best_of(z, _along_axis(evaluate, z.x, j, y[j], step))
         return z
 
@@ -271,7 +243,7 @@ class Spheres(Decomposition):
 
     def _sphere(self, level: float) -> float:
         """The radius of a level surface, or 0 if the level is below all of h."""
-        return math.sqrt(max(2 * level / PARAMS.rho - self._floor, 0.0))
+        return math.sqrt(max(2 * level / RHO - self._floor, 0.0))
 
 
 def _along_axis(evaluate: Evaluations, x: Floats, j: int, start: float, step: float) -> Sample:
@@ -281,7 +253,7 @@ def _along_axis(evaluate: Evaluations, x: Floats, j: int, start: float, step: fl
         return evaluate(np.where(np.arange(len(x)) == j, place, x))
 
     samples = [at(start), at(start + step)]
-    for _ in range(PARAMS.scan_parabolas + 1):
+    for _ in range(SCAN_PARABOLAS + 1):
         samples.sort(key=lambda each: each.rank)
         (a, fa), (b, fb), *third = ((float(each.x[j]), each.value) for each in samples[:3])
         place = a + 2 * (a - b or -step)

@@ -1,7 +1,6 @@
 """Local descent: a quasi-Newton method in the continuous variables, and steps in the integers."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,60 +14,31 @@ from pgs.problems.black_box.integers import integer_steps
 EPSILON = float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True)
-class DescentParams:
-    """
-    Attributes
-    ----------
-    first_step
-        The length of a descent's first step, in radii of the box.
-    differences
-        The relative step of the central differences in each pass after the first. Wide ones see
-        past noise, and along a ridge.
-    iterations, later_iterations
-        The most iterations for each variable, in the first pass and in a later one.
-    window, hopeless, converged
-        A pass ends if the last `window` iterations gained less than the share `hopeless` of the
-        distance to the value to beat, or less than the share `converged` of the value.
-    fine
-        After a step shorter than this many forward differences, differences are central. A pass
-        ends once it has come no farther than that in an iteration for each variable.
-    largest_dense
-        With more variables than this, and no constraints, the method has limited memory.
-    dependent
-        An equation is left out of a pass if its unit normal lies this near the span of the others.
-    farthest, rescalings
-        A pass goes at most this many radii. It is repeated, so many times at most, with the radii
-        of the point that it has reached, if those are far from the ones that it began with.
-    lost, growth, growths
-        A difference that is this small a share of its value is rounding. A wide variable's scale
-        then grows by this factor, so many times at most.
-    closer
-        The radii of the last passes, for variables that may be large only by their offset.
-    corrections
-        The most Newton steps that bring a pass's last point onto its constraints.
-    """
-
-    first_step: float = 0.1
-    differences: tuple[float, ...] = (1e-3, 1e-5, 1e-7)
-    iterations: int = 20
-    later_iterations: int = 3
-    window: int = 3
-    hopeless: float = 0.02
-    converged: float = 1e-13
-    fine: float = 1e3
-    largest_dense: int = 150
-    dependent: float = 1e-6
-    farthest: float = 1e3
-    rescalings: int = 12
-    lost: float = 1e2 * EPSILON
-    growth: float = 1e3
-    growths: int = 4
-    closer: tuple[float, ...] = (1e6, 1e3, 5.0)
-    corrections: int = 5
-
-
-PARAMS = DescentParams()
+FIRST_STEP = 0.1  # the length of a descent's first step, in radii of the box
+# The relative step of the central differences in each pass after the first. Wide ones see past
+# noise, and along a ridge.
+DIFFERENCES = (1e-3, 1e-5, 1e-7)
+# The most iterations for each variable, in the first pass and in a later one.
+ITERATIONS, LATER_ITERATIONS = 20, 3
+# A pass ends if the last `window` iterations gained less than the share `hopeless` of the distance
+# to the value to beat, or less than the share `converged` of the value.
+WINDOW, HOPELESS, CONVERGED = 3, 0.02, 1e-13
+# After a step shorter than this many forward differences, differences are central. A pass ends once
+# it has come no farther than that in an iteration for each variable.
+FINE = 1e3
+# With more variables than this, and no constraints, the method has limited memory.
+LARGEST_DENSE = 150
+# An equation is left out of a pass if its unit normal lies this near the span of the others.
+DEPENDENT = 1e-6
+# A pass goes at most this many radii. It is repeated, so many times at most, with the radii of the
+# point that it has reached, if those are far from the ones that it began with.
+FARTHEST, RESCALINGS = 1e3, 12
+# A difference that is this small a share of its value is rounding. A wide variable's scale then
+# grows by this factor, so many times at most.
+LOST, GROWTH, GROWTHS = 1e2 * EPSILON, 1e3, 4
+# The radii of the last passes, for variables that may be large only by their offset.
+CLOSER = (1e6, 1e3, 5.0)
+CORRECTIONS = 5  # the most Newton steps that bring a pass's last point onto its constraints
 
 
 class _Settled(Exception):
@@ -80,7 +50,7 @@ def descend(
     start: Sample,
     radius: Floats,
     rival: Sample | None = None,
-    step: float = PARAMS.first_step,
+    step: float = FIRST_STEP,
 ) -> Sample:
     """A local minimum near `start`, which is only a rough one if it will not beat the `rival`."""
     if not start.defined:
@@ -88,7 +58,7 @@ def descend(
     model, best = evaluate.model, start
     if model.constraints and model.integer.any():  # or the integers would all give way at once
         best = _Pass(evaluate, best, radius, None, None).run(step)
-    for _ in range(PARAMS.rescalings):
+    for _ in range(RESCALINGS):
         before = model.frame(best.x)[1]
         best = _Pass(evaluate, integer_steps(evaluate, best), radius, rival, None).run(step)
         after = model.frame(best.x)[1]
@@ -96,8 +66,8 @@ def descend(
             break
         radius = after
     passes: list[tuple[Floats, float | None, float]]
-    passes = [(radius, each, step / 10**k) for k, each in enumerate(PARAMS.differences, 1)]
-    for most in PARAMS.closer:
+    passes = [(radius, each, step / 10**k) for k, each in enumerate(DIFFERENCES, 1)]
+    for most in CLOSER:
         if (radius[model.wide] > 100 * most).any():
             passes.append((np.where(model.wide, np.minimum(radius, most), radius), None, step))
     for radii, difference, first in passes:
@@ -110,7 +80,7 @@ def descend(
 def _gains(new: Sample, old: Sample) -> bool:
     if new.violation or old.violation:
         return new.violation < 0.9 * old.violation
-    return new.value < old.value - PARAMS.converged * abs(old.value)
+    return new.value < old.value - CONVERGED * abs(old.value)
 
 
 def _independent(normals: Floats, chosen: Any) -> Any:
@@ -118,7 +88,7 @@ def _independent(normals: Floats, chosen: Any) -> Any:
     basis, places = np.zeros_like(chosen), np.flatnonzero(chosen)
     if len(places):
         triangle, order = linalg.qr(normals[places].T, mode="r", pivoting=True)
-        basis[places[order[: (np.abs(triangle.diagonal()) > PARAMS.dependent).sum()]]] = True
+        basis[places[order[: (np.abs(triangle.diagonal()) > DEPENDENT).sum()]]] = True
     return basis
 
 
@@ -150,7 +120,7 @@ class _Pass:
     ) -> None:
         self.evaluate, self.model, self.start, self.best = evaluate, evaluate.model, start, start
         self.rival, self.central = rival, central
-        self.iterations = PARAMS.later_iterations if central else PARAMS.iterations
+        self.iterations = LATER_ITERATIONS if central else ITERATIONS
         self.free = np.flatnonzero((radius > 0) & ~self.model.integer)
         self.radius = radius[self.free]
         self._least_size = np.ones(len(self.free))
@@ -206,7 +176,7 @@ class _Pass:
             ("ineq", ~equal & (model.upper < np.inf), model.upper, -1.0),
         )
         constraints = [rows(*side) for side in sides if side[1].any()]
-        dense = constraints or len(zero) <= PARAMS.largest_dense
+        dense = constraints or len(zero) <= LARGEST_DENSE
         options = {
             "maxiter": self.iterations * (len(zero) + 5),
             "ftol": 1e-14 if constraints else 1e-30,
@@ -224,9 +194,7 @@ class _Pass:
     def _room(self, here: Sample) -> Floats:
         """The bounds, as offsets."""
         room = (np.array([self.model.lb, self.model.ub]) - here.x)[:, self.free] / self.radius
-        return np.where(
-            self.model.wide[self.free], room.clip(-PARAMS.farthest, PARAMS.farthest), room
-        )
+        return np.where(self.model.wide[self.free], room.clip(-FARTHEST, FARTHEST), room)
 
     def _missed(self, here: Sample) -> Any:
         return residuals(self.model, here.x, here.values[1:]).values > 0
@@ -234,15 +202,15 @@ class _Pass:
     def _find_scales(self) -> None:
         """Lengthen the differences of a variable that changes nothing, or all if a row is still."""
         start, width = self.start, (self.model.ub - self.model.lb)[self.free]
-        for _ in range(0 if self.central else PARAMS.growths):
+        for _ in range(0 if self.central else GROWTHS):
             changes = self.slopes(0 * self.radius) / self.radius * self._steps(start, None)
-            lost = np.abs(changes) <= PARAMS.lost * np.abs(start.values)[:, None]
+            lost = np.abs(changes) <= LOST * np.abs(start.values)[:, None]
             needed = np.r_[not start.violation, self._missed(start) & bool(start.violation)]
             size = np.maximum(self._least_size, np.minimum(np.abs(start.x[self.free]), self.radius))
             grows = (lost.all(axis=0) | lost[needed].all(axis=1).any()) & (self.radius < width / 2)
             if not (grows := grows & self.model.wide[self.free]).any():
                 return
-            self._least_size[grows] = np.minimum(PARAMS.growth * size, width / 2)[grows]
+            self._least_size[grows] = np.minimum(GROWTH * size, width / 2)[grows]
             self.radius = np.maximum(self.radius, grows * self._least_size)
             self._iterates.clear()
 
@@ -260,7 +228,7 @@ class _Pass:
         normals = slopes / np.where(lengths > 0, lengths, 1.0)[:, None]
         equal, eye = model.lower == model.upper, np.eye(len(self.free))
         kept = (lengths > 0) & (~equal | _independent(normals, equal))
-        for k in range(PARAMS.corrections):
+        for k in range(CORRECTIONS):
             if not here.violation or (self._missed(here) & (lengths == 0)).any():
                 return
             below, above = model.lower - here.values[1:], here.values[1:] - model.upper
@@ -297,25 +265,25 @@ class _Pass:
             if not here.defined or self._has_settled(here):
                 raise _Settled
             if earlier and not self.central and self._is_near(here, earlier[-1]):
-                self.central = PARAMS.differences[-1]
+                self.central = DIFFERENCES[-1]
             earlier.append(here)
             self._slopes = self._derivatives(here) * self.radius
         return self._slopes
 
     def _has_settled(self, here: Sample) -> bool:
-        long_ago = len(self._iterates) - len(self.free) - PARAMS.window
+        long_ago = len(self._iterates) - len(self.free) - WINDOW
         if long_ago >= 0 and self._is_near(here, self._iterates[long_ago]):
             return True
-        recent = [*self._iterates[-PARAMS.window :], here]
-        if len(recent) <= PARAMS.window or any(each.violation for each in recent):
+        recent = [*self._iterates[-WINDOW:], here]
+        if len(recent) <= WINDOW or any(each.violation for each in recent):
             return False
         gain = max(each.value for each in recent) - min(each.value for each in recent)
         behind = here.value - self.rival.value if self.rival and not self.rival.violation else 0.0
-        return gain <= max(PARAMS.hopeless * behind, PARAMS.converged * abs(here.value))
+        return gain <= max(HOPELESS * behind, CONVERGED * abs(here.value))
 
     def _is_near(self, here: Sample, there: Sample) -> bool:
         moved = np.abs(here.x - there.x)[self.free]
-        return bool((moved < PARAMS.fine * self._steps(here, None)).all())
+        return bool((moved < FINE * self._steps(here, None)).all())
 
     def _steps(self, here: Sample, central: float | None) -> Floats:
         """Differences balance rounding against curvature, over a variable's size or its range."""

@@ -6,43 +6,23 @@ N. Hansen, *The CMA Evolution Strategy: A Tutorial* (arXiv:1604.00772).
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from pgs.aliases import Floats
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
 
-
-@dataclass(frozen=True)
-class EvolutionParams:
-    """
-    Attributes
-    ----------
-    hopeless, converged
-        A run ends once its recent values differ by less than the share `hopeless` of the distance
-        to the value to beat, or by less than the share `converged` of the value.
-    shrinkage, condition
-        It also ends when its spread has shrunk by this factor, or is this much narrower one way.
-    rough
-        It ends at this lesser shrinkage if it is closing in on the point to beat, or if there are
-        constraints, along which it is slow.
-    patience
-        It waits this many times its memory of generations for a better median.
-    integer_spread
-        The least standard deviation of an integer variable, times the root of their number.
-    """
-
-    hopeless: float = 0.01
-    converged: float = 1e-9
-    shrinkage: float = 1e-11
-    condition: float = 1e7
-    rough: float = 3e-3
-    patience: float = 4.0
-    integer_spread: float = 0.4
-
-
-PARAMS = EvolutionParams()
+# A run ends once its recent values differ by less than the share `hopeless` of the distance to the
+# value to beat, or by less than the share `converged` of the value.
+HOPELESS, CONVERGED = 0.01, 1e-9
+# It also ends when its spread has shrunk by this factor, or is this much narrower one way.
+SHRINKAGE, CONDITION = 1e-11, 1e7
+# It ends at this lesser shrinkage if it is closing in on the point to beat, or if there are
+# constraints, along which it is slow.
+ROUGH = 3e-3
+PATIENCE = 4.0  # it waits this many times its memory of generations for a better median
+# The least standard deviation of an integer variable, times the root of their number.
+INTEGER_SPREAD = 0.4
 
 
 def usual_population(n: int) -> int:
@@ -114,7 +94,7 @@ def evolve(
     n, scale, integer = len(free), radius[free], model.integer[free]
     # Each whole number gets an equal share of the range, those at the bounds too.
     low, high = model.lb[free] - integer / 2, model.ub[free] + integer / 2
-    least_spread = integer * PARAMS.integer_spread / math.sqrt(max(integer.sum(), 1))
+    least_spread = integer * INTEGER_SPREAD / math.sqrt(max(integer.sum(), 1))
     distribution, mean, best = Distribution(n, population, sigma), start.x[free], start
     points, memory = np.tile(start.x, (population, 1)), 5 + math.ceil(10 * n / population)
     medians: list[tuple[float, float]] = []
@@ -133,16 +113,16 @@ def evolve(
         leaders.append(samples[order[0]])
         medians.append(median.rank)
         lengths = distribution.lengths
-        if spread.max() < PARAMS.rough * sigma:
+        if spread.max() < ROUGH * sigma:
             apart = np.abs(rival.x - best.x)[free] / scale if rival else np.inf
             returning = rival and rival.rank <= best.rank and np.all(apart < 4 * spread)
             if returning or model.constraints:
                 return best
         if (
-            not PARAMS.shrinkage * sigma < spread.max() < 1 / PARAMS.shrinkage
-            or lengths.max() > PARAMS.condition * lengths.min()
+            not SHRINKAGE * sigma < spread.max() < 1 / SHRINKAGE
+            or lengths.max() > CONDITION * lengths.min()
             or (len(leaders) >= memory and _is_level([*leaders[-memory:], median], rival))
-            or _has_stalled(medians, int(PARAMS.patience * memory) + 30)
+            or _has_stalled(medians, int(PATIENCE * memory) + 30)
         ):
             return best
 
@@ -152,7 +132,7 @@ def _is_level(recent: list[Sample], rival: Sample | None) -> bool:
     values = [each.violation or each.value for each in recent]
     comparable = rival and not rival.violation and not recent[-1].violation
     behind = min(values) - rival.value if rival and comparable else 0.0
-    least = max(PARAMS.hopeless * behind, PARAMS.converged * abs(values[0]))
+    least = max(HOPELESS * behind, CONVERGED * abs(values[0]))
     return max(values) - min(values) <= least
 
 

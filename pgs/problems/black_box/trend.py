@@ -5,7 +5,6 @@ valleys.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
@@ -13,30 +12,12 @@ from scipy import linalg
 from pgs.aliases import Floats
 from pgs.problems.black_box.evaluations import Evaluations, Sample
 
-
-@dataclass(frozen=True)
-class TrendParams:
-    """
-    Attributes
-    ----------
-    stages
-        The most fits. Each leaves out the side of the box that is far from the last one's minimum.
-    least_explained
-        The share of the variance that a fit must explain to count as a trend.
-    points_per_term, most_entries
-        A model needs this many points for each of its terms, and no more entries in its matrix.
-    flattest
-        The least curvature of a fit, as a share of its largest.
-    """
-
-    stages: int = 3
-    least_explained: float = 0.4
-    points_per_term: float = 2.0
-    most_entries: int = 5_000_000
-    flattest: float = 1e-3
-
-
-PARAMS = TrendParams()
+# The most fits. Each leaves out the side of the box that is far from the last one's minimum.
+STAGES = 3
+LEAST_EXPLAINED = 0.4  # the share of the variance that a fit must explain to count as a trend
+# A model needs this many points for each of its terms, and no more entries in its matrix.
+POINTS_PER_TERM, MOST_ENTRIES = 2.0, 5_000_000
+FLATTEST = 1e-3  # the least curvature of a fit, as a share of its largest
 
 
 def trend_minimum(
@@ -45,8 +26,8 @@ def trend_minimum(
     """The first fit draws `count` points, and each later one twice as many. None if no trend."""
     model, free, found = evaluate.model, np.flatnonzero(radius > 0), None
     samples: list[Sample] = []
-    for _ in range(PARAMS.stages):
-        count = min(count, PARAMS.most_entries // (2 * len(free) + 1))
+    for _ in range(STAGES):
+        count = min(count, MOST_ENTRIES // (2 * len(free) + 1))
         low, high = np.maximum(middle - radius, model.lb), np.minimum(middle + radius, model.ub)
         samples = [each for each in samples if ((low <= each.x) & (each.x <= high)).all()]
         samples += [evaluate(x) for x in rng.uniform(low, high, (count, len(low)))]
@@ -63,13 +44,13 @@ def trend_minimum(
 
 def _bottom(u: Floats, values: Floats) -> Floats | None:
     """The minimum of the round, axial or full quadratic that predicts best."""
-    if len(u) < 2 or len(u) < PARAMS.points_per_term * (u.shape[1] + 2) or not np.ptp(values):
+    if len(u) < 2 or len(u) < POINTS_PER_TERM * (u.shape[1] + 2) or not np.ptp(values):
         return None
     count, n = u.shape
     values = values / np.abs(values).max()  # their range may overflow
     values = (values - values.min()) / np.ptp(values)
     models = [(np.arange(n),) * 2]
-    if PARAMS.points_per_term * (n + 1) * (n + 2) / 2 <= min(count, PARAMS.most_entries / n**2 * 2):
+    if POINTS_PER_TERM * (n + 1) * (n + 2) / 2 <= min(count, MOST_ENTRIES / n**2 * 2):
         models.append(np.triu_indices(n))
     error, terms = _fit(u, (u**2).sum(axis=1), values)
     slope, hessian = terms[:n], 2 * terms[n] * np.eye(n)
@@ -80,9 +61,9 @@ def _bottom(u: Floats, values: Floats) -> Floats | None:
             hessian[rows, columns] = terms[n:-1]
             hessian += hessian.T
     curvatures, axes = np.linalg.eigh(hessian)
-    if error > (1 - PARAMS.least_explained) * values.var() or curvatures[-1] <= 0:
+    if error > (1 - LEAST_EXPLAINED) * values.var() or curvatures[-1] <= 0:
         return None
-    return -axes @ (slope @ axes / np.maximum(np.abs(curvatures), PARAMS.flattest * curvatures[-1]))
+    return -axes @ (slope @ axes / np.maximum(np.abs(curvatures), FLATTEST * curvatures[-1]))
 
 
 def _fit(u: Floats, squares: Floats, values: Floats) -> tuple[float, Floats]:

@@ -4,7 +4,6 @@ A clique lies among the later neighbours of its first vertex, and in the order o
 are few in a sparse graph. certify/cliques.py states the bound, and checks the witness made here.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,29 +12,14 @@ from pgs.aliases import Floats, Ints
 from pgs.jit import kernel
 from pgs.problems.clique.graph import Bytes, Graph, induced
 
+# How much goes into the neighbourhoods of single vertices.
 
-@dataclass(frozen=True)
-class ColouringParams:
-    """How much goes into the neighbourhoods of single vertices.
-
-    Attributes
-    ----------
-    most_work
-        The number of neighbours that one pass over the vertices may look at.
-    few_members, most_members
-        The independent sets of a witness, which every result carries, may always have the first
-        number of members in all. They may have the second while a proof is in sight.
-    in_sight
-        A proof is in sight while the bound is at most this many times a greedy clique's weight.
-    """
-
-    most_work: int = 3 * 10**8
-    few_members: int = 30_000
-    most_members: int = 3 * 10**6
-    in_sight: float = 1.5
-
-
-PARAMS = ColouringParams()
+MOST_WORK = 3 * 10**8  # the number of neighbours that one pass over the vertices may look at
+# The independent sets of a witness, which every result carries, may always have the first number of
+# members in all. They may have the second while a proof is in sight.
+FEW_MEMBERS, MOST_MEMBERS = 30_000, 3 * 10**6
+# A proof is in sight while the bound is at most this many times a greedy clique's weight.
+IN_SIGHT = 1.5
 
 
 class Sets(NamedTuple):
@@ -53,11 +37,11 @@ def colouring(graph: Graph, names: Ints) -> dict[str, Any]:
     order, rank = _ordered(graph)
     # A neighbourhood has no more sets than vertices.
     enough = int((np.diff(graph.starts) ** 2.0).sum()) + len(order)
-    colours, room = _colour_all(graph, order), min(PARAMS.most_members, enough)
+    colours, room = _colour_all(graph, order), min(MOST_MEMBERS, enough)
     bounds = _neighbourhood_bounds(graph, rank, colours)
     owners, sizes, members = np.empty((3, room), np.int64)
     sets = Sets(owners, np.empty(room), sizes, members, np.zeros(2, np.int64))
-    limits = PARAMS.most_work, PARAMS.few_members, PARAMS.in_sight
+    limits = MOST_WORK, FEW_MEMBERS, IN_SIGHT
     bound = _tighten(graph, rank, np.argsort(-bounds, kind="stable"), bounds, sets, *limits)
     count, listed = sets.counts if bound < bounds.max() else (0, 0)
     bound = min(bound, bounds.max())
@@ -77,7 +61,7 @@ def colouring(graph: Graph, names: Ints) -> dict[str, Any]:
 
 def greedy_clique(graph: Graph) -> Ints:
     """The best of those that begin at each vertex."""
-    return _grow_everywhere(graph, *_ordered(graph), PARAMS.most_work)
+    return _grow_everywhere(graph, *_ordered(graph), MOST_WORK)
 
 
 def _ordered(graph: Graph) -> tuple[Ints, Ints]:

@@ -11,8 +11,6 @@ clique, and no others. Adding h = Σᵢ (Σⱼ wᵢ + wⱼ)xᵢ² makes the firs
 so convex, whatever the weights.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Ints
@@ -24,59 +22,34 @@ from pgs.problems.clique.graph import Bytes, Graph, induced
 from pgs.problems.clique.tabu import LIGHTEST, Style, tabu
 from pgs.theory import CriticalPoint, Trial
 
-
-@dataclass(frozen=True)
-class CliqueParams:
-    """
-    Attributes
-    ----------
-    longest_walk, walk_range
-        A tabu walk takes up to this many steps, and down to that share of them.
-    styles
-        Each walk takes one. The first suits random graphs, the second hidden cliques, and the
-        third covering problems, whose plateaus are vast.
-    steps_a_vertex
-        The limit on a walk in a small graph.
-    free_mass
-        What a vertex gains where no level decides, as a multiple of the largest mass.
-    largest_part
-        The number of vertices of a sparse graph that one local search sees.
-    dense
-        A graph with at least this share of all edges is held as a matrix, however large.
-    heavy
-        Some walks treat every weight above this many times the median as equal.
-    negligible
-        The share of the largest weight up to which smaller ones are raised, against overflow.
-    """
-
-    longest_walk: int = 20_000
-    walk_range: float = 0.05
-    styles: tuple[Style, ...] = (
-        Style(False, 300, 1.0),
-        Style(True, 50, 1.0),
-        Style(False, 15, 0.02),
-    )
-    steps_a_vertex: int = 20
-    free_mass: float = 3.0
-    largest_part: int = 1500
-    dense: float = 1 / 30
-    heavy: float = 100.0
-    negligible: float = 1e-30
-
-
-PARAMS = CliqueParams()
+# A tabu walk takes up to this many steps, and down to that share of them.
+LONGEST_WALK, WALK_RANGE = 20_000, 0.05
+# Each walk takes one. The first suits random graphs, the second hidden cliques, and the third
+# covering problems, whose plateaus are vast.
+STYLES = (
+    Style(False, 300, 1.0),
+    Style(True, 50, 1.0),
+    Style(False, 15, 0.02),
+)
+STEPS_A_VERTEX = 20  # the limit on a walk in a small graph
+FREE_MASS = 3.0  # what a vertex gains where no level decides, as a multiple of the largest mass
+LARGEST_PART = 1500  # the number of vertices of a sparse graph that one local search sees
+DENSE = 1 / 30  # a graph with at least this share of all edges is held as a matrix, however large
+HEAVY = 100.0  # some walks treat every weight above this many times the median as equal
+# The share of the largest weight up to which smaller ones are raised, against overflow.
+NEGLIGIBLE = 1e-30
 
 
 class CliqueDecomposition(QuadraticSurfaces):
     def __init__(self, graph: Graph, options: Options) -> None:
         self.graph, self.options, n = graph, options, len(graph.weights)
-        self.weights = w = np.maximum(graph.weights / graph.weights.max(), PARAMS.negligible)
+        self.weights = w = np.maximum(graph.weights / graph.weights.max(), NEGLIGIBLE)
         self.degrees, self.places = np.diff(graph.starts), np.full(n, -1)
-        dense = n <= PARAMS.largest_part or len(graph.neighbours) >= PARAMS.dense * n * n
+        dense = n <= LARGEST_PART or len(graph.neighbours) >= DENSE * n * n
         self.whole = induced(graph, np.arange(n), self.places) if dense else None
         self.curvatures = n * w + w.sum()
         # Walks that see the weights flattened in different ways reach different cliques.
-        capped = np.minimum(w / min(PARAMS.heavy * np.median(w), 1.0), 1.0)
+        capped = np.minimum(w / min(HEAVY * np.median(w), 1.0), 1.0)
         self.tempered = np.maximum([w, capped, np.sqrt(w), w**0], LIGHTEST).astype(np.float32)
 
     def g(self, point: Floats) -> float:
@@ -97,7 +70,7 @@ class CliqueDecomposition(QuadraticSurfaces):
         return self.local_search(self._at(greedy_clique(self.graph)).point, trial)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        return self._with_mass(z, PARAMS.free_mass, trial)
+        return self._with_mass(z, FREE_MASS, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         """Other vertices gain mass, the more the higher the level; then the point is scaled."""
@@ -121,9 +94,9 @@ class CliqueDecomposition(QuadraticSurfaces):
         x, weights = point[part], self.weights[part]
         _to_clique(matrix, weights, x, self.options.local_search != "constraint")
         inside, tempered = (x > 0).astype(np.uint8), self.tempered[seed % 4][part]
-        steps = int(PARAMS.longest_walk * PARAMS.walk_range ** (seed % 101 / 100))
-        steps = min(steps, PARAMS.steps_a_vertex * len(part)) if self.options.polishing else 0
-        style = PARAMS.styles[seed % len(PARAMS.styles)]
+        steps = int(LONGEST_WALK * WALK_RANGE ** (seed % 101 / 100))
+        steps = min(steps, STEPS_A_VERTEX * len(part)) if self.options.polishing else 0
+        style = STYLES[seed % len(STYLES)]
         tabu(matrix, weights, tempered, inside, int(x.argmax()), steps, style, seed)
         return self._at(part[inside > 0])
 
@@ -139,7 +112,7 @@ class CliqueDecomposition(QuadraticSurfaces):
         near, entry = np.unique(neighbours, return_inverse=True)
         masses = np.repeat(point[members] * self.weights[members], self.degrees[members])
         best = np.lexsort((-self.degrees[near], -np.bincount(entry, masses)))
-        return np.union1d(members, near[best[: PARAMS.largest_part]])
+        return np.union1d(members, near[best[:LARGEST_PART]])
 
 
 @kernel

@@ -3,8 +3,6 @@
 The state is affine in the control, so the convex parts of both costs stay convex in it.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
@@ -17,41 +15,19 @@ from pgs.problems.control.costs import F, H
 from pgs.problems.control.process import Functional, Process
 from pgs.theory import CriticalPoint, Trial, improves
 
-
-@dataclass(frozen=True)
-class ControlParams:
-    """
-    Attributes
-    ----------
-    most_linearisations
-        The limit on the linearised problems of a local search that has no polishing.
-    extremal_steps, least_fall
-        A linearised problem gets this many steps by the maximum principle, or fewer if the slope
-        along one is below this share of what the bounds allow.
-    halvings
-        The most times that a step is halved to keep it where the cost is defined.
-    iterations, value_tolerance, slope_tolerance
-        The limits of L-BFGS-B. The tolerances are shares of the cost and the slope at its start.
-    rescale, most_rescalings
-        It starts again whenever the cost has shrunk to this share, as it does between bounds that
-        are far wider than any useful control.
-    constant
-        A cost is taken to hold a constant if it is this many times what the controls can change.
-    """
-
-    most_linearisations: int = 200
-    extremal_steps: int = 4
-    least_fall: float = 1e-12
-    halvings: int = 30
-    iterations: int = 500
-    value_tolerance: float = 1e-13
-    slope_tolerance: float = 1e-9
-    rescale: float = 1e-4
-    most_rescalings: int = 6
-    constant: float = 1e3
-
-
-PARAMS = ControlParams()
+# The limit on the linearised problems of a local search that has no polishing.
+MOST_LINEARISATIONS = 200
+# A linearised problem gets this many steps by the maximum principle, or fewer if the slope along
+# one is below this share of what the bounds allow.
+EXTREMAL_STEPS, LEAST_FALL = 4, 1e-12
+HALVINGS = 30  # the most times that a step is halved to keep it where the cost is defined
+# The limits of L-BFGS-B. The tolerances are shares of the cost and the slope at its start.
+ITERATIONS, VALUE_TOLERANCE, SLOPE_TOLERANCE = 500, 1e-13, 1e-9
+# It starts again whenever the cost has shrunk to this share, as it does between bounds that are far
+# wider than any useful control.
+RESCALE, MOST_RESCALINGS = 1e-4, 6
+# A cost is taken to hold a constant if it is this many times what the controls can change.
+CONSTANT = 1e3
 
 
 class ControlDecomposition(ClosedSurfaces):
@@ -92,9 +68,9 @@ class ControlDecomposition(ClosedSurfaces):
         """Move towards the control that maximises the Hamiltonian, as far as the cost falls."""
         convex, start = self._linearised(y), np.clip(y, self.lb, self.ub)
         u, slope = self._last_defined(convex, self.defined, start)
-        for _ in range(PARAMS.extremal_steps):
+        for _ in range(EXTREMAL_STEPS):
             move = np.where(slope == 0, 0.0, self._extremal(slope) - u)
-            if -slope @ move <= PARAMS.least_fall * np.abs(slope) @ self.box.spread:
+            if -slope @ move <= LEAST_FALL * np.abs(slope) @ self.box.spread:
                 return u
             end, far = self._last_defined(convex, u, np.clip(u + move, self.lb, self.ub))
             if (rise := far @ (move := end - u)) > 0:
@@ -105,9 +81,9 @@ class ControlDecomposition(ClosedSurfaces):
         return u if self.polishing else self._polished(convex, u, (self.lb, self.ub), trial.halt)[0]
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        value, work = self.cost(x)[0], PARAMS.extremal_steps
-        for _ in range(1 if self.polishing else PARAMS.most_linearisations):
-            x, work = self.solve_linearised(x, trial), work + PARAMS.extremal_steps
+        value, work = self.cost(x)[0], EXTREMAL_STEPS
+        for _ in range(1 if self.polishing else MOST_LINEARISATIONS):
+            x, work = self.solve_linearised(x, trial), work + EXTREMAL_STEPS
             before, value = value, self.cost(x)[0]
             if not improves(value, before) or trial.halt():
                 break
@@ -124,7 +100,7 @@ class ControlDecomposition(ClosedSurfaces):
         best = int(np.argmin(values))
         changes = [change for slope in slopes if (change := np.abs(slope).sum()) > 0]
         unit, least = min(changes, default=1.0), values[best]
-        origin = least if PARAMS.constant * unit < abs(least) < np.inf else 0.0
+        origin = least if CONSTANT * unit < abs(least) < np.inf else 0.0
         return points[best], origin, float(power_of_two(min(unit, abs(least) or unit)))
 
     def _linearised(self, at: Floats) -> Functional:
@@ -140,7 +116,7 @@ class ControlDecomposition(ClosedSurfaces):
         self, convex: Functional, start: Floats, end: Floats
     ) -> tuple[Floats, Floats]:
         """`end` with its slope, or a point nearer `start` if the cost is undefined there."""
-        for _ in range(PARAMS.halvings):
+        for _ in range(HALVINGS):
             if (found := convex(end))[0] < np.inf:
                 return end, found[1]
             end = (start + end) / 2
@@ -155,18 +131,18 @@ class ControlDecomposition(ClosedSurfaces):
             return (new if new < np.inf else value + size) / size, slope / size * (not halt())
 
         (value, slope), work = functional(u), 0
-        for _ in range(PARAMS.most_rescalings if value < np.inf else 0):
+        for _ in range(MOST_RESCALINGS if value < np.inf else 0):
             size = min(float(np.abs(slope).max()), abs(value) or np.inf) or 1.0
             # The projected slope is at most the distance to a bound, so it is measured against u.
-            flat = PARAMS.slope_tolerance * np.abs(u).max()
-            settings = {"maxiter": PARAMS.iterations, "ftol": PARAMS.value_tolerance, "gtol": flat}
+            flat = SLOPE_TOLERANCE * np.abs(u).max()
+            settings = {"maxiter": ITERATIONS, "ftol": VALUE_TOLERANCE, "gtol": flat}
             bounds = Bounds(*limits)
             found = minimize(
                 scaled, u, jac=True, method="L-BFGS-B", bounds=bounds, options=settings
             )
             before, u, work = value, found.x, work + int(found.nfev)
             value, slope = functional(u)
-            if not abs(value) < PARAMS.rescale * abs(before):
+            if not abs(value) < RESCALE * abs(before):
                 break
         return u, value, work
 

@@ -3,7 +3,6 @@
 Over any stretch of a step, (x, u) is multiplied by a matrix, which Magnus's method gives.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,37 +12,17 @@ from scipy.linalg import expm
 from pgs.aliases import Floats
 from pgs.model.linear_system import LinearSystem
 
+# A mode's *speed* is the size of its eigenvalue, times the length of a stretch.
 
-@dataclass(frozen=True)
-class MeshParams:
-    """A mode's *speed* is the size of its eigenvalue, times the length of a stretch.
-
-    Attributes
-    ----------
-    slow, many_steps
-        One node a step is enough for the running cost with speeds up to the first number, and
-        at least as many steps as the second.
-    moderate
-        Magnus's method is accurate up to this speed.
-    nodes, panel_speed
-        Otherwise a step has panels of so many Gauss nodes, in which no live mode is faster.
-    lifetime
-        A mode is alive until it has decayed by the exponential of this.
-    most_panels, most_entries
-        The limits on the panels of a step, and on the entries of the matrices of all steps.
-    """
-
-    slow: float = 0.25
-    many_steps: int = 50
-    moderate: float = 1.0
-    nodes: int = 3
-    panel_speed: float = 2.0
-    lifetime: float = 8.0
-    most_panels: int = 64
-    most_entries: int = 2 * 10**7
-
-
-PARAMS = MeshParams()
+# One node a step is enough for the running cost with speeds up to the first number, and at least as
+# many steps as the second.
+SLOW, MANY_STEPS = 0.25, 50
+MODERATE = 1.0  # magnus's method is accurate up to this speed
+# Otherwise a step has panels of so many Gauss nodes, in which no live mode is faster.
+NODES, PANEL_SPEED = 3, 2.0
+LIFETIME = 8.0  # a mode is alive until it has decayed by the exponential of this
+# The limits on the panels of a step, and on the entries of the matrices of all steps.
+MOST_PANELS, MOST_ENTRIES = 64, 2 * 10**7
 
 
 class Mesh(NamedTuple):
@@ -71,12 +50,12 @@ class Mesh(NamedTuple):
 def discretised(system: LinearSystem, controls: int, has_running_cost: bool) -> tuple[Floats, Mesh]:
     """The matrix of each step, and the mesh for the search."""
     t, speed = system.times, np.abs(system.modes).max()
-    if speed > PARAMS.moderate:
+    if speed > MODERATE:
         fine = _gauss_mesh(system, controls)
         steps = fine.from_starts()[:, -1].copy()
     else:
         fine, steps = None, _magnus(system, 0.0, 1.0)
-    if has_running_cost and (speed > PARAMS.slow or len(steps) < PARAMS.many_steps):
+    if has_running_cost and (speed > SLOW or len(steps) < MANY_STEPS):
         return steps, fine or _gauss_mesh(system, controls)
     return steps, Mesh(steps[:, None], t[:-1, None] + t[1] / 2, np.full((len(steps), 1), t[1]), 0.5)
 
@@ -92,11 +71,11 @@ def trajectory(steps: Floats, x0: Floats, u: Floats) -> Floats:
 def _gauss_mesh(system: LinearSystem, controls: int) -> Mesh:
     """Each jump of the control stirs up the fast modes, so the short panels open each step."""
     t, modes, edges = system.times, system.modes, [0.0]
-    entries = (PARAMS.nodes + 1) * len(t) * (len(system.x0) + controls) ** 2
-    while edges[-1] < 1 and len(edges) < min(PARAMS.most_panels, PARAMS.most_entries // entries):
-        speed = np.abs(modes[-modes.real * edges[-1] < PARAMS.lifetime]).max(initial=0.0)
-        edges.append(min(edges[-1] + PARAMS.panel_speed / max(speed, PARAMS.panel_speed), 1.0))
-    cuts, (nodes, weights) = np.union1d(edges, 1.0), leggauss(PARAMS.nodes)
+    entries = (NODES + 1) * len(t) * (len(system.x0) + controls) ** 2
+    while edges[-1] < 1 and len(edges) < min(MOST_PANELS, MOST_ENTRIES // entries):
+        speed = np.abs(modes[-modes.real * edges[-1] < LIFETIME]).max(initial=0.0)
+        edges.append(min(edges[-1] + PANEL_SPEED / max(speed, PANEL_SPEED), 1.0))
+    cuts, (nodes, weights) = np.union1d(edges, 1.0), leggauss(NODES)
     halves = np.diff(cuts)[:, None] / 2
     ends = np.append(cuts[:-1, None] + halves * (nodes + 1), 1.0)
     matrices = [_magnus(system, *each) for each in zip(np.append(0, ends), ends, strict=False)]
@@ -116,7 +95,7 @@ def _magnus(system: LinearSystem, start: float, end: float) -> Floats:
     )
     with np.errstate(all="ignore"):
         exponent = t[1] * share / 2 * (early + late)
-        if share * np.abs(system.modes).max() <= PARAMS.moderate:
+        if share * np.abs(system.modes).max() <= MODERATE:
             exponent += 3**0.5 / 12 * (t[1] * share) ** 2 * (late @ early - early @ late)
         matrices = system.back(expm(exponent)[:, :n])
     return np.broadcast_to(matrices, (len(t) - 1, *matrices.shape[1:]))

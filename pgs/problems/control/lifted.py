@@ -5,38 +5,24 @@ state is affine in v, so g and h are convex as before. What is not convex is the
 v = B(u, t), and the maximum principle deals with that one step at a time.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.options import Options
 from pgs.problems.control.costs import F
-from pgs.problems.control.decomposition import PARAMS as SHARED
-from pgs.problems.control.decomposition import ControlDecomposition
+from pgs.problems.control.decomposition import (
+    EXTREMAL_STEPS,
+    MOST_LINEARISATIONS,
+    ControlDecomposition,
+)
 from pgs.problems.control.forcing import Forcing, spread_controls
 from pgs.problems.control.process import Functional, Process
 from pgs.theory import CriticalPoint, Trial, improves
 
-
-@dataclass(frozen=True)
-class LiftedParams:
-    """
-    Attributes
-    ----------
-    candidates, most_entries
-        The Hamiltonian is compared at this many evenly spread controls and at some corners, or at
-        fewer if their table would have more entries than the second number.
-    rounds
-        The most times that a local search goes from needle variations to polishing and back.
-    """
-
-    candidates: int = 33
-    most_entries: int = 10**7
-    rounds: int = 10
-
-
-PARAMS = LiftedParams()
+# The Hamiltonian is compared at this many evenly spread controls and at some corners, or at fewer
+# if their table would have more entries than the second number.
+CANDIDATES, MOST_ENTRIES = 33, 10**7
+ROUNDS = 10  # the most times that a local search goes from needle variations to polishing and back
 
 
 class LiftedProcess(Process):
@@ -64,7 +50,7 @@ class LiftedDecomposition(ControlDecomposition):
         self.forcing, self.times = forcing, process.mesh.middles().ravel()
         self.m = m = len(lb) - process.mesh.times.shape[1] * len(process.x0)
         self.low, self.high = self._control(self.lb), self._control(self.ub)
-        count = int(np.clip(PARAMS.most_entries // (2 * len(self.lb)), 2, PARAMS.candidates))
+        count = int(np.clip(MOST_ENTRIES // (2 * len(self.lb)), 2, CANDIDATES))
         held = spread_controls(self.low[0], self.high[0], count)
         self.table = np.array([self._lifted(np.full((self.shape[0], m), u))[0] for u in held])
         self.running = process.running.compiled(F)
@@ -82,14 +68,14 @@ class LiftedDecomposition(ControlDecomposition):
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         convex = self._linearised(y)
         point = self._lifted(np.clip(self._control(y), self.low, self.high))[0].ravel()
-        for _ in range(SHARED.extremal_steps):
+        for _ in range(EXTREMAL_STEPS):
             point = self._varied(convex, point, 0.0, trial.halt)
         return point
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        x, work = self.solve_linearised(x, trial), SHARED.extremal_steps
+        x, work = self.solve_linearised(x, trial), EXTREMAL_STEPS
         value = self.cost(x)[0]
-        for _ in range(PARAMS.rounds if self.polishing else SHARED.most_linearisations):
+        for _ in range(ROUNDS if self.polishing else MOST_LINEARISATIONS):
             x, work = self._varied(self.cost, x, self._curvature(x), trial.halt), work + 1
             if self.polishing:
                 bounds = self.low.ravel(), self.high.ravel()

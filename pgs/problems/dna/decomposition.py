@@ -6,8 +6,6 @@ where H has the diagonal d and the off-diagonal e. Both parts are convex. The pr
 v is solved by the ground state of the tridiagonal H − diag(kv).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats
@@ -16,32 +14,13 @@ from pgs.options import Options
 from pgs.problems.dna.chain import Chain, descend, from_every_site
 from pgs.theory import CriticalPoint, Trial
 
-
-@dataclass(frozen=True)
-class DNAParams:
-    """
-    Attributes
-    ----------
-    most_steps
-        The limit on the steps of a local search.
-    trial_reach, trial_steps
-        The initial heuristic takes this many steps from each site, among those within this reach.
-    finalists, fewest_finalists
-        It goes on from every site of a chain of the first length. In a longer chain it spends the
-        same work on the best sites, of which it takes at least the second number.
-    widest
-        The most sites by which a direction shifts the charge, or over which it spreads it.
-    """
-
-    most_steps: int = 3000
-    trial_reach: int = 100
-    trial_steps: int = 25
-    finalists: int = 200
-    fewest_finalists: int = 10
-    widest: float = 30.0
-
-
-PARAMS = DNAParams()
+MOST_STEPS = 3000  # the limit on the steps of a local search
+# The initial heuristic takes this many steps from each site, among those within this reach.
+TRIAL_REACH, TRIAL_STEPS = 100, 25
+# It goes on from every site of a chain of the first length. In a longer chain it spends the same
+# work on the best sites, of which it takes at least the second number.
+FINALISTS, FEWEST_FINALISTS = 200, 10
+WIDEST = 30.0  # the most sites by which a direction shifts the charge, or over which it spreads it
 
 
 class DNADecomposition(QuadraticSurfaces):
@@ -62,8 +41,8 @@ class DNADecomposition(QuadraticSurfaces):
         """The initial heuristic takes a few steps from every site, and goes on from the best."""
         if not self.options.initial_heuristic:
             return super().first_search(trial)
-        energies = from_every_site(self.chain, PARAMS.trial_reach, PARAMS.trial_steps)
-        count = max(PARAMS.fewest_finalists, PARAMS.finalists**2 // self.size)
+        energies = from_every_site(self.chain, TRIAL_REACH, TRIAL_STEPS)
+        count = max(FEWEST_FINALISTS, FINALISTS**2 // self.size)
         best = self.local_search(np.full(self.size, 1 / self.size), trial)
         for site in (site for site in np.argsort(energies)[:count].tolist() if not trial.halt()):
             found = self.local_search(np.eye(1, self.size, site)[0], trial)
@@ -73,7 +52,7 @@ class DNADecomposition(QuadraticSurfaces):
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         name, rng = trial.direction_set, trial.rng
         if name == "shift":
-            return np.roll(z.point, rng.choice((-1, 1)) * round(PARAMS.widest ** rng.random()))
+            return np.roll(z.point, rng.choice((-1, 1)) * round(WIDEST ** rng.random()))
         charges = self._bump(trial.index, rng) + (name == "blend") * rng.random() * z.point
         return charges / charges.sum()
 
@@ -82,9 +61,9 @@ class DNADecomposition(QuadraticSurfaces):
 
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         x = np.sqrt(np.abs(point) / np.abs(point).sum())
-        steps = descend(self.chain, x, point.copy(), PARAMS.most_steps)[1]
+        steps = descend(self.chain, x, point.copy(), MOST_STEPS)[1]
         return CriticalPoint(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
 
     def _bump(self, site: int, rng: np.random.Generator) -> Floats:
-        bump = np.maximum(0.0, PARAMS.widest ** rng.random() - np.abs(np.arange(self.size) - site))
+        bump = np.maximum(0.0, WIDEST ** rng.random() - np.abs(np.arange(self.size) - site))
         return bump / bump.sum()

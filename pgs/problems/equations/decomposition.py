@@ -1,7 +1,5 @@
 """A system as the d.c. program Σ|fᵢ| = 2Σ max(gᵢ, hᵢ) − H, with H = Σ(gᵢ + hᵢ)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs import tolerances
@@ -17,35 +15,14 @@ from pgs.options import Options
 from pgs.problems.equations.residuals import System
 from pgs.theory import CriticalPoint, Trial, improves
 
-
-@dataclass(frozen=True)
-class EquationParams:
-    """
-    Attributes
-    ----------
-    linearisations, progress
-        Without polishing, the most linearised problems before Newton's method. They end once one
-        leaves more than this share of Σ|fᵢ|.
-    largest_stretched
-        The most variables for those, since the r-algorithm keeps a dense matrix.
-    first_step
-        Of the r-algorithm, as a share of the box.
-    margin
-        Newton's method goes on to this share of the tolerance.
-    drawn_in, least_share
-        The share of fresh starts that are drawn in towards zero, and the least factor for that.
-    """
-
-    linearisations: int = 10
-    progress: float = 0.99
-    largest_stretched: int = 2000
-    first_step: float = 0.1
-    margin: float = 1e-5
-    drawn_in: float = 0.3
-    least_share: float = 1e-6
-
-
-PARAMS = EquationParams()
+# Without polishing, the most linearised problems before Newton's method. They end once one leaves
+# more than this share of Σ|fᵢ|.
+LINEARISATIONS, PROGRESS = 10, 0.99
+LARGEST_STRETCHED = 2000  # the most variables for those, since the r-algorithm keeps a dense matrix
+FIRST_STEP = 0.1  # of the r-algorithm, as a share of the box
+MARGIN = 1e-5  # Newton's method goes on to this share of the tolerance
+# The share of fresh starts that are drawn in towards zero, and the least factor for that.
+DRAWN_IN, LEAST_SHARE = 0.3, 1e-6
 
 
 class EquationDecomposition(ClosedSurfaces):
@@ -57,22 +34,20 @@ class EquationDecomposition(ClosedSurfaces):
             system.bounds,
             scaling.model.start,
         )
-        self._goal = (
-            PARAMS.margin * min(options.tolerance or np.inf, tolerances.RESIDUALS) * system.sizes
-        )
+        self._goal = MARGIN * min(options.tolerance or np.inf, tolerances.RESIDUALS) * system.sizes
         inner, spread = frame_of(scaling, *self.bounds)
         # A start may be far off, so it sets only the scale of a free variable.
         self.box = Frame(np.where(np.isinf(self.bounds).all(axis=0), 0.0, inner), spread)
         self.subtracted = StronglyConvex(system.convex, self.box, self.bounds)
-        few = len(inner) <= PARAMS.largest_stretched
-        self._linearisations = PARAMS.linearisations * (few and not options.polishing)
+        few = len(inner) <= LARGEST_STRETCHED
+        self._linearisations = LINEARISATIONS * (few and not options.polishing)
 
     def g(self, point: Floats) -> float:
         return self._value(point) + self.h(point)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         """Bounds are often generous, so some points are drawn from a much smaller box."""
-        share = PARAMS.least_share ** rng.random() if rng.random() < PARAMS.drawn_in else 1.0
+        share = LEAST_SHARE ** rng.random() if rng.random() < DRAWN_IN else 1.0
         corner = np.clip(0.0, *self.bounds)
         return corner + share * (self.box.draw(rng) - corner)
 
@@ -111,7 +86,7 @@ class EquationDecomposition(ClosedSurfaces):
         with np.errstate(all="ignore"):
             for _ in range(self._linearisations):
                 before, x = self._value(x), self._solve_linearised(x, halt)
-                if not improves(self._value(x), PARAMS.progress * before):
+                if not improves(self._value(x), PROGRESS * before):
                     break
             x, steps = newton(self.evaluate, x, *self.bounds, self._goal, halt)
             return CriticalPoint(x, self._value(x), self.h(x), work=steps)
@@ -133,7 +108,7 @@ class EquationDecomposition(ClosedSurfaces):
             return value, np.sign(values) @ derive() + slope - tangent
 
         return r_algorithm(
-            convex, at, self.bounds, PARAMS.first_step * float(self.box.spread.mean()), halt
+            convex, at, self.bounds, FIRST_STEP * float(self.box.spread.mean()), halt
         )
 
     def _value(self, x: Floats) -> float:

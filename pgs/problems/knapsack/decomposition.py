@@ -6,7 +6,6 @@ rounded, and swaps go on from there.
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,41 +22,18 @@ from pgs.problems.knapsack.swaps import Core, swaps
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
 
-
-@dataclass(frozen=True)
-class KnapsackParams:
-    """
-    Attributes
-    ----------
-    core, steps
-        The number of items that the swaps may change, and the number of swaps in a walk.
-    least_price
-        What is added to each row's price when its excess is weighed, as a share of the mean.
-    least_penalty
-        The least weight of h, as a share of a typical profit.
-    core_noise, direction_noise
-        The standard deviation of the random factor, as a logarithm, by which an item's doubt is
-        multiplied when the core or a direction is chosen.
-    least_doubt
-        What is added to each reduced profit before that, as a share of the weight of h.
-    least_gain
-        A smaller rise, as a share of a typical profit, is rounding unless the profits are whole.
-    unmoved
-        An item that lies closer than this to its value in the LP has not been moved.
-    """
-
-    core: int = 56
-    steps: int = 3000
-    least_price: float = 0.3
-    least_penalty: float = 1e-3
-    core_noise: float = 0.3
-    direction_noise: float = 1.0
-    least_doubt: float = 0.1
-    least_gain: float = 1e-11
-    unmoved: float = 1e-9
-
-
-PARAMS = KnapsackParams()
+# The number of items that the swaps may change, and the number of swaps in a walk.
+CORE, STEPS = 56, 3000
+# What is added to each row's price when its excess is weighed, as a share of the mean.
+LEAST_PRICE = 0.3
+LEAST_PENALTY = 1e-3  # the least weight of h, as a share of a typical profit
+# The standard deviation of the random factor, as a logarithm, by which an item's doubt is
+# multiplied when the core or a direction is chosen.
+CORE_NOISE, DIRECTION_NOISE = 0.3, 1.0
+LEAST_DOUBT = 0.1  # what is added to each reduced profit before that, as a share of the weight of h
+# A smaller rise, as a share of a typical profit, is rounding unless the profits are whole.
+LEAST_GAIN = 1e-11
+UNMOVED = 1e-9  # an item that lies closer than this to its value in the LP has not been moved
 
 
 class KnapsackDecomposition(binary.BinaryRelaxation):
@@ -72,14 +48,14 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
             self.infeasibility = knapsack.farkas(empty)
         self.reduced = profits - prices @ self.A
         typical = np.array([unit_of(row) for row in self.A])
-        self.row_weights = prices + PARAMS.least_price * ((prices * typical).mean() or 1) / typical
+        self.row_weights = prices + LEAST_PRICE * ((prices * typical).mean() or 1) / typical
         # Enough for the penalty to sway the items of the core, and no others.
         certainties, swayed = (
             np.abs(self.reduced[knapsack.usable]),
-            (PARAMS.core + len(self.b)) // 2,
+            (CORE + len(self.b)) // 2,
         )
-        self.mu = float(np.sort(certainties)[: swayed + 1].max(initial=PARAMS.least_penalty))
-        self.least_gain = 0.0 if are_whole(self.c * knapsack.unit).all() else PARAMS.least_gain
+        self.mu = float(np.sort(certainties)[: swayed + 1].max(initial=LEAST_PENALTY))
+        self.least_gain = 0.0 if are_whole(self.c * knapsack.unit).all() else LEAST_GAIN
         self.lp, self.relaxed = warm_solver(knapsack.region), 1.0 * (self.reduced > 0)
         self.basis: Ints | None = None
         with suppress(EmptyRegion, FloatingPointError):
@@ -102,7 +78,7 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         if trial.direction_set == "blend":
             return trial.rng.random() ** 2 * (z.point - 0.5) + self.random_point(trial.rng)
-        return z.point + binary.PARAMS.free_step * self._inward(z, trial.rng)
+        return z.point + binary.FREE_STEP * self._inward(z, trial.rng)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         if trial.direction_set == "blend":
@@ -125,13 +101,13 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         x = np.round(x) * self.knapsack.usable
-        order = self._by_doubt(trial.rng, PARAMS.core_noise)
-        moved = np.abs(x - self.relaxed)[order] > PARAMS.unmoved
-        size = max(PARAMS.core, moved.sum() + PARAMS.core // 2)
+        order = self._by_doubt(trial.rng, CORE_NOISE)
+        moved = np.abs(x - self.relaxed)[order] > UNMOVED
+        size = max(CORE, moved.sum() + CORE // 2)
         core = order[np.argsort(~moved, kind="stable")[:size]]
         part = Core(self.c[core], np.ascontiguousarray(self.A[:, core].T), self.row_weights)
         chosen, keys = x[core], trial.rng.integers(2**62, size=len(core))
-        steps = PARAMS.steps if self.polishing else 2 * len(core)
+        steps = STEPS if self.polishing else 2 * len(core)
         swaps(part, chosen, self._excess(x), keys, steps, self.least_gain)
         x[core] = chosen
         overweight = float(np.maximum(self._excess(x), 0) @ self.row_weights)
@@ -143,12 +119,12 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
         return np.array([math.fsum(row) for row in rows.tolist()])
 
     def _inward(self, z: CriticalPoint, rng: np.random.Generator) -> Floats:
-        order = self._by_doubt(rng, PARAMS.direction_noise)
+        order = self._by_doubt(rng, DIRECTION_NOISE)
         taken = z.point[order] > 0
         return binary.inward(z.point, rng, order[taken], order[~taken])
 
     def _by_doubt(self, rng: np.random.Generator, noise: float) -> Ints:
         """The usable items, beginning with those that the LP is least sure of."""
-        certainty = np.abs(self.reduced) + PARAMS.least_doubt * self.mu
+        certainty = np.abs(self.reduced) + LEAST_DOUBT * self.mu
         order = np.argsort(certainty * np.exp(noise * rng.standard_normal(len(self.c))))
         return order[self.knapsack.usable[order]]

@@ -1,7 +1,6 @@
 """The knapsack in units of order 1, and the prices of its LP relaxation."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +13,9 @@ from pgs.model.packing import Packing
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
 
-
-@dataclass(frozen=True)
-class RelaxationParams:
-    """
-    Attributes
-    ----------
-    dearest
-        The LPs see no profit larger than this many typical ones. Beside a larger one, their
-        tolerances would hide the rest.
-    """
-
-    dearest: float = 2.0**20
-
-
-PARAMS = RelaxationParams()
+# The LPs see no profit larger than this many typical ones. Beside a larger one, their tolerances
+# would hide the rest.
+DEAREST = 2.0**20
 
 
 class ScaledKnapsack:
@@ -37,7 +24,7 @@ class ScaledKnapsack:
     def __init__(self, c: Floats, packing: Packing) -> None:
         self.usable, self.unit = packing.usable, unit_of(c[packing.usable])
         self.c = np.where(self.usable, c, 0.0) / self.unit
-        self.lp_profits = np.clip(self.c, -PARAMS.dearest, PARAMS.dearest)
+        self.lp_profits = np.clip(self.c, -DEAREST, DEAREST)
         A = scaled_matrix(packing.A, 1.0, 1.0 * self.usable)
         self.row_unit = power_of_two(Region.of(A).row_sizes())
         self.A = sparse.csr_array(scaled_matrix(A, 1 / self.row_unit, 1.0))

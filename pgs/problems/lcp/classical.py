@@ -14,7 +14,17 @@ from pgs.aliases import Floats, Halt
 from pgs.model.complementarity import Complementarity
 from pgs.model.least_squares import least_squares
 from pgs.model.scaling import scaled_matrix
-from pgs.problems.lcp.params import PARAMS
+from pgs.problems.lcp.params import (
+    ACCURACY,
+    DENSE_SHARE,
+    FINISHING_STEPS,
+    IDENTIFYING,
+    LEMKE_PIVOTS,
+    LEMKE_SIZE,
+    NEAR,
+    PATTERN_SIZE,
+    ZERO,
+)
 
 EPSILON, TINY = np.finfo(float).eps, np.finfo(float).tiny
 
@@ -24,14 +34,14 @@ class Classical:
 
     def __init__(self, lcp: Complementarity) -> None:
         self.lcp, self.q = lcp, lcp.q
-        self.M = lcp.M.toarray() if lcp.M.nnz > PARAMS.dense_share * len(lcp.q) ** 2 else lcp.M
+        self.M = lcp.M.toarray() if lcp.M.nnz > DENSE_SHARE * len(lcp.q) ** 2 else lcp.M
 
     def root(self, x: Floats | None) -> Floats | None:
         """The solution at or just beside x, right to the last bits; None if there is none."""
         if x is None or not np.isfinite(x).all():
             return None
         found = self._refined(inside := self.lcp.clipped(x))
-        if found is None and ((snapped := self.lcp.snapped(x, PARAMS.zero)) != inside).any():
+        if found is None and ((snapped := self.lcp.snapped(x, ZERO)) != inside).any():
             return self._refined(snapped)
         return found
 
@@ -56,14 +66,14 @@ class Classical:
         if (x := self._basic(np.full(len(self.q), np.nan))) is None:
             return None
         lb, ub = self.lcp.lb, self.lcp.ub
-        error = PARAMS.identifying * np.abs(x - self.lcp.clipped(x)).max()
+        error = IDENTIFYING * np.abs(x - self.lcp.clipped(x)).max()
         nearest = np.where(x - lb < ub - x, lb, ub)
         x = self._basic(np.where(np.abs(x - nearest) <= error, nearest, np.nan))
-        return None if x is None else self.newton(x, PARAMS.finishing_steps, halt)
+        return None if x is None else self.newton(x, FINISHING_STEPS, halt)
 
     def lemke(self, halt: Halt) -> Floats | None:
         """Lemke's method, with a covering vector of ones. None if it meets a ray or its limit."""
-        if (n := len(self.q)) > PARAMS.lemke_size:
+        if (n := len(self.q)) > LEMKE_SIZE:
             return None
         if not self.lcp.is_plain:
             return self._lemke_on_plain_form(halt)
@@ -74,7 +84,7 @@ class Classical:
         lp = DenseSimplex(-np.column_stack((self.lcp.M.toarray(), np.ones(n))), self.q)
         shape, vertex, entering = lp.shape, lp.vertex, int(lp.shape.rhs.argmin())
         lp.restart(np.array([n, entering]))
-        for _ in range(100 + PARAMS.lemke_pivots * n):
+        for _ in range(100 + LEMKE_PIVOTS * n):
             pivoting.find_edge(shape, vertex, entering)
             leaving = pivoting.ratio_test(shape, vertex)
             if leaving < 0 or halt():
@@ -90,7 +100,7 @@ class Classical:
         """The point of every complementary pattern of a tiny problem. No LP's tolerance enters."""
         bounds = zip(self.lcp.lb.tolist(), self.lcp.ub.tolist(), strict=True)
         places = [[*filter(math.isfinite, each), math.nan] for each in bounds]
-        if math.prod(map(len, places)) <= 2**PARAMS.pattern_size:
+        if math.prod(map(len, places)) <= 2**PATTERN_SIZE:
             for pattern in itertools.product(*places):
                 yield self._basic(np.array(pattern))
 
@@ -121,19 +131,19 @@ class Classical:
             terms = np.maximum(self.lcp.terms(x), TINY / EPSILON**2)
             errors = (self.M @ x + self.q) / terms
             worst = self.lcp.residuals(x, errors).max()
-            if not worst <= PARAMS.near or (x != self.lcp.clipped(x)).any():
+            if not worst <= NEAR or (x != self.lcp.clipped(x)).any():
                 return None
-            if worst <= 4 * EPSILON or step == PARAMS.finishing_steps or not len(support):
+            if worst <= 4 * EPSILON or step == FINISHING_STEPS or not len(support):
                 break
             block = scaled_matrix(self.lcp.M[support][:, support], 1 / terms[support], x[support])
             change = _solved(block if sparse.issparse(self.M) else block.toarray(), errors[support])
             if change is None or np.abs(change).max() > 1:  # the solution is not isolated
                 change = least_squares(block, errors[support])
-            if worst <= PARAMS.accuracy and np.abs(change).max() > PARAMS.near:
+            if worst <= ACCURACY and np.abs(change).max() > NEAR:
                 break  # the equations are too ill conditioned to give more
             x = x.copy()
             x[support] -= x[support] * change
-        return x if worst <= PARAMS.accuracy else None
+        return x if worst <= ACCURACY else None
 
 
 def _solved(matrix: Any, rhs: Floats) -> Any:

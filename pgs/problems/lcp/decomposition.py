@@ -27,7 +27,17 @@ from pgs.model.region import EmptyRegion
 from pgs.options import Options
 from pgs.problems.lcp.classical import Classical
 from pgs.problems.lcp.elimination import solver_for
-from pgs.problems.lcp.params import PARAMS
+from pgs.problems.lcp.params import (
+    FAR,
+    FARTHEST,
+    FINISHING_STEPS,
+    GRADIENT_STEPS,
+    LARGE,
+    NEAR,
+    NEWTON_STEPS,
+    PROOF_SIZE,
+    ZERO,
+)
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial
 
@@ -62,7 +72,7 @@ class LcpDecomposition(QuadraticSurfaces):
 
     @np.errstate(over="ignore", invalid="ignore")
     def first_search(self, trial: Trial) -> CriticalPoint:
-        if self.options.initial_heuristic and len(self.q) >= PARAMS.large:
+        if self.options.initial_heuristic and len(self.q) >= LARGE:
             root = self.classical.root(self.classical.from_equations(trial.halt))
             if root is not None:
                 return self._root(root, self._critical(self.lcp.to_one_sided(root), NO_BASIS))
@@ -106,7 +116,7 @@ class LcpDecomposition(QuadraticSurfaces):
             direction[small] = -outward[small]
         else:
             pairs = self.lcp.pairs if len(self.lcp.pairs) else np.arange(len(x))
-            broken, index = np.flatnonzero(x * w > PARAMS.zero), trial.index
+            broken, index = np.flatnonzero(x * w > ZERO), trial.index
             among = broken if name == "broken" and len(broken) else pairs
             others = pairs[rng.integers(len(pairs), size=4 * (name == "few"))]
             chosen = [among[index % len(among)], *others]
@@ -144,23 +154,23 @@ class LcpDecomposition(QuadraticSurfaces):
     def _finished(self, vertex: CriticalPoint) -> CriticalPoint:
         """The root beside the vertex, if there is one."""
         x = self.lcp.from_one_sided(vertex.point)
-        if not np.abs(vertex.point).max() <= PARAMS.farthest:
+        if not np.abs(vertex.point).max() <= FARTHEST:
             return self._without_lp(x)
-        if vertex.value > PARAMS.near * (1 + vertex.height):
+        if vertex.value > NEAR * (1 + vertex.height):
             return vertex
         if (root := self.classical.root(x)) is None:
-            root = self.classical.root(self.classical.newton(x, PARAMS.finishing_steps))
+            root = self.classical.root(self.classical.newton(x, FINISHING_STEPS))
         return vertex if root is None else self._root(root, vertex)
 
     def _vertices(self, point: Floats, halt: Halt) -> Iterator[CriticalPoint]:
         """Conditional gradients on x·w. Solutions are vertices, so those on the way count."""
         lp, (x, w) = self.lp, self._slacks(point)
         x_weights, w_weights = np.split(np.tile(~self.free, 2) / self.spans, 2)
-        for step in range(PARAMS.gradient_steps):
+        for step in range(GRADIENT_STEPS):
             before = lp.work
             lp.minimise(w * x_weights + (x * w_weights) @ self.M, halt)
             yield (found := self._critical(lp.point(), lp.basis()))
-            if (step > 1 and lp.work - before <= 3) or found.value <= PARAMS.zero or halt():
+            if (step > 1 and lp.work - before <= 3) or found.value <= ZERO or halt():
                 break  # an LP that makes no pivot counts as three
             dx, dw = np.subtract(self._slacks(found.point), (x, w))
             slope, bending = float(x @ dw + w @ dx), float(2 * dx @ dw)
@@ -168,8 +178,8 @@ class LcpDecomposition(QuadraticSurfaces):
             x, w = x + share * dx, w + share * dw
 
     def _without_lp(self, start: Floats) -> CriticalPoint:
-        x = self.classical.newton(start, PARAMS.newton_steps)
-        inside = self.lcp.clipped(start if x is None else x).clip(-PARAMS.farthest, PARAMS.farthest)
+        x = self.classical.newton(start, NEWTON_STEPS)
+        inside = self.lcp.clipped(start if x is None else x).clip(-FARTHEST, FARTHEST)
         found = self._critical(self.lcp.to_one_sided(inside), NO_BASIS)
         if (root := self.classical.root(x)) is not None:
             return self._root(root, found)
@@ -178,7 +188,7 @@ class LcpDecomposition(QuadraticSurfaces):
 
     def _candidates(self, x: Floats, halt: Halt) -> Iterator[Floats | None]:
         """From methods that settle whole classes of matrix, and from enumeration in small ones."""
-        yield self.classical.newton(x, PARAMS.newton_steps)
+        yield self.classical.newton(x, NEWTON_STEPS)
         with suppress(FloatingPointError):
             yield self.classical.lemke(halt)
         pairs = self.lcp.pairs
@@ -191,13 +201,13 @@ class LcpDecomposition(QuadraticSurfaces):
             stated = none.tree | {"multipliers": none.tree["multipliers"] / units}
             if tree := checked_tree(self.stated.region, pairs, pairs, stated):
                 raise Proof(Witness(TREE, tree)) from None
-        yield self.classical.newton(self.lcp.origin, PARAMS.newton_steps)
+        yield self.classical.newton(self.lcp.origin, NEWTON_STEPS)
         yield from self.classical.patterns()
 
     def _is_settled(self, root: Floats | None) -> bool:
         if root is None:
             return False
-        return len(root) > PARAMS.proof_size or self.lcp.terms(root).max() <= PARAMS.far
+        return len(root) > PROOF_SIZE or self.lcp.terms(root).max() <= FAR
 
     @cached_property
     def _farkas(self) -> Floats | None:
@@ -209,7 +219,7 @@ class LcpDecomposition(QuadraticSurfaces):
         point = np.append(z, np.where(at_bound, np.maximum(self.M @ z + self.q, 0.0), 0.0))
         # A basis belongs to its own vertex, which this point need not be.
         warm = found.warm if np.allclose(point, found.point) else NO_BASIS
-        return CriticalPoint(point, 0.0, min(self.h(point), PARAMS.farthest**2), warm, found.work)
+        return CriticalPoint(point, 0.0, min(self.h(point), FARTHEST**2), warm, found.work)
 
     def _critical(self, x: Floats, basis: Ints) -> CriticalPoint:
         point = np.append(x, np.where(self.free, 0.0, np.maximum(self.M @ x + self.q, 0.0)))

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from pgs.aliases import Floats, Ints
 from pgs.convex.solvers import is_dense, warm_solver
 from pgs.model.region import Region, WarmSolver
-from pgs.problems.lcp.params import PARAMS
+from pgs.problems.lcp.params import LEAST_SINGULAR
 
 
 def solver_for(region: Region) -> WarmSolver:
@@ -20,7 +20,7 @@ def solver_for(region: Region) -> WarmSolver:
     free = np.flatnonzero(np.isinf(region.lb))
     if 0 < len(free) < len(region.lb) and is_dense(region.scaled()):
         singular = linalg.svdvals(region.matrix[free][:, free].toarray())
-        if singular[-1] > PARAMS.least_singular * max(singular[0], 1.0):
+        if singular[-1] > LEAST_SINGULAR * max(singular[0], 1.0):
             return Eliminated(region)
     return warm_solver(region)
 

@@ -1,7 +1,6 @@
 """What serving a client from a site costs: a matrix, or distances between points."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,33 +14,18 @@ from pgs.model.arcs import Arcs
 from pgs.model.scaling import power_of_two
 from pgs.problems.median.ordering import batches, cheapest_first
 
+# How points become lists of arcs.
 
-@dataclass(frozen=True)
-class PointParams:
-    """How points become lists of arcs.
-
-    Attributes
-    ----------
-    most_arcs
-        The number of arcs in all lists together.
-    reach, spare
-        A client's list is long enough to hold about `reach` medians, and `spare` more sites.
-    centrings, landings
-        The most steps by which a solution over a sample of the sites is improved, and the number of
-        sites at which a median's step may end.
-    tree_share
-        Lists of less than this share of the sites come from a k-d tree, and longer ones by sorting.
-    """
-
-    most_arcs: int = 10**7
-    reach: int = 8
-    spare: int = 50
-    centrings: int = 5
-    landings: int = 8
-    tree_share: float = 0.1
+MOST_ARCS = 10**7  # the number of arcs in all lists together
+# A client's list is long enough to hold about `reach` medians, and `spare` more sites.
+REACH, SPARE = 8, 50
+# The most steps by which a solution over a sample of the sites is improved, and the number of sites
+# at which a median's step may end.
+CENTRINGS, LANDINGS = 5, 8
+# Lists of less than this share of the sites come from a k-d tree, and longer ones by sorting.
+TREE_SHARE = 0.1
 
 
-PARAMS = PointParams()
 FEW = 50  # sites for each median
 QUICK = ("quick", "nudge")  # the direction sets that so few medians bring
 
@@ -171,7 +155,7 @@ class Points(Costs):
 
     def search_table(self, p: int) -> Table:
         length = self._list_length(p)
-        sample = max(length, length * p // PARAMS.reach)
+        sample = max(length, length * p // REACH)
         return self._nearest(length, sample)
 
     def assign(self, medians: Ints) -> Ints:
@@ -185,13 +169,13 @@ class Points(Costs):
         if not self.has_search_table(len(medians)):
             return medians
         tree, (distances, nearest) = KDTree(self._scaled), self._served_from(medians)
-        for _ in range(PARAMS.centrings):
+        for _ in range(CENTRINGS):
             pull = demands / np.maximum(distances, np.median(distances) / 2 or 1.0)
             totals = np.bincount(nearest, pull, len(medians))
             offsets = (self._scaled - self._scaled[medians[nearest]]).T
             sums = np.array([np.bincount(nearest, pull * each, len(medians)) for each in offsets])
             steps = (sums / np.where(totals > 0, totals, 1.0)).T
-            around = tree.query(self._scaled[medians] + steps, PARAMS.landings)[1]
+            around = tree.query(self._scaled[medians] + steps, LANDINGS)[1]
             paid = [self._paid(sites, nearest, demands) for sites in around.T]
             moved = np.unique(around[np.arange(len(medians)), np.argmin(paid, axis=0)])
             after = self._served_from(moved)
@@ -210,16 +194,16 @@ class Points(Costs):
 
     def has_search_table(self, p: int) -> bool:
         n = len(self.points)
-        return PARAMS.most_arcs // n < min(n, PARAMS.reach * n // p)
+        return MOST_ARCS // n < min(n, REACH * n // p)
 
     def _list_length(self, p: int) -> int:
-        n, reach = len(self.points), PARAMS.reach
-        return min(n, max(PARAMS.most_arcs // n, 2 * reach), PARAMS.spare + reach * n // p)
+        n, reach = len(self.points), REACH
+        return min(n, max(MOST_ARCS // n, 2 * reach), SPARE + reach * n // p)
 
     def _nearest(self, length: int, sample: int) -> Table:
         n = len(self.points)
         kept = np.random.default_rng(0).permutation(n)[:sample].astype(np.int32)
-        if length < PARAMS.tree_share * len(kept):
+        if length < TREE_SHARE * len(kept):
             distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
         else:
             distances, places = np.empty((n, length)), np.empty((n, length), np.int32)

@@ -9,8 +9,6 @@ h makes fractions dear. With a large enough weight on h, the problem linearised 
 solved by the point's p largest coordinates. Swaps go on from there.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -32,23 +30,10 @@ from pgs.problems.median.swaps import (
 from pgs.protocol import Proof
 from pgs.theory import CriticalPoint, Trial, improves
 
-
-@dataclass(frozen=True)
-class MedianParams:
-    """
-    Attributes
-    ----------
-    neighbourhood
-        A direction opens sites among the nearest ones: this many times a median's share of them.
-    tries_at_once
-        The number of sites that the swaps try between two looks at whether the run has ended.
-    """
-
-    neighbourhood: int = 3
-    tries_at_once: int = 20_000
-
-
-PARAMS = MedianParams()
+# A direction opens sites among the nearest ones: this many times a median's share of them.
+NEIGHBOURHOOD = 3
+# The number of sites that the swaps try between two looks at whether the run has ended.
+TRIES_AT_ONCE = 20_000
 
 
 class MedianDecomposition(binary.BinaryRelaxation):
@@ -80,7 +65,7 @@ class MedianDecomposition(binary.BinaryRelaxation):
         return found
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        return z.point + binary.PARAMS.free_step * self._direction(z.point, trial)
+        return z.point + binary.FREE_STEP * self._direction(z.point, trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         return self.across(z.point, self._direction(z.point, trial), level)
@@ -111,7 +96,7 @@ class MedianDecomposition(binary.BinaryRelaxation):
             work, wanted = settle(network, service, medians, wanted, waiting.copy()), medians
             if trial.direction_set not in QUICK or improves(service.paid.sum(), before.paid.sum()):
                 waiting |= around_changes(network, before, service)
-        most = PARAMS.tries_at_once
+        most = TRIES_AT_ONCE
         work += (tried := descend(network, service, medians, wanted, waiting, most))
         while tried == most and not trial.halt():
             work += (tried := descend(network, service, medians, medians, waiting, most))
@@ -134,14 +119,12 @@ class MedianDecomposition(binary.BinaryRelaxation):
         """Sites open near the trial's site, or beside its medians; those or any others close."""
         rng, near = trial.rng, self._around(trial.index)
         closed, closing = near[z[near] == 0], near[z[near] > 0]
-        opening = rng.permutation(closed[: 2 + PARAMS.neighbourhood * self.size // self.p])
+        opening = rng.permutation(closed[: 2 + NEIGHBOURHOOD * self.size // self.p])
         if trial.direction_set in ("far", "quick") or not len(closing):
-            count = min(self.p, binary.PARAMS.most_flips)
+            count = min(self.p, binary.MOST_FLIPS)
             closing = rng.choice(np.flatnonzero(z), count, replace=False)
         if trial.direction_set == "nudge":
-            beside = [
-                self._around(each)[:NEIGHBOURS] for each in closing[: binary.PARAMS.most_flips]
-            ]
+            beside = [self._around(each)[:NEIGHBOURS] for each in closing[: binary.MOST_FLIPS]]
             drawn = dict.fromkeys(rng.choice(each) for each in beside)
             opening = np.array([site for site in drawn if not z[site]], np.int64)
         return binary.inward(z, rng, opening, closing) if len(opening) else 0 * z

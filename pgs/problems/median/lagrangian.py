@@ -5,7 +5,6 @@ certify/medians.py states the bound that the prices give, and checks it.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,45 +16,18 @@ from pgs.problems.median.network import Network
 from pgs.problems.median.scaling import ScaledCosts
 from pgs.problems.median.swaps import from_random_sites
 
-
-@dataclass(frozen=True)
-class VolumeParams:
-    """
-    Attributes
-    ----------
-    steps, most_rounds
-        A round has this many steps, and ends with a bound.
-    first_rate, largest_rate
-        The rate is the share of the gap to a known solution that a step aims to close.
-    least_gap
-        The gap is taken to be at least this share of the bound.
-    faster, slower, patience
-        The rate grows by the first factor after a good step, and shrinks by the second after
-        `patience` steps without a gain.
-    mixing
-        The range of the newest subgradient's share in the running mean.
-    least_rate, least_gain
-        The rounds end once the rate, and a round's gain as a share of the bound, are below these.
-    first_seconds_an_arc, seconds_an_arc
-        Guesses at the cost of the first round, and of each later one.
-    """
-
-    steps: int = 100
-    most_rounds: int = 60
-    first_rate: float = 0.1
-    largest_rate: float = 2.0
-    least_gap: float = 1e-4
-    faster: float = 1.1
-    slower: float = 0.66
-    patience: int = 10
-    mixing: tuple[float, float] = (0.01, 0.1)
-    least_rate: float = 1e-3
-    least_gain: float = 1e-6
-    first_seconds_an_arc: float = 1.5e-7
-    seconds_an_arc: float = 5e-8
-
-
-PARAMS = VolumeParams()
+STEPS, MOST_ROUNDS = 100, 60  # a round has this many steps, and ends with a bound
+# The rate is the share of the gap to a known solution that a step aims to close.
+FIRST_RATE, LARGEST_RATE = 0.1, 2.0
+LEAST_GAP = 1e-4  # the gap is taken to be at least this share of the bound
+# The rate grows by the first factor after a good step, and shrinks by the second after `patience`
+# steps without a gain.
+FASTER, SLOWER, PATIENCE = 1.1, 0.66, 10
+MIXING = (0.01, 0.1)  # the range of the newest subgradient's share in the running mean
+# The rounds end once the rate, and a round's gain as a share of the bound, are below these.
+LEAST_RATE, LEAST_GAIN = 1e-3, 1e-6
+# Guesses at the cost of the first round, and of each later one.
+FIRST_SECONDS_AN_ARC, SECONDS_AN_ARC = 1.5e-7, 5e-8
 
 
 def rounds(
@@ -68,7 +40,7 @@ def rounds(
         witness = Witness(PRICES, {"prices": costs.prices_back(prices)})
         if network.complete and bound > dearest.sum() + 1 / 2:  # no choice costs so much
             witness = Witness(FARKAS, {"prices": np.maximum(prices - dearest, 0.0)})
-        seconds = PARAMS.seconds_an_arc * len(network.costs)
+        seconds = SECONDS_AN_ARC * len(network.costs)
         yield witness if bound > reported else None, opened, seconds
         reported = bound
 
@@ -79,27 +51,27 @@ def _ascent(
     """No price exceeds the end of a list that was cut short, so the arcs beyond save nothing."""
     ceiling = network.unserved if network.complete else dearest
     known = from_random_sites(network, p, np.random.default_rng(0))
-    prices, aim, rate = np.minimum(known.paid, dearest), known.paid.sum(), PARAMS.first_rate
+    prices, aim, rate = np.minimum(known.paid, dearest), known.paid.sum(), FIRST_RATE
     best, opened, slack = _evaluate(network, prices, p)
-    for _ in range(PARAMS.most_rounds):
+    for _ in range(MOST_ROUNDS):
         before, idle = best, 0
-        for _ in range(PARAMS.steps):
+        for _ in range(STEPS):
             if halt() or not slack.any():
                 break
-            step = rate * max(aim - best, PARAMS.least_gap * abs(best)) / (slack @ slack)
+            step = rate * max(aim - best, LEAST_GAP * abs(best)) / (slack @ slack)
             trial = np.minimum(prices + step * slack, ceiling)
             value, now_open, now_slack = _evaluate(network, trial, p)
             change = now_slack - slack
-            weight = np.clip(-(slack @ change) / (change @ change or 1.0), *PARAMS.mixing)
+            weight = np.clip(-(slack @ change) / (change @ change or 1.0), *MIXING)
             if value > best:
                 if now_slack @ slack >= 0:
-                    rate = min(PARAMS.faster * rate, PARAMS.largest_rate)
+                    rate = min(FASTER * rate, LARGEST_RATE)
                 best, prices, idle = value, trial, 0
-            elif (idle := idle + 1) % PARAMS.patience == 0:
-                rate *= PARAMS.slower
+            elif (idle := idle + 1) % PATIENCE == 0:
+                rate *= SLOWER
             slack, opened = slack + weight * change, opened + weight * (now_open - opened)
         yield best, prices, opened
-        settled = rate < PARAMS.least_rate and best - before <= PARAMS.least_gain * abs(best)
+        settled = rate < LEAST_RATE and best - before <= LEAST_GAIN * abs(best)
         if halt() or settled or not slack.any():
             return
 

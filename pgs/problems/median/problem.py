@@ -105,9 +105,9 @@ class PMedian(Problem):
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def with_points() -> Iterator[Bound]:
-            from pgs.problems.median.lagrangian import PARAMS, rounds
+            from pgs.problems.median.lagrangian import FIRST_SECONDS_AN_ARC, rounds
 
-            yield Bound(None, [], PARAMS.first_seconds_an_arc * self.costs.table_size(self.p))
+            yield Bound(None, [], FIRST_SECONDS_AN_ARC * self.costs.table_size(self.p))
             dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
             for witness, opened, seconds in rounds(self._scaled_for("bound"), self.p, halt):
                 yield Bound(witness, [descend(dc, opened, trial)], seconds)

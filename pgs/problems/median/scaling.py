@@ -7,7 +7,6 @@ which changes no optimum and keeps every bound valid.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,31 +17,13 @@ from pgs.problems.median.costs import Table
 from pgs.problems.median.network import Network
 from pgs.problems.median.swaps import from_random_sites
 
-
-@dataclass(frozen=True)
-class CappingParams:
-    """
-    Attributes
-    ----------
-    harmless
-        No cost is capped if all are below this many typical ones.
-    highest
-        Every cost is capped at this many typical ones, so that no sum or square overflows.
-    worthwhile
-        Capping is repeated while it lowers the largest cost by this factor.
-    sites_tried, most_starts
-        Descents from random sites supply the known solution. There are as many as pass over the
-        first number of sites in all, up to the second number.
-    """
-
-    harmless: float = 2.0**20
-    highest: float = 1e100
-    worthwhile: float = 16.0
-    sites_tried: int = 5000
-    most_starts: int = 10
-
-
-PARAMS = CappingParams()
+HARMLESS = 2.0**20  # no cost is capped if all are below this many typical ones
+# Every cost is capped at this many typical ones, so that no sum or square overflows.
+HIGHEST = 1e100
+WORTHWHILE = 16.0  # capping is repeated while it lowers the largest cost by this factor
+# Descents from random sites supply the known solution. There are as many as pass over the first
+# number of sites in all, up to the second number.
+SITES_TRIED, MOST_STARTS = 5000, 10
 
 
 class ScaledCosts(NamedTuple):
@@ -58,7 +39,7 @@ class ScaledCosts(NamedTuple):
         with np.errstate(over="ignore"):
             costs *= np.repeat(demands, lengths)
             unit = unit_of(np.minimum.reduceat(np.where(costs > 0, costs, np.inf), firsts))
-            costs = np.minimum(costs / unit, PARAMS.highest)
+            costs = np.minimum(costs / unit, HIGHEST)
         beyond = None if table.beyond is None else (table.beyond - cheapest) * demands / unit
         network = Network.of(table._replace(costs=costs, beyond=beyond), size)
         return cls(_without_huge_costs(network, p), demands * cheapest, unit)
@@ -77,10 +58,10 @@ class ScaledCosts(NamedTuple):
 
 def _without_huge_costs(network: Network, p: int) -> Network:
     rng = np.random.default_rng(0)
-    starts = range(min(PARAMS.sites_tried // network.size + 1, PARAMS.most_starts))
-    while (dearest := network.costs.max()) > PARAMS.harmless:
+    starts = range(min(SITES_TRIED // network.size + 1, MOST_STARTS))
+    while (dearest := network.costs.max()) > HARMLESS:
         known = min(from_random_sites(network, p, rng).paid.sum() for _ in starts)
-        if not PARAMS.worthwhile * (ceiling := max(2 * known, 1.0)) < dearest:
+        if not WORTHWHILE * (ceiling := max(2 * known, 1.0)) < dearest:
             break
         network = network.capped(ceiling)
     return network

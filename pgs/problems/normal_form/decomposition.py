@@ -11,7 +11,7 @@ one below it to larger ones.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -25,28 +25,12 @@ from pgs.problems.normal_form import newton
 from pgs.problems.normal_form.refinement import refined
 from pgs.theory import CriticalPoint, Trial
 
+# Work is counted in multiplications.
 
-@dataclass(frozen=True)
-class NormalFormParams:
-    """Work is counted in multiplications.
-
-    Attributes
-    ----------
-    steps
-        Of the local search.
-    near
-        The sum of the standardised regrets below which a point is refined.
-    overhead, stint
-        The work of handing out a task, and the most that is done without a look at the clock.
-    """
-
-    steps: newton.Steps = field(default_factory=newton.Steps)
-    near: float = 1e-7
-    overhead: float = 3e5
-    stint: float = 2e8
-
-
-PARAMS = NormalFormParams()
+STEPS = field(default_factory=newton.Steps)  # of the local search
+NEAR = 1e-7  # the sum of the standardised regrets below which a point is refined
+# The work of handing out a task, and the most that is done without a look at the clock.
+OVERHEAD, STINT = 3e5, 2e8
 
 
 class NormalFormDecomposition(QuadraticSurfaces):
@@ -94,14 +78,14 @@ class NormalFormDecomposition(QuadraticSurfaces):
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        x, work, ended = x.copy(), PARAMS.overhead, False
+        x, work, ended = x.copy(), OVERHEAD, False
         while not (ended or trial.halt()):
-            ended, spent = newton.descend(self.tables, PARAMS.steps, x, PARAMS.stint)
+            ended, spent = newton.descend(self.tables, STEPS, x, STINT)
             work += spent
         value = self._regrets(x)
-        if value < PARAMS.near and (exact := refined(self.game, self._split(x))) is not None:
+        if value < NEAR and (exact := refined(self.game, self._split(x))) is not None:
             x, value = np.concatenate(exact), 0.0
-        return CriticalPoint(x, value, self.h(x), work=work / PARAMS.overhead)
+        return CriticalPoint(x, value, self.h(x), work=work / OVERHEAD)
 
     def _regrets(self, x: Floats) -> float:
         newton.earn(self.tables, x, -1, -1, earnings := np.empty(len(x)))

@@ -1,43 +1,23 @@
 """From an equilibrium of the search's well-scaled game to one of the user's, to the last digits."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.model.games import Profile, TableGame
 
-
-@dataclass(frozen=True)
-class RefinementParams:
-    """
-    Attributes
-    ----------
-    resolutions
-        A probability below these is taken for zero, by each in turn. Near a degenerate equilibrium
-        the local search leaves far more than rounding.
-    accuracy
-        The share of its terms to which the gain of a tied strategy has to cancel.
-    newton_steps, least_factor
-        Their number, and the most by which one of them shrinks a probability.
-    entries
-        How many times a better reply may be added to the ties.
-    """
-
-    resolutions: tuple[float, ...] = (1e-11, 1e-7, 1e-4)
-    accuracy: float = 1e-13
-    newton_steps: int = 20
-    least_factor: float = 1e-4
-    entries: int = 3
-
-
-PARAMS = RefinementParams()
+# A probability below these is taken for zero, by each in turn. Near a degenerate equilibrium the
+# local search leaves far more than rounding.
+RESOLUTIONS = (1e-11, 1e-7, 1e-4)
+ACCURACY = 1e-13  # the share of its terms to which the gain of a tied strategy has to cancel
+# Their number, and the most by which one of them shrinks a probability.
+NEWTON_STEPS, LEAST_FACTOR = 20, 1e-4
+ENTRIES = 3  # how many times a better reply may be added to the ties
 
 
 def refined(game: TableGame, profile: Profile) -> Profile | None:
     """An equilibrium in which the same strategies are played, or None."""
     counts = set()
-    for resolution in PARAMS.resolutions:
+    for resolution in RESOLUTIONS:
         supports = [np.flatnonzero(own > resolution) for own in profile]
         if (count := sum(map(len, supports))) not in counts:
             counts.add(count)
@@ -57,22 +37,22 @@ def _on_supports(game: TableGame, profile: Profile, supports: list[Ints]) -> Pro
     x, tied = np.concatenate(profile)[played], played.copy()
     owner = np.repeat(np.arange(len(supports)), [len(each) for each in supports])
     sums = owner == np.arange(len(supports))[:, None]
-    for _ in range(PARAMS.entries + 1):
-        for _ in range(PARAMS.newton_steps):
+    for _ in range(ENTRIES + 1):
+        for _ in range(NEWTON_STEPS):
             x = x / np.bincount(owner, x)[owner]
             mixes = [x[mine] for mine in sums]
             terms = np.concatenate([_mean(np.abs(each), mixes, i) for i, each in enumerate(gains)])
             terms[terms == 0] = 1.0
             errors = np.concatenate([_mean(each, mixes, i) for i, each in enumerate(gains)]) / terms
-            if np.abs(errors[tied]).max() <= PARAMS.accuracy:
+            if np.abs(errors[tied]).max() <= ACCURACY:
                 break
             slopes = np.vstack([_slopes(each, mixes, i) for i, each in enumerate(gains)])
             matrix = np.vstack((slopes[tied] / terms[tied, None], sums)) * x
             step = np.linalg.lstsq(matrix, np.append(-errors[tied], np.zeros(len(sums))), 1e-13)[0]
-            x = x * np.clip(1 + step, PARAMS.least_factor, 1 / PARAMS.least_factor)
+            x = x * np.clip(1 + step, LEAST_FACTOR, 1 / LEAST_FACTOR)
         else:
             return None
-        if errors.max() <= PARAMS.accuracy:
+        if errors.max() <= ACCURACY:
             whole = np.zeros(len(played))
             whole[played] = x
             return np.split(whole, np.cumsum(game.sizes)[:-1])

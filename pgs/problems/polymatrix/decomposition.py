@@ -16,7 +16,7 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.convex.dense_simplex import DenseSimplex
 from pgs.directions.mixed_strategies import perturb, random_strategy, shift_for
 from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.local.best_replies import PARAMS, joint_payoffs
+from pgs.local.best_replies import GRADIENT_STEPS, OVERHEAD, joint_payoffs
 from pgs.local.equilibria import Refinement
 from pgs.local.guided import GuidedWalk
 from pgs.model.games import Game, Profile
@@ -109,9 +109,9 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         if self.papers:
             point, work = self.papers(point, halt)
         objective = joint_payoffs(lp.shape.columns, lp.shape.rows, point, self.players)
-        for step in range(PARAMS.gradient_steps):
+        for step in range(GRADIENT_STEPS):
             pivots = lp.maximise(objective, halt)
-            work += pivots + PARAMS.overhead
+            work += pivots + OVERHEAD
             vertex = lp.values().copy()
             pull = joint_payoffs(lp.shape.columns, lp.shape.rows, vertex, self.players)
             value = (vertex[: self.players].sum() - pull @ vertex) / 2

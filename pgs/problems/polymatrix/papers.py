@@ -6,7 +6,6 @@ that it solved.
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,32 +19,16 @@ from pgs.problems.polymatrix.blocks import Blocks
 LocalSearch = Callable[[Floats, Halt], tuple[Floats, int]]
 
 
-@dataclass(frozen=True)
-class PaperParams:
-    """
-    Attributes
-    ----------
-    accuracy
-        A step that gains less is the last.
-    mu
-        The paper's μ = max(n)·Σn goes with payoffs up to max(n). Here they are of size 1, and μ is
-        this times Σn / max(n).
-    linearised_steps, regularised_steps
-        The most steps for each strategy.
-    """
-
-    accuracy: float = 1e-3
-    mu: float = 3.0
-    linearised_steps: int = 100
-    regularised_steps: int = 10
-
-
-PARAMS = PaperParams()
+ACCURACY = 1e-3  # a step that gains less is the last
+# The paper's μ = max(n)·Σn goes with payoffs up to max(n). Here they are of size 1, and μ is this
+# times Σn / max(n).
+MU = 3.0
+LINEARISED_STEPS, REGULARISED_STEPS = 100, 10  # the most steps for each strategy
 
 
 def paper_local_search(name: str, blocks: Blocks) -> LocalSearch:
     """The search of that name. If its solver fails, it hands its start on to the default one."""
-    mu = PARAMS.mu * blocks.sizes.sum() / blocks.sizes.max()
+    mu = MU * blocks.sizes.sum() / blocks.sizes.max()
     ridge = mu if name == "regularised" else 0.0
     search = MountainClimbing(blocks) if name == "yz" else Linearised(blocks, ridge)
 
@@ -67,7 +50,7 @@ class Linearised:
 
     def __init__(self, blocks: Blocks, mu: float) -> None:
         self.blocks, players, P = blocks, blocks.players, blocks.matrix
-        self.most_steps = (PARAMS.regularised_steps if mu else PARAMS.linearised_steps) * len(P)
+        self.most_steps = (REGULARISED_STEPS if mu else LINEARISED_STEPS) * len(P)
         squares = (players - 1) * np.eye(len(P)) + (blocks.owner == blocks.owner[:, None]) * (
             P.T @ P
         )
@@ -89,7 +72,7 @@ class Linearised:
             point = self.qp.point()
             gain = (self.g_hessian @ (feasible + point) / 2 + cost) @ (feasible - point)
             feasible = point
-            if gain <= PARAMS.accuracy / 2 or steps >= self.most_steps or halt():
+            if gain <= ACCURACY / 2 or steps >= self.most_steps or halt():
                 break
         return point, steps
 
@@ -127,5 +110,5 @@ class MountainClimbing:
                 lp.minimise(np.append(1.0, -(P[own] @ guide + guide @ P[:, own])))
                 v[following], x[own], guide = lp.point()[0], lp.point()[1:], x
             before, value = value, blocks.value(point)
-            if before - value <= PARAMS.accuracy or halt():
+            if before - value <= ACCURACY or halt():
                 return point, steps

@@ -1,6 +1,5 @@
 """Compiled local searches on a box and on a simplex."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,18 +17,12 @@ LONG_STEP = 0.05  # of a variable's range: the tabu walk takes no shorter one
 LEAST_GAIN = 1e-9  # for the tabu walk, in the objective's unit
 
 
-@dataclass(frozen=True)
-class CoordinateParams:
-    """The effort of the coordinate searches. A sweep tries each variable once."""
-
-    linearised_sweeps: int = 3
-    sweeps_before_tabu: int = 10
-    most_sweeps: int = 3000
-    tabu_steps: int = 10  # for each variable
-    tabu_work: float = 2e6  # steps times variables
-
-
-PARAMS = CoordinateParams()
+# The effort of the coordinate searches. A sweep tries each variable once.
+LINEARISED_SWEEPS = 3
+SWEEPS_BEFORE_TABU = 10
+MOST_SWEEPS = 3000
+TABU_STEPS = 10  # for each variable
+TABU_WORK = 2e6  # steps times variables
 
 
 class Rows(NamedTuple):
@@ -57,20 +50,20 @@ class BoxDecomposition(QuadraticDecomposition):
         Q, c, _, region, _ = self.program
         x, ridge = np.clip(y, region.lb, region.ub), self.rho / self.frame.spread**2
         slope = Q @ x + c + ridge * (x - y)
-        _along_axes(self._rows, ridge, region.lb, region.ub, x, slope, PARAMS.linearised_sweeps)
+        _along_axes(self._rows, ridge, region.lb, region.ub, x, slope, LINEARISED_SWEEPS)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         (Q, c, _, region, _), x, work = self.program, x.copy(), 1
         if self.options.polishing:
-            steps = int(min(PARAMS.tabu_steps * len(c), PARAMS.tabu_work / len(c)))
-            work += self._descend(x, PARAMS.sweeps_before_tabu)
+            steps = int(min(TABU_STEPS * len(c), TABU_WORK / len(c)))
+            work += self._descend(x, SWEEPS_BEFORE_TABU)
             before = x.copy()
             work += _tabu(self._rows, region.lb, region.ub, x, Q @ x + c, steps)
             if self.endless:  # a walk to a very far bound and back loses its digits
                 x = min(before, x, key=self.program.value)
         for _ in range(1 + self.endless):
-            work += self._descend(x, PARAMS.most_sweeps)
+            work += self._descend(x, MOST_SWEEPS)
         return self.critical(x, work)
 
     def _descend(self, x: Floats, sweeps: int) -> int:
@@ -91,7 +84,7 @@ class SimplexDecomposition(QuadraticDecomposition):
         shares, (Q, c) = np.clip(x / self.corners, 0.0, 1.0), self.program[:2]
         shares = shares / shares.sum() if shares.any() else np.full(len(x), 1 / len(x))
         slope = self.corners * (Q @ (self.corners * shares) + c)
-        work = _along_edges(self._rows, shares, slope, PARAMS.most_sweeps * len(x))
+        work = _along_edges(self._rows, shares, slope, MOST_SWEEPS * len(x))
         return self.critical(self.corners * shares, work)
 
 

@@ -7,7 +7,6 @@ where ρ is large enough to make f + h convex, and `inner` is a point inside the
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -37,20 +36,13 @@ from pgs.theory import CriticalPoint, Interim, Trial, descend, improves
 SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
 
 
-@dataclass(frozen=True)
-class QuadraticParams:
-    """Constants of the decompositions in this file."""
-
-    vertex_pairs: int = 4  # of opposite vertices, whose mean is the inner point
-    largest_survey: int = 3000  # rows and variables; the time of its LPs grows as their square
-    largest_quick: int = 100  # variables, of a program whose first search takes no time
-    least_rho: float = 1e-3  # as a share of the largest linear term
-    farthest_start: float = 1e3  # in an unbounded region, as a multiple of the spread
-    finest_steps: float = 2.0**20  # the most that a unit is divided by, under quadratic rows
-    rescue_steps: int = 50  # conditional-gradient steps, where the active-set method has failed
-
-
-PARAMS = QuadraticParams()
+VERTEX_PAIRS = 4  # of opposite vertices, whose mean is the inner point
+LARGEST_SURVEY = 3000  # rows and variables; the time of its LPs grows as their square
+LARGEST_QUICK = 100  # variables, of a program whose first search takes no time
+LEAST_RHO = 1e-3  # as a share of the largest linear term
+FARTHEST_START = 1e3  # in an unbounded region, as a multiple of the spread
+FINEST_STEPS = 2.0**20  # the most that a unit is divided by, under quadratic rows
+RESCUE_STEPS = 50  # conditional-gradient steps, where the active-set method has failed
 
 
 class QuadraticDecomposition(QuadraticSurfaces):
@@ -66,10 +58,10 @@ class QuadraticDecomposition(QuadraticSurfaces):
     def _survey(self) -> tuple[Frame, bool]:
         """The frame, and whether the region goes on for ever or nearly so."""
         region = self.program.region
-        if min(region.matrix.shape) > PARAMS.largest_survey:
+        if min(region.matrix.shape) > LARGEST_SURVEY:
             HighsLP(region).reset()
         elif len(region.lower):
-            inner, spread, endless = survey(region, PARAMS.vertex_pairs)
+            inner, spread, endless = survey(region, VERTEX_PAIRS)
             return Frame(inner, spread), endless
         lb, ub = without_far_limits(region)[3:]
         return Frame.of_bounds(lb, ub, np.zeros(len(lb))), bool(np.isinf(ub - lb).any())
@@ -79,7 +71,7 @@ class QuadraticDecomposition(QuadraticSurfaces):
         """By Gershgorin's circles, and a little more, so that f + h is strictly convex."""
         Q, spread = self.program.Q, self.frame.spread
         radii = spread * (abs(Q) @ spread) - 2 * spread**2 * np.maximum(Q.diagonal(), 0.0)
-        least = PARAMS.least_rho * float(np.abs(self.program.c * spread).max())
+        least = LEAST_RHO * float(np.abs(self.program.c * spread).max())
         return max(1.01 * float(radii.max()), least) or 1.0
 
     def g(self, point: Floats) -> float:
@@ -91,7 +83,7 @@ class QuadraticDecomposition(QuadraticSurfaces):
     def random_point(self, rng: np.random.Generator) -> Floats:
         point, inner = self.frame.draw(rng), self.frame.inner
         if self.endless and rng.random() < 0.5:
-            return inner + (point - inner) * PARAMS.farthest_start ** rng.random()
+            return inner + (point - inner) * FARTHEST_START ** rng.random()
         return point
 
     def first_search(self, trial: Trial) -> CriticalPoint:
@@ -109,7 +101,7 @@ class QuadraticDecomposition(QuadraticSurfaces):
 
     def report(self, x: Floats, trial: Trial) -> None:
         """A feasible point is the answer while a long first search is under way."""
-        if len(x) > PARAMS.largest_quick:
+        if len(x) > LARGEST_QUICK:
             trial.report(Interim(Counter(), best=self.critical(x, 0)))
 
     def critical(self, x: Floats, work: float, **more: Any) -> CriticalPoint:
@@ -157,13 +149,13 @@ class PolyhedralDecomposition(QuadraticDecomposition):
     def _conditional_gradient(self, towards: Floats, trial: Trial) -> Floats:
         """A slower descent from the first point, whose LPs find their own units."""
         (Q, c, _, region, _), x, slope = self.program, self._first[1], None
-        for _ in range(PARAMS.rescue_steps):
+        for _ in range(RESCUE_STEPS):
             try:
                 vertex, _, ray = solve_lp(region, Q @ (towards if slope is None else x) + c)
             except SOLVER_TROUBLE:
                 break
             self.rays.report(x, ray, trial)
-            step, longest = (vertex - x, 1.0) if ray is None else (ray, PARAMS.farthest_start)
+            step, longest = (vertex - x, 1.0) if ray is None else (ray, FARTHEST_START)
             slope, bend = (Q @ x + c) @ step, step @ (Q @ step)
             following = x + step * (np.clip(-slope / bend, 0, longest) if bend > 0 else longest)
             if improves(self.program.value(following), self.program.value(x)):
@@ -228,7 +220,7 @@ class GeneralDecomposition(QuadraticDecomposition):
         super().__init__(program, scaling, options)
         # Steps near zero are measured in units. A flow with a bound of a million may well be
         # small, so the user's own unit is kept where it is the finer one.
-        units = Units(0 * scaling.unit, 1 / np.clip(scaling.unit, 1.0, PARAMS.finest_steps))
+        units = Units(0 * scaling.unit, 1 / np.clip(scaling.unit, 1.0, FINEST_STEPS))
         self._fine = Scaling(program, units)
         self._smooth = smooth_form(self._fine.program, self.frame.spread / units.unit)
 

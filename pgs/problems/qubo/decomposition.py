@@ -11,8 +11,6 @@ temperature that rises with the share that the level has flipped. Where the spin
 walk follows.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -25,55 +23,25 @@ from pgs.options import Options
 from pgs.problems.qubo.spins import Couplings, anneal, flip_gaining_parts, settle, tabu_walk
 from pgs.theory import CriticalPoint, Trial, improves
 
+# Temperatures are shares of the typical field that random spins give.
 
-@dataclass(frozen=True)
-class CornerParams:
-    """Temperatures are shares of the typical field that random spins give.
-
-    Attributes
-    ----------
-    steepness
-        The entries of a scattered direction are uniform numbers to this power.
-    patch
-        The most spins in a patch.
-    farthest
-        Where no level decides, a step along a direction is drawn from 2 up to this.
-    cold, heating
-        Annealing ends at the first temperature. It begins higher, by the second times the share
-        of the spins that differ from the centre's.
-    quench
-        The share of the sweeps that then go on down to the smallest coupling.
-    first_sweeps, growth, sweeps_a_spin
-        The length of the first annealing, and its growth from each point to those found from it,
-        up to so many sweeps for each spin.
-    stint
-        The spins that are tried between two looks at whether the run has ended.
-    most_walked
-        The most spins for which the tabu walk is tried, since each of its steps looks at them all.
-    patience, longest_walk
-        Its steps without a record, and in all, for each spin.
-    tenures, tenure_a_spin
-        The range of the steps for which a flip is kept, and their growth with the number of spins.
-    """
-
-    steepness: float = 20.0
-    patch: int = 12
-    farthest: float = 1e4
-    cold: float = 0.14
-    heating: float = 1.9
-    quench: float = 0.05
-    first_sweeps: int = 40
-    growth: float = 1.5
-    sweeps_a_spin: int = 20
-    stint: int = 4_000_000
-    most_walked: int = 1200
-    patience: int = 6
-    longest_walk: int = 24
-    tenures: tuple[int, int] = (3, 20)
-    tenure_a_spin: float = 0.01
-
-
-PARAMS = CornerParams()
+STEEPNESS = 20.0  # the entries of a scattered direction are uniform numbers to this power
+PATCH = 12  # the most spins in a patch
+FARTHEST = 1e4  # where no level decides, a step along a direction is drawn from 2 up to this
+# Annealing ends at the first temperature. It begins higher, by the second times the share of the
+# spins that differ from the centre's.
+COLD, HEATING = 0.14, 1.9
+QUENCH = 0.05  # the share of the sweeps that then go on down to the smallest coupling
+# The length of the first annealing, and its growth from each point to those found from it, up to so
+# many sweeps for each spin.
+FIRST_SWEEPS, GROWTH, SWEEPS_A_SPIN = 40, 1.5, 20
+STINT = 4_000_000  # the spins that are tried between two looks at whether the run has ended
+# The most spins for which the tabu walk is tried, since each of its steps looks at them all.
+MOST_WALKED = 1200
+PATIENCE, LONGEST_WALK = 6, 24  # its steps without a record, and in all, for each spin
+# The range of the steps for which a flip is kept, and their growth with the number of spins.
+TENURES = (3, 20)
+TENURE_A_SPIN = 0.01
 
 
 class CornerDecomposition(QuadraticSurfaces):
@@ -108,7 +76,7 @@ class CornerDecomposition(QuadraticSurfaces):
         return self.middle + self.half * rng.uniform(-1, 1, len(self.half))
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        step = 2 * (PARAMS.farthest / 2) ** trial.rng.random()
+        step = 2 * (FARTHEST / 2) ** trial.rng.random()
         return z.point + step * self.half * self._direction(self._spins(z.point), trial)
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
@@ -120,12 +88,12 @@ class CornerDecomposition(QuadraticSurfaces):
         """Since μ is large, the corner nearest to x all but solves the linearised problem."""
         spins, z, sweeps = self._spins(x), trial.centre, 0
         if self.polishing:
-            sweeps = PARAMS.first_sweeps
+            sweeps = FIRST_SWEEPS
             if (earlier := z or trial.rival) and len(earlier.warm):
-                sweeps = min(int(PARAMS.growth * earlier.warm[0]), PARAMS.sweeps_a_spin * len(x))
+                sweeps = min(int(GROWTH * earlier.warm[0]), SWEEPS_A_SPIN * len(x))
             share = float(np.mean(spins != self._spins(z.point))) if z else 0.5
             self._anneal(spins, self._temperatures(min(share, 0.5), sweeps), trial)
-            if len(spins) <= PARAMS.most_walked:
+            if len(spins) <= MOST_WALKED:
                 self._walk(spins, trial.rng)
         return self._critical(spins, np.array([sweeps] * self.polishing, np.int64))
 
@@ -145,7 +113,7 @@ class CornerDecomposition(QuadraticSurfaces):
         return child if improves(child.value, min(u.value, z.value)) else u
 
     def _anneal(self, spins: Floats, temperatures: Floats, trial: Trial) -> None:
-        stint = max(PARAMS.stint // len(spins), 1)
+        stint = max(STINT // len(spins), 1)
         offsets = trial.rng.integers(len(self._noise) - len(spins), size=len(temperatures))
         for first in range(0, len(temperatures), stint):
             if trial.halt():
@@ -154,14 +122,14 @@ class CornerDecomposition(QuadraticSurfaces):
             anneal(self._couplings, spins, field, temperatures[part], self._noise, offsets[part])
 
     def _walk(self, spins: Floats, rng: np.random.Generator) -> None:
-        tenures = rng.integers(*PARAMS.tenures, PARAMS.longest_walk * len(spins))
-        tenures += int(PARAMS.tenure_a_spin * len(spins))
+        tenures = rng.integers(*TENURES, LONGEST_WALK * len(spins))
+        tenures += int(TENURE_A_SPIN * len(spins))
         field, ceiling = self.J @ spins + self.f, 3 * self.mu + float(np.abs(self.f).max())
-        tabu_walk(self._couplings, spins, field, tenures, PARAMS.patience * len(spins), ceiling)
+        tabu_walk(self._couplings, spins, field, tenures, PATIENCE * len(spins), ceiling)
 
     def _temperatures(self, share: float, sweeps: int) -> Floats:
-        cold, last = PARAMS.cold * self._field, int(PARAMS.quench * sweeps)
-        main = np.linspace(cold + PARAMS.heating * share * self._field, cold, sweeps - last)
+        cold, last = COLD * self._field, int(QUENCH * sweeps)
+        main = np.linspace(cold + HEATING * share * self._field, cold, sweeps - last)
         return np.append(main, np.geomspace(cold, min(cold, self._finest) / 2, last))
 
     def _critical(self, spins: Floats, warm: Ints) -> CriticalPoint:
@@ -176,9 +144,9 @@ class CornerDecomposition(QuadraticSurfaces):
         """Into the box: for a patch of coupled spins, or else for all, at very different speeds."""
         rng = trial.rng
         if trial.direction_set != "patch":
-            return -corner * rng.random(len(corner)) ** PARAMS.steepness
+            return -corner * rng.random(len(corner)) ** STEEPNESS
         patch, speeds = [trial.index], np.zeros(len(corner))
-        for _ in range(rng.integers(PARAMS.patch)):
+        for _ in range(rng.integers(PATCH)):
             i = patch[rng.integers(len(patch))]
             if len(around := self.J.indices[self.J.indptr[i] : self.J.indptr[i + 1]]):
                 patch.append(int(around[rng.integers(len(around))]))

@@ -4,8 +4,6 @@ h is the mean over the outer points of their largest score less their mean score
 multiple of the norm. It is positively homogeneous, so a direction is scaled onto a level surface.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Halt
@@ -13,41 +11,17 @@ from pgs.options import Options
 from pgs.problems.separability import fitting
 from pgs.theory import CriticalPoint, Decomposition, Trial, improves
 
-
-@dataclass(frozen=True)
-class PlanesParams:
-    """
-    Attributes
-    ----------
-    norm_weight
-        The multiple of the norm in h, which closes its level surfaces.
-    most_rows, most_linearisations
-        The limits on the size of an LP that finishes a smooth fit, and on the number of LPs.
-    in_sight
-        LPs finish a smooth fit only if its error is at most this many times the centre's.
-    lp_work
-        What an LP costs, in Newton steps.
-    outside
-        A point with a lower score than this counts as missed.
-    facing
-        A new plane lies this share of the way from the inner set's middle to its outer point.
-    few_planes, refit_every
-        While planes are added, all are refitted after each one up to the first number, and then
-        after as many as the second.
-    """
-
-    norm_weight: float = 1e-3
-    most_rows: int = 1500
-    most_linearisations: int = 30
-    in_sight: float = 1.6
-    lp_work: int = 10
-    outside: float = 0.99
-    facing: float = 0.7
-    few_planes: int = 12
-    refit_every: int = 8
-
-
-PARAMS = PlanesParams()
+NORM_WEIGHT = 1e-3  # the multiple of the norm in h, which closes its level surfaces
+# The limits on the size of an LP that finishes a smooth fit, and on the number of LPs.
+MOST_ROWS, MOST_LINEARISATIONS = 1500, 30
+IN_SIGHT = 1.6  # LPs finish a smooth fit only if its error is at most this many times the centre's
+LP_WORK = 10  # what an LP costs, in Newton steps
+OUTSIDE = 0.99  # a point with a lower score than this counts as missed
+# A new plane lies this share of the way from the inner set's middle to its outer point.
+FACING = 0.7
+# While planes are added, all are refitted after each one up to the first number, and then after as
+# many as the second.
+FEW_PLANES, REFIT_EVERY = 12, 8
 
 
 class PlanesDecomposition(Decomposition):
@@ -64,7 +38,7 @@ class PlanesDecomposition(Decomposition):
         rows = self._rows(point)
         distinct = np.vstack((rows[:1], rows[(rows != rows[0]).any(axis=1)]))
         excess = ((distinct - rows.mean(axis=0)) @ self.outer.T).max(axis=0).mean()
-        return float(max(excess, 0.0) + PARAMS.norm_weight * np.linalg.norm(rows))
+        return float(max(excess, 0.0) + NORM_WEIGHT * np.linalg.norm(rows))
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         seeds = self.outer[rng.integers(len(self.outer), size=self.count)]
@@ -82,7 +56,7 @@ class PlanesDecomposition(Decomposition):
         name, index, rng = trial.direction_set, trial.index, trial.rng
         planes = self._planes(z.point).copy()
         scores, size = planes @ self.outer.T, np.linalg.norm(planes[:, :-1], axis=1).max() or 1.0
-        missed = np.flatnonzero(scores.max(axis=0) < PARAMS.outside)
+        missed = np.flatnonzero(scores.max(axis=0) < OUTSIDE)
         target = missed[index % len(missed)] if len(missed) else index % len(self.outer)
         loads = np.bincount(scores.argmax(axis=0), minlength=len(planes))
         spare = int(np.argmin(loads + 1.0) if rng.random() < 0.5 else rng.integers(len(planes)))
@@ -115,11 +89,11 @@ class PlanesDecomposition(Decomposition):
         if self.polishing:
             planes, work = fitting.smoothly(inner, outer, planes, halt)
         value = fitting.error(inner, outer, planes) if self.polishing else np.inf
-        for _ in range(PARAMS.most_linearisations):
-            if not value or (self.polishing and value > PARAMS.in_sight * rival) or halt():
+        for _ in range(MOST_LINEARISATIONS):
+            if not value or (self.polishing and value > IN_SIGHT * rival) or halt():
                 break
-            most = PARAMS.most_rows if self.polishing and self.count > 1 else np.inf
-            new, work = fitting.linearised(inner, outer, planes, most), work + PARAMS.lp_work
+            most = MOST_ROWS if self.polishing and self.count > 1 else np.inf
+            new, work = fitting.linearised(inner, outer, planes, most), work + LP_WORK
             if new is None or not improves(new_value := fitting.error(inner, outer, new), value):
                 break
             placed = fitting.with_margins(inner, outer, new)
@@ -130,7 +104,7 @@ class PlanesDecomposition(Decomposition):
         """A plane of unit normal, a little short of a point as seen from the inner set's middle."""
         step = fitting.drawn_in(point[None])[0, :-1] - self.middle
         normal = step / (np.linalg.norm(step) or 1.0)
-        return np.append(normal, -normal @ (self.middle + PARAMS.facing * step))
+        return np.append(normal, -normal @ (self.middle + FACING * step))
 
     def _critical(self, planes: Floats, work: int) -> CriticalPoint:
         point = self._point(planes)

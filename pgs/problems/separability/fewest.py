@@ -11,7 +11,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.options import Options
 from pgs.problems.separability import fitting, hull
-from pgs.problems.separability.decomposition import PARAMS, PlanesDecomposition
+from pgs.problems.separability.decomposition import FEW_PLANES, REFIT_EVERY, PlanesDecomposition
 from pgs.theory import CriticalPoint, Trial
 
 # Planes of zeros have the error 2, so shrinking any planes brings their error down to 3.
@@ -36,7 +36,7 @@ class FewestPlanes(PlanesDecomposition):
 
     def __init__(self, inner: Floats, outer: Floats, room: int, options: Options) -> None:
         super().__init__(inner, outer, room, options)
-        stride = len(outer) // PARAMS.refit_every + 1
+        stride = len(outer) // REFIT_EVERY + 1
         guess = np.array([self._facing(each) for each in self.outer[::stride]])
         normals = fitting.smoothly(self.inner, self.outer, guess, bool)[0]
         suspects = hull.suspects(inner, outer, normals)
@@ -65,8 +65,8 @@ class FewestPlanes(PlanesDecomposition):
         while fitting.error(inner, outer, planes) and not (self.hopeless or halt()):
             if len(planes) == self.count or (grown := self._grown(planes)) is None:
                 break
-            planes, few = grown, len(grown) <= PARAMS.few_planes
-            if few or not len(planes) % PARAMS.refit_every:
+            planes, few = grown, len(grown) <= FEW_PLANES
+            if few or not len(planes) % REFIT_EVERY:
                 fitted, steps = self._fit(planes, 0.0, halt)
                 better = few or not fitting.error(inner, outer, fitted)
                 planes, work = fitted if better else planes, work + steps

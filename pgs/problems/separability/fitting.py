@@ -4,8 +4,6 @@ Linearising the error assigns each outer point to the plane that it is farthest 
 is convex.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -14,52 +12,25 @@ from pgs.aliases import Floats, Halt
 from pgs.convex import highs
 from pgs.model.region import EmptyRegion, Region
 
-
-@dataclass(frozen=True)
-class FittingParams:
-    """
-    Attributes
-    ----------
-    ridges, steps_a_ridge
-        The weights on the normals' squares that a smooth fit goes through, and its steps at each.
-    offset_ridge
-        The weight on an offset's square, as a share of that.
-    stalled
-        The steps at one ridge end when the loss stays above this share of the last.
-    ridge_matters
-        The fit ends when the ridge makes up less than this share of the loss.
-    shortest_step
-        The share of a Newton step at which the line search gives up.
-    farthest
-        A smooth fit draws in any point that has a coordinate beyond this.
-    narrowest
-        A smaller gap between the sets, as a share of the planes' coefficients, is no gap.
-    margin
-        Separating planes are scaled to this margin, which leaves room for rounding.
-    near
-        An LP begins with the rows that are met with less to spare than this.
-    """
-
-    ridges: tuple[float, ...] = (1e-3, 1e-5, 1e-7, 1e-10)
-    steps_a_ridge: int = 25
-    offset_ridge: float = 1e-3
-    stalled: float = 0.997
-    ridge_matters: float = 0.02
-    shortest_step: float = 1e-6
-    farthest: float = 200.0
-    narrowest: float = 1e-7
-    margin: float = 1.0005
-    near: float = 0.5
-
-
-PARAMS = FittingParams()
+# The weights on the normals' squares that a smooth fit goes through, and its steps at each.
+RIDGES = (1e-3, 1e-5, 1e-7, 1e-10)
+STEPS_A_RIDGE = 25
+OFFSET_RIDGE = 1e-3  # the weight on an offset's square, as a share of that
+STALLED = 0.997  # the steps at one ridge end when the loss stays above this share of the last
+RIDGE_MATTERS = 0.02  # the fit ends when the ridge makes up less than this share of the loss
+SHORTEST_STEP = 1e-6  # the share of a Newton step at which the line search gives up
+FARTHEST = 200.0  # a smooth fit draws in any point that has a coordinate beyond this
+# A smaller gap between the sets, as a share of the planes' coefficients, is no gap.
+NARROWEST = 1e-7
+MARGIN = 1.0005  # separating planes are scaled to this margin, which leaves room for rounding
+NEAR = 0.5  # an LP begins with the rows that are met with less to spare than this
 
 
 def drawn_in(points: Floats) -> Floats:
     """Outliers shortened, last coordinate and all, which keeps each on its side of every plane."""
-    if max(points.max(), -points.min()) <= PARAMS.farthest:
+    if max(points.max(), -points.min()) <= FARTHEST:
         return points
-    return points / np.maximum(np.abs(points).max(axis=1) / PARAMS.farthest, 1.0)[:, None]
+    return points / np.maximum(np.abs(points).max(axis=1) / FARTHEST, 1.0)[:, None]
 
 
 def error(inner: Floats, outer: Floats, planes: Floats) -> float:
@@ -72,11 +43,11 @@ def with_margins(inner: Floats, outer: Floats, planes: Floats) -> Floats | None:
     edges = (planes @ inner.T).max(axis=1)
     beyond = planes @ outer.T - edges[:, None]
     gap = beyond.max(axis=0).min()
-    if gap <= PARAMS.narrowest * np.abs(planes).max():
+    if gap <= NARROWEST * np.abs(planes).max():
         return None
     placed = planes.copy()
     placed[:, -1] -= edges + gap / 2
-    return placed * 2 * PARAMS.margin / gap
+    return placed * 2 * MARGIN / gap
 
 
 def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[Floats, int]:
@@ -85,20 +56,20 @@ def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[
     The planes then part company, and a ridge that fades keeps their margins wide.
     """
     planes, steps, inside, outside = planes.copy(), 0, drawn_in(inner), drawn_in(outer)
-    for ridge in PARAMS.ridges:
+    for ridge in RIDGES:
         before = np.inf
-        for _ in range(PARAMS.steps_a_ridge):
+        for _ in range(STEPS_A_RIDGE):
             owners, steps = (planes @ outer.T).argmax(axis=0), steps + 1
             loss = sum(
                 _newton(inside, outside[owners == k], len(outer), plane, ridge)
                 for k, plane in enumerate(planes)
             )
-            if loss > PARAMS.stalled * before or halt():
+            if loss > STALLED * before or halt():
                 break
             before = loss
         if (placed := with_margins(inner, outer, planes)) is not None:
             return placed, steps
-        if ridge * np.sum(planes[:, :-1] ** 2) < PARAMS.ridge_matters * loss:
+        if ridge * np.sum(planes[:, :-1] ** 2) < RIDGE_MATTERS * loss:
             break
     return planes, steps
 
@@ -106,7 +77,7 @@ def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[
 def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: float) -> float:
     """Improve one plane in place, and return its loss."""
     sides = (inner, 1.0, 1 / len(inner)), (owned, -1.0, 1 / total)
-    ridges = np.append(np.full(len(plane) - 1, ridge), PARAMS.offset_ridge * ridge)
+    ridges = np.append(np.full(len(plane) - 1, ridge), OFFSET_RIDGE * ridge)
     hessian, slope, shortfalls = np.diag(ridges), ridges * plane, []
     for points, sign, weight in sides:
         shortfalls.append(short := 1 + sign * (points @ plane))
@@ -127,7 +98,7 @@ def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: floa
         return float(squares + ridges @ (plane + t * step) ** 2)
 
     start, t = loss(0.0), 1.0
-    while (value := loss(t)) > start and t > PARAMS.shortest_step:
+    while (value := loss(t)) > start and t > SHORTEST_STEP:
         t /= 3
     plane += t * step
     return value
@@ -146,7 +117,7 @@ def linearised(inner: Floats, outer: Floats, planes: Floats, most_rows: float) -
         shortfalls = 1 + (signed @ planes.T)[point, plane]
         if chosen.any() and not (shortfalls[~chosen] > tolerances.SOLVER).any():
             return planes
-        chosen |= shortfalls > min(-PARAMS.near, shortfalls.max() - 1)
+        chosen |= shortfalls > min(-NEAR, shortfalls.max() - 1)
         if (rows := int(chosen.sum())) > most_rows:
             return None
         used, slack = np.unique(point[chosen], return_inverse=True)

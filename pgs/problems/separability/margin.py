@@ -4,8 +4,6 @@ The objective is that of `certify.separation.judge_margins`. The slope of its lo
 the h of the plain error makes it convex too, and the level surfaces are the same.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pgs.aliases import Floats, Halt
@@ -14,30 +12,12 @@ from pgs.options import Options
 from pgs.problems.separability.decomposition import PlanesDecomposition
 from pgs.theory import improves
 
-
-@dataclass(frozen=True)
-class MarginParams:
-    """
-    Attributes
-    ----------
-    most_steps
-        The most Newton steps of one fit.
-    straight
-        Where the loss is straight it is given this share of its usual curvature, divided by the
-        shortfall, so that a step is never endless.
-    offset_ridge
-        What the curvature in an offset gains, as a share of that in the normals.
-    shortest_step
-        The share of a Newton step at which the line search gives up.
-    """
-
-    most_steps: int = 200
-    straight: float = 0.1
-    offset_ridge: float = 1e-3
-    shortest_step: float = 1e-9
-
-
-PARAMS = MarginParams()
+MOST_STEPS = 200  # the most Newton steps of one fit
+# Where the loss is straight it is given this share of its usual curvature, divided by the
+# shortfall, so that a step is never endless.
+STRAIGHT = 0.1
+OFFSET_RIDGE = 1e-3  # what the curvature in an offset gains, as a share of that in the normals
+SHORTEST_STEP = 1e-9  # the share of a Newton step at which the line search gives up
 
 
 class WideMargins(PlanesDecomposition):
@@ -56,7 +36,7 @@ class WideMargins(PlanesDecomposition):
     def _fit(self, planes: Floats, rival: float, halt: Halt) -> tuple[Floats, int]:
         """Give each outer point to its plane, take a Newton step for each plane, and repeat."""
         planes, value, steps = planes.copy(), np.inf, 0
-        while steps < PARAMS.most_steps:
+        while steps < MOST_STEPS:
             owners, steps = (self.outer @ planes.T).argmax(axis=1), steps + 1
             for k, plane in enumerate(planes):
                 plane += self._step(np.vstack((self.inner, -self.outer[owners == k])), plane)
@@ -71,8 +51,8 @@ class WideMargins(PlanesDecomposition):
         ridge[-1] = 0.0
         active, amounts = points[short > 0], short[short > 0]
         slope = np.minimum(amounts / 2, 1.0) @ active + 2 * ridge * plane
-        bending = np.where(amounts < 2, 0.5, PARAMS.straight / amounts)
-        diagonal = 2 * np.maximum(ridge, PARAMS.offset_ridge * ridge[0])
+        bending = np.where(amounts < 2, 0.5, STRAIGHT / amounts)
+        diagonal = 2 * np.maximum(ridge, OFFSET_RIDGE * ridge[0])
         hessian = (active.T * bending) @ active + np.diag(diagonal)
         try:
             step = -np.linalg.solve(hessian, slope)
@@ -85,6 +65,6 @@ class WideMargins(PlanesDecomposition):
 
         start, t = loss(0.0), 1.0
         while not loss(t) <= start:
-            if (t := t / 3) < PARAMS.shortest_step:
+            if (t := t / 3) < SHORTEST_STEP:
                 return np.zeros(len(plane))
         return t * step

@@ -3,7 +3,6 @@
 A scaled plane is a row (v, w), with the points q that have v·q + w < 0 on its inner side.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +12,10 @@ from pgs.aliases import Floats
 from pgs.model.scaling import power_of_two
 from pgs.model.sums import EPSILON
 
-
-@dataclass(frozen=True)
-class FeatureParams:
-    """
-    Attributes
-    ----------
-    outlying
-        A feature has outliers if its standard deviation is this many times its median deviation.
-    coarse
-        If rounding an offset can move a plane by this share of its margin, the margin is doubled.
-    """
-
-    outlying: float = 50.0
-    coarse: float = 1e-4
-
-
-PARAMS = FeatureParams()
+# A feature has outliers if its standard deviation is this many times its median deviation.
+OUTLYING = 50.0
+# If rounding an offset can move a plane by this share of its margin, the margin is doubled.
+COARSE = 1e-4
 
 
 class Features(NamedTuple):
@@ -56,7 +42,7 @@ class Features(NamedTuple):
             telling = deviations[deviations > tolerances.ROUNDING / 4 * abs(medians[j])]
             if not len(telling):
                 unit[j] = np.inf
-            elif unit[j] > PARAMS.outlying * (typical := np.quantile(telling, 0.5, method="lower")):
+            elif unit[j] > OUTLYING * (typical := np.quantile(telling, 0.5, method="lower")):
                 centre[j], unit[j] = medians[j], typical
         return cls(centre, unit)
 
@@ -75,4 +61,4 @@ class Features(NamedTuple):
     def rounds_coarsely(self, planes: Floats) -> bool:
         """Whether the points lie so far from the origin that the way back eats into a margin."""
         terms = np.abs(planes[:, :-1] / self.unit) @ np.abs(self.centre)
-        return bool(EPSILON * terms.max() > PARAMS.coarse)
+        return bool(EPSILON * terms.max() > COARSE)
