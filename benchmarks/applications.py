@@ -12,12 +12,12 @@ import systems
 from scipy import optimize
 
 import pgs
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.strategies.tasks import perform
 from pgs.problems.control.generators import hidden_kernels
 from pgs.problems.dna.generators import sequence
 from pgs.problems.separability.generators import polytope
-from pgs.search.engine import Search
-from pgs.strategies.tasks import perform
 
 
 def solved(results: list) -> str:

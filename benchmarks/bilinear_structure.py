@@ -10,12 +10,12 @@ import numpy as np
 from scipy import sparse
 
 import pgs
+from pgs.formats.summary import title
 from pgs.problems.bilevel.generators import hidden_kernels
+from pgs.problems.games.polymatrix.blocks import Blocks
+from pgs.problems.games.polymatrix.generators import uniform
+from pgs.problems.games.polymatrix.papers import Linearised, MountainClimbing
 from pgs.problems.lcp.generators import planted
-from pgs.problems.polymatrix.blocks import Blocks
-from pgs.problems.polymatrix.generators import uniform
-from pgs.problems.polymatrix.papers import Linearised, MountainClimbing
-from pgs.report.text import title
 
 CUTOFF = 60.0
 

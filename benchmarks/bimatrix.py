@@ -16,7 +16,7 @@ import numpy as np
 from gambit_games import equilibria, in_gambit, strategies
 
 import pgs
-from pgs.problems.bimatrix.generators import covariant, uniform
+from pgs.problems.games.bimatrix.generators import covariant, uniform
 
 CUTOFF, SHORT_CUTOFF = 60.0, 10.0
 FIRST_SEED = 1000  # the search was tuned on lower ones
@@ -137,7 +137,7 @@ def gambit(count: int = 3, cutoff: float = CUTOFF) -> None:
 
 def kernel(pivots: int = 20_000) -> None:
     """A pivot reads k columns in double precision, k rows in single, and its block four times."""
-    from pgs.options import Options
+    from pgs.engine.options import Options
 
     heading(
         "Game",

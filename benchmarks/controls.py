@@ -18,12 +18,12 @@ import models
 import numpy as np
 
 import pgs
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
 from pgs.frontends.scipy.arguments import model_of
-from pgs.options import Options
 from pgs.problems import FAMILIES
 from pgs.problems.black_box import BlackBox
-from pgs.search.engine import Search
-from pgs.search.searcher import Searcher
 
 
 def polyhedral(rng: np.random.Generator, size: int) -> tuple[pgs.QuadraticProgram, None]:
@@ -124,7 +124,7 @@ def history(problem, method: str, case: Case, optimum: float | None, seed: int) 
 
     while not search.stop_reason:
         search.take(searcher.perform(search.next_tasks(1)[0], is_late))
-        verdict, now, value = search.standing.certificate, time.process_time() - began, math.inf
+        verdict, now, value = search.answer.certificate, time.process_time() - began, math.inf
         if now >= case.seconds:
             return [*found, (case.seconds, search.state.searches, found[-1][2] if found else value)]
         if problem.seeks_zero and search.state.searches:

@@ -8,7 +8,7 @@ from common import drawn, heading, main, row, timed, timed_apart
 from gambit_games import equilibria, in_gambit
 
 import pgs
-from pgs.problems.normal_form.generators import covariant
+from pgs.problems.games.normal_form.generators import covariant
 
 REGRET = 1e-8
 

@@ -12,12 +12,12 @@ import numpy as np
 import systems
 
 import pgs
-from pgs.options import Options
-from pgs.problems.bilinear.generators import hidden_kernels
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
+from pgs.problems.algebraic.bilinear.generators import hidden_kernels
 from pgs.problems.separability import fitting
 from pgs.problems.separability.generators import polytope
-from pgs.search.engine import Search
-from pgs.search.searcher import Searcher
 
 # Tables 1 and 2, by system and size: iterations and linearised problems. * marks a failure.
 TABLES = {

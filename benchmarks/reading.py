@@ -26,7 +26,7 @@ print(time.process_time() - began, peak() - before)
 SET_UP = f"""{PEAK}
 import numpy as np
 from pgs.model.expressions.tape import Tape
-from pgs.search.searcher import checked_bounds
+from pgs.engine.searcher import checked_bounds
 for path in sys.argv[1:]:
     before, began = peak(), time.process_time()
     problem = pgs.load(path)

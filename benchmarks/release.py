@@ -18,8 +18,8 @@ from common import ROOT, drawn, heading, known, row
 import numpy as np
 
 from pgs import formats
-from pgs.problems.bimatrix.generators import covariant, uniform
-from pgs.problems.polymatrix.generators import uniform as polymatrix
+from pgs.problems.games.bimatrix.generators import covariant, uniform
+from pgs.problems.games.polymatrix.generators import uniform as polymatrix
 
 SOLVER = """
 import json, sys, time, pgs

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 import common  # noqa: F401
 
 # isort: split
-from pgs.options import Options
-from pgs.protocol import Problem
-from pgs.search.searcher import Searcher
-from pgs.strategies.tasks import Move, Outcome, Task
-from pgs.theory import improves
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.searcher import Searcher
+from pgs.engine.strategies.tasks import Move, Outcome, Task
+from pgs.engine.theory import improves
 
 NEIGHBOURS = 1 / 12  # the share of a record from which one search is drawn
 

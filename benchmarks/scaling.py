@@ -21,8 +21,8 @@ from simulated_cluster import Cluster, costs
 
 import pgs
 from pgs import formats
-from pgs.options import Options
-from pgs.problems.bimatrix.generators import covariant
+from pgs.engine.options import Options
+from pgs.problems.games.bimatrix.generators import covariant
 
 SIZE, GAMES, FIRST_SEED = 500, 30, 1000
 FOLDER = tempfile.TemporaryDirectory()

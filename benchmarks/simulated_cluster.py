@@ -22,15 +22,15 @@ from common import MPIRUN
 from replay import Recorder, timed
 
 # isort: split
-from pgs.options import Options
+from pgs.engine.group import GroupSearch, group_options
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
 from pgs.runtime.groups import Leader, Root, partition
 from pgs.runtime.master import PROGRESS_EVERY
 from pgs.runtime.messages import Batch, Digest, Job, Report, Shared
 from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.transport import LONGEST_NAP
-from pgs.search.engine import Search
-from pgs.search.group import GroupSearch, group_options
-from pgs.search.searcher import Searcher
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ def message_costs() -> None:
     import numpy as np
     from mpi4py import MPI
 
-    from pgs.problems.bimatrix.generators import covariant
+    from pgs.problems.games.bimatrix.generators import covariant
     from pgs.runtime.mpi import MpiWorld
 
     world, game, options = (

@@ -20,9 +20,9 @@ from simulated_cluster import Cluster, costs
 
 import pgs
 from pgs import formats
-from pgs.options import Options
-from pgs.problems.bimatrix.generators import covariant
-from pgs.problems.polymatrix.generators import uniform
+from pgs.engine.options import Options
+from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.polymatrix.generators import uniform
 
 LIMIT = 1000.0  # seconds; without a budget, a search may give up
 

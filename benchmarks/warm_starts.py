@@ -9,8 +9,8 @@ from common import heading, main, row, timed
 import numpy as np
 
 import pgs
-from pgs.problems.bimatrix.generators import covariant
-from pgs.problems.normal_form.generators import covariant as covariant_table
+from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.normal_form.generators import covariant as covariant_table
 
 STEPS = 10
 Family = Callable[[float], pgs.Problem]

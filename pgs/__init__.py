@@ -13,30 +13,30 @@ from pgs.version import VERSION as __version__
 if TYPE_CHECKING:
     from pgs.api import solve, verify
     from pgs.certify.certificate import Certificate
-    from pgs.conformance import check_conformance
+    from pgs.engine.options import Options
+    from pgs.engine.protocol import Plan, Problem
+    from pgs.engine.result import Result
+    from pgs.engine.theory import CriticalPoint, Decomposition, Trial
     from pgs.formats import load
     from pgs.frontends.scikit_learn import PolyhedralClassifier as PolyhedralClassifier
     from pgs.frontends.scipy.minimize import minimize
-    from pgs.options import Options
+    from pgs.problems.algebraic.bilinear import BilinearProgram
+    from pgs.problems.algebraic.dc import ConvexParts, DCProgram
+    from pgs.problems.algebraic.equations import EquationSystem
+    from pgs.problems.algebraic.qp import QuadraticProgram
     from pgs.problems.bilevel import BilevelProgram
-    from pgs.problems.bilinear import BilinearProgram
-    from pgs.problems.bimatrix import BimatrixGame
-    from pgs.problems.clique import MaxClique
     from pgs.problems.control import ControlProblem
-    from pgs.problems.dc import ConvexParts, DCProgram
+    from pgs.problems.discrete.clique import MaxClique
+    from pgs.problems.discrete.knapsack import Knapsack
+    from pgs.problems.discrete.median import PMedian
+    from pgs.problems.discrete.qubo import QUBO, MaxCut
     from pgs.problems.dna import DNAModel
-    from pgs.problems.equations import EquationSystem
-    from pgs.problems.knapsack import Knapsack
+    from pgs.problems.games.bimatrix import BimatrixGame
+    from pgs.problems.games.normal_form import NormalFormGame
+    from pgs.problems.games.polymatrix import PolymatrixGame
     from pgs.problems.lcp import LCP
-    from pgs.problems.median import PMedian
-    from pgs.problems.normal_form import NormalFormGame
-    from pgs.problems.polymatrix import PolymatrixGame
-    from pgs.problems.qp import QuadraticProgram
-    from pgs.problems.qubo import QUBO, MaxCut
     from pgs.problems.separability import Separability
-    from pgs.protocol import Plan, Problem
-    from pgs.search.result import Result
-    from pgs.theory import CriticalPoint, Decomposition, Trial
+    from pgs.runtime.conformance import check_conformance
 
 __all__ = [
     "LCP",
@@ -77,16 +77,16 @@ __all__ = [
 
 _HOMES = {
     "Certificate": "pgs.certify.certificate",
-    "ConvexParts": "pgs.problems.dc",
-    "CriticalPoint": "pgs.theory",
-    "Decomposition": "pgs.theory",
-    "Options": "pgs.options",
-    "Plan": "pgs.protocol",
+    "ConvexParts": "pgs.problems.algebraic.dc",
+    "CriticalPoint": "pgs.engine.theory",
+    "Decomposition": "pgs.engine.theory",
+    "Options": "pgs.engine.options",
+    "Plan": "pgs.engine.protocol",
     "PolyhedralClassifier": "pgs.frontends.scikit_learn",  # not in __all__: it needs an extra
-    "Problem": "pgs.protocol",
-    "Result": "pgs.search.result",
-    "Trial": "pgs.theory",
-    "check_conformance": "pgs.conformance",
+    "Problem": "pgs.engine.protocol",
+    "Result": "pgs.engine.result",
+    "Trial": "pgs.engine.theory",
+    "check_conformance": "pgs.runtime.conformance",
     "load": "pgs.formats",
     "minimize": "pgs.frontends.scipy.minimize",
     "solve": "pgs.api",

@@ -8,10 +8,13 @@ from functools import partial
 from typing import Any
 
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.prover_bound import prover_named
+from pgs.engine.result import Result
+from pgs.engine.searcher import checked
 from pgs.errors import InputError, SearchError, describe
 from pgs.formats.start import with_start_read
-from pgs.options import Options
-from pgs.protocol import Problem
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import MpiWorld, check_launcher
 from pgs.runtime.record import Saving
@@ -19,9 +22,6 @@ from pgs.runtime.signals import STOPPING, Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import World
 from pgs.runtime.worker import serve
-from pgs.search.claims import claimant
-from pgs.search.result import Result
-from pgs.search.searcher import checked
 
 
 def solve(
@@ -129,7 +129,7 @@ def verify(
     """
     claim = vars(result) if isinstance(result, Result) else result
     solution, witness = claim.get("solution", claim), claim.get("witness")
-    solver = claimant(claim.get("proved_by"))
+    solver = prover_named(claim.get("proved_by"))
     if not isinstance(solution, Mapping) and witness is None and solver is None:
         raise InputError("the result holds no solution")
     options, point, proof = Options.of({"tolerance": tolerance}), NOTHING_PROVED, NOTHING_PROVED

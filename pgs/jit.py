@@ -17,7 +17,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
-from pgs import node, uncompiled
+from pgs import uncompiled
+from pgs.machine import node
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -33,7 +33,10 @@ UNWATCHED_STEPS = 1000  # a loop looks at the clock after this many steps
 
 NOTICE = "Kernels are being compiled, which is needed once. `pgs compile` does it ahead of time."
 # These improve a point in place, for as long as suits compiled code. Cut short, they return None.
-IMPROVING = {"pgs.local.integer.moves._anneal", "pgs.local.integer.moves._repair"}
+IMPROVING = {
+    "pgs.problems.algebraic.integer.moves._anneal",
+    "pgs.problems.algebraic.integer.moves._repair",
+}
 # Python's own raise outside their domains, where compiled code gives NaN or infinity.
 _MATH = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log1p", "expm1", "copysign")},

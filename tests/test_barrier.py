@@ -5,11 +5,11 @@ import pytest
 from scipy.optimize import linprog
 
 import pgs
-from pgs.local.barrier import Barrier, Ending, Path
-from pgs.local.barrier.ldl import Pattern
-from pgs.local.solvers import Effort
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
+from pgs.solvers.barrier import Barrier, Ending, Path
+from pgs.solvers.barrier.ldl import Pattern
+from pgs.solvers.nonlinear import Effort
 
 
 def path_on(model, start):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import known, needs_shared
 
 import pgs
-from pgs.problems.bilinear.generators import hidden_kernels
+from pgs.problems.algebraic.bilinear.generators import hidden_kernels
 
 NO_ROWS = np.zeros((0, 1)), []
 

@@ -22,8 +22,8 @@ from support import (
 )
 
 import pgs
-from pgs import files
 from pgs.problems.bilevel.generators import hidden_kernels
+from pgs.storage import files
 
 VERSION_1 = TESTS / "data" / "version-1.h5"
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from support import SHARED, assert_survives_mangling, known, needs_shared
 
 import pgs
-from pgs.problems.clique import decomposition
+from pgs.problems.discrete.clique import decomposition
 
 DIMACS = "c a triangle with a tail\np edge 5 5\nn 5 7\ne 1 2\ne 2 3\ne 3 1\ne 3 4\ne 4 5\n"
 

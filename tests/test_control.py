@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import pgs
-from pgs.options import Options
+from pgs.engine.options import Options
 from pgs.problems.control.dynamics import trajectory
 from pgs.problems.control.generators import hidden_kernels
 

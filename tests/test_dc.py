@@ -12,7 +12,7 @@ from support import (
 )
 
 import pgs
-from pgs.options import Options
+from pgs.engine.options import Options
 
 SQUARE = {"x": [-3, 3], "y": [-3, 3]}
 CANONICAL = {

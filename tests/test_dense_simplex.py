@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from pgs.convex.dense_simplex import DenseSimplex
+from pgs.solvers.dense_simplex import DenseSimplex
 
 ORIGIN = np.zeros(0, np.int64)
 

@@ -4,8 +4,8 @@ import systems
 from scipy import sparse
 
 import pgs
-from pgs.options import Options
-from pgs.problems.equations.generators import planted
+from pgs.engine.options import Options
+from pgs.problems.algebraic.equations.generators import planted
 
 # Σ|f| at the start for n = 10, from the paper's tables
 FIRST_VALUES = {1: 57, 2: 12, 3: 7201, 4: 5, 5: 600, 7: 38.3, 8: 38.1, 9: 4.6}
@@ -192,7 +192,7 @@ def test_a_formula_shows_a_faded_term_that_its_values_hide(equation, x):
 
 @pytest.mark.parametrize("largest_graph", [0, 5000])
 def test_a_quadratic_system_has_no_root_along_an_asymptote(largest_graph, monkeypatch):
-    monkeypatch.setattr("pgs.problems.equations.system.LARGEST_GRAPH", largest_graph)
+    monkeypatch.setattr("pgs.problems.algebraic.equations.system.LARGEST_GRAPH", largest_graph)
     system = pgs.EquationSystem(
         C=[[[0, 1], [1, 0]], np.zeros((2, 2))], b=[[0, 0], [0, 1]], d=[-1, 0]
     )

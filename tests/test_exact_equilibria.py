@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pgs
-from pgs.certify import integer_systems
-from pgs.json_text import fraction_text
-from pgs.model.rationals import rational
+from pgs.problems.games import integer_systems
+from pgs.problems.games.rationals import rational
+from pgs.storage.json_text import fraction_text
 
 seeds = st.integers(0, 10**6)
 fractions = np.frompyfunc(lambda p, q: Fraction(int(p), int(q)), 2, 1)

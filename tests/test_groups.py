@@ -21,16 +21,16 @@ from support import (
 )
 
 import pgs
+from pgs.engine.group import GroupSearch, group_options
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
+from pgs.engine.strategies.tasks import Outcome
+from pgs.engine.theory import CriticalPoint
 from pgs.runtime.groups import Leader, Root, partition
 from pgs.runtime.messages import Batch, Job, Report, Stop
 from pgs.runtime.scheduler import Scheduler
 from pgs.runtime.transport import World
 from pgs.runtime.worker import _Mailbox
-from pgs.search.engine import Search
-from pgs.search.group import GroupSearch, group_options
-from pgs.search.searcher import Searcher
-from pgs.strategies.tasks import Outcome
-from pgs.theory import CriticalPoint
 
 PROGRAM = """
 from pgs.runtime import groups
@@ -89,7 +89,7 @@ def test_another_groups_solution_ends_the_run():
 
 def test_another_groups_proof_ends_the_run():
     ranks = TwoGroups(pgs.QuadraticProgram([[-1]], [0], lb=0))
-    assert (ranks.finish(), ranks.run.standing.verdict().status) == ("proved", "unbounded")
+    assert (ranks.finish(), ranks.run.answer.verdict().status) == ("proved", "unbounded")
 
 
 def test_the_budget_is_for_all_groups_together():
@@ -213,7 +213,7 @@ SCRIPT = """
 import numpy as np
 import pgs
 from mpi4py import MPI
-from pgs.problems.bimatrix.generators import covariant
+from pgs.problems.games.bimatrix.generators import covariant
 
 comm, game = MPI.COMM_WORLD, covariant(np.random.default_rng(0), 130, no_pure=True)[0]
 for seed in range(3):

@@ -1,6 +1,7 @@
 """A certificate shares no function with the search, beyond those that hold the user's data."""
 
 import itertools
+import re
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,10 +10,11 @@ import pytest
 from support import ROOT
 
 import pgs
-from pgs.search.engine import Search
-from pgs.search.searcher import Searcher
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
 
 PACKAGE = Path(pgs.__file__).parent
+DATA = re.compile(r"^model/|/(arcs|data|linear_system|packing|payoffs|rationals|units).py")
 JOBS = sorted((ROOT / "jobs").glob("*.toml"))
 
 
@@ -23,7 +25,7 @@ def calls(into):
     def note(frame, event, argument):
         if event == "call" and frame.f_code.co_filename.startswith(str(PACKAGE)):
             code, caller = frame.f_code, frame
-            while caller and "certify/obtain" not in caller.f_code.co_filename:
+            while caller and "/obtain" not in caller.f_code.co_filename:
                 caller = caller.f_back
             if caller is None and code.co_name != "<module>":
                 into.add((str(Path(code.co_filename).relative_to(PACKAGE)), code.co_qualname))
@@ -51,5 +53,5 @@ def test_no_function_both_searches_and_certifies(job):
     with calls(judging):
         assert pgs.verify(judged, result).status == result.status
     assert searching and judging
-    shared = searching & judging - {("protocol.py", "Problem.tolerance")}  # it only reads an option
-    assert {each for each in shared if not each[0].startswith("model/")} == set()
+    shared = searching & judging - {("engine/protocol.py", "Problem.tolerance")}  # reads an option
+    assert {each for each in shared if not DATA.search(each[0])} == set()

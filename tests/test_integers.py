@@ -11,13 +11,13 @@ from support import PGS, ROOT, mpich, results, run
 
 import pgs
 from pgs.certify.certificate import Witness
-from pgs.directions.cells import Cells
-from pgs.local.integer.boxes import Box
-from pgs.local.integer.linearisation import Linearisation
-from pgs.local.integer.moves import Moves
-from pgs.local.integer.propagation import root_domains
+from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
-from pgs.theory import Trial
+from pgs.problems.algebraic.boxes import Box
+from pgs.problems.algebraic.integer.cells import Cells
+from pgs.problems.algebraic.integer.linearisation import Linearisation
+from pgs.problems.algebraic.integer.moves import Moves
+from pgs.problems.algebraic.integer.propagation import root_domains
 
 JOB = ROOT / "jobs" / "integers.toml"
 

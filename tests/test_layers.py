@@ -11,25 +11,18 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "pgs").rglob("*.py")
 }
-BASE = {"aliases", "errors", "isolation", "jit", "json_text", "node", "tolerances"}
-BASE |= {"uncompiled", "version"}
-THEORY = {"options", "protocol", "theory"}
-SHARED = {"model", "convex", "certify", "directions", "local", "bounds"}
+BASE = {"aliases", "errors", "jit", "machine", "storage", "tolerances", "uncompiled", "version"}
 MAY_IMPORT = {
+    "machine": set(),
+    "storage": set(),
     "model": set(),
-    "convex": {"model"},
-    "certify": {"model", "convex"},
-    "theory": set(),
-    "protocol": {"certify", "options", "theory"},
-    "directions": {"model", "theory"},
-    "local": THEORY | SHARED - {"bounds"},
-    "bounds": THEORY | SHARED,
-    "general": THEORY | SHARED,
-    "problems": THEORY | SHARED | {"general"},
-    "strategies": THEORY | {"certify"},
-    "search": THEORY | {"certify", "strategies"},
-    "runtime": {"files", "hdf5", "options", "protocol", "search", "strategies", "theory"},
-    "formats": {"files", "hdf5", "model", "options", "problems", "protocol", "runtime", "search"},
+    "solvers": {"model"},
+    "certify": {"model", "solvers"},
+    "engine": {"model", "certify"},
+    "bounds": {"model", "solvers", "certify", "engine"},
+    "problems": {"model", "solvers", "certify", "engine", "bounds"},
+    "runtime": {"engine"},
+    "formats": {"model", "engine", "problems", "runtime"},
 }
 
 
@@ -80,19 +73,26 @@ def test_there_is_no_circle_between_the_parts_of_any_package():
 
 
 def test_the_runtime_knows_tasks_and_no_strategy():
-    assert {each for each in used_by("runtime") if "strategies" in each} == {"pgs.strategies.tasks"}
+    assert {each for each in used_by("runtime") if "strategies" in each} == {
+        "pgs.engine.strategies.tasks"
+    }
 
 
-def test_problems_holds_nothing_loose():
-    assert [path.name for path in (ROOT / "pgs" / "problems").glob("*.py")] == ["__init__.py"]
+def test_no_family_imports_another():
+    for module in within("problems"):
+        names = [each.split(".") for each in {module} | IMPORTS[module]]
+        families = {name[2] for name in names if name[1:2] == ["problems"] and len(name) > 2}
+        # A quadratic model on binary variables is searched as a QUBO.
+        assert len(families - {"views"}) <= 1 or families == {"algebraic", "discrete"}, module
 
 
 def test_a_certificate_calls_a_solver_only_to_obtain_a_witness():
-    for module in within("certify"):
-        solvers = {each for each in IMPORTS[module] if each.startswith("pgs.convex")}
+    checks = within("certify") + [each for each in FILES if each.endswith(".certificate")]
+    for module in checks:
+        solvers = {each for each in IMPORTS[module] if each.startswith("pgs.solvers")}
         assert "obtain" in module or not solvers, module
 
 
-@pytest.mark.parametrize("layer", ["theory", "directions", "local", "bounds", "convex"])
+@pytest.mark.parametrize("layer", ["engine", "bounds", "solvers"])
 def test_the_search_takes_nothing_from_a_certificate_but_its_types(layer):
     assert {each for each in used_by(layer) if "certify" in each} <= {"pgs.certify.certificate"}

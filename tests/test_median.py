@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from support import assert_survives_mangling, known, needs_shared, shared_cases
 
 import pgs
-from pgs.problems.median.ordering import cheapest_first
+from pgs.problems.discrete.median.ordering import cheapest_first
 
 PMED = "5 5 2\n1 2 9\n2 3 1\n3 4 6\n4 5 2\n2 1 3\n"
 
@@ -70,7 +70,7 @@ def test_the_quick_sort_of_costs_is_exact_and_stable():
 def test_preferences_against_highs():
     import programs
 
-    from pgs.problems.median.generators import square
+    from pgs.problems.discrete.median.generators import square
 
     problem = square(np.random.default_rng(0), 25, 4, preferences=True)[0]
     assert pgs.solve(problem).objective == pytest.approx(
@@ -199,7 +199,7 @@ def test_public_files():
 
 
 def test_many_points_and_few_medians_are_searched_over_a_sample_of_sites(monkeypatch):
-    from pgs.problems.median import costs
+    from pgs.problems.discrete.median import costs
 
     points = np.random.default_rng(0).random((600, 2))
     least = pgs.solve(pgs.PMedian(points=points, p=4)).objective

@@ -16,9 +16,9 @@ from scipy import optimize, sparse
 from support import finish, mpich, results, run, saved, started, wait_for
 
 import pgs
+from pgs.engine.theory import Trial
 from pgs.frontends.scipy.arguments import model_of
 from pgs.problems.black_box import BlackBox
-from pgs.theory import Trial
 
 BOX = [(-5, 5)] * 3
 

@@ -8,13 +8,14 @@ import pytest
 from support import PGS, mpich, openmpi, results, run, saved
 
 import pgs
-from pgs import formats, node
-from pgs.problems.median.generators import square
+from pgs import formats
+from pgs.machine import node
+from pgs.problems.discrete.median.generators import square
 
 SCRIPT = """
 import json, numpy as np
 from mpi4py import MPI
-from pgs import node
+from pgs.machine import node
 
 comm, builds = MPI.COMM_WORLD, []
 def build():

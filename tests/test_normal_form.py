@@ -9,8 +9,8 @@ from support import known, needs_shared
 
 import pgs
 from pgs import formats
-from pgs.problems.normal_form import newton
-from pgs.problems.normal_form.generators import covariant
+from pgs.problems.games.normal_form import newton
+from pgs.problems.games.normal_form.generators import covariant
 
 
 def earnings(payoffs, profile, player):

@@ -11,16 +11,16 @@ from pgs.certify.duality import least_convex_value, least_value, proves_empty
 from pgs.certify.feasibility import Measure
 from pgs.certify.obtain import farkas_proof, linear_bound
 from pgs.certify.rays import proves_unbounded
-from pgs.convex.conic import solve_qp
-from pgs.convex.highs import HighsLP
-from pgs.convex.linear import solve_lp
-from pgs.convex.solvers import warm_solver
 from pgs.model.presolve import implied_bounds, presolved
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import Scaling, matrix_units
 from pgs.model.sums import sums
 from pgs.model.units import natural_units
+from pgs.solvers.conic import solve_qp
+from pgs.solvers.highs import HighsLP
+from pgs.solvers.linear import solve_lp
+from pgs.solvers.warm import warm_solver
 
 inf = np.inf
 

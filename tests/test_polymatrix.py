@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import assert_equilibrium, hard_game
 
 import pgs
-from pgs.problems.polymatrix.blocks import Blocks
-from pgs.problems.polymatrix.generators import uniform
-from pgs.problems.polymatrix.papers import Linearised, MountainClimbing
+from pgs.problems.games.polymatrix.blocks import Blocks
+from pgs.problems.games.polymatrix.generators import uniform
+from pgs.problems.games.polymatrix.papers import Linearised, MountainClimbing
 
 
 def tables(payoffs, sizes):

@@ -7,11 +7,11 @@ from support import ROOT
 from test_search import drive
 
 import pgs
-from pgs.options import Options
-from pgs.problems.bilinear.generators import hidden_kernels
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.strategies.tasks import Move, Outcome
+from pgs.problems.algebraic.bilinear.generators import hidden_kernels
 from pgs.problems.separability.generators import polytope
-from pgs.search.engine import Search
-from pgs.strategies.tasks import Move, Outcome
 
 PROBLEMS = {
     "equations": lambda: pgs.EquationSystem(["x", "y"], ["x^2 + y^2 + 1", "x*y - 1"]),

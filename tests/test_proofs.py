@@ -33,13 +33,13 @@ from pgs import formats
 from pgs.bounds.scip import prover as scip_prover
 from pgs.bounds.scip.prover import _Form
 from pgs.bounds.scip.translation import Translation
+from pgs.engine.protocol import Prover, ProverReport
+from pgs.engine.prover_bound import prover_named
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher
+from pgs.engine.strategies.tasks import Move
 from pgs.errors import SearchError
-from pgs.problems.qp.generators import box
-from pgs.protocol import Claim, Prover
-from pgs.search.claims import claimant
-from pgs.search.engine import Search
-from pgs.search.searcher import Searcher
-from pgs.strategies.tasks import Move
+from pgs.problems.algebraic.qp.generators import box
 
 SQUARE = {"x": [-2, 2], "y": [-2, 2]}
 NO_POINT = pgs.DCProgram(SQUARE, "x", ["sin(x) + cos(x*y) >= 2.1"])
@@ -220,7 +220,7 @@ def test_no_bound_of_scips_cuts_off_a_point_that_it_cannot_see(case):
     value, prover, least = problem.model.values(np.array(x, float))[0], problem.prover(), -math.inf
     try:
         with contextlib.suppress(SearchError):
-            for claim in prover.claims(1e-6, lambda: None):
+            for claim in prover.reports(1e-6, lambda: None):
                 least = -math.inf if claim.withdraws else max(least, claim.least)
     finally:
         prover.stop()
@@ -232,9 +232,9 @@ def test_scip_is_stopped_where_no_bound_would_count(monkeypatch):
     monkeypatch.setattr(scip_prover, "PATIENCE", 0.0)
     waves = "sum(x[i]*log(x[i]) + sin(9*x[i]*x[i + 1]) for i in 1..60)"
     prover = pgs.DCProgram({"x[1..61]": [0, 9]}, waves).prover()
-    ours = pgs.protocol.Incumbent({"x": np.zeros(61)}, 0.0)
+    ours = pgs.engine.protocol.Incumbent({"x": np.zeros(61)}, 0.0)
     with pytest.raises(SearchError, match="bounds are not used"):
-        list(prover.claims(1e-6, lambda: ours))
+        list(prover.reports(1e-6, lambda: ours))
 
 
 @pytest.mark.slow
@@ -275,8 +275,8 @@ class Liar(Prover):
     def __init__(self, least):
         self.least = least
 
-    def claims(self, tolerance, best):
-        yield Claim("Liar 1", self.least)
+    def reports(self, tolerance, best):
+        yield ProverReport("Liar 1", self.least)
 
     def stop(self):
         pass
@@ -300,11 +300,11 @@ def test_a_point_that_misses_the_tolerance_is_repaired_before_the_proof_counts(i
     program = pgs.DCProgram(SQUARE, "x + y^2", ["x^2 + y^2 = 2", "y >= 1"], integers=integers)
     options, x = pgs.Options(bound="scip"), np.array([-1.001, 1.0])
     search, searcher = Search(program, options, bounding=True), Searcher(program, options)
-    search.take_claim(Claim("SCIP", 0.0, {"x": x}, program._point_at(x)), 0.0)
-    assert search.standing.verdict().status == "unsolved"
+    search.take_claim(ProverReport("SCIP", 0.0, {"x": x}, program._point_at(x)), 0.0)
+    assert search.answer.verdict().status == "unsolved"
     (task,) = search.next_tasks(1)
     search.take(searcher.perform(task))
-    assert (task.move, search.standing.verdict().status) == (Move.GIVEN, "optimal")
+    assert (task.move, search.answer.verdict().status) == (Move.GIVEN, "optimal")
     assert search.state.best["x"] == pytest.approx([-1, 1])
     assert search.stop_reason is None
     search.tick(1.0)
@@ -321,9 +321,9 @@ def test_scip_prunes_with_our_point():
         *(np.zeros((40, 40)), np.zeros(40), None, None, weights, weights @ x, 0, 1),
         integers=list(range(40)),
     )
-    prover, ours = program.prover(), pgs.protocol.Incumbent({"x": x}, 0.0)
+    prover, ours = program.prover(), pgs.engine.protocol.Incumbent({"x": x}, 0.0)
     try:
-        found = next(each for each in prover.claims(1e-6, lambda: ours) if each.solution)
+        found = next(each for each in prover.reports(1e-6, lambda: ours) if each.solution)
     finally:
         prover.stop()
     assert found.solution["x"].tolist() == x.tolist()
@@ -374,7 +374,7 @@ def test_a_signal_saves_the_bound_and_a_resumed_run_keeps_it(launcher, hard, tmp
         job.send_signal(signal.SIGUSR1)
         (first,) = results(done := finish(job))
     assert (done.returncode, first["status"], is_scip(child)) == (75, "feasible", False)
-    assert claimant(first["proved_by"])
+    assert prover_named(first["proved_by"])
     if launcher is mpich:
         assert [each.searches > 0 for each in saved(path).statistics] == [False, True]
     again = pgs.solve(pgs.load(hard), checkpoint=path, resume=True, time_limit=0.01)

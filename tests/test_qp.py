@@ -10,8 +10,8 @@ from support import assert_survives_mangling, known, needs_shared, shared_cases
 import pgs
 from pgs.bounds import solve as conic
 from pgs.certify.lagrangian import least_of_form
-from pgs.options import Options
-from pgs.search.searcher import checked_bounds
+from pgs.engine.options import Options
+from pgs.engine.searcher import checked_bounds
 
 seeds = st.integers(0, 10**6)
 QPLIB = """tiny # name
@@ -243,7 +243,7 @@ def test_cases_that_other_solvers_got_wrong():
 
 @pytest.mark.parametrize(("total", "status"), [(4000, "feasible"), (10, "infeasible")])
 def test_a_large_region_is_searched_without_a_survey(monkeypatch, total, status):
-    monkeypatch.delattr("pgs.problems.qp.decompositions.survey")
+    monkeypatch.delattr("pgs.problems.algebraic.qp.decompositions.survey")
     n = 3002
     links = sparse.eye_array(n - 1, n) + sparse.eye_array(n - 1, n, k=1)
     rows, limits = sparse.vstack((-links, np.ones((1, n)))), np.append(-np.ones(n - 1), total)

@@ -3,11 +3,11 @@
 import pytest
 from support import hard_game
 
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.search import Search
+from pgs.engine.strategies.tasks import Outcome
 from pgs.runtime.messages import Report
 from pgs.runtime.scheduler import Scheduler
-from pgs.search.engine import Search
-from pgs.strategies.tasks import Outcome
 
 
 def settled_batch(ranks, seconds, share):

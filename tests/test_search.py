@@ -8,16 +8,16 @@ from support import assert_equilibrium, hard_game
 from toy import Wells
 
 import pgs
-from pgs.options import Options
-from pgs.problems.bimatrix.generators import uniform
-from pgs.problems.qubo.generators import random_cut
-from pgs.protocol import Claim, Plan
-from pgs.search.engine import Search
-from pgs.search.searcher import CheckedBound, Searcher
-from pgs.strategies import TunedSchedule
-from pgs.strategies.bandit import Bandit
-from pgs.strategies.tasks import Move, Outcome, Task, perform
-from pgs.theory import CriticalPoint, Trial
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, ProverReport
+from pgs.engine.search import Search
+from pgs.engine.searcher import CheckedBound, Searcher
+from pgs.engine.strategies import TunedSchedule
+from pgs.engine.strategies.bandit import Bandit
+from pgs.engine.strategies.tasks import Move, Outcome, Task, perform
+from pgs.engine.theory import CriticalPoint, Trial
+from pgs.problems.discrete.qubo.generators import random_cut
+from pgs.problems.games.bimatrix.generators import uniform
 
 
 def drive(problem, in_flight=1, shuffle=0, **given):
@@ -198,9 +198,7 @@ def test_the_search_moves_to_worse_centres_and_keeps_the_best():
     search, done = drive(Wells(), max_searches=400)
     centres = [task.centre.value for task, _ in done if task.centre]
     assert np.diff(centres).max() > 0.1
-    assert search.standing.certificate.objective == pytest.approx(
-        min(o.found.value for _, o in done)
-    )
+    assert search.answer.certificate.objective == pytest.approx(min(o.found.value for _, o in done))
 
 
 def test_without_a_budget_it_ends_at_the_optimum_of_4096_wells():
@@ -232,15 +230,15 @@ def test_a_point_that_arrives_early_does_not_replace_the_first_search(source):
         early = CriticalPoint(program.start_point(far), 0.0, 1.0)
         search.take_bound(CheckedBound(None, [early], 0.0), 0.0)
     else:
-        search.take_claim(Claim("SCIP", -2.0, far, program.start_point(far)), 0.0)
+        search.take_claim(ProverReport("SCIP", -2.0, far, program.start_point(far)), 0.0)
     while tasks := search.next_tasks(1):
         search.take(searcher.perform(tasks[0]))
-    assert search.standing.verdict().objective == pytest.approx(-1)
+    assert search.answer.verdict().objective == pytest.approx(-1)
 
 
 def test_a_reproducible_search_ignores_the_order_of_arrival():
     runs = [drive(hard_game(120), n, n, reproducible=True, screen=False)[0] for n in (1, 5, 50)]
-    assert len({(run.state.searches, run.standing.certificate.objective) for run in runs}) == 1
+    assert len({(run.state.searches, run.answer.certificate.objective) for run in runs}) == 1
     assert runs[0].state.searches > 32
 
 

@@ -5,7 +5,7 @@ from scipy.spatial import Delaunay
 from support import assert_survives_mangling
 
 import pgs
-from pgs.certify.separation import hulls_meet
+from pgs.problems.separability.certificate import hulls_meet
 from pgs.problems.separability.generators import polytope
 
 CSV = "id,dose,age,outcome\n1,0,0,well\n2,1,0.5,well\n3,0,1,well\n"

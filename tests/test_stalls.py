@@ -10,7 +10,7 @@ from casekit import as_problem, has_point, told
 from pytest import approx
 
 import pgs
-from pgs.theory import Trial
+from pgs.engine.theory import Trial
 
 pytestmark = pytest.mark.usefixtures("own_folder")
 

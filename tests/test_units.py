@@ -8,7 +8,7 @@ import pytest
 
 import pgs
 from pgs import DCProgram, EquationSystem
-from pgs.search.searcher import checked_bounds
+from pgs.engine.searcher import checked_bounds
 
 EGGHOLDER = "-(y+47)*sin(sqrt(abs(x/2+y+47))) - x*sin(sqrt(abs(x-(y+47))))"
 PROGRAMS = {

@@ -8,10 +8,10 @@ import pytest
 from support import ROOT, results
 
 import pgs
-from pgs.search.claims import Claims
+from pgs.engine.prover_bound import ProverBound
 
 LINEAR = np.zeros((2, 2))
-BY_SCIP = Claims("SCIP 10.0.2").proved_by
+BY_SCIP = ProverBound("SCIP 10.0.2").proved_by
 WELLS = '[problem]\nvariables = {x = [-3, 3]}\nobjective = "(x^2-4)^2 + x"\n'  # least at -2.015
 POOR = {"solution": {"x": [2.0]}, "objective": 2.0}
 

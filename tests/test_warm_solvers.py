@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
-from pgs.convex.active_set import ActiveSetQP
-from pgs.convex.conic import solve_qp
-from pgs.convex.highs import HighsLP
-from pgs.convex.solvers import DenseLP
 from pgs.model.region import EmptyRegion, Region
+from pgs.solvers.active_set import ActiveSetQP
+from pgs.solvers.conic import solve_qp
+from pgs.solvers.highs import HighsLP
+from pgs.solvers.warm import DenseLP
 
 seeds = st.integers(0, 10**6)
 LP_SOLVERS = [HighsLP, DenseLP, lambda region: ActiveSetQP(region, np.zeros((len(region.lb),) * 2))]

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats, Halt
-from pgs.convex.highs import HighsLP
 from pgs.model.presolve import FAR
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion
 from pgs.model.scaling import Scaling
 from pgs.model.sums import EPSILON
+from pgs.solvers.highs import HighsLP
 
 # Lengths are in each variable's own unit.
 WIDE = 256.0  # an LP tries to tighten a variable's bounds if they are further apart

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pgs.aliases import Floats, Halt
+from pgs.engine.options import Options
+from pgs.engine.protocol import Bound, Problem
+from pgs.engine.theory import Trial, descend
 from pgs.errors import InputError
 from pgs.model.quadratic import Quadratic
-from pgs.options import Options
-from pgs.protocol import Bound, Problem
-from pgs.theory import Trial, descend
 
 LARGEST = 300  # variables: a relaxation has one for each pair of them
 

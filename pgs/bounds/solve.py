@@ -15,7 +15,7 @@ from scipy import sparse
 
 from pgs.aliases import Floats
 from pgs.bounds.lifting import Lifting
-from pgs.convex.conic import clarabel_settings
+from pgs.solvers.conic import clarabel_settings
 
 LARGEST_EXACT = 21  # rows of Y; an interior-point step costs their sixth power
 ITERATIONS = 1500

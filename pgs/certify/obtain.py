@@ -7,10 +7,10 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.duality import least_convex_value, least_value, proves_empty
-from pgs.convex.linear import LinearSolution, answers
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.units import Units
+from pgs.solvers.linear import LinearSolution, answers
 
 
 class DualBound(NamedTuple):

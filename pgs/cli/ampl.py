@@ -9,8 +9,8 @@ import shlex
 from contextlib import suppress
 from dataclasses import fields
 
+from pgs.engine.options import LEAST_INTEGER, Options
 from pgs.errors import InputError, located, unknown
-from pgs.options import LEAST_INTEGER, Options
 
 FLAG, VARIABLE = "-AMPL", "pgs_options"
 _SWITCHES = ("reproducible", "screen", "resume", "quiet")

@@ -12,18 +12,18 @@ from scipy import sparse
 
 from pgs import jit
 from pgs.cli.console import say
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.search import Search
+from pgs.engine.searcher import Searcher, checked_bounds
+from pgs.engine.strategies.tasks import Move, Task
 from pgs.errors import SearchError
-from pgs.options import Options
 from pgs.problems import FAMILIES, KINDS, problem_class
-from pgs.problems.clique import MaxClique
-from pgs.problems.dc import DCProgram
-from pgs.problems.equations import EquationSystem
-from pgs.problems.nlp import NonlinearProgram
-from pgs.problems.qp import QuadraticProgram
-from pgs.protocol import Problem
-from pgs.search.engine import Search
-from pgs.search.searcher import Searcher, checked_bounds
-from pgs.strategies.tasks import Move, Task
+from pgs.problems.algebraic.dc import DCProgram
+from pgs.problems.algebraic.equations import EquationSystem
+from pgs.problems.algebraic.nlp import NonlinearProgram
+from pgs.problems.algebraic.qp import QuadraticProgram
+from pgs.problems.discrete.clique import MaxClique
 
 SIZE, SEARCHES, ROUNDS = 24, 4, 3
 # Where a family's plain instance of that size is slow, or is solved before the search begins.

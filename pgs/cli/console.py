@@ -6,8 +6,8 @@ import sys
 import traceback
 from contextlib import suppress
 
+from pgs.cli.printable import printable
 from pgs.errors import InputError, SearchError, describe
-from pgs.report.printable import printable
 
 FAILED, BAD_INPUT, UNSOLVED, SIGNALLED = 1, 2, 3, 75
 CLEAR_LINE = "\r\x1b[K"

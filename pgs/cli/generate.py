@@ -12,9 +12,9 @@ from pgs.cli.console import BAD_INPUT, say
 from pgs.cli.outputs import Protected
 from pgs.cli.parser import Parser
 from pgs.errors import InputError, unknown
+from pgs.formats.summary import figure, title
 from pgs.problems import FAMILIES
-from pgs.report.text import figure, title
-from pgs.report.views import view_of
+from pgs.problems.views import view_of
 
 LARGEST_SIZE = 20_000
 

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pgs import files
 from pgs.errors import InputError
 from pgs.formats import readers
 from pgs.formats.compression import plain_name
 from pgs.formats.job import Job
 from pgs.formats.text import suffix
+from pgs.storage import files
 
 
 class Protected:

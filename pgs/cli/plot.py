@@ -3,12 +3,12 @@
 from argparse import Namespace
 from pathlib import Path
 
-from pgs import files
 from pgs.cli.console import say
 from pgs.cli.outputs import Protected
 from pgs.cli.status import opened
 from pgs.errors import InputError, missing_extra, unknown
-from pgs.report.views import view_of
+from pgs.problems.views import view_of
+from pgs.storage import files
 
 TYPES = (".png", ".svg", ".pdf")
 
@@ -19,7 +19,7 @@ def main(args: Namespace) -> int:
         raise unknown("type of picture", output.suffix, TYPES)
     Protected(checkpoints=[Path(args.checkpoint)]).check(output)
     try:
-        from pgs.report.picture import listing_panels, picture
+        from pgs.cli.picture import listing_panels, picture
     except ImportError:
         raise InputError(missing_extra("pgs plot", "matplotlib", "plot")) from None
     record, problem, _ = opened(args.checkpoint)

@@ -6,9 +6,9 @@ import sys
 from contextlib import suppress
 
 from pgs.cli.console import CLEAR_LINE, is_live, remark
-from pgs.report.text import figure
-from pgs.report.views import view_of
-from pgs.search.result import Result
+from pgs.engine.result import Result
+from pgs.formats.summary import figure
+from pgs.problems.views import view_of
 from pgs.uncompiled import NOTICE
 
 

@@ -13,25 +13,26 @@ from typing import Any
 
 import numpy as np
 
-from pgs import files, formats, uncompiled
+from pgs import formats, uncompiled
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.cli.outputs import Protected, files_read
 from pgs.cli.progress import Progress
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
+from pgs.formats import summary as report
 from pgs.formats.job import KEYS, Job, setting
 from pgs.formats.start import with_start_read
 from pgs.formats.text import suffix
-from pgs.options import Options
-from pgs.problems.bimatrix.generators import covariant
-from pgs.protocol import Problem
-from pgs.report import text as report
+from pgs.problems.games.bimatrix.generators import covariant
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.reading import UNREAD, OutOfTime, Reading
 from pgs.runtime.record import Saving
 from pgs.runtime.worker import load_ahead, serve
-from pgs.search.result import Result
+from pgs.storage import files
 from pgs.version import VERSION
 
 DEMO_SIZE = 300

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from pgs import formats, uncompiled
 from pgs.cli.console import say
+from pgs.engine.protocol import Problem
 from pgs.errors import InputError
+from pgs.formats import summary as report
 from pgs.formats.job import Job
-from pgs.json_text import to_json
-from pgs.protocol import Problem
-from pgs.report import text as report
 from pgs.runtime import layout
 from pgs.runtime.judging import has_fallen, judged_again
 from pgs.runtime.lock import is_locked
 from pgs.runtime.record import Record
+from pgs.storage.json_text import to_json
 
 COLUMNS = ("searches", "failures", "improvements", "busy_seconds")
 UNCHECKED = "This verdict is as it was stored: the checkpoint alone cannot confirm it."

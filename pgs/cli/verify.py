@@ -13,17 +13,17 @@ from pgs.api import solve, verify
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.prover_bound import ProverBound, prover_named
+from pgs.engine.result import Result
 from pgs.errors import InputError, located
 from pgs.formats import results
-from pgs.json_text import to_json
-from pgs.model.packing import are_whole
-from pgs.options import Options
-from pgs.protocol import Problem
-from pgs.report.games import exact_lines
-from pgs.report.text import figure
-from pgs.report.views import view_of
-from pgs.search.claims import Claims, claimant
-from pgs.search.result import Result
+from pgs.formats.summary import figure
+from pgs.problems.discrete.knapsack.packing import are_whole
+from pgs.problems.games.view import exact_lines
+from pgs.problems.views import view_of
+from pgs.storage.json_text import to_json
 
 PROVED = ("optimal", "infeasible", "unbounded")
 LEAST_SECONDS = 30.0  # for SCIP to prove a bound again, or else twice the time of its run
@@ -108,18 +108,18 @@ def _false_of_point(problem: Problem, claim: dict[str, Any], verdict: Certificat
 
 def _proved_again(
     problem: Problem, claim: dict[str, Any], checked: Certificate, tolerance: float
-) -> Claims:
+) -> ProverBound:
     """A bound that can have no witness, if a new run from the result's point reaches it too.
 
     That is one from SCIP, or one in a result from before there were witnesses.
     """
-    sign, bound, solver = problem.sign, claim.get("bound"), claimant(claim.get("proved_by"))
+    sign, bound, solver = problem.sign, claim.get("bound"), prover_named(claim.get("proved_by"))
     has_point = checked.status == "feasible" or (checked.status == "unsolved" and bool(solver))
     if not (solver or "proved_by" not in claim) or not has_point or not _is_number(bound):
-        return Claims()
-    stated = Claims(solver or "pgs", sign * bound)
+        return ProverBound()
+    stated = ProverBound(solver or "pgs", sign * bound)
     if stated.least <= checked.least(sign) or stated.contradiction(checked, sign, tolerance):
-        return Claims()
+        return ProverBound()
     gap = replace(checked, objective=bound).allowed_gap(bound, tolerance)
 
     def reaches(run: Result) -> bool:
@@ -138,7 +138,7 @@ def _proved_again(
     with contextlib.suppress(InputError):  # SCIP is missing, or cannot take this problem
         if reaches(solve(problem, progress=watch, start=start, tolerance=tolerance, **budget)):
             return stated
-    return Claims()
+    return ProverBound()
 
 
 def _is_number(value: Any) -> TypeGuard[float]:

@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pgs import files
+from pgs.engine.protocol import Problem
 from pgs.errors import InputError, located, unknown
 from pgs.formats import arrays, job, matlab, nfg, python, readers, table
 from pgs.formats.job import Job
 from pgs.formats.readers import Data
 from pgs.formats.text import suffix
 from pgs.problems import KINDS, problem_class
-from pgs.protocol import Problem
+from pgs.storage import files
 
 # What a file may hold beside its problem. The last three are in the struct of quadprog.
 NOTES = ("optimum", "title", "name", "description", "comment", "notes", "x0", "solver", "options")

@@ -40,7 +40,7 @@ def read_npy(path: Path) -> Any:
 
 def read_h5(path: Path) -> dict[str, Any]:
     """Datasets at the root; from a checkpoint, the problem that it holds."""
-    from pgs import hdf5
+    from pgs.storage import hdf5
 
     if plain_name(path) != path:
         raise InputError("an HDF5 file cannot be read while it is compressed; unpack it first")
@@ -67,7 +67,7 @@ def write_npz(data: dict[str, Any]) -> bytes:
 
 
 def write_h5(data: dict[str, Any]) -> bytes:
-    from pgs import hdf5
+    from pgs.storage import hdf5
 
     return bytes(hdf5.image(data))
 

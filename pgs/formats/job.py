@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from pgs.engine.options import Options
 from pgs.errors import InputError, located, unknown
 from pgs.formats.compression import ENDINGS
 from pgs.formats.text import read_text, shown
-from pgs.options import Options
 
 KEYS = {
     "search": [each.name for each in fields(Options)],

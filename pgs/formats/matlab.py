@@ -120,7 +120,7 @@ def _from_hdf5(parent: Any, name: Any) -> Any:
     """MATLAB stores by columns, so that HDF5 sees every array transposed."""
     import h5py
 
-    from pgs import hdf5
+    from pgs.storage import hdf5
 
     if isinstance(name, str) and isinstance(parent.get(name, getlink=True), h5py.ExternalLink):
         raise InputError(f"{name} is a link to another file; store the array itself")

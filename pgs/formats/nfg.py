@@ -11,7 +11,7 @@ import numpy as np
 from pgs.errors import InputError
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
-from pgs.model.pairwise import pairwise
+from pgs.problems.games.pairwise import pairwise
 
 EXTENSIVE = (
     "a game in extensive form; convert it to its strategic form with Gambit, as in "

@@ -5,8 +5,8 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from pgs.engine.protocol import Problem
 from pgs.errors import InputError, describe, located, unknown
-from pgs.protocol import Problem
 
 
 def build(reference: Path) -> Problem:

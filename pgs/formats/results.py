@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pgs.engine.result import Result
 from pgs.errors import InputError
 from pgs.formats.text import read_text, suffix
-from pgs.search.result import Result
 
 HEADER = "input,field,index,value\n"
 

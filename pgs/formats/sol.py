@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from pgs.engine.prover_bound import prover_named
+from pgs.engine.result import Result
 from pgs.formats import nl
-from pgs.search.claims import claimant
-from pgs.search.result import Result
 
 # AMPL's solve_result_num. Only the codes below 200 claim optimality, and clients load the point of
 # a run that was stopped by a limit, which is 400 to 499.
@@ -27,7 +27,7 @@ def text(result: Result, model: Path) -> str:
         message.append(f"objective {result.objective:.10g}")
     if result.bound is not None:
         message.append(f"bound {result.bound:.10g}")
-    if claimant(result.proved_by):
+    if prover_named(result.proved_by):
         message.append(f"proved by {result.proved_by}")
     count, *options = header.options or ["0"]
     size = int(count) if count.isdigit() else 0

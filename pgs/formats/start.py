@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Solution
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Result
 from pgs.errors import InputError, located
 from pgs.formats import readers, results
 from pgs.formats.table import Table
 from pgs.formats.text import suffix
 from pgs.model import checks
-from pgs.protocol import Problem
-from pgs.search.result import Result
 
 _LISTS = {"clique": "vertices", "p-median": "medians"}
 

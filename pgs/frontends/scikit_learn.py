@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pgs.api import solve
-from pgs.certify.separation import huber_hinge
+from pgs.engine.result import Result
 from pgs.errors import missing_extra
 from pgs.problems.separability import Separability
-from pgs.search.result import Result
+from pgs.problems.separability.certificate import huber_hinge
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin

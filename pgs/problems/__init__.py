@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pgs.errors import unknown
 
 if TYPE_CHECKING:
-    from pgs.protocol import Problem
+    from pgs.engine.protocol import Problem
 
 
 class Kind(NamedTuple):
@@ -18,47 +18,47 @@ class Kind(NamedTuple):
 
 # Where a file does not state its kind, the first signature that matches decides.
 KINDS = {
-    "polymatrix": Kind("pgs.problems.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
-    "normal-form": Kind("pgs.problems.normal_form", "NormalFormGame", "payoffs"),
+    "polymatrix": Kind("pgs.problems.games.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
+    "normal-form": Kind("pgs.problems.games.normal_form", "NormalFormGame", "payoffs"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
     "control": Kind("pgs.problems.control", "ControlProblem", "horizon"),
-    "equations": Kind("pgs.problems.equations", "EquationSystem", "equations|C"),
+    "equations": Kind("pgs.problems.algebraic.equations", "EquationSystem", "equations|C"),
     "separability": Kind("pgs.problems.separability", "Separability", "planes|inside"),
-    "clique": Kind("pgs.problems.clique", "MaxClique", "adjacency"),
-    "p-median": Kind("pgs.problems.median", "PMedian", "costs|points"),
-    "nlp": Kind("pgs.problems.nlp", "NonlinearProgram", "node_ops"),
-    "dc": Kind("pgs.problems.dc", "DCProgram", "objective"),
-    "bilinear": Kind("pgs.problems.bilinear", "BilinearProgram", "d"),
-    "qp": Kind("pgs.problems.qp", "QuadraticProgram", "Q"),
+    "clique": Kind("pgs.problems.discrete.clique", "MaxClique", "adjacency"),
+    "p-median": Kind("pgs.problems.discrete.median", "PMedian", "costs|points"),
+    "nlp": Kind("pgs.problems.algebraic.nlp", "NonlinearProgram", "node_ops"),
+    "dc": Kind("pgs.problems.algebraic.dc", "DCProgram", "objective"),
+    "bilinear": Kind("pgs.problems.algebraic.bilinear", "BilinearProgram", "d"),
+    "qp": Kind("pgs.problems.algebraic.qp", "QuadraticProgram", "Q"),
     "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
     "dna": Kind("pgs.problems.dna", "DNAModel", "H"),
-    "knapsack": Kind("pgs.problems.knapsack", "Knapsack", "c"),
-    "bimatrix": Kind("pgs.problems.bimatrix", "BimatrixGame", "A"),
-    "max-cut": Kind("pgs.problems.qubo", "MaxCut", "weights"),
-    "qubo": Kind("pgs.problems.qubo", "QUBO", "Q"),  # a qp comes first, so it must be named
+    "knapsack": Kind("pgs.problems.discrete.knapsack", "Knapsack", "c"),
+    "bimatrix": Kind("pgs.problems.games.bimatrix", "BimatrixGame", "A"),
+    "max-cut": Kind("pgs.problems.discrete.qubo", "MaxCut", "weights"),
+    "qubo": Kind("pgs.problems.discrete.qubo", "QUBO", "Q"),  # a qp comes first, so name it
 }
 
 # What `pgs generate` offers. Each function takes a random generator and the family's parameters,
 # and returns a problem with its optimum, or None where that is not known.
 FAMILIES = {
-    "covariant": "pgs.problems.bimatrix.generators:covariant",
-    "uniform": "pgs.problems.bimatrix.generators:uniform",
-    "polymatrix": "pgs.problems.polymatrix.generators:uniform",
-    "normal-form": "pgs.problems.normal_form.generators:covariant",
-    "bilinear": "pgs.problems.bilinear.generators:hidden_kernels",
+    "covariant": "pgs.problems.games.bimatrix.generators:covariant",
+    "uniform": "pgs.problems.games.bimatrix.generators:uniform",
+    "polymatrix": "pgs.problems.games.polymatrix.generators:uniform",
+    "normal-form": "pgs.problems.games.normal_form.generators:covariant",
+    "bilinear": "pgs.problems.algebraic.bilinear.generators:hidden_kernels",
     "lcp": "pgs.problems.lcp.generators:planted",
     "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",
-    "boxqp": "pgs.problems.qp.generators:box",
-    "equations": "pgs.problems.equations.generators:planted",
-    "nlp": "pgs.problems.nlp.generators:circles",
+    "boxqp": "pgs.problems.algebraic.qp.generators:box",
+    "equations": "pgs.problems.algebraic.equations.generators:planted",
+    "nlp": "pgs.problems.algebraic.nlp.generators:circles",
     "separability": "pgs.problems.separability.generators:polytope",
     "dna": "pgs.problems.dna.generators:sequence",
     "control": "pgs.problems.control.generators:hidden_kernels",
-    "clique": "pgs.problems.clique.generators:random_graph",
-    "p-median": "pgs.problems.median.generators:square",
-    "knapsack": "pgs.problems.knapsack.generators:correlated",
-    "max-cut": "pgs.problems.qubo.generators:random_cut",
-    "qubo": "pgs.problems.qubo.generators:random_qubo",
+    "clique": "pgs.problems.discrete.clique.generators:random_graph",
+    "p-median": "pgs.problems.discrete.median.generators:square",
+    "knapsack": "pgs.problems.discrete.knapsack.generators:correlated",
+    "max-cut": "pgs.problems.discrete.qubo.generators:random_cut",
+    "qubo": "pgs.problems.discrete.qubo.generators:random_qubo",
 }
 
 
@@ -69,5 +69,5 @@ def problem_class(kind: object, keys: Collection[str] = ()) -> "type[Problem]":
         raise unknown("kind", kind, KINDS)
     module, class_name, _ = KINDS[name]
     if name == "bilinear" and "constant" in keys:  # a model file, whose blocks are yet to be found
-        module, class_name = "pgs.problems.qp.program", "BilinearModel"
+        module, class_name = "pgs.problems.algebraic.qp.program", "BilinearModel"
     return getattr(importlib.import_module(module), class_name)

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 from typing import Protocol
 
+from pgs.engine.searcher import CheckedBound
 from pgs.errors import InputError, describe
 from pgs.runtime.threads import start_thread
-from pgs.search.searcher import CheckedBound
 
 log = logging.getLogger("pgs")
 

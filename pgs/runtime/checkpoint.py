@@ -9,12 +9,12 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from pgs import files, hdf5
+from pgs.engine.protocol import Problem
 from pgs.errors import InputError, located
-from pgs.protocol import Problem
 from pgs.runtime import layout
 from pgs.runtime.lock import CheckpointLock
 from pgs.runtime.record import Record, Saving
+from pgs.storage import files, hdf5
 
 log = logging.getLogger("pgs")
 

@@ -7,11 +7,11 @@ digests, and gets the best critical point in return. The time is passed in, as t
 
 import math
 
+from pgs.engine.group import GroupSearch
+from pgs.engine.theory import improves
 from pgs.runtime.messages import Batch, Digest, Report, Shared, Tally
 from pgs.runtime.scheduler import Scheduler
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.group import GroupSearch
-from pgs.theory import improves
 
 LARGEST = 16  # ranks: local searches of 10 ms then take about half of the leader's core
 DIGEST_EVERY = 0.2  # seconds; a better point is sent at once

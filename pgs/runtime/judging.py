@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from pgs import tolerances
-from pgs.json_text import to_json
-from pgs.protocol import Problem
+from pgs.engine.answer import Answer
+from pgs.engine.protocol import Problem
+from pgs.engine.prover_bound import ProverBound
+from pgs.engine.result import Result
+from pgs.engine.state import Improvement, State
 from pgs.runtime.record import Record
-from pgs.search.claims import Claims
-from pgs.search.result import Result
-from pgs.search.standing import Standing
-from pgs.search.state import Improvement, State
+from pgs.storage.json_text import to_json
 from pgs.version import VERSION
 
 # These reasons to stop are facts. The others follow from a verdict, and fall with it.
@@ -26,7 +26,7 @@ def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
     earlier, state = stored.result, stored.state
     assert earlier is not None and state is not None
     foreign = earlier.version != VERSION
-    record = judged_again(problem, stored, with_claims=not foreign)
+    record = judged_again(problem, stored, with_prover=not foreign)
     # The search itself migrates the older formats, and a black box's points are never scaled.
     doubtful = foreign and state.stored_as == 4 and not problem.is_black_box
     rescaled = restated or (doubtful and not _holds_its_best(problem, state))
@@ -38,17 +38,15 @@ def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
     return replace(record, same_options=False) if gave_up else record
 
 
-def judged_again(problem: Problem, record: Record, with_claims: bool = True) -> Record:
+def judged_again(problem: Problem, record: Record, with_prover: bool = True) -> Record:
     """The record itself if its verdict stands, and otherwise one with the verdict put right."""
     stored, state = record.result, record.state
     assert stored is not None and state is not None
-    claims = Claims.stated(stored.proved_by, stored.status, stored.bound, problem.sign)
-    standing = Standing(problem, record.options, state, claims)
-    if not with_claims or claims.contradiction(
-        standing.certificate, problem.sign, standing.tolerance
-    ):
-        standing.claims = Claims()
-    verdict = standing.verdict()
+    outside = ProverBound.stated(stored.proved_by, stored.status, stored.bound, problem.sign)
+    answer = Answer(problem, record.options, state, outside)
+    if not with_prover or outside.contradiction(answer.certificate, problem.sign, answer.tolerance):
+        answer.outside = ProverBound()
+    verdict = answer.verdict()
     stands = stored.stop_reason in FACTS or stored.status == verdict.status
     result = replace(
         stored,
@@ -60,7 +58,7 @@ def judged_again(problem: Problem, record: Record, with_claims: bool = True) -> 
         proved_by=verdict.proved_by,
         witness=verdict.witness.stored() if verdict.witness else None,
         remarks=verdict.remarks,
-        solutions=standing.solutions(),
+        solutions=answer.solutions(),
     )
     if _agree(stored, result, problem.seeks_zero):
         return record

@@ -21,12 +21,12 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe, missing_extra
-from pgs.protocol import Problem
 from pgs.runtime.record import Saving
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import ONE_THREAD
-from pgs.search.result import Result
 
 log = logging.getLogger("pgs")
 

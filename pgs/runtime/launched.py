@@ -11,8 +11,9 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import cast
 
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe
-from pgs.protocol import Problem
 from pgs.runtime.launch import Order, Progress
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
@@ -20,7 +21,6 @@ from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread, start_thread
 from pgs.runtime.transport import launched
 from pgs.runtime.worker import serve
-from pgs.search.result import Result
 
 
 class Caller(logging.Handler):

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from pgs import hdf5
+from pgs.engine.columns import Tree, columns, rows
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Listed, Result
+from pgs.engine.state import State
 from pgs.errors import InputError, located
-from pgs.json_text import to_json
-from pgs.options import Options
-from pgs.protocol import Problem
 from pgs.runtime.record import Record
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.columns import Tree, columns, rows
-from pgs.search.result import Listed, Result
-from pgs.search.state import State
+from pgs.storage import hdf5
+from pgs.storage.json_text import to_json
 
 FORMAT, FORMAT_VERSION = "pgs checkpoint", 4
 

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
+from pgs.engine.group import GroupSearch
+from pgs.engine.protocol import Problem
 from pgs.errors import InputError, SearchError, describe
-from pgs.protocol import Problem
 from pgs.runtime.groups import Leader
 from pgs.runtime.messages import Batch, Digest, Job, Lost, Report, Shared
 from pgs.runtime.threads import start_thread
-from pgs.search.group import GroupSearch
 
 
 class LeaderLink(Protocol):

@@ -13,9 +13,16 @@ from typing import Any
 
 from pgs import uncompiled
 from pgs.aliases import Solution
+from pgs.engine.group import can_be_split, group_options
+from pgs.engine.options import Options
+from pgs.engine.protocol import Incumbent, Problem, ProverReport
+from pgs.engine.prover_bound import ProverBound
+from pgs.engine.result import Result
+from pgs.engine.search import Search
+from pgs.engine.searcher import CheckedBound, checked_bounds, prover_of
+from pgs.engine.strategies.tasks import Task
+from pgs.engine.theory import Interim
 from pgs.errors import InputError, SearchError, located
-from pgs.options import Options
-from pgs.protocol import Claim, Incumbent, Problem
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.groups import Root, partition
 from pgs.runtime.judging import taken_up
@@ -41,13 +48,6 @@ from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread
 from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
 from pgs.runtime.worker import start_searching
-from pgs.search.claims import Claims
-from pgs.search.engine import Search
-from pgs.search.group import can_be_split, group_options
-from pgs.search.result import Result
-from pgs.search.searcher import CheckedBound, checked_bounds, prover_of
-from pgs.strategies.tasks import Task
-from pgs.theory import Interim
 from pgs.version import VERSION
 
 log = logging.getLogger("pgs")
@@ -174,11 +174,13 @@ class _Run:
         self.master, self.world, self.record = master, master.world, record
         self.ended = threading.Event()
         self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
-        self._prover, claims = prover_of(problem, record.options), None
+        self._prover, outside = prover_of(problem, record.options), None
         if earlier := record.result:
-            claims = Claims.stated(earlier.proved_by, earlier.status, earlier.bound, problem.sign)
+            outside = ProverBound.stated(
+                earlier.proved_by, earlier.status, earlier.bound, problem.sign
+            )
         bounding = not (self._bounds is None and self._prover is None)
-        self.search = Search(problem, record.options, record.state, bounding, claims, start)
+        self.search = Search(problem, record.options, record.state, bounding, outside, start)
         self.scheduler = Scheduler(self.search, self.world.size, record.statistics)
         self.error: Exception | None = None
         self._lock = threading.Condition()  # guards the search and the scheduler
@@ -260,7 +262,7 @@ class _Run:
                 self.search.take_bound(bound, self._now())
                 self._stop(self.search.stop_reason)
 
-    def take_claim(self, claim: Claim | None) -> None:
+    def take_claim(self, claim: ProverReport | None) -> None:
         with self._lock:
             if not self.ended.is_set():
                 self.search.take_claim(claim, self._now())
@@ -268,7 +270,7 @@ class _Run:
 
     def incumbent(self) -> Incumbent | None:
         with self._lock:
-            return self.search.standing.incumbent()
+            return self.search.answer.incumbent()
 
     def is_resting(self) -> bool:
         return self.search.resting is not None
@@ -282,7 +284,7 @@ class _Run:
     def result(self, brief: bool = False) -> Result:
         search = self.search
         with self._lock:
-            verdict = search.standing.verdict()
+            verdict = search.answer.verdict()
             delayed = bool(uncompiled.compiling) and search.stop_reason in (None, "time_limit")
             cut_short = search.stop_reason == "time_limit" and verdict.status == "unsolved"
             return Result(
@@ -304,7 +306,7 @@ class _Run:
                 remarks=verdict.remarks + (TOO_SOON,) * cut_short + (uncompiled.NOTICE,) * delayed,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
-                solutions=None if brief else search.standing.solutions(),
+                solutions=None if brief else search.answer.solutions(),
             )
 
     def snapshot(self) -> Record:
@@ -431,7 +433,7 @@ class _Run:
             self.ended.set()
 
     def _warn(self) -> None:
-        if (contradiction := self.search.standing.contradiction) and not self._contradicted:
+        if (contradiction := self.search.answer.contradiction) and not self._contradicted:
             self._contradicted = True
             log.warning("%s", contradiction)
         error = self.scheduler.last_error

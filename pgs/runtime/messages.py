@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pgs.options import Options
-from pgs.strategies.tasks import Outcome, Task
-from pgs.theory import CriticalPoint, Interim
+from pgs.engine.options import Options
+from pgs.engine.strategies.tasks import Outcome, Task
+from pgs.engine.theory import CriticalPoint, Interim
 
 # From the master to a worker.
 

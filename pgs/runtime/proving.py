@@ -4,8 +4,8 @@ import logging
 import threading
 from typing import Protocol
 
+from pgs.engine.protocol import Incumbent, Prover, ProverReport
 from pgs.errors import SearchError, describe
-from pgs.protocol import Claim, Incumbent, Prover
 from pgs.runtime.threads import start_thread
 
 log = logging.getLogger("pgs")
@@ -16,14 +16,14 @@ class ProverLink(Protocol):
 
     def incumbent(self) -> Incumbent | None: ...
 
-    def take_claim(self, claim: Claim | None) -> None:
+    def take_claim(self, claim: ProverReport | None) -> None:
         """None says that there will be no more."""
 
 
 def start_proving(prover: Prover, tolerance: float, link: ProverLink) -> threading.Thread:
     def work() -> None:
         try:
-            for claim in prover.claims(tolerance, link.incumbent):
+            for claim in prover.reports(tolerance, link.incumbent):
                 link.take_claim(claim)
         except Exception as error:
             if not link.ended.is_set():

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from pgs.engine.options import Options, checked_flag, checked_number
+from pgs.engine.result import Result
+from pgs.engine.state import State
 from pgs.errors import InputError
-from pgs.options import Options, checked_flag, checked_number
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.result import Result
-from pgs.search.state import State
 
 log = logging.getLogger("pgs")
 

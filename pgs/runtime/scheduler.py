@@ -4,10 +4,10 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from pgs.engine.search import Search
+from pgs.engine.strategies.tasks import Task
 from pgs.runtime.messages import News, Report
 from pgs.runtime.statistics import RankStatistics
-from pgs.search.engine import Search
-from pgs.strategies.tasks import Task
 
 SHORTEST_BATCH = 5e-3  # processor seconds: long enough to dwarf a message
 SECONDS_PER_RANK = 4e-4  # more ranks get longer batches, which bounds the master's work

@@ -14,10 +14,13 @@ from functools import partial
 from importlib import import_module
 from typing import Protocol
 
-from pgs import node
+from pgs.engine.options import Options
+from pgs.engine.protocol import Problem
+from pgs.engine.searcher import Searcher
+from pgs.engine.strategies.tasks import Task
+from pgs.engine.theory import Interim
 from pgs.errors import InputError, SearchError, describe
-from pgs.options import Options
-from pgs.protocol import Problem
+from pgs.machine import node
 from pgs.runtime.leading import start_leading
 from pgs.runtime.messages import (
     Batch,
@@ -37,9 +40,6 @@ from pgs.runtime.messages import (
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import start_thread
 from pgs.runtime.transport import Backoff, World
-from pgs.search.searcher import Searcher
-from pgs.strategies.tasks import Task
-from pgs.theory import Interim
 
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 NEWS_EVERY = 0.01  # seconds: news that comes more often is sent together

@@ -1,1 +1,1 @@
-"""One run's search, with no clock and no messages: its state, its workers' side and its result."""
+"""Released versions pickled their results under this package's name."""

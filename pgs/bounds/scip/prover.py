@@ -22,11 +22,11 @@ from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.bounds.scip.edges import blind_spot
 from pgs.bounds.scip.messages import News, Point, Statement, Surrender
+from pgs.engine.protocol import Incumbent, Prover, ProverReport
 from pgs.errors import InputError, SearchError, missing_extra
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.nodes import Op
 from pgs.model.scaling import scaled_matrix
-from pgs.protocol import Claim, Incumbent, Prover
 
 CHILD = "from pgs.bounds.scip.process import main; main()"
 LACKING = (Op.ASIN, Op.ACOS, Op.ATAN, Op.TANH, Op.ASINH, Op.ACOSH, Op.ATANH, Op.ERF)
@@ -67,7 +67,9 @@ class Scip(Prover):
         self._lock, self._stopped = threading.Lock(), False
         self._child: subprocess.Popen[bytes] | None = None
 
-    def claims(self, tolerance: float, best: Callable[[], Incumbent | None]) -> Iterator[Claim]:
+    def reports(
+        self, tolerance: float, best: Callable[[], Incumbent | None]
+    ) -> Iterator[ProverReport]:
         form, (ours, theirs) = _Form(self._scaling, tolerance), socket.socketpair()
         with Connection(ours.detach()) as line:
             with theirs, self._lock:
@@ -91,7 +93,7 @@ class Scip(Prover):
 
     def _converse(
         self, line: Connection, form: "_Form", best: Callable[[], Incumbent | None]
-    ) -> Iterator[Claim]:
+    ) -> Iterator[ProverReport]:
         sent, ours, due = None, math.inf, time.monotonic() + PATIENCE
         line.send(form.statement)
         while not (form.blind_spot and sent and time.monotonic() > due):
@@ -104,13 +106,13 @@ class Scip(Prover):
             if line.poll(WATCH_EVERY):
                 if isinstance(news := line.recv(), Surrender):
                     if news.in_doubt:
-                        yield Claim(self.name, -math.inf, withdraws=True)
+                        yield ProverReport(self.name, -math.inf, withdraws=True)
                     raise SearchError(news.cause)
                 form.examine(min(ours, news.point.value if news.point else math.inf))
                 yield self._claim(news, form)
 
-    def _claim(self, news: News, form: "_Form") -> Claim:
-        claim = Claim(f"{self.name} {news.version}", form.bound_back(news.least))
+    def _claim(self, news: News, form: "_Form") -> ProverReport:
+        claim = ProverReport(f"{self.name} {news.version}", form.bound_back(news.least))
         if news.point is None:
             return claim
         x = form.back(news.point.x)

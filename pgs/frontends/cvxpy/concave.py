@@ -10,16 +10,16 @@ from contextlib import suppress
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.convex.highs import HighsLP
-from pgs.general.smooth import SmoothDecomposition
-from pgs.general.solvers import solvers_for
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Decomposition, Trial
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.tape import TINY, Tape
 from pgs.model.region import EmptyRegion
-from pgs.options import Options
-from pgs.problems.nlp import NonlinearProgram
-from pgs.theory import CriticalPoint, Decomposition, Trial
+from pgs.problems.algebraic.nlp import NonlinearProgram
+from pgs.problems.algebraic.smooth import SmoothDecomposition
+from pgs.problems.algebraic.solvers import solvers_for
+from pgs.solvers.highs import HighsLP
 
 MOST_STEPS = 20
 DAMPING = 1e-4  # slopes are taken this far back towards the start, since a root has none at 0

@@ -9,14 +9,14 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from pgs import api, tolerances
+from pgs.engine.options import Options
+from pgs.engine.result import Result
+from pgs.formats.summary import one_line
 from pgs.frontends.cvxpy.concave import ConcaveProgram
 from pgs.frontends.cvxpy.guard import faults
 from pgs.frontends.cvxpy.translation import Translation
-from pgs.options import Options
-from pgs.problems.nlp import NonlinearProgram
-from pgs.report.text import one_line
+from pgs.problems.algebraic.nlp import NonlinearProgram
 from pgs.runtime.reading import UNREAD, OutOfTime, Reading
-from pgs.search.result import Result
 
 # CVXPY has no word for a point with no proof, and `optimal` must keep meaning proved.
 STATUSES = {

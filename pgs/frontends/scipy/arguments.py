@@ -13,7 +13,7 @@ from scipy import optimize
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.errors import InputError, describe, located, unknown
-from pgs.model.black_box import BlackBoxModel, Function
+from pgs.problems.black_box.data import BlackBoxModel, Function
 
 log = logging.getLogger("pgs")
 

@@ -11,7 +11,10 @@ from scipy.optimize import OptimizeResult
 
 from pgs import api
 from pgs.certify.certificate import NOTHING_PROVED
+from pgs.engine.options import Options
+from pgs.engine.result import Result
 from pgs.errors import InputError
+from pgs.formats.summary import REASONS
 from pgs.frontends.scipy.arguments import (
     arguments_of,
     bounds_and_start,
@@ -19,10 +22,7 @@ from pgs.frontends.scipy.arguments import (
     options_of,
     takes,
 )
-from pgs.options import Options
 from pgs.problems.black_box import BlackBox
-from pgs.report.text import REASONS
-from pgs.search.result import Result
 
 FOUND, INTERRUPTED, NOT_FOUND, BROKEN, CALLBACK = 0, 1, 2, 3, 99  # the last is SciPy's own code
 

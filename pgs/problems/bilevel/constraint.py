@@ -5,14 +5,14 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.convex import highs
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.region import Region
-from pgs.options import Options
 from pgs.problems.bilevel.descent import Descent
 from pgs.problems.bilevel.params import MOST_STEPS
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
-from pgs.theory import CriticalPoint, Trial, improves
+from pgs.solvers import highs
 
 
 class ConstraintDescent(Descent):

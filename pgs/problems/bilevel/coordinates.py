@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pgs.aliases import Floats
-from pgs.model.bilevel import Bilevel, Level
 from pgs.model.bilinear import linked
+from pgs.problems.bilevel.data import Bilevel, Level
 from pgs.problems.bilevel.params import (
     CANCELLED,
     CONDITION,

@@ -10,20 +10,20 @@ from functools import lru_cache
 import numpy as np
 
 from pgs.aliases import Floats, Ints
-from pgs.model.reply_conditions import Needs
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.bilevel.descent import Descent
 from pgs.problems.bilevel.params import KEPT_FORMS, MOST_DENSE, MOST_WEIGHT, TURNS_OF_COPIES
+from pgs.problems.bilevel.reply_conditions import Selection
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.problems.bilevel.ties import extreme_replies
-from pgs.theory import CriticalPoint, Trial
 
 
 class Coupling:
     """`base` is the descent without copies. Every answer is one of its points."""
 
     def __init__(self, base: Descent, options: Options) -> None:
-        self.base, self.options, self.rows = base, options, Needs.all(base.form.model).coupling
+        self.base, self.options, self.rows = base, options, Selection.all(base.form.model).coupling
         self._with_copies = lru_cache(KEPT_FORMS)(self._build)
 
     def honoured(self, found: CriticalPoint, x: Floats, trial: Trial) -> CriticalPoint:
@@ -55,7 +55,7 @@ class Coupling:
     ) -> Floats:
         """Each copy begins at the pattern of its extreme reply. Chance varies the rest."""
         base, rng, n = self.base, trial.rng, len(self.base.form.model.lb)
-        binds = tight[:, base.form.needs.binding].ravel()
+        binds = tight[:, base.form.kept.binding].ravel()
         binds ^= rng.random(len(binds)) * len(binds) < TURNS_OF_COPIES
         v, m, s = base.split(x)
         if rng.random() < 0.5:
@@ -75,6 +75,6 @@ class Coupling:
             return self.base
         if form.program.Q.nnz and len(rows) * self.base.size > MOST_DENSE:
             return None
-        needs = form.needs._replace(coupling=np.array(rows))
-        wider = SingleLevel(form.model, needs, form.sufficient)
+        kept = form.kept._replace(coupling=np.array(rows))
+        wider = SingleLevel(form.model, kept, form.sufficient)
         return type(self.base)(wider, self.base.prover, self.options)

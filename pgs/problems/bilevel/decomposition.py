@@ -16,8 +16,9 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
-from pgs.directions.surfaces import QuadraticSurfaces, step_to_level
-from pgs.options import Options
+from pgs.engine.directions.surfaces import QuadraticSurfaces, step_to_level
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.bilevel.coupling import Coupling
 from pgs.problems.bilevel.descent import Descent
 from pgs.problems.bilevel.params import (
@@ -28,7 +29,6 @@ from pgs.problems.bilevel.params import (
     STRONGEST_TURN,
     ZERO,
 )
-from pgs.theory import CriticalPoint, Trial
 
 
 class BilevelDecomposition(QuadraticSurfaces):

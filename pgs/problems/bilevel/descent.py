@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pgs.aliases import Floats, Halt
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.region import EmptyRegion
-from pgs.options import Options
 from pgs.problems.bilevel.params import DISTANT, FAR, LEAST_WEIGHT, MOST_WEIGHT
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
-from pgs.theory import CriticalPoint, Trial, improves
 
 
 class Descent(ABC):

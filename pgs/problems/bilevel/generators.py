@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pgs.errors import InputError, unknown
-from pgs.model.disguise import mixing_matrix
+from pgs.model.hidden_structure import mixing_matrix
 from pgs.problems.bilevel.program import BilevelProgram
 
 SHAPES = ("quadratic", "linear")

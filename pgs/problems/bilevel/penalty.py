@@ -4,9 +4,9 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
-from pgs.convex.bases import join_bases, split_bases
-from pgs.convex.blockwise import blockwise_solver
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial, improves
+from pgs.problems.bilevel.blockwise import blockwise_solver
 from pgs.problems.bilevel.descent import Descent, far_along
 from pgs.problems.bilevel.params import (
     DISTANT,
@@ -22,7 +22,7 @@ from pgs.problems.bilevel.params import (
 )
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
-from pgs.theory import CriticalPoint, Trial, improves
+from pgs.solvers.bases import join_bases, split_bases
 
 
 class PenaltyDescent(Descent):

@@ -8,22 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
-from pgs.certify.bilevel import BilevelJudge
 from pgs.certify.certificate import Certificate, Witness
+from pgs.engine.options import Options, checked_flag
+from pgs.engine.protocol import Plan, Problem
+from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.bilevel import Bilevel, Level
-from pgs.options import Options, checked_flag
+from pgs.problems.bilevel.certificate import BilevelJudge
 from pgs.problems.bilevel.constraint import ConstraintDescent
 from pgs.problems.bilevel.coordinates import Coordinates, separating_coordinates
+from pgs.problems.bilevel.data import Bilevel, Level
 from pgs.problems.bilevel.decomposition import BilevelDecomposition
-from pgs.problems.bilevel.needs import search_needs, sets_prices
 from pgs.problems.bilevel.params import MOST_WEIGHT
 from pgs.problems.bilevel.penalty import PenaltyDescent
 from pgs.problems.bilevel.proofs import Prover
+from pgs.problems.bilevel.selection import search_selection, sets_prices
 from pgs.problems.bilevel.single_level import SingleLevel
-from pgs.protocol import Plan, Problem
-from pgs.theory import Decomposition
 
 
 class BilevelProgram(Problem):
@@ -195,5 +195,5 @@ class BilevelProgram(Problem):
 
 
 def _single_level(model: Bilevel) -> SingleLevel:
-    needs = search_needs(model)
-    return SingleLevel(model, needs, model.fears_ties and sets_prices(model, needs.curved))
+    kept = search_selection(model)
+    return SingleLevel(model, kept, model.fears_ties and sets_prices(model, kept.curved))

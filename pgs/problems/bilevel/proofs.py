@@ -12,27 +12,27 @@ import numpy as np
 from pgs.aliases import Floats, Halt, Ints
 from pgs.certify.certificate import Witness
 from pgs.certify.obtain_enumeration import checked_tree
-from pgs.convex.complementary import NoComplementaryPoint, complementary_point
-from pgs.model.bilevel import Bilevel
+from pgs.engine.protocol import Proof
 from pgs.model.complementarity import LEAF
-from pgs.model.reply_conditions import Needs, reply_conditions
+from pgs.problems.bilevel.data import Bilevel
 from pgs.problems.bilevel.params import MOST_ENUMERATED
+from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.problems.bilevel.ties import extreme_replies
-from pgs.protocol import Proof
+from pgs.solvers.complementary import NoComplementaryPoint, complementary_point
 
 
 class Prover:
     """Raises `Proof` where it can."""
 
     def __init__(self, model: Bilevel) -> None:
-        self.model, self._needs = model, Needs.all(model)._replace(origin=model.units.origin)
+        self.model, self._kept = model, Selection.all(model)._replace(origin=model.units.origin)
 
     def tight_rows(self, halt: Halt) -> Ints | None:
         """The rows that are tight at some feasible point, by enumeration; None if it gives up."""
-        entries = len(self._needs.coupling) * self.model.follower_rows.matrix.nnz
+        entries = len(self._kept.coupling) * self.model.follower_rows.matrix.nnz
         if entries <= MOST_ENUMERATED:
-            whole = SingleLevel(self.model, self._needs, sufficient=False)
+            whole = SingleLevel(self.model, self._kept, sufficient=False)
             _, variables, rows, *_ = whole.conditions
             try:
                 v = complementary_point(whole.program.region, variables, rows, halt)
@@ -41,19 +41,19 @@ class Prover:
             except NoComplementaryPoint as none:
                 multipliers = whole.scaling.multipliers_back(none.tree["multipliers"])
                 self._prove_infeasible(
-                    self._needs.coupling, none.tree | {"multipliers": multipliers}
+                    self._kept.coupling, none.tree | {"multipliers": multipliers}
                 )
         return None
 
     def prove_empty(self) -> None:
         """Look for a Farkas vector of the linear conditions, which is a tree of one leaf."""
-        self._prove_infeasible(self._needs.coupling[:0], None)
+        self._prove_infeasible(self._kept.coupling[:0], None)
 
     def prove_unbounded(self, form: SingleLevel, binds: Pattern, distant: Floats) -> None:
         """Look for a ray of the sufficient conditions, given a point far along one of `form`'s."""
         count, tight = len(self.model.follower_rows.upper), form.rows[binds]
         tight = tight[tight < count]
-        if len(self._needs.coupling):
+        if len(self._kept.coupling):
             extremes = extreme_replies(form, distant)
             if extremes.breach.any():
                 return
@@ -70,12 +70,12 @@ class Prover:
             raise Proof(Witness("ray", ray))
 
     def _prove_infeasible(self, coupling: Ints, tree: dict[str, Any] | None) -> None:
-        needs = Needs.all(self.model)._replace(coupling=coupling)
-        program, variables, rows, *_ = reply_conditions(self.model, needs)
+        kept = Selection.all(self.model)._replace(coupling=coupling)
+        program, variables, rows, *_ = reply_conditions(self.model, kept)
         tree = tree or {"branches": [LEAF], "multipliers": [np.zeros(len(program.region.upper))]}
         if checked := checked_tree(program.region, variables, rows, tree):
             raise Proof(Witness("enumeration", checked | {"coupling": coupling}))
 
     @cached_property
     def _sufficient(self) -> SingleLevel:
-        return SingleLevel(self.model, self._needs, sufficient=True)
+        return SingleLevel(self.model, self._kept, sufficient=True)

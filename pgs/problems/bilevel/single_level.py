@@ -9,16 +9,13 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
-from pgs.convex.active_set import ActiveSetQP
-from pgs.convex.highs import HighsLP
-from pgs.model.bilevel import Bilevel
 from pgs.model.bilinear import linked
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.reply_conditions import Needs, reply_conditions
 from pgs.model.scaling import Scaling, power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units, objective_terms
+from pgs.problems.bilevel.data import Bilevel
 from pgs.problems.bilevel.params import (
     LARGEST_SHARE,
     LEAST_CONCAVITY,
@@ -29,6 +26,9 @@ from pgs.problems.bilevel.params import (
     WELL_SCALED,
     ZERO,
 )
+from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
+from pgs.solvers.active_set import ActiveSetQP
+from pgs.solvers.highs import HighsLP
 
 Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
 
@@ -45,14 +45,14 @@ class SingleLevel:
     or for a copy of y: s = b − Av is its slack, and m = Mv is the sum of its multipliers.
     """
 
-    def __init__(self, model: Bilevel, needs: Needs, sufficient: bool) -> None:
-        self.model, self.needs, self.sufficient = model, needs, sufficient
+    def __init__(self, model: Bilevel, kept: Selection, sufficient: bool) -> None:
+        self.model, self.kept, self.sufficient = model, kept, sufficient
         units = model.units
         if np.abs(np.log2(units.unit)).max() <= WELL_SCALED:
             units = units._replace(unit=np.ones(len(units.unit)))
-        costs = _cost_sizes(model, needs, units, sufficient)
-        self.ratios = _ratios(model, needs, units, costs)
-        stated = reply_conditions(model, needs, self.ratios if sufficient else None)
+        costs = _cost_sizes(model, kept, units, sufficient)
+        self.ratios = _ratios(model, kept, units, costs)
+        stated = reply_conditions(model, kept, self.ratios if sufficient else None)
         n, rows = stated.primal_variables, stated.primal_rows
         stationarity = stated.program.region.matrix[rows : rows + costs.size][:, n:]
         origin, unit = (np.append(each[: model.nx], _each_copy(model, each, n)) for each in units)
@@ -166,18 +166,18 @@ def _each_copy(model: Bilevel, values: Floats, primal_variables: int) -> Floats:
     return np.resize(values[model.nx :], primal_variables - model.nx)
 
 
-def _cost_sizes(model: Bilevel, needs: Needs, units: Units, sufficient: bool) -> Floats:
+def _cost_sizes(model: Bilevel, kept: Selection, units: Units, sufficient: bool) -> Floats:
     """For (1) and each (2) of the conditions, the size of each row over one unit of its y."""
     own = _evened(model.follower_slope.terms(units))
-    harms = model.harms(needs.coupling) if model.fears_ties else []
+    harms = model.harms(kept.coupling) if model.fears_ties else []
     sizes = [_evened(harm.terms(units)) for harm in harms]
     if not sufficient:  # t must make the follower's least cost outweigh a typical harm
         sizes = [np.maximum(each, own * _typical(each) / own.min()) for each in sizes]
     return np.array([own, *sizes])
 
 
-def _ratios(model: Bilevel, needs: Needs, units: Units, costs: Floats) -> Floats:
-    normals = model.follower_rows.matrix[needs.binding][:, model.nx :].T
+def _ratios(model: Bilevel, kept: Selection, units: Units, costs: Floats) -> Floats:
+    normals = model.follower_rows.matrix[kept.binding][:, model.nx :].T
     sizes = np.array([_multiplier_units(normals, each / units.unit[model.nx :]) for each in costs])
     return sizes[1:] / sizes[0] / MARGIN
 

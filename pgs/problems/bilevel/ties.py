@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs.aliases import Floats
-from pgs.convex.highs import HighsLP
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import scaled_matrix
 from pgs.problems.bilevel.params import DEPENDENT, MOST_DENSE, ROUNDING, ZERO
 from pgs.problems.bilevel.single_level import SingleLevel
+from pgs.solvers.highs import HighsLP
 
 
 class Extremes(NamedTuple):
@@ -30,9 +30,9 @@ def extreme_replies(form: SingleLevel, v: Floats) -> Extremes:
     extremes = Extremes(np.zeros(len(rows)), np.tile(slacks[:count] == 0, (len(rows), 1)))
 
     # All best replies have the same Hy, and meet every row that has a multiplier.
-    lam = v[form.conditions.primal_variables :][: len(form.needs.binding)]
-    held = np.isin(np.arange(count), form.needs.binding[lam > ZERO])
-    H = scaled_matrix(model.follower.Q[form.needs.curved][:, y], 1.0, form.scaling.unit[y])
+    lam = v[form.conditions.primal_variables :][: len(form.kept.binding)]
+    held = np.isin(np.arange(count), form.kept.binding[lam > ZERO])
+    H = scaled_matrix(model.follower.Q[form.kept.curved][:, y], 1.0, form.scaling.unit[y])
     same = np.zeros(H.shape[0])
     steps = Region.of(
         sparse.vstack((region.matrix[:count, y], H)),

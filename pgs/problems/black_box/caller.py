@@ -9,7 +9,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.errors import InputError, describe
-from pgs.model.black_box import BlackBoxModel, Function
+from pgs.problems.black_box.data import BlackBoxModel, Function
 
 log = logging.getLogger("pgs")
 

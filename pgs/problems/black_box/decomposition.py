@@ -19,15 +19,15 @@ from contextlib import suppress
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.model.black_box import FAR, REACH, BlackBoxModel, Frame
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan
+from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
 from pgs.problems.black_box.caller import Caller
+from pgs.problems.black_box.data import FAR, REACH, BlackBoxModel, Frame
 from pgs.problems.black_box.descent import descend
 from pgs.problems.black_box.evaluations import Evaluations, Halted, Sample, best_of
 from pgs.problems.black_box.evolution import evolve, usual_population
 from pgs.problems.black_box.trend import trend_minimum
-from pgs.protocol import Plan
-from pgs.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
 
 # ρ. It steers nothing, but a level is lost in rounding if f is far larger.
 RHO = 1e6

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from pgs.aliases import Floats
-from pgs.certify.black_box import residuals
+from pgs.problems.black_box.certificate import residuals
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
 from pgs.problems.black_box.integers import integer_steps
 

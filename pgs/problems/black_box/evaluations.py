@@ -15,9 +15,9 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify.black_box import residuals
+from pgs.engine.theory import CriticalPoint, Interim, Trial
 from pgs.problems.black_box.caller import MOST_PATIENCE, Caller
-from pgs.theory import CriticalPoint, Interim, Trial
+from pgs.problems.black_box.certificate import residuals
 
 UNDEFINED = 1e100  # the violation of a point at which some value is not finite
 REMEMBERED = 10_000  # points that one search does not evaluate twice

@@ -7,14 +7,14 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt, Solution
-from pgs.certify.black_box import certify
 from pgs.certify.certificate import Certificate
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, Problem
 from pgs.errors import InputError
-from pgs.model.black_box import BlackBoxModel
-from pgs.options import Options
 from pgs.problems.black_box.caller import Caller
+from pgs.problems.black_box.certificate import certify
+from pgs.problems.black_box.data import BlackBoxModel
 from pgs.problems.black_box.decomposition import Spheres, plan_for
-from pgs.protocol import Plan, Problem
 
 # A noisy function is called this many times at most, and may miss a stored value by this many
 # times the range of its own values.

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from pgs.aliases import Floats, Halt
-from pgs.directions.coordinates import Frame
-from pgs.directions.strongly_convex import ClosedSurfaces, StronglyConvex
+from pgs.engine.directions.coordinates import Frame
+from pgs.engine.directions.strongly_convex import ClosedSurfaces, StronglyConvex
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.scaling import power_of_two
-from pgs.options import Options
 from pgs.problems.control.costs import F, H
 from pgs.problems.control.process import Functional, Process
-from pgs.theory import CriticalPoint, Trial, improves
 
 # The limit on the linearised problems of a local search that has no polishing.
 MOST_LINEARISATIONS = 200

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import leggauss
 from scipy.linalg import expm
 
 from pgs.aliases import Floats
-from pgs.model.linear_system import LinearSystem
+from pgs.problems.control.linear_system import LinearSystem
 
 # A mode's *speed* is the size of its eigenvalue, times the length of a stretch.
 

@@ -7,9 +7,9 @@ It is Runge and Kutta's with Boole's, and nothing relies on its accuracy.
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.certify.processes import CostAt
-from pgs.model.linear_system import LinearSystem
+from pgs.problems.control.certificate import CostAt
 from pgs.problems.control.dynamics import trajectory
+from pgs.problems.control.linear_system import LinearSystem
 
 PIECES, BOOLE = 4, np.array([7, 32, 12, 32, 7]) / 90
 MOST_SUBSTEPS = 4096

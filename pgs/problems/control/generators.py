@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from pgs.aliases import Floats
 from pgs.errors import InputError
-from pgs.model.disguise import mixing_matrix
+from pgs.model.hidden_structure import mixing_matrix
 from pgs.problems.control.problem import ControlProblem
 
 KNOTS, LARGEST = 21, 200

@@ -8,7 +8,8 @@ v = B(u, t), and the maximum principle deals with that one step at a time.
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.problems.control.costs import F
 from pgs.problems.control.decomposition import (
     EXTREMAL_STEPS,
@@ -17,7 +18,6 @@ from pgs.problems.control.decomposition import (
 )
 from pgs.problems.control.forcing import Forcing, spread_controls
 from pgs.problems.control.process import Functional, Process
-from pgs.theory import CriticalPoint, Trial, improves
 
 # The Hamiltonian is compared at this many evenly spread controls and at some corners, or at fewer
 # if their table would have more entries than the second number.

@@ -10,21 +10,21 @@ from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.processes import ProcessJudge
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, Problem
+from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.expressions.tokens import respelt
-from pgs.model.linear_system import LinearSystem
 from pgs.model.parts import ConvexParts
-from pgs.options import Options
+from pgs.problems.control.certificate import ProcessJudge
 from pgs.problems.control.costs import Cost
 from pgs.problems.control.dynamics import discretised, trajectory
 from pgs.problems.control.fingerprint import probe_values
 from pgs.problems.control.forcing import Forcing, names_controls, spread_controls
+from pgs.problems.control.linear_system import LinearSystem
 from pgs.problems.control.scaling import Controls
 from pgs.problems.control.varying import Varying
-from pgs.protocol import Plan, Problem
-from pgs.theory import Decomposition
 
 MOST_ENTRIES = 2 * 10**7  # in the matrices of all steps
 LARGEST_STATE = 1e100  # beyond it, the costs would overflow

@@ -9,10 +9,10 @@ v is solved by the ground state of the tridiagonal H − diag(kv).
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level
-from pgs.options import Options
+from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.dna.chain import Chain, descend, from_every_site
-from pgs.theory import CriticalPoint, Trial
 
 MOST_STEPS = 3000  # the limit on the steps of a local search
 # The initial heuristic takes this many steps from each site, among those within this reach.

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.certify.chains import judge_charge
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, Problem
+from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.options import Options
-from pgs.protocol import Plan, Problem
-from pgs.theory import Decomposition
+from pgs.problems.dna.certificate import judge_charge
 
 
 class DNAModel(Problem):

@@ -77,8 +77,8 @@ class Classical:
             return None
         if not self.lcp.is_plain:
             return self._lemke_on_plain_form(halt)
-        from pgs.convex import pivoting  # loads the compiler
-        from pgs.convex.dense_simplex import DenseSimplex
+        from pgs.solvers import pivoting  # loads the compiler
+        from pgs.solvers.dense_simplex import DenseSimplex
 
         # Variables 0 … n−1 are x, n is the artificial one, and n+1+i is wᵢ.
         lp = DenseSimplex(-np.column_stack((self.lcp.M.toarray(), np.ones(n))), self.q)

@@ -17,14 +17,15 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 from pgs.certify.certificate import Witness
-from pgs.certify.complementarity import FARKAS, TREE
 from pgs.certify.obtain import farkas_proof
 from pgs.certify.obtain_enumeration import checked_tree
-from pgs.convex.complementary import NoComplementaryPoint, complementary_point
-from pgs.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
+from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
+from pgs.engine.options import Options
+from pgs.engine.protocol import Proof
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.model.complementarity import Complementarity
 from pgs.model.region import EmptyRegion
-from pgs.options import Options
+from pgs.problems.lcp.certificate import FARKAS, TREE
 from pgs.problems.lcp.classical import Classical
 from pgs.problems.lcp.elimination import solver_for
 from pgs.problems.lcp.params import (
@@ -38,8 +39,7 @@ from pgs.problems.lcp.params import (
     PROOF_SIZE,
     ZERO,
 )
-from pgs.protocol import Proof
-from pgs.theory import CriticalPoint, Trial
+from pgs.solvers.complementary import NoComplementaryPoint, complementary_point
 
 NO_BASIS = np.zeros(0, np.int64)
 

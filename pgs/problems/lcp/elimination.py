@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from pgs.aliases import Floats, Ints
-from pgs.convex.solvers import is_dense, warm_solver
 from pgs.model.region import Region, WarmSolver
 from pgs.problems.lcp.params import LEAST_SINGULAR
+from pgs.solvers.warm import is_dense, warm_solver
 
 
 def solver_for(region: Region) -> WarmSolver:

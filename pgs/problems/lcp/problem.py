@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
-from pgs.certify.complementarity import certify_no_solution, certify_solution, sign_pattern
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, Problem
+from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.complementarity import Complementarity
-from pgs.options import Options
-from pgs.protocol import Plan, Problem
-from pgs.theory import Decomposition
+from pgs.problems.lcp.certificate import certify_no_solution, certify_solution, sign_pattern
 
 
 class LCP(Problem):

@@ -7,9 +7,9 @@ multiple of the norm. It is positively homogeneous, so a direction is scaled ont
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Decomposition, Trial, improves
 from pgs.problems.separability import fitting
-from pgs.theory import CriticalPoint, Decomposition, Trial, improves
 
 NORM_WEIGHT = 1e-3  # the multiple of the norm in h, which closes its level surfaces
 # The limits on the size of an LP that finishes a smooth fit, and on the number of LPs.

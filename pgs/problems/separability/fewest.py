@@ -9,10 +9,10 @@ lies in the feasible set, as it does for integer variables.
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.separability import fitting, hull
 from pgs.problems.separability.decomposition import FEW_PLANES, REFIT_EVERY, PlanesDecomposition
-from pgs.theory import CriticalPoint, Trial
 
 # Planes of zeros have the error 2, so shrinking any planes brings their error down to 3.
 PRICE, LARGEST_ERROR = 4.0, 3.0

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
-from pgs.convex import highs
 from pgs.model.region import EmptyRegion, Region
+from pgs.solvers import highs
 
 # The weights on the normals' squares that a smooth fit goes through, and its steps at each.
 RIDGES = (1e-3, 1e-5, 1e-7, 1e-10)

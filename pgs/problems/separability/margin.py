@@ -7,10 +7,10 @@ the h of the plain error makes it convex too, and the level surfaces are the sam
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.certify.separation import huber_hinge, regularised_loss
-from pgs.options import Options
+from pgs.engine.options import Options
+from pgs.engine.theory import improves
+from pgs.problems.separability.certificate import huber_hinge, regularised_loss
 from pgs.problems.separability.decomposition import PlanesDecomposition
-from pgs.theory import improves
 
 MOST_STEPS = 200  # the most Newton steps of one fit
 # Where the loss is straight it is given this share of its usual curvature, divided by the

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
-from pgs.certify.obtain_hulls import EnclosedPoints, common_point
-from pgs.certify.separation import judge_margins, judge_planes
+from pgs.engine.options import Options
+from pgs.engine.protocol import Plan, Problem, Sweep
+from pgs.engine.theory import Decomposition
 from pgs.errors import InputError, unknown
 from pgs.model import checks
-from pgs.options import Options
 from pgs.problems.separability import fewest, fitting, hull
+from pgs.problems.separability.certificate import judge_margins, judge_planes
 from pgs.problems.separability.decomposition import PlanesDecomposition
 from pgs.problems.separability.margin import WideMargins
+from pgs.problems.separability.obtain_hulls import EnclosedPoints, common_point
 from pgs.problems.separability.scaling import Features
-from pgs.protocol import Plan, Problem, Sweep
-from pgs.theory import Decomposition
 
 MOST_PLANES = 256
 LARGEST_GAMMA = 3.0  # for the printed schedule: the error at a critical point is at most 2

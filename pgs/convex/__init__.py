@@ -1,1 +1,0 @@
-"""The bricks: convex solvers and compiled kernels. They know nothing else of pgs."""

@@ -1,0 +1,1 @@
+"""The global search, which every class plugs into. It has no clock and sends no messages."""

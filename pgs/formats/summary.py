@@ -1,0 +1,87 @@
+"""Results in words."""
+
+import numpy as np
+
+from pgs.engine.protocol import Problem
+from pgs.engine.result import Result
+from pgs.problems.views import Section, view_of
+
+MOST_ROWS, MOST_ENTRIES = 12, 4
+REASONS = {
+    "proved": "the answer was proved",
+    "target": "the target was met",
+    "time_limit": "the time limit was reached",
+    "max_searches": "the budget of local searches was spent",
+    "max_evaluations": "the budget of evaluations was spent",
+    "no_improvement": "the search brought no improvement",
+    "signal": "a signal stopped it",
+    "error": "an error stopped it",
+    None: "it has not ended",
+}
+
+
+def title(problem: Problem) -> str:
+    return view_of(problem.kind).title(problem)
+
+
+def summary(problem: Problem, result: Result) -> list[str]:
+    lines, sections = [title(problem), *facts(result)], view_of(problem.kind).sections
+    for heading, rows in [
+        *(sections(problem, result.solution) if result.solution else []),
+        *([_listing(result)] if result.solutions else []),
+    ]:
+        width = max((len(label) for label, _ in rows[:MOST_ROWS]), default=0)
+        lines += ["", heading]
+        lines += [f"  {label:<{width}}  {figure(value)}" for label, value in rows[:MOST_ROWS]]
+        if len(rows) > MOST_ROWS:
+            lines.append(f"  … and {len(rows) - MOST_ROWS} more; --json or --output gives all")
+    return lines
+
+
+def facts(result: Result) -> list[str]:
+    measure = view_of(result.kind).measure
+    bounded = measure == "objective"  # the bound on a regret or a residual is always zero
+    rows = {
+        "status": f"{result.status} ({REASONS.get(result.stop_reason, result.stop_reason)})",
+        measure: figure(result.objective),
+        "bound": bounded and figure(result.bound),
+        "proved by": (bounded or result.status != "unsolved") and result.proved_by,
+        "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
+        "effort": _effort(result),
+    }
+    lines = [f"  {name:<10} {value}" for name, value in rows.items() if value]
+    return lines + [f"  {sentence}" for sentence in result.remarks]
+
+
+def one_line(result: Result) -> str:
+    value = f"{view_of(result.kind).measure} {figure(result.objective)}"
+    cut_short = (result.status, result.stop_reason) == ("unsolved", "time_limit")
+    status = result.status + f" ({REASONS['time_limit']})" * cut_short
+    return f"{result.input}: {status}, {value}, {_effort(result)}"
+
+
+def figure(value: object) -> str:
+    return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
+def _listing(result: Result) -> Section:
+    """A line for each solution. Equilibria show their payoffs, and roots their first entries."""
+    view, rows = view_of(result.kind), []
+    for number, each in enumerate(result.solutions or (), 1):
+        text = f"{each.status:<8}  {view.measure} {each.objective:<16.10g}"
+        if view.telling:
+            values = np.ravel(each.solution[view.telling])
+            shown = ", ".join(f"{value:.6g}" for value in values[:MOST_ENTRIES])
+            text += f"  {view.telling} {shown}{', …' * (len(values) > MOST_ENTRIES)}"
+        rows.append((str(number), text.rstrip()))
+    return "Solutions", rows
+
+
+def _effort(result: Result) -> str:
+    searches = counted(result.local_searches, "local search", "local searches")
+    searches += f" ({result.failed_searches:,} failed)" if result.failed_searches else ""
+    return f"{searches} in {result.seconds:.2f} s on {counted(result.ranks, 'rank', 'ranks')}"

@@ -1,1 +1,0 @@
-"""Local searches and crossovers that several problem classes share."""

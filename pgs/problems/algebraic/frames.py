@@ -1,0 +1,53 @@
+"""Where the variables of a scaled model range, as far as its data tell."""
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.engine.directions.coordinates import Frame
+from pgs.model.algebraic.scaling import ModelScaling
+
+IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
+ASTRAY = 0.3  # the share of fresh starts that try another scale, where the scale is in doubt
+LARGEST = 100  # variables, of a model whose first search also sets out from its far bounds
+NARROWEST = 1e-9  # of its size: tightened bounds can close in on a point without meeting
+
+
+def frame_of(scaling: ModelScaling, low: Floats, high: Floats) -> Frame:
+    """Between these bounds on t; but about the start where one is absent or idle."""
+    size, start = scaling.natural.unit / scaling.unit, scaling.there(scaling.original.start)
+    guess = np.clip(np.nan_to_num(start), low, high)
+    far = IDLE * np.maximum(np.abs(guess), np.maximum(size, 1.0))
+    low, high = (
+        np.where(guess - low > far, -np.inf, low),
+        np.where(high - guess > far, np.inf, high),
+    )
+    size = np.maximum(size, 1.0)
+    inner, spread = Frame.of_bounds(low / size, high / size, guess / size)
+    return Frame(inner * size, np.maximum(spread, NARROWEST) * size)
+
+
+class Scales:
+    """Draws fresh starts: from the frame, as a rule.
+
+    A bound that looks idle may be met, and a large unit may come from an idle number. So some
+    points are drawn from a box of any size between the user's own unit and the bounds.
+    """
+
+    def __init__(self, scaling: ModelScaling, frame: Frame, low: Floats, high: Floats) -> None:
+        self._frame, self._bounds, self._corner = frame, (low, high), np.clip(0.0, low, high)
+        ends = np.nan_to_num(np.abs([low, high] - self._corner), posinf=0.0).max(axis=0)
+        self._shortest = np.minimum(frame.spread, 1 / scaling.unit)
+        self._longest = np.maximum(ends, frame.spread)
+        self._doubtful = self._longest > IDLE * np.maximum(self._shortest, np.abs(self._corner))
+        self.has_far_bounds = len(low) <= LARGEST and bool((ends > IDLE * frame.spread).any())
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        if not self._doubtful.any() or rng.random() > ASTRAY:
+            return self._frame.draw(rng)
+        return self.at(rng.random(), rng)
+
+    def at(self, share: float, rng: np.random.Generator) -> Floats:
+        """From the box whose size is this share of the way to the largest, in logarithms."""
+        length = self._shortest * (self._longest / self._shortest) ** share
+        low, high = np.clip(self._corner + np.outer((-1, 1), length), *self._bounds)
+        return np.where(self._doubtful, rng.uniform(low, high), self._frame.draw(rng))

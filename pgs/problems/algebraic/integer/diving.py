@@ -1,0 +1,101 @@
+"""Diving: solve the relaxation, fix some integers that it leaves fractional, and solve again.
+
+There is no tree. A choice that fails is made smaller or reversed, and if that fails too the dive
+ends.
+"""
+
+import itertools
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt, Ints
+from pgs.problems.algebraic.boxes import Mask
+from pgs.problems.algebraic.continuous import ContinuousSearch
+from pgs.problems.algebraic.integer.propagation import Domains
+from pgs.solvers.barrier import Ending, Path
+from pgs.solvers.nonlinear import Effort
+
+# How the first relaxation is solved, and each later one from where the last one ended.
+FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)
+AGAIN = Effort(barrier=2e-3, push=1e-2, tolerance=1e-5, iterations=50)
+FRACTIONAL = 0.01  # an integer that is farther than this from a whole number is fractional
+SHARES = (0.04, 0.4)  # the range of the share of the fractional integers that are fixed at once
+# The most that is added to each fraction before it is rounded: upward; at random; and towards the
+# point from which the dive began.
+BIAS, NOISE, GUIDE = 0.5, 0.2, 0.3
+SETBACKS = 8  # a dive ends after so many failed choices
+# The range of the work that a dive may take, but no less than so many first relaxations. It fixes
+# larger shares if that is needed to keep within it.
+BUDGETS = (60.0, 1000.0)
+LEAST_SOLVES = 4
+
+
+class Dive:
+    """One dive, with a rounding rule of its own. `work` is what it has cost."""
+
+    def __init__(
+        self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
+    ) -> None:
+        self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
+        self._share = SHARES[0] * (SHARES[1] / SHARES[0]) ** rng.random()
+        self._bias = BIAS * rng.random() * rng.integers(2)
+        self._noise = NOISE * rng.random() ** 2
+        self._guide = GUIDE * rng.random() * rng.integers(2)
+        low, high = BUDGETS
+        self._budget, self.work = low * (high / low) ** rng.random() ** 2, 0.0
+
+    def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
+        """A point with whole integers. Under a cutoff, None if the dive ends above it."""
+        path = self._search.path(start, domains.box, FIRST)
+        if not self._follow(path, FIRST, cutoff) and cutoff < np.inf:
+            return None
+        setbacks, most = 0, len(start)
+        budget = max(self._budget, LEAST_SOLVES * self.work)
+        for solves in itertools.count(1):
+            x, (lb, ub) = self._search.presolved.back(path.x), domains.box
+            free = np.flatnonzero(self._integer & (lb < ub))
+            order, whole, fractional = self._choice(x, free, start)
+            if not len(free) or self._halt():
+                return np.where(self._integer, lb, x)
+            if setbacks > SETBACKS or self.work > 2 * budget:
+                break
+            left = max((budget - self.work) * solves / self.work, 1.0)
+            share = max(self._share, 1 - (fractional + 1) ** (-1 / left))
+            count = min(int(np.ceil(share * fractional)) or len(free), most)
+            step = self._fixed(path, domains, order[:count], whole, cutoff)
+            if step is None and count == 1:
+                whole += np.where(x > whole, 1, -1) + 2 * (whole <= lb) * (x <= whole)
+                if (step := self._fixed(path, domains, order[:1], whole, cutoff)) is None:
+                    break
+                setbacks += 1
+            if step is None:
+                setbacks, most = setbacks + 1, max(count // 4, 1)
+            else:
+                (path, domains), most = step, 2 * most
+        return None if cutoff < np.inf else np.clip(x, *domains.fixing(order, x)[0].box)
+
+    def _choice(self, x: Floats, free: Ints, start: Floats) -> tuple[Ints, Floats, int]:
+        """The free integers in the order of fixing, x rounded, and how many are fractional."""
+        values, whole = x[free], np.round(x)
+        distance = np.abs(values - whole[free])
+        fractional = distance > FRACTIONAL
+        leaning = values % 1 - 0.5 + self._bias + self._guide * np.sign(start[free] - values)
+        leaning += self._noise * self._rng.standard_normal(len(free))
+        whole[free[fractional]] = (np.floor(values) + (leaning > 0))[fractional]
+        rank = np.where(fractional, -1 - np.abs(leaning), -distance)
+        return free[np.argsort(rank, kind="stable")], whole, int(fractional.sum())
+
+    def _fixed(
+        self, path: Path, domains: Domains, chosen: Ints, whole: Floats, cutoff: float
+    ) -> tuple[Path, Domains] | None:
+        domains, conflicts = domains.fixing(chosen, whole)
+        if conflicts:
+            return None
+        path = path.copy()
+        path.narrow(*self._search.presolved_box(domains.box), AGAIN)
+        return (path, domains) if self._follow(path, AGAIN, cutoff) else None
+
+    def _follow(self, path: Path, effort: Effort, cutoff: float) -> bool:
+        ending = path.follow(effort.tolerance, effort.iterations, self._halt, cutoff)
+        self.work, path.work = self.work + path.work, 0.0
+        return ending in (Ending.SOLVED, Ending.UNFINISHED)

@@ -1,0 +1,243 @@
+"""The ways to a good point of a mixed-integer model, from a point and a neighbourhood of it."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pgs import tolerances
+from pgs.aliases import Floats, Halt
+from pgs.engine.directions.coordinates import Frame
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.presolve import Presolved
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.expressions.tape import Tape
+from pgs.model.region import Region
+from pgs.problems.algebraic.boxes import Box, Mask, whole_box
+from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.integer.diving import Dive
+from pgs.problems.algebraic.integer.linearisation import Linearisation
+from pgs.problems.algebraic.integer.moves import Moves
+from pgs.problems.algebraic.integer.propagation import Domains, root_domains
+from pgs.problems.algebraic.judge import Judge
+from pgs.solvers.highs import cost_unit
+from pgs.solvers.mip import solve_mip
+from pgs.solvers.nonlinear import Effort, Solver
+
+# Work is counted in units of about a millisecond.
+
+# What a sub-MIP's objective is scaled to, so that its small costs stay above the tolerance.
+LARGEST_COST = 100.0
+# What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
+ELASTIC = 100.0
+# The most that a local solver takes on a relaxation, with the integers fixed, and with them fixed
+# when no feasible point is known. Those that run longer are mostly infeasible.
+ITERATIONS = (80, 90, 250)
+# How the barrier method is run on a relaxation, and with the integers fixed.
+COLD = Effort(barrier=0.3, push=0.05)
+WARM = Effort(barrier=1e-2, push=1e-2, iterations=120)
+# The share of the tolerance to which a local solver's point is mended, where it can be.
+STRICTNESS = 0.01
+# Of presolving or linearising a model, and of each of its nodes in that.
+SETUP_WORK, NODE_WORK = 3.0, 1e-3
+
+
+class SubMip(NamedTuple):
+    """The model within a box, linearised at x."""
+
+    x: Floats
+    box: Box
+    rewards: Floats | None = None  # for each variable's rise, beside a largest cost of 1
+    relaxed: bool = False  # by envelopes, not tangents
+    elastic: bool = False  # nonlinear rows may be broken at a price
+    insist: bool = False  # any point is worth a long search
+    elsewhere: bool = False  # some integer must leave its value at x
+    cutoff: float = np.inf  # the linearised objective must be lower
+
+
+class IntegerSearch:
+    """Works on a scaled model.
+
+    `box` is the model's bounds, whole for the integers. `range` is what the rows leave of that.
+    `frame` tells from that where the variables are to be sought.
+    """
+
+    def __init__(
+        self, scaling: ModelScaling, tolerance: float, frame: Callable[[Box], Frame]
+    ) -> None:
+        model = scaling.model
+        lb, ub = whole_box(model.integer, model.lb, model.ub)
+        self.box = Box(lb, np.maximum(lb, ub))
+        self.model = model = replace(model, lb=self.box.lb, ub=self.box.ub)
+        self.domains = root_domains(model) or Domains.of(model)
+        self.range = self.domains.box
+        self.frame = frame(self.range)
+        self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
+        self._judge = Judge(scaling, tolerance)
+        self._strict = Judge(scaling, STRICTNESS * min(tolerance, tolerances.CONSTRAINTS))
+        self._setup_work = SETUP_WORK + NODE_WORK * len(model.functions.ops)
+        self._continuous = ContinuousSearch(model, self._strict, self._limits, self.frame)
+        self._work = 0.0
+        self.spent()  # setting up is no part of the first trial's work
+
+    def spent(self) -> float:
+        """The work of all methods since the last call."""
+        work, self._work = self._work + self.domains.spent(), 0.0
+        return work
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.model, self.range)
+
+    def judged(self, x: Floats) -> Found:
+        """The point within the bounds, with its integers rounded."""
+        x = np.clip(np.where(self.model.integer, np.round(x), x), *self._limits) + 0.0
+        return Found(x, *self._judge(x), 0.0)
+
+    def moved(self, x: Floats, kept: Mask, heat: float, rng: np.random.Generator) -> Floats | None:
+        """The best point that compiled moves reach from x; None if they reach no feasible one."""
+        presolved, moves = self._moves
+        point, feasible, work = moves.search(x[presolved.kept], rng, heat, kept[presolved.kept])
+        self._work += work
+        return presolved.back(point) if feasible or self.model.integer.all() else None
+
+    def repaired(self, x: Floats, kept: Mask, rng: np.random.Generator) -> Floats:
+        """x rounded, and mended to meet the rows that have only integers."""
+        point, _, work = self._repairs.search(x, rng, None, kept)
+        self._work += work
+        return np.where(self.model.integer, point, x)
+
+    def relaxed(self, x: Floats, box: Box, halt: Halt) -> Floats:
+        """Roughly a critical point within the box, with the integers taken as continuous."""
+        if not self._continuous.barrier:
+            return self._descended(x, box, halt, ITERATIONS[0], warm=False)
+        path = self._continuous.path(x, box, COLD)
+        path.follow(1e-6, ITERATIONS[0], halt)
+        self._work += path.work
+        return self._continuous.presolved.back(path.x)
+
+    def dived(
+        self, x: Floats, domains: Domains, cutoff: float, rng: np.random.Generator, halt: Halt
+    ) -> Floats | None:
+        """A whole point that is guided by relaxations; None if they show that none will do."""
+        if not self._continuous.barrier:
+            return self.relaxed(x, domains.box, halt)
+        dive = Dive(self._continuous, self.model.integer, rng, halt)
+        point = dive.run(x, domains, cutoff)
+        self._work += dive.work
+        return point
+
+    def sub_mip(self, mip: SubMip, halt: Halt) -> Floats | None:
+        """The best solution that HiGHS finds under its limits, if it finds one."""
+        if not (domains := self.domains.inside(mip.box)) and not mip.elastic:
+            return None
+        box = domains.box if domains and not mip.elastic else mip.box
+        self._work += self._setup_work
+        x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
+        if not len(free):
+            return x
+        region, cost, constant = self.linearisation.at(x, box, mip.relaxed)
+        if not (np.isfinite(cost).all() and np.isfinite(region.matrix.data).all()):
+            return None
+        unit, whole = cost_unit(cost) / LARGEST_COST, self.model.integer[free]
+        cost, cutoff = cost / unit, (mip.cutoff - constant) / unit
+        if mip.rewards is not None:
+            largest = np.abs(cost * np.minimum(region.ub - region.lb, 1.0)).max() or 1.0
+            cost[: len(free)] -= largest * mip.rewards[free]
+        if mip.elsewhere:
+            region = _without(region, whole, mip.x[free])
+        if mip.elastic:
+            region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
+        integer = np.pad(whole, (0, len(cost) - len(free)))
+        point, work = solve_mip(region, cost, integer, cutoff, halt, mip.insist)
+        self._work += work
+        if point is None:
+            return None
+        x[free] = point[: len(free)]
+        return x
+
+    def completed(self, x: Floats, halt: Halt, insist: bool) -> Found:
+        """Round and fix the integers, and descend in the other variables.
+
+        Unless it is to `insist`, there is no descent where the bounds show that a row is broken.
+        """
+        found = self.judged(x)
+        box = self.box.fixing(self.model.integer, found.point)
+        if (box.lb == box.ub).all() or halt():
+            return found
+        domains = self.domains.inside(box)
+        if not (insist or domains):
+            return found
+        if self._continuous.barrier:
+            path = self._continuous.path(found.point, domains.box if domains else box, WARM)
+            descended = self._continuous.finished(path, WARM, halt)
+            self._work += descended.work
+            point = descended.point
+        else:
+            point = self._descended(found.point, box, halt, ITERATIONS[1 + insist], True)
+        descended = self.judged(point)
+        if not descended.violation and self._strict(found.point).violation:
+            return descended  # any lead of the rounded point is owed to the tolerance
+        return min(descended, found, key=lambda each: (each.violation, each.value))
+
+    def _descended(self, x: Floats, box: Box, halt: Halt, iterations: int, warm: bool) -> Floats:
+        model, calls = replace(self.model, lb=box.lb, ub=box.ub), itertools.count()
+
+        def stop() -> bool:
+            return next(calls) == iterations or halt()
+
+        search = ContinuousSearch(model, self._strict, self._limits, self.frame)
+        found = search.descend(x, Solver.INTERIOR_POINT, stop, warm)
+        self._work += found.work + 2 * self._setup_work
+        return found.point
+
+    @cached_property
+    def _moves(self) -> tuple[Presolved, Moves]:
+        presolved = Presolved(_with_tight_epigraphs(self.model))
+        model, limits = presolved.model, np.array(self._limits)[:, presolved.kept]
+        lb, ub = whole_box(model.integer, *np.clip(Box.of(model), *limits))
+        return presolved, Moves(replace(model, lb=lb, ub=np.maximum(lb, ub)))
+
+    @cached_property
+    def _repairs(self) -> Moves:
+        model, tape = self.model, Tape(self.model.functions)
+        mixed = np.bincount(tape.rows, ~model.integer[tape.columns], tape.shape[0])[1:]
+        model = model.with_rows(np.flatnonzero(mixed == 0))
+        nothing = sparse.csr_array((1, model.matrix.shape[1]))
+        matrix = sparse.vstack((nothing, model.matrix[1:]), "csr")
+        return Moves(replace(model, matrix=matrix, lb=self._limits.lb, ub=self._limits.ub))
+
+
+def _without(region: Region, whole: Mask, x: Floats) -> Region:
+    """Less the points that have x's integers, if all of those are at their bounds."""
+    n = len(x)
+    signs = whole * (1.0 * (x == region.lb[:n]) - (x == region.ub[:n]))
+    if not whole.any() or not signs[whole].all():
+        return region
+    row = sparse.csr_array(np.pad(signs, (0, len(region.lb) - n))[None])
+    limits = np.append(region.lower, signs @ x + 1), np.append(region.upper, np.inf)
+    return Region(sparse.vstack((region.matrix, row), "csr"), *limits, region.lb, region.ub)
+
+
+def _with_slacks(region: Region, cost: Floats, rows: Mask) -> tuple[Region, Floats]:
+    slacks = sparse.eye_array(len(region.lower), format="csc")[:, np.flatnonzero(rows)]
+    matrix, zeros = sparse.hstack((region.matrix, slacks, -slacks)), np.zeros(2 * rows.sum())
+    bounds = np.append(region.lb, zeros), np.append(region.ub, zeros + np.inf)
+    price = ELASTIC * np.abs(cost).max() or 1.0
+    return Region(matrix, region.lower, region.upper, *bounds), np.append(cost, zeros + price)
+
+
+def _with_tight_epigraphs(model: Model) -> Model:
+    """A row that alone holds back a variable of the objective becomes an equation."""
+    rows, costs = model.linear[1:].tocoo(), model.linear[[0]].toarray()[0]
+    alone = (np.bincount(rows.col, minlength=model.size) == 1) & ~model.curved & ~model.integer
+    pushed = (alone & np.isinf(np.where(costs > 0, model.lb, model.ub)))[rows.col]
+    ways = -costs[rows.col] * rows.data * pushed
+    up, down = (np.isin(np.arange(len(model.lower)), rows.row[way]) for way in (ways > 0, ways < 0))
+    lower = np.where(up & np.isfinite(model.upper), model.upper, model.lower)
+    upper = np.where(down & np.isfinite(lower), lower, model.upper)
+    return replace(model, lower=lower, upper=upper)

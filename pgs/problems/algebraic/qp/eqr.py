@@ -1,0 +1,89 @@
+"""Exact quadratic regularisation (Kosolap 2018), as a way to find good points. It proves nothing.
+
+With z = (x − shift, one more variable), the program becomes: maximise ‖z‖² over the convex set
+
+    f + s + (r − 1)‖z‖² ≤ d,   each quadratic constraint + r‖z‖² ≤ d,
+
+for the least d at which r‖z‖² = d. The level-surface point chooses the shift.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from pgs.aliases import Floats
+from pgs.engine.theory import CriticalPoint, Trial
+from pgs.model.region import Region
+from pgs.problems.algebraic.qp.decompositions import GeneralDecomposition, smooth_form
+from pgs.solvers import smooth
+
+HALVINGS = 6  # of the range of d, once doubling has found one
+
+
+class RegularisedDecomposition(GeneralDecomposition):
+    """Bisection on d, and then the usual local search from the best point."""
+
+    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
+        (inner, spread), n = self.frame, len(point)
+        own = smooth_form(self.program, spread)
+        shift, region = 2 * inner - point, own.region  # the far side of the shift is the point's
+        above, below = np.isfinite(own.upper), np.isfinite(own.lower)
+        rows = np.concatenate(([0], np.flatnonzero(above) + 1, np.flatnonzero(below) + 1))
+        signs = (
+            np.repeat([1.0, 1.0, -1.0], [1, above.sum(), below.sum()]) / self._curvatures()[rows]
+        )
+        reach = 2 * self.frame.square(np.abs(inner - shift) + 2 * spread)
+        # s keeps the last variable real; r makes every function convex.
+        limits = np.concatenate(
+            (
+                [own.functions(inner)[0][0] - (n + reach) / signs[0]],
+                own.upper[above],
+                own.lower[below],
+            )
+        )
+        weights = np.where(rows == 0, 1.0, r := 2.0)
+
+        def functions(extended: Floats) -> tuple[Floats, Floats]:
+            values, jacobian = own.functions(extended[:n])
+            jacobian = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
+            z = np.append((extended[:n] - shift) / spread, extended[n])
+            square, slope = z @ z, 2 * z / np.append(spread, 1.0)
+            slopes = np.pad(signs[:, None] * jacobian[rows], ((0, 0), (0, 1))) + np.outer(
+                weights, slope
+            )
+            return np.append(
+                -square, signs * (values[rows] - limits) + weights * square
+            ), np.vstack((-slope, slopes))
+
+        matrix = sparse.hstack((region.matrix, sparse.csr_array((len(region.lower), 1))))
+        space = Region.of(
+            matrix,
+            region.lower,
+            region.upper,
+            np.append(region.lb, 0.0),
+            np.append(region.ub, np.inf),
+        )
+        extended, work = np.append(np.clip(point, region.lb, region.ub), 1.0), 0
+        low, high, best = 0.0, np.inf, extended
+        d = r * (n + reach)
+        for _ in range(HALVINGS + 6):
+            upper = np.full(len(rows), d)
+            convex = smooth.Smooth(functions, -np.inf * upper, upper, space, np.append(spread, 1.0))
+            extended, steps = smooth.slsqp(convex, best, trial.halt)
+            violation, value = convex.judge(extended)
+            if violation < 1e-6 and -r * value >= d * (1 - 1e-6):
+                high, best = d, extended
+            else:
+                low = d
+            d, work = min((low + high) / 2, 2 * d), work + steps
+            if trial.halt() or high - low < high * 2.0**-HALVINGS < np.inf:
+                break
+        found = super().local_search(best[:n], trial)
+        return found._replace(work=found.work + work)
+
+    def _curvatures(self) -> Floats:
+        """For each function, a limit on its Hessian in the scaled variables."""
+        spread, rows = self.frame.spread, self.program.rows
+        k, i, j, value = rows.entries()
+        sums = np.zeros((len(rows.lower), len(spread)))
+        np.add.at(sums, (k, i), np.abs(value) * spread[i] * spread[j])
+        return np.maximum(np.append(self.rho, sums.max(axis=1)), 1e-9)

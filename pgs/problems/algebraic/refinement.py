@@ -1,0 +1,83 @@
+"""Further descents, for points at which the search's scaling has too few digits.
+
+An idle number can pass for a variable's size. The barrier method measures each variable by its
+present value, but by no less than its unit. So a unit that is too small costs it a few steps, and
+one that is too large costs it the answer. A big M has the same effect until its integer is put in.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.engine.theory import Trial, improves
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.units import Units, log_size
+from pgs.problems.algebraic.boxes import Mask
+from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.frames import frame_of
+from pgs.problems.algebraic.judge import Judge
+from pgs.solvers.nonlinear import Solver
+
+FAR_BELOW = 2.0**-7  # of a unit that is larger than the user's own
+TINY = 2.0**-16  # of any unit
+COARSEST = 4  # the unit of a tiny value is a power of 2 to this, so that searches can be shared
+LARGEST = 100  # variables: a larger model is not set up again for its tiny values
+BIG_M = 1e8  # an integer's coefficient that leaves its row's other terms fewer than eight digits
+CURIOSITY = 0.1  # the share of the points that are refined though they do not beat their rival
+ROUNDS, GAIN = 5, 0.1  # there is another descent while the last gained this share of the value
+
+
+class Refinement:
+    """Takes and returns points of the scaled model, and holds their integers fixed."""
+
+    def __init__(self, scaling: ModelScaling, judge: Judge) -> None:
+        self._scaling, self._judge, model = scaling, judge, scaling.original
+        self._integer, self._large = model.integer, scaling.unit > 1
+        self._has_big_m = (np.abs(model.linear[1:][:, model.integer].data) >= BIG_M).any()
+        self._search_in = lru_cache(4)(self._new_search)
+
+    def if_coarse(self, found: Found, trial: Trial) -> Found:
+        t = found.point
+        below = self._large & (np.abs(t) < FAR_BELOW)
+        if below.any() and (below == self._large).all():  # nothing bears the units out
+            return self._refined(found, trial)
+        coarse = self._has_big_m or below.any() or self._is_tiny(t).any()
+        return self.if_promising(found, trial) if coarse else found
+
+    def if_promising(self, found: Found, trial: Trial) -> Found:
+        z = trial.centre or trial.rival
+        promising = z is None or z.violation or improves(found.value, z.value)
+        return self._refined(found, trial) if promising or trial.rng.random() < CURIOSITY else found
+
+    def _refined(self, found: Found, trial: Trial) -> Found:
+        for _ in range(0 if self._integer.all() else ROUNDS):
+            if trial.halt():
+                break
+            last, new = found, self._descended(found.point, trial)
+            found = min(last, new, key=lambda each: (each.violation, each.value))
+            found = found._replace(work=last.work + new.work)
+            if found.violation or not abs(last.value - found.value) > GAIN * abs(last.value):
+                break
+        return found
+
+    def _descended(self, t: Floats, trial: Trial) -> Found:
+        scaling, free, x = self._scaling, ~self._integer, self._scaling.back(t)
+        own = 2 ** (COARSEST * np.round(log_size(scaling.unit * t) / COARSEST))
+        units = np.where(self._is_tiny(t), own, np.minimum(scaling.natural.unit, 1.0))
+        fine, search = self._search_in(units[free].tobytes(), np.where(free, 0.0, x).tobytes())
+        found = search.descend(fine.there(x[free]), Solver.BARRIER, trial.halt)
+        x[free] = fine.back(found.point)
+        return Found(t := scaling.there(x), *self._judge(t), found.work)
+
+    def _is_tiny(self, t: Floats) -> Mask:
+        return (np.abs(t) < TINY) & (np.abs(t) > TINY**4) & (len(t) <= LARGEST)
+
+    def _new_search(self, units: bytes, integers: bytes) -> tuple[ModelScaling, ContinuousSearch]:
+        free = ~self._integer
+        model = self._scaling.original.substituted(np.frombuffer(integers), free.astype(float))
+        fine = ModelScaling(model)
+        fine.natural = Units(self._scaling.natural.origin[free], np.frombuffer(units))
+        frame = frame_of(fine, fine.model.lb, fine.model.ub)
+        judge = Judge(fine, self._judge.tolerance)
+        return fine, ContinuousSearch(fine.model, judge, fine.box, frame)

@@ -1,0 +1,208 @@
+"""The decomposition of a large or constrained model, whose local searches are NLP solvers.
+
+The constraints stay in the set D. The objective f is g − h, where h is the sum of the subtracted
+parts of its nonlinear terms, and of ρ/2·‖x‖² in the coordinates in which the variables' box is a
+cube. ρ is large enough to make its quadratic part convex. The problem linearised at y is then close
+to
+
+    minimise f(x) + ρ/2·‖x − y‖² over D,
+
+which finds a good point of D near y. Only the variables of nonlinear terms are in h, since the
+others follow from them by a linear program.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt
+from pgs.engine.directions.coordinates import Frame
+from pgs.engine.directions.strongly_convex import StronglyConvex
+from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial
+from pgs.model.algebraic import Model
+from pgs.model.algebraic.presolve import implied_bounds
+from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.split import Splitter
+from pgs.model.expressions.tape import TINY, Tape
+from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.frames import Scales, frame_of
+from pgs.problems.algebraic.judge import Judge
+from pgs.problems.algebraic.refinement import Refinement
+from pgs.solvers.nonlinear import Solver
+
+# ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
+# a variable within about the inverse share of its range from y.
+STIFFNESS = 5.0
+LARGEST_SPLIT = 3000  # the most nodes of an objective whose nonlinear terms are split
+# The share of fresh starts that are drawn in towards zero, and the least factor for that.
+DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
+# With more variables, so many Newton steps seek a feasible point before the first solve.
+LARGEST_QUICK, QUICK_STEPS = 200, 6
+TURNS = 3  # the solvers take turns on one in so many fresh starts
+
+
+INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
+
+
+class SmoothDecomposition(Decomposition):
+    """Its points are those of the scaled model. A direction set names the solver that follows it.
+
+    The first of the `solvers` serves the sets that name none, and most fresh starts.
+    `inspect` is shown the first search's point if that is feasible, and may raise `Proof`.
+    """
+
+    def __init__(
+        self,
+        scaling: ModelScaling,
+        tolerance: float | None,
+        solvers: Sequence[Solver],
+        inspect: Callable[[Floats, Trial], None] | None = None,
+    ) -> None:
+        self._scaling, self._inspect = scaling, inspect
+        model, self._solvers, self._work = scaling.model, solvers, 0.0
+        low, high = implied_bounds(model)
+        self.frame, self._start = frame_of(scaling, low, high), model.start
+        self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
+        self._refinement = Refinement(scaling, self.search.judge)
+        self._scales = Scales(scaling, self.frame, low, high)
+        free, self._corner = low < high, np.clip(0.0, low, high)
+        moving = next(each for each in (model.curved & free, free, ~free) if each.any())
+        self._moving = np.flatnonzero(moving)
+        self._box = Frame(self.frame.inner[moving], self.frame.spread[moving])
+        objective = model.with_rows(np.zeros(0, np.int64))
+        self._objective, self._split = Tape(objective.functions), _subtracted(objective, low, high)
+        self._weights = moving * self._stiffness(objective) / self.frame.spread**2
+        bounds = (low[moving], high[moving]) if self._split else (-np.inf, np.inf)
+        self._subtracted = StronglyConvex(self._convex, self._box, bounds)
+
+    def g(self, point: Floats) -> float:
+        return float(self._objective.values(point)[0]) + self.h(point)
+
+    def h(self, point: Floats) -> float:
+        return self._subtracted(point[self._moving])[0]
+
+    def random_point(self, rng: np.random.Generator) -> Floats:
+        """Bounds are often generous, so some points are drawn from a much smaller box."""
+        share = LEAST_SHARE ** rng.random() if rng.random() < DRAWN_IN else 1.0
+        return self._corner + share * (self._scales.draw(rng) - self._corner)
+
+    def first_search(self, trial: Trial) -> CriticalPoint:
+        """From the model's start, in which an absent value is 0, as it is in AMPL."""
+        start, work = np.nan_to_num(self._start), 0.0
+        best = self.search.as_it_is(start)
+        warm, halt = not best.violation, self._watching(best, trial)
+        attempts = [(solver, warm) for solver in self._solvers]
+        attempts.insert(1, (self._solvers[0], not warm))
+        for solver, warm in attempts:
+            found = self._refinement.if_coarse(
+                self.search.descend(start, solver, halt, warm), trial
+            )
+            best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
+            if not found.violation:
+                break
+        if self._scales.has_far_bounds:
+            found = self.search.descend(self._scales.at(1.0, trial.rng), self._solvers[0], halt)
+            best, work = min(best, found, key=lambda each: each[1:3]), work + found.work
+        if self._inspect and not best.violation:
+            self._inspect(self._scaling.back(best.point), trial)
+        return self._critical(best._replace(work=work))
+
+    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
+        name, index = trial.direction_set.partition("-")[0], trial.index % len(self._moving)
+        offset = self._box.perturbed(
+            z.point[self._moving], replace(trial, direction_set=name, index=index)
+        )
+        return self._whole(self._box.inner + offset, z.point)
+
+    def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
+        y = self._subtracted.towards(self.perturbed_point(z, trial)[self._moving], level)
+        return None if y is None else self._whole(y, z.point)
+
+    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
+        """The other solvers begin with a step of their own that is held near y."""
+        self._work = 0.0
+        if (solver := self._solver(trial)) not in INTERIOR or trial.centre is None:
+            return y
+        x, self._work = self.search.pulled(y, self._weights, solver, trial.halt)
+        return x
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """A cold solve forgets much of its start, so every other fresh one is warm too."""
+        warm = trial.centre is not None or trial.index % 2 == 1
+        found = self.search.descend(x, self._solver(trial), trial.halt, warm)
+        found = self._refinement.if_coarse(found, trial)
+        return self._critical(found._replace(work=found.work + self._work))
+
+    def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
+        found = self.search.descend(x, self._solvers[0], trial.halt)
+        return self._critical(self._refinement.if_coarse(found, trial))
+
+    def level_problem(self, u: CriticalPoint, level: float) -> float:
+        return self._subtracted.level_problem(u.point[self._moving], level)
+
+    def _watching(self, start: Found, trial: Trial) -> Halt:
+        """A long first solve may be stopped, so each feasible iterate that gains is reported."""
+        least = np.inf
+
+        def offer(found: Found | None) -> bool:
+            nonlocal least
+            if found and not found.violation and found.value < least:
+                least = found.value
+                trial.report(Interim(Counter(), best=self._critical(found)))
+            return trial.halt()
+
+        offer(start)
+        if start.violation and len(start.point) > LARGEST_QUICK:
+            steps = iter(range(QUICK_STEPS))
+            offer(
+                self.search.restored(start.point, lambda: next(steps, None) is None or trial.halt())
+            )
+        return lambda: offer(self.search.latest())
+
+    def _solver(self, trial: Trial) -> Solver:
+        if not trial.direction_set:
+            turns, own = divmod(trial.index, TURNS)
+            return self._solvers[0 if own else turns % len(self._solvers)]
+        return Solver(trial.direction_set.partition("-")[2] or self._solvers[0])
+
+    def _critical(self, found: Found) -> CriticalPoint:
+        point, violation, value, work = found
+        return CriticalPoint(point, value, self.h(point), work=work, violation=violation)
+
+    def _whole(self, moving: Floats, others: Floats) -> Floats:
+        point = others.copy()
+        point[self._moving] = moving
+        return point
+
+    def _convex(self, moving: Floats) -> tuple[float, Floats]:
+        offset = moving - self._box.inner
+        slope = self._weights[self._moving] * offset
+        if self._split is None:
+            return float(offset @ slope / 2), slope
+        values, slopes = self._split(self._whole(moving, self._corner))
+        return values[0] + offset @ slope / 2, slopes[0, self._moving] + slope
+
+    def _stiffness(self, objective: Model) -> float:
+        """ρ, by Gershgorin's discs."""
+        spread, n = self.frame.spread, objective.size
+        products = objective.matrix[:, n : n + len(objective.pairs)].tocoo()
+        pairs = objective.pairs[products.col]
+        sizes = np.repeat(np.abs(products.data) * spread[pairs].prod(axis=1), 2)
+        slopes = self._objective.slopes(self.frame.inner) * spread[self._objective.columns]
+        steepest = np.abs(slopes[np.isfinite(slopes)]).max(initial=0.0)
+        return max(np.bincount(pairs.ravel(), sizes, n).max(), STIFFNESS * steepest) or 1.0
+
+
+def _subtracted(objective: Model, low: Floats, high: Floats) -> Tape | None:
+    """The sum of the subtracted parts of those nonlinear terms that have a split."""
+    terms = objective.matrix[:, objective.size + len(objective.pairs) :]
+    if not terms.nnz or len(objective.expressions.ops) - objective.size > LARGEST_SPLIT:
+        return None
+    graph = Graph.of(objective.expressions)
+    nodes = objective.expressions.roots[terms.indices].tolist()
+    total = graph.sum(zip(terms.data.tolist(), nodes, strict=True))
+    h = Splitter(graph, low, high).split_partly(total)[0].h
+    return None if graph.value_of(h) is not None else Tape(graph.expressions([h]), TINY)

@@ -1,0 +1,69 @@
+"""Which local solvers suit a model, and the direction sets by which the search chooses one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pgs.engine.directions import coordinates
+from pgs.engine.protocol import Plan
+from pgs.model.algebraic import Model
+from pgs.solvers.nonlinear import Solver
+
+SMOOTH_SOLVERS = (Solver.BARRIER, Solver.INTERIOR_POINT, Solver.SEQUENTIAL)
+LARGEST_SEQUENTIAL = 100  # variables: beyond that, a search by LPs and QPs can take seconds
+LARGEST_KINKED = 200  # variables: the r-algorithm keeps a dense matrix
+
+
+def solvers_for(model: Model) -> list[Solver]:
+    kinked = model.has_kinks and model.size <= LARGEST_KINKED
+    return [*SMOOTH_SOLVERS, *[Solver.PENALTY] * kinked]
+
+
+def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
+    """For a model with n variables in nonlinear terms.
+
+    There is a set for each kind of direction with each solver, so that the strategy learns which
+    pair pays. The slower solvers are a reserve: by default each gets one kind.
+    """
+    kinds, (_, *others) = coordinates.DIRECTION_SETS, solvers
+    sets = [*kinds, *(f"{kind}-{solver}" for solver in others for kind in kinds)]
+    reserve = [f"axes-{s}" for s in others if s != Solver.SEQUENTIAL or n <= LARGEST_SEQUENTIAL]
+    if Solver.PENALTY in others:
+        reserve += [f"{kind}-{Solver.PENALTY}" for kind in kinds if kind != "axes"]
+    return Plan(
+        dict.fromkeys(sets, n),
+        default_sets=(*kinds, *reserve),
+        levels=coordinates.LEVELS,
+        restart_after=20 + min(3 * n, 100),
+        trial_budget=8 + min(n, 30),
+    )
+
+
+def integer_sets(model: Model) -> list[str]:
+    """The direction sets for integers: only those whose solvers differ on this model."""
+    if (model.curved & ~model.integer).any():
+        return [
+            "moves",
+            "cover",
+            "tangent",
+            "envelope",
+            "relaxation",
+            "rounding",
+            "scatter",
+            "dive",
+        ]
+    if _only_states_the_objective(model):
+        return ["moves"]
+    if not len(model.lower):
+        return ["moves"] if model.integer.all() else ["moves", "cover"]
+    if (model.curved & (model.ub > model.lb + 1)).any():
+        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
+    return ["moves", "cover", "dive"]
+
+
+def _only_states_the_objective(model: Model) -> bool:
+    """Whether the model's one row and one continuous variable stand for its objective."""
+    priced = model.matrix[[0]].indices.tolist()
+    return (
+        len(model.lower) == len(priced) == 1 and priced == np.flatnonzero(~model.integer).tolist()
+    )

@@ -1,5 +1,0 @@
-"""Two-player games in strategic form."""
-
-from pgs.problems.bimatrix.game import BimatrixGame
-
-__all__ = ["BimatrixGame"]

@@ -1,0 +1,1 @@
+"""Cliques, p-medians, knapsacks, cuts and QUBOs."""

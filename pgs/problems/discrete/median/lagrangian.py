@@ -1,0 +1,104 @@
+"""Prices on serving each client, raised by the volume algorithm.
+
+The algorithm is a subgradient method that steps along a running mean of its subgradients.
+certificate.py states the bound that the prices give, and checks it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt, Ints
+from pgs.certify.certificate import Witness
+from pgs.jit import kernel
+from pgs.problems.discrete.median.certificate import FARKAS, PRICES
+from pgs.problems.discrete.median.network import Network
+from pgs.problems.discrete.median.scaling import ScaledCosts
+from pgs.problems.discrete.median.swaps import from_random_sites
+
+STEPS, MOST_ROUNDS = 100, 60  # a round has this many steps, and ends with a bound
+# The rate is the share of the gap to a known solution that a step aims to close.
+FIRST_RATE, LARGEST_RATE = 0.1, 2.0
+LEAST_GAP = 1e-4  # the gap is taken to be at least this share of the bound
+# The rate grows by the first factor after a good step, and shrinks by the second after `patience`
+# steps without a gain.
+FASTER, SLOWER, PATIENCE = 1.1, 0.66, 10
+MIXING = (0.01, 0.1)  # the range of the newest subgradient's share in the running mean
+# The rounds end once the rate, and a round's gain as a share of the bound, are below these.
+LEAST_RATE, LEAST_GAIN = 1e-3, 1e-6
+# Guesses at the cost of the first round, and of each later one.
+FIRST_SECONDS_AN_ARC, SECONDS_AN_ARC = 1.5e-7, 5e-8
+
+
+def rounds(
+    costs: ScaledCosts, p: int, halt: Halt
+) -> Iterator[tuple[Witness | None, Floats, float]]:
+    """For each round: a witness if the bound rose, how often each site was open, and seconds."""
+    network, reported = costs.network, -np.inf
+    dearest = network.costs[network.starts[1:] - 1]
+    for bound, prices, opened in _ascent(network, dearest, p, halt):
+        witness = Witness(PRICES, {"prices": costs.prices_back(prices)})
+        if network.complete and bound > dearest.sum() + 1 / 2:  # no choice costs so much
+            witness = Witness(FARKAS, {"prices": np.maximum(prices - dearest, 0.0)})
+        seconds = SECONDS_AN_ARC * len(network.costs)
+        yield witness if bound > reported else None, opened, seconds
+        reported = bound
+
+
+def _ascent(
+    network: Network, dearest: Floats, p: int, halt: Halt
+) -> Iterator[tuple[float, Floats, Floats]]:
+    """No price exceeds the end of a list that was cut short, so the arcs beyond save nothing."""
+    ceiling = network.unserved if network.complete else dearest
+    known = from_random_sites(network, p, np.random.default_rng(0))
+    prices, aim, rate = np.minimum(known.paid, dearest), known.paid.sum(), FIRST_RATE
+    best, opened, slack = _evaluate(network, prices, p)
+    for _ in range(MOST_ROUNDS):
+        before, idle = best, 0
+        for _ in range(STEPS):
+            if halt() or not slack.any():
+                break
+            step = rate * max(aim - best, LEAST_GAP * abs(best)) / (slack @ slack)
+            trial = np.minimum(prices + step * slack, ceiling)
+            value, now_open, now_slack = _evaluate(network, trial, p)
+            change = now_slack - slack
+            weight = np.clip(-(slack @ change) / (change @ change or 1.0), *MIXING)
+            if value > best:
+                if now_slack @ slack >= 0:
+                    rate = min(FASTER * rate, LARGEST_RATE)
+                best, prices, idle = value, trial, 0
+            elif (idle := idle + 1) % PATIENCE == 0:
+                rate *= SLOWER
+            slack, opened = slack + weight * change, opened + weight * (now_open - opened)
+        yield best, prices, opened
+        settled = rate < LEAST_RATE and best - before <= LEAST_GAIN * abs(best)
+        if halt() or settled or not slack.any():
+            return
+
+
+def _evaluate(network: Network, prices: Floats, p: int) -> tuple[float, Floats, Floats]:
+    """The bound, the sites that open, and by how much each client is served less than once."""
+    savings = _savings(network, prices)
+    medians, opened = np.argpartition(-savings, p - 1)[:p], np.zeros(len(savings))
+    opened[medians] = 1.0
+    return float(prices.sum() - savings[medians].sum()), opened, _slack(network, prices, medians)
+
+
+@kernel
+def _savings(network: Network, prices: Floats) -> Floats:
+    savings = np.zeros(len(network.site_starts) - 1)
+    for i in range(len(prices)):
+        for arc in range(network.starts[i], network.starts[i + 1]):
+            if network.costs[arc] >= prices[i]:
+                break
+            savings[network.sites[arc]] += prices[i] - network.costs[arc]
+    return savings
+
+
+@kernel
+def _slack(network: Network, prices: Floats, medians: Ints) -> Floats:
+    slack = np.ones(len(prices))
+    for site in medians:
+        for k in range(network.site_starts[site], network.site_starts[site + 1]):
+            slack[network.clients[k]] -= network.site_costs[k] < prices[network.clients[k]]
+    return slack

@@ -1,0 +1,1 @@
+"""Nash equilibria of bimatrix, polymatrix and normal-form games."""

@@ -1,5 +1,0 @@
-"""The p-median problem, with or without clients' preferences."""
-
-from pgs.problems.median.problem import PMedian
-
-__all__ = ["PMedian"]

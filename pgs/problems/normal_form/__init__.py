@@ -1,5 +1,0 @@
-"""Games of any number of players, given by their payoff tables."""
-
-from pgs.problems.normal_form.game import NormalFormGame
-
-__all__ = ["NormalFormGame"]

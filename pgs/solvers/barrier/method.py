@@ -1,0 +1,306 @@
+"""A primal-dual barrier method on the augmented Lagrangian.
+
+With a slack s for each row and the residuals r = f(x) − s, it takes Newton's steps on
+
+    minimise f₀(x) − μ Σ log(distance to a bound) + λ·r + ‖r‖²/2σ,
+
+and between such problems lowers μ and σ and moves λ to the multipliers. The penalty makes the
+Newton system quasidefinite, so that it needs no pivoting, and gives every problem an interior.
+Dependent equations, more of them than variables, and the empty interiors that fixed binaries leave
+therefore need no care, and there is no restoration phase. A solve can go on after bounds have been
+narrowed, which is what a dive needs.
+
+References
+----------
+P. Armand and R. Omheni, *A mixed logarithmic barrier-augmented Lagrangian method* (2017).
+A. Wächter and L. T. Biegler (2006), for the filter and the correction of inertia.
+"""
+
+import copy
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from pgs.aliases import Floats, Halt
+from pgs.model.algebraic import Model
+from pgs.model.expressions import intervals
+from pgs.model.expressions.tape import Tape
+from pgs.solvers.barrier import steps
+from pgs.solvers.barrier.ldl import Pattern
+from pgs.solvers.barrier.steps import (
+    DIAGONAL,
+    HIGH,
+    LAMBDA,
+    LOW,
+    RIGHT,
+    SIZE,
+    STEP,
+    VALUE,
+    WEIGHT,
+    Y,
+)
+from pgs.solvers.nonlinear import Effort, Pull
+
+# Errors are measured against the sizes of `steps.measure`, and μ against the objective's.
+
+PENALTY, LEAST_PENALTY = 0.1, 1e-9  # σ is at most this multiple of μ, and at least this number
+# A problem is solved when its errors are this multiple of μ, and its primal ones this share of the
+# last violation.
+ERRORS, PROGRESS = 10.0, 0.3
+# Or else after so many steps, or so many in a row that gain next to nothing.
+MOST_INNER, STALLS = 30, 3
+# μ falls by this factor or to this power, but not below the violation divided by the last.
+CUT, POWER, LAG = 0.2, 1.5, 100.0
+FAILURES = 5  # if the violation has not halved this many times in a row, the rows cannot be met
+# The objective's size is taken to be at least the largest multiplier divided by this.
+MULTIPLIERS = 100.0
+LEAST_SIZE, LEAST_SHIFT = 1e-3, 1e-8  # of a row, and of what is added to the Hessian's diagonal
+# A step may raise the primal errors to this, or to this multiple of their first sum.
+CEILING = 100.0
+TRUSTED = 1e-2  # a cutoff is heeded once μ is this small
+# After bounds have changed, their multipliers are brought within this factor of the path.
+DRIFT = 100.0
+# A model whose factors cost more multiplications is left to a supernodal solver.
+MOST_OPERATIONS = 3e8
+# Of a step, and in it of each entry of the derivatives and of each multiplication.
+STEP_WORK, ENTRY_WORK, OPERATION_WORK = 0.05, 2e-5, 7e-7
+
+
+class Ending(Enum):
+    SOLVED = auto()
+    CUT_OFF = auto()  # the objective will not come below the cutoff
+    INFEASIBLE = auto()  # as far as a local method can tell
+    UNFINISHED = auto()
+
+
+class Barrier:
+    """What all solves of one model share. Its integers are taken as continuous.
+
+    >>> from pgs.model.expressions.graph import Graph
+    >>> graph = Graph(2)  # minimise x + y, where x·y ≥ 4
+    >>> rows = [graph.sum([(1.0, 0), (1.0, 1)]), graph.product(0, 1)]
+    >>> model = Model.of(graph, rows, [4], [np.inf], [0, 0], [9, 9])
+    >>> barrier = Barrier.of(model, Tape(model.functions))
+    >>> path = Path(barrier, np.array([1.0, 7.0]), model.lb, model.ub, Effort())
+    >>> path.follow(1e-9, 100).name, path.x.round(6)
+    ('SOLVED', array([2., 2.]))
+    """
+
+    def __init__(self, model: Model, tape: Tape, pattern: Pattern) -> None:
+        self.model, self.tape, self.pattern = model, tape, pattern
+        entries = len(model.functions.arguments) + len(tape.columns) + model.size
+        self.step_work = STEP_WORK + ENTRY_WORK * entries
+
+    @classmethod
+    def of(cls, model: Model, tape: Tape) -> "Barrier | None":
+        """None if the Newton system or its factors are too dense."""
+        if tape.hessian_pattern is None:
+            return None
+        (rows, columns), first = tape.hessian_pattern, tape.starts[1]
+        pattern = Pattern(
+            model.size + tape.shape[0],
+            np.append(rows, model.size + tape.rows[first:]),
+            np.append(columns, tape.columns[first:]),
+        )
+        return cls(model, tape, pattern) if pattern.operations() <= MOST_OPERATIONS else None
+
+
+class _Errors(NamedTuple):
+    dual: float
+    primal: float
+    violation: float
+    multiplier: float
+    lagrangian: float  # less the objective
+
+
+class Path:
+    """One solve, from x within some bounds. `work` is what it has cost, in about milliseconds."""
+
+    def __init__(
+        self,
+        barrier: Barrier,
+        x: Floats,
+        lb: Floats,
+        ub: Floats,
+        effort: Effort,
+        pull: Pull | None = None,
+    ) -> None:
+        model, n = barrier.model, len(x)
+        self._barrier, self._tape, self._n = barrier, barrier.tape, n
+        self._table = table = np.zeros((steps.FIELDS, n + len(model.constants)))
+        table[LOW, n + 1 :], table[HIGH, n + 1 :], table[Y, n] = model.lower, model.upper, 1.0
+        # Starts are often symmetric, and Newton's method would stay on their saddles.
+        reach = effort.push * np.minimum(ub - lb, np.maximum(np.abs(x), 1.0))
+        table[VALUE, :n] = x + reach * np.sin(np.arange(n) ** 2 + 1.0)
+        if pull is not None:
+            table[WEIGHT, :n], table[LAMBDA, :n] = pull.weights, -pull.weights * pull.towards
+        self._unit = self._first_unit = self._shift = self.work = 0.0
+        self.narrow(lb, ub, effort)
+
+    @property
+    def x(self) -> Floats:
+        return self._table[VALUE, : self._n]
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        return self._table[LOW, : self._n], self._table[HIGH, : self._n]
+
+    def copy(self) -> "Path":
+        """The two can go on apart."""
+        other = copy.copy(self)
+        other._table, other._filter = self._table.copy(), self._filter.copy()
+        return other
+
+    def restarted(self, effort: Effort, pull: Pull) -> "Path":
+        """A new solve from here, within the same bounds."""
+        return Path(self._barrier, self.x, *self.box, effort, pull)
+
+    @np.errstate(all="ignore")
+    def narrow(self, lb: Floats, ub: Floats, effort: Effort) -> None:
+        """Go on within other bounds. Rows that these ensure, or leave constant, are dropped."""
+        table, n, tape, code = self._table, self._n, self._tape, self._barrier.model.functions
+        table[LOW, :n], table[HIGH, :n], table[VALUE, :n] = lb, ub, np.clip(self.x, lb, ub)
+        least, most = (each[code.roots] for each in intervals.ranges(code, lb, ub))
+        rounding = 10 * intervals.MARGIN * np.minimum(np.abs(least), np.abs(most))
+        rows = ~((least + rounding >= table[LOW, n:]) & (most - rounding <= table[HIGH, n:]))
+        rows &= np.bincount(tape.rows, (lb < ub)[tape.columns], len(rows)) > 0
+        rows[0] = False
+        table[Y, n + 1 :] *= rows[1:]
+        self._factors = self._barrier.pattern.factors(kept := np.append(lb < ub, rows))
+        self._nodes, self._rows = np.flatnonzero(kept).astype(np.uint32), int(rows.sum())
+        self._mu, self._sigma = effort.barrier, PENALTY * effort.barrier
+        self.work += 4 * self._barrier.step_work
+
+        variables = self._nodes[: len(self._nodes) - self._rows]
+        steps.measure(table, n, tape.rows, tape.columns, np.zeros(0), LEAST_SIZE)
+        steps.move_inside(table, variables, 1.0, effort.push, math.inf)
+        drift, table[VALUE, n:], table[STEP] = (
+            DRIFT if self._unit else 1.0,
+            tape.values(self.x),
+            0,
+        )
+        self._rescale()
+        steps.move_inside(table, self._nodes, self._mu * self._unit, effort.push, drift)
+
+    @np.errstate(all="ignore")
+    def follow(
+        self, tolerance: float, iterations: int, halt: Halt = bool, cutoff: float = math.inf
+    ) -> Ending:
+        """Lower μ and the violation to about the tolerance."""
+        errors, last, failures = self._errors(), math.inf, 0
+        while iterations > 0:
+            inner = self._stalls = 0
+            while iterations > 0 and inner < MOST_INNER and self._stalls < STALLS:
+                if halt() or not (math.isfinite(sum(errors)) and self._step()):
+                    return Ending.UNFINISHED
+                errors, inner, iterations = self._errors(), inner + 1, iterations - 1
+                if (growth := errors.multiplier / MULTIPLIERS / self._unit) > 10:
+                    self._sigma *= growth  # so that only the barrier grows
+                    errors = self._reweighed(errors)
+                allowed = ERRORS * self._mu
+                if errors.dual <= allowed * self._unit * max(growth, 1.0) and errors.primal <= min(
+                    allowed, max(PROGRESS * last, self._mu)
+                ):
+                    break
+            value, size = float(self._tape.values(self.x)[0]), self._table[SIZE, self._n]
+            goal = tolerance * min(1.0, max(abs(value), size, 1e-3 * self._unit) / self._unit)
+            if value + errors.lagrangian > cutoff and self._mu <= TRUSTED:
+                return Ending.CUT_OFF
+            if self._mu <= 2 * goal and errors.violation <= ERRORS * tolerance:
+                return Ending.SOLVED
+            if errors.violation > max(last / 2, ERRORS * max(tolerance, self._mu)):
+                failures, self._sigma = failures + 1, self._sigma / 10
+                if failures == FAILURES:
+                    return Ending.INFEASIBLE
+            else:
+                lower = min(CUT * self._mu, self._mu**POWER)
+                failures, self._mu = (
+                    0,
+                    min(max(lower, goal, errors.violation / LAG), self._mu),
+                )
+                self._sigma = min(CUT * self._sigma, PENALTY * self._mu)
+            self._table[LAMBDA, self._n :] = self._table[Y, self._n :]
+            last, errors = errors.violation, self._reweighed(errors)
+        return Ending.UNFINISHED
+
+    def _errors(self) -> _Errors:
+        """This also sets up the Newton system."""
+        tape, mu = self._tape, self._mu * self._unit
+        derivatives = tape.values(self.x), tape.rows, tape.columns, tape.slopes(self.x)
+        return _Errors(*steps.newton_system(self._table, self._nodes, self._n, mu, *derivatives))
+
+    def _reweighed(self, errors: _Errors) -> _Errors:
+        self._rescale(errors.multiplier / MULTIPLIERS)
+        return self._errors()
+
+    def _rescale(self, least_unit: float = 0.0) -> None:
+        """Take the sizes at the present point, and begin a new barrier problem."""
+        table, n, tape = self._table, self._n, self._tape
+        steps.measure(table, n, tape.rows, tape.columns, tape.slopes(self.x), LEAST_SIZE)
+        size = table[SIZE, n]
+        if not self._unit:
+            size = max(size, (table[WEIGHT, :n] * table[SIZE, :n] ** 2).max(initial=0.0) / 10)
+            self._unit = self._first_unit = size if size > 1e-50 else 1.0
+        elif least_unit:
+            self._unit = max(size, least_unit, self._unit / 10, 1e-6 * self._first_unit)
+        self._sigma = max(self._sigma, LEAST_PENALTY)
+        table[WEIGHT, n:] = self._sigma / self._unit * table[SIZE, n:] ** 2
+        self._metric = self._unit / table[SIZE] ** 2
+        self._metric[n:] = self._logarithms = 0.0
+        self._filter: list[tuple[float, float]] = []
+
+    def _step(self) -> bool:
+        """False if no step can be found."""
+        if (solution := self._direction()) is None:
+            return False
+        table, n, tape, mu = self._table, self._n, self._tape, self._mu * self._unit
+        at = table, self._nodes, n, mu, solution
+        longest, dual_length = steps.longest_steps(*at, max(0.99, 1 - self._mu))
+        error, value, merit = steps.try_step(*at, tape.values(self.x), 0.0)
+        self._filter = self._filter or [(CEILING * max(1.0, error), -math.inf)]
+        noise = 1e-14 * abs(value)
+        for length in longest * _BACKTRACKS:
+            self.work += self._barrier.step_work / 4
+            values = tape.values(self.x + length * table[STEP, :n])
+            new_error, new_value, new_merit = steps.try_step(*at, values, length)
+            if new_merit <= merit + noise:
+                break
+            lower = new_value <= value - 1e-5 * error * self._unit + noise
+            nearer = new_error < (1 - 1e-5) * error and error > 1e-9
+            if (lower or nearer) and math.isfinite(new_merit):
+                height = new_value + self._logarithms
+                if all(new_error < e or height < v for e, v in self._filter):
+                    break
+        else:
+            self._stalls, self._shift = self._stalls + 1, max(100 * self._shift, 1e-2)
+            return self._shift < 1e10
+        stalled = length < longest and abs(merit - new_merit) < mu / 10
+        self._stalls = self._stalls + 1 if stalled else 0
+        if new_value > value:
+            self._filter.append((error, value + self._logarithms))
+        if length < longest / 10:
+            self._shift = max(16 * self._shift, 1e-4)
+        self._logarithms += steps.take_step(*at, length, dual_length)
+        return True
+
+    def _direction(self) -> Floats | None:
+        """The Hessian is shifted until the step is one of descent, and is found accurately."""
+        table, tape, factors = self._table, self._tape, self._factors
+        hessian = tape.hessian(self.x, table[Y, self._n :])
+        entries = np.concatenate((hessian, tape.slopes(self.x)[tape.starts[1] :]))
+        self._shift /= 4
+        self.work += self._barrier.step_work * 0.75
+        for attempt in range(25):
+            self.work += OPERATION_WORK * factors.operations
+            diagonal = table[DIAGONAL] + (self._shift + LEAST_SHIFT) * self._metric
+            if factors.factorise(entries, diagonal) == self._rows:
+                solution, error = factors.solve(table[RIGHT])
+                if error < 1e-3:
+                    return solution
+            self._shift = max(8 * self._shift, 1e-4 if attempt else 1e-6)
+        return None
+
+
+_BACKTRACKS = np.append(0.5 ** np.arange(4), 0.125 * 0.25 ** np.arange(1, 9))
