@@ -159,7 +159,7 @@ def kernel(pivots: int = 20_000) -> None:
             spent, count = timed(partial(lp.maximise, objective * rng.uniform(0.9, 1.1, n + 1)))
             done, supports, seconds = (
                 done + count,
-                supports + count * lp.vertex.size[0],
+                supports + count * lp.vertex.size,
                 seconds + spent,
             )
         k = supports / done

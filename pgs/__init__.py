@@ -4,11 +4,14 @@ The names below are the whole public interface. Each is imported on first use, s
 pgs starts neither MPI nor a compiler.
 """
 
-import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from pgs.errors import InputError, SearchError
 from pgs.version import VERSION as __version__
+
+if importlib.util.find_spec("pgs._cython") is None:
+    raise ImportError("the kernels of pgs are not built: run `pip install -e .` in its folder")
 
 if TYPE_CHECKING:
     from pgs.api import solve, verify

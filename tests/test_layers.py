@@ -30,13 +30,13 @@ def imported(module):
     """The modules of pgs that this one names."""
     for node in ast.walk(ast.parse(FILES[module].read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
-            source = getattr(node, "module", None)
+            source = (getattr(node, "module", None) or "").removeprefix("cython.cimports.")
             for alias in node.names:
                 name = f"{source}.{alias.name}" if source else alias.name
                 yield from [each for each in (name, source) if each in FILES][:1]
 
 
-IMPORTS = {module: set(imported(module)) for module in FILES}
+IMPORTS = {module: set(imported(module)) - {module} for module in FILES}
 
 
 def within(package):

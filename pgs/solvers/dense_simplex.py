@@ -8,8 +8,8 @@ import numpy as np
 
 from pgs.aliases import Floats, Ints
 from pgs.machine import node
-from pgs.solvers.pivoting import Polyhedron, copy_vertex, install, new_vertex
-from pgs.solvers.steepest_edge import OPTIMAL, UNFINISHED, climb, measure_edges
+from pgs.solvers._pivoting import Polyhedron, copy_vertex, install, new_vertex
+from pgs.solvers._steepest_edge import climb, measure_edges
 
 PERTURBATION = 1e-10
 STRETCH = 400  # pivots between two looks at `halt`; reduced costs are recomputed after each
@@ -40,7 +40,7 @@ class DenseSimplex:
 
     def basis(self) -> Ints:
         """The basic columns, then the tight rows."""
-        k = self.vertex.size[0]
+        k = self.vertex.size
         return np.concatenate((self.vertex.basic[:k], self.vertex.tight[:k]))
 
     def feasible_basis(self) -> Ints:
@@ -70,14 +70,14 @@ class DenseSimplex:
 
     def maximise(self, objective: Floats, halt: Callable[[], bool] = bool) -> int:
         """Move to a best vertex, and return the number of pivots."""
-        status, total = UNFINISHED, 0
-        while status == UNFINISHED and total < self.pivot_limit:
+        ended, optimal, total = False, False, 0
+        while not ended and total < self.pivot_limit:
             stretch = min(STRETCH, self.pivot_limit - total)
-            status, pivots = climb(self.shape, self.vertex, objective, stretch)
+            ended, optimal, pivots = climb(self.shape, self.vertex, objective, stretch)
             total += pivots
             if halt():
                 return total
-        if status != OPTIMAL:
+        if not optimal:
             self._fall_back(objective)
         return total
 
@@ -87,7 +87,7 @@ class DenseSimplex:
 
     def solution(self) -> Floats:
         """x at the true vertex of this basis, or at the loosened one if the true one has x < 0."""
-        at, k = self.vertex, self.vertex.size[0]
+        at, k = self.vertex, self.vertex.size
         x = np.zeros(self.shape.rows.shape[1])
         x[at.basic[:k]] = at.block[:k, :k] @ -self._rhs[at.tight[:k]]
         if x[self.shape.free :].min(initial=0.0) < -1e-2 * PERTURBATION:

@@ -14,7 +14,8 @@ from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Decomposition, Trial
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.scaling import ModelScaling
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.nodes import TINY
+from pgs.model.expressions.tape import Tape
 from pgs.model.region import EmptyRegion
 from pgs.problems.algebraic.nlp import NonlinearProgram
 from pgs.problems.algebraic.smooth import SmoothDecomposition

@@ -14,6 +14,7 @@ from scipy import sparse
 from pgs.aliases import Floats, Ints
 from pgs.model.algebraic.model import Model, canonical
 from pgs.model.expressions import intervals
+from pgs.model.expressions._intervals import domain
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
@@ -158,7 +159,7 @@ def _with_domain_rows(model: Model, low: Floats, high: Floats) -> Model:
         (code.ops > Op.EXP) | (code.constants % 1 * (code.ops == Op.POWER) > 0)
     ):
         argument = int(code.arguments[code.starts[k]])
-        first, last = intervals.domain(code.ops[k], code.constants[k])
+        first, last = domain(code.ops[k], code.constants[k])
         if least[argument] < first or most[argument] > last:
             before = limits.get(argument, (first, last))
             limits[argument] = max(first, before[0]), min(last, before[1])

@@ -8,6 +8,9 @@ import numpy as np
 
 from pgs.aliases import Floats, Ints
 
+TINY = 1e-30  # slopes are taken no nearer to the end of a domain, so that they are finite
+MARGIN = 1e-13  # by which ranges give way, relative: more than the rounding of a long sum
+
 
 class Op(IntEnum):
     """Checkpoints store these numbers, so they never change."""

@@ -49,7 +49,7 @@ class BoundedGraph(Graph):
 
     @cached_property
     def _ranges(self) -> "Ranges":
-        from pgs.model.expressions.intervals import Ranges  # loads the compiler
+        from pgs.model.expressions.intervals import Ranges
 
         return Ranges(self.nodes, *self._bounds)
 

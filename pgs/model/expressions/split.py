@@ -13,9 +13,11 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.model.expressions import intervals
+from pgs.model.expressions._intervals import domain
+from pgs.model.expressions._tape import unary
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
-from pgs.model.expressions.tape import Tape, unary
+from pgs.model.expressions.tape import Tape
 
 STEEPEST = 1e100
 HIGHEST_POWER = 64  # that is split by repeated squaring
@@ -117,7 +119,7 @@ class Splitter:
         return self._function(node, int(op), arguments[0], float(constant))
 
     def _function(self, node: int, op: int, argument: int, p: float) -> Parts:
-        (low, high), (first, last) = self._range(argument), intervals.domain(op, p)
+        (low, high), (first, last) = self._range(argument), domain(op, p)
         if low < first or high > last or (p < 0 and low <= 0 <= high):
             raise _NoSplit
         if op == Op.POWER:

@@ -7,8 +7,9 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.model.algebraic.scaling import ModelScaling, unless_near_one
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.tape import Tape
 from pgs.model.parts import CheckedParts
 from pgs.model.scaling import power_of_two
 from pgs.solvers.penalty import Evaluator

@@ -25,8 +25,9 @@ from pgs.model.algebraic import Model
 from pgs.model.algebraic.presolve import implied_bounds
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.tape import Tape
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge

@@ -8,9 +8,10 @@ from pgs.aliases import Floats
 from pgs.errors import located
 from pgs.model.expressions import plain
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.parse import parse_expression
 from pgs.model.expressions.split import Splitter
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.tape import Tape
 from pgs.model.parts import CheckedParts, ConvexParts
 
 AtEach = Callable[[Floats], tuple[Floats, Floats]]

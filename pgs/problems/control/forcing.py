@@ -10,8 +10,9 @@ from pgs.aliases import Floats
 from pgs.errors import InputError, located
 from pgs.model.expressions import plain
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.parse import parse_expression
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.tape import Tape
 
 _CONTROL = re.compile(r"\bu\s*\[\s*(\d{1,4})\s*\]")
 

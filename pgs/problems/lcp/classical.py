@@ -77,7 +77,7 @@ class Classical:
             return None
         if not self.lcp.is_plain:
             return self._lemke_on_plain_form(halt)
-        from pgs.solvers import pivoting  # loads the compiler
+        from pgs.solvers._pivoting import pivot_in
         from pgs.solvers.dense_simplex import DenseSimplex
 
         # Variables 0 … n−1 are x, n is the artificial one, and n+1+i is wᵢ.
@@ -85,12 +85,9 @@ class Classical:
         shape, vertex, entering = lp.shape, lp.vertex, int(lp.shape.rhs.argmin())
         lp.restart(np.array([n, entering]))
         for _ in range(100 + LEMKE_PIVOTS * n):
-            pivoting.find_edge(shape, vertex, entering)
-            leaving = pivoting.ratio_test(shape, vertex)
+            leaving = pivot_in(shape, vertex, entering)
             if leaving < 0 or halt():
                 break
-            pivot = pivoting.find_short_row(shape, vertex, leaving)
-            pivoting.exchange(shape, vertex, entering, leaving, pivot)
             if leaving == n:
                 return lp.solution()[:n]
             entering = leaving + n + 1 if leaving < n else leaving - n - 1

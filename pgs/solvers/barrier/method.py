@@ -26,6 +26,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
+from pgs.model.expressions.nodes import MARGIN
 from pgs.model.expressions.tape import Tape
 from pgs.solvers.barrier import steps
 from pgs.solvers.barrier.ldl import Pattern
@@ -163,7 +164,7 @@ class Path:
         table, n, tape, code = self._table, self._n, self._tape, self._barrier.model.functions
         table[LOW, :n], table[HIGH, :n], table[VALUE, :n] = lb, ub, np.clip(self.x, lb, ub)
         least, most = (each[code.roots] for each in intervals.ranges(code, lb, ub))
-        rounding = 10 * intervals.MARGIN * np.minimum(np.abs(least), np.abs(most))
+        rounding = 10 * MARGIN * np.minimum(np.abs(least), np.abs(most))
         rows = ~((least + rounding >= table[LOW, n:]) & (most - rounding <= table[HIGH, n:]))
         rows &= np.bincount(tape.rows, (lb < ub)[tape.columns], len(rows)) > 0
         rows[0] = False

@@ -14,8 +14,9 @@ from pgs.model.algebraic.presolve import implied_bounds
 from pgs.model.algebraic.scaling import ModelScaling, unless_near_one
 from pgs.model.algebraic.sizes import Sizes
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
-from pgs.model.expressions.tape import TINY, Tape
+from pgs.model.expressions.tape import Tape
 from pgs.model.quadratic import QuadraticRows
 from pgs.model.scaling import power_of_two
 from pgs.problems.algebraic.equations.code import Code

@@ -30,9 +30,9 @@ from pgs.problems.games.directions import perturb, random_strategy, shift_for
 from pgs.problems.games.equilibria import Refinement
 from pgs.problems.games.guided import GuidedWalk
 from pgs.problems.games.payoffs import are_opposed, standardise
+from pgs.solvers._pivoting import Vertex, new_vertex
 from pgs.solvers.bases import join_bases, split_bases
 from pgs.solvers.dense_simplex import DenseSimplex
-from pgs.solvers.pivoting import Vertex, new_vertex
 
 
 class BimatrixDecomposition(QuadraticSurfaces):
