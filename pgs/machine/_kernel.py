@@ -12,5 +12,8 @@ class Record:
         value = PyObject_GenericGetAttr(self, name)
         return value.base if type(value).__name__ == "_memoryviewslice" else value
 
+    def __iter__(self) -> Any:
+        return iter([getattr(self, name) for name in self.__match_args__])
+
     def __reduce__(self) -> Any:
-        return type(self), tuple([getattr(self, name) for name in self.__match_args__])
+        return type(self), tuple(self)
