@@ -1,10 +1,18 @@
 """Builds the kernels: every module of pgs whose name begins with one underscore."""
 
 import os
+import sysconfig
+import zlib
 from pathlib import Path
 
-from Cython.Compiler import Options
+import Cython.Compiler.Options
 from setuptools import Extension, setup
+
+# Up to three axes, which halves the header that a call copies. The compiler reads it on import.
+Cython.Compiler.Options.buffer_max_dims = 4
+
+from Cython.Build import cythonize  # noqa: E402
+from Cython.Compiler import Dataclass, Errors, Nodes  # noqa: E402
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 SHARED = "pgs._cython"  # Cython's own support code, compiled once for all modules
@@ -23,20 +31,33 @@ DIRECTIVES = {
     "legacy_implicit_noexcept": True,
     "wraparound": False,
 }
-Options.buffer_max_dims = 4  # up to three axes, which halves the header that a call copies
+# Modules that were translated with different settings must never meet.
+C_FOLDER = f"build/c-{Cython.__version__}-{zlib.crc32(Path(__file__).read_bytes()):x}"
+# Editable installs would build in a new temporary folder, and so compile everything each time.
+LIBRARY = {"build_lib": f"build/lib.{sysconfig.get_config_var('SOABI')}"}
+# A kernel cannot raise, and the base of a record has no fields.
+INTENDED = ("Implicit noexcept", "Cannot reliably handle Cython dataclasses with base types")
+
+
+def warn(position: object, message: str, level: int = 0) -> None:
+    if not message.startswith(INTENDED):
+        Errors.warning(position, message, level)
+
+
+Nodes.warning = Dataclass.warning = warn
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
-    from Cython.Build import cythonize  # reads `Options`
-
     kernels = sorted(Path("pgs").rglob("_[a-z]*.py"))
     sources = {".".join(path.with_suffix("").parts): [str(path)] for path in kernels}
     options = {"include_dirs": ["pgs/machine"], "extra_compile_args": FLAGS}
-    options["depends"] = ["setup.py", "pgs/machine/_kernel.h"]
+    options["depends"] = ["pgs/machine/_kernel.h"]
     extensions = cythonize(
         [Extension(name, files, **options) for name, files in ({SHARED: []} | sources).items()],
-        build_dir="build",
+        build_dir=C_FOLDER,
         compiler_directives=DIRECTIVES,
         nthreads=CORES,
+        quiet=True,
         shared_utility_qualified_name=SHARED,
     )
-    setup(ext_modules=extensions, options={"build_ext": {"parallel": CORES}})
+    commands = {"build": LIBRARY, "build_ext": LIBRARY | {"parallel": CORES}}
+    setup(ext_modules=extensions, options=commands)

@@ -9,7 +9,7 @@ from support import known, needs_shared
 
 import pgs
 from pgs import formats
-from pgs.problems.games.normal_form import newton
+from pgs.problems.games.normal_form import _newton
 from pgs.problems.games.normal_form.generators import covariant
 
 
@@ -66,7 +66,7 @@ def test_the_compiled_earnings_and_their_slopes():
     profile = [np.array(each) for each in ([0.2, 0, 0.8], [1.0], [0, 0.1, 0.5, 0.4], [0.3, 0.7])]
     for deviator, deviation in [(-1, -1), (0, 1), (2, 3)]:
         start = dc.starts[deviator] + deviation
-        newton.earn(dc.tables, np.concatenate(profile), deviator, start, u)
+        _newton.earn(dc.tables, np.concatenate(profile), deviator, start, u)
         moved = [np.eye(len(x))[deviation] if j == deviator else x for j, x in enumerate(profile)]
         for i, own in enumerate(np.split(u, dc.starts[1:-1])):
             truth = earnings(game.payoffs, moved, i) * (i != deviator)

@@ -60,6 +60,7 @@ class DenseSimplex:
 
     def restart(self, basis: Ints) -> None:
         """Go to a feasible basis. Going back to the same one again costs only a copy."""
+        basis = np.ascontiguousarray(basis, np.int64)
         if basis.tobytes() != self._home_basis:
             self._home_basis = None
             if not install(self.shape, self._home, basis):
@@ -70,6 +71,7 @@ class DenseSimplex:
 
     def maximise(self, objective: Floats, halt: Callable[[], bool] = bool) -> int:
         """Move to a best vertex, and return the number of pivots."""
+        objective = np.ascontiguousarray(objective, float)
         ended, optimal, total = False, False, 0
         while not ended and total < self.pivot_limit:
             stretch = min(STRETCH, self.pivot_limit - total)
@@ -105,5 +107,5 @@ class DenseSimplex:
 
 
 def _layouts(matrix: Floats) -> list[Any]:
-    rows = np.ascontiguousarray(matrix)
-    return [rows, np.ascontiguousarray(matrix.T), rows.astype(np.float32)]
+    rows = np.ascontiguousarray(matrix, float)
+    return [rows, np.ascontiguousarray(rows.T), rows.astype(np.float32)]

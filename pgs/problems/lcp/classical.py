@@ -25,6 +25,8 @@ from pgs.problems.lcp.params import (
     PATTERN_SIZE,
     ZERO,
 )
+from pgs.solvers._pivoting import pivot_in
+from pgs.solvers.dense_simplex import DenseSimplex
 
 EPSILON, TINY = np.finfo(float).eps, np.finfo(float).tiny
 
@@ -77,9 +79,6 @@ class Classical:
             return None
         if not self.lcp.is_plain:
             return self._lemke_on_plain_form(halt)
-        from pgs.solvers._pivoting import pivot_in
-        from pgs.solvers.dense_simplex import DenseSimplex
-
         # Variables 0 … n−1 are x, n is the artificial one, and n+1+i is wᵢ.
         lp = DenseSimplex(-np.column_stack((self.lcp.M.toarray(), np.ones(n))), self.q)
         shape, vertex, entering = lp.shape, lp.vertex, int(lp.shape.rhs.argmin())

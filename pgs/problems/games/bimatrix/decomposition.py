@@ -18,8 +18,9 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.games.best_replies import ALTERNATIONS, OVERHEAD, PATH_PIVOT, joint_payoffs
-from pgs.problems.games.bimatrix.lemke_howson import (
+from pgs.problems.games._best_replies import ALTERNATIONS, OVERHEAD, PATH_PIVOT, joint_payoffs
+from pgs.problems.games._guided import GuidedWalk
+from pgs.problems.games.bimatrix._lemke_howson import (
     paths_are_promising,
     pure_basis,
     short_paths,
@@ -28,7 +29,6 @@ from pgs.problems.games.bimatrix.lemke_howson import (
 from pgs.problems.games.data import Game, Profile
 from pgs.problems.games.directions import perturb, random_strategy, shift_for
 from pgs.problems.games.equilibria import Refinement
-from pgs.problems.games.guided import GuidedWalk
 from pgs.problems.games.payoffs import are_opposed, standardise
 from pgs.solvers._pivoting import Vertex, new_vertex
 from pgs.solvers.bases import join_bases, split_bases

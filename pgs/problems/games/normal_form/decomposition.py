@@ -11,7 +11,6 @@ one below it to larger ones.
 """
 
 import math
-from dataclasses import field
 
 import numpy as np
 
@@ -21,15 +20,12 @@ from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.games.data import TableGame
 from pgs.problems.games.directions import perturb, random_strategy
-from pgs.problems.games.normal_form import newton
+from pgs.problems.games.normal_form import _newton
 from pgs.problems.games.normal_form.refinement import refined
 from pgs.problems.games.payoffs import standardise
 
-# Work is counted in multiplications.
-
-STEPS = field(default_factory=newton.Steps)  # of the local search
 NEAR = 1e-7  # the sum of the standardised regrets below which a point is refined
-# The work of handing out a task, and the most that is done without a look at the clock.
+# The multiplications that handing out a task is worth, and the most between two looks at `halt`.
 OVERHEAD, STINT = 3e5, 2e8
 
 
@@ -46,7 +42,7 @@ class NormalFormDecomposition(QuadraticSurfaces):
             others = [j for j in reversed(range(players)) if j != i]
             strides[i, others] = np.cumprod([size, *(sizes[j] for j in others[:-1])])
         self.starts, room = np.cumsum([0, *sizes]), profiles // min(sizes)
-        self.tables = newton.Tables(
+        self.tables = _newton.Tables(
             payoffs, strides, self.starts, np.empty(room, np.int64), np.empty(room)
         )
         self.rho = 2 * (largest or 1.0) * sum(sizes)  # by Gershgorin's discs
@@ -74,13 +70,13 @@ class NormalFormDecomposition(QuadraticSurfaces):
         return scale_to_level(self.h, self.perturbed_point(z, trial), level)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        newton.project(self.starts, x := y.copy())
+        _newton.project(self.starts, x := y.copy())
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         x, work, ended = x.copy(), OVERHEAD, False
         while not (ended or trial.halt()):
-            ended, spent = newton.descend(self.tables, STEPS, x, STINT)
+            ended, spent = _newton.descend(self.tables, x, STINT)
             work += spent
         value = self._regrets(x)
         if value < NEAR and (exact := refined(self.game, self._split(x))) is not None:
@@ -88,8 +84,8 @@ class NormalFormDecomposition(QuadraticSurfaces):
         return CriticalPoint(x, value, self.h(x), work=work / OVERHEAD)
 
     def _regrets(self, x: Floats) -> float:
-        newton.earn(self.tables, x, -1, -1, earnings := np.empty(len(x)))
-        return newton.regrets(self.starts, x, earnings)
+        _newton.earn(self.tables, x, -1, -1, earnings := np.empty(len(x)))
+        return _newton.regrets(self.starts, x, earnings)
 
     def _split(self, x: Floats) -> list[Floats]:
         return [x[a:b] for a, b in zip(self.starts, self.starts[1:], strict=False)]

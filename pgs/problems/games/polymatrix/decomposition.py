@@ -16,11 +16,11 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.games.best_replies import GRADIENT_STEPS, OVERHEAD, joint_payoffs
+from pgs.problems.games._best_replies import GRADIENT_STEPS, OVERHEAD, joint_payoffs
+from pgs.problems.games._guided import GuidedWalk
 from pgs.problems.games.data import Game, Profile
 from pgs.problems.games.directions import perturb, random_strategy, shift_for
 from pgs.problems.games.equilibria import Refinement
-from pgs.problems.games.guided import GuidedWalk
 from pgs.problems.games.payoffs import standardise
 from pgs.problems.games.polymatrix.blocks import Blocks
 from pgs.solvers.dense_simplex import DenseSimplex
