@@ -27,7 +27,7 @@ TINY = declare(double, nodes.TINY)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Code(Record):
-    """`Expressions` as kernels read them: `Code(*expressions)`."""
+    """`Expressions` as kernels read them."""
 
     ops: ConstInts
     starts: ConstInts
@@ -35,6 +35,11 @@ class Code(Record):
     weights: ConstFloats
     constants: ConstFloats
     roots: ConstInts
+
+
+def coded(expressions: nodes.Expressions) -> Code:
+    kinds = np.int64, np.int64, np.int64, np.float64, np.float64, np.int64
+    return Code(*map(np.ascontiguousarray, expressions, kinds))
 
 
 @cclass
@@ -224,6 +229,15 @@ def hessian(
         for k in range(len(code.ops)):
             at.adjoint[k] = 0.0
     return entries.base
+
+
+def tabulate(ops: ConstInts, constants: ConstFloats, points: ConstFloats) -> Any:
+    """Three rows: each function of one argument at its point, and its two derivatives."""
+    table: Matrix = np.empty((3, len(ops)))
+    with nogil:
+        for k in range(len(ops)):
+            table[0, k], table[1, k], table[2, k] = unary(ops[k], points[k], constants[k])
+    return table.base
 
 
 def unary(op: Int, t: float, p: float) -> tuple[float, float, float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.model.expressions._intervals import image, sweep, times
-from pgs.model.expressions._tape import Code
+from pgs.model.expressions._tape import coded
 from pgs.model.expressions.nodes import Expressions, Node, Op
 
 Range = tuple[float, float]
@@ -43,7 +43,7 @@ def ranges(expressions: Expressions, lb: Floats, ub: Floats) -> tuple[Floats, Fl
     """The least and greatest value that each node can have where it is defined."""
     low, high = np.full(len(expressions.ops), -INF), np.full(len(expressions.ops), INF)
     low[: len(lb)], high[: len(ub)] = lb, ub
-    sweep(Code(*expressions), len(lb), low, high, both_ways=False)
+    sweep(coded(expressions), len(lb), low, high, both_ways=False)
     return low, high
 
 
@@ -59,7 +59,7 @@ def tightened(
     np.minimum.at(high, expressions.roots, upper)
     for _ in range(sweeps):
         before = np.concatenate((low, high))
-        sweep(Code(*expressions), len(lb), low, high, both_ways=True)
+        sweep(coded(expressions), len(lb), low, high, both_ways=True)
         if np.allclose(before, np.concatenate((low, high)), rtol=1e-3, atol=0):
             break
     return low, high

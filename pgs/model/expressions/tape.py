@@ -38,13 +38,14 @@ class Tape:
     """
 
     def __init__(self, expressions: Expressions, floor: float = -math.inf) -> None:
-        self._code, self._roots, self.size = Code(*expressions), expressions.roots, expressions.size
-        self._reach = reach = _reach_of(self._code, expressions.roots)
+        self._code = code = _tape.coded(expressions)
+        self._roots, self.size = code.roots, expressions.size
+        self._reach = reach = _reach_of(code, code.roots)
         self.shape = len(expressions.roots), self.size
         self.starts, self.columns = reach.starts, reach.columns
         self.rows = np.repeat(np.arange(self.shape[0]), np.diff(reach.starts))
         self._value, bend, adjoint = np.zeros((3, len(expressions.ops)))
-        self._walk = Walk(floor, self._value, expressions.weights.copy(), bend, adjoint)
+        self._walk = Walk(floor, self._value, code.weights.copy(), bend, adjoint)
         self._at = b""
         self._jacobian: Floats | None = None
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.jit import kernel
+from pgs.problems.control._process import backward, forward
 from pgs.problems.control.costs import Cost
 from pgs.problems.control.dynamics import Mesh
 from pgs.problems.control.scaling import Controls
@@ -36,7 +36,7 @@ class Process(NamedTuple):
             (end, costate), (rates, slopes) = terminal(last), running(nodes)
             with np.errstate(all="ignore"):
                 slopes, value = weights[:, None] * slopes, float(end[0] + weights @ rates)
-                in_inputs = _backward(matrices, costate[0], slopes, share)
+                in_inputs = backward(matrices, costate[0], slopes, share)
                 gradient = self.by_step(in_inputs, slopes[:, n:-1])
                 if not np.isfinite(value + gradient.sum()):
                     return np.inf, np.zeros(len(point))
@@ -47,12 +47,12 @@ class Process(NamedTuple):
     def response(self, costate: Floats) -> Floats:
         """The gradient of costate·x(T)."""
         nothing = np.zeros((self.mesh.times.size, len(self.x0)))
-        return self.by_step(_backward(self._matrices(), costate, nothing, 1.0))
+        return self.by_step(backward(self._matrices(), costate.copy(), nothing, 1.0))
 
     def nodes(self, point: Floats) -> tuple[Floats, Floats]:
         """x(T) as one row, and (x, u, t) wherever the running cost is taken."""
         u, inputs = self.by_stretch(point)
-        x = _forward(self._matrices(), self.x0, inputs)
+        x = forward(self._matrices(), self.x0, inputs)
         inner = x[1:] if self.mesh.share == 1 else (x[:-1] + x[1:]) / 2
         return x[-1:], np.column_stack((inner, u, self.mesh.times.ravel()))
 
@@ -69,34 +69,4 @@ class Process(NamedTuple):
 
     def _matrices(self) -> Floats:
         matrices = self.mesh.matrices
-        return np.require(matrices.reshape(-1, *matrices.shape[2:]), requirements=["C", "W"])
-
-
-@kernel
-def _forward(matrices: Floats, x0: Floats, u: Floats) -> Floats:
-    n = len(x0)
-    x = np.empty((len(matrices) + 1, n))
-    for i in range(n):
-        x[0, i] = x0[i]
-    for k in range(len(matrices)):
-        for i in range(n):
-            total = 0.0
-            for j in range(n):
-                total += matrices[k, i, j] * x[k, j]
-            for j in range(u.shape[1]):
-                total += matrices[k, i, n + j] * u[k, j]
-            x[k + 1, i] = total
-    return x
-
-
-@kernel
-def _backward(matrices: Floats, final: Floats, sources: Floats, share: float) -> Floats:
-    """The adjoint equation. A row of `sources` begins with the running cost's gradient in x."""
-    n, width = matrices.shape[1:]
-    images, last = np.zeros((len(matrices), width)), len(matrices) - 1
-    for k in range(last, -1, -1):
-        for i in range(n):
-            later = final[i] if k == last else images[k + 1, i] + (1 - share) * sources[k + 1, i]
-            for j in range(width):
-                images[k, j] += (later + share * sources[k, i]) * matrices[k, i, j]
-    return images[:, n:]
+        return np.ascontiguousarray(matrices.reshape(-1, matrices.shape[-1]))

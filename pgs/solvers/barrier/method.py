@@ -23,28 +23,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats, Halt, Ints
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.expressions.nodes import MARGIN
 from pgs.model.expressions.tape import Tape
-from pgs.solvers.barrier import steps
+from pgs.solvers.barrier import _steps
+from pgs.solvers.barrier._steps import State
 from pgs.solvers.barrier.ldl import Pattern
-from pgs.solvers.barrier.steps import (
-    DIAGONAL,
-    HIGH,
-    LAMBDA,
-    LOW,
-    RIGHT,
-    SIZE,
-    STEP,
-    VALUE,
-    WEIGHT,
-    Y,
-)
 from pgs.solvers.nonlinear import Effort, Pull
 
-# Errors are measured against the sizes of `steps.measure`, and μ against the objective's.
+# Errors are measured against the sizes of `_steps.measure`, and μ against the objective's.
 
 PENALTY, LEAST_PENALTY = 0.1, 1e-9  # σ is at most this multiple of μ, and at least this number
 # A problem is solved when its errors are this multiple of μ, and its primal ones this share of the
@@ -130,28 +119,30 @@ class Path:
     ) -> None:
         model, n = barrier.model, len(x)
         self._barrier, self._tape, self._n = barrier, barrier.tape, n
-        self._table = table = np.zeros((steps.FIELDS, n + len(model.constants)))
-        table[LOW, n + 1 :], table[HIGH, n + 1 :], table[Y, n] = model.lower, model.upper, 1.0
+        at = self._use(np.zeros((_steps.FIELDS, n + len(model.constants))), np.zeros(0, np.int64))
+        at.low[n + 1 :], at.high[n + 1 :], at.y[n] = model.lower, model.upper, 1.0
         # Starts are often symmetric, and Newton's method would stay on their saddles.
         reach = effort.push * np.minimum(ub - lb, np.maximum(np.abs(x), 1.0))
-        table[VALUE, :n] = x + reach * np.sin(np.arange(n) ** 2 + 1.0)
+        at.value[:n] = x + reach * np.sin(np.arange(n) ** 2 + 1.0)
         if pull is not None:
-            table[WEIGHT, :n], table[LAMBDA, :n] = pull.weights, -pull.weights * pull.towards
+            at.weight[:n], at.estimate[:n] = pull.weights, -pull.weights * pull.towards
         self._unit = self._first_unit = self._shift = self.work = 0.0
         self.narrow(lb, ub, effort)
 
-    @property
-    def x(self) -> Floats:
-        return self._table[VALUE, : self._n]
+    def _use(self, table: Floats, nodes: Ints) -> State:
+        self._at = State(self._n, self._tape.rows, self._tape.columns, nodes, *table)
+        self._table, self.x = table, self._at.value[: self._n]
+        return self._at
 
     @property
     def box(self) -> tuple[Floats, Floats]:
-        return self._table[LOW, : self._n], self._table[HIGH, : self._n]
+        return self._at.low[: self._n], self._at.high[: self._n]
 
     def copy(self) -> "Path":
         """The two can go on apart."""
         other = copy.copy(self)
-        other._table, other._filter = self._table.copy(), self._filter.copy()
+        other._use(self._table.copy(), self._at.nodes)
+        other._filter = self._filter.copy()
         return other
 
     def restarted(self, effort: Effort, pull: Pull) -> "Path":
@@ -161,29 +152,25 @@ class Path:
     @np.errstate(all="ignore")
     def narrow(self, lb: Floats, ub: Floats, effort: Effort) -> None:
         """Go on within other bounds. Rows that these ensure, or leave constant, are dropped."""
-        table, n, tape, code = self._table, self._n, self._tape, self._barrier.model.functions
-        table[LOW, :n], table[HIGH, :n], table[VALUE, :n] = lb, ub, np.clip(self.x, lb, ub)
+        at, n, tape, code = self._at, self._n, self._tape, self._barrier.model.functions
+        at.low[:n], at.high[:n], at.value[:n] = lb, ub, np.clip(self.x, lb, ub)
         least, most = (each[code.roots] for each in intervals.ranges(code, lb, ub))
         rounding = 10 * MARGIN * np.minimum(np.abs(least), np.abs(most))
-        rows = ~((least + rounding >= table[LOW, n:]) & (most - rounding <= table[HIGH, n:]))
+        rows = ~((least + rounding >= at.low[n:]) & (most - rounding <= at.high[n:]))
         rows &= np.bincount(tape.rows, (lb < ub)[tape.columns], len(rows)) > 0
         rows[0] = False
-        table[Y, n + 1 :] *= rows[1:]
+        at.y[n + 1 :] *= rows[1:]
         self._factors = self._barrier.pattern.factors(kept := np.append(lb < ub, rows))
-        self._nodes, self._rows = np.flatnonzero(kept).astype(np.uint32), int(rows.sum())
+        at.nodes, self._rows = np.flatnonzero(kept), int(rows.sum())
         self._mu, self._sigma = effort.barrier, PENALTY * effort.barrier
         self.work += 4 * self._barrier.step_work
 
-        variables = self._nodes[: len(self._nodes) - self._rows]
-        steps.measure(table, n, tape.rows, tape.columns, np.zeros(0), LEAST_SIZE)
-        steps.move_inside(table, variables, 1.0, effort.push, math.inf)
-        drift, table[VALUE, n:], table[STEP] = (
-            DRIFT if self._unit else 1.0,
-            tape.values(self.x),
-            0,
-        )
+        _steps.measure(at, np.zeros(0), LEAST_SIZE)
+        _steps.move_inside(at, len(at.nodes) - self._rows, 1.0, effort.push, math.inf)
+        drift = DRIFT if self._unit else 1.0
+        at.value[n:], at.step[:] = tape.values(self.x), 0.0
         self._rescale()
-        steps.move_inside(table, self._nodes, self._mu * self._unit, effort.push, drift)
+        _steps.move_inside(at, len(at.nodes), self._mu * self._unit, effort.push, drift)
 
     @np.errstate(all="ignore")
     def follow(
@@ -205,7 +192,7 @@ class Path:
                     allowed, max(PROGRESS * last, self._mu)
                 ):
                     break
-            value, size = float(self._tape.values(self.x)[0]), self._table[SIZE, self._n]
+            value, size = float(self._tape.values(self.x)[0]), self._at.size[self._n]
             goal = tolerance * min(1.0, max(abs(value), size, 1e-3 * self._unit) / self._unit)
             if value + errors.lagrangian > cutoff and self._mu <= TRUSTED:
                 return Ending.CUT_OFF
@@ -217,20 +204,16 @@ class Path:
                     return Ending.INFEASIBLE
             else:
                 lower = min(CUT * self._mu, self._mu**POWER)
-                failures, self._mu = (
-                    0,
-                    min(max(lower, goal, errors.violation / LAG), self._mu),
-                )
+                failures, self._mu = 0, min(max(lower, goal, errors.violation / LAG), self._mu)
                 self._sigma = min(CUT * self._sigma, PENALTY * self._mu)
-            self._table[LAMBDA, self._n :] = self._table[Y, self._n :]
+            self._at.estimate[self._n :] = self._at.y[self._n :]
             last, errors = errors.violation, self._reweighed(errors)
         return Ending.UNFINISHED
 
     def _errors(self) -> _Errors:
         """This also sets up the Newton system."""
-        tape, mu = self._tape, self._mu * self._unit
-        derivatives = tape.values(self.x), tape.rows, tape.columns, tape.slopes(self.x)
-        return _Errors(*steps.newton_system(self._table, self._nodes, self._n, mu, *derivatives))
+        derivatives = self._tape.values(self.x), self._tape.slopes(self.x)
+        return _Errors(*_steps.newton_system(self._at, self._mu * self._unit, *derivatives))
 
     def _reweighed(self, errors: _Errors) -> _Errors:
         self._rescale(errors.multiplier / MULTIPLIERS)
@@ -238,17 +221,17 @@ class Path:
 
     def _rescale(self, least_unit: float = 0.0) -> None:
         """Take the sizes at the present point, and begin a new barrier problem."""
-        table, n, tape = self._table, self._n, self._tape
-        steps.measure(table, n, tape.rows, tape.columns, tape.slopes(self.x), LEAST_SIZE)
-        size = table[SIZE, n]
+        at, n, tape = self._at, self._n, self._tape
+        _steps.measure(at, tape.slopes(self.x), LEAST_SIZE)
+        size = at.size[n]
         if not self._unit:
-            size = max(size, (table[WEIGHT, :n] * table[SIZE, :n] ** 2).max(initial=0.0) / 10)
+            size = max(size, (at.weight[:n] * at.size[:n] ** 2).max(initial=0.0) / 10)
             self._unit = self._first_unit = size if size > 1e-50 else 1.0
         elif least_unit:
             self._unit = max(size, least_unit, self._unit / 10, 1e-6 * self._first_unit)
         self._sigma = max(self._sigma, LEAST_PENALTY)
-        table[WEIGHT, n:] = self._sigma / self._unit * table[SIZE, n:] ** 2
-        self._metric = self._unit / table[SIZE] ** 2
+        at.weight[n:] = self._sigma / self._unit * at.size[n:] ** 2
+        self._metric = self._unit / at.size**2
         self._metric[n:] = self._logarithms = 0.0
         self._filter: list[tuple[float, float]] = []
 
@@ -256,16 +239,15 @@ class Path:
         """False if no step can be found."""
         if (solution := self._direction()) is None:
             return False
-        table, n, tape, mu = self._table, self._n, self._tape, self._mu * self._unit
-        at = table, self._nodes, n, mu, solution
-        longest, dual_length = steps.longest_steps(*at, max(0.99, 1 - self._mu))
-        error, value, merit = steps.try_step(*at, tape.values(self.x), 0.0)
+        at, n, tape, mu = self._at, self._n, self._tape, self._mu * self._unit
+        longest, dual_length = _steps.longest_steps(at, mu, solution, max(0.99, 1 - self._mu))
+        error, value, merit = _steps.try_step(at, mu, tape.values(self.x), 0.0)
         self._filter = self._filter or [(CEILING * max(1.0, error), -math.inf)]
         noise = 1e-14 * abs(value)
         for length in longest * _BACKTRACKS:
             self.work += self._barrier.step_work / 4
-            values = tape.values(self.x + length * table[STEP, :n])
-            new_error, new_value, new_merit = steps.try_step(*at, values, length)
+            values = tape.values(self.x + length * at.step[:n])
+            new_error, new_value, new_merit = _steps.try_step(at, mu, values, length)
             if new_merit <= merit + noise:
                 break
             lower = new_value <= value - 1e-5 * error * self._unit + noise
@@ -283,21 +265,21 @@ class Path:
             self._filter.append((error, value + self._logarithms))
         if length < longest / 10:
             self._shift = max(16 * self._shift, 1e-4)
-        self._logarithms += steps.take_step(*at, length, dual_length)
+        self._logarithms += _steps.take_step(at, mu, length, dual_length)
         return True
 
     def _direction(self) -> Floats | None:
         """The Hessian is shifted until the step is one of descent, and is found accurately."""
-        table, tape, factors = self._table, self._tape, self._factors
-        hessian = tape.hessian(self.x, table[Y, self._n :])
+        at, tape, factors = self._at, self._tape, self._factors
+        hessian = tape.hessian(self.x, at.y[self._n :])
         entries = np.concatenate((hessian, tape.slopes(self.x)[tape.starts[1] :]))
         self._shift /= 4
         self.work += self._barrier.step_work * 0.75
         for attempt in range(25):
             self.work += OPERATION_WORK * factors.operations
-            diagonal = table[DIAGONAL] + (self._shift + LEAST_SHIFT) * self._metric
+            diagonal = at.diagonal + (self._shift + LEAST_SHIFT) * self._metric
             if factors.factorise(entries, diagonal) == self._rows:
-                solution, error = factors.solve(table[RIGHT])
+                solution, error = factors.solve(at.right)
                 if error < 1e-3:
                     return solution
             self._shift = max(8 * self._shift, 1e-4 if attempt else 1e-6)

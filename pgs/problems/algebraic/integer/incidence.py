@@ -1,43 +1,15 @@
 """What changes in a model when one variable moves, as arrays for compiled code."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Ints
 from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Expressions
 from pgs.model.expressions.tape import Tape
-
-
-class Lists(NamedTuple):
-    """List k is `items[starts[k]:starts[k + 1]]`."""
-
-    starts: Ints
-    items: Ints
-
-    @classmethod
-    def of(cls, matrix: Any) -> "Lists":
-        """The columns of each row's entries, in order."""
-        matrix = sparse.csr_array(matrix).sorted_indices()
-        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
-
-
-class Incidence(NamedTuple):
-    """An *entry* is a variable's place in a function. Entries are numbered variable by variable."""
-
-    functions: Lists  # of each variable: the function of each of its entries
-    variables: Ints  # of each entry
-    entries: Lists  # of each function
-    linear: Floats  # each entry's coefficient
-    squares: Floats  # and that of the variable's square
-    partners: Lists  # of each variable: the entries whose slopes change with it
-    partner_weights: Floats
-    nodes: Lists  # of each variable: the nodes above it, in order
-    terms: Lists  # of each variable: the nonlinear terms above it, once for each function
-    term_entries: Ints
-    term_weights: Floats
+from pgs.problems.algebraic.integer._moves import Incidence, Lists
 
 
 def incidence(model: Model) -> Incidence:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints
-from pgs.jit import inner_kernel
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
+from pgs.model.expressions._tape import tabulate
 from pgs.model.expressions.nodes import Op
-from pgs.model.expressions.tape import Tape, unary
+from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
 from pgs.problems.algebraic.boxes import Box, Mask
 from pgs.problems.algebraic.integer.incidence import variables_below
@@ -189,9 +189,9 @@ class Linearisation:
 
     def _graphs(self, nodes: Ints, points: Floats) -> Floats:
         """The values, slopes and curvatures of some functions, each at a row of points."""
-        graphs = np.zeros((3, *points.shape))
-        _tabulate(self._code.ops[nodes], self._code.constants[nodes], points, graphs)
-        return graphs
+        nodes = np.repeat(nodes, points.shape[1])
+        graphs = tabulate(self._code.ops[nodes], self._code.constants[nodes], points.ravel())
+        return graphs.reshape(3, *points.shape)
 
     def _whole_nodes(self) -> Mask:
         """Integers, and their whole sums and products."""
@@ -219,7 +219,7 @@ class Linearisation:
         lowered = np.bincount(code.arguments, np.where(code.weights > 0, *sides), count) > 0
         raised = np.bincount(code.arguments, np.where(code.weights < 0, *sides), count) > 0
         ends = np.clip((low[self._inner], high[self._inner]), -REACH, REACH)
-        bends = self._graphs(self._unary, np.linspace(ends[0], ends[1], 12).T.copy())[2]
+        bends = self._graphs(self._unary, np.linspace(ends[0], ends[1], 12).T)[2]
         convex, concave = ~(bends < 0).any(axis=1), (bends < 0).any(axis=1) & ~(bends > 0).any(1)
         return (convex & ~raised[self._unary]) | (concave & ~lowered[self._unary])
 
@@ -241,12 +241,3 @@ def _matrix(shape: tuple[int, int], *parts: tuple[Any, Any, Any]) -> Any:
     rows, columns, values = map(np.concatenate, zip(*triples, strict=True))
     used = values != 0
     return sparse.csr_array((values[used], (rows[used], columns[used])), shape)
-
-
-@inner_kernel
-def _tabulate(ops: Ints, constants: Floats, points: Floats, graphs: Floats) -> None:
-    for k in range(len(ops)):
-        for p in range(points.shape[1]):
-            graphs[0, k, p], graphs[1, k, p], graphs[2, k, p] = unary(
-                ops[k], points[k, p], constants[k]
-            )

@@ -30,6 +30,7 @@ from pgs.problems.algebraic.bilinear.decomposition import BilinearDecomposition,
 from pgs.problems.algebraic.bilinear.printed import printed_decomposition, printed_plan
 from pgs.problems.algebraic.emptiness import unless_empty
 from pgs.problems.algebraic.integer.form import IntegerForm
+from pgs.problems.algebraic.qp.coordinate_search import BoxDecomposition, SimplexDecomposition
 from pgs.problems.algebraic.qp.decompositions import (
     ConvexDecomposition,
     GeneralDecomposition,
@@ -284,12 +285,8 @@ class QuadraticProgram(Problem):
 
             return CornerDecomposition(scaled, options, scaled=True)
         if self.structure in ("box", "simplex"):
-            from pgs.problems.algebraic.qp import compiled  # loads the compiler
-
             on_box = self.structure == "box"
-            return (compiled.BoxDecomposition if on_box else compiled.SimplexDecomposition)(
-                *arguments
-            )
+            return (BoxDecomposition if on_box else SimplexDecomposition)(*arguments)
         if self.structure == "bilinear":
             blocks = find_blocks(scaled.Q, scaled.region.matrix)
             assert isinstance(blocks, tuple)
