@@ -6,13 +6,16 @@ where H has the diagonal d and the off-diagonal e. Both parts are convex. The pr
 v is solved by the ground state of the tridiagonal H − diag(kv).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pgs.aliases import Floats
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.dna.chain import Chain, descend, from_every_site
+from pgs.model.scaling import power_of_two
+from pgs.problems.dna._descent import descend, from_every_site
 
 MOST_STEPS = 3000  # the limit on the steps of a local search
 # The initial heuristic takes this many steps from each site, among those within this reach.
@@ -21,6 +24,29 @@ TRIAL_REACH, TRIAL_STEPS = 100, 25
 # work on the best sites, of which it takes at least the second number.
 FINALISTS, FEWEST_FINALISTS = 200, 10
 WIDEST = 30.0  # the most sites by which a direction shifts the charge, or over which it spreads it
+HIGHEST = 1e100  # a site's energy, beyond which its square could overflow
+
+
+class Chain(NamedTuple):
+    """The diagonal of H, the sizes of its off-diagonal, and k."""
+
+    sites: Floats
+    hops: Floats
+    k: Floats
+
+    def scaled(self) -> "Chain":
+        """The chain with its lowest site at 0, and the best single site or pair near −1.
+
+        On the sphere, neither the origin nor the unit of energy moves a minimum. A high barrier has
+        no say in this unit, since it holds no charge.
+        """
+        sites, hops = self.sites - self.sites.min(), self.hops
+        split = np.abs(np.diff(sites)) / 2
+        mixing = hops / np.where(hops > 0, split + np.hypot(split, hops), 1.0)
+        pairs = np.minimum(sites[:-1], sites[1:]) - hops * mixing
+        unit = power_of_two(np.append(sites - self.k / 2, pairs).min())
+        with np.errstate(over="ignore"):
+            return Chain(*(np.minimum(each / unit, HIGHEST) for each in (sites, hops, self.k)))
 
 
 class DNADecomposition(QuadraticSurfaces):
@@ -41,7 +67,7 @@ class DNADecomposition(QuadraticSurfaces):
         """The initial heuristic takes a few steps from every site, and goes on from the best."""
         if not self.options.initial_heuristic:
             return super().first_search(trial)
-        energies = from_every_site(self.chain, TRIAL_REACH, TRIAL_STEPS)
+        energies = from_every_site(*self.chain, TRIAL_REACH, TRIAL_STEPS)
         count = max(FEWEST_FINALISTS, FINALISTS**2 // self.size)
         best = self.local_search(np.full(self.size, 1 / self.size), trial)
         for site in (site for site in np.argsort(energies)[:count].tolist() if not trial.halt()):
@@ -61,7 +87,7 @@ class DNADecomposition(QuadraticSurfaces):
 
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         x = np.sqrt(np.abs(point) / np.abs(point).sum())
-        steps = descend(self.chain, x, point.copy(), MOST_STEPS)[1]
+        steps = descend(*self.chain, x, point.copy(), MOST_STEPS)[1]
         return CriticalPoint(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
 
     def _bump(self, site: int, rng: np.random.Generator) -> Floats:

@@ -67,8 +67,7 @@ class DNAModel(Problem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.dna.chain import Chain
-        from pgs.problems.dna.decomposition import DNADecomposition
+        from pgs.problems.dna.decomposition import Chain, DNADecomposition
 
         return DNADecomposition(Chain(self.H.diagonal(), np.abs(self._hops), self.k), options)
 

@@ -17,10 +17,9 @@ from pgs.aliases import Floats, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.jit import kernel
+from pgs.problems.discrete.clique._graph import Graph, induced
+from pgs.problems.discrete.clique._tabu import LIGHTEST, Style, tabu, to_clique
 from pgs.problems.discrete.clique.colouring import greedy_clique
-from pgs.problems.discrete.clique.graph import Bytes, Graph, induced
-from pgs.problems.discrete.clique.tabu import LIGHTEST, Style, tabu
 
 # A tabu walk takes up to this many steps, and down to that share of them.
 LONGEST_WALK, WALK_RANGE = 20_000, 0.05
@@ -92,7 +91,7 @@ class CliqueDecomposition(QuadraticSurfaces):
         part = np.arange(len(point)) if self.whole is not None else self._around(point)
         matrix = self.whole if self.whole is not None else induced(self.graph, part, self.places)
         x, weights = point[part], self.weights[part]
-        _to_clique(matrix, weights, x, self.options.local_search != "constraint")
+        to_clique(matrix, weights, x, self.options.local_search != "constraint")
         inside, tempered = (x > 0).astype(np.uint8), self.tempered[seed % 4][part]
         steps = int(LONGEST_WALK * WALK_RANGE ** (seed % 101 / 100))
         steps = min(steps, STEPS_A_VERTEX * len(part)) if self.options.polishing else 0
@@ -108,30 +107,8 @@ class CliqueDecomposition(QuadraticSurfaces):
     def _around(self, point: Floats) -> Ints:
         """The point's vertices, and the neighbours that most of its mass is adjacent to."""
         members = np.flatnonzero(point)
-        neighbours = np.concatenate([self.graph.around(each) for each in members])
+        neighbours = np.concatenate([self.graph.around(each) for each in members.tolist()])
         near, entry = np.unique(neighbours, return_inverse=True)
         masses = np.repeat(point[members] * self.weights[members], self.degrees[members])
         best = np.lexsort((-self.degrees[near], -np.bincount(entry, masses)))
         return np.union1d(members, near[best[:LARGEST_PART]])
-
-
-@kernel
-def _to_clique(matrix: Bytes, weights: Floats, x: Floats, bomze: bool) -> None:
-    """Descend along edges of the simplex, until the vertices that hold mass are a clique.
-
-    Between two vertices that are not adjacent the function is concave, so one takes all the mass:
-    the one where the slope is lower. The slope is that of Bomze's form, or of the constraint.
-    """
-    members = np.flatnonzero(x)
-    for i in members:
-        for j in members:
-            if i != j and x[i] > 0 and x[j] > 0 and not matrix[i, j]:
-                rise = (x[i] - x[j]) * bomze
-                for k in members:
-                    apart_i, apart_j = k != i and not matrix[i, k], k != j and not matrix[j, k]
-                    rise += x[k] * weights[k] * (
-                        apart_i * (1 / weights[i] + 1 / weights[k] if bomze else 1.0)
-                        - apart_j * (1 / weights[j] + 1 / weights[k] if bomze else 1.0)
-                    )  # fmt: skip
-                loser, winner = (i, j) if rise > 0 else (j, i)
-                x[winner], x[loser] = x[winner] + x[loser] * weights[loser] / weights[winner], 0.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,10 +16,10 @@ from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.problems.discrete.clique import certificate
+from pgs.problems.discrete.clique._graph import Graph
+from pgs.problems.discrete.clique.colouring import colouring
+from pgs.problems.discrete.clique.decomposition import CliqueDecomposition
 from pgs.problems.discrete.numbering import Numbering
-
-if TYPE_CHECKING:
-    from pgs.problems.discrete.clique.graph import Graph
 
 
 class MaxClique(Problem):
@@ -90,14 +90,10 @@ class MaxClique(Problem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.discrete.clique.decomposition import CliqueDecomposition
-
         return CliqueDecomposition(self._graph, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def rounds() -> Iterator[Bound]:
-            from pgs.problems.discrete.clique.colouring import colouring
-
             if len(self._useful):
                 yield Bound(Witness(certificate.COLOURING, colouring(self._graph, self._useful)))
 
@@ -122,9 +118,7 @@ class MaxClique(Problem):
         return certificate.colouring_bound(self.edges, self.weights, witness)
 
     @cached_property
-    def _graph(self) -> "Graph":
-        from pgs.problems.discrete.clique.graph import Graph  # loads the compiler
-
+    def _graph(self) -> Graph:
         edges = self.edges[self._useful][:, self._useful]
         return Graph(
             edges.indptr.astype(np.int64),

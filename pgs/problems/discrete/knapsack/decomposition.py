@@ -17,9 +17,9 @@ from pgs.engine.theory import CriticalPoint, Trial
 from pgs.model.region import EmptyRegion
 from pgs.model.scaling import unit_of
 from pgs.problems.discrete import binary
+from pgs.problems.discrete.knapsack._swaps import swaps
 from pgs.problems.discrete.knapsack.packing import are_whole
 from pgs.problems.discrete.knapsack.relaxation import ScaledKnapsack
-from pgs.problems.discrete.knapsack.swaps import Core, swaps
 from pgs.solvers.warm import warm_solver
 
 # The number of items that the swaps may change, and the number of swaps in a walk.
@@ -105,10 +105,10 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
         moved = np.abs(x - self.relaxed)[order] > UNMOVED
         size = max(CORE, moved.sum() + CORE // 2)
         core = order[np.argsort(~moved, kind="stable")[:size]]
-        part = Core(self.c[core], np.ascontiguousarray(self.A[:, core].T), self.row_weights)
-        chosen, keys = x[core], trial.rng.integers(2**62, size=len(core))
+        part, chosen = (self.c[core], self.A[:, core]), x[core]
+        keys = trial.rng.integers(2**62, size=len(core))
         steps = STEPS if self.polishing else 2 * len(core)
-        swaps(part, chosen, self._excess(x), keys, steps, self.least_gain)
+        swaps(part, self.row_weights, chosen, self._excess(x), keys, steps, self.least_gain)
         x[core] = chosen
         overweight = float(np.maximum(self._excess(x), 0) @ self.row_weights)
         return CriticalPoint(x, -float(self.c @ x), self.h(x), violation=overweight)

@@ -18,17 +18,10 @@ from pgs.certify.certificate import Witness
 from pgs.engine.protocol import Proof
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.problems.discrete import binary
+from pgs.problems.discrete.median._network import Network, nearest_client
+from pgs.problems.discrete.median._swaps import NEIGHBOURS, Service, around_changes, descend, settle
 from pgs.problems.discrete.median.certificate import FARKAS
 from pgs.problems.discrete.median.costs import QUICK, are_few
-from pgs.problems.discrete.median.network import Network
-from pgs.problems.discrete.median.swaps import (
-    NEIGHBOURS,
-    Service,
-    around_changes,
-    descend,
-    nearest_client,
-    settle,
-)
 
 # A direction opens sites among the nearest ones: this many times a median's share of them.
 NEIGHBOURHOOD = 3

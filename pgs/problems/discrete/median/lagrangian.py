@@ -8,19 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints
+from pgs.aliases import Floats, Halt
 from pgs.certify.certificate import Witness
-from pgs.jit import kernel
+from pgs.problems.discrete.median._network import Network, savings_at, slack_at
+from pgs.problems.discrete.median._swaps import from_random_sites
 from pgs.problems.discrete.median.certificate import FARKAS, PRICES
-from pgs.problems.discrete.median.network import Network
 from pgs.problems.discrete.median.scaling import ScaledCosts
-from pgs.problems.discrete.median.swaps import from_random_sites
 
 STEPS, MOST_ROUNDS = 100, 60  # a round has this many steps, and ends with a bound
 # The rate is the share of the gap to a known solution that a step aims to close.
 FIRST_RATE, LARGEST_RATE = 0.1, 2.0
 LEAST_GAP = 1e-4  # the gap is taken to be at least this share of the bound
-# The rate grows by the first factor after a good step, and shrinks by the second after `patience`
+# The rate grows by the first factor after a good step, and shrinks by the second after `PATIENCE`
 # steps without a gain.
 FASTER, SLOWER, PATIENCE = 1.1, 0.66, 10
 MIXING = (0.01, 0.1)  # the range of the newest subgradient's share in the running mean
@@ -78,27 +77,7 @@ def _ascent(
 
 def _evaluate(network: Network, prices: Floats, p: int) -> tuple[float, Floats, Floats]:
     """The bound, the sites that open, and by how much each client is served less than once."""
-    savings = _savings(network, prices)
+    savings = savings_at(network, prices)
     medians, opened = np.argpartition(-savings, p - 1)[:p], np.zeros(len(savings))
     opened[medians] = 1.0
-    return float(prices.sum() - savings[medians].sum()), opened, _slack(network, prices, medians)
-
-
-@kernel
-def _savings(network: Network, prices: Floats) -> Floats:
-    savings = np.zeros(len(network.site_starts) - 1)
-    for i in range(len(prices)):
-        for arc in range(network.starts[i], network.starts[i + 1]):
-            if network.costs[arc] >= prices[i]:
-                break
-            savings[network.sites[arc]] += prices[i] - network.costs[arc]
-    return savings
-
-
-@kernel
-def _slack(network: Network, prices: Floats, medians: Ints) -> Floats:
-    slack = np.ones(len(prices))
-    for site in medians:
-        for k in range(network.site_starts[site], network.site_starts[site + 1]):
-            slack[network.clients[k]] -= network.site_costs[k] < prices[network.clients[k]]
-    return slack
+    return float(prices.sum() - savings[medians].sum()), opened, slack_at(network, prices, medians)

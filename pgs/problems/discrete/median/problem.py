@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from threading import Lock
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +18,10 @@ from pgs.machine import node
 from pgs.model import checks
 from pgs.problems.discrete import binary
 from pgs.problems.discrete.median.costs import QUICK, Costs, Matrix, Points, are_few
+from pgs.problems.discrete.median.decomposition import MedianDecomposition
+from pgs.problems.discrete.median.lagrangian import FIRST_SECONDS_AN_ARC, rounds
+from pgs.problems.discrete.median.scaling import ScaledCosts
 from pgs.problems.discrete.numbering import Numbering
-
-if TYPE_CHECKING:
-    from pgs.problems.discrete.median.scaling import ScaledCosts
 
 
 class PMedian(Problem):
@@ -99,14 +99,10 @@ class PMedian(Problem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.discrete.median.decomposition import MedianDecomposition
-
         return MedianDecomposition(self._scaled_for("search").network, self.p)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def with_points() -> Iterator[Bound]:
-            from pgs.problems.discrete.median.lagrangian import FIRST_SECONDS_AN_ARC, rounds
-
             yield Bound(None, [], FIRST_SECONDS_AN_ARC * self.costs.table_size(self.p))
             dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
             for witness, opened, seconds in rounds(self._scaled_for("bound"), self.p, halt):
@@ -144,10 +140,8 @@ class PMedian(Problem):
         assignment = np.where(sites < 0, -1, sites + self.numbering.first)
         return {"medians": self.numbering.named(medians), "assignment": assignment.tolist()}
 
-    def _scaled_for(self, purpose: str) -> "ScaledCosts":
+    def _scaled_for(self, purpose: str) -> ScaledCosts:
         """Built once, and shared where the search and the bound agree, since it may be large."""
-        from pgs.problems.discrete.median.scaling import ScaledCosts  # loads the compiler
-
         own, size = purpose == "search" and self.costs.has_search_table(self.p), self.numbering.size
 
         def build() -> list[Any]:

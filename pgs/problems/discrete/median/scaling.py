@@ -13,9 +13,10 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.model.scaling import unit_of
+from pgs.problems.discrete.median._network import Network
+from pgs.problems.discrete.median._swaps import from_random_sites
 from pgs.problems.discrete.median.costs import Table
-from pgs.problems.discrete.median.network import Network
-from pgs.problems.discrete.median.swaps import from_random_sites
+from pgs.problems.discrete.median.network import capped, network_of
 
 HARMLESS = 2.0**20  # no cost is capped if all are below this many typical ones
 # Every cost is capped at this many typical ones, so that no sum or square overflows.
@@ -41,13 +42,13 @@ class ScaledCosts(NamedTuple):
             unit = unit_of(np.minimum.reduceat(np.where(costs > 0, costs, np.inf), firsts))
             costs = np.minimum(costs / unit, HIGHEST)
         beyond = None if table.beyond is None else (table.beyond - cheapest) * demands / unit
-        network = Network.of(table._replace(costs=costs, beyond=beyond), size)
+        network = network_of(table._replace(costs=costs, beyond=beyond), size)
         return cls(_without_huge_costs(network, p), demands * cheapest, unit)
 
     @classmethod
     def of_arrays(cls, arrays: Sequence[Any]) -> "ScaledCosts":
-        *lists, complete, floors, unit = arrays
-        return cls(Network._make([*lists, bool(complete)]), floors, float(unit))
+        *network, floors, unit = arrays
+        return cls(Network(*network), floors, float(unit))
 
     def arrays(self) -> list[Any]:
         return [*self.network, self.floors, self.unit]
@@ -63,5 +64,5 @@ def _without_huge_costs(network: Network, p: int) -> Network:
         known = min(from_random_sites(network, p, rng).paid.sum() for _ in starts)
         if not WORTHWHILE * (ceiling := max(2 * known, 1.0)) < dearest:
             break
-        network = network.capped(ceiling)
+        network = capped(network, ceiling)
     return network

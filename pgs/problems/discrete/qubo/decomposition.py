@@ -21,7 +21,7 @@ from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.quadratic import Quadratic
 from pgs.model.scaling import scaled_matrix, unit_of
-from pgs.problems.discrete.qubo.spins import (
+from pgs.problems.discrete.qubo._spins import (
     Couplings,
     anneal,
     flip_gaining_parts,
