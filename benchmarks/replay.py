@@ -18,7 +18,7 @@ import common  # noqa: F401
 
 # isort: split
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.searcher import Searcher
 from pgs.engine.strategies.tasks import Move, Outcome, Task
 from pgs.engine.theory import improves
@@ -52,7 +52,7 @@ def merit_of(task: Task) -> float:
 class Recorder:
     """Real local searches. An outcome depends on its task alone, so all ranks share a searcher."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: FullProblem, options: Options) -> None:
         self.building, self._searcher = timed(partial(Searcher, problem, options))
         self.record: list[Entry] = []
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.engine.options import Options
+from pgs.engine.own import in_full
 from pgs.engine.protocol import Problem
 from pgs.engine.prover_bound import prover_named
 from pgs.engine.result import Result
@@ -78,12 +79,14 @@ def solve(
     with Signals(STOPPING if checkpoint else [signal.SIGINT]) as signals:
         if world.rank:
             with one_thread():
-                outcome = serve(world, signals, problem)
+                outcome = serve(
+                    world, signals, in_full(problem) if isinstance(problem, Problem) else None
+                )
         else:
             master, outcome = Master(world, signals), SearchError("rank 0 was interrupted")
             try:
                 saving = Saving.of(checkpoint, checkpoint_every, resume)
-                problem = _checked(problem)
+                problem = in_full(problem)
                 outcome = master.solve(
                     problem,
                     with_start_read(problem, options),
@@ -133,7 +136,8 @@ def verify(
     if not isinstance(solution, Mapping) and witness is None and solver is None:
         raise InputError("the result holds no solution")
     options, point, proof = Options.of({"tolerance": tolerance}), NOTHING_PROVED, NOTHING_PROVED
-    limit = _checked(problem).tolerance(options)
+    problem = in_full(problem)
+    limit = problem.tolerance(options)
     with one_thread():
         if isinstance(solution, Mapping):
             solution = problem.read_solution(solution)
@@ -154,12 +158,3 @@ def _shown(progress: Callable[[Result], None], signals: Signals, result: Result)
         progress(result)
     except StopIteration:
         signals.caught = True
-
-
-def _checked(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a problem such as pgs.BimatrixGame(A, B) or pgs.load(path), "
-            f"not {type(problem).__name__}"
-        )
-    return problem

@@ -22,7 +22,6 @@ from support import (
 )
 
 import pgs
-from pgs.problems.bilevel.generators import hidden_kernels
 from pgs.storage import files
 
 VERSION_1 = TESTS / "data" / "version-1.h5"
@@ -77,17 +76,6 @@ def test_a_stored_file_of_each_version_resumes(version, path, command):
     assert result.local_searches > 3
     assert_equilibrium(game.A, game.B, result.solution)
     assert command("verify", path, path).returncode == 0
-
-
-def test_the_points_of_a_bilevel_run_of_version_3_are_carried_into_the_new_coordinates(path):
-    shutil.copy(TESTS / "data" / "version-3-bilevel.h5", path)
-    program, before = pgs.load(path), saved(path)
-    for z in before.state.points():
-        carried = program.solution(program.point_from_version_3(z.point))
-        assert pgs.verify(program, carried).status == "feasible"
-    result = pgs.solve(program, checkpoint=path, resume=True, max_searches=40)
-    assert (before.result.local_searches, result.failed_searches) == (3, 0)
-    assert result.objective == pytest.approx(hidden_kernels(np.random.default_rng(3), 16)[1])
 
 
 def newer(path):

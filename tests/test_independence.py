@@ -53,5 +53,6 @@ def test_no_function_both_searches_and_certifies(job):
     with calls(judging):
         assert pgs.verify(judged, result).status == result.status
     assert searching and judging
-    shared = searching & judging - {("engine/protocol.py", "Problem.tolerance")}  # reads an option
+    option = ("engine/protocol.py", "FullProblem.tolerance")  # it only reads one
+    shared = searching & judging - {option}
     assert {each for each in shared if not DATA.search(each[0])} == set()

@@ -3,9 +3,10 @@
 import numpy as np
 
 import pgs
+from pgs.engine.protocol import FullProblem
 
 
-class Wells(pgs.Problem):
+class Wells(FullProblem):
     """Minimise Σ xᵢ⁴ − 2xᵢ² + tᵢxᵢ, which has 2ⁿ local minima for small t."""
 
     kind = "wells"

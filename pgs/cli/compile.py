@@ -13,7 +13,7 @@ from scipy import sparse
 from pgs import jit
 from pgs.cli.console import say
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher, checked_bounds
 from pgs.engine.strategies.tasks import Move, Task
@@ -52,7 +52,7 @@ def main(args: Namespace) -> int:
     return 0
 
 
-def _exercise(problem: Problem, options: Options) -> None:
+def _exercise(problem: FullProblem, options: Options) -> None:
     """All on this thread, so that the command cannot end in the middle of a compilation."""
     list(itertools.islice(checked_bounds(problem, options, bool) or (), ROUNDS * options.screen))
     search, searcher = Search(problem, options), Searcher(problem, options)
@@ -63,7 +63,7 @@ def _exercise(problem: Problem, options: Options) -> None:
             searcher.perform(Task(1, Move.PERTURBATION, centre, name))
 
 
-def _samples(kind: str) -> Iterator[Problem]:
+def _samples(kind: str) -> Iterator[FullProblem]:
     """The kind's generated families, and its structures that have kernels but no family."""
     rng = np.random.default_rng(0)
     for family, name in FAMILIES.items():
@@ -79,7 +79,7 @@ def _samples(kind: str) -> Iterator[Problem]:
         yield EquationSystem(["x"], ["sin(x) = x^2"])
 
 
-def _quadratic_programs(rng: np.random.Generator) -> Iterator[Problem]:
+def _quadratic_programs(rng: np.random.Generator) -> Iterator[FullProblem]:
     Q, c, rows = rng.normal(size=(SIZE, SIZE)), rng.normal(size=SIZE), rng.random((SIZE, SIZE))
     regions: list[dict[str, Any]] = [
         {"Aeq": np.ones((1, SIZE)), "beq": [1]},

@@ -18,7 +18,7 @@ from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, re
 from pgs.cli.outputs import Protected, files_read
 from pgs.cli.progress import Progress
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, located
 from pgs.formats import results
@@ -155,7 +155,7 @@ class _Batch:
 
     def _read(
         self, given: _Input, options: Options, saving: Saving
-    ) -> tuple[Problem, dict[str, Any]]:
+    ) -> tuple[FullProblem, dict[str, Any]]:
         """The problem, and the options with their start read.
 
         A run to be resumed has an answer, which it must not lose by giving up the reading. It may
@@ -208,7 +208,7 @@ class _Batch:
 
     def _search(
         self,
-        problem: Problem,
+        problem: FullProblem,
         options: dict[str, Any],
         saving: Saving,
         spent: float,
@@ -231,7 +231,7 @@ class _Batch:
             if progress:
                 progress.clear()
 
-    def _demo(self) -> Problem:
+    def _demo(self) -> FullProblem:
         if self.settings:
             raise InputError("--kind and --set need an input")
         remark("No input given: solving the demo, a hard bimatrix game (covariant, ρ = −0.5).")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from pgs import formats, uncompiled
 from pgs.cli.console import say
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.errors import InputError
 from pgs.formats import summary as report
 from pgs.formats.job import Job
@@ -24,7 +24,7 @@ UNCHECKED = "This verdict is as it was stored: the checkpoint alone cannot confi
 FALLEN = "The stored status, {}, does not pass its check. Resume the run to go on searching."
 
 
-def opened(path: str) -> tuple[Record, Problem | None, float]:
+def opened(path: str) -> tuple[Record, FullProblem | None, float]:
     """A checkpoint's record, judged again; its problem, if it holds that whole; and its time."""
     record, root = layout.read(path)
     stored, problem, remarks = record.result, None, [UNCHECKED]

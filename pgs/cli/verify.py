@@ -14,7 +14,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.cli.console import UNSOLVED, say
 from pgs.cli.solve import problem_settings
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.prover_bound import ProverBound, prover_named
 from pgs.engine.result import Result
 from pgs.errors import InputError, located
@@ -60,7 +60,7 @@ def main(args: Namespace) -> int:
 
 
 def _false_claims(
-    problem: Problem, claim: dict[str, Any], checked: Certificate, tolerance: float | None
+    problem: FullProblem, claim: dict[str, Any], checked: Certificate, tolerance: float | None
 ) -> list[str]:
     """The fields of the result that the data does not bear out."""
     sign, limit = problem.sign, problem.tolerance(Options.of({"tolerance": tolerance}))
@@ -86,7 +86,7 @@ def _false_claims(
     return false
 
 
-def _false_of_point(problem: Problem, claim: dict[str, Any], verdict: Certificate) -> list[str]:
+def _false_of_point(problem: FullProblem, claim: dict[str, Any], verdict: Certificate) -> list[str]:
     stated = claim.get("solution", claim)
     stated = stated if isinstance(stated, dict) else {}
     recomputed = problem.read_solution(stated) if stated else {}
@@ -107,7 +107,7 @@ def _false_of_point(problem: Problem, claim: dict[str, Any], verdict: Certificat
 
 
 def _proved_again(
-    problem: Problem, claim: dict[str, Any], checked: Certificate, tolerance: float
+    problem: FullProblem, claim: dict[str, Any], checked: Certificate, tolerance: float
 ) -> ProverBound:
     """A bound that can have no witness, if a new run from the result's point reaches it too.
 

@@ -7,7 +7,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.engine.collection import Collection
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.protocol import Incumbent, Problem
+from pgs.engine.protocol import FullProblem, Incumbent
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Listed
 from pgs.engine.searcher import checked, may_be_best
@@ -20,7 +20,7 @@ class Answer:
     """It keeps the state's solutions, record, witness and history, and checks all that enters."""
 
     def __init__(
-        self, problem: Problem, options: Options, state: State, outside: ProverBound
+        self, problem: FullProblem, options: Options, state: State, outside: ProverBound
     ) -> None:
         self.problem, self.options, self.state, self.outside = problem, options, state, outside
         self.tolerance = problem.tolerance(options)

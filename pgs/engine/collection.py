@@ -7,7 +7,7 @@ from collections import defaultdict
 from pgs.certify.certificate import Certificate
 from pgs.engine.distinct import Entry, Kept, twin
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint
 
 NEAR_ROOT = 1e-6  # a critical point with a lower value than this is checked, since it may be a root
@@ -22,7 +22,7 @@ PATIENCE = 4.0
 class Collection:
     """It keeps `kept`, which belongs to the search's state, in step with its own entries."""
 
-    def __init__(self, problem: Problem, options: Options, kept: list[Kept]) -> None:
+    def __init__(self, problem: FullProblem, options: Options, kept: list[Kept]) -> None:
         self.problem, self.tolerance = problem, problem.tolerance(options)
         self.size, self.entries = options.solutions or 1, list[Entry]()
         self.admissions = 0

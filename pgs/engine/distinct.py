@@ -15,7 +15,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.certificate import Certificate
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.theory import CriticalPoint, Decomposition, Trial
 
 NEIGHBOURS = 3  # a solution is compared with so many of the nearest
@@ -42,7 +42,7 @@ class Kept(NamedTuple):
 class Entry:
     """A solution that has passed its check. A lower rank is better."""
 
-    problem: Problem
+    problem: FullProblem
     kept: Kept
     certificate: Certificate
     rank: tuple[float, ...]
@@ -90,7 +90,7 @@ def is_isolated(dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
     return not all(any(slides(nudge * size, way) for way in _ways(z)) for nudge in NUDGES)
 
 
-def is_minimum(problem: Problem, dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
+def is_minimum(problem: FullProblem, dc: Decomposition, z: CriticalPoint, halt: Halt) -> bool:
     """Whether no local search from beside z ends lower, as one from a saddle or a slope does.
 
     One that ends with other discrete choices has left the neighbourhood, and does not count.

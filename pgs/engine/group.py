@@ -5,14 +5,14 @@ import math
 from dataclasses import replace
 
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.search import Search
 from pgs.engine.searcher import may_be_best
 from pgs.engine.strategies.tasks import Outcome
 from pgs.engine.theory import CriticalPoint
 
 
-def can_be_split(problem: Problem, options: Options) -> bool:
+def can_be_split(problem: FullProblem, options: Options) -> bool:
     """Some runs must be counted in one place.
 
     A reproducible run takes its outcomes in order, the printed schedule is a single sweep, and
@@ -32,7 +32,7 @@ def group_options(run: Search, group: int) -> Options:
 class GroupSearch(Search):
     """It has a pool of its own. It certifies nothing and never ends: the run's search does that."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: FullProblem, options: Options) -> None:
         self.findings: list[Outcome] = []  # those that may be news to the run
         self._run_record = math.inf
         self._sent: set[int] = set()  # their keys

@@ -1,7 +1,8 @@
 """What the engine needs of a problem class.
 
 A `Problem` holds the user's data and judges answers against it. Its `Decomposition` (theory.py) is
-the same problem as the search sees it, and its `Plan` tells the strategies where to look.
+the same problem as the search sees it, and its `Plan` tells the strategies where to look. That is
+all that a user writes. The built-in classes add bounds, proofs and files, as a `FullProblem`.
 """
 
 import inspect
@@ -157,31 +158,14 @@ class Problem(ABC):
         The class's name in results and checkpoints.
     sign
         1 if the user minimises, and −1 if the user maximises. The search always minimises.
-    seeks_zero
-        Whether the objective is a regret or a residual, which a solution brings to zero.
-    default_tolerance
-        The tolerance that `certify` gets unless the user gives one.
-    local_searches
-        The values that the option `local_search` may take. The first is the default.
     is_curved
         Whether equally good solutions may form a curve. The option `solutions` then tests whether
         each one is isolated, by local searches from points beside it.
     """
 
-    kind: ClassVar[str]
+    kind: str
     sign: float = 1.0
-    seeks_zero: bool = False
-    default_tolerance: ClassVar[float] = tolerances.CONSTRAINTS
-    local_searches: ClassVar[tuple[str, ...]] = ()
     is_curved: bool = False
-
-    own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
-    labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
-    derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
-    is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
-    is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
-    rebuild: "Callable[[], Problem] | None" = None  # lets another rank make its own copy
-    source: str | None = None  # the file that it came from
 
     @abstractmethod
     def data(self) -> dict[str, Any]:
@@ -222,6 +206,24 @@ class Problem(ABC):
         """
         return np.zeros(0)
 
+
+class FullProblem(Problem):
+    """A problem with all that the engine, the files and the commands may ask of it.
+
+    These members are not public. A user's class gets their defaults from `OwnProblem`.
+    """
+
+    seeks_zero: bool = False  # the objective is a regret or a residual, which is 0 at a solution
+    default_tolerance: ClassVar[float] = tolerances.CONSTRAINTS
+    local_searches: ClassVar[tuple[str, ...]] = ()  # for that option; the first is the default
+    own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
+    labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
+    derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
+    is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
+    is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
+    rebuild: "Callable[[], FullProblem] | None" = None  # lets another rank make its own copy
+    source: str | None = None  # the file that it came from
+
     def preference(self, name: str) -> Callable[[Solution], float]:
         """What the option `prefer` asks to have as large as possible."""
         raise InputError("prefer chooses among the equilibria of a game")
@@ -260,14 +262,6 @@ class Problem(ABC):
         """Refuse a checkpoint's solution if it is another function's. Returns the calls made."""
         return {}
 
-    def point_from_version_1(self, point: Floats) -> Floats:
-        """A critical point from a checkpoint of format version 1, in today's coordinates."""
-        return point
-
-    def point_from_version_3(self, point: Floats) -> Floats | None:
-        """The same for versions 2 and 3; None if their points and bases serve as they are."""
-        return None
-
     def tolerance(self, options: Options) -> float:
         return self.default_tolerance if options.tolerance is None else options.tolerance
 
@@ -281,7 +275,7 @@ class Problem(ABC):
         return key in cls.key_names()
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> "Problem":
+    def from_data(cls, data: Mapping[str, Any]) -> "FullProblem":
         """The inverse of `data`."""
         for name, parameter in inspect.signature(cls).parameters.items():
             if parameter.default is parameter.empty and name not in data:

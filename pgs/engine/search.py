@@ -9,7 +9,7 @@ from pgs.aliases import Floats, Solution
 from pgs.engine.answer import Answer
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem, ProverReport
+from pgs.engine.protocol import FullProblem, ProverReport
 from pgs.engine.prover_bound import (
     CHECKS,
     LEAST_LEAD,
@@ -37,7 +37,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FullProblem,
         options: Options,
         state: State | None = None,
         bounding: bool = False,
@@ -52,7 +52,6 @@ class Search:
         self._claimed_at = math.inf  # when the bounds first settled the problem
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
-        self._migrate()
         self.answer = Answer(problem, options, state, outside or ProverBound())
         self._ready = deque(state.pending)
         self._early: dict[int, Outcome] = {}
@@ -317,22 +316,6 @@ class Search:
         if collection and collection.is_patient(state.searches, state.fruitless):
             return False
         return state.strategy.exhausted(state.fruitless, self.plan)
-
-    def _migrate(self) -> None:
-        """Where an old format had other values, levels or bases, each point is searched anew."""
-        state, problem, starts = self.state, self.problem, []
-        version, state.stored_as = state.stored_as, None
-        if version not in (1, 2, 3):
-            return
-        converted = problem.point_from_version_1 if version == 1 else problem.point_from_version_3
-        for old in state.points():
-            if (start := converted(old.point)) is None:
-                return
-            starts.append(CriticalPoint(start, 0.0, 0.0))
-        if starts or version == 1:
-            state.strategy = STRATEGIES[self.options.method].new(self.plan, self.options)
-            state.pending = {k: Task(k, Move.GIVEN, z) for k, z in enumerate(starts, state.issued)}
-            state.issued, state.record = state.issued + len(starts), math.inf
 
     def _check_options(self) -> None:
         options, problem = self.options, self.problem

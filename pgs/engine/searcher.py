@@ -12,7 +12,7 @@ from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.distinct import is_isolated, is_minimum
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Problem, Proof, Prover
+from pgs.engine.protocol import Bound, FullProblem, Proof, Prover
 from pgs.engine.strategies.tasks import Outcome, Task, perform
 from pgs.engine.theory import CriticalPoint, Decomposition, Interim
 from pgs.errors import InputError, describe
@@ -24,7 +24,7 @@ NUMERICAL_TROUBLE = (FloatingPointError, LinAlgError)
 class Searcher:
     """Holds one rank's decomposition, and keeps its solvers warm from task to task."""
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: FullProblem, options: Options) -> None:
         self.problem, self.options = problem, options
         self._varies = options.collects and options.polishing
         self._varies &= not (problem.seeks_zero or problem.is_curved)
@@ -90,7 +90,7 @@ class Searcher:
         return outcome._replace(is_minimum=lowest, isolated=isolated)
 
 
-def may_be_best(problem: Problem, found: CriticalPoint, record: float) -> bool:
+def may_be_best(problem: FullProblem, found: CriticalPoint, record: float) -> bool:
     """Whether a point is worth a certificate: it beats the record, or it may be a root."""
     return found.merit < record or (problem.seeks_zero and found.merit < tolerances.ROOT)
 
@@ -103,7 +103,9 @@ class CheckedBound(NamedTuple):
     next_seconds: float
 
 
-def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[CheckedBound] | None:
+def checked_bounds(
+    problem: FullProblem, options: Options, halt: Halt
+) -> Iterator[CheckedBound] | None:
     """The rounds of the problem's relaxation, if it has one. Each is computed when asked for."""
     if options.bound in ("none", "scip"):
         return None
@@ -124,7 +126,7 @@ def checked_bounds(problem: Problem, options: Options, halt: Halt) -> Iterator[C
     return None if bounds is None else rounds(bounds)
 
 
-def prover_of(problem: Problem, options: Options) -> Prover | None:
+def prover_of(problem: FullProblem, options: Options) -> Prover | None:
     """The other solver that the options ask for, not yet started."""
     if options.bound != "scip":
         return None
@@ -136,11 +138,11 @@ def prover_of(problem: Problem, options: Options) -> Prover | None:
     return prover
 
 
-def checked(problem: Problem, witness: Witness, options: Options) -> Certificate:
+def checked(problem: FullProblem, witness: Witness, options: Options) -> Certificate:
     """What a witness proves. Every bound and every proof comes through here."""
     return problem.certify_witness(witness, problem.tolerance(options)).by(witness)
 
 
-def _prepare_thread(problem: Problem, options: Options) -> None:
+def _prepare_thread(problem: FullProblem, options: Options) -> None:
     claim_thread(not problem.is_code)
     uncompiled.allow(options.time_limit, options.reproducible)

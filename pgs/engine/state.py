@@ -18,7 +18,7 @@ from pgs.certify.certificate import Witness
 from pgs.engine.columns import Tree, columns, rows
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.engine.strategies import STRATEGIES
 from pgs.engine.strategies.base import Strategy
@@ -80,7 +80,7 @@ class State:
         centres = [task.centre for task in self.pending.values() if task.centre]
         return list({id(point): point for point in (*self.strategy.pool, *centres)}.values())
 
-    def begin_again(self, problem: Problem, options: Options) -> None:
+    def begin_again(self, problem: FullProblem, options: Options) -> None:
         """Search on from the best point, and forget the critical points and their record."""
         self.strategy = STRATEGIES[options.method].new(problem.plan(options), options)
         self.pending, self.journals, self.stored_as = {}, {}, None

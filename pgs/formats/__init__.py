@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pgs.engine.protocol import Problem
+from pgs.engine.own import OwnProblem
+from pgs.engine.protocol import FullProblem, Problem
 from pgs.errors import InputError, located, unknown
 from pgs.formats import arrays, job, matlab, nfg, python, readers, table
 from pgs.formats.job import Job
@@ -33,7 +34,9 @@ def load(path: str | os.PathLike[str], kind: str | None = None, **settings: Any)
     `settings` set keys of `[problem]`, as `--set` does. A job's `[search]` and `[run]` tables
     apply on the command line only: pass those to `solve`.
     """
-    return build(read_job(Path(path), settings | ({"kind": kind} if kind else {})), os.fspath(path))
+    keys = settings | ({"kind": kind} if kind else {})
+    problem = build(read_job(Path(path), keys), os.fspath(path))
+    return problem.unwrapped() if isinstance(problem, OwnProblem) else problem
 
 
 def read_job(path: Path, settings: Data) -> Job:
@@ -43,7 +46,7 @@ def read_job(path: Path, settings: Data) -> Job:
         return replace(found, problem=found.problem | job.with_paths(settings, Path()))
 
 
-def build(description: Job, source: str) -> Problem:
+def build(description: Job, source: str) -> FullProblem:
     """Read the files that a job names, and make its problem."""
     with located(Path(source)):
         given = dict(description.problem)
@@ -76,7 +79,7 @@ def build(description: Job, source: str) -> Problem:
     return problem
 
 
-def _from_python(given: Data, source: str) -> Problem:
+def _from_python(given: Data, source: str) -> FullProblem:
     if others := sorted(given.keys() - {"python", "kind"}):
         raise InputError(f"python builds the whole problem, so {others[0]} has no place beside it")
     problem = python.build(given["python"])
@@ -84,7 +87,7 @@ def _from_python(given: Data, source: str) -> Problem:
     return problem
 
 
-def save(problem: Problem, path: Path, optimum: float | None) -> None:
+def save(problem: FullProblem, path: Path, optimum: float | None) -> None:
     with located(path):
         if path.suffix.lower() not in WRITERS:
             raise unknown("format to write", path.suffix, WRITERS)
@@ -104,7 +107,7 @@ def _kind_of(names: list[str]) -> str:
     raise InputError(f"cannot tell the kind of problem from {held}; name the arrays, or the kind")
 
 
-def _known_arrays(stored: Data, cls: type[Problem]) -> Data:
+def _known_arrays(stored: Data, cls: type[FullProblem]) -> Data:
     """The class's arrays, in either case. Any other may belong to the model, so it is refused."""
     stored = {
         name: value for name, value in stored.items() if value is not None or cls.accepts(name)
@@ -140,7 +143,7 @@ def _holds(value: Any) -> bool:
     return 0 not in getattr(value, "shape", ())
 
 
-def _without_tables(data: Data, cls: type[Problem]) -> Data:
+def _without_tables(data: Data, cls: type[FullProblem]) -> Data:
     """Replace tables by their values. The labels of a game's tables name its strategies."""
     tables = {name: value for name, value in data.items() if isinstance(value, table.Table)}
     data = data | {name: each.values for name, each in tables.items()}

@@ -5,11 +5,12 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from pgs.engine.protocol import Problem
+from pgs.engine.own import in_full
+from pgs.engine.protocol import FullProblem, Problem
 from pgs.errors import InputError, describe, located, unknown
 
 
-def build(reference: Path) -> Problem:
+def build(reference: Path) -> FullProblem:
     """Call the function that a reference names. Other ranks do the same for themselves."""
     file, colon, name = str(reference).rpartition(":")
     if not (colon and name.isidentifier()):
@@ -31,5 +32,6 @@ def build(reference: Path) -> Problem:
             raise InputError(describe(error)) from None
         if not isinstance(problem, Problem):
             raise InputError(f"{name} returned {type(problem).__name__}, not a pgs problem")
-    problem.rebuild = partial(build, Path(f"{path}:{name}"))
-    return problem
+    full = in_full(problem)
+    full.rebuild = partial(build, Path(f"{path}:{name}"))
+    return full

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pgs.aliases import Solution
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, located
 from pgs.formats import readers, results
@@ -19,7 +19,7 @@ from pgs.model import checks
 _LISTS = {"clique": "vertices", "p-median": "medians"}
 
 
-def with_start_read(problem: Problem, options: Mapping[str, Any]) -> dict[str, Any]:
+def with_start_read(problem: FullProblem, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options, with any `start` as a solution of this problem."""
     if (start := options.get("start")) is None:
         return dict(options)
@@ -31,14 +31,14 @@ def with_start_read(problem: Problem, options: Mapping[str, Any]) -> dict[str, A
         return {**options, "start": _solution(problem, given)}
 
 
-def _in_file(path: Path, problem: Problem) -> Any:
+def _in_file(path: Path, problem: FullProblem) -> Any:
     if suffix(path) not in readers.MATRICES:
         return results.read(path, problem.source)
     values = readers.MATRICES[suffix(path)](path)
     return values.values if isinstance(values, Table) else values
 
 
-def _solution(problem: Problem, given: Any) -> Solution:
+def _solution(problem: FullProblem, given: Any) -> Solution:
     given = vars(given) if isinstance(given, Result) else given
     if isinstance(given, Mapping) and "solution" in given:
         if given.get("kind", problem.kind) != problem.kind:
@@ -70,7 +70,7 @@ def _named(problem: Any, values: Any) -> dict[str, Any]:
     return {"x": checks.vector("it", values)}
 
 
-def _in_order(problem: Problem, raw: Mapping[str, Any], solution: Solution) -> Solution:
+def _in_order(problem: FullProblem, raw: Mapping[str, Any], solution: Solution) -> Solution:
     """A model that is written anew may have the same variables in another order."""
     if raw.get("names") is None or (names := solution.get("names")) is None:
         return solution

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.problems.views import Section, view_of
 
@@ -20,11 +20,11 @@ REASONS = {
 }
 
 
-def title(problem: Problem) -> str:
+def title(problem: FullProblem) -> str:
     return view_of(problem.kind).title(problem)
 
 
-def summary(problem: Problem, result: Result) -> list[str]:
+def summary(problem: FullProblem, result: Result) -> list[str]:
     lines, sections = [title(problem), *facts(result)], view_of(problem.kind).sections
     for heading, rows in [
         *(sections(problem, result.solution) if result.solution else []),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pgs.errors import unknown
 
 if TYPE_CHECKING:
-    from pgs.engine.protocol import Problem
+    from pgs.engine.protocol import FullProblem
 
 
 class Kind(NamedTuple):
@@ -62,7 +62,7 @@ FAMILIES = {
 }
 
 
-def problem_class(kind: object, keys: Collection[str] = ()) -> "type[Problem]":
+def problem_class(kind: object, keys: Collection[str] = ()) -> "type[FullProblem]":
     """The class of a kind, for data with these keys."""
     name = str(kind).strip().lower()
     if name not in KINDS:

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.errors import InputError, located
 from pgs.runtime import layout
 from pgs.runtime.lock import CheckpointLock
@@ -31,7 +31,7 @@ class Checkpoint:
     A run that a launcher may kill without warning is `exposed`, and saves each better point soon.
     """
 
-    def __init__(self, problem: Problem, saving: Saving, exposed: bool) -> None:
+    def __init__(self, problem: FullProblem, saving: Saving, exposed: bool) -> None:
         assert saving.checkpoint is not None
         self._problem, self._path, self._every = problem, saving.checkpoint, saving.every
         self._fingerprint = layout.fingerprint(problem)

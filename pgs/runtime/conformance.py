@@ -10,6 +10,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.engine.options import Options
+from pgs.engine.own import in_full
 from pgs.engine.protocol import Problem
 from pgs.engine.strategies.tasks import Move, Task, perform
 from pgs.engine.theory import CriticalPoint, Decomposition, Trial
@@ -44,7 +45,7 @@ def check_conformance(problem: Problem, trials: int = 12, **options: Any) -> Non
     >>> import pgs
     >>> pgs.check_conformance(pgs.BimatrixGame([[3, 0], [0, 2]], [[0, 2], [3, 0]]))
     """
-    chosen = Options.of(options)
+    problem, chosen = in_full(problem), Options.of(options)
     with one_thread():
         dc = problem.decomposition(chosen)
         tasks = [Task(number, Move.START, direction=number) for number in range(3)]

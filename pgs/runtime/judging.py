@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pgs import tolerances
 from pgs.engine.answer import Answer
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Result
 from pgs.engine.state import Improvement, State
@@ -17,7 +17,7 @@ from pgs.version import VERSION
 FACTS = ("time_limit", "max_searches", "max_evaluations", "signal", "error")
 
 
-def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
+def taken_up(problem: FullProblem, stored: Record, restated: bool) -> Record:
     """A stored run, ready to go on. It is `restated` if it had another start or spelling.
 
     That may change the scaling of its critical points and their record, as another release may.
@@ -27,9 +27,10 @@ def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
     assert earlier is not None and state is not None
     foreign = earlier.version != VERSION
     record = judged_again(problem, stored, with_prover=not foreign)
-    # The search itself migrates the older formats, and a black box's points are never scaled.
-    doubtful = foreign and state.stored_as == 4 and not problem.is_black_box
-    rescaled = restated or (doubtful and not _holds_its_best(problem, state))
+    doubtful = foreign and not problem.is_black_box  # whose points are never scaled
+    rescaled = restated or (
+        doubtful and not (state.stored_as == 4 and _holds_its_best(problem, state))
+    )
     if rescaled or has_fallen(earlier, record.result or earlier):
         state.begin_again(problem, record.options)
     elif foreign or record is not stored:
@@ -38,7 +39,7 @@ def taken_up(problem: Problem, stored: Record, restated: bool) -> Record:
     return replace(record, same_options=False) if gave_up else record
 
 
-def judged_again(problem: Problem, record: Record, with_prover: bool = True) -> Record:
+def judged_again(problem: FullProblem, record: Record, with_prover: bool = True) -> Record:
     """The record itself if its verdict stands, and otherwise one with the verdict put right."""
     stored, state = record.result, record.state
     assert stored is not None and state is not None
@@ -72,7 +73,7 @@ def has_fallen(stored: Result, now: Result) -> bool:
     return stored.status not in (now.status, "unsolved") and now.status in ("feasible", "unsolved")
 
 
-def _holds_its_best(problem: Problem, state: State) -> bool:
+def _holds_its_best(problem: FullProblem, state: State) -> bool:
     """Whether a stored critical point still stands for the stored answer."""
     best = to_json(state.best)
     return any(to_json(problem.solution(z.point)) == best for z in state.points())

@@ -21,7 +21,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe, missing_extra
 from pgs.runtime.record import Saving
@@ -53,7 +53,7 @@ class Progress(NamedTuple):
 
 def solve_on_new_ranks(
     ranks: int,
-    problem: Problem,
+    problem: FullProblem,
     options: dict[str, Any],
     saving: Saving,
     spent: float,
@@ -135,7 +135,7 @@ def _launcher() -> list[str]:
     return [found]
 
 
-def _packed(problem: Problem) -> bytes:
+def _packed(problem: FullProblem) -> bytes:
     """With cloudpickle, functions and classes from a script or a notebook travel whole."""
     try:
         import cloudpickle

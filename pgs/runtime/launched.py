@@ -11,7 +11,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import cast
 
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe
 from pgs.runtime.launch import Order, Progress
@@ -46,9 +46,9 @@ class Caller(logging.Handler):
         signals.caught = True
 
 
-def unpacked(packed: bytes) -> Problem:
+def unpacked(packed: bytes) -> FullProblem:
     sent, source = pickle.loads(packed)
-    problem = sent if isinstance(sent, Problem) else sent()
+    problem = sent if isinstance(sent, FullProblem) else sent()
     problem.source, problem.rebuild = source, partial(unpacked, packed)
     return problem
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pgs.engine.columns import Tree, columns, rows
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Listed, Result
 from pgs.engine.state import State
 from pgs.errors import InputError, located
@@ -27,12 +27,12 @@ _AS_JSON = ("solution", "solutions", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")
 
 
-def fingerprint(problem: Problem) -> str:
+def fingerprint(problem: FullProblem) -> str:
     """A digest of the problem's data, whatever file it came from."""
     return _digest(problem, problem.data())
 
 
-def restates(problem: Problem, stored: Tree) -> bool:
+def restates(problem: FullProblem, stored: Tree) -> bool:
     """Whether a checkpoint's problem is this one, though its fingerprint is another."""
     data = {name: value for name, value in stored.items() if name != "kind"}
     if stored["kind"] != problem.kind or ("python_values" in data) > problem.is_code:
@@ -44,7 +44,7 @@ def restates(problem: Problem, stored: Tree) -> bool:
     return _digest(problem, then) == _digest(problem, now)
 
 
-def _digest(problem: Problem, data: Mapping[str, Any]) -> str:
+def _digest(problem: FullProblem, data: Mapping[str, Any]) -> str:
     digest = hashlib.sha256(problem.kind.encode())
     for name, value in sorted(data.items()):
         if value is None or name in problem.labels:
@@ -61,7 +61,7 @@ def _digest(problem: Problem, data: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def to_tree(problem: Problem, digest: str, record: Record) -> Tree:
+def to_tree(problem: FullProblem, digest: str, record: Record) -> Tree:
     assert record.state is not None and record.result is not None
     result = vars(record.result)
     texts = {name: None if result[name] is None else to_json(result[name]) for name in _AS_JSON}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Protocol
 
 from pgs.engine.group import GroupSearch
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.errors import InputError, SearchError, describe
 from pgs.runtime.groups import Leader
 from pgs.runtime.messages import Batch, Digest, Job, Lost, Report, Shared
@@ -27,7 +27,7 @@ class LeaderLink(Protocol):
         """End the job."""
 
 
-def start_leading(get: Callable[[], Problem], job: Job, link: LeaderLink, name: str) -> None:
+def start_leading(get: Callable[[], FullProblem], job: Job, link: LeaderLink, name: str) -> None:
     def work() -> None:
         try:
             link.send(job.members, job._replace(members=()))

@@ -15,7 +15,7 @@ from pgs import uncompiled
 from pgs.aliases import Solution
 from pgs.engine.group import can_be_split, group_options
 from pgs.engine.options import Options
-from pgs.engine.protocol import Incumbent, Problem, ProverReport
+from pgs.engine.protocol import FullProblem, Incumbent, ProverReport
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Result
 from pgs.engine.search import Search
@@ -74,7 +74,7 @@ class Master:
 
     def solve(
         self,
-        problem: Problem,
+        problem: FullProblem,
         given: dict[str, Any],
         saving: Saving,
         progress: Callable[[Result], None] | None = None,
@@ -143,7 +143,7 @@ Save = Callable[[Callable[[], Record], bool, int], None]
 
 
 def _open_record(
-    master: Master, problem: Problem, given: dict[str, Any], saving: Saving, stack: ExitStack
+    master: Master, problem: FullProblem, given: dict[str, Any], saving: Saving, stack: ExitStack
 ) -> tuple[Record, Save]:
     if saving.checkpoint is None:
         return Record.new(given), lambda snapshot, last, gains: None
@@ -165,7 +165,7 @@ class _Run:
     def __init__(
         self,
         master: Master,
-        problem: Problem,
+        problem: FullProblem,
         record: Record,
         began: float,
         spent: float,
@@ -450,7 +450,7 @@ class _Run:
         return time.monotonic() - self._epoch
 
 
-def _pickled(problem: Problem) -> bytes | None:
+def _pickled(problem: FullProblem) -> bytes | None:
     """The problem, or what builds it; None if every rank must bring its own."""
     for sent in (None if problem.is_code else problem, problem.rebuild):
         # A user's class cannot be pickled if it holds a lambda, or has no module to import.

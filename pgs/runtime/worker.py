@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import Protocol
 
 from pgs.engine.options import Options
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.engine.searcher import Searcher
 from pgs.engine.strategies.tasks import Task
 from pgs.engine.theory import Interim
@@ -70,7 +70,7 @@ class Link(Protocol):
 
 
 def start_searching(
-    get: Callable[[], Problem], options: Options, link: Link, delay: float = 0.0
+    get: Callable[[], FullProblem], options: Options, link: Link, delay: float = 0.0
 ) -> threading.Thread:
     """Work through the link's batches on a new thread."""
 
@@ -107,7 +107,7 @@ def _await_searches() -> None:
             thread.join(deadline - time.monotonic())
 
 
-def serve(world: World, signals: Signals, own: Problem | None = None) -> object:
+def serve(world: World, signals: Signals, own: FullProblem | None = None) -> object:
     """Be a worker rank until the master dismisses it, and return the master's parting message.
 
     `own` is this rank's copy of a problem that is code, and so cannot be sent.
@@ -150,14 +150,14 @@ def _standby(job: Job) -> float:
     return 0.0 if job.may_wait else STANDBY * node.surplus()
 
 
-def _problem_of(job: Job, own: Problem | None) -> Problem:
+def _problem_of(job: Job, own: FullProblem | None) -> FullProblem:
     if job.problem is not None:
         try:
             sent = pickle.loads(job.problem)
         except (AttributeError, ImportError):  # a user's class, which this rank knows otherwise
             sent = own
         if sent is not None:
-            return sent if isinstance(sent, Problem) else sent()
+            return sent if isinstance(sent, FullProblem) else sent()
     if own is None:
         raise InputError("a problem that holds Python functions must be passed on every rank")
     return own

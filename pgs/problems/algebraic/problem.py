@@ -15,7 +15,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.engine.directions import coordinates
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem, Prover
+from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition, Trial
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -33,7 +33,7 @@ LARGEST_SPLIT = 2000  # variables times functions, for the dense split decomposi
 LARGEST_CONE = 30  # variables, of a model whose rays are sought with no sign that it has any
 
 
-class ModelProblem(Problem):
+class ModelProblem(FullProblem):
     """A problem whose points are those of a `Model`, scaled."""
 
     is_curved = True
@@ -56,9 +56,6 @@ class ModelProblem(Problem):
 
     def pattern(self, solution: Solution) -> Floats:
         return np.round(solution["x"][self.model.integer])
-
-    def point_from_version_1(self, point: Floats) -> Floats:
-        return self.scaling.there(point)
 
     def prover(self) -> Prover | None:
         maps = Maps(self._point_at, lambda x: {"x": x, "names": self.names})

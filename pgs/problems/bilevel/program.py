@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options, checked_flag
-from pgs.engine.protocol import Plan, Problem
+from pgs.engine.protocol import FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -26,7 +26,7 @@ from pgs.problems.bilevel.selection import search_selection, sets_prices
 from pgs.problems.bilevel.single_level import SingleLevel
 
 
-class BilevelProgram(Problem):
+class BilevelProgram(FullProblem):
     """A leader chooses x; a follower then chooses y. Each minimises ½z·Qz + c·z over Az ≤ b.
 
     A solution holds `x` and `y`. Its certificate checks, by multipliers, that y is a best reply.
@@ -152,7 +152,15 @@ class BilevelProgram(Problem):
         return {"x": z[: self.nx], "y": z[self.nx :]}
 
     def start_point(self, solution: Solution) -> Floats:
-        return self.point_from_version_1(np.append(solution["x"], solution["y"]))
+        """The follower's rows that bind at the solution give the weights."""
+        form, n = self._form, len(self.lb)
+        point = self._coordinates.forth @ np.append(solution["x"], solution["y"])
+        primal = np.resize(point[self.nx : n], form.conditions.primal_variables - self.nx)
+        v = np.concatenate((point[: self.nx], primal))
+        v = form.scaling.there(np.pad(v, (0, len(form.program.c) - len(v))))
+        s = form.pairs(v)[1]
+        weight = MOST_WEIGHT  # enough to hold the search to this pattern at first
+        return np.concatenate((v, weight * (s == 0), weight * (s > 0)))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         sizes = {"x": self.nx, "y": len(self.lb) - self.nx}
@@ -164,34 +172,13 @@ class BilevelProgram(Problem):
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         return self._judge.witness(witness, tolerance)
 
-    def point_from_version_1(self, point: Floats) -> Floats:
-        """Version 1 began with z in the user's units. The rows that bind there give the weights."""
-        form, n = self._form, len(self.lb)
-        point = self._coordinates.forth @ point[:n]
-        primal = np.resize(point[self.nx : n], form.conditions.primal_variables - self.nx)
-        v = np.concatenate((point[: self.nx], primal))
-        v = form.scaling.there(np.pad(v, (0, len(form.program.c) - len(v))))
-        s = form.pairs(v)[1]
-        weight = MOST_WEIGHT  # enough to hold the search to this pattern at first
-        return np.concatenate((v, weight * (s == 0), weight * (s > 0)))
-
-    def point_from_version_3(self, point: Floats) -> Floats:
-        """Up to version 3 the search had the user's coordinates, and one basis for all parts."""
-        scaling = self._stated_form.scaling
-        return self.point_from_version_1(scaling.back(point[: len(scaling.unit)]))
-
     @cached_property
     def _coordinates(self) -> Coordinates:
         return separating_coordinates(self._model)
 
     @cached_property
     def _form(self) -> SingleLevel:
-        model = self._coordinates.model
-        return self._stated_form if model is self._model else _single_level(model)
-
-    @cached_property
-    def _stated_form(self) -> SingleLevel:
-        return _single_level(self._model)
+        return _single_level(self._coordinates.model)
 
 
 def _single_level(model: Bilevel) -> SingleLevel:

@@ -9,7 +9,7 @@ from pgs import tolerances
 from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem
+from pgs.engine.protocol import FullProblem, Plan
 from pgs.errors import InputError
 from pgs.problems.black_box.caller import Caller
 from pgs.problems.black_box.certificate import certify
@@ -21,7 +21,7 @@ from pgs.problems.black_box.decomposition import Spheres, plan_for
 RECALLS, NOISE_RANGES = 6, 10
 
 
-class BlackBox(Problem):
+class BlackBox(FullProblem):
     """A point is x, followed by what the objective and the constraints returned there."""
 
     kind = "black-box"

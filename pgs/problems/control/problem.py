@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem
+from pgs.engine.protocol import FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -31,7 +31,7 @@ LARGEST_STATE = 1e100  # beyond it, the costs would overflow
 SAMPLES = 65  # of the controls and of the times, at which the range of B(u, t) is taken
 
 
-class ControlProblem(Problem):
+class ControlProblem(FullProblem):
     """Minimise terminal(x(T)) + ∫ running(x, u, t) dt, for x′ = A(t)x + B(t)u and lb ≤ u ≤ ub.
 
     Parameters
@@ -171,9 +171,6 @@ class ControlProblem(Problem):
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return self._judge.point(solution, tolerance)
-
-    def point_from_version_1(self, point: Floats) -> Floats:
-        return self._controls.there(point.reshape(len(self.steps), -1))
 
     def _process(self, u: Floats) -> Solution:
         return {"t": self._system.times, "u": u, "x": self._judge.states(u)[0]}

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem
+from pgs.engine.protocol import FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.problems.dna.certificate import judge_charge
 
 
-class DNAModel(Problem):
+class DNAModel(FullProblem):
     """Minimise x·Hx − ½Σ kᵢxᵢ⁴ on the unit sphere, for a tridiagonal H and k ≥ 0.
 
     This is the energy of a charge on a DNA chain, where xᵢ² is the share of it at site i.

@@ -5,12 +5,12 @@ from typing import Any
 
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import FullProblem
 from pgs.problems.games.certificate import certify_equilibrium, reply_pattern
 from pgs.problems.games.data import Players
 
 
-class GameProblem(Problem):
+class GameProblem(FullProblem):
     """A problem whose solutions are the equilibria of its `_game`."""
 
     _game: Players

@@ -10,7 +10,7 @@ from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem
+from pgs.engine.protocol import FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -18,7 +18,7 @@ from pgs.model.complementarity import Complementarity
 from pgs.problems.lcp.certificate import certify_no_solution, certify_solution, sign_pattern
 
 
-class LCP(Problem):
+class LCP(FullProblem):
     """Find x ≥ 0 with w = Mx + q ≥ 0 and x·w = 0, or its like within other bounds.
 
     Parameters
@@ -88,11 +88,6 @@ class LCP(Problem):
     def solution(self, point: Floats) -> Solution:
         lcp = self._lcp
         return self._with_w(lcp.clipped(lcp.from_one_sided(point) * lcp.units[0]))
-
-    def point_from_version_1(self, point: Floats) -> Floats:
-        """It measured every xᵢ in one unit."""
-        x, (x_unit, w_unit) = point[: len(self.q)] * self._lcp.common_unit, self._lcp.units
-        return np.append(x / x_unit, np.maximum(self.M @ x + self.q, 0.0) / w_unit)
 
     def start_point(self, solution: Solution) -> Floats:
         scaled = self._lcp.scaled()

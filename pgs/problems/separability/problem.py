@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem, Sweep
+from pgs.engine.protocol import FullProblem, Plan, Sweep
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError, unknown
 from pgs.model import checks
@@ -26,7 +26,7 @@ MOST_PLANES = 256
 LARGEST_GAMMA = 3.0  # for the printed schedule: the error at a critical point is at most 2
 
 
-class Separability(Problem):
+class Separability(FullProblem):
     """Planes with all of A on their inner side, and each point of B outside at least one.
 
     Parameters
@@ -158,15 +158,6 @@ class Separability(Problem):
         if len(offsets) == 2 and (witness := self._common_point):
             return replace(optimal, proved_by=witness.name, witness=witness)
         return verdict
-
-    def point_from_version_1(self, point: Floats) -> Floats:
-        """Its features were standardised, and its unused planes were zeros."""
-        old = point.reshape(self._room, -1)
-        old = old if self.planes else old[: max(old.any(axis=1).sum(), 1)]
-        planes = self._scaling.planes_there(
-            *Features.standard(np.vstack(self.sets)).planes_back(old)
-        )
-        return planes.ravel() if self.planes else fewest.packed(planes, self._room)
 
     def _side_called(self, inside: Any) -> int:
         names = ["a", "b", *map(str.lower, self.classes), *self.classes]

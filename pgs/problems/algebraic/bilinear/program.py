@@ -12,7 +12,7 @@ from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan, Problem, Prover
+from pgs.engine.protocol import FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -25,7 +25,7 @@ from pgs.problems.algebraic.bilinear.printed import printed_decomposition, print
 from pgs.problems.algebraic.emptiness import unless_empty
 
 
-class BilinearProgram(Problem):
+class BilinearProgram(FullProblem):
     """Maximise c·x + x·Qy + d·y subject to Ax ≤ a, By ≤ b and x, y ≥ 0.
 
     Parameters
@@ -104,9 +104,6 @@ class BilinearProgram(Problem):
 
     def solution(self, point: Floats) -> Solution:
         return self._in_blocks(self._judge.polished(self._prepared.scaling.back(point)))
-
-    def point_from_version_1(self, point: Floats) -> Floats:
-        return self._prepared.scaling.there(point)
 
     def start_point(self, solution: Solution) -> Floats:
         return self._prepared.scaling.there(np.append(solution["x"], solution["y"]))

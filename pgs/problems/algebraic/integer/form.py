@@ -7,7 +7,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem
+from pgs.engine.protocol import Bound, FullProblem, Plan
 from pgs.engine.theory import Decomposition, Trial
 from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
@@ -56,7 +56,7 @@ class IntegerForm:
 
     def bounds(
         self,
-        problem: Problem,
+        problem: FullProblem,
         program: Quadratic,
         variables: Callable[[Floats], Floats],
         options: Options,

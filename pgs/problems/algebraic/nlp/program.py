@@ -10,7 +10,7 @@ from scipy import sparse
 from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem
+from pgs.engine.protocol import Bound, FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model, arrays
@@ -68,7 +68,7 @@ class NonlinearProgram(GeneralProgram):
         return [*arrays.KEYS, *arrays.OPTIONAL_KEYS, "sense", *_LABELS]
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> Problem:
+    def from_data(cls, data: Mapping[str, Any]) -> FullProblem:
         return cls(arrays.from_arrays(data), data.get("sense", "min"), *map(data.get, _LABELS))
 
     def data(self) -> dict[str, Any]:

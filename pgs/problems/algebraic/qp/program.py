@@ -16,7 +16,7 @@ from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.engine.directions import coordinates
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem, Prover
+from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -43,7 +43,7 @@ LARGEST_WALK = 150  # variables: up to here, a tabu walk finds a box's best corn
 UNEVEN_WIDTHS = 1e3  # of a scaled box: a wider ratio suggests bounds that only stand for infinity
 
 
-class QuadraticProgram(Problem):
+class QuadraticProgram(FullProblem):
     """Minimise ½x·Qx + c·x + constant subject to Ax ≤ b, Aeq·x = beq and lb ≤ x ≤ ub.
 
     Parameters
@@ -237,9 +237,6 @@ class QuadraticProgram(Problem):
         x = (self._integer_form or self._prepared.scaling).back(point)
         return {"x": self._judge.polished(x), "names": self._names}
 
-    def point_from_version_1(self, point: Floats) -> Floats:
-        return self._prepared.scaling.there(point)
-
     def start_point(self, solution: Solution) -> Floats:
         region = self.program.region
         return self.point_at(np.clip(solution["x"], region.lb, region.ub))
@@ -329,7 +326,7 @@ class BilinearModel(QuadraticProgram):
         return [name for name in super().key_names() if name != "integers"]
 
     @classmethod
-    def from_data(cls, data: Mapping[str, Any]) -> Problem:
+    def from_data(cls, data: Mapping[str, Any]) -> FullProblem:
         model = super().from_data(data)
         assert isinstance(model, cls)
         if len(model.program.rows.lower):

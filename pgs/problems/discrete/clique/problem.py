@@ -11,7 +11,7 @@ from scipy import sparse
 from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem
+from pgs.engine.protocol import Bound, FullProblem, Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from pgs.problems.discrete.clique.graph import Graph
 
 
-class MaxClique(Problem):
+class MaxClique(FullProblem):
     """Find the heaviest set of vertices that are all adjacent to each other.
 
     Parameters

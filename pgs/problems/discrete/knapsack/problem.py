@@ -10,7 +10,7 @@ from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem, Prover
+from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -21,7 +21,7 @@ from pgs.problems.discrete.knapsack import certificate
 from pgs.problems.discrete.knapsack.packing import Packing
 
 
-class Knapsack(Problem):
+class Knapsack(FullProblem):
     """Maximise c·x subject to Ax ≤ b, with each x 0 or 1. Any of the numbers may be negative.
 
     Parameters

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from pgs.aliases import Floats, Halt, Ints, Solution
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem
+from pgs.engine.protocol import Bound, FullProblem, Plan
 from pgs.engine.theory import Decomposition, Trial, descend
 from pgs.errors import InputError
 from pgs.machine import node
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from pgs.problems.discrete.median.scaling import ScaledCosts
 
 
-class PMedian(Problem):
+class PMedian(FullProblem):
     """Open p sites, so that the clients' costs, weighted by their demands, are least.
 
     Parameters

@@ -17,7 +17,7 @@ from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Status, Witness
 from pgs.certify.quadratic import QuadraticJudge
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, Plan, Problem, Prover
+from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
@@ -30,7 +30,7 @@ from pgs.problems.discrete.exact import gap_scale
 from pgs.problems.discrete.qubo.plan import corner_plan
 
 
-class BinaryQuadratic(Problem):
+class BinaryQuadratic(FullProblem):
     """Minimise ½x·Qx + c·x over x in {0, 1}ⁿ, for a symmetric Q with a zero diagonal."""
 
     def __init__(self, Q: Any, c: Floats) -> None:
