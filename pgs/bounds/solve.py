@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-import scs
 from scipy import sparse
 
 from pgs.aliases import Floats
 from pgs.bounds.lifting import Lifting
+from pgs.bounds.quadratic import LARGEST_EXACT
 from pgs.solvers.conic import clarabel_settings
 
-LARGEST_EXACT = 21  # rows of Y; an interior-point step costs their sixth power
 ITERATIONS = 1500
 
 
@@ -32,7 +31,7 @@ class Answer(NamedTuple):
 
 def is_exact(lifting: Lifting, semidefinite: bool) -> bool:
     """Whether the relaxation goes to the interior-point solver."""
-    return lifting.size <= LARGEST_EXACT or not semidefinite
+    return lifting.size - 1 <= LARGEST_EXACT or not semidefinite
 
 
 def solve(
@@ -60,6 +59,8 @@ def solve(
         y, dual, converged = np.array(found.x), np.array(found.z), True
         infeasible = "PrimalInfeasible" in str(found.status)
     else:
+        import scs
+
         cones = {"z": sizes[0], "l": sizes[1], "s": [lifting.size]}  # type: ignore[assignment]
         settings = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": ITERATIONS}
         with _keeping_ctrl_c():

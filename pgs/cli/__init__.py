@@ -1,5 +1,6 @@
 """The command line. A command's module is imported only when it runs, so `--help` is instant."""
 
+import gc
 import importlib
 import io
 import logging
@@ -20,10 +21,10 @@ from pgs.runtime.transport import ONE_THREAD, launched
 def run() -> None:
     """The entry point."""
     os.environ.update(ONE_THREAD)
+    gc.set_threshold(10_000)  # imports make many objects and no garbage
     for name in ("stdin", "stdout", "stderr"):
-        if (
-            stream := getattr(sys, name)
-        ) is None:  # the next file to be opened would take its place
+        stream = getattr(sys, name)
+        if stream is None:  # the next file to be opened would take its place
             setattr(sys, name, Path(os.devnull).open("r+"))  # noqa: SIM115
         elif name != "stdin" and isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from pgs.aliases import Floats, Halt
 from pgs.solvers.shor import r_algorithm
@@ -78,12 +78,12 @@ class ExactPenalty:
         if self.smooth and len(values) == 1:
             most = ROUGH_ITERATIONS if rough else ITERATIONS
             settings = {"maxiter": most, "ftol": 1e-15, "gtol": 1e-10}
-            found = minimize(
+            found = scipy.optimize.minimize(
                 walled,
                 x,
                 jac=True,
                 method="L-BFGS-B",
-                bounds=Bounds(*self.bounds),
+                bounds=scipy.optimize.Bounds(*self.bounds),
                 callback=stop,
                 options=settings,
             ).x

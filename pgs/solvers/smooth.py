@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import Bounds, minimize
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
@@ -121,12 +121,12 @@ def slsqp(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
     ]
     with warnings.catch_warnings(action="ignore"):
         try:
-            result = minimize(
+            result = scipy.optimize.minimize(
                 lambda u: scale * at(u)[0][0],
                 x / spread,
                 jac=lambda u: scale * at(u)[1][0],
                 method="SLSQP",
-                bounds=Bounds(region.lb / spread, region.ub / spread),
+                bounds=scipy.optimize.Bounds(region.lb / spread, region.ub / spread),
                 constraints=constraints,
                 callback=stop,
                 options={"maxiter": 150, "ftol": 1e-11},

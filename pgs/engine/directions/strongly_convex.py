@@ -7,7 +7,7 @@ terms to g changes nothing, and every surface is then closed around the anchor.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from pgs.aliases import Floats
 from pgs.engine.directions.coordinates import Frame
@@ -66,7 +66,9 @@ class StronglyConvex:
             return np.sqrt(self(at(t))[0]) - np.sqrt(level)
 
         reach = next((t for t in (1.0, 3.0, 10.0, 100.0, 1e4) if excess(t) >= 0), None)
-        return None if reach is None else at(brentq(excess, 0.0, reach, xtol=1e-12, disp=False))
+        if reach is None:
+            return None
+        return at(scipy.optimize.brentq(excess, 0.0, reach, xtol=1e-12, disp=False))
 
 
 class ClosedSurfaces(Decomposition):

@@ -4,7 +4,7 @@ The state is affine in the control, so the convex parts of both costs stay conve
 """
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from pgs.aliases import Floats, Halt
 from pgs.engine.directions.coordinates import Frame
@@ -136,8 +136,8 @@ class ControlDecomposition(ClosedSurfaces):
             # The projected slope is at most the distance to a bound, so it is measured against u.
             flat = SLOPE_TOLERANCE * np.abs(u).max()
             settings = {"maxiter": ITERATIONS, "ftol": VALUE_TOLERANCE, "gtol": flat}
-            bounds = Bounds(*limits)
-            found = minimize(
+            bounds = scipy.optimize.Bounds(*limits)
+            found = scipy.optimize.minimize(
                 scaled, u, jac=True, method="L-BFGS-B", bounds=bounds, options=settings
             )
             before, u, work = value, found.x, work + int(found.nfev)

@@ -1,7 +1,7 @@
 """The search's own view of which points lie in the convex hull of others. It proves nothing."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from pgs.aliases import Floats
 
@@ -14,7 +14,7 @@ def offset_from_hull(inner: Floats, point: Floats) -> Floats | None:
     """The normal of a plane that parts `point` from the hull of `inner`; None if none is found."""
     system = np.vstack(((inner - point).T, np.ones(len(inner))))
     try:
-        weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]
+        weights = scipy.optimize.nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))[0]
     except RuntimeError:
         return None
     normal = -system[:-1] @ weights / (weights.sum() or 1.0)

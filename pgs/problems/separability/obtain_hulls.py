@@ -1,7 +1,7 @@
 """Finding convex combinations by non-negative least squares. Each is checked before it counts."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from pgs.aliases import Floats
 from pgs.certify.certificate import Witness
@@ -22,7 +22,9 @@ def common_point(first: Floats, second: Floats) -> Witness | None:
     lengths = np.linalg.norm(columns, axis=1)
     system = np.vstack(((columns / lengths[:, None]).T, np.ones(len(points))))
     try:
-        shares, residual = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(system))
+        shares, residual = scipy.optimize.nnls(
+            system, np.eye(len(system))[-1], maxiter=100 * len(system)
+        )
     except (RuntimeError, ValueError):
         return None
     used = np.flatnonzero(shares > NOISE)
