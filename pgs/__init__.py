@@ -1,7 +1,7 @@
 """pgs: parallel global search for nonconvex problems.
 
 The names below are the whole public interface. Each is imported on first use, so that importing
-pgs starts neither MPI nor a compiler.
+pgs does not start MPI.
 """
 
 import importlib.util

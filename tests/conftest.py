@@ -12,7 +12,6 @@ from pgs.runtime.scheduler import Scheduler
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-os.environ["PGS_CORES"] = "3"  # so that three ranks search from the start on any machine
 
 
 @pytest.fixture(autouse=True)
@@ -49,9 +48,8 @@ def command(capsys):
 
 @pytest.fixture(scope="session")
 def game_file(tmp_path_factory):
-    """A file with a hard game of the size asked for. The kernels are compiled by then."""
+    """A file with a hard game of the size asked for."""
     folder = tmp_path_factory.mktemp("games")
-    pgs.solve(hard_game(100))
 
     def make(size, seed=0):
         if not (path := folder / f"hard-{size}-{seed}.npz").exists():

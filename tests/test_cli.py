@@ -144,7 +144,7 @@ def test_importing_is_silent_and_light():
     check = "import pgs, sys; pgs.BimatrixGame, pgs.solve, pgs.load; print(*sys.modules)"
     done = run(sys.executable, "-c", check)
     assert (done.returncode, done.stderr) == (0, "")
-    assert not {"numba", "mpi4py"} & set(done.stdout.split())
+    assert "mpi4py" not in done.stdout.split()
 
 
 @pytest.mark.slow
@@ -154,12 +154,3 @@ def test_one_process_needs_no_mpi_and_a_launcher_is_told_what_to_install(tmp_pat
     assert run(*PGS, "solve", PENALTY, env=without).returncode == 0
     done = run(*PGS, "solve", PENALTY, env=without | {"PMI_SIZE": "2", "PMI_RANK": "0"})
     assert (done.returncode, "[mpich]" in done.stderr) == (2, True)
-
-
-@pytest.mark.slow
-@pytest.mark.long
-def test_kernels_compile_when_their_cache_cannot_be_written(tmp_path):
-    (tmp_path / "file").touch()
-    places = {"PGS_CACHE_DIR": str(tmp_path / "file" / "cache"), "TMPDIR": str(tmp_path)}
-    assert run(*PGS, "solve", PENALTY, env=os.environ | places).returncode == 0
-    assert list(tmp_path.glob("pgs-*/*/*.done"))

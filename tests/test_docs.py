@@ -23,7 +23,7 @@ EXAMPLES = {
 @pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path, monkeypatch, command):
-    """Python and job files run in this process, which has the kernels loaded."""
+    """Python and job files run in this process."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "jobs", "jobs")

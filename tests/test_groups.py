@@ -181,11 +181,6 @@ def test_the_root_and_a_leader_may_overtake_each_other(letters, job, master, end
     assert not link.batches
 
 
-@pytest.fixture(autouse=True)
-def no_rank_stands_by(monkeypatch):
-    monkeypatch.setenv("PGS_CORES", "8")
-
-
 def searches(path):
     return [each.searches for each in record.statistics] if (record := saved(path)) else [0] * 9
 

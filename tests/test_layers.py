@@ -11,7 +11,7 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "pgs").rglob("*.py")
 }
-BASE = {"aliases", "errors", "jit", "machine", "storage", "tolerances", "uncompiled", "version"}
+BASE = {"aliases", "errors", "machine", "storage", "tolerances", "version"}
 MAY_IMPORT = {
     "machine": set(),
     "storage": set(),

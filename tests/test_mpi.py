@@ -107,7 +107,6 @@ def test_the_public_games_on_8_ranks(tmp_path):
 
 
 def test_a_library_that_crashes_on_exit_does_not_fail_the_job():
-    """LLVM's exit handler does, on a rank that is still loading a kernel when the job ends."""
     program = (
         "import ctypes, mpi4py.MPI, pgs.cli; libc = ctypes.CDLL(None);"
         "[libc.__cxa_atexit(libc.abort, None, None) for _ in range(2)]; pgs.cli.run()"

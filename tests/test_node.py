@@ -1,11 +1,11 @@
-"""Ranks on one machine: what they share, and how many of them search."""
+"""What the ranks of one machine share."""
 
 import json
 import sys
 
 import numpy as np
 import pytest
-from support import PGS, mpich, openmpi, results, run, saved
+from support import PGS, mpich, openmpi, results, run
 
 import pgs
 from pgs import formats
@@ -65,14 +65,3 @@ def test_shared_tables_give_the_run_of_one_process(tmp_path, game_file):
     ):
         alone = json.loads(pgs.solve(pgs.load(path), **limits).to_json())
         assert together["solution"] == alone["solution"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("cores", ["1", "2"])
-def test_surplus_ranks_stand_by(endless, tmp_path, monkeypatch, cores):
-    monkeypatch.setenv("PGS_CORES", cores)
-    program = "import pgs.cli, pgs.runtime.worker as w; w.STANDBY = 1e3; pgs.cli.run()"
-    solve = ["solve", *endless, "--max-searches", 300, "--checkpoint", tmp_path / "r.h5"]
-    assert run(*mpich(4), sys.executable, "-c", program, *solve).returncode == 3
-    worked = [each.searches > 0 for each in saved(tmp_path / "r.h5").statistics]
-    assert worked == [True, True, False, False]

@@ -69,8 +69,7 @@ def is_scip(pid):
 def hard(tmp_path_factory):
     """A program on which SCIP soon has a bound, and no proof for a long time."""
     path = tmp_path_factory.mktemp("proofs") / "hard.npz"
-    formats.save(problem := box(np.random.default_rng(0), 90)[0], path, None)
-    pgs.solve(problem, max_searches=3, bound="none")  # compiles the kernels
+    formats.save(box(np.random.default_rng(0), 90)[0], path, None)
     return path
 
 
@@ -285,7 +284,6 @@ class Liar(Prover):
 @pytest.mark.parametrize("least", [-1.0, math.inf])
 def test_a_bound_that_a_checked_point_contradicts_is_dropped(least, monkeypatch, caplog):
     program = pgs.QuadraticProgram([[0, 1], [1, 0]], [0, 0], [[1, 1]], [9], lb=-2, ub=2)
-    pgs.solve(program, max_searches=5)  # so that no compiler outlasts the check
     monkeypatch.setattr(program, "prover", lambda: Liar(least))
     result = pgs.solve(program, bound="scip", max_searches=200)
     assert (result.status, result.bound, result.proved_by) == ("feasible", None, None)

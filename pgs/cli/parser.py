@@ -59,9 +59,6 @@ def build_parser() -> Parser:
     generate.add_argument(
         "parameters", nargs=argparse.REMAINDER, help="-o FILE and more: see generate FAMILY --help"
     )
-
-    ahead = command("compile", "compile the kernels ahead of time, for an image or a cluster")
-    ahead.add_argument("kinds", nargs="*", metavar="KIND", help="with none, those of every class")
     return parser
 
 

@@ -9,7 +9,6 @@ from pgs.cli.console import CLEAR_LINE, is_live, remark
 from pgs.engine.result import Result
 from pgs.formats.summary import figure
 from pgs.problems.views import view_of
-from pgs.uncompiled import NOTICE
 
 
 class Progress:
@@ -18,7 +17,6 @@ class Progress:
     def __init__(self, kind: str) -> None:
         self._measure, self._live = view_of(kind).measure, is_live()
         self._first, self._shown, self._objective = math.nan, -math.inf, math.nan
-        self._noticed = False
 
     def __call__(self, result: Result) -> None:
         if math.isnan(self._first):
@@ -28,9 +26,6 @@ class Progress:
         line += f"{self._measure} {figure(result.objective)}"
         if result.bound is not None and self._measure == "objective":
             line += f"   bound {figure(result.bound)}"
-        if NOTICE in result.remarks and not self._noticed:
-            self._noticed = True
-            remark(NOTICE)
         if self._live:
             self._draw(line[: shutil.get_terminal_size().columns - 1])
             return

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pgs import formats, uncompiled
+from pgs import formats
 from pgs.cli.console import BAD_INPUT, FAILED, SIGNALLED, UNSOLVED, complain, remark, say
 from pgs.cli.outputs import Protected, files_read
 from pgs.cli.progress import Progress
@@ -31,7 +31,7 @@ from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.reading import UNREAD, OutOfTime, Reading
 from pgs.runtime.record import Saving
-from pgs.runtime.worker import load_ahead, serve
+from pgs.runtime.worker import serve
 from pgs.storage import files
 from pgs.version import VERSION
 
@@ -42,7 +42,6 @@ GRAVITY = (0, UNSOLVED, BAD_INPUT, FAILED, SIGNALLED)  # a batch exits with its 
 def main(args: Namespace) -> int:
     world = join_launch()
     if world.rank:
-        load_ahead()
         if isinstance(parting := serve(world, args.signals), Exception):
             print(f"pgs: error: {parting}", file=sys.__stderr__, flush=True)
             return FAILED
@@ -158,16 +157,12 @@ class _Batch:
     ) -> tuple[FullProblem, dict[str, Any]]:
         """The problem, and the options with their start read.
 
-        A run to be resumed has an answer, which it must not lose by giving up the reading. It may
-        also turn out to be a reproducible one.
+        A run to be resumed has an answer, which it must not lose by giving up the reading.
         """
         if given.fault:
             raise given.fault
         resumed = saving.resume and saving.checkpoint and saving.checkpoint.exists()
-        with (
-            given.reading.within(None if resumed else options.time_limit),
-            uncompiled.allowed(options.time_limit, options.reproducible or saving.resume),
-        ):
+        with given.reading.within(None if resumed else options.time_limit):
             problem = self._demo() if given.name is None else formats.build(given.job, given.name)
             with located(problem.source):
                 return problem, with_start_read(problem, given.job.search)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pgs import formats, uncompiled
+from pgs import formats
 from pgs.cli.console import say
 from pgs.engine.protocol import FullProblem
 from pgs.errors import InputError
@@ -29,8 +29,7 @@ def opened(path: str) -> tuple[Record, FullProblem | None, float]:
     record, root = layout.read(path)
     stored, problem, remarks = record.result, None, [UNCHECKED]
     assert stored is not None
-    # Judging one point is not worth a wait for the compiler.
-    with suppress(InputError), uncompiled.allowed(uncompiled.SHORT_LIMIT, False):
+    with suppress(InputError):
         problem = formats.build(Job(root["problem"]), path)
         judged = judged_again(problem, record)
         now = judged.result or stored

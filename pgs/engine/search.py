@@ -192,7 +192,7 @@ class Search:
             return
         settled = self.answer.verdict().status in SETTLED and not self.options.reproducible
         settled = settled and not self.answer.wants_more()
-        begun = self.state.searches > 0  # a compiler must not use up the time for the check
+        begun = self.state.searches > 0  # a slow start must not use up the time for the check
         self._claimed_at = min(self._claimed_at, seconds) if settled and begun else math.inf
         if seconds > self._claimed_at + LONGEST_CHECK:
             self.stop_reason = "proved"

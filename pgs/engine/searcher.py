@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy.linalg import LinAlgError
 
-from pgs import tolerances, uncompiled
+from pgs import tolerances
 from pgs.aliases import Halt
 from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.distinct import is_isolated, is_minimum
@@ -29,7 +29,7 @@ class Searcher:
         self._varies = options.collects and options.polishing
         self._varies &= not (problem.seeks_zero or problem.is_curved)
         self._known: dict[int, tuple[bool, bool]] = {}  # by key: is it a minimum, and isolated?
-        _prepare_thread(problem, options)
+        claim_thread(not problem.is_code)
         self.decomposition: Decomposition | Exception
         try:
             self.decomposition = problem.decomposition(options)
@@ -57,8 +57,6 @@ class Searcher:
         except Exception as error:
             numerical = isinstance(error, NUMERICAL_TROUBLE)
             return Outcome(task.number, error=describe(error), numerical=numerical)
-        if outcome.found is not None and not outcome.found.violation:
-            uncompiled.answered()
         return outcome
 
     @cached_property
@@ -115,7 +113,7 @@ def checked_bounds(
         )
 
     def rounds(bounds: Iterator[Bound]) -> Iterator[CheckedBound]:
-        _prepare_thread(problem, options)
+        claim_thread(not problem.is_code)
         try:
             for witness, points, seconds in bounds:
                 proved = checked(problem, witness, options) if witness else None
@@ -141,8 +139,3 @@ def prover_of(problem: FullProblem, options: Options) -> Prover | None:
 def checked(problem: FullProblem, witness: Witness, options: Options) -> Certificate:
     """What a witness proves. Every bound and every proof comes through here."""
     return problem.certify_witness(witness, problem.tolerance(options)).by(witness)
-
-
-def _prepare_thread(problem: FullProblem, options: Options) -> None:
-    claim_thread(not problem.is_code)
-    uncompiled.allow(options.time_limit, options.reproducible)

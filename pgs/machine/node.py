@@ -1,4 +1,4 @@
-"""What the ranks of one machine have in common: its cores, and large arrays that they only read.
+"""Large arrays that the ranks of one machine only read, and so can share.
 
 Shared arrays lie in a file that has no name, which other ranks open through /proc. It goes when
 the last of them lets go of it, so a run that is killed leaves no memory behind.
@@ -29,20 +29,6 @@ def place() -> int | None:
     return next((int(v) for name in _PLACES if (v := os.environ.get(name, "")).isdigit()), None)
 
 
-def cores() -> int:
-    """Those of the whole machine, since a launcher may bind each rank to one."""
-    stated = os.environ.get("PGS_CORES", "")
-    return int(stated) if stated.isdigit() and int(stated) else os.cpu_count() or 1
-
-
-def surplus() -> int:
-    """This rank's place, from 1, among those of its machine that have no core; else 0.
-
-    Two ranks always count as having one, since rank 0 may leave the search to the others.
-    """
-    return max((place() or 0) + 1 - max(cores(), 2), 0)
-
-
 def shared(build: Callable[[], Sequence[Any]], size: int, *inputs: Any) -> Sequence[Any]:
     """The arrays that `build` makes from the inputs, about `size` bytes, once for the machine.
 
@@ -53,7 +39,7 @@ def shared(build: Callable[[], Sequence[Any]], size: int, *inputs: Any) -> Seque
         return build()
     name, built = _digest(*inputs), None
     with suppress(OSError), _note(name).open("a+") as note:
-        if not await_lock(note, LONGEST_WAIT):
+        if not _await_lock(note, LONGEST_WAIT):
             raise TimeoutError
         with suppress(OSError, ValueError):
             note.seek(0)
@@ -82,10 +68,10 @@ def _note(name: str) -> Path:
     return folder / name
 
 
-def await_lock(file: IO[str], seconds: float, needless: Callable[[], bool] = bool) -> bool:
-    """Lock an open file. False if the time runs out first, or the wait becomes needless."""
+def _await_lock(file: IO[str], seconds: float) -> bool:
+    """Lock an open file. False if the time runs out first."""
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline and not needless():
+    while time.monotonic() < deadline:
         with suppress(BlockingIOError):
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return True

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from pgs import uncompiled
 from pgs.aliases import Solution
 from pgs.engine.group import can_be_split, group_options
 from pgs.engine.options import Options
@@ -285,7 +284,6 @@ class _Run:
         search = self.search
         with self._lock:
             verdict = search.answer.verdict()
-            delayed = bool(uncompiled.compiling) and search.stop_reason in (None, "time_limit")
             cut_short = search.stop_reason == "time_limit" and verdict.status == "unsolved"
             return Result(
                 input=search.problem.source,
@@ -303,7 +301,7 @@ class _Run:
                 proved_by=verdict.proved_by,
                 witness=verdict.witness.stored() if verdict.witness else None,
                 failed_searches=search.state.failures,
-                remarks=verdict.remarks + (TOO_SOON,) * cut_short + (uncompiled.NOTICE,) * delayed,
+                remarks=verdict.remarks + (TOO_SOON,) * cut_short,
                 tolerance=search.options.tolerance,
                 calls=dict(search.state.calls) or None,
                 solutions=None if brief else search.answer.solutions(),
@@ -343,9 +341,7 @@ class _Run:
 
     @cached_property
     def _job(self) -> Job:
-        problem = self.search.problem
-        foreign = problem.is_code or not type(problem).__module__.startswith("pgs.")
-        return Job(_pickled(problem), self.search.options, may_wait=foreign)
+        return Job(_pickled(self.search.problem), self.search.options)
 
     def _join_search(self) -> None:
         """Where others can search, rank 0 leaves its core to a prover for as long as that runs."""

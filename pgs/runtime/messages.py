@@ -13,7 +13,6 @@ class Job(NamedTuple):
     problem: bytes | None  # it, or what builds it, pickled; None if each rank holds its own
     options: Options
     members: tuple[int, ...] = ()  # if any, the rank is to lead these, and send them the job
-    may_wait: bool = False  # its local searches call code of the user's
 
 
 class Batch(NamedTuple):

@@ -10,7 +10,6 @@ from contextlib import contextmanager, nullcontext
 from traceback import walk_stack
 from types import FrameType
 
-from pgs import uncompiled
 from pgs.runtime.signals import Signals
 
 TICK = 0.02  # seconds
@@ -38,7 +37,7 @@ class Reading:
         def tick(number: int, frame: FrameType | None) -> None:
             nonlocal last, signalled, raised, most
             before, last = last, time.monotonic()
-            loading = _imports(frame) > outer or threading.get_ident() in uncompiled.compiling
+            loading = _imports(frame) > outer
             self.seconds += 0.0 if loading else last - before
             if self._signals and self._signals.caught:
                 signalled = min(signalled, last)

@@ -11,7 +11,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
-from importlib import import_module
 from typing import Protocol
 
 from pgs.engine.options import Options
@@ -20,7 +19,6 @@ from pgs.engine.searcher import Searcher
 from pgs.engine.strategies.tasks import Task
 from pgs.engine.theory import Interim
 from pgs.errors import InputError, SearchError, describe
-from pgs.machine import node
 from pgs.runtime.leading import start_leading
 from pgs.runtime.messages import (
     Batch,
@@ -45,7 +43,6 @@ WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 NEWS_EVERY = 0.01  # seconds: news that comes more often is sent together
 WAIT_AT_EXIT = 3.0  # seconds for which a script's exit waits for a search that was told to halt
 SEARCH_THREAD = "pgs search"
-STANDBY = 8.0  # seconds between the starts of surplus ranks: some ten times what a start costs
 
 
 class Link(Protocol):
@@ -70,13 +67,11 @@ class Link(Protocol):
 
 
 def start_searching(
-    get: Callable[[], FullProblem], options: Options, link: Link, delay: float = 0.0
+    get: Callable[[], FullProblem], options: Options, link: Link
 ) -> threading.Thread:
     """Work through the link's batches on a new thread."""
 
     def work() -> None:
-        if delay and link.ended.wait(delay):
-            return
         try:
             searcher, report, halt = Searcher(get(), options), Report([], 0.0), link.ended.is_set
             while tasks := link.exchange(report):
@@ -126,7 +121,7 @@ def serve(world: World, signals: Signals, own: FullProblem | None = None) -> obj
             if job.members:
                 start_leading(partial(_problem_of, job, own), job, link, SEARCH_THREAD)
             else:
-                start_searching(partial(_problem_of, job, own), job.options, link, _standby(job))
+                start_searching(partial(_problem_of, job, own), job.options, link)
         if mailbox.link.ended.is_set():
             backoff.sleep()
         else:
@@ -134,20 +129,6 @@ def serve(world: World, signals: Signals, own: FullProblem | None = None) -> obj
     with mailbox.lock:
         world.send([0], (0, Farewell()))
     return mailbox.dismissal.parting
-
-
-def load_ahead() -> None:
-    """Import the compiler while rank 0 reads the input, unless this rank would take its core."""
-    if not node.surplus():
-        start_thread(partial(import_module, "pgs.jit"), "pgs loading")
-
-
-def _standby(job: Job) -> float:
-    """Ranks beyond one for each core would only repeat the cost of starting.
-
-    So they join one at a time. A user's function may wait rather than compute, and gets them all.
-    """
-    return 0.0 if job.may_wait else STANDBY * node.surplus()
 
 
 def _problem_of(job: Job, own: FullProblem | None) -> FullProblem:

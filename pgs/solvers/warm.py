@@ -12,6 +12,7 @@ from pgs.model.presolve import without_far_limits
 from pgs.model.region import EmptyRegion, Region, WarmSolver
 from pgs.solvers import highs
 from pgs.solvers.active_set import ActiveSetQP
+from pgs.solvers.dense_simplex import DenseSimplex
 from pgs.solvers.linear import farkas_vector
 
 DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
@@ -70,8 +71,6 @@ class DenseLP:
     """`DenseSimplex` as a `WarmSolver`, for well-scaled polyhedra with lower bounds."""
 
     def __init__(self, region: Region) -> None:
-        from pgs.solvers.dense_simplex import DenseSimplex  # loads the compiler
-
         self._stated, self.work = region, 0
         self.region = region = region.scaled()
         rows, bounded = region.matrix.toarray(), np.flatnonzero(np.isfinite(region.ub))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pgs.aliases import Floats
 from pgs.bounds.scip.messages import Statement
+from pgs.model.expressions import intervals
 from pgs.model.expressions.nodes import Expressions, Op
 
 INFINITE, ZERO = 1e20, 1e-9  # SCIP's own
@@ -29,8 +30,6 @@ def blind_spot(statement: Statement, cutoff: float, unit: Floats) -> str | None:
 
     `unit` is what the number 1 stands for in each of the statement's variables.
     """
-    from pgs.model.expressions import intervals  # loads the compiler, which the child does without
-
     code, n, bounds = statement.functions, len(unit), (statement.lb, statement.ub)
     lower, upper = statement.lower - statement.slack, statement.upper + statement.slack
     limits = np.append(-np.inf, lower), np.append(cutoff, upper)

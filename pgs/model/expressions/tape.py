@@ -1,6 +1,6 @@
 """Values and sparse derivatives of expressions, by compiled walks over their graph.
 
-The kernels interpret the graph, so they are compiled once and serve every model. A Jacobian takes
+The kernels interpret the graph, so they serve every model. A Jacobian takes
 a reverse sweep for each row, over just the nodes below that row. The Hessian of Σ λᵢfᵢ is
 
     Σ over nodes φ(a, b) of  (∂Σλᵢfᵢ / ∂φ) · (∂²φ / ∂a∂b) · ∇a ∇bᵀ,

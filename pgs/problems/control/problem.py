@@ -136,7 +136,7 @@ class ControlProblem(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.control.decomposition import ControlDecomposition  # loads the compiler
+        from pgs.problems.control.decomposition import ControlDecomposition
         from pgs.problems.control.lifted import LiftedDecomposition, LiftedProcess
         from pgs.problems.control.process import Process
 

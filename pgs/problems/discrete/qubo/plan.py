@@ -1,4 +1,4 @@
-"""Where the search among a box's corners looks. The master needs no compiler for this."""
+"""Where the search among a box's corners looks."""
 
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan

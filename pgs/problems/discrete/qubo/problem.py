@@ -27,6 +27,7 @@ from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import Prepared
 from pgs.problems.discrete.exact import gap_scale
+from pgs.problems.discrete.qubo.decomposition import CornerDecomposition
 from pgs.problems.discrete.qubo.plan import corner_plan
 
 
@@ -49,10 +50,6 @@ class BinaryQuadratic(FullProblem):
         return corner_plan(self.size, options)
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.discrete.qubo.decomposition import (
-            CornerDecomposition,  # loads the compiler
-        )
-
         return CornerDecomposition(self._program, options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
