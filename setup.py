@@ -7,6 +7,7 @@ from pathlib import Path
 
 import Cython.Compiler.Options
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 # Up to three axes, which halves the header that a call copies. The compiler reads it on import.
 Cython.Compiler.Options.buffer_max_dims = 4
@@ -46,6 +47,15 @@ def warn(position: object, message: str, level: int = 0) -> None:
 
 Nodes.warning = Dataclass.warning = warn
 
+
+class AlsoInPlace(build_ext):
+    """In a checkout, `python -m pgs` runs the checkout, even if `pip install .` has copied it."""
+
+    def run(self) -> None:
+        super().run()
+        self.copy_extensions_to_source()
+
+
 if __name__ == "__main__":  # Cython's worker processes may import this file
     kernels = sorted(Path("pgs").rglob("_[a-z]*.py"))
     sources = {".".join(path.with_suffix("").parts): [str(path)] for path in kernels}
@@ -60,4 +70,4 @@ if __name__ == "__main__":  # Cython's worker processes may import this file
         shared_utility_qualified_name=SHARED,
     )
     commands = {"build": LIBRARY, "build_ext": LIBRARY | {"parallel": CORES}}
-    setup(ext_modules=extensions, options=commands)
+    setup(ext_modules=extensions, cmdclass={"build_ext": AlsoInPlace}, options=commands)

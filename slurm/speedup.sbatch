@@ -24,11 +24,10 @@ done
 # Rounding keeps the regret above a tolerance of 0.
 printf '[problem]\nfile = "1000.npz"\n[search]\ntolerance = 0\ntime_limit = %s\n' "${3:-20}" \
     > "$folder/endless.toml"
-"$python" -m pgs compile bimatrix > /dev/null
 
 ranks=1
 while true; do
-    # The first run loads the kernels on every rank, and is left out of the figures.
+    # The first run loads the libraries on every rank, and is left out of the figures.
     srun --ntasks="$ranks" --mpi="${PGS_MPI:-pmi2}" "$python" -m pgs solve --quiet \
         "$folder/endless.toml" "$folder"/*.npz "$folder/endless.toml" \
         --output "$folder/$ranks.json" > /dev/null || (($? == 3))
