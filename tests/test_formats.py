@@ -259,7 +259,7 @@ def test_mangled_text_gives_a_problem_or_an_input_error(load, name, text):
 def test_a_code_page_can_be_named(load, monkeypatch, caplog):
     text = ",a,b\nВверх,1,0\nВниз,0,1\n".encode("cp1251")
     load("g.csv", text)
-    assert "line 2 is not UTF-8" in caplog.text
+    assert "is not UTF-8" in caplog.text
     monkeypatch.setenv("PGS_ENCODING", "cp1251")
     assert load("g.csv", text).data()["strategies"][0] == ["Вверх", "Вниз"]
 
@@ -279,7 +279,20 @@ def test_the_attributes_that_networkx_writes_are_passed_over(load):
     assert load("g.edgelist", text).data()["names"] == ["a", "b", "c"]
 
 
-def test_cplex_declares_its_code_page(load, caplog):
+def test_cplex_writes_latin_1(load):
     text = "\\ENCODING=ISO-8859-1\nMinimize\n obj: Zoë\nEnd\n".encode("latin-1")
     assert load("m.lp", text).data()["names"] == ["Zoë"]
-    assert not caplog.records
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("name", ["é", "Zoë", "½·x² – 3 €", "~{ab~}", "+AGE-"])
+def test_a_short_job_keeps_its_names_in_any_encoding(load, caplog, encoding, name):
+    text = f'[problem]\nA = [[1]]\nplayers = ["{name}", "b"]'
+    assert load("j.toml", text.encode(encoding)).data()["players"] == [name, "b"]
+    assert bool(caplog.records) == (encoding == "cp1252" and not name.isascii())
+
+
+def test_names_in_an_unknown_code_page_stay_distinct(load):
+    assert len(load("g.edges", b"a\x81 b\na\x8d b").data()["names"]) == 3

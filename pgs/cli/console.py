@@ -4,9 +4,9 @@ import logging
 import os
 import sys
 import traceback
+import unicodedata
 from contextlib import suppress
 
-from pgs.cli.printable import printable
 from pgs.errors import InputError, SearchError, describe
 
 FAILED, BAD_INPUT, UNSOLVED, SIGNALLED = 1, 2, 3, 75
@@ -30,6 +30,14 @@ def remark(line: str) -> None:
         sys.stderr.flush()
 
 
+def printable(text: str) -> str:
+    """A user's text, with its control characters spelled out rather than obeyed."""
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
+        for char in text
+    )
+
+
 def is_live() -> bool:
     return sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
 
@@ -39,9 +47,8 @@ def complain(error: Exception) -> int:
     if os.environ.get("PGS_TRACEBACK"):
         with suppress(OSError):
             traceback.print_exception(error)
-    remark(
-        f"pgs: error: {error if isinstance(error, InputError | SearchError) else describe(error)}"
-    )
+    expected = isinstance(error, InputError | SearchError)
+    remark(f"pgs: error: {error if expected else describe(error)}")
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 
 

@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from pgs.cli.printable import printable
+from pgs.cli.console import printable
 from pgs.engine.result import Result
 from pgs.formats.summary import one_line
 from pgs.problems.views import Panel, Series, view_of

@@ -10,7 +10,7 @@ from typing import Any
 from pgs.engine.own import OwnProblem
 from pgs.engine.protocol import FullProblem, Problem
 from pgs.errors import InputError, located, unknown
-from pgs.formats import arrays, job, matlab, nfg, python, readers, table
+from pgs.formats import arrays, job, nfg, python, readers, table
 from pgs.formats.job import Job
 from pgs.formats.readers import Data
 from pgs.formats.text import suffix
@@ -92,6 +92,7 @@ def save(problem: FullProblem, path: Path, optimum: float | None) -> None:
         if path.suffix.lower() not in WRITERS:
             raise unknown("format to write", path.suffix, WRITERS)
         data = {"kind": problem.kind, **problem.data(), "optimum": optimum}
+        data = {name: value for name, value in data.items() if value is not None}
         try:
             files.replace(path, WRITERS[path.suffix.lower()](data))
         except OSError as error:
@@ -123,8 +124,8 @@ def _known_arrays(stored: Data, cls: type[FullProblem]) -> Data:
         elif name.lower() not in NOTES and _holds(value):
             others.append(name)
     for name, value in known.items():
-        if isinstance(value, matlab.Opaque):
-            raise value.error(name)
+        if isinstance(value, InputError):  # what its reader could not read
+            raise InputError(f"{name} {value}")
     if "integers" in map(str.lower, others):
         raise InputError(f"has integers, and a {cls.kind} problem takes continuous variables only")
     if others:

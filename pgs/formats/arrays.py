@@ -3,16 +3,15 @@
 import io
 import math
 import zipfile
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from pgs.errors import InputError, located, reading
-from pgs.formats import matlab
-from pgs.formats.compression import plain_name
-from pgs.formats.text import read_bytes
+from pgs.formats.compression import plain_name, read_bytes
 
 LARGEST_ARRAY = 2**33  # bytes
 
@@ -23,7 +22,7 @@ class Attribute(str):
 
 def read_npz(path: Path) -> dict[str, Any]:
     data = {}
-    with _reading("an .npz file"), _opened(path) as file, zipfile.ZipFile(file) as archive:
+    with _opened(path, "an .npz file") as file, zipfile.ZipFile(file) as archive:
         for member in archive.infolist():
             name = member.filename.removesuffix(".npy")
             with located(f"array {name}"), archive.open(member) as stream:
@@ -32,7 +31,7 @@ def read_npz(path: Path) -> dict[str, Any]:
 
 
 def read_npy(path: Path) -> Any:
-    with _reading("an .npy file"), _opened(path) as stream:
+    with _opened(path, "an .npy file") as stream:
         length = stream.seek(0, io.SEEK_END)
         stream.seek(0)
         return _npy(stream, length)
@@ -47,7 +46,9 @@ def read_h5(path: Path) -> dict[str, Any]:
     with hdf5.opened(path) as file:
         if "format_version" in file.attrs and "problem" in file:
             return hdf5.read(file["problem"])
-        if any("MATLAB_class" in file[name].attrs for name in file if _is_inside(file, name)):
+        if any("MATLAB_class" in hdf5.member(file, name).attrs for name in file):
+            from pgs.formats import matlab
+
             return matlab.read_hdf5(file)
         return {
             name: Attribute(value) if isinstance(value, str) and name not in file else value
@@ -56,13 +57,16 @@ def read_h5(path: Path) -> dict[str, Any]:
 
 
 def read_mat(path: Path) -> dict[str, Any]:
-    with _reading("a .mat file"), _opened(path) as stream:
+    from pgs.formats import matlab
+
+    with _opened(path, "a .mat file") as stream:
         return matlab.read(stream)
 
 
 def write_npz(data: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, **_dense(data))
+    dense = {name: v.toarray() if hasattr(v, "toarray") else v for name, v in data.items()}
+    np.savez(buffer, **dense)
     return buffer.getvalue()
 
 
@@ -76,12 +80,8 @@ def write_mat(data: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
     buffer = io.BytesIO()
-    savemat(buffer, {name: value for name, value in data.items() if value is not None})
+    savemat(buffer, data)
     return buffer.getvalue()
-
-
-def _reading(what: str) -> AbstractContextManager[None]:
-    return reading(f"is cut off, damaged or not {what}")
 
 
 def _npy(stream: IO[bytes], length: int) -> Any:
@@ -107,20 +107,10 @@ def _unwrapped(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
 
 
-def _is_inside(file: Any, name: str) -> bool:
-    """Whether a name is no link, which might lead to another file."""
-    import h5py
-
-    return isinstance(file.get(name, getlink=True), h5py.HardLink)
-
-
-def _opened(path: Path) -> IO[bytes]:
-    return path.open("rb") if plain_name(path) == path else io.BytesIO(read_bytes(path))
-
-
-def _dense(data: dict[str, Any]) -> dict[str, Any]:
-    return {
-        name: value.toarray() if hasattr(value, "toarray") else value
-        for name, value in data.items()
-        if value is not None
-    }
+@contextmanager
+def _opened(path: Path, what: str) -> Iterator[IO[bytes]]:
+    with (
+        reading(f"is cut off, damaged or not {what}"),
+        path.open("rb") if plain_name(path) == path else io.BytesIO(read_bytes(path)) as stream,
+    ):
+        yield stream

@@ -16,15 +16,9 @@ from pgs.formats.model import Model, Row, unsupported
 from pgs.formats.text import number, read_text
 from pgs.formats.tokens import LineTokens, Tokens
 
-_LEVEL_KEYS = ("Q", "c", "const", "A", "b")
+_LEVELS, _LEVEL_KEYS = ("upper", "lower"), ("Q", "c", "const", "A", "b")
 # MibS's manual, its examples and its older versions each spell some keywords differently.
-_COUNTS = {
-    "N": "variables",
-    "@NUMVARS": "variables",
-    "M": "rows",
-    "@NUMCONSTRS": "rows",
-    "@NUMCONSTR": "rows",
-}
+_VARIABLE_COUNTS, _ROW_COUNTS = ("N", "@NUMVARS"), ("M", "@NUMCONSTRS", "@NUMCONSTR")
 _ROW_LISTS = ("@CONSTRSBEGIN", "@CONSTRBEGIN", "@CONSTSBEGIN")
 _SENSES = {"MIN": 1.0, "MINIMIZE": 1.0, "MAX": -1.0, "MAXIMIZE": -1.0}
 
@@ -36,14 +30,11 @@ def read_json(path: Path) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON: {error}") from None
-    if not (
-        isinstance(stored, dict)
-        and all(isinstance(stored.get(k), dict) for k in ("upper", "lower"))
-    ):
+    if not (isinstance(stored, dict) and all(isinstance(stored.get(k), dict) for k in _LEVELS)):
         raise InputError("a .json problem is a bilevel program, with objects 'upper' and 'lower'")
     data: list[tuple[str, Any]] = [] if "kind" in stored else [("kind", "bilevel")]
     for name, value in stored.items():
-        if name in ("upper", "lower"):
+        if name in _LEVELS:
             for key in (key for key in value if key not in _LEVEL_KEYS):
                 raise unknown(f"key in {name!r}:", key, _LEVEL_KEYS)
             data += [(f"{name}_{key}", each) for key, each in value.items() if key != "const"]
@@ -101,10 +92,8 @@ def with_auxiliary(model: Model, path: Path) -> dict[str, Any]:
         **{name: arrays[name][order] for name in ("lb", "ub")},
         **{name: arrays[name] for name in ("constant", "sense")},
     }
-    for level in ("upper", "lower"):
-        rows = [
-            row for i, row in enumerate(_constraints(model)) if (i in lower) == (level == "lower")
-        ]
+    for level, follows in zip(_LEVELS, (False, True), strict=True):
+        rows = [row for i, row in enumerate(_constraints(model)) if (i in lower) == follows]
         A, data[f"{level}_b"] = model.inequalities(rows)
         data[f"{level}_A"] = A[:, order]
     return data
@@ -123,8 +112,8 @@ def _follower(tokens: LineTokens, model: Model) -> tuple[dict[int, float], set[i
     costs, counts, sense = [], {}, 1.0
     while tokens.peek():
         key = tokens.take("a key").upper()
-        if key in _COUNTS:
-            counts[_COUNTS[key]] = tokens.whole("a count", 0)
+        if key in (*_VARIABLE_COUNTS, *_ROW_COUNTS):
+            counts["rows" if key in _ROW_COUNTS else "variables"] = tokens.whole("a count", 0)
         elif key == "LC":
             columns.append(_place(tokens, model.columns, "column"))
         elif key == "LR":

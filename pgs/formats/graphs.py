@@ -11,7 +11,8 @@ from scipy import sparse
 from pgs.aliases import Ints
 from pgs.errors import InputError
 from pgs.formats import table
-from pgs.formats.text import line_at, number, read_bytes, read_text, shown
+from pgs.formats.compression import read_bytes
+from pgs.formats.text import is_count, line_at, number, read_text, shown
 
 log = logging.getLogger("pgs")
 
@@ -46,10 +47,8 @@ def read_binary_dimacs(path: Path) -> dict[str, Any]:
             "line 1: expected the length of the preamble; is this a binary DIMACS file?"
         )
     n, _, weights = _declarations(rest[: int(head)].decode("latin-1").replace("\r", ""))
-    bits, starts = (
-        np.frombuffer(rest[int(head) :], np.uint8),
-        np.append(0, np.cumsum(np.arange(n) // 8 + 1)),
-    )
+    bits = np.frombuffer(rest[int(head) :], np.uint8)
+    starts = np.append(0, np.cumsum(np.arange(n) // 8 + 1))
     if len(bits) < starts[-1]:
         raise InputError(
             f"{n:,} vertices need {starts[-1]:,} bytes, not {len(bits):,}; is it cut off?"
@@ -108,10 +107,9 @@ def named_ends(
             f"line {row.line}: an edge needs two vertices, not {shown(delimiter.join(row.cells))}"
         )
     words = [cell for row in rows for cell in row.cells[:2]]
-    numbered = [word.isdecimal() and len(word) < 19 for word in words]
-    if {word.lower() for word in words[:2]} <= _HEADINGS or (
-        not any(numbered[:2]) and all(numbered[2:] or [False])
-    ):
+    numbered = list(map(is_count, words))
+    over_numbers = not any(numbered[:2]) and all(numbered[2:] or [False])
+    if over_numbers or {word.lower() for word in words[:2]} <= _HEADINGS:
         rows, words, numbered = rows[1:], words[2:], numbered[2:]
     names, ends = np.unique(
         np.array(words, np.int64 if all(numbered) else object), return_inverse=True
@@ -125,25 +123,15 @@ def is_matrix(rows: list[table.Row]) -> bool:
     """Three rows of three may be either: they are a matrix if they hold only 0 and 1."""
     last = [number(cell) for cell in rows[-1].cells[1:]]
     square = abs(len(rows) - len(rows[-1].cells)) <= 1 and None not in last
-    return square and (
-        len(last) > 2
-        or (
-            len(last) == 2
-            and all(cell in ("0", "1") for row in rows[-2:] for cell in row.cells[1:])
-        )
-    )
+    binary = all(cell in ("0", "1") for row in rows[-2:] for cell in row.cells[1:])
+    return square and (len(last) > 2 or (len(last) == 2 and binary))
 
 
 def _declarations(text: str) -> tuple[int, int, Any]:
     n, claimed, weights = 0, 0, None
     for match in _OTHER.finditer(text):
         words, cause = match[1].lower().split(), ""
-        if (
-            words[0] == "p"
-            and not n
-            and len(words) == 4
-            and re.fullmatch(r"\d{1,18} \d{1,18}", " ".join(words[2:]))
-        ):
+        if words[0] == "p" and not n and len(words) == 4 and all(map(is_count, words[2:])):
             n, claimed = int(words[2]), int(words[3])
             cause = "" if 1 <= n <= MOST_VERTICES else f"expected 1 to {MOST_VERTICES:,} vertices"
         elif words[0] == "n" and n and len(words) == 3 and re.fullmatch(r"\d{1,9}", words[1]):

@@ -16,10 +16,8 @@ _ID_HEADINGS = ("", "#", "id", "index", "row", "name", "unnamed: 0")
 def read(path: Path, label: Any) -> dict[str, Any]:
     """The classes are in the column `label`; by default the likeliest with two values."""
     rows, delimiter = table.split(read_text(path))
-    filled = [sum(map(bool, row.cells)) for row in rows]
-    header, *body = rows[
-        next(i for i, count in enumerate(filled) if count > 1 or i == len(rows) - 1) :
-    ]
+    past_title = next((i for i, row in enumerate(rows) if sum(map(bool, row.cells)) > 1), -1)
+    header, *body = rows[past_title:]
     if not body or not table.is_heading(header.cells):
         raise InputError(
             f"line {header.line}: expected a header that names the columns, then points"

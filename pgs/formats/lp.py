@@ -13,6 +13,7 @@ from pgs.formats.model import Model, Row, unsupported
 from pgs.formats.text import read_text
 
 _SIGNS = {"+": 1.0, "-": -1.0}
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
 _INFINITIES = ("inf", "infinity")
 
 
@@ -85,27 +86,26 @@ class _Parser:
         tokens = self.tokens
         row = Row(self._label() or f"number {len(self.model.rows) + 1}")
         ahead = int(tokens.peek() in _SIGNS)
-        if self._is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1) in RELATIONS:
+        if _is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1) in RELATIONS:
             value = self._value()
-            row.lower, row.upper = _limits(_mirrored(self._relation()), value, row.lower, row.upper)
+            row.lower, row.upper = _limits(_MIRRORED[self._relation()], value, row.lower, row.upper)
         self._expression(row)
         if row.is_free() or tokens.peek() in RELATIONS:
             row.lower, row.upper = _limits(self._relation(), self._value(), row.lower, row.upper)
         if tokens.peek() in ("->", "<->") or (tokens.peek(), tokens.peek(1)) == ("<", "-"):
             raise self._refusal("indicator constraints")
         # Otherwise the y of `x <= 2 y` would pass for the start of the next constraint.
-        if any(tokens.rest_of_line()) and not any(
-            word == ":" or word in RELATIONS for word in tokens.rest_of_line()
-        ):
-            tokens.take("a word")
-            raise tokens.error("expected the end of the line, as a right-hand side is one number")
+        begins_row = any(word == ":" or word in RELATIONS for word in tokens.rest_of_line())
+        if any(tokens.rest_of_line()) and not begins_row:
+            cause = "expected the end of the line, as a right-hand side is one number"
+            raise tokens.error_ahead(cause)
         self.model.rows.append(row)
 
     def _bound(self) -> None:
         tokens, model, sides = self.tokens, self.model, []
-        if tokens.peek() in _SIGNS or self._is_value(tokens.peek()):
+        if tokens.peek() in _SIGNS or _is_value(tokens.peek()):
             value = self._value()
-            sides.append((_mirrored(self._relation()), value))
+            sides.append((_MIRRORED[self._relation()], value))
         column = self._variable()
         if tokens.peek().lower() == "free" and any(tokens.rest_of_line()):
             tokens.take("free")
@@ -127,42 +127,34 @@ class _Parser:
                 row.linear[self._variable()] += factor
             else:
                 factor *= self._finite()
-                if tokens.peek() == "*":
-                    tokens.take("*")
-                    row.linear[self._variable()] += factor
-                elif is_name(tokens.peek()) and not self._at_section():
+                if tokens.accept("*") or (is_name(tokens.peek()) and not self._at_section()):
                     row.linear[self._variable()] += factor
                 else:
                     row.constant += factor
             more = tokens.peek() in _SIGNS
         if tokens.peek() in ("*", "^"):
-            tokens.take("an operator")
-            raise tokens.error("expected a sign, as products and squares belong in [ ]")
+            raise tokens.error_ahead("expected a sign, as products and squares belong in [ ]")
 
     def _bracket(self, row: Row, factor: float) -> None:
         """Quadratic terms. They count half only if `/ 2` follows, as in Gurobi and HiGHS."""
         tokens = self.tokens
         terms: list[tuple[int, int, float]] = []
         tokens.expect("[")
-        while tokens.peek() != "]":
+        while not tokens.accept("]"):
             if terms and tokens.peek() not in _SIGNS:
                 tokens.expect("]")
             value = self._sign()
             if is_number(tokens.peek()):
                 value *= self._finite()
-                if tokens.peek() == "*":
-                    tokens.take("*")
+                tokens.accept("*")
             first = second = self._variable()
-            if tokens.peek() == "^":
-                tokens.expect("^")
+            if tokens.accept("^"):
                 tokens.expect("2")
             else:
                 tokens.expect("*")
                 second = self._variable()
             terms.append((first, second, value))
-        tokens.expect("]")
-        if tokens.peek() == "/":
-            tokens.expect("/")
+        if tokens.accept("/"):
             if self._value() != 2:
                 raise tokens.error("a bracket can be divided only by 2")
             factor /= 2
@@ -177,7 +169,7 @@ class _Parser:
 
     def _value(self) -> float:
         sign = self._sign()
-        if not self._is_value(word := self.tokens.take("a number")):
+        if not _is_value(word := self.tokens.take("a number")):
             raise self.tokens.error("expected a number")
         return sign * float(word)
 
@@ -202,13 +194,9 @@ class _Parser:
             raise self.tokens.error("expected a sign, or <=, >= or =")
         return word.strip("=") or "="
 
-    @staticmethod
-    def _is_value(word: str) -> bool:
-        return is_number(word) or word.lower() in _INFINITIES
 
-
-def _mirrored(relation: str) -> str:
-    return {"<": ">", ">": "<", "=": "="}[relation]
+def _is_value(word: str) -> bool:
+    return is_number(word) or word.lower() in _INFINITIES
 
 
 def _limits(relation: str, value: float, lower: float, upper: float) -> tuple[float, float]:

@@ -2,14 +2,21 @@
 
 An empty array is None, as MATLAB's own solvers take [] for an argument that is left out. Text is a
 string, or a list of them if it has several rows; a cell array is a list and a struct a dictionary.
+An object or a struct array is an `InputError`, to be raised only if the problem needs it.
+
+The libraries for version 7.3, mat73 and pymatreader, would change a model in silence. They give
+None for a string, which is a key left out; they drop dimensions of length 1; and they set no limit
+on the size that a dataset claims.
 """
 
 import math
 import struct
 import warnings
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
+from scipy import sparse
+from scipy.io import matlab
 
 from pgs.errors import InputError
 
@@ -20,20 +27,7 @@ _NUMERIC = ("double", "single", "logical", "int", "uint")
 _QUADPROG = {"H": "Q", "f": "c", "Aineq": "A", "bineq": "b"}
 
 
-class Opaque(NamedTuple):
-    """An object, or a struct array. It is an error only if the problem needs it."""
-
-    matlab_class: str
-
-    def error(self, name: str) -> InputError:
-        advice = "char(…) or cellstr(…)" if self.matlab_class == "string" else "a plain array"
-        cause = f"{name} is a MATLAB {self.matlab_class}, which pgs cannot read"
-        return InputError(f"{cause}; save it as {advice}")
-
-
 def read(stream: IO[bytes]) -> dict[str, Any]:
-    from scipy.io import matlab
-
     if stream.read(19) == b"# Created by Octave":
         raise InputError("is in Octave's text format; write it with save -v7")
     stream.seek(0)
@@ -61,16 +55,18 @@ def read(stream: IO[bytes]) -> dict[str, Any]:
 
 def read_hdf5(file: Any) -> dict[str, Any]:
     """Version 7.3. The groups #refs# and #subsystem# hold the contents of cells and objects."""
+    from pgs.storage import hdf5
+
     names = [name for name in file if not name.startswith("#")]
-    return _problem({name: _from_hdf5(file, name) for name in names})
+    return _problem({name: _from_hdf5(hdf5.member(file, name)) for name in names})
 
 
 def _problem(variables: dict[str, Any]) -> dict[str, Any]:
     """Open a struct that stands alone, and rename what is written for quadprog or intlinprog."""
     if len(variables) == 1 and isinstance(fields := next(iter(variables.values())), dict):
         variables = fields
-    if isinstance(kind := variables.get("kind"), Opaque):
-        raise kind.error("kind")
+    if isinstance(kind := variables.get("kind"), InputError):
+        raise InputError(f"kind {kind}")
     if {"H", "f"} <= variables.keys() and not variables.keys() & {"Q", "c", "k"}:
         for theirs, ours in _QUADPROG.items():
             if variables.get(ours) is None and theirs in variables:
@@ -95,13 +91,11 @@ def _check_tags(stream: IO[bytes], layout: str, end: float) -> None:
 
 
 def _from_scipy(value: Any) -> Any:
-    from scipy.io import matlab
-
     if isinstance(value, matlab.MatlabOpaque):
         kind = value[0][2] if isinstance(value[0][2], bytes | str) else value[0][1]
-        return Opaque(kind.decode() if isinstance(kind, bytes) else str(kind))
+        return _opaque(kind.decode() if isinstance(kind, bytes) else str(kind))
     if isinstance(value, matlab.MatlabFunction | matlab.MatlabObject):
-        return Opaque(getattr(value, "classname", "function_handle"))
+        return _opaque(getattr(value, "classname", "function_handle"))
     if not isinstance(value, np.ndarray):
         return None if value is None else _checked(value.tocsc())
     if value.dtype.kind == "U":
@@ -111,20 +105,15 @@ def _from_scipy(value: Any) -> Any:
         return None
     if value.dtype.names:
         if value.size > 1:
-            return Opaque("struct array")
+            return _opaque("struct array")
         return {name: _from_scipy(value[name].item()) for name in value.dtype.names}
     return _cell(value, _from_scipy) if value.dtype == object else value
 
 
-def _from_hdf5(parent: Any, name: Any) -> Any:
+def _from_hdf5(node: Any) -> Any:
     """MATLAB stores by columns, so that HDF5 sees every array transposed."""
-    import h5py
-
     from pgs.storage import hdf5
 
-    if isinstance(name, str) and isinstance(parent.get(name, getlink=True), h5py.ExternalLink):
-        raise InputError(f"{name} is a link to another file; store the array itself")
-    node = parent[name]
     kind = node.attrs.get("MATLAB_class", "double")
     kind = kind.decode() if isinstance(kind, bytes) else kind
     if node.attrs.get("MATLAB_empty"):  # the dataset then holds the dimensions
@@ -133,24 +122,27 @@ def _from_hdf5(parent: Any, name: Any) -> Any:
         return _sparse(hdf5.read(node))
     if kind == "struct":
         if not all("MATLAB_class" in field.attrs for field in node.values()):
-            return Opaque("struct array")
-        return {field: _from_hdf5(node, field) for field in node}
+            return _opaque("struct array")
+        return {field: _from_hdf5(hdf5.member(node, field)) for field in node}
     if kind == "cell":
         references = np.array(hdf5.read(node), object)
-        return _cell(references.T, lambda reference: _from_hdf5(node.file, reference))
+        return _cell(references.T, lambda reference: _from_hdf5(node.file[reference]))
     if kind == "char":
         rows = np.atleast_2d(hdf5.read(node).T)
         code, encoding = ("<u4", "utf-32-le") if rows.itemsize == 4 else ("<u2", "utf-16-le")
         return _text([row.astype(code).tobytes().decode(encoding, "replace") for row in rows])
     if kind.rstrip("0123456789") not in _NUMERIC:
-        return Opaque(kind)
+        return _opaque(kind)
     value = hdf5.read(node)
     return _numbers(value).T if isinstance(value, np.ndarray) else value
 
 
-def _sparse(parts: dict[str, Any]) -> Any:
-    from scipy import sparse
+def _opaque(matlab_class: str) -> InputError:
+    advice = "char(…) or cellstr(…)" if matlab_class == "string" else "a plain array"
+    return InputError(f"is a MATLAB {matlab_class}, which pgs cannot read; save it as {advice}")
 
+
+def _sparse(parts: dict[str, Any]) -> Any:
     shape = parts["MATLAB_sparse"], len(parts["jc"]) - 1
     values = _numbers(parts.get("data", np.zeros(0)))  # a matrix of zeros has only jc
     return _checked(sparse.csc_array((values, parts.get("ir", []), parts["jc"]), shape=shape))
@@ -178,4 +170,4 @@ def _cell(cells: Any, convert: Any) -> Any:
     else:
         values = map(convert, cells.ravel())
         items = [v.item() if isinstance(v, np.ndarray) and v.size == 1 else v for v in values]
-    return next((item for item in items if isinstance(item, Opaque)), items)
+    return next((item for item in items if isinstance(item, InputError)), items)

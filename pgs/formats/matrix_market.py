@@ -14,7 +14,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.errors import InputError, located, unknown
-from pgs.formats.text import line_at, read_text, real, shown
+from pgs.formats.text import is_count, line_at, read_text, real, shown
 
 MOST_ROWS = 10**8  # which the header alone can claim
 # What multiplies an entry to give its mirror image.
@@ -58,7 +58,7 @@ def _banner(words: list[str]) -> list[str]:
 
 def _size(line: str, count: int) -> list[int]:
     words = line.partition("%")[0].split()
-    if len(words) != count or not all(word.isdecimal() and len(word) < 19 for word in words):
+    if len(words) != count or not all(map(is_count, words)):
         what = "rows, columns and entries" if count == 3 else "rows and columns"
         raise InputError(f"expected the numbers of {what}, but found {shown(line)}")
     if int(words[0]) > MOST_ROWS:

@@ -45,9 +45,7 @@ def read(path: Path, kind: str | None = None) -> dict[str, Any]:
 
     body = _outcomes if tokens.peek() == "{" else _payoffs
     table = body(tokens, math.prod(sizes), count)
-    if tokens.peek():
-        tokens.take("")
-        raise tokens.error(f"the {'×'.join(map(str, sizes))} game should have ended")
+    tokens.finish(f"the {'×'.join(map(str, sizes))} game should have ended")
     # The first player's strategy varies fastest.
     tables = [table[:, player].reshape(sizes, order="F") for player in range(count)]
     if count == 2 and kind not in ("polymatrix", "normal-form"):
@@ -80,12 +78,11 @@ def _payoffs(tokens: Tokens, profiles: int, players: int) -> Any:
 def _outcomes(tokens: Tokens, profiles: int, players: int) -> Any:
     table: list[list[Any]] = [[0.0] * players]  # outcome 0 pays nothing
     tokens.expect("{")
-    while tokens.peek() != "}":
+    while not tokens.accept("}"):
         tokens.expect("{")
         _string(tokens, "the outcome's name")
         table.append([_payoff(tokens) for _ in range(players)])
         tokens.expect("}")
-    tokens.expect("}")
     tokens.require(profiles, "outcome numbers")
     chosen = [tokens.whole("an outcome's number", 0, len(table) - 1) for _ in range(profiles)]
     return np.array(table)[chosen]
@@ -108,7 +105,6 @@ def _string(tokens: Tokens, what: str) -> str:
 def _strings(tokens: Tokens) -> list[str]:
     tokens.expect("{")
     names = [_string(tokens, "a name")]
-    while tokens.peek() != "}":
+    while not tokens.accept("}"):
         names.append(_string(tokens, "a name"))
-    tokens.expect("}")
     return names

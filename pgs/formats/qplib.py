@@ -11,7 +11,7 @@ import numpy as np
 
 from pgs.errors import InputError
 from pgs.formats.model import Model, Row
-from pgs.formats.text import finite, number, read_text, real, shown
+from pgs.formats.text import finite, is_count, number, read_text, real, shown
 from pgs.formats.tokens import Tokens
 
 MOST = 10**7  # variables or constraints, which the header alone can claim
@@ -21,23 +21,13 @@ _COMMENT = re.compile(r"(?<!\S)([-+.\d][-+.\deEdD]*+|)[#!%].*")  # but a name ma
 
 def read_boxqp(path: Path) -> dict[str, Any]:
     """n, c and Q, of a program that is maximised over the unit cube."""
-    tokens = Tokens(read_text(path), re.compile(r"\S+"))
+    tokens = Tokens(read_text(path))
     n = tokens.whole("the number of variables", 1)
-    tokens.require(n + n * n, "entries of c and Q")
-    values = np.array([tokens.finite("an entry of c or Q") for _ in range(n + n * n)])
-    if tokens.peek():
-        tokens.take("")
-        raise tokens.error(f"a program of {n} variables should have ended")
+    c, Q = np.split(tokens.numbers(n + n * n, "c and Q"), [n])
+    tokens.finish(f"a program of {n} variables should have ended")
     names = [f"x{j + 1}" for j in range(n)]
-    return {
-        "kind": "qp",
-        "c": values[:n],
-        "Q": values[n:].reshape(n, n),
-        "lb": 0,
-        "ub": 1,
-        "sense": "max",
-        "names": names,
-    }
+    cube = {"lb": 0, "ub": 1, "sense": "max"}
+    return {"kind": "qp", "c": c, "Q": Q.reshape(n, n), "names": names, **cube}
 
 
 def read(path: Path) -> Model:
@@ -146,6 +136,6 @@ class _Records:
 
 
 def _whole(word: str, what: str, least: int, most: int) -> int:
-    if not (word.isdecimal() and len(word) < 19 and least <= (value := int(word)) <= most):
+    if not (is_count(word) and least <= (value := int(word)) <= most):
         raise InputError(f"expected {what}, from {least} to {most}, but found {shown(word)}")
     return value

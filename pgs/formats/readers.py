@@ -1,7 +1,7 @@
 """Which reader a file needs. Most are imported on use, since games do without SciPy."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -63,12 +63,17 @@ def read_problem(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
         if ending in GRAPHS:
             return _read_graph(path)
         if ending in MODELS and kind not in ("knapsack", "p-median"):
+            if ending == ".nl":
+                from pgs.formats import nl
+
+                return nl.read(path).arrays()
             has_aux = ending in (*LP, *MPS, ".qplib") and kind in (None, "bilevel")
             return _read_model(path, kind, keys.pop("aux", None) if has_aux else None)
         if ending in (".npy", ".mtx"):
             return {MAIN_MATRIX.get(kind or "", "A"): path}
         if ending in MATRICES or kind in ("clique", "knapsack", "p-median"):
-            return _read_plain(path, kind or _hinted(keys), keys)
+            hinted = "separability" if keys.keys() & {"planes", "inside", "label"} else None
+            return _read_plain(path, kind or hinted, keys)
         endings = [".toml", ".nfg", *MODELS, *GRAPHS, *PAIRS, *ARRAYS, *MATRICES]
         raise unknown("file type", ending, endings)
 
@@ -80,29 +85,21 @@ def read_matrix(path: Path) -> Any:
         return MATRICES[suffix(path)](path)
 
 
-def _hinted(keys: Mapping[str, Any]) -> str | None:
-    return "separability" if keys.keys() & {"planes", "inside", "label"} else None
-
-
 def _read_plain(path: Path, kind: str | None, keys: dict[str, Any]) -> Data:
     """Text whose ending does not tell what it is."""
-    ending = suffix(path)
-    if ending in MATRICES and ending != ".txt" and kind in (None, "bimatrix"):
+    is_table = suffix(path) in (".csv", ".tsv")
+    if is_table and kind in (None, "bimatrix"):
         return {"A": path}
     from pgs.formats import labelled, orlibrary
 
-    found = None if ending in (".csv", ".tsv") else orlibrary.kind_of(path)
+    found = None if is_table else orlibrary.kind_of(path)
     if kind == "separability":
         return {"A": path} if "B" in keys else labelled.read(path, keys.pop("label", None))
     if kind == "clique":
         return _read_graph(path)
     if (kind or found) == "knapsack":
         return orlibrary.read_mknap(path, keys.pop("index", None))
-    if (
-        (kind or found) == "p-median"
-        and ending not in (".csv", ".tsv")
-        and (found or "p" not in keys)
-    ):
+    if (kind or found) == "p-median" and not is_table and (found or "p" not in keys):
         return orlibrary.read_pmed(path)
     return {MAIN_MATRIX.get(kind or "", "A"): path}
 
@@ -132,10 +129,6 @@ def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
     whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
     if ending in whole:
         return whole[ending](path)
-    if ending == ".nl":
-        from pgs.formats import nl
-
-        return nl.read(path).arrays()
     if ending == ".aux":
         with located(named := bilevel.model_named_in(path)):
             if suffix(named) not in (*LP, *MPS):

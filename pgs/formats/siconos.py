@@ -1,24 +1,22 @@
 """Siconos's LCP files: M by columns, dense or in blocks, then q, then any text."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats
 from pgs.formats.text import read_text
 from pgs.formats.tokens import Tokens
 
 
 def read(path: Path) -> dict[str, Any]:
-    tokens = Tokens(read_text(path), re.compile(r"\S+"))
+    tokens = Tokens(read_text(path))
     n, in_blocks = tokens.whole("the size", 1), tokens.whole("the storage type", 0, 1)
     for _ in range(2 if in_blocks else 4):
         tokens.whole("the size again", n, n)
-    M = _blocks(tokens, n) if in_blocks else _numbers(tokens, n * n, "M").reshape(n, n).T
-    return {"kind": "lcp", "M": M, "q": _numbers(tokens, n, "q")}
+    M = _blocks(tokens, n) if in_blocks else tokens.numbers(n * n, "M").reshape(n, n).T
+    return {"kind": "lcp", "M": M, "q": tokens.numbers(n, "q")}
 
 
 def _blocks(tokens: Tokens, n: int) -> Any:
@@ -34,7 +32,7 @@ def _blocks(tokens: Tokens, n: int) -> Any:
         i = max(int(np.searchsorted(starts, number, "right")) - 1, 0)
         tokens.whole("the block's number", number, number)
         height, width = rows[i + 1] - rows[i], columns[j + 1] - columns[j]
-        values = _numbers(tokens, height * width, "M")
+        values = tokens.numbers(height * width, "M")
         across, down = np.divmod(np.arange(len(values)), max(height, 1))
         entries.append((values, rows[i] + down, columns[j] + across))
     tokens.require(n, "entries of q")
@@ -48,8 +46,3 @@ def _rising(tokens: Tokens, what: str, length: int, last: int) -> list[int]:
     for place in range(length):
         values.append(tokens.whole(what, last if place == length - 1 else values[-1], last))
     return values
-
-
-def _numbers(tokens: Tokens, count: int, name: str) -> Floats:
-    tokens.require(count, f"entries of {name}")
-    return np.array([tokens.finite(f"an entry of {name}") for _ in range(count)])

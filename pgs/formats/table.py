@@ -58,10 +58,8 @@ def read(path: Path) -> Table:
             skip = 1
         else:
             header = None
-    for line, name in (
-        (body[-1].line, labels[-1]),
-        *([(header.line, header.cells[-1])] if header else []),
-    ):
+    last_column = [(header.line, header.cells[-1])] if header else []
+    for line, name in [(body[-1].line, labels[-1]), *last_column]:
         if name.lower().rstrip(":") in _TOTALS:
             raise InputError(f"line {line}: {shown(name)} looks like totals; delete or rename them")
     values = numbers(body, range(skip, width), delimiter)

@@ -7,14 +7,19 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from pgs.aliases import Floats
 from pgs.errors import InputError
-from pgs.formats.text import line_at, number, shown
+from pgs.formats.text import is_count, line_at, number, shown
+
+_WORD = re.compile(r"\S+")
 
 
 class Tokens:
     """The matches of a pattern in a text. Their lines are worked out only for an error."""
 
-    def __init__(self, text: str, pattern: re.Pattern[str], first_line: int = 1) -> None:
+    def __init__(self, text: str, pattern: re.Pattern[str] = _WORD, first_line: int = 1) -> None:
         self._text, self._pattern, self._first_line = text, pattern, first_line
         self._words, self._next = pattern.findall(text), 0
 
@@ -34,13 +39,18 @@ class Tokens:
         if (left := len(self._words) - self._next) < count:
             raise self._cut_off(f"after {left:,} of {count:,} {what}")
 
+    def accept(self, symbol: str) -> bool:
+        """Take the next word if it is this one."""
+        self._next += (found := self.peek() == symbol)
+        return found
+
     def expect(self, symbol: str) -> None:
         if self.take(repr(symbol)) != symbol:
             raise self.error(f"expected {symbol!r}")
 
     def whole(self, what: str, least: int, most: float = math.inf) -> int:
         word = self.take(what)
-        if not (word.isdecimal() and len(word) < 19 and least <= int(word) <= most):
+        if not (is_count(word) and least <= int(word) <= most):
             span = f"from {least} to {most}" if most < math.inf else f"from {least} up"
             raise self.error(f"expected {what}, {least if least == most else span}")
         return int(word)
@@ -51,10 +61,13 @@ class Tokens:
             raise self.error(f"expected {what}, a finite number")
         return value
 
-    def finish(self) -> None:
+    def numbers(self, count: int, name: str) -> Floats:
+        self.require(count, f"entries of {name}")
+        return np.array([self.finite(f"an entry of {name}") for _ in range(count)])
+
+    def finish(self, cause: str = "expected the end of the file") -> None:
         if self.peek():
-            self._next += 1
-            raise self.error("expected the end of the file")
+            raise self.error_ahead(cause)
 
     def line(self) -> int:
         """Of the word last taken."""
@@ -67,6 +80,11 @@ class Tokens:
         """An error at the word last taken."""
         found = f", but found {shown(self._words[self._next - 1].strip())}" if self._next else ""
         return InputError(f"line {self.line()}: {cause}{found}")
+
+    def error_ahead(self, cause: str) -> InputError:
+        """An error at the next word."""
+        self._next += 1
+        return self.error(cause)
 
     def _cut_off(self, where: str) -> InputError:
         self._next = len(self._words)

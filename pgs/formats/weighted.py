@@ -11,7 +11,7 @@ from scipy import sparse
 from pgs.aliases import Floats, Ints
 from pgs.errors import InputError
 from pgs.formats import graphs, table
-from pgs.formats.text import number, read_text, shown
+from pgs.formats.text import is_count, number, read_text, shown
 
 _WEIGHT = re.compile(r"(?m) \{(?:.*?'weight': ([^,}]+))?.*")  # as NetworkX writes attributes
 
@@ -32,7 +32,7 @@ def read(path: Path, kind: str) -> dict[str, Any]:
             row.cells.pop()
     rows = rows[next((i for i, row in enumerate(rows) if len(row.cells) > 1), 0) :]  # past a title
     counts = rows[0].cells
-    counted = len(counts) == 2 and all(word.isdecimal() and len(word) < 19 for word in counts)
+    counted = len(counts) == 2 and all(map(is_count, counts))
     if counted and (dimacs or len(rows[:2][-1].cells) > 2 or counts[1] == "0"):
         n, names, rows = int(counts[0]), {}, _counted(rows)
         ends = _numbered(rows, n)
@@ -80,7 +80,7 @@ def _counted(rows: list[table.Row]) -> list[table.Row]:
 def _numbered(rows: list[table.Row], n: int) -> Ints:
     """Counted from 1, unless there is a 0 and no n."""
     words = (word for row in rows for word in (*row.cells, "")[:2])
-    ends = np.fromiter((int(w) if w.isdecimal() and len(w) < 19 else -1 for w in words), np.int64)
+    ends = np.fromiter((int(w) if is_count(w) else -1 for w in words), np.int64)
     ends -= not (len(ends) and ends.min() == 0 and ends.max() < n)
     for k in np.flatnonzero((ends < 0) | (ends >= n))[:1]:
         line, cells = rows[k // 2]

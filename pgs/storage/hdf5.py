@@ -46,10 +46,7 @@ def read(node: Any) -> Any:
         form = _decoded(node.attrs.get("form"))
         return json.loads(value[0]) if form == "json" else value[0] if form == "text" else value
     tree = {name: _decoded(value) for name, value in node.attrs.items()}
-    for name in node:
-        if isinstance(node.get(name, getlink=True), h5py.ExternalLink):
-            raise InputError(f"{name} is a link to another file; store the array itself")
-        tree[name] = read(node[name])
+    tree |= {name: read(member(node, name)) for name in node}
     if tree.get("form") == "csr":
         from scipy import sparse
 
@@ -59,6 +56,12 @@ def read(node: Any) -> Any:
         matrix.check_format()
         return matrix
     return tree
+
+
+def member(group: Any, name: str) -> Any:
+    if isinstance(group.get(name, getlink=True), h5py.ExternalLink):
+        raise InputError(f"{name} is a link to another file; store the array itself")
+    return group[name]
 
 
 def _write(group: Any, tree: Mapping[str, Any]) -> None:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pgs.errors import InputError
 from pgs.formats.nl.source import Text
-from pgs.formats.text import shown
+from pgs.formats.text import is_count, shown
 
 LINES = 10
 _LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 3)  # on the lines after the first; old writers omit some
@@ -84,7 +84,7 @@ def _counts(source: Text, least: int) -> list[int]:
     words = (line := source.line()).split()
     if not line:
         raise source.cut_off()
-    if len(words) < least or not all(w.isascii() and w.isdigit() and len(w) < 19 for w in words):
+    if len(words) < least or not all(map(is_count, words)):
         raise source.error(f"the header needs {least} or more counts here, not {shown(line)}")
     return [*map(int, words), *[0] * 6]
 

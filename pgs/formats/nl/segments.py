@@ -13,11 +13,11 @@ from scipy import sparse
 
 from pgs.aliases import Floats
 from pgs.errors import InputError, located
-from pgs.formats.compression import first_existing, plain_name
+from pgs.formats.compression import first_existing, plain_name, read_bytes
 from pgs.formats.nl.header import LINES, Header, read_header
 from pgs.formats.nl.operators import read_expression, variable
 from pgs.formats.nl.source import Binary, Source, Text
-from pgs.formats.text import read_bytes, read_text
+from pgs.formats.text import read_text
 from pgs.model.algebraic import Model
 from pgs.model.algebraic.arrays import to_arrays
 from pgs.model.checks import INFINITE
@@ -205,10 +205,8 @@ class _Segments:
         if kind not in ("0", "1", "2", "3", "4"):
             raise source.error(f"{kind!r} is no kind of bound") if kind else source.cut_off()
         given = source.fields({"0": "dd", "3": ""}.get(kind, "d"))
-        low, high = (
-            given[0] if kind in "024" else -math.inf,
-            given[-1] if kind in "014" else math.inf,
-        )
+        low = given[0] if kind in "024" else -math.inf
+        high = given[-1] if kind in "014" else math.inf
         if not (low < math.inf and high > -math.inf):
             raise source.error(f"{low} and {high} cannot be bounds")
         return low, high
@@ -227,9 +225,8 @@ class _Segments:
     def _suffix(self, key: str) -> None:
         (kind, count, name), header = self._source.fields("iis"), self._header
         size = (header.variables, header.constraints, header.objectives, 1)[kind & 3]
-        values = [
-            value for _, value in self._pairs(count, size, "item", "id" if kind & 4 else "ii")
-        ]
+        layout = "id" if kind & 4 else "ii"
+        values = [value for _, value in self._pairs(count, size, "item", layout)]
         # With .sos, AMPL only points out the sets that it has already stated through binaries.
         if any(values) and (name == "sosno" or (name == "sos" and not any(header.discrete))):
             raise self._source.error("the model has SOS constraints, which pgs does not support")
