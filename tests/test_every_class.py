@@ -2,9 +2,10 @@
 
 import pkgutil
 
+import h5py
 import numpy as np
 import pytest
-from support import PGS, mpich, results, run
+from support import PGS, mpich, results, run, saved
 
 import pgs
 from pgs import formats
@@ -53,6 +54,28 @@ def test_a_generated_file_is_the_same_problem(family, ending, tmp_path):
 
     formats.save(problem := instance(family), tmp_path / f"p{ending}", 0.0)
     assert fingerprint(pgs.load(tmp_path / f"p{ending}")) == fingerprint(problem)
+
+
+@pytest.mark.slow
+@every_family
+def test_a_run_resumes_with_its_bases_or_else_from_the_users_coordinates(family, tmp_path):
+    problem, path = instance(family), tmp_path / "run.h5"
+    given = {"reproducible": True, "window": 3, "screen": False, "bound": "none"}
+    first = pgs.solve(problem, checkpoint=path, max_searches=5, **given)
+    before, again = saved(path).state, {"checkpoint": path, "resume": True, "max_searches": 5}
+    pgs.solve(problem, time_limit=100, **again)
+    assert repr(saved(path).state.pending) == repr(before.pending)
+
+    with h5py.File(path, "r+") as file:  # as if a release with another scaling had written it
+        file["result"].attrs["version"] = np.bytes_("0.0.1")
+        file["critical_points/point"][...] = file["critical_points/value"][...] = np.nan
+    assert pgs.solve(problem, time_limit=200, **again).objective == first.objective
+    starts = [task.centre.point for task in saved(path).state.pending.values() if task.centre]
+    for each in before.solutions:
+        point = problem.start_point(problem.read_solution(before.best | each))
+        assert any(np.array_equal(point, start) for start in starts)
+    later = pgs.solve(problem, **again | {"max_searches": 12})
+    assert later.status == "optimal" or later.local_searches == 12
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import PGS, ROOT, mpich, results, run
+from support import PGS, ROOT, mpich, results, run, saved
 
 import pgs
 
@@ -71,6 +71,57 @@ def test_every_command_takes_its_checkpoint(tmp_path, command):
     assert "feasible" in command("status", path).stdout
     assert command("verify", JOB, path).returncode == 0
     assert command("plot", path, "-o", tmp_path / "run.svg").returncode == 0
+
+
+def test_it_may_use_any_name_that_the_protocol_does_not(tmp_path):
+    problem = small()
+    problem.labels, problem.source, problem.bounds, problem.tolerance = np.ones(7), 3, (0, 1), 0.1
+    result = pgs.solve(problem, max_searches=5, checkpoint=tmp_path / "run.h5")
+    assert (result.input, pgs.verify(problem, result).status) == (None, "feasible")
+
+
+def test_load_returns_the_users_object_which_remembers_its_job():
+    problem = pgs.load(JOB)
+    assert (type(problem).__name__, problem.d.shape) == ("Seriation", (30, 30))
+    assert pgs.solve(problem, max_searches=1).input == str(JOB)
+
+
+class InUnits(OWN["Seriation"]):
+    unit = 1.0
+
+    def decomposition(self, options):
+        return OWN["Stress"](self.d / self.unit)
+
+    def solution(self, point):
+        return {"x": point * self.unit, "a/b": np.ones(2), "note": "text", "none": None}
+
+    def start_point(self, solution):
+        assert (solution["a/b"].tolist(), solution["note"]) == ([1, 1], "text")
+        return solution["x"] / self.unit
+
+
+def test_its_points_outlast_a_change_of_its_scaling(tmp_path):
+    problem, saving = InUnits(small(size=20).d), {"checkpoint": tmp_path / "r.h5", "resume": True}
+    first = pgs.solve(problem, max_searches=20, **saving)
+    pool = {(z.point * 8).tobytes() for z in saved(tmp_path / "r.h5").state.strategy.pool}
+    problem.unit = 1 / 8
+    pgs.solve(problem, max_searches=20, time_limit=60, **saving)
+    starts = {z.point.tobytes() for z in saved(tmp_path / "r.h5").state.points()}
+    assert len(pool) > 1 and pool <= starts
+    assert pgs.solve(problem, max_searches=500, **saving).objective < first.objective
+
+
+def test_a_point_that_it_cannot_state_does_not_stop_the_save(tmp_path):
+    def solution(point):  # only ever better points
+        stress = problem.certify({"x": point}, 0).objective
+        assert stress <= min(stresses) + 1e-9
+        stresses.append(stress)
+        return {"x": point}
+
+    problem, stresses, path = small(size=20), [np.inf], tmp_path / "run.h5"
+    problem.solution = solution
+    pgs.solve(problem, max_searches=20, checkpoint=path)
+    assert saved(path).state.searches == 20 and {} in saved(path).state.solutions
 
 
 def test_it_conforms():

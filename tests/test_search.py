@@ -114,7 +114,7 @@ def test_nu_decides_which_points_are_passed_over():
 
 
 def test_the_bandit_learns_what_pays_and_still_explores():
-    bandit, rng = Bandit([0.0] * 3, [0.0] * 3), random.Random(0)
+    bandit, rng = Bandit.new(3), random.Random(0)
     for _ in range(1000):
         arm = bandit.choose(rng.random())
         bandit.learn(arm, rng.random() < (0.05, 0.5, 0.5)[arm], (1, 1, 10)[arm])

@@ -33,8 +33,8 @@ def opened(path: str) -> tuple[Record, FullProblem | None, float]:
         problem = formats.build(Job(root["problem"]), path)
         judged = judged_again(problem, record)
         now = judged.result or stored
-        # Version 1 kept no witnesses, so its proofs cannot be checked, but its point can.
-        if root["format_version"] > 1 or now.status == "unsolved" != stored.status:
+        # With no witnesses the proofs cannot be checked, but the point can.
+        if record.has_witnesses or now.status == "unsolved" != stored.status:
             record, remarks = judged, [FALLEN.format(stored.status)] * has_fallen(stored, now)
         elif now.status == stored.status and stored.bound in (None, now.bound):
             remarks = []

@@ -14,6 +14,8 @@ from pgs.errors import InputError
 class OwnProblem(FullProblem):
     """It passes on the public protocol alone, so the class may use any other name as it likes."""
 
+    is_unscaled = True
+
     def __init__(self, own: Problem) -> None:
         self.own, self.kind, self.sign, self.is_curved = own, own.kind, own.sign, own.is_curved
         self.source, self.rebuild = getattr(own, "_pgs_origin", (None, None))

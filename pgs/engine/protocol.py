@@ -221,6 +221,7 @@ class FullProblem(Problem):
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
     is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
+    is_unscaled: ClassVar[bool] = False  # no release of pgs can change its points or their values
     rebuild: "Callable[[], FullProblem] | None" = None  # lets another rank make its own copy
     source: str | None = None  # the file that it came from
 

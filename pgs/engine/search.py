@@ -20,7 +20,7 @@ from pgs.engine.prover_bound import (
 from pgs.engine.searcher import CheckedBound
 from pgs.engine.state import State
 from pgs.engine.strategies import FOR_EVERY_CLASS, STRATEGIES
-from pgs.engine.strategies.tasks import Move, Outcome, Task
+from pgs.engine.strategies.tasks import Outcome, Task
 from pgs.engine.theory import CriticalPoint, Interim
 from pgs.errors import InputError, unknown
 
@@ -213,8 +213,7 @@ class Search:
         self.answer.consider(Kept(solution), seconds)
         if self._given in self._ready:  # no rank has begun on the earlier point
             state.pending.pop(self._given, None)
-        self._given, state.issued = state.issued, state.issued + 1
-        state.pending[self._given] = Task(self._given, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
+        self._given = state.add_start(point)
         self._ready.appendleft(self._given)
 
     def _is_proved(self) -> bool:
@@ -238,9 +237,7 @@ class Search:
         """The user's point is the answer until a better one is found, and is searched first."""
         self.answer.consider(Kept(start), 0.0)
         if (point := self.problem.start_point(start)) is not None:
-            self.state.pending[0] = Task(0, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
-            self.state.issued = 1
-            self._ready.append(0)
+            self._ready.append(self.state.add_start(point))
 
     def _equipped(self, task: Task) -> Task:
         """A certificate calls the user's functions. If they are slow, the master must not wait."""

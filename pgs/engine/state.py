@@ -13,23 +13,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Solution
+from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Witness
 from pgs.engine.columns import Tree, columns, rows
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
+from pgs.engine.points import solution_at
 from pgs.engine.protocol import FullProblem
-from pgs.engine.result import Result
 from pgs.engine.strategies import STRATEGIES
 from pgs.engine.strategies.base import Strategy
 from pgs.engine.strategies.tasks import Move, Task
-from pgs.engine.theory import CriticalPoint
+from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint
 from pgs.storage.json_text import to_json
 
 _COUNTERS = ("issued", "searches", "failures", "fruitless", "record")
 _TASK = ("number", "direction", "gamma", "band", "strength")
 _POINT = ("value", "height", "work", "violation")
 _KEPT = ("merit", "isolated")
+_OTHER_PARTS = "other parts"  # of a solution, besides its arrays
 _HISTORY = ("seconds", "searches", "objective", "bound")
 
 
@@ -56,13 +57,14 @@ class State:
     best: Solution | None = None  # as the certificate judges
     witness: Witness | None = None  # of the best bound, or that there is no optimum
     history: list[Improvement] = field(default_factory=list)
-    stored_as: int | None = None  # the format version, until its critical points are migrated
     calls: Counter[str] = field(default_factory=Counter)  # of a black box
     journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
     kept: list[Kept] = field(default_factory=list)  # the distinct solutions, best first
+    # The `points` in the user's coordinates. Only a state that is saved or was read has them.
+    solutions: list[Solution] = field(default_factory=list)
 
-    def copy(self) -> "State":
-        """A copy that the running search will not change. Points are never changed in place."""
+    def snapshot(self, problem: FullProblem) -> "State":
+        """A copy to save, which the search will not change. Points are never changed in place."""
         shared = {id(point): point for point in self.strategy.pool}
         strategy = copy.deepcopy(self.strategy, shared)
         return replace(
@@ -73,6 +75,7 @@ class State:
             kept=[*self.kept],
             calls=self.calls.copy(),
             journals=copy.deepcopy(self.journals),
+            solutions=[solution_at(problem, z.point) for z in self.points()],
         )
 
     def points(self) -> list[CriticalPoint]:
@@ -81,24 +84,30 @@ class State:
         return list({id(point): point for point in (*self.strategy.pool, *centres)}.values())
 
     def begin_again(self, problem: FullProblem, options: Options) -> None:
-        """Search on from the best point, and forget the critical points and their record."""
+        """Forget all that is in the search's coordinates, and search from each stored point."""
         self.strategy = STRATEGIES[options.method].new(problem.plan(options), options)
-        self.pending, self.journals, self.stored_as = {}, {}, None
-        self.record, self.fruitless = math.inf, 0
-        self.kept[:] = [Kept(each.solution, isolated=each.isolated) for each in self.kept]
-        if self.best and (point := problem.start_point(self.best)) is not None:
-            self.pending[self.issued] = Task(
-                self.issued, Move.GIVEN, CriticalPoint(point, 0.0, 0.0)
-            )
-            self.issued += 1
+        self.pending, self.journals, self.record, self.fruitless = {}, {}, math.inf, 0
+        # Each stays listed as a local optimum, and any merit that it is found with is better.
+        self.kept[:] = [each._replace(merit=INFEASIBLE_MERIT) for each in self.kept]
+        solutions = [self.best | each for each in ({}, *self.solutions)] if self.best else []
+        starts = (problem.start_point(problem.read_solution(each)) for each in solutions)
+        for point in {x.tobytes(): x for x in starts if x is not None}.values():
+            self.add_start(point)
+
+    def add_start(self, point: Floats) -> int:
+        """Make a task that searches from a given point, and return its number."""
+        number, self.issued = self.issued, self.issued + 1
+        self.pending[number] = Task(number, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
+        return number
 
     def stored(self) -> Tree:
-        """All but the solutions, which a checkpoint keeps with the result."""
+        """All but the best solution, which a checkpoint keeps with the result."""
         points, tasks, strategy = self.points(), list(self.pending.values()), self.strategy
         places = {id(point): place for place, point in enumerate(points)}
         return {
             "search": {name: getattr(self, name) for name in _COUNTERS}
             | {"witness": self.witness and to_json(self.witness.stored())},
+            "points": {str(k): _stored_solution(each) for k, each in enumerate(self.solutions)},
             "critical_points": columns(points, ("point", *_POINT))
             | {
                 "warm": np.concatenate([np.zeros(0, np.int64), *(point.warm for point in points)]),
@@ -116,41 +125,55 @@ class State:
                 "centre": np.array([places.get(id(task.centre), -1) for task in tasks], np.int64),
             },
             "history": columns(self.history, _HISTORY),
-            "solutions": columns(self.kept, _KEPT) if self.kept else None,
+            "solutions": _stored_kept(self.kept) if self.kept else None,
             "calls": dict(self.calls) or None,
             "journals": {str(k): np.array(v, np.uint8) for k, v in self.journals.items()} or None,
         }
 
     @classmethod
-    def restored(cls, tree: Mapping[str, Any], result: Result, version: int) -> "State":
-        """The inverse of `stored`, for a checkpoint of any format version."""
-        points, schedule, search = (
-            _points(tree["critical_points"]),
-            tree["schedule"],
-            tree["search"],
-        )
+    def restored(cls, tree: Mapping[str, Any], best: Solution | None) -> "State":
+        """The inverse of `stored`."""
+        schedule, search, solutions = tree["schedule"], tree["search"], tree.get("points", {})
+        points, witness = _points(tree["critical_points"]), search.get("witness")
         pool = [points[place] for place in schedule["pool"]]
-        pending = _with_moves(tree["pending"]) if version == 1 else tree["pending"]
         return cls(
             strategy=STRATEGIES[schedule["method"]].restored(schedule, pool),
-            pending={task.number: task for task in _tasks(pending, points)},
-            best=result.solution,
-            witness=Witness.restored(json.loads(search["witness"]))
-            if "witness" in search
-            else None,
+            pending={task.number: task for task in _tasks(tree["pending"], points)},
+            best=best,
+            witness=Witness.restored(json.loads(witness)) if witness else None,
             history=[Improvement(**row) for row in rows(tree["history"], _HISTORY)],
-            stored_as=version,
             calls=Counter(tree.get("calls", {})),
             journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},
-            kept=_kept(tree, result),
+            kept=_kept(tree["solutions"]) if "solutions" in tree else [],
+            solutions=[_solution(solutions[str(k)]) for k in range(len(solutions))],
             **{name: search[name] for name in _COUNTERS},
         )
 
 
-def _kept(tree: Mapping[str, Any], result: Result) -> list[Kept]:
-    known = rows(tree["solutions"], _KEPT) if "solutions" in tree else []
-    listed = result.solutions or []
-    return [Kept(each.solution, **row) for each, row in zip(listed, known, strict=False)]
+def _stored_solution(solution: Solution) -> Tree:
+    """Arrays stay binary, which is many times quicker than JSON."""
+    arrays = {
+        name: part
+        for name, part in solution.items()
+        if isinstance(part, np.ndarray) and part.ndim and part.dtype.kind in "biuf"
+        if isinstance(name, str) and name.isidentifier()
+    }
+    others = {name: part for name, part in solution.items() if name not in arrays}
+    return arrays | {_OTHER_PARTS: to_json(others) if others else None}
+
+
+def _solution(tree: Tree) -> Solution:
+    others: Solution = json.loads(tree.pop(_OTHER_PARTS, "{}"))
+    return tree | others
+
+
+def _stored_kept(kept: list[Kept]) -> Tree:
+    return columns(kept, _KEPT) | {"solution": to_json([each.solution for each in kept])}
+
+
+def _kept(tree: Tree) -> list[Kept]:
+    each = zip(json.loads(tree["solution"]), rows(tree, _KEPT), strict=True)
+    return [Kept(solution, **row) for solution, row in each]
 
 
 def _points(tree: Tree) -> list[CriticalPoint]:
@@ -165,9 +188,3 @@ def _tasks(tree: Tree, points: list[CriticalPoint]) -> list[Task]:
         Task(move=Move(move), direction_set=name, centre=points[at] if at >= 0 else None, **row)
         for row, move, name, at in each
     ]
-
-
-def _with_moves(pending: Tree) -> Tree:
-    """In version 1 a task was a start or a level-surface point."""
-    moves = [Move.START if centre < 0 else Move.LEVEL for centre in pending["centre"]]
-    return pending | {"move": moves, "strength": np.ones(len(moves))}

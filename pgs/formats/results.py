@@ -19,9 +19,9 @@ def read(path: Path, source: str | None) -> dict[str, Any]:
     if suffix(path) in (".h5", ".hdf5"):
         from pgs.runtime import layout
 
-        record, root = layout.read(path, whole=False)
+        record, _ = layout.read(path, whole=False)
         fields = vars(record.result).items()
-        return {name: v for name, v in fields if name != "proved_by" or root["format_version"] > 1}
+        return {name: v for name, v in fields if name != "proved_by" or record.has_witnesses}
     text, results, end = read_text(path).rstrip(), [], 0
     try:
         while end < len(text):

@@ -64,6 +64,8 @@ class PolyhedralClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc
     Optimization Theory and Applications 112 (2002), 265–293.
     """
 
+    margin_weight: float | str = 0.0  # for one that was pickled before it had this parameter
+
     def __init__(
         self,
         planes: int | None = 2,

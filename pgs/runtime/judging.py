@@ -5,12 +5,13 @@ from dataclasses import replace
 
 from pgs import tolerances
 from pgs.engine.answer import Answer
+from pgs.engine.points import stands_for
 from pgs.engine.protocol import FullProblem
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Result
 from pgs.engine.state import Improvement, State
+from pgs.runtime import migrations
 from pgs.runtime.record import Record
-from pgs.storage.json_text import to_json
 from pgs.version import VERSION
 
 # These reasons to stop are facts. The others follow from a verdict, and fall with it.
@@ -20,18 +21,16 @@ FACTS = ("time_limit", "max_searches", "max_evaluations", "signal", "error")
 def taken_up(problem: FullProblem, stored: Record, restated: bool) -> Record:
     """A stored run, ready to go on. It is `restated` if it had another start or spelling.
 
-    That may change the scaling of its critical points and their record, as another release may.
-    Such a release may also have given up too soon, or believed SCIP where this one does not.
+    Another release may have given up too soon, or believed SCIP where this one does not.
     """
     earlier, state = stored.result, stored.state
     assert earlier is not None and state is not None
     foreign = earlier.version != VERSION
     record = judged_again(problem, stored, with_prover=not foreign)
-    doubtful = foreign and not problem.is_black_box  # whose points are never scaled
-    rescaled = restated or (
-        doubtful and not (state.stored_as == 4 and _holds_its_best(problem, state))
-    )
-    if rescaled or has_fallen(earlier, record.result or earlier):
+    if len(state.solutions) < len(state.points()):
+        state.solutions = migrations.recovered_points(problem, state)
+    fallen = has_fallen(earlier, record.result or earlier)
+    if restated or fallen or not _search_holds(problem, state, foreign):
         state.begin_again(problem, record.options)
     elif foreign or record is not stored:
         state.record = math.inf
@@ -73,10 +72,17 @@ def has_fallen(stored: Result, now: Result) -> bool:
     return stored.status not in (now.status, "unsolved") and now.status in ("feasible", "unsolved")
 
 
-def _holds_its_best(problem: FullProblem, state: State) -> bool:
-    """Whether a stored critical point still stands for the stored answer."""
-    best = to_json(state.best)
-    return any(to_json(problem.solution(z.point)) == best for z in state.points())
+def _search_holds(problem: FullProblem, state: State, foreign: bool) -> bool:
+    """Whether the points, values and bases in the search's coordinates serve as they are.
+
+    Only with them is a resumed run the uninterrupted one, and a black box's journal of any use.
+    Another release may scale otherwise, and so may a user's class that was edited.
+    """
+    points = state.points()
+    if (foreign and not problem.is_unscaled) or len(state.solutions) != len(points):
+        return False
+    pairs = zip(points, state.solutions, strict=True)
+    return all(stands_for(problem, z.point, solution) for z, solution in pairs)
 
 
 def _agree(stored: Result, now: Result, seeks_zero: bool) -> bool:

@@ -16,12 +16,13 @@ from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Listed, Result
 from pgs.engine.state import State
 from pgs.errors import InputError, located
+from pgs.runtime import migrations
 from pgs.runtime.record import Record
 from pgs.runtime.statistics import RankStatistics
 from pgs.storage import hdf5
 from pgs.storage.json_text import to_json
 
-FORMAT, FORMAT_VERSION = "pgs checkpoint", 4
+FORMAT, FORMAT_VERSION = "pgs checkpoint", 5
 
 _AS_JSON = ("solution", "solutions", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")
@@ -91,10 +92,8 @@ def read(path: str | os.PathLike[str], whole: bool = True) -> tuple[Record, Tree
         tree = {name: hdf5.read(file[name]) for name in file if whole or name != "problem"}
         digest = np.bytes_(file.attrs["fingerprint"]).decode()
         root = {"fingerprint": digest, "saved_at": float(file.attrs["saved_at"])}
-        return _record(tree, version), root | {
-            "format_version": version,
-            "problem": tree.get("problem"),
-        }
+        record = _record(migrations.upgraded(tree, version), version)
+        return record, root | {"problem": tree.get("problem")}
 
 
 def saved_at(path: str | os.PathLike[str]) -> float | None:
@@ -109,13 +108,18 @@ def saved_at(path: str | os.PathLike[str]) -> float | None:
 def _record(tree: Tree, version: int) -> Record:
     stored = dict.fromkeys(("input", "stop_reason", "objective", "bound")) | tree["result"]
     stored |= {name: json.loads(stored.get(name, "null")) for name in _AS_JSON}
-    stored.setdefault("failed_searches", tree["search"]["failures"])
     if stored["solutions"]:
         stored["solutions"] = list(map(Listed, stored["solutions"]))
     result = Result(**stored | {"remarks": tuple(stored.get("remarks", ()))})
     statistics = [RankStatistics(**row) for row in rows(tree["ranks"], _RANKS)]
-    state = State.restored(tree, result, version)
-    return Record(Options.of(tree["options"]), state, statistics, result)
+    state = State.restored(tree, result.solution)
+    return Record(
+        Options.of(tree["options"]),
+        state,
+        statistics,
+        result,
+        version >= migrations.FIRST_WITH_WITNESSES,
+    )
 
 
 def _plain(value: Any) -> Any:

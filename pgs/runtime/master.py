@@ -1,5 +1,6 @@
 """Rank 0: it keeps the search, answers the workers, and searches beside them."""
 
+import copy
 import logging
 import math
 import pickle
@@ -309,7 +310,9 @@ class _Run:
 
     def snapshot(self) -> Record:
         with self._lock:
-            return replace(self.record, state=self.search.state, result=self.result()).copy()
+            state = self.search.state.snapshot(self.search.problem)
+            statistics = copy.deepcopy(self.record.statistics)
+            return Record(self.record.options, state, statistics, self.result())
 
     def _await_calls(self) -> None:
         """Keep what the evaluations under way return. Those that take too long are only counted."""

@@ -1,6 +1,5 @@
 """What is kept of a run, and the rules for taking it up again."""
 
-import copy
 import logging
 import os
 from collections.abc import Mapping
@@ -53,6 +52,7 @@ class Record:
     state: State | None = None
     statistics: list[RankStatistics] = field(default_factory=list)
     result: Result | None = None
+    has_witnesses: bool = True  # the oldest checkpoints kept none, so their proofs are unchecked
     same_options: bool = False  # whether a resumed run has the options and the verdict that it had
 
     @classmethod
@@ -84,8 +84,3 @@ class Record:
         """
         unfinished = (None, "signal", "error", *(() if saving.in_batch else ("time_limit",)))
         return self.same_options and bool(self.result and self.result.stop_reason not in unfinished)
-
-    def copy(self) -> "Record":
-        """A copy that the running search will not change."""
-        assert self.state is not None
-        return replace(self, state=self.state.copy(), statistics=copy.deepcopy(self.statistics))

@@ -1,4 +1,4 @@
-"""The names in those pickles."""
+"""The classes that those pickles name."""
 
 from pgs.certify.certificate import Certificate
 from pgs.engine.result import Listed, Result

@@ -2,7 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate
 
 from pgs.engine.strategies.params import EXPLORATION, FORGETTING
@@ -14,15 +14,11 @@ class Bandit:
 
     gains: list[float]
     work: list[float]
-    trials: list[float] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        # Checkpoints of version 1 hold no counts, so there all trials are taken to cost the same.
-        self.trials = self.trials or [w / (max(self.work) or 1.0) for w in self.work]
+    trials: list[float]
 
     @classmethod
     def new(cls, arms: int) -> "Bandit":
-        return cls([0.0] * arms, [0.0] * arms)
+        return cls([0.0] * arms, [0.0] * arms, [0.0] * arms)
 
     def choose(self, uniform: float, favour: Sequence[float] | None = None) -> int:
         """The arm that a draw from [0, 1) selects. `favour` multiplies each arm's share."""

@@ -83,7 +83,7 @@ class PrintedSchedule(Strategy):
     @classmethod
     def restored(cls, stored: Mapping[str, Any], pool: list[CriticalPoint]) -> Self:
         counts = stored["cursor"], stored["starts"], stored["stale"]
-        rival = stored.get("eta", -math.inf), stored.get("unsettled", False)
+        rival = stored["eta"], stored["unsettled"]
         return cls(stored["families"], stored["gammas"].tolist(), pool, *counts, *rival)
 
     def _accept(self, found: CriticalPoint, plan: Plan) -> None:

@@ -62,6 +62,5 @@ class TunedSchedule(PooledStrategy):
     @classmethod
     def restored(cls, stored: Mapping[str, Any], pool: list[CriticalPoint]) -> Self:
         strategy = super().restored(stored, pool)
-        if "by_move" in stored:  # from format version 4
-            strategy.by_move = Bandit(*stored["by_move"].tolist())
+        strategy.by_move = Bandit(*stored["by_move"].tolist())
         return strategy

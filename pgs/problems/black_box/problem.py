@@ -25,7 +25,7 @@ class BlackBox(FullProblem):
     """A point is x, followed by what the objective and the constraints returned there."""
 
     kind = "black-box"
-    is_code = is_black_box = True
+    is_code = is_black_box = is_unscaled = True
 
     def __init__(self, model: BlackBoxModel) -> None:
         self.model = model
