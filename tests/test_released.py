@@ -134,7 +134,9 @@ def test_a_released_checkpoint_opens_serves_as_an_input_and_resumes(original, co
     assert command("verify", path, path).returncode == (3 if shown["status"] == "unsolved" else 0)
 
     problem, budget = pgs.load(path), shown["local_searches"] + 30
-    after = resume(path, problem, max_searches=budget, time_limit=60)
+    if before.options.bound == "scip":  # it must prove its bound again, however busy the machine
+        budget = None
+    after = resume(path, problem, max_searches=budget, time_limit=100)
     loss = problem.sign * (after.objective - shown["objective"])
     assert loss <= (1e-9 if before.has_witnesses else 1e-6) * abs(after.objective)
     assert after.status == "optimal" or after.local_searches == budget
