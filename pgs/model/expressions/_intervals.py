@@ -1,6 +1,6 @@
 """Interval arithmetic on the nodes of an expression graph, in both directions."""
 
-from cython import address, bint, ccall, cfunc, declare, double, nogil, void
+from cython import address, bint, ccall, cfunc, declare, double, inline, nogil, void
 from cython.cimports.libc import math
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.pgs.machine._kernel import FloatPtr, Floats, Int
@@ -32,6 +32,7 @@ def domain(op: Int, p: float) -> tuple[float, float]:
 
 
 @ccall
+@inline
 @nogil
 def times(a: float, b: float, c: float, d: float) -> tuple[float, float]:
     """[a, b]·[c, d]."""

@@ -57,9 +57,10 @@ def tightened(
     low, high = ranges(expressions, lb, ub)
     np.maximum.at(low, expressions.roots, lower)
     np.minimum.at(high, expressions.roots, upper)
+    code = coded(expressions)
     for _ in range(sweeps):
         before = np.concatenate((low, high))
-        sweep(coded(expressions), len(lb), low, high, both_ways=True)
+        sweep(code, len(lb), low, high, both_ways=True)
         if np.allclose(before, np.concatenate((low, high)), rtol=1e-3, atol=0):
             break
     return low, high

@@ -9,6 +9,7 @@ which takes one more reverse sweep, and the Jacobian of the arguments of the cur
 """
 
 import math
+import sys
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
@@ -40,10 +41,11 @@ class Tape:
     def __init__(self, expressions: Expressions, floor: float = -math.inf) -> None:
         self._code = code = _tape.coded(expressions)
         self._roots, self.size = code.roots, expressions.size
-        self._reach = reach = _reach_of(code, code.roots)
+        reach = _reach_within(code, code.roots, sys.maxsize)
+        assert reach is not None
         self.shape = len(expressions.roots), self.size
-        self.starts, self.columns = reach.starts, reach.columns
-        self.rows = np.repeat(np.arange(self.shape[0]), np.diff(reach.starts))
+        self._reach, self.starts, self.columns = reach, reach.starts, reach.columns
+        self.rows = np.repeat(np.arange(self.shape[0]), np.diff(self.starts))
         self._value, bend, adjoint = np.zeros((3, len(expressions.ops)))
         self._walk = Walk(floor, self._value, code.weights.copy(), bend, adjoint)
         self._at = b""
@@ -153,12 +155,6 @@ class Tape:
             len(places),
         )
         return reach, products, np.divmod(places, n)
-
-
-def _reach_of(code: Code, roots: Ints) -> Reach:
-    reach = _reach_within(code, roots, np.iinfo(np.int64).max)
-    assert reach is not None
-    return reach
 
 
 def _reach_within(code: Code, roots: Ints, most: int) -> Reach | None:

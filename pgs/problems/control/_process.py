@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from cython import nogil
+from cython import callspec, ccall, nogil
 from cython.cimports.pgs.machine._kernel import (
     ConstFloats,
     ConstMatrix,
@@ -11,6 +11,8 @@ from cython.cimports.pgs.machine._kernel import (
 )
 
 
+@ccall
+@callspec("VECTORISED")
 def forward(matrices: ConstMatrix, x0: ConstFloats, u: ConstMatrix) -> Any:
     """The state at the ends of all stretches."""
     x: Matrix = np.empty((len(u) + 1, len(x0)))
@@ -27,6 +29,8 @@ def forward(matrices: ConstMatrix, x0: ConstFloats, u: ConstMatrix) -> Any:
     return x.base
 
 
+@ccall
+@callspec("VECTORISED")
 def backward(matrices: ConstMatrix, final: ConstFloats, sources: ConstMatrix, share: float) -> Any:
     """The gradient in the inputs. Rows of `sources` begin with the running cost's slopes in x."""
     n, last = len(matrices) // len(sources), len(sources) - 1

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cython import callspec, cclass, cfunc, declare, double, nogil, void
+from cython import address, callspec, cclass, cfunc, declare, double, nogil, void
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.pgs.machine._kernel import (
+    ConstFloatPtr,
     ConstFloats,
     ConstMask,
     Floats,
@@ -32,9 +33,9 @@ class Lower(Record):
 
 
 def submatrix(whole: Lower, kept: ConstMask) -> Lower:
-    part: Lower = Lower(*[np.zeros_like(each) for each in whole])
+    part: Lower = Lower(*[np.empty_like(each) for each in whole])
     places: Ints = np.empty(len(whole.nodes), np.int64)
-    size = count = 0
+    size = count = part.starts[0] = 0
     with nogil:
         for k in range(len(whole.nodes)):
             if kept[whole.nodes[k]]:
@@ -123,11 +124,7 @@ class Factors:
     def factorise(self, entries: ConstFloats, diagonal: ConstFloats) -> int:
         """Of the entries plus a diagonal. The number of negative pivots, or −1 on a breakdown."""
         with nogil:
-            for e in range(len(self.entries)):
-                self.entries[e] = entries[self.matrix.sources[e]]
-            for k in range(len(self.diagonal)):
-                self.diagonal[k] = diagonal[self.matrix.nodes[k]]
-            negatives = _eliminate(self, self.matrix)
+            negatives = _eliminate(self, self.matrix, address(entries[0]), address(diagonal[0]))
         return negatives
 
     def solve(self, right: ConstFloats) -> tuple[Any, float]:
@@ -160,33 +157,57 @@ class Factors:
 @cfunc
 @nogil
 @callspec("VECTORISED")
-def _eliminate(L: Factors, matrix: Lower) -> Int:
+def _eliminate(L: Factors, matrix: Lower, given: ConstFloatPtr, added: ConstFloatPtr) -> Int:
     """Row by row: each is a triangular solve with the rows above it."""
-    first: Int
+    j: Int
     last: Int
     negatives = 0
     for k in range(len(L.row)):
-        L.row[k] = L.diagonal[k]
+        L.row[k] = L.diagonal[k] = added[matrix.nodes[k]]
         for e in range(matrix.starts[k], matrix.starts[k + 1]):
+            L.entries[e] = given[matrix.sources[e]]
             L.row[matrix.columns[e]] += L.entries[e]
         pivot = L.row[k]
         for e in range(L.row_starts[k], L.row_starts[k + 1]):
             j, first, last = L.columns[e], L.column_starts[L.columns[e]], L.places[e]
             entry = L.row[j]
-            if last > first + 8 and k - L.rows[first] == last - first:  # a dense column
+            if last > first + 8 and k - L.rows[first] == last - first:  # a column with no gaps
+                if L.rows[first] == j + 1 and (k - j) % 4 == 0:
+                    pivot -= _finish_row(L, k, j)
+                    break
                 for p in range(first, last):
                     L.row[k - last + p] -= L.values[p] * entry
             else:
                 for p in range(first, last):
                     L.row[L.rows[p]] -= L.values[p] * entry
-            L.values[last] = entry * L.inverses[j]
-            pivot -= L.values[last] * entry
-            L.row[j] = 0.0
+            L.values[last] = factor = entry * L.inverses[j]
+            pivot, L.row[j] = pivot - factor * entry, 0.0
         if not 0 < fabs(pivot) < INFINITY:
             return -1
         L.inverses[k], L.row[k] = 1 / pivot, 0.0
         negatives += 1 if pivot < 0 else 0
     return negatives
+
+
+@cfunc
+@nogil
+@callspec("VECTORISED")
+def _finish_row(L: Factors, k: Int, start: Int) -> float:
+    """From a full column on, all are full, and four share a pass. Returns what the pivot loses."""
+    places, loss = address(L.places[L.row_starts[k + 1] - k]), 0.0
+    for first in range(start, k, 4):
+        for j in range(first, first + 4):
+            for i in range(j + 1, first + 4):
+                L.row[i] -= L.values[places[j] - k + i] * L.row[j]
+        a, b, c, d = L.row[first], L.row[first + 1], L.row[first + 2], L.row[first + 3]
+        p, q = address(L.values[places[first] - k]), address(L.values[places[first + 1] - k])
+        r, s = address(L.values[places[first + 2] - k]), address(L.values[places[first + 3] - k])
+        for i in range(first + 4, k):
+            L.row[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
+    for j in range(start, k):
+        L.values[places[j]] = L.row[j] * L.inverses[j]
+        loss, L.row[j] = loss + L.values[places[j]] * L.row[j], 0.0
+    return loss
 
 
 @cfunc

@@ -4,7 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cython import address, bint, cast, cclass, cfunc, declare, double, nogil, ulonglong, void
+from cython import (
+    address,
+    bint,
+    cast,
+    cclass,
+    cfunc,
+    declare,
+    double,
+    inline,
+    nogil,
+    ulonglong,
+    void,
+)
 from cython.cimports.libc import math
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
@@ -284,6 +296,7 @@ def _mending(walk: Walk, e: Int, need: float) -> float:
 
 
 @cfunc
+@inline
 @nogil
 def _try(walk: Walk, j: Int, value: float) -> tuple[float, float]:
     """How a move would change the weighted violation and the objective."""
@@ -363,6 +376,7 @@ def _node_value(code: Code, k: Int, values: FloatPtr) -> float:
 
 
 @cfunc
+@inline
 @nogil
 def _note(walk: Walk, row: Int) -> void:
     """Keep the list of broken rows true of this row."""

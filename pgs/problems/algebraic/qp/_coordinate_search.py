@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from cython import address, bint, cclass, cfunc, declare, double, inline, nogil, void
+from cython import address, callspec, ccall, cclass, cfunc, declare, double, inline, nogil, void
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.pgs.machine._kernel import (
     ConstFloats,
@@ -51,6 +51,17 @@ def _best_step(slope: float, bend: float, low: float, high: float) -> tuple[floa
     return (low, down) if down < up else (high, up)
 
 
+@cfunc
+@nogil
+def _lowest(values: FloatPtr, count: Int, limit: float) -> Int:
+    """The place of the least value, or −1 if none is below the limit."""
+    place = -1
+    for i in range(count):
+        if values[i] < limit:
+            place, limit = i, values[i]
+    return place
+
+
 def along_axes(
     Q: Rows,
     ridge: ConstFloats,
@@ -77,6 +88,8 @@ def along_axes(
     return moves
 
 
+@ccall
+@callspec("VECTORISED")
 def tabu_walk(
     Q: Rows, lb: ConstFloats, ub: ConstFloats, x: Floats, slope: Floats, steps: Int
 ) -> None:
@@ -85,23 +98,24 @@ def tabu_walk(
     x is left at the lowest point met.
     """
     walker: Floats = np.array(x)
+    lengths: Floats = np.empty(len(x))
+    changes: Floats = np.empty(len(x))
     free_at: Ints = np.zeros(len(x), np.int64)
     height = least = 0.0
     with nogil:
         for turn in range(steps):
-            chosen, length, rise = -1, 0.0, INFINITY
             for i in range(len(x)):
                 low, high, bend = lb[i] - walker[i], ub[i] - walker[i], Q.diagonal[i]
-                step, change = _best_step(slope[i], bend, low, high)
-                if fabs(step) <= LONG_STEP * (high - low):
-                    step = low if -low > high else high
-                    change = step * (slope[i] + bend * step / 2)
-                record: bint = height + change < least - LEAST_GAIN
-                if change < rise and step != 0 and (free_at[i] <= turn or record):
-                    chosen, length, rise = i, step, change
+                step = _best_step(slope[i], bend, low, high)[0]
+                far = low if -low > high else high
+                lengths[i] = step = far if fabs(step) <= LONG_STEP * (high - low) else step
+                change = step * (slope[i] + bend * step / 2)
+                limit = INFINITY if free_at[i] <= turn else least - LEAST_GAIN - height
+                changes[i] = change if step != 0 and change < limit else INFINITY
+            chosen = _lowest(address(changes[0]), len(x), INFINITY)
             if chosen >= 0:
-                _move(Q, address(walker[0]), address(slope[0]), chosen, length)
-                height += rise
+                _move(Q, address(walker[0]), address(slope[0]), chosen, lengths[chosen])
+                height += changes[chosen]
                 free_at[chosen] = turn + 3 + (7 * turn + chosen) % (len(x) // 8 + 5)
                 if height < least - LEAST_GAIN:
                     least = height
@@ -109,9 +123,13 @@ def tabu_walk(
                         x[i] = min(max(walker[i], lb[i]), ub[i])
 
 
+@ccall
+@callspec("VECTORISED")
 def along_edges(Q: Rows, x: Floats, slope: Floats, most: Int) -> int:
     """Move weight from the dearest coordinate in use to wherever it gains most. x sums to 1."""
     row: Floats = np.zeros(len(x))
+    lengths: Floats = np.empty(len(x))
+    changes: Floats = np.empty(len(x))
     moves = 1
     with nogil:
         while moves < most:
@@ -121,16 +139,15 @@ def along_edges(Q: Rows, x: Floats, slope: Floats, most: Int) -> int:
                     source, dearest = j, slope[j]
             for k in range(Q.starts[source], Q.starts[source + 1]):
                 row[Q.columns[k]] = Q.values[k]
-            target, length, gain = -1, 0.0, 0.0
+            own, weight = Q.diagonal[source], x[source]
             for i in range(len(x)):
-                bend = Q.diagonal[i] + Q.diagonal[source] - 2 * row[i]
-                step, change = _best_step(slope[i] - dearest, bend, 0.0, x[source])
-                row[i] = 0.0
-                if change < gain and i != source:
-                    target, length, gain = i, step, change
-            if target < 0 or length < min(SHORTEST_STEP, x[source]):
+                bend, row[i] = Q.diagonal[i] + own - 2 * row[i], 0.0
+                lengths[i], changes[i] = _best_step(slope[i] - dearest, bend, 0.0, weight)
+            changes[source] = 0.0
+            target = _lowest(address(changes[0]), len(x), 0.0)
+            if target < 0 or lengths[target] < min(SHORTEST_STEP, weight):
                 break
-            _move(Q, address(x[0]), address(slope[0]), target, length)
-            _move(Q, address(x[0]), address(slope[0]), source, -length)
+            _move(Q, address(x[0]), address(slope[0]), target, lengths[target])
+            _move(Q, address(x[0]), address(slope[0]), source, -lengths[target])
             moves += 1
     return moves
