@@ -269,3 +269,20 @@ def test_a_strict_constraint_is_refused_with_the_reason(text):
 def test_a_name_that_was_declared_is_never_respelled():
     problem = pgs.DCProgram(["x²", "for", "e", "tan"], "x² + 2*for + 4*e + 8*tan")
     assert pgs.verify(problem, {"x": [1, 1, 1, 1]}).objective == 15
+
+
+def test_a_tape_has_values_when_every_variable_is_fixed():
+    graph = Graph(1)
+    square = graph.expressions([graph.power(0, 2.0)])
+    tape = Tape(square.substituted(np.array([3.0]), np.zeros(1)))
+    assert tape.values(np.zeros(0)).tolist() == [9.0]
+
+
+def test_a_tape_takes_narrow_strided_and_read_only_arrays():
+    graph = Graph(2)
+    given = graph.expressions([graph.product(0, graph.power(1, 2.0))])
+    kinds = {"i": np.int32, "f": np.float32}
+    odd = type(given)(*(each.astype(kinds[each.dtype.kind]).repeat(2)[::2] for each in given))
+    x = np.broadcast_to(3, 2)
+    assert [each.tolist() for each in Tape(odd)(x)] == [[27.0], [[9.0, 18.0]]]
+    assert intervals.ranges(odd, -x, x)[1][-1] == 27.0

@@ -48,7 +48,7 @@ class Tape:
         self.rows = np.repeat(np.arange(self.shape[0]), np.diff(self.starts))
         self._value, bend, adjoint = np.zeros((3, len(expressions.ops)))
         self._walk = Walk(floor, self._value, code.weights.copy(), bend, adjoint)
-        self._at = b""
+        self._at: bytes | None = None
         self._jacobian: Floats | None = None
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
@@ -65,7 +65,7 @@ class Tape:
     @property
     def latest(self) -> Floats:
         """The last point at which the roots were taken; empty before the first."""
-        return np.frombuffer(self._at)
+        return np.frombuffer(self._at or b"")
 
     def values(self, x: Floats) -> Floats:
         return self.node_values(x)[self._roots]
