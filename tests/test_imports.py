@@ -24,8 +24,8 @@ SMOOTH = {*LINEAR, "clarabel", "scipy.optimize", "scipy.spatial"}  # optimize im
         ("penalty.nfg", set()),
         ("lcp.toml", LINEAR),
         ("bilinear.toml", {*LINEAR, "clarabel"}),
-        ("pooling.lp", {*SMOOTH, "pounce"}),
-        ("pump.nl", {*SMOOTH, "pounce"}),
+        ("pooling.lp", SMOOTH),
+        ("pump.nl", SMOOTH),
     ],
 )
 def test_a_run_loads_no_other_heavy_library(job, allowed):
@@ -56,3 +56,21 @@ def test_without_scs_the_default_bound_is_linear(concave):
 def test_a_bound_that_needs_scs_names_the_extra(concave, bound):
     with pytest.raises(pgs.InputError, match=r"more than 20 variables needs SCS.*pgs\[scs\]"):
         pgs.solve(concave, bound=bound)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", ["{ours}; {theirs}; {ours}", "{theirs}; {ours}; {theirs}"])
+def test_a_script_can_use_pounce_beside_pgs(order):
+    ours = "print(InteriorPoint(model).minimise(np.array([7.0]), Effort())[0].round(5))"
+    theirs = "import pounce; print(pounce.minimize(lambda x: (x[0] - 2) ** 2, [7.0]).x.round(5))"
+    code = f"""
+import numpy as np
+from pgs.model.algebraic import Model
+from pgs.model.expressions.graph import Graph
+from pgs.solvers.interior_point import Effort, InteriorPoint
+graph = Graph(1)
+model = Model.of(graph, [0, graph.product(0, 0)], [4], [np.inf], [0], [9])
+{order.format(ours=ours, theirs=theirs)}
+"""
+    done = run(sys.executable, "-c", code)
+    assert done.stdout.split() == ["[2.]"] * 3, done.stderr

@@ -39,6 +39,7 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt, Ints
+from pgs.engine.roots import crossing
 
 INFEASIBLE_MERIT = 1e150  # above the value of any feasible point
 
@@ -200,8 +201,6 @@ class Decomposition(ABC):
         By default it lies on a ray through the perturbed point: from the origin if the surface
         surrounds that, and otherwise from z.
         """
-        from scipy.optimize import brentq  # slow to import, and most classes have a closed form
-
         through = self.perturbed_point(z, trial)
         inside = next((x for x in (0 * z.point, z.point) if self.h(x) < level), None)
         if through is None or inside is None:
@@ -211,7 +210,7 @@ class Decomposition(ABC):
             return self.h(inside + t * (through - inside)) - level
 
         beyond = next((t for t in 2.0 ** np.arange(40) if excess(t) >= 0), None)
-        return None if beyond is None else inside + brentq(excess, 0, beyond) * (through - inside)
+        return None if beyond is None else inside + crossing(excess, beyond) * (through - inside)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         """A solution of the problem linearised at y (2.12). It may be approximate.

@@ -6,6 +6,8 @@ calls for values, and stops at the next iteration once it is told to halt.
 
 import functools
 import os
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
 from typing import Any
 
 import numpy as np
@@ -79,12 +81,13 @@ class InteriorPoint:
 
 @functools.cache
 def _pounce() -> Any:
-    """Imported on first use. It has no options for its log and its threads, but these."""
-    os.environ.setdefault("RUST_LOG", "off")
+    """The solver's extension alone, on first use: its package would load most of SciPy."""
+    os.environ.setdefault("RUST_LOG", "off")  # it has no options for its log and its threads
     os.environ.setdefault("FERAL_PARALLEL", "0")
-    import pounce
-
-    return pounce
+    package: Any = find_spec("pounce")
+    spec: Any = PathFinder.find_spec("pounce._pounce", package.submodule_search_locations)
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module
 
 
 class _FirstOrder:

@@ -7,10 +7,10 @@ terms to g changes nothing, and every surface is then closed around the anchor.
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from pgs.aliases import Floats
 from pgs.engine.directions.coordinates import Frame
+from pgs.engine.roots import crossing
 from pgs.engine.theory import CriticalPoint, Decomposition
 
 
@@ -66,9 +66,7 @@ class StronglyConvex:
             return np.sqrt(self(at(t))[0]) - np.sqrt(level)
 
         reach = next((t for t in (1.0, 3.0, 10.0, 100.0, 1e4) if excess(t) >= 0), None)
-        if reach is None:
-            return None
-        return at(scipy.optimize.brentq(excess, 0.0, reach, xtol=1e-12, disp=False))
+        return None if reach is None else at(crossing(excess, reach))
 
 
 class ClosedSurfaces(Decomposition):
