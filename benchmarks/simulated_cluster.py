@@ -27,8 +27,8 @@ from pgs.engine.options import Options
 from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher
 from pgs.runtime.groups import Leader, Root, partition
-from pgs.runtime.master import PROGRESS_EVERY
 from pgs.runtime.messages import Batch, Digest, Job, Report, Shared
+from pgs.runtime.run import PROGRESS_EVERY
 from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.transport import LONGEST_NAP
 

@@ -150,6 +150,16 @@ def test_a_released_checkpoint_opens_serves_as_an_input_and_resumes(original, co
 
 
 @needs_shared
+@pytest.mark.parametrize(
+    "original", [p for p in CHECKPOINTS if p.parent.name == "v4"], ids=lambda p: p.stem
+)
+def test_a_released_checkpoint_still_belongs_to_the_file_that_was_solved(original, copied):
+    before = saved(path := copied(original)).result
+    after = resume(path, pgs.load(ROOT / before.input), max_searches=1, bound="none")
+    assert after.objective == pytest.approx(before.objective)
+
+
+@needs_shared
 @pytest.mark.parametrize("name", ["clique", "p-median", "lcp"])
 def test_a_version_1_proof_is_found_again_with_a_witness(name, copied):
     result = resume(copied(SHARED / "released" / f"{name}.h5"), max_searches=3)

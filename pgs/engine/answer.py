@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.engine.collection import Collection
@@ -46,6 +47,15 @@ class Answer:
         if self.contradiction:
             return replace(verdict, remarks=(*verdict.remarks, self.contradiction))
         return verdict
+
+    def fields(self) -> dict[str, Any]:
+        """The verdict, as the fields of a `Result`."""
+        verdict = self.verdict()
+        names = ("status", "objective", "bound", "proved_by", "remarks")
+        return {name: getattr(verdict, name) for name in names} | {
+            "solution": None if verdict.status == "infeasible" else self.state.best,
+            "witness": verdict.witness.stored() if verdict.witness else None,
+        }
 
     def with_witness(self, point: Certificate) -> Certificate:
         return point.given(self.proof, self.problem.sign, self.tolerance)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from pgs import tolerances
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
+from pgs.engine.result import Result
 
 # Another solver's proof ends the run after so many local searches, and one from that solver's best
 # point; or else after one local search and so many seconds.
@@ -41,6 +42,10 @@ class ProverBound:
         if status == "infeasible":
             return cls(solver, math.inf)
         return cls(solver, sign * bound if isinstance(bound, int | float) else -math.inf)
+
+    @classmethod
+    def of(cls, result: Result, sign: float) -> "ProverBound":
+        return cls.stated(result.proved_by, result.status, result.bound, sign)
 
     @property
     def proved_by(self) -> str:

@@ -17,14 +17,17 @@ from pgs.engine.prover_bound import (
     LONGEST_CHECK,
     ProverBound,
 )
+from pgs.engine.result import Result
 from pgs.engine.searcher import CheckedBound
 from pgs.engine.state import State
 from pgs.engine.strategies import FOR_EVERY_CLASS, STRATEGIES
 from pgs.engine.strategies.tasks import Outcome, Task
 from pgs.engine.theory import CriticalPoint, Interim
 from pgs.errors import InputError, unknown
+from pgs.version import VERSION
 
 SETTLED = ("optimal", "infeasible")
+TOO_SOON = "The time limit ended the run before any point had passed its check."
 
 
 class Search:
@@ -198,6 +201,27 @@ class Search:
             self.stop_reason = "proved"
         elif self.resting == "max_searches" and seconds > LEAST_SECONDS:
             self.stop_reason = self.resting
+
+    def result(self, seconds: float, ranks: int, brief: bool = False) -> Result:
+        """The run so far. A `brief` result has no list of solutions."""
+        state, fields = self.state, self.answer.fields()
+        if self.stop_reason == "time_limit" and fields["status"] == "unsolved":
+            fields["remarks"] += (TOO_SOON,)
+        return Result(
+            **fields,
+            input=self.problem.source,
+            kind=self.problem.kind,
+            stop_reason=self.stop_reason,
+            seconds=seconds,
+            local_searches=state.searches,
+            ranks=ranks,
+            seed=self.options.seed,
+            version=VERSION,
+            failed_searches=state.failures,
+            tolerance=self.options.tolerance,
+            calls=dict(state.calls) or None,
+            solutions=None if brief else self.answer.solutions(),
+        )
 
     def _offer(self, solution: Solution, point: Floats, seconds: float) -> None:
         """Certify another solver's point. A local search mends it and brings it to the pool.

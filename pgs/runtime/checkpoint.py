@@ -6,12 +6,15 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
+from pgs.aliases import Halt
 from pgs.engine.protocol import FullProblem
 from pgs.errors import InputError, located
 from pgs.runtime import layout
+from pgs.runtime.judging import taken_up
 from pgs.runtime.lock import CheckpointLock
 from pgs.runtime.record import Record, Saving
 from pgs.storage import files, hdf5
@@ -25,9 +28,8 @@ SOON = 1.0  # seconds
 
 
 class Checkpoint:
-    """A checkpoint file, claimed for one run. `stored` is what there is to resume.
+    """A checkpoint file, claimed for one run.
 
-    It is `restated` if its problem had another start or spelling, and so perhaps another scaling.
     A run that a launcher may kill without warning is `exposed`, and saves each better point soon.
     """
 
@@ -36,7 +38,7 @@ class Checkpoint:
         self._problem, self._path, self._every = problem, saving.checkpoint, saving.every
         self._fingerprint = layout.fingerprint(problem)
         self._writer: threading.Thread | None = None
-        self._exposed, self.restated = exposed, False
+        self._exposed, self._restated = exposed, False
         self._due = self._soonest = -math.inf
         self._gains = 0  # the length of the history that was last saved
         self._failing = False
@@ -44,7 +46,7 @@ class Checkpoint:
         with located(self._path):
             self._lock = CheckpointLock(self._path)
             try:
-                self.stored = self._load(saving.resume) if self._path.exists() else None
+                self._stored = self._load(saving.resume) if self._path.exists() else None
             except BaseException:
                 self._lock.release()
                 raise
@@ -57,16 +59,27 @@ class Checkpoint:
             self._writer.join()
         self._lock.release()
 
-    def save(self, snapshot: Callable[[], Record], last: bool, gains: int = 0) -> None:
-        """Save in the background if it is time to; make the `last` save now and wait for it."""
-        if last:
-            if self._writer:
-                self._writer.join()
-            self._failing = False  # a user must hear that the last save failed
-            self._write(snapshot())
-        elif time.monotonic() >= (
-            self._soonest if self._exposed and gains > self._gains else self._due
-        ):
+    def resumed(self, given: Mapping[str, Any], signalled: Halt) -> Record | None:
+        """The stored run, if there is one, ready to go on with the options `given`."""
+        if (stored := self._stored) is None:
+            return None
+        with located(self._path):
+            if stored.state and stored.state.best:
+                best = self._problem.read_solution(stored.state.best)
+                stored.state.calls.update(self._problem.recognise(best, signalled))
+            return taken_up(self._problem, stored.resumed(given), self._restated)
+
+    def save_last(self, record: Record) -> None:
+        """Save now, and wait for it."""
+        if self._writer:
+            self._writer.join()
+        self._failing = False  # a user must hear that the last save failed
+        self._write(record)
+
+    def save_if_due(self, snapshot: Callable[[], Record], gains: int) -> None:
+        """Save in the background, if it is time to."""
+        urgent = self._exposed and gains > self._gains
+        if time.monotonic() >= (self._soonest if urgent else self._due):
             self._due, self._soonest, self._gains = math.inf, math.inf, gains
             self._writer = threading.Thread(target=self._write, args=(snapshot(),))
             self._writer.start()
@@ -75,8 +88,8 @@ class Checkpoint:
         if not resume:
             raise InputError("exists, and is never overwritten: use --resume, or another name")
         record, root = layout.read(self._path)
-        self.restated = root["fingerprint"] != self._fingerprint
-        if self.restated and not layout.restates(self._problem, root["problem"]):
+        self._restated = root["fingerprint"] != self._fingerprint
+        if self._restated and not layout.restates(self._problem, root["problem"]):
             assert record.result is not None
             origin = f", {record.result.input}" if record.result.input else ""
             raise InputError(f"is the checkpoint of another problem ({record.result.kind}{origin})")

@@ -42,24 +42,13 @@ def judged_again(problem: FullProblem, record: Record, with_prover: bool = True)
     """The record itself if its verdict stands, and otherwise one with the verdict put right."""
     stored, state = record.result, record.state
     assert stored is not None and state is not None
-    outside = ProverBound.stated(stored.proved_by, stored.status, stored.bound, problem.sign)
+    outside = ProverBound.of(stored, problem.sign)
     answer = Answer(problem, record.options, state, outside)
     if not with_prover or outside.contradiction(answer.certificate, problem.sign, answer.tolerance):
         answer.outside = ProverBound()
-    verdict = answer.verdict()
-    stands = stored.stop_reason in FACTS or stored.status == verdict.status
-    result = replace(
-        stored,
-        status=verdict.status,
-        stop_reason=stored.stop_reason if stands else None,
-        solution=state.best,
-        objective=verdict.objective,
-        bound=verdict.bound,
-        proved_by=verdict.proved_by,
-        witness=verdict.witness.stored() if verdict.witness else None,
-        remarks=verdict.remarks,
-        solutions=answer.solutions(),
-    )
+    result = replace(stored, **answer.fields(), solutions=answer.solutions())
+    if stored.stop_reason not in FACTS and stored.status != result.status:
+        result = replace(result, stop_reason=None)
     if _agree(stored, result, problem.seeks_zero):
         return record
     objective, bound = (math.nan if v is None else v for v in (result.objective, result.bound))

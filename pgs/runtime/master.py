@@ -1,76 +1,23 @@
-"""Rank 0: it keeps the search, answers the workers, and searches beside them."""
+"""Rank 0: it takes up each job, from its checkpoint if it has one, and runs it."""
 
-import copy
-import logging
-import math
-import pickle
-import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
-from pgs.aliases import Solution
-from pgs.engine.group import can_be_split, group_options
 from pgs.engine.options import Options
-from pgs.engine.protocol import FullProblem, Incumbent, ProverReport
-from pgs.engine.prover_bound import ProverBound
+from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
-from pgs.engine.search import Search
-from pgs.engine.searcher import CheckedBound, checked_bounds, prover_of
-from pgs.engine.strategies.tasks import Task
-from pgs.engine.theory import Interim
-from pgs.errors import InputError, SearchError, located
-from pgs.runtime.bound_worker import start_bounding
-from pgs.runtime.groups import Root, partition
-from pgs.runtime.judging import taken_up
-from pgs.runtime.messages import (
-    Batch,
-    Digest,
-    Dismiss,
-    Farewell,
-    Fatal,
-    Halted,
-    Job,
-    Lost,
-    News,
-    Report,
-    Shared,
-    Signalled,
-    Stop,
-)
-from pgs.runtime.proving import start_proving
+from pgs.errors import InputError, SearchError
+from pgs.runtime.post import Post
 from pgs.runtime.record import Record, Saving
-from pgs.runtime.scheduler import Scheduler, master_nap
-from pgs.runtime.signals import Signals
+from pgs.runtime.run import Run
 from pgs.runtime.threads import one_thread
-from pgs.runtime.transport import SHORTEST_NAP, Backoff, World
-from pgs.runtime.worker import start_searching
-from pgs.version import VERSION
-
-log = logging.getLogger("pgs")
-
-PROGRESS_EVERY = 0.1
-FAREWELL_SECONDS = 3.0
-HURRIED_FAREWELL_SECONDS = 0.7  # after a signal
-MOST_WARNINGS = 3
-TOO_SOON = "The time limit ended the run before any point had passed its check."
-# At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
-CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
 
 
-@dataclass
-class Master:
+class Master(Post):
     """Runs one job after another on a world whose other ranks are in `worker.serve`."""
-
-    world: World
-    signals: Signals
-
-    def __post_init__(self) -> None:
-        self.workers = set(range(1, self.world.size))
-        self.job_number = 0
 
     def solve(
         self,
@@ -94,366 +41,25 @@ class Master:
             return solve_on_new_ranks(ranks, problem, given, saving, spent, self.signals, progress)
         began, start = time.monotonic(), given.pop("start", None)
         with one_thread(), ExitStack() as stack:
-            record, save = _open_record(self, problem, given, saving, stack)
+            record, file = Record.new(given), None
+            if saving.checkpoint:
+                from pgs.runtime.checkpoint import Checkpoint  # h5py is slow to import
+
+                file = stack.enter_context(Checkpoint(problem, saving, exposed=self.world.size > 1))
+                record = file.resumed(given, lambda: self.signals.caught) or record
             if record.result and record.is_finished(saving):
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
             self.job_number += 1
-            run = _Run(self, problem, record, began, spent, start)
+            run = Run(self, problem, record, began, spent, start)
             try:
-                run.drive(save, progress)
+                run.drive(file.save_if_due if file else lambda *_: None, progress)
             finally:
                 run.end()
-                save(run.snapshot, True, 0)
+                if file:
+                    file.save_last(run.snapshot())
             if isinstance(run.error, SearchError):
                 run.error.result = run.result()
             if run.error:
                 raise run.error
             return run.result()
-
-    def receive(self) -> tuple[int, Any] | None:
-        """The next message about the current job, with its sender."""
-        while letter := self.world.poll():
-            rank, content = letter
-            if isinstance(content, Lost):
-                self.workers.discard(rank)
-                return letter
-            job_number, message = content
-            if isinstance(message, Signalled):
-                self.signals.caught = True
-            elif isinstance(message, Farewell) or job_number == self.job_number:
-                return rank, message
-        return None
-
-    def dismiss(self, parting: object = None) -> bool:
-        """Send the workers home. False if some rank is dead or does not answer."""
-        self.world.send(self.workers, (0, Dismiss(parting)))
-        patience = HURRIED_FAREWELL_SECONDS if self.signals.caught else FAREWELL_SECONDS
-        deadline, backoff = time.monotonic() + patience, Backoff(self.world)
-        gone: set[int] = set()
-        while self.workers - gone and time.monotonic() < deadline:
-            if (letter := self.receive()) is None:
-                backoff.sleep()
-            elif isinstance(letter[1], Farewell):
-                gone.add(letter[0])
-        return len(gone) == self.world.size - 1
-
-
-Save = Callable[[Callable[[], Record], bool, int], None]
-
-
-def _open_record(
-    master: Master, problem: FullProblem, given: dict[str, Any], saving: Saving, stack: ExitStack
-) -> tuple[Record, Save]:
-    if saving.checkpoint is None:
-        return Record.new(given), lambda snapshot, last, gains: None
-    from pgs.runtime.checkpoint import Checkpoint  # h5py is slow to import
-
-    checkpoint = stack.enter_context(Checkpoint(problem, saving, exposed=master.world.size > 1))
-    if not (stored := checkpoint.stored):
-        return Record.new(given), checkpoint.save
-    with located(saving.checkpoint):
-        if stored.state and stored.state.best:
-            best = problem.read_solution(stored.state.best)
-            stored.state.calls.update(problem.recognise(best, lambda: master.signals.caught))
-        return taken_up(problem, stored.resumed(given), checkpoint.restated), checkpoint.save
-
-
-class _Run:
-    """One job in progress. It is also the link through which rank 0's own searcher works."""
-
-    def __init__(
-        self,
-        master: Master,
-        problem: FullProblem,
-        record: Record,
-        began: float,
-        spent: float,
-        start: Solution | None,
-    ) -> None:
-        self.master, self.world, self.record = master, master.world, record
-        self.ended = threading.Event()
-        self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
-        self._prover, outside = prover_of(problem, record.options), None
-        if earlier := record.result:
-            outside = ProverBound.stated(
-                earlier.proved_by, earlier.status, earlier.bound, problem.sign
-            )
-        bounding = not (self._bounds is None and self._prover is None)
-        self.search = Search(problem, record.options, record.state, bounding, outside, start)
-        self.scheduler = Scheduler(self.search, self.world.size, record.statistics)
-        self.error: Exception | None = None
-        self._lock = threading.Condition()  # guards the search and the scheduler
-        self._epoch = began - record.seconds
-        limit = record.options.time_limit
-        self._deadline = record.seconds + (math.inf if limit is None else limit - spent)
-        others = partition(self.world.size)[1:] if can_be_split(problem, record.options) else []
-        self._root = Root(self.scheduler, others, master.workers, self._now())
-        self._end_time: float | None = None
-        self._threads: list[threading.Thread] = []
-        self._searching = False  # whether rank 0 has begun to
-        self._warned: set[str] = set()
-        self._listening = True  # for a black box's news, which outlasts the search
-        self._halted: set[int] = set()  # the ranks that will send no more of it
-        self._contradicted = False  # whether the user has been told
-
-    def drive(self, save: Save, progress: Callable[[Result], None] | None) -> None:
-        """Attend to the workers, the clock and the checkpoint until the search ends."""
-        search, shown = self.search, -math.inf
-        if search.stop_reason:
-            return
-        save(self.snapshot, False, len(search.state.history))
-        if self._prover:
-            self._threads.append(start_proving(self._prover, search.tolerance, self))
-        self._send_jobs()
-        self._join_search()
-        if self._bounds is not None:
-            self._threads.append(start_bounding(self._bounds, search.options.bound == "auto", self))
-        while not self.ended.wait(self._nap()):
-            self._attend()
-            self._watch()
-            save(self.snapshot, False, len(search.state.history))
-            if self._now() > shown + PROGRESS_EVERY:
-                shown = self._now()
-                self._review()
-                if progress:
-                    progress(self.result(brief=True))
-
-    def end(self) -> None:
-        with self._lock:
-            self._end_time = self._now()
-            self.ended.set()
-            self._lock.notify_all()
-        self._tell(self.master.workers, Stop())
-        if self.search.problem.is_black_box:
-            self._await_calls()
-        if self._prover:
-            self._prover.stop()
-        self._warn()
-        for thread in self._threads:
-            thread.join(0.1)
-
-    def exchange(self, report: Report) -> list[Task]:
-        with self._lock:
-            self._collect(0, report)
-            self._attend()
-            while not self.ended.is_set():
-                if tasks := self.scheduler.assign(0, self._now()):
-                    return tasks
-                self._lock.wait()
-        return []
-
-    def tell(self, number: int, interim: Interim) -> None:
-        with self._lock:
-            if self._listening:
-                self._answer(0, News(number, interim))
-
-    def sign_off(self) -> None:
-        self._halted.add(0)
-
-    def signalled(self) -> bool:
-        if caught := self.master.signals.caught:
-            self._watch()
-        return caught
-
-    def take_bound(self, bound: CheckedBound | None) -> None:
-        with self._lock:
-            if not self.ended.is_set():
-                self.search.take_bound(bound, self._now())
-                self._stop(self.search.stop_reason)
-
-    def take_claim(self, claim: ProverReport | None) -> None:
-        with self._lock:
-            if not self.ended.is_set():
-                self.search.take_claim(claim, self._now())
-                self._stop(self.search.stop_reason)
-
-    def incumbent(self) -> Incumbent | None:
-        with self._lock:
-            return self.search.answer.incumbent()
-
-    def is_resting(self) -> bool:
-        return self.search.resting is not None
-
-    def fail(self, error: Exception) -> None:
-        with self._lock:
-            if not self.ended.is_set():
-                self.error = error
-                self.ended.set()
-
-    def result(self, brief: bool = False) -> Result:
-        search = self.search
-        with self._lock:
-            verdict = search.answer.verdict()
-            cut_short = search.stop_reason == "time_limit" and verdict.status == "unsolved"
-            return Result(
-                input=search.problem.source,
-                kind=search.problem.kind,
-                status=verdict.status,
-                stop_reason="error" if self.error else search.stop_reason,
-                objective=verdict.objective,
-                bound=verdict.bound,
-                solution=None if verdict.status == "infeasible" else search.state.best,
-                seconds=self._end_time or self._now(),
-                local_searches=search.state.searches,
-                ranks=self.world.size,
-                seed=search.options.seed,
-                version=VERSION,
-                proved_by=verdict.proved_by,
-                witness=verdict.witness.stored() if verdict.witness else None,
-                failed_searches=search.state.failures,
-                remarks=verdict.remarks + (TOO_SOON,) * cut_short,
-                tolerance=search.options.tolerance,
-                calls=dict(search.state.calls) or None,
-                solutions=None if brief else search.answer.solutions(),
-            )
-
-    def snapshot(self) -> Record:
-        with self._lock:
-            state = self.search.state.snapshot(self.search.problem)
-            statistics = copy.deepcopy(self.record.statistics)
-            return Record(self.record.options, state, statistics, self.result())
-
-    def _await_calls(self) -> None:
-        """Keep what the evaluations under way return. Those that take too long are only counted."""
-        began, backoff = self._now(), Backoff(self.world)
-        while not self.error and self.scheduler.busy() - self._halted:
-            patience = CALL_SECONDS + 2 * self.scheduler.longest_call
-            hurried = HURRIED_CALL_SECONDS if self.master.signals.caught else math.inf
-            if self._now() > began + min(patience, hurried):
-                break
-            with self._lock:
-                if letter := self.master.receive():
-                    self._answer(*letter)
-            if not letter:
-                backoff.sleep()
-        with self._lock:
-            self._listening, self._end_time = False, self._now()
-            self.search.state.calls.update(["fun"] * len(self.scheduler.busy() - self._halted))
-            self.search.take_unfinished(self._now())
-
-    def _send_jobs(self) -> None:
-        groups = self._root.members
-        for leader, members in groups.items():
-            options = group_options(self.search, leader)
-            self._tell(
-                {leader}, self._job._replace(options=options, members=tuple(sorted(members)))
-            )
-        if own := self.master.workers.difference(groups, *groups.values()):
-            self._tell(own, self._job)
-
-    @cached_property
-    def _job(self) -> Job:
-        return Job(_pickled(self.search.problem), self.search.options)
-
-    def _join_search(self) -> None:
-        """Where others can search, rank 0 leaves its core to a prover for as long as that runs."""
-        lent = self._prover and self.search.bounding and self.scheduler.has_workers()
-        if not (self._searching or lent or self.ended.is_set()):
-            self._searching, search = True, self.search
-            self._threads.append(start_searching(lambda: search.problem, search.options, self))
-
-    def _nap(self) -> float:
-        return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.master.workers))
-
-    def _attend(self) -> None:
-        """Answer the workers. Both threads do, but neither for long enough to miss a signal."""
-        with self._lock:
-            for _ in range(2 * len(self.master.workers)):
-                if self.ended.is_set() or not (letter := self.master.receive()):
-                    break
-                self._answer(*letter)
-
-    def _answer(self, rank: int, message: Report | Digest | News | Halted | Fatal | Lost) -> None:
-        if isinstance(message, News):
-            self.scheduler.hear(rank, message, self._now())
-            self._stop(self.search.stop_reason)
-        elif isinstance(message, Digest):
-            self._root.take(rank, message, self._now())
-            self._stop(self.search.stop_reason)
-        elif isinstance(message, Halted):
-            self._halted.add(rank)
-        elif isinstance(message, Fatal):
-            self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
-        elif isinstance(message, Lost):
-            log.warning("rank %d died; the others go on", rank)
-            self.scheduler.drop(rank)
-            self._adopt_orphans()
-            self._stop(None)
-        else:
-            self._collect(rank, message)
-            self._supply({rank})
-
-    def _collect(self, rank: int, report: Report) -> None:
-        if self.ended.is_set():
-            return
-        self.scheduler.collect(rank, report, self._now())
-        self._stop(self.search.stop_reason)
-
-    def _supply(self, ranks: set[int]) -> None:
-        for rank in ranks:
-            while tasks := self.scheduler.assign(rank, self._now()):
-                self._tell({rank}, Batch(tasks))
-
-    def _watch(self) -> None:
-        with self._lock:
-            if self.master.signals.caught:
-                self._stop("signal")
-            elif self._now() >= self._deadline:
-                self._stop("time_limit")
-            elif self.search.options.reproducible:  # only then can a rank be left without tasks
-                self._lock.notify()
-                self._supply(self.master.workers)
-
-    def _review(self) -> None:
-        with self._lock:
-            self.scheduler.reclaim(self._now())
-            self._adopt_orphans()
-            if shared := self._root.to_share():
-                self._tell(set(self._root.members), shared)
-            self.search.tick(self._now())
-            self._stop(self.search.stop_reason)
-        if self._prover and not self.search.bounding:
-            self._prover.stop()
-        self._join_search()
-        self._warn()
-
-    def _adopt_orphans(self) -> None:
-        if orphans := self._root.orphans(self.master.workers, self._now()):
-            log.warning("a group has lost its leader, so rank 0 takes over %d ranks", len(orphans))
-            self._tell(orphans, self._job)
-
-    def _stop(self, reason: str | None) -> None:
-        """End the run if there is a reason, or if its local searches all fail."""
-        self.search.stop_reason = self.search.stop_reason or reason
-        if self.scheduler.all_failed():
-            self.fail(SearchError(f"the local searches all failed: {self.scheduler.last_error}"))
-        if reason:
-            self.ended.set()
-
-    def _warn(self) -> None:
-        if (contradiction := self.search.answer.contradiction) and not self._contradicted:
-            self._contradicted = True
-            log.warning("%s", contradiction)
-        error = self.scheduler.last_error
-        if error and error not in self._warned and len(self._warned) < MOST_WARNINGS:
-            self._warned.add(error)
-            if not self.error:
-                log.warning("a local search failed and was passed over: %s", error)
-
-    def _tell(self, ranks: set[int], message: Job | Batch | Shared | Stop) -> None:
-        self.world.send(ranks, (self.master.job_number, message))
-
-    def _now(self) -> float:
-        """Seconds of the whole run, across resumes."""
-        return time.monotonic() - self._epoch
-
-
-def _pickled(problem: FullProblem) -> bytes | None:
-    """The problem, or what builds it; None if every rank must bring its own."""
-    for sent in (None if problem.is_code else problem, problem.rebuild):
-        # A user's class cannot be pickled if it holds a lambda, or has no module to import.
-        with suppress(pickle.PicklingError, AttributeError, TypeError):
-            if sent is not None:
-                return pickle.dumps(sent, pickle.HIGHEST_PROTOCOL)
-    return None

@@ -61,7 +61,7 @@ class Scheduler:
             return
         queue.batches.popleft()
         queue.since = now
-        # Falls fast and rises slowly: a first task may include loading compiled code.
+        # Falls fast and rises slowly: a first task may include importing its solvers.
         cost = max(report.seconds / len(report.outcomes), 1e-7)
         self._cost = min(8 * cost, _smoothed(self._cost, cost))
         self._share = _smoothed(self._share, max(report.share, LEAST_SHARE))
