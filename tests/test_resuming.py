@@ -115,6 +115,14 @@ def test_the_record_of_another_release_does_not_hide_better_points():
     assert resume(problem, None).objective == approx(np.pi / 6, abs=1e-5)
 
 
+def test_a_stored_point_that_cannot_be_read_is_passed_over():
+    before = resume(waves(), 5, bound="none")
+    with h5py.File("run.h5", "r+") as file:
+        file["points/0/x"][...] = np.nan
+    after = resume(waves(), 9)
+    assert (after.local_searches, after.objective) == (9, approx(before.objective))
+
+
 def test_status_says_what_it_cannot_check(command):
     resume(coded(1, height=0), 5)
     assert "cannot confirm" in command("status", "run.h5").stdout

@@ -21,6 +21,14 @@ def solution_at(problem: FullProblem, point: Floats) -> Solution:
         return {}
 
 
+def point_at(problem: FullProblem, solution: Solution) -> Floats | None:
+    """A start from a stored solution. One that the class refuses must not stop a resume."""
+    try:
+        return problem.start_point(problem.read_solution(solution))
+    except Exception:
+        return None
+
+
 def stands_for(problem: FullProblem, point: Floats, solution: Solution) -> bool:
     """Whether the point gives these numbers, but for the rounding of another machine."""
     now, then = _numbers(solution_at(problem, point)), _numbers(_essential(problem, solution))

@@ -18,7 +18,7 @@ from pgs.certify.certificate import Witness
 from pgs.engine.columns import Tree, columns, rows
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.points import solution_at
+from pgs.engine.points import point_at, solution_at
 from pgs.engine.protocol import FullProblem
 from pgs.engine.strategies import STRATEGIES
 from pgs.engine.strategies.base import Strategy
@@ -90,7 +90,7 @@ class State:
         # Each stays listed as a local optimum, and any merit that it is found with is better.
         self.kept[:] = [each._replace(merit=INFEASIBLE_MERIT) for each in self.kept]
         solutions = [self.best | each for each in ({}, *self.solutions)] if self.best else []
-        starts = (problem.start_point(problem.read_solution(each)) for each in solutions)
+        starts = (point_at(problem, each) for each in solutions)
         for point in {x.tobytes(): x for x in starts if x is not None}.values():
             self.add_start(point)
 
