@@ -1,12 +1,12 @@
 """The bimatrix game as its user states it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
@@ -14,8 +14,8 @@ from pgs.engine.protocol import Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.problems.games.data import LABELS, Game, normalised
-from pgs.problems.games.directions import LEVELS, NEAR
+from pgs.problems.games.data import Game, normalised
+from pgs.problems.games.directions import NEAR
 from pgs.problems.games.game import GameProblem
 from pgs.problems.games.rationals import beyond_doubles
 
@@ -47,10 +47,6 @@ class BimatrixGame(GameProblem):
     """
 
     kind = "bimatrix"
-    seeks_zero = True
-    default_tolerance = tolerances.EQUILIBRIUM
-    labels = LABELS
-    derived = ("payoffs",)
     _game: Game
     own_methods = ("paper",)
     local_searches = ("alternate", "x", "y")
@@ -75,32 +71,22 @@ class BimatrixGame(GameProblem):
             second = -first
         stated = {(0, 1): first, (1, 0): None if second is None else second.T}
         self._game = Game(payoffs, stated, self.A.shape, players, strategies, title)
-        self.sizes, self.names = self._game.sizes, self._game.names
 
     def data(self) -> dict[str, Any]:
         return {"A": self.A, "B": self.B, **self.names}
-
-    def guess(self, options: Options) -> Solution:
-        """A pure equilibrium if heuristics are on and there is one, else the uniform profile."""
-        if options.initial_heuristic and (pure := pure_equilibrium(self.A, self.B)):
-            profile = [np.eye(1, n, i)[0] for n, i in zip(self.sizes, pure, strict=True)]
-            return self._game.solution(profile)
-        return self._game.uniform()
 
     def plan(self, options: Options) -> Plan:
         m, n = self.A.shape
         paper = ("dir1", "dir2", "dir3")
         paths = ("path",) if options.collects and options.polishing else ()
-        return Plan(
+        return replace(
+            super().plan(options),
             direction_sets=dict.fromkeys((*NEAR, *paper, "path"), m * n),
             default_sets=(*NEAR, "dir1", *paths),
             printed_sets=paper,
-            levels=LEVELS,
             restart_after=100 + m + n,  # a rare run is trapped, and only a fresh start frees it
             trial_budget=8 if paths else 2,  # equilibria are many, so moving on pays
             gamma_range=self._gamma_range,
-            has_root=True,
-            least_strength=1.0,
         )
 
     def decomposition(self, options: Options) -> Decomposition:
@@ -122,13 +108,10 @@ class BimatrixGame(GameProblem):
 
         return confirmed(self._game, solution["strategies"], verdict, tolerance)
 
+    def _tables(self) -> Sequence[Floats]:
+        return self.A, self.B
+
     def _gamma_range(self) -> tuple[float, float]:
         from pgs.problems.games.bimatrix.decomposition import BimatrixDecomposition
 
         return BimatrixDecomposition(self._game, Options()).gamma_range()
-
-
-def pure_equilibrium(A: Floats, B: Floats) -> tuple[int, int] | None:
-    """A row and a column that are best replies to each other."""
-    mutual = (A.max(axis=0) == A) & (B.max(axis=1, keepdims=True) == B)
-    return divmod(int(mutual.argmax()), A.shape[1]) if mutual.any() else None

@@ -7,7 +7,8 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.errors import InputError
-from pgs.problems.games.bimatrix.game import BimatrixGame, pure_equilibrium
+from pgs.problems.games.bimatrix.game import BimatrixGame
+from pgs.problems.games.game import pure_equilibrium
 
 MOST_DRAWS = 200
 
@@ -41,6 +42,6 @@ def covariant(
 def _draw(payoffs: Callable[[], tuple[Floats, Floats]], no_pure: bool) -> BimatrixGame:
     for _ in range(MOST_DRAWS):
         A, B = payoffs()
-        if not (no_pure and pure_equilibrium(A, B)):
+        if not (no_pure and pure_equilibrium((A, B))):
             return BimatrixGame(A, B)
     raise InputError(f"{MOST_DRAWS} such games in a row had a pure equilibrium")

@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.problems.games.data import LABELS, TableGame, normalised
-from pgs.problems.games.directions import LEVELS, NEAR
+from pgs.problems.games.data import TableGame, normalised
 from pgs.problems.games.game import GameProblem
 
 MOST_PLAYERS = 31  # an array of NumPy 1 has up to 32 axes
@@ -51,11 +48,7 @@ class NormalFormGame(GameProblem):
     """
 
     kind = "normal-form"
-    seeks_zero = True
     is_curved = True
-    default_tolerance = tolerances.EQUILIBRIUM
-    labels = LABELS
-    derived = ("payoffs",)
     _game: TableGame
 
     def __init__(
@@ -75,28 +68,9 @@ class NormalFormGame(GameProblem):
             )
         require_room(shape[1:])
         self._game = TableGame(self.payoffs, players, strategies, title)
-        self.sizes, self.names = self._game.sizes, self._game.names
 
     def data(self) -> dict[str, Any]:
         return {"payoffs": self.payoffs, **self.names}
-
-    def guess(self, options: Options) -> Solution:
-        """A pure equilibrium if heuristics are on and there is one, else the uniform profile."""
-        if options.initial_heuristic and (pure := pure_equilibrium(self.payoffs)):
-            profile = [np.eye(1, n, i)[0] for n, i in zip(self.sizes, pure, strict=True)]
-            return self._game.solution(profile)
-        return self._game.uniform()
-
-    def plan(self, options: Options) -> Plan:
-        return Plan(
-            direction_sets=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self.sizes)),
-            default_sets=(*NEAR, "dir1"),
-            levels=LEVELS,
-            restart_after=10 * sum(self.sizes),
-            trial_budget=2,
-            has_root=True,
-            least_strength=1.0,
-        )
 
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.games.normal_form.decomposition import NormalFormDecomposition
@@ -109,6 +83,9 @@ class NormalFormGame(GameProblem):
     def start_point(self, solution: Solution) -> Floats:
         return np.concatenate(normalised(solution["strategies"]))
 
+    def _tables(self) -> Sequence[Floats]:
+        return list(self.payoffs)
+
 
 def require_room(sizes: Sequence[int]) -> None:
     if not 2 <= len(sizes) <= MOST_PLAYERS or len(sizes) * math.prod(sizes) > MOST_PAYOFFS:
@@ -116,11 +93,3 @@ def require_room(sizes: Sequence[int]) -> None:
             f"a game in normal form may have 2 to {MOST_PLAYERS} players, "
             f"and {MOST_PAYOFFS:,} payoffs in all"
         )
-
-
-def pure_equilibrium(payoffs: Floats) -> tuple[int, ...] | None:
-    """A strategy for each player that is a best reply to the others."""
-    best = [table == table.max(axis=i, keepdims=True) for i, table in enumerate(payoffs)]
-    mutual = np.logical_and.reduce(best)
-    first = np.unravel_index(mutual.argmax(), mutual.shape)
-    return tuple(map(int, first)) if mutual[first] else None

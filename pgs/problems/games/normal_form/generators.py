@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from pgs.errors import InputError
-from pgs.problems.games.normal_form.game import NormalFormGame, pure_equilibrium, require_room
+from pgs.problems.games.game import pure_equilibrium
+from pgs.problems.games.normal_form.game import NormalFormGame, require_room
 
 MOST_DRAWS = 200
 

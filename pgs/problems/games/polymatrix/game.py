@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs import tolerances
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
-from pgs.engine.protocol import Plan
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.problems.games.data import LABELS, Game, Payoffs, normalised
-from pgs.problems.games.directions import LEVELS, NEAR
+from pgs.problems.games.data import Game, Payoffs, normalised
 from pgs.problems.games.game import GameProblem
 from pgs.problems.games.rationals import beyond_doubles
 
@@ -51,10 +48,6 @@ class PolymatrixGame(GameProblem):
     """
 
     kind = "polymatrix"
-    seeks_zero = True
-    default_tolerance = tolerances.EQUILIBRIUM
-    labels = LABELS
-    derived = ("payoffs",)
     _game: Game
     local_searches = ("lp", "yz", "linearised", "regularised")
 
@@ -74,7 +67,6 @@ class PolymatrixGame(GameProblem):
             self.payoffs[i, j] = checks.matrix(f"A_{i}_{j}", value)
         stated = {_pair(key): beyond_doubles(value) for key, value in payoffs.items()}
         self._game = Game(self.payoffs, stated, _sizes(self.payoffs), players, strategies, title)
-        self.sizes, self.names = self._game.sizes, self._game.names
 
     @classmethod
     def key_names(cls) -> list[str]:
@@ -91,20 +83,6 @@ class PolymatrixGame(GameProblem):
 
     def data(self) -> dict[str, Any]:
         return {f"A_{i}_{j}": matrix for (i, j), matrix in self.payoffs.items()} | self.names
-
-    def guess(self, options: Options) -> Solution:
-        return self._game.uniform()
-
-    def plan(self, options: Options) -> Plan:
-        return Plan(
-            direction_sets=dict.fromkeys((*NEAR, "dir1", "dir2"), sum(self.sizes)),
-            default_sets=(*NEAR, "dir1"),
-            levels=LEVELS,
-            restart_after=10 * sum(self.sizes),
-            trial_budget=2,
-            has_root=True,
-            least_strength=1.0,
-        )
 
     def decomposition(self, options: Options) -> Decomposition:
         from pgs.problems.games.polymatrix.decomposition import PolymatrixDecomposition
