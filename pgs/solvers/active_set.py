@@ -63,9 +63,8 @@ class ActiveSetQP:
             (region.upper[above], -region.lower[below], -region.lb, region.ub)
         )
         spread = np.random.default_rng(0).uniform(0.5, 1.0, len(self._limits))
-        self._loosened = self._limits + PERTURBATION * spread * (
-            1 + np.abs(np.nan_to_num(self._limits, posinf=0))
-        )
+        sizes = 1 + np.abs(np.nan_to_num(self._limits, posinf=0))
+        self._loosened = self._limits + PERTURBATION * spread * sizes
         self._space = linalg.null_space(matrix[equal]).T if equal.any() else np.eye(len(region.lb))
         self._at = _Place(np.zeros(n), self._space.copy(), np.full(len(self._space), LOOSE))
         self._home: tuple[bytes, _Place] | None = None
@@ -181,10 +180,8 @@ class ActiveSetQP:
         curvature = direction @ image
         share = curvature / (direction @ direction)
         if share <= CURVED * self._size:
-            sizes = np.abs(direction)
-            if share <= NOISE**2 / FLAT * self._size or curvature <= FLAT * sizes @ (
-                self._sizes @ sizes
-            ):
+            sizes, noise = np.abs(direction), NOISE**2 / FLAT * self._size
+            if share <= noise or curvature <= FLAT * sizes @ (self._sizes @ sizes):
                 return False
         self._subtract(at.directions @ image / curvature, direction)
         at.directions[edge], at.roles[edge] = direction / np.sqrt(curvature), CONJUGATE

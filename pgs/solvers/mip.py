@@ -29,20 +29,16 @@ _OPTIONS = {
     "mip_pool_soft_limit": 100,
 }
 
-
-# Work is in units of about a millisecond.
-
 NODES = 150  # the search ends after this many, once it has a point
 MOST_NODES = 500  # it ends after this many in any case
-# It ends after this much, though it may still be at its root, unless it must find a point.
+# Work is in units of about a millisecond. The search ends after MOST_WORK, though it may still be
+# at its root, unless it must find a point.
 MOST_WORK = 300.0
-CALL_WORK, ENTRY_WORK = 1.0, 4e-3  # of a call, and of each entry of the matrix
-# Of what HiGHS does between two checks of its limits, at the root, where it separates cuts, and
-# below it; and of a simplex iteration. Each is the cost on a small program, and then the number of
-# entries at which that has doubled.
-ROUND_WORK = (0.4, 350.0)
-CHECK_WORK = (0.15, 1200.0)
-ITERATION_WORK = (0.03, 8000.0)
+CALL_WORK, ENTRY_WORK = 1.0, 4e-3  # the work of a call, and of each entry of the matrix
+# Each pair is the work on a small program, and the number of entries at which that has doubled.
+ROUND_WORK = (0.4, 350.0)  # between two checks of the limits at the root, where cuts are separated
+CHECK_WORK = (0.15, 1200.0)  # between two checks below the root
+ITERATION_WORK = (0.03, 8000.0)  # of a simplex iteration
 
 
 def solve_mip(

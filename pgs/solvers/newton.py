@@ -11,9 +11,8 @@ from pgs.aliases import Floats, Halt
 
 Residuals = Callable[[Floats], tuple[Floats, Callable[[], Any]]]  # f, and its Jacobian on demand
 
-
 MOST_STEPS = 400  # the most steps in one run
-# The run ends if in so many steps the sum of squares has not fallen by this share.
+# The run ends if in PATIENCE steps the sum of squares has not fallen by the share PROGRESS.
 PATIENCE, PROGRESS = 12, 0.05
 LEAST_GAIN = 1e-9  # a step that gains less than this share of the sum of squares is the last
 FIRST_DAMPING, LEAST_DAMPING = 1e-3, 1e-24  # for columns of length 1

@@ -16,24 +16,12 @@ class Solver(StrEnum):
 
 @dataclass(frozen=True)
 class Effort:
-    """How one solve begins and ends.
+    """How one solve begins and ends."""
 
-    Attributes
-    ----------
-    barrier
-        The first barrier parameter. The method forgets its start unless this is small.
-    push
-        How far inside its bounds the start is moved.
-    tolerance
-        For the scaled optimality conditions.
-    iterations
-        The most that it may take.
-    """
-
-    barrier: float = 0.1
-    push: float = 1e-2
-    tolerance: float = 1e-9
-    iterations: int = 500
+    barrier: float = 0.1  # the first parameter; the method forgets its start unless this is small
+    push: float = 1e-2  # how far inside its bounds the start is moved
+    tolerance: float = 1e-9  # for the scaled optimality conditions
+    iterations: int = 500  # the most that it may take
 
 
 class Pull(NamedTuple):

@@ -11,7 +11,6 @@ from pgs.solvers.shor import r_algorithm
 
 Evaluator = Callable[[Floats], tuple[Floats, Floats]]  # values, and a subgradient of each
 
-
 # The weights that are tried in turn, as multiples of the objective's slope over a row's.
 PENALTIES = tuple(10.0**power for power in range(1, 9))
 FIRST_STEP = 0.1  # of the r-algorithm, as a share of the box
@@ -76,7 +75,7 @@ class ExactPenalty:
                 raise StopIteration
 
         if self.smooth and len(values) == 1:
-            most = ROUGH_ITERATIONS if rough else ITERATIONS
+            most: float = ROUGH_ITERATIONS if rough else ITERATIONS
             settings = {"maxiter": most, "ftol": 1e-15, "gtol": 1e-10}
             found = scipy.optimize.minimize(
                 walled,
@@ -89,13 +88,8 @@ class ExactPenalty:
             ).x
         else:
             step = FIRST_STEP * float(np.linalg.norm(self.spread))
-            found = r_algorithm(
-                penalised,
-                x,
-                self.bounds,
-                step,
-                lambda: halt() or (rough and calls > ROUGH_CALLS),
-            )
+            most = ROUGH_CALLS if rough else np.inf
+            found = r_algorithm(penalised, x, self.bounds, step, lambda: halt() or calls > most)
         return (found if np.isfinite(found).all() else x), calls
 
 

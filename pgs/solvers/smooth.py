@@ -20,11 +20,9 @@ from pgs.model.region import EmptyRegion, Region
 from pgs.solvers.highs import HighsLP
 
 LARGEST_DENSE = 400  # variables, for a dense Jacobian
-
-
 # The most variables for which SLSQP goes before the LPs, and for which it follows them.
 SLSQP_FIRST, SLSQP_LAST = 60, 100
-NEARLY_FEASIBLE = 1e-2  # it follows them only from a point with less than this violation
+NEARLY_FEASIBLE = 1e-2  # SLSQP follows them only from a point with less than this violation
 MOST_STEPS, NEWTON_STEPS = 100, 10  # the most LPs in a descent, and in the restoration after it
 MEMORY = 8  # the number of recent points against whose worst a step is judged
 # The first and the last weight of the violation, for rows and an objective of slope 1.
@@ -65,12 +63,8 @@ def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Float
             return _settled(program, found), work
     x, steps = _linearise(program, x, halt)
     x, work = _restore(program, x), work + 5 * steps
-    if (
-        polish
-        and len(x) <= SLSQP_LAST
-        and steps >= MOST_STEPS
-        and program.judge(x)[0] < NEARLY_FEASIBLE
-    ):
+    unfinished = polish and len(x) <= SLSQP_LAST and steps >= MOST_STEPS
+    if unfinished and program.judge(x)[0] < NEARLY_FEASIBLE:
         found, steps = slsqp(program, x, halt)
         x, work = min(found, x, key=program.judge), work + steps
     return (x if program.judge(x)[0] else _settled(program, x)), work
@@ -91,10 +85,8 @@ def slsqp(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
             point = np.clip(u * spread, region.lb, region.ub)
             values, jacobian = program.functions(point)
             jacobian = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
-            cache[u.tobytes()] = (
-                np.append(values, linear @ point),
-                np.vstack((jacobian, linear)) * spread,
-            )
+            slopes = np.vstack((jacobian, linear)) * spread
+            cache[u.tobytes()] = np.append(values, linear @ point), slopes
         return cache[u.tobytes()]
 
     def stop(intermediate_result: object) -> None:
@@ -103,10 +95,8 @@ def slsqp(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
 
     scale = 1 / max(float(np.abs(at(x / spread)[1][0]).max()), 1e-6)
     rows = np.concatenate((np.flatnonzero(above), np.flatnonzero(below))) + 1
-    signs, limits = (
-        np.repeat([-1.0, 1.0], [above.sum(), below.sum()]),
-        np.append(upper[above], lower[below]),
-    )
+    signs = np.repeat([-1.0, 1.0], [above.sum(), below.sum()])
+    limits = np.append(upper[above], lower[below])
     constraints = [
         {
             "type": "eq",

@@ -15,9 +15,8 @@ def places(variable: Any) -> Ints:
     for name in (name for name in ("complex", "imag", "hermitian") if given[name]):
         raise InputError(f"it is {name}, which pgs does not support")
     if given["symmetric"] or given["PSD"] or given["NSD"]:
-        return np.unique(np.minimum(own, own.swapaxes(-1, -2)), return_inverse=True)[1].reshape(
-            own.shape
-        )
+        first = np.minimum(own, own.swapaxes(-1, -2))
+        return np.unique(first, return_inverse=True)[1].reshape(own.shape)
     return own
 
 

@@ -212,25 +212,20 @@ def _measured(
             _check_limits("limits", lower, upper)
             ends = np.abs([lower, upper])
             limit, slack = np.where(ends > 0, ends, np.inf).min(axis=0), np.zeros(function.size)
+            at_zero = (limit == np.inf) & (ends.min(axis=0) == 0)
+            hidden = at_zero & (lower < upper) & (function.matrix is None)
         found.append(values := function.values(returned))
         own = np.fmax.reduce(np.abs(found[:PROBES]))
         with np.errstate(invalid="ignore"):
             slack = np.fmax(slack, np.minimum(values - lower, upper - values))
-        hidden = (
-            (limit == np.inf)
-            & (ends.min(axis=0) == 0)
-            & (lower < upper)
-            & (function.matrix is None)
-        )
         if len(found) >= (SLACK_PROBES if (hidden & (slack == 0)).any() else PROBES):
             break
     if not found:
         assert trouble
         raise InputError(f"raised at every call: {describe(trouble)}") from trouble
     own = np.where(own > 0, np.minimum(own, 1.0), 1.0)
-    own = np.where(
-        hidden & (slack > tolerances.ROUNDING * own), np.minimum(own, SLACKS * slack), own
-    )
+    shows = hidden & (slack > tolerances.ROUNDING * own)
+    own = np.where(shows, np.minimum(own, SLACKS * slack), own)
     dust = (lower == upper) & (limit < tolerances.TERMS * own)  # such as 0.1 + 0.2 − 0.3
     return function, lower, upper, np.where((limit == np.inf) | dust, own, limit)
 

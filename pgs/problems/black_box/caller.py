@@ -13,13 +13,13 @@ from pgs.problems.black_box.data import BlackBoxModel, Function
 
 log = logging.getLogger("pgs")
 
-# Until it has once returned, a function is taken to be broken after this many errors, or after one
-# of these kinds.
+# A function that has never returned is taken to be broken after MOST_ERRORS errors, or at once
+# after an error of a kind that points to a mistake in its code.
 MOST_ERRORS, MISTAKES = 200, (TypeError, NameError, AttributeError, ImportError, IndexError)
-# After this many failures in a row, a point that has worked is tried again, as many times. Each
-# false alarm doubles the number, up to the second.
+# After PATIENCE failures in a row, a point that has worked is tried again, up to as many times.
+# Each false alarm doubles that number, up to MOST_PATIENCE.
 PATIENCE, MOST_PATIENCE = 10, 80
-PAUSE, PAUSE_SHARE = 0.1, 0.25  # the most seconds after a failure, and the share of all time
+PAUSE, PAUSE_SHARE = 0.1, 0.25  # the longest pause after a failure, in seconds and of all the time
 
 
 class Caller:

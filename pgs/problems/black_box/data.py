@@ -114,24 +114,17 @@ class BlackBoxModel:
         ends = []
         for sign, bound in ((-1, lb), (1, ub)):
             moves = self.wide & ((sign * bound >= FAR) | (reach is not None))
-            most = (
-                usual
-                if reach is None
-                else np.minimum(reach, np.where(np.isinf(bound), usual, np.inf))
-            )
+            allowed = np.where(np.isinf(bound), usual, np.inf)
+            most = usual if reach is None else np.minimum(reach, allowed)
             ends.append(np.where(moves, np.clip(near + sign * most, lb, ub), bound))
         return ends[0] / 2 + ends[1] / 2, ends[1] / 2 - ends[0] / 2
 
     def ladder(self, rng: np.random.Generator) -> list[Floats]:
         """A point from each of a series of boxes about zero that grow towards the far bounds."""
         widest = self.frame(reach=np.inf)[1][self.wide].max(initial=0.0)
-        frames = (
-            self.frame(reach=reach)
-            for reach in RUNGS[: np.searchsorted(RUNGS, 2 * widest) + bool(widest)]
-        )
-        return [
-            self.nearest(rng.uniform(middle - radius, middle + radius)) for middle, radius in frames
-        ]
+        reaches = RUNGS[: np.searchsorted(RUNGS, 2 * widest) + bool(widest)]
+        frames = (self.frame(reach=reach) for reach in reaches)
+        return [self.nearest(rng.uniform(mid - radius, mid + radius)) for mid, radius in frames]
 
     def nearest(self, x: Floats) -> Floats:
         """The nearest point that meets the bounds and is whole where it must be."""

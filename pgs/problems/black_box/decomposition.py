@@ -29,34 +29,27 @@ from pgs.problems.black_box.evaluations import Evaluations, Halted, Sample, best
 from pgs.problems.black_box.evolution import evolve, usual_population
 from pgs.problems.black_box.trend import trend_minimum
 
-# ρ. It steers nothing, but a level is lost in rounding if f is far larger.
-RHO = 1e6
-# As in a `Plan`.
-LEVELS = (0.6, 0.9, 0.995, 1.005, 1.1, 1.5)
-RESTART_AFTER = 20
-TRIAL_BUDGET = 100
+RHO = 1e6  # it steers nothing, but a level is lost in rounding if f is far larger
 NEAR = (0.005, 0.3)  # the least and the largest step of a near direction in each variable, in radii
 WIDE = 0.4  # the first step of the evolution strategy on a fresh start, in radii
-# From start to start the population doubles, this many times, and then it begins again.
-DOUBLINGS = 6
-# The points of the first start's fits, for each variable. They double with the population.
-TREND_POINTS = 15
+DOUBLINGS = 6  # the population doubles from start to start this many times, and then begins again
+TREND_POINTS = 15  # for each variable, in the first start's fits; they double with the population
 # The first step along an axis, in radii, and the number of parabolas that follow it.
 SCAN_STEP, SCAN_PARABOLAS = 0.01, 3
 LARGEST_EVOLUTION = 200  # the most variables for the evolution strategy and the fits
-# The most that the set `scales` widens the usual box, and the reach of every third start.
-FARTHEST, WIDEST = 1e4, 1e10
+FARTHEST = 1e4  # the largest factor by which the set `scales` widens the usual box
+WIDEST = 1e10  # the reach of every third start
 
 
 def plan_for(model: BlackBoxModel, options: Options) -> Plan:
     sets = dict.fromkeys(("near", "far", "axes", "evolution", "scales"), 1)
     used = {"evolution": _evolves(model, options), "scales": model.wide.any()}
     return Plan(
-        sets,
-        tuple(name for name in sets if used.get(name, True)),
-        LEVELS,
-        RESTART_AFTER,
-        TRIAL_BUDGET,
+        direction_sets=sets,
+        default_sets=tuple(name for name in sets if used.get(name, True)),
+        levels=(0.6, 0.9, 0.995, 1.005, 1.1, 1.5),
+        restart_after=20,
+        trial_budget=100,
     )
 
 

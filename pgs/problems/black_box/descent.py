@@ -7,12 +7,10 @@ import numpy as np
 from scipy import linalg, optimize
 
 from pgs.aliases import Floats
+from pgs.model.sums import EPSILON
 from pgs.problems.black_box.certificate import residuals
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
 from pgs.problems.black_box.integers import integer_steps
-
-EPSILON = float(np.finfo(float).eps)
-
 
 FIRST_STEP = 0.1  # the length of a descent's first step, in radii of the box
 # The relative step of the central differences in each pass after the first. Wide ones see past
@@ -20,21 +18,19 @@ FIRST_STEP = 0.1  # the length of a descent's first step, in radii of the box
 DIFFERENCES = (1e-3, 1e-5, 1e-7)
 # The most iterations for each variable, in the first pass and in a later one.
 ITERATIONS, LATER_ITERATIONS = 20, 3
-# A pass ends if the last `window` iterations gained less than the share `hopeless` of the distance
-# to the value to beat, or less than the share `converged` of the value.
+# A pass ends if the last WINDOW iterations gained less than the share HOPELESS of the distance
+# to the value to beat, or less than the share CONVERGED of the value.
 WINDOW, HOPELESS, CONVERGED = 3, 0.02, 1e-13
 # After a step shorter than this many forward differences, differences are central. A pass ends once
 # it has come no farther than that in an iteration for each variable.
 FINE = 1e3
-# With more variables than this, and no constraints, the method has limited memory.
-LARGEST_DENSE = 150
-# An equation is left out of a pass if its unit normal lies this near the span of the others.
-DEPENDENT = 1e-6
-# A pass goes at most this many radii. It is repeated, so many times at most, with the radii of the
+LARGEST_DENSE = 150  # with more variables and no constraints, the method has limited memory
+DEPENDENT = 1e-6  # an equation is left out if its unit normal is this near the span of the others
+# A pass goes at most FARTHEST radii. It is repeated, up to RESCALINGS times, with the radii of the
 # point that it has reached, if those are far from the ones that it began with.
 FARTHEST, RESCALINGS = 1e3, 12
-# A difference that is this small a share of its value is rounding. A wide variable's scale then
-# grows by this factor, so many times at most.
+# A difference below the share LOST of its value is rounding. A wide variable's scale then grows by
+# the factor GROWTH, up to GROWTHS times.
 LOST, GROWTH, GROWTHS = 1e2 * EPSILON, 1e3, 4
 # The radii of the last passes, for variables that may be large only by their offset.
 CLOSER = (1e6, 1e3, 5.0)
@@ -159,14 +155,15 @@ class _Pass:
         def rows(kind: str, chosen: Any, limit: Floats, sign: float) -> dict[str, Any]:
             places = 1 + np.flatnonzero(chosen)
             factors = sign / scales[places]
-            return {
-                "type": kind,
-                "fun": lambda v: (
-                    factors
-                    * np.nan_to_num(self.sample(v).values[places] - limit[chosen], False, 0, 0, 0)
-                ),
-                "jac": lambda v: factors[:, None] * self.slopes(v)[places],
-            }
+
+            def values(v: Floats) -> Floats:
+                excess = self.sample(v).values[places] - limit[chosen]
+                return factors * np.where(np.isfinite(excess), excess, 0.0)
+
+            def slopes(v: Floats) -> Floats:
+                return factors[:, None] * self.slopes(v)[places]
+
+            return {"type": kind, "fun": values, "jac": slopes}
 
         equal = model.lower == model.upper
         normals = self.slopes(zero)[1:] / scales[1:, None]

@@ -12,12 +12,12 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
 
-# A run ends once its recent values differ by less than the share `hopeless` of the distance to the
-# value to beat, or by less than the share `converged` of the value.
+# A run ends once its recent values differ by less than the share HOPELESS of the distance to the
+# value to beat, or by less than the share CONVERGED of the value.
 HOPELESS, CONVERGED = 0.01, 1e-9
-# It also ends when its spread has shrunk by this factor, or is this much narrower one way.
+# It also ends when its spread has shrunk by SHRINKAGE, or is CONDITION times narrower one way.
 SHRINKAGE, CONDITION = 1e-11, 1e7
-# It ends at this lesser shrinkage if it is closing in on the point to beat, or if there are
+# A shrinkage by ROUGH is enough if it is closing in on the point to beat, or if there are
 # constraints, along which it is slow.
 ROUGH = 3e-3
 PATIENCE = 4.0  # it waits this many times its memory of generations for a better median
@@ -60,9 +60,8 @@ class Distribution:
 
         rate = self.sigma_rate
         self.sigma_path = (1 - rate) * self.sigma_path + self._gain(rate) * whitened
-        length = np.linalg.norm(self.sigma_path) / (
-            math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
-        )
+        expected = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
+        length = np.linalg.norm(self.sigma_path) / expected
         self.sigma *= math.exp(min(1.0, rate / self.damping * (length - 1)))
 
         steady = length / math.sqrt(1 - (1 - rate) ** (2 * self.generation)) < 1.4 + 2 / (n + 1)

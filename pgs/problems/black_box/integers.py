@@ -5,8 +5,9 @@ import numpy as np
 from pgs import tolerances
 from pgs.problems.black_box.evaluations import Evaluations, Sample
 
-MOST_MOVES, MOST_ENTRIES = 200, 2_000_000  # that are paired, and in the table of their pairs' rows
-TRIED_PAIRS = 3
+MOST_MOVES = 200  # single moves from which pairs are made
+MOST_ENTRIES = 2_000_000  # in the table of each row's value after each pair
+TRIED_PAIRS = 3  # the most promising pairs, which are evaluated
 
 
 def integer_steps(evaluate: Evaluations, best: Sample) -> Sample:

@@ -15,8 +15,8 @@ from pgs.problems.black_box.evaluations import Evaluations, Sample
 # The most fits. Each leaves out the side of the box that is far from the last one's minimum.
 STAGES = 3
 LEAST_EXPLAINED = 0.4  # the share of the variance that a fit must explain to count as a trend
-# A model needs this many points for each of its terms, and no more entries in its matrix.
-POINTS_PER_TERM, MOST_ENTRIES = 2.0, 5_000_000
+POINTS_PER_TERM = 2.0  # the least number of points for each term of a fit
+MOST_ENTRIES = 5_000_000  # in the matrix of a fit
 FLATTEST = 1e-3  # the least curvature of a fit, as a share of its largest
 
 

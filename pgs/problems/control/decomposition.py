@@ -15,16 +15,15 @@ from pgs.model.scaling import power_of_two
 from pgs.problems.control.costs import F, H
 from pgs.problems.control.process import Functional, Process
 
-# The limit on the linearised problems of a local search that has no polishing.
-MOST_LINEARISATIONS = 200
-# A linearised problem gets this many steps by the maximum principle, or fewer if the slope along
-# one is below this share of what the bounds allow.
+MOST_LINEARISATIONS = 200  # in a local search that has no polishing
+# A linearised problem gets EXTREMAL_STEPS by the maximum principle, or fewer if the slope along
+# one is below the share LEAST_FALL of what the bounds allow.
 EXTREMAL_STEPS, LEAST_FALL = 4, 1e-12
 HALVINGS = 30  # the most times that a step is halved to keep it where the cost is defined
 # The limits of L-BFGS-B. The tolerances are shares of the cost and the slope at its start.
 ITERATIONS, VALUE_TOLERANCE, SLOPE_TOLERANCE = 500, 1e-13, 1e-9
-# It starts again whenever the cost has shrunk to this share, as it does between bounds that are far
-# wider than any useful control.
+# It starts again whenever the cost has shrunk to the share RESCALE, as it does between bounds that
+# are far wider than any useful control.
 RESCALE, MOST_RESCALINGS = 1e-4, 6
 # A cost is taken to hold a constant if it is this many times what the controls can change.
 CONSTANT = 1e3

@@ -1,6 +1,7 @@
 """The system as the search steps through it, for a control that is constant on each step.
 
-Over any stretch of a step, (x, u) is multiplied by a matrix, which Magnus's method gives.
+Over any stretch of a step, (x, u) is multiplied by a matrix, which Magnus's method gives. A
+mode's *speed* is the size of its eigenvalue, times the length of a stretch.
 """
 
 from typing import NamedTuple
@@ -12,13 +13,10 @@ from scipy.linalg import expm
 from pgs.aliases import Floats
 from pgs.problems.control.linear_system import LinearSystem
 
-# A mode's *speed* is the size of its eigenvalue, times the length of a stretch.
-
-# One node a step is enough for the running cost with speeds up to the first number, and at least as
-# many steps as the second.
+# One node a step is enough for the running cost if no speed is above SLOW and there are MANY_STEPS.
 SLOW, MANY_STEPS = 0.25, 50
-MODERATE = 1.0  # magnus's method is accurate up to this speed
-# Otherwise a step has panels of so many Gauss nodes, in which no live mode is faster.
+MODERATE = 1.0  # Magnus's method is accurate up to this speed
+# Otherwise a step has panels of NODES Gauss nodes, in which no live mode exceeds PANEL_SPEED.
 NODES, PANEL_SPEED = 3, 2.0
 LIFETIME = 8.0  # a mode is alive until it has decayed by the exponential of this
 # The limits on the panels of a step, and on the entries of the matrices of all steps.

@@ -19,8 +19,8 @@ from pgs.problems.control.decomposition import (
 from pgs.problems.control.forcing import Forcing, spread_controls
 from pgs.problems.control.process import Functional, Process
 
-# The Hamiltonian is compared at this many evenly spread controls and at some corners, or at fewer
-# if their table would have more entries than the second number.
+# The Hamiltonian is compared at CANDIDATES evenly spread controls and at some corners, or at fewer
+# if their table would exceed MOST_ENTRIES.
 CANDIDATES, MOST_ENTRIES = 33, 10**7
 ROUNDS = 10  # the most times that a local search goes from needle variations to polishing and back
 
@@ -78,10 +78,8 @@ class LiftedDecomposition(ControlDecomposition):
         for _ in range(ROUNDS if self.polishing else MOST_LINEARISATIONS):
             x, work = self._varied(self.cost, x, self._curvature(x), trial.halt), work + 1
             if self.polishing:
-                bounds = self.low.ravel(), self.high.ravel()
-                u, _, steps = self._polished(
-                    self._of_control, self._control(x).ravel(), bounds, trial.halt
-                )
+                u, bounds = self._control(x).ravel(), (self.low.ravel(), self.high.ravel())
+                u, _, steps = self._polished(self._of_control, u, bounds, trial.halt)
                 x, work = self._lifted(u.reshape(-1, self.m))[0].ravel(), work + steps
             before, value = value, self.cost(x)[0]
             if not improves(value, before) or trial.halt():

@@ -46,10 +46,8 @@ class LinearSystem:
 
     def scaled_at(self, times: Floats) -> tuple[Floats, Floats]:
         """A and B at each time. One that is the same at all of them is given once."""
-        rows = self.units[:, None]
-        return _once(self.A(times)) * self.units / rows, _once(
-            self.B(times)
-        ) * self._controls / rows
+        A, B, rows = _once(self.A(times)), _once(self.B(times)), self.units[:, None]
+        return A * self.units / rows, B * self._controls / rows
 
     def back(self, matrices: Floats) -> Floats:
         """Scaled matrices that take (x, u) to a later x, in the user's units."""

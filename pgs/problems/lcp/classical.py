@@ -14,20 +14,18 @@ from pgs.aliases import Floats, Halt
 from pgs.model.complementarity import Complementarity
 from pgs.model.least_squares import least_squares
 from pgs.model.scaling import scaled_matrix
-from pgs.problems.lcp.params import (
-    ACCURACY,
-    DENSE_SHARE,
-    FINISHING_STEPS,
-    IDENTIFYING,
-    LEMKE_PIVOTS,
-    LEMKE_SIZE,
-    NEAR,
-    PATTERN_SIZE,
-    ZERO,
-)
 from pgs.solvers._pivoting import pivot_in
 from pgs.solvers.dense_simplex import DenseSimplex
 
+# Sizes are those of the scaled problem.
+ZERO = 1e-10  # a smaller xᵢ, wᵢ or xᵢwᵢ may be zero, for all that the LPs can tell
+NEAR = 1e-5  # a point whose relative error is below this is worth finishing by Newton's method
+FINISHING_STEPS = 3  # the most steps that this takes
+ACCURACY = 1e-12  # the share of its terms to which each wᵢ of a root has to cancel
+IDENTIFYING = 1.5  # an xᵢ within this many times its error of a bound is taken to be at the bound
+LEMKE_SIZE, LEMKE_PIVOTS = 3000, 10  # the most variables for Lemke's method, and pivots for each
+PATTERN_SIZE = 10  # the most variables for which every complementary pattern is tried
+DENSE_SHARE = 0.1  # the share of nonzero entries from which M is held as a dense matrix
 EPSILON, TINY = np.finfo(float).eps, np.finfo(float).tiny
 
 

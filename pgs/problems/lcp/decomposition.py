@@ -26,21 +26,17 @@ from pgs.engine.theory import CriticalPoint, Trial
 from pgs.model.complementarity import Complementarity
 from pgs.model.region import EmptyRegion
 from pgs.problems.lcp.certificate import FARKAS, TREE
-from pgs.problems.lcp.classical import Classical
+from pgs.problems.lcp.classical import FINISHING_STEPS, NEAR, ZERO, Classical
 from pgs.problems.lcp.elimination import solver_for
-from pgs.problems.lcp.params import (
-    FAR,
-    FARTHEST,
-    FINISHING_STEPS,
-    GRADIENT_STEPS,
-    LARGE,
-    NEAR,
-    NEWTON_STEPS,
-    PROOF_SIZE,
-    ZERO,
-)
 from pgs.solvers.complementary import NoComplementaryPoint, complementary_point
 
+GRADIENT_STEPS = 30  # the most conditional-gradient steps in one local search
+NEWTON_STEPS = 30  # the most steps of Newton's method as a heuristic
+LARGE = 200  # from this size, Newton's method is tried before the first LP, which costs far more
+# A root with terms beyond FAR may be owed to rounding. Up to PROOF_SIZE variables, the enumeration
+# is then asked for a proof that there is none.
+FAR, PROOF_SIZE = 1e10, 30
+FARTHEST = 1e100  # only a root may lie further out, since h is a sum of squares
 NO_BASIS = np.zeros(0, np.int64)
 
 

@@ -11,8 +11,9 @@ from scipy import linalg, sparse
 
 from pgs.aliases import Floats, Ints
 from pgs.model.region import Region, WarmSolver
-from pgs.problems.lcp.params import LEAST_SINGULAR
 from pgs.solvers.warm import is_dense, warm_solver
+
+LEAST_SINGULAR = 1e-5  # the least singular value of the free block, as a share of its largest
 
 
 def solver_for(region: Region) -> WarmSolver:

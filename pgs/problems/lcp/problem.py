@@ -16,6 +16,7 @@ from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.complementarity import Complementarity
 from pgs.problems.lcp.certificate import certify_no_solution, certify_solution, sign_pattern
+from pgs.problems.lcp.decomposition import LcpDecomposition
 
 
 class LCP(FullProblem):
@@ -81,8 +82,6 @@ class LCP(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.lcp.decomposition import LcpDecomposition
-
         return LcpDecomposition(self._lcp, options)
 
     def solution(self, point: Floats) -> Solution:

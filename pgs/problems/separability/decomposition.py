@@ -19,9 +19,6 @@ LP_WORK = 10  # what an LP costs, in Newton steps
 OUTSIDE = 0.99  # a point with a lower score than this counts as missed
 # A new plane lies this share of the way from the inner set's middle to its outer point.
 FACING = 0.7
-# While planes are added, all are refitted after each one up to the first number, and then after as
-# many as the second.
-FEW_PLANES, REFIT_EVERY = 12, 8
 
 
 class PlanesDecomposition(Decomposition):
@@ -62,9 +59,8 @@ class PlanesDecomposition(Decomposition):
         spare = int(np.argmin(loads + 1.0) if rng.random() < 0.5 else rng.integers(len(planes)))
         noise = size * rng.standard_normal(planes.shape) / np.sqrt(planes.shape[1])
         if name == "capture":
-            planes[rng.integers(len(planes))] += (
-                size * rng.random() * self._facing(self.outer[target])
-            )
+            plane = planes[rng.integers(len(planes))]
+            plane += size * rng.random() * self._facing(self.outer[target])
         elif name == "replace":
             planes[spare] = size * self._facing(self.outer[target])
         elif name == "split":

@@ -12,10 +12,12 @@ from pgs.aliases import Floats, Halt
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.separability import fitting, hull
-from pgs.problems.separability.decomposition import FEW_PLANES, REFIT_EVERY, PlanesDecomposition
+from pgs.problems.separability.decomposition import PlanesDecomposition
 
 # Planes of zeros have the error 2, so shrinking any planes brings their error down to 3.
 PRICE, LARGEST_ERROR = 4.0, 3.0
+# All planes are refitted after each new one up to FEW_PLANES, and then after every REFIT_EVERY.
+FEW_PLANES, REFIT_EVERY = 12, 8
 
 
 def packed(planes: Floats, room: int) -> Floats:

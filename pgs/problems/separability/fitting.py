@@ -4,6 +4,8 @@ Linearising the error assigns each outer point to the plane that it is farthest 
 is convex.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -15,7 +17,7 @@ from pgs.solvers import highs
 # The weights on the normals' squares that a smooth fit goes through, and its steps at each.
 RIDGES = (1e-3, 1e-5, 1e-7, 1e-10)
 STEPS_A_RIDGE = 25
-OFFSET_RIDGE = 1e-3  # the weight on an offset's square, as a share of that
+OFFSET_RIDGE = 1e-3  # the weight on an offset's square, as a share of the ridge
 STALLED = 0.997  # the steps at one ridge end when the loss stays above this share of the last
 RIDGE_MATTERS = 0.02  # the fit ends when the ridge makes up less than this share of the loss
 SHORTEST_STEP = 1e-6  # the share of a Newton step at which the line search gives up
@@ -74,6 +76,13 @@ def smoothly(inner: Floats, outer: Floats, planes: Floats, halt: Halt) -> tuple[
     return planes, steps
 
 
+def newton_step(hessian: Floats, slope: Floats) -> Any:
+    try:
+        return -np.linalg.solve(hessian, slope)
+    except np.linalg.LinAlgError:  # rounding has swallowed the ridge
+        return -np.linalg.lstsq(hessian, slope)[0]
+
+
 def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: float) -> float:
     """Improve one plane in place, and return its loss."""
     sides = (inner, 1.0, 1 / len(inner)), (owned, -1.0, 1 / total)
@@ -84,16 +93,11 @@ def _newton(inner: Floats, owned: Floats, total: int, plane: Floats, ridge: floa
         active = points[short > 0]
         hessian += weight * active.T @ active
         slope += weight * sign * short[short > 0] @ active
-    try:
-        step = -np.linalg.solve(hessian, slope)
-    except np.linalg.LinAlgError:  # rounding has swallowed the ridge
-        step = -np.linalg.lstsq(hessian, slope)[0]
+    step = newton_step(hessian, slope)
     rates = [sign * (points @ step) for points, sign, _ in sides]
 
     def loss(t: float) -> float:
-        left = (
-            np.maximum(short + t * rate, 0) for short, rate in zip(shortfalls, rates, strict=True)
-        )
+        left = (np.maximum(s + t * rate, 0) for s, rate in zip(shortfalls, rates, strict=True))
         squares = sum(side[2] * (each @ each) for side, each in zip(sides, left, strict=True))
         return float(squares + ridges @ (plane + t * step) ** 2)
 
@@ -123,16 +127,11 @@ def linearised(inner: Floats, outer: Floats, planes: Floats, most_rows: float) -
         used, slack = np.unique(point[chosen], return_inverse=True)
         columns = (size * plane[chosen][:, None] + np.arange(size)).ravel()
         entries = signed[point[chosen]].ravel(), columns, size * np.arange(rows + 1)
-        matrix = sparse.hstack(
-            (
-                sparse.csr_array(entries, (rows, planes.size)),
-                -sparse.eye_array(len(used), format="csr")[slack],
-            )
-        )
+        slacks = -sparse.eye_array(len(used), format="csr")[slack]
+        matrix = sparse.hstack((sparse.csr_array(entries, (rows, planes.size)), slacks))
         lb = np.repeat([-np.inf, 0.0], [planes.size, len(used)])
-        cost = np.append(
-            np.zeros(planes.size), np.where(used < len(inner), 1 / len(inner), 1 / len(outer))
-        )
+        weights = np.where(used < len(inner), 1 / len(inner), 1 / len(outer))
+        cost = np.append(np.zeros(planes.size), weights)
         try:
             solved = highs.solve(Region.of(matrix, upper=-1.0, lb=lb), cost)
         except (EmptyRegion, FloatingPointError):

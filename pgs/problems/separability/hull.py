@@ -7,7 +7,7 @@ from pgs.aliases import Floats
 
 WITHIN = 1e-9  # a point this near the hull, in scaled features, is taken to lie in it
 CLEAR = 1e-7  # a point this far beyond the hull along a normal is surely outside it
-SAMPLE = 30  # of the points of one set, when the side to enclose is chosen
+SAMPLE = 30  # the points of each set that are tested when the side to enclose is chosen
 
 
 def offset_from_hull(inner: Floats, point: Floats) -> Floats | None:

@@ -1,6 +1,6 @@
 """Planes with wide margins, which need not separate the sets: a polyhedral support vector machine.
 
-The objective is that of `certify.separation.judge_margins`. The slope of its loss is at most 1, so
+The objective is that of `certificate.judge_margins`. The slope of its loss is at most 1, so
 the h of the plain error makes it convex too, and the level surfaces are the same.
 """
 
@@ -11,12 +11,12 @@ from pgs.engine.options import Options
 from pgs.engine.theory import improves
 from pgs.problems.separability.certificate import huber_hinge, regularised_loss
 from pgs.problems.separability.decomposition import PlanesDecomposition
+from pgs.problems.separability.fitting import OFFSET_RIDGE, newton_step
 
 MOST_STEPS = 200  # the most Newton steps of one fit
 # Where the loss is straight it is given this share of its usual curvature, divided by the
 # shortfall, so that a step is never endless.
 STRAIGHT = 0.1
-OFFSET_RIDGE = 1e-3  # what the curvature in an offset gains, as a share of that in the normals
 SHORTEST_STEP = 1e-9  # the share of a Newton step at which the line search gives up
 
 
@@ -53,11 +53,7 @@ class WideMargins(PlanesDecomposition):
         slope = np.minimum(amounts / 2, 1.0) @ active + 2 * ridge * plane
         bending = np.where(amounts < 2, 0.5, STRAIGHT / amounts)
         diagonal = 2 * np.maximum(ridge, OFFSET_RIDGE * ridge[0])
-        hessian = (active.T * bending) @ active + np.diag(diagonal)
-        try:
-            step = -np.linalg.solve(hessian, slope)
-        except np.linalg.LinAlgError:  # rounding has swallowed the ridge
-            step = -np.linalg.lstsq(hessian, slope)[0]
+        step = newton_step((active.T * bending) @ active + np.diag(diagonal), slope)
         rates = points @ step
 
         def loss(t: float) -> float:

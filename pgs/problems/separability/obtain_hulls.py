@@ -11,7 +11,7 @@ COMBINATION = "a common point of the two hulls"
 NEAR = 1e-9  # a larger residual, of columns of length 1, is not worth refining
 NOISE = 1e-13  # a smaller share of such columns is what rounding left of a zero
 REFINEMENTS = 3
-HULL_WORK = 2e7  # the coordinates that the tests of single points may go through
+HULL_WORK = 2e7  # the most coordinates that the tests of single points may go through
 
 
 def common_point(first: Floats, second: Floats) -> Witness | None:

@@ -39,31 +39,17 @@ def _panels(problem: "Separability", solution: Solution) -> list[Panel]:
     normals, offsets = solution["normals"], solution["offsets"]
     features = problem.features or [f"feature {j}" for j in range(normals.shape[1])]
     sets = dict(zip(problem.classes, problem.sets, strict=True))
-    scores = {
-        name: np.sort((points @ normals.T - offsets).max(axis=1)) for name, points in sets.items()
-    }
-    ranked = [
-        Series("dots", np.linspace(0, 1, len(s)), np.arcsinh(s), name) for name, s in scores.items()
-    ]
-    zero = Series("threads", [0, 1], [0, 0])
-    drawn = [
-        Panel(
-            "Inside is below 0",
-            [*ranked, zero],
-            "share of the set",
-            "asinh of the largest normal·p − offset",
-        )
-    ]
+    ranked = []
+    for name, points in sets.items():
+        scores = np.sort((points @ normals.T - offsets).max(axis=1))
+        ranked.append(Series("dots", np.linspace(0, 1, len(scores)), np.arcsinh(scores), name))
+    labels = "share of the set", "asinh of the largest normal·p − offset"
+    drawn = [Panel("Inside is below 0", [*ranked, Series("threads", [0, 1], [0, 0])], *labels)]
     if len(features) == 2:
         every = np.vstack(list(sets.values()))
         low, high = every.min(axis=0), every.max(axis=0)
         series = [Series("dots", points[:, 0], points[:, 1], name) for name, points in sets.items()]
-        ends = np.vstack(
-            [
-                _across(normal, offset, low, high)
-                for normal, offset in zip(normals, offsets, strict=True)
-            ]
-        )
+        ends = np.vstack([_across(*each, low, high) for each in zip(normals, offsets, strict=True)])
         series.append(Series("line", ends[:, 0], ends[:, 1], "planes"))
         drawn.insert(0, Panel("The sets and the planes", series, *features))
     return drawn
