@@ -15,14 +15,13 @@ _thread = threading.local()
 
 
 def claim_thread(claimed: bool) -> None:
-    """Say whether this thread is pgs's own, and runs none of the user's code."""
-    _thread.claimed = claimed
+    """Say whether this thread is pgs's own, with no code of the user's. The main one never is."""
+    _thread.claimed = claimed and threading.current_thread() is not threading.main_thread()
 
 
 def isolated(work: Callable[[], Value]) -> Value:
     """Do the work on a thread that the user's code never runs on.
 
-    >>> claim_thread(False)
     >>> isolated(threading.get_ident) == threading.get_ident()
     False
     """
