@@ -43,12 +43,15 @@ class Box(NamedTuple):
 def boxes(program: Quadratic, halt: Halt) -> Iterator[Box]:
     """The tightest box. If some bounds look idle, one without them comes first.
 
-    A bound that is farther still would leave the relaxation no digits, and is never used.
+    A bound that is farther still would leave the relaxation no digits. It is used only if the
+    objective is not convex in its variable, and so would have no bound without it.
     """
     scaling = Scaling(program)
     origin, unit = scaling.origin, scaling.unit
     lb, ub, proof = _tightened(scaling, halt)
-    finite, near = ub - lb <= FAR**2 * unit, ub - lb <= FAR * unit
+    pulled = (program.Q.diagonal() <= 0) & (abs(program.Q).sum(axis=1) > 0)
+    near = ub - lb <= FAR * unit
+    finite = (ub - lb <= FAR**2 * unit) | (pulled & (ub - lb <= FAR**3 * unit))
     centre = np.clip(origin, lb, ub)
     for boxed in [near] + [finite] * bool((finite != near).any()):
         yield Box(np.where(boxed, lb, centre), np.where(boxed, ub, centre + unit), boxed, proof)
