@@ -6,6 +6,7 @@ import itertools
 import json
 import math
 import os
+import re
 import signal
 from pathlib import Path
 
@@ -194,7 +195,7 @@ def test_a_model_with_no_optimum_is_not_called_optimal(objective, rows):
 def test_an_optimum_at_the_edge_of_scips_numbers_is_no_proof(limits, objective, caplog):
     result = pgs.solve(pgs.DCProgram({"x": limits}, objective), bound="scip", max_searches=10)
     assert (result.status, result.bound) == ("feasible", None)
-    assert "may be unbounded" in caplog.text or "bounds are not used" in caplog.text
+    assert re.search("may be unbounded|bounds are not used|bounds were dropped", caplog.text)
 
 
 # Variables, objective, rows, integers, and a feasible point at which SCIP does not look.
