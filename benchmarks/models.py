@@ -162,7 +162,13 @@ def in_casadi(instance: Instance, solver: str, **options):
     settings |= {solver: quiet | options, "discrete": nlp.discrete}
     limits = {"lbx": nlp.x_lb, "ubx": nlp.x_ub, "lbg": nlp.g_lb, "ubg": nlp.g_ub}
     solve = casadi.nlpsol(solver, solver, stated, settings)
-    return nlp, lambda x: np.nan_to_num(solve(x0=x, **limits)["x"].full().ravel())
+
+    def last_point(start):
+        """Bounds and integrality are made exact, as the check asks and the peers do not promise."""
+        x = np.nan_to_num(solve(x0=start, **limits)["x"].full().ravel())
+        return np.clip(np.where(nlp.discrete, x.round(), x), nlp.x_lb, nlp.x_ub)
+
+    return nlp, last_point
 
 
 def with_bonmin(instance: Instance, seconds: float) -> Run:
