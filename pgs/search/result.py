@@ -53,7 +53,7 @@ class Result:
         The evidence for that, which `pgs.verify` checks again; None if the solution is enough,
         or if the proof is SCIP's.
     remarks
-        Sentences to read beside the status, such as that the point is at an artificial limit.
+        Sentences to read beside the status, such as that the problem may be unbounded.
     calls
         For a black box, the calls of its functions in the whole run, by name; otherwise None.
     solutions
