@@ -7,7 +7,9 @@ import numpy as np
 from cython import (
     address,
     bint,
+    callspec,
     cast,
+    ccall,
     cclass,
     cfunc,
     declare,
@@ -139,6 +141,8 @@ def repair(walk: Walk, weights: Any, kept: Any, moves: Int, operations: Int, bes
     return not fewest
 
 
+@ccall
+@callspec("VECTORISED")
 def anneal(
     walk: Walk, weights: Any, heat: float, chains: Int, operations: Int, best: Floats
 ) -> None:
@@ -196,6 +200,7 @@ def _proposal(walk: Walk, j: Int) -> float:
 
 @cfunc
 @nogil
+@callspec("VECTORISED")
 def _chain(walk: Walk, j: Int, value: float, noise: float) -> Int:
     """Move j, mend what breaks, and let followers take up the slack. Returns the moves made."""
     length = 0
@@ -248,6 +253,7 @@ def _cheapest(walk: Walk, functions: Lists, j: Int) -> float:
 
 @cfunc
 @nogil
+@callspec("VECTORISED")
 def _best_repair(walk: Walk, row: Int, noise: float) -> tuple[Int, float, float]:
     """The variable, or −1, whose move towards meeting a row loses least; its value; the loss."""
     first, count = walk.links.entries.starts[row], _length(walk.links.entries, row)
@@ -276,6 +282,7 @@ def _best_repair(walk: Walk, row: Int, noise: float) -> tuple[Int, float, float]
 
 @cfunc
 @nogil
+@callspec("VECTORISED")
 def _mending(walk: Walk, e: Int, need: float) -> float:
     """The value of an entry's variable, within its bounds, that adds `need` to its function."""
     j, slope, square = walk.links.variables[e], walk.slopes[e], walk.links.squares[e]
@@ -296,8 +303,8 @@ def _mending(walk: Walk, e: Int, need: float) -> float:
 
 
 @cfunc
-@inline
 @nogil
+@callspec("VECTORISED")
 def _try(walk: Walk, j: Int, value: float) -> tuple[float, float]:
     """How a move would change the weighted violation and the objective."""
     violation = rise = 0.0
@@ -317,6 +324,7 @@ def _try(walk: Walk, j: Int, value: float) -> tuple[float, float]:
 
 @cfunc
 @nogil
+@callspec("VECTORISED")
 def _move(walk: Walk, links: Incidence, j: Int, value: float) -> void:
     step = value - walk.x[j]
     _changes(walk, walk.links, j, value, True)
@@ -330,6 +338,7 @@ def _move(walk: Walk, links: Incidence, j: Int, value: float) -> void:
 
 
 @cfunc
+@inline
 @nogil
 def _changes(walk: Walk, links: Incidence, j: Int, value: float, keep: bint) -> void:
     """Fill in `changes` for the entries of j. With `keep`, the nodes take their new values."""
