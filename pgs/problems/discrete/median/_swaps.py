@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from cython import address, bint, cclass, cfunc, declare, double, inline, nogil, void
+from cython.cimports.libc.math import INFINITY
 from cython.cimports.pgs.machine._kernel import Floats, Int, Ints, Mask, Record
 from cython.cimports.pgs.problems.discrete.median._network import Network, nearest_client
 
@@ -150,10 +151,10 @@ def _slack(network: Network, service: Service, medians: Ints) -> float:
 @cfunc
 @nogil
 def _cheapest(service: Service, medians: Ints, extra: Floats) -> Int:
-    best = medians[0]
-    for site in medians:
-        if service.loss[site] - extra[site] < service.loss[best] - extra[best]:
-            best = site
+    best, least = medians[0], INFINITY
+    for k in range(len(medians)):
+        if service.loss[medians[k]] - extra[medians[k]] < least:
+            best, least = medians[k], service.loss[medians[k]] - extra[medians[k]]
     return best
 
 
@@ -174,8 +175,8 @@ def _best_swap(
     if len(medians) <= end - start:
         closed = _cheapest(service, medians, extra)
         gain -= service.loss[closed] - extra[closed]
-        for each in medians:
-            extra[each] = 0.0
+        for k in range(len(medians)):
+            extra[medians[k]] = 0.0
         return gain, closed
     closed, least = cheapest, service.loss[cheapest] - extra[cheapest]
     for k in range(start, end):
