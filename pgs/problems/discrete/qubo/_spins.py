@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from cython import address, bint, callspec, cclass, cfunc, declare, double, inline, nogil, void
+from cython.cimports.libc.string import memcpy
 from cython.cimports.pgs.machine._kernel import FloatPtr, Floats, Int, Int32s, Ints, Mask, Record
-from cython.cimports.pgs.solvers._pivoting import highest
 
 LEAST_GAIN = declare(double, 1e-12)  # of the largest field: a walk's sum of gains drifts by less
 
@@ -75,13 +75,11 @@ def tabu_walk(
     `ceiling` is above the size of any field.
     """
     walker: Floats = np.array(spins)
-    scores: Floats = np.empty(len(spins))
     free_at: Ints = np.zeros(len(spins), np.int64)
     above_record, last_record, least = 0.0, 0, LEAST_GAIN * ceiling
     with nogil:
         for step in range(len(tenures)):
-            _score(walker, field, free_at, step, above_record + least, ceiling, scores)
-            chosen = highest(address(scores[0]), len(spins))
+            chosen = _best_flip(walker, field, free_at, step, above_record + least, ceiling)
             if chosen < 0 or step > last_record + patience:
                 break
             above_record -= walker[chosen] * field[chosen]
@@ -96,13 +94,21 @@ def tabu_walk(
 @cfunc
 @nogil
 @callspec("VECTORISED")
-def _score(
-    spins: Floats, field: Floats, free_at: Ints, step: Int, record: float, lift: float, out: Floats
-) -> void:
-    """`lift` plus the gain of each flip that is free, or gains more than `record`; or else 0."""
+def _best_flip(
+    spins: Floats, field: Floats, free_at: Ints, step: Int, record: float, lift: float
+) -> Int:
+    """Of the flips that are free or gain more than `record`; or −1. `lift` makes gains positive.
+
+    Positive floats order as their bits do, and a maximum of whole numbers vectorises. The place
+    rides in the lowest bits.
+    """
+    top, bits, places = declare(Int, 0), declare(Int, 0), 1_048_576
     for i in range(len(spins)):
         gain = spins[i] * field[i]
-        out[i] = lift + gain if (free_at[i] <= step) | (gain > record) else 0.0
+        score = lift + gain if (free_at[i] <= step) | (gain > record) else 0.0
+        memcpy(address(bits), address(score), 8)
+        top = max(top, bits & -places | i)
+    return top % places if top >= places else -1
 
 
 def flip_gaining_parts(J: Couplings, spins: Floats, field: Floats, chosen: Mask) -> None:
