@@ -157,7 +157,7 @@ def compare(name: str, first_seed: int) -> None:
         ]
         return [(seconds, searches, is_near(value, least)) for seconds, searches, value in ends]
 
-    for method in METHODS:  # loads the kernels
+    for method in METHODS:  # loads the libraries
         history(drawn(0)[0], method, case._replace(seconds=1.0), None, 0)
     races = on_two_cores(race, range(first_seed, first_seed + case.count))
     if not len(races := np.array([each for each in races if each])):

@@ -103,7 +103,7 @@ def beside_dccp():
         *("No feasible point: dccp, pgs", "dccp, s", "pgs to match it, s"),
     )
     for family in PROBLEMS:
-        attempt(family, 0, method="pgs", max_searches=10)  # loads or compiles the kernels
+        attempt(family, 0, method="pgs", max_searches=10)  # loads the libraries
         seconds, theirs, ours, needed = np.transpose([compared(family, seed) for seed in SEEDS])
         margin = SAME * np.maximum(np.abs(np.minimum(theirs, ours)), 1.0).clip(max=1e300)
         better, worse = (ours < theirs - margin).sum(), (ours > theirs + margin).sum()

@@ -246,7 +246,7 @@ def summary(runs: list[tuple[Instance, Run | None]], seconds: float) -> list:
 
 
 def warm_up() -> None:
-    """Load the kernels and the solvers, which every forked run then has."""
+    """Load the solvers, which every forked run then has."""
     for job in ("pump.nl", "integers.toml", "nlp.toml", "pooling.lp", "qp.toml"):
         pgs.solve(pgs.load(common.ROOT / "jobs" / job), max_searches=150, bound="none")
 

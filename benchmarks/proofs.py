@@ -50,7 +50,7 @@ def scip_alone(path: str, seconds: float) -> None:
 
 
 def two_ranks(paths: list[str], seconds: float) -> None:
-    """On each rank. The first models load the kernels, and are not counted."""
+    """On each rank. The first models load the libraries, and are not counted."""
     from mpi4py import MPI
 
     comm = MPI.COMM_WORLD

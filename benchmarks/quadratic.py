@@ -33,7 +33,7 @@ def known_values(seeds: int = 3) -> None:
         ("minlplib", 10.0, 1e-5),
     ):
         files = known(folder)
-        reach(*files[0][::2], 60.0, accuracy)  # loads the kernels
+        reach(*files[0][::2], 60.0, accuracy)  # loads the libraries
         runs = [
             reach(path, value, cutoff, accuracy, seed=seed)
             for path, _, value in files

@@ -1,7 +1,7 @@
 """The same local searches on one process, on two ranks and on eight, for each class.
 
 A reproducible run does the same work on any number of ranks. Its seconds begin once the problem is
-read, so they include each rank's imports, kernels and tables. Two such runs of one process, side
+read, so they include each rank's imports and tables. Two such runs of one process, side
 by side, show how much the machine's second core adds.
 """
 

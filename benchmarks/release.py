@@ -61,7 +61,7 @@ def compare(name: str, runs: Iterator[Run], solvers: list[subprocess.Popen]) -> 
     figures = []
     for run in runs:
         for solver in [] if figures else solvers:
-            ask(solver, (run[0], {"max_searches": 3, "tolerance": 0}))  # loads the kernels
+            ask(solver, (run[0], {"max_searches": 3, "tolerance": 0}))  # loads the libraries
         turn = -1 if len(figures) % 2 else 1
         figures.append([ask(solver, run) for solver in solvers[::turn]][::turn])
     (old, new), rng = np.transpose(figures, (1, 2, 0)), np.random.default_rng(0)

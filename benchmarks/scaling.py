@@ -50,7 +50,7 @@ def launch(ranks: int, *arguments: str) -> list[str]:
 
 
 def solve(ranks: int, seeds: range, options: tuple[str, ...], size: int = SIZE) -> list[dict]:
-    """One launch for all the games. A first job loads the kernels, and is not counted."""
+    """One launch for all the games. A first job loads the libraries, and is not counted."""
     warm = Path(FOLDER.name, "warm.toml")
     warm.write_text(f'[problem]\nfile = "{game_file(-1, 200)}"\n[search]\nmax_searches = 1200')
     pgs.solve(game(-1, 200))

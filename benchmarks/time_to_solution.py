@@ -62,7 +62,10 @@ def real_runs(case: Case, ranks: int, count: int) -> list[Recorded]:
         seconds, goal = cluster.run().seconds, cluster.search.state.record
         return Recorded(seconds, recorder.record, goal, recorder.building)
 
-    costs(), pgs.solve(case.problem, max_searches=3, bound="none", tolerance=0)  # loads kernels
+    (
+        costs(),
+        pgs.solve(case.problem, max_searches=3, bound="none", tolerance=0),
+    )  # loads the libraries
     return on_two_cores(one, range(1000 * ranks, 1000 * ranks + count))
 
 
@@ -98,7 +101,7 @@ def predictions(case: Case, runs: list[Recorded], setups: list, batches: int, ea
 
 
 def mpi_seconds(case: Case, ranks: int, count: int) -> list[float]:
-    """In one launch. The first job loads the kernels, and is not counted."""
+    """In one launch. The first job loads the libraries, and is not counted."""
     with tempfile.TemporaryDirectory() as folder:
         formats.save(case.problem, Path(folder, "problem.npz"), None)
         jobs = [Path(folder, f"{seed}.toml") for seed in range(count + 1)]
