@@ -39,8 +39,7 @@ def shared(build: Callable[[], Sequence[Any]], size: int, *inputs: Any) -> Seque
         return build()
     name, built = _digest(*inputs), None
     with suppress(OSError), _note(name).open("a+") as note:
-        if not _await_lock(note, LONGEST_WAIT):
-            raise TimeoutError
+        _lock(note)
         with suppress(OSError, ValueError):
             note.seek(0)
             if name in os.readlink(holder := note.read()):
@@ -68,15 +67,13 @@ def _note(name: str) -> Path:
     return folder / name
 
 
-def _await_lock(file: IO[str], seconds: float) -> bool:
-    """Lock an open file. False if the time runs out first."""
-    deadline = time.monotonic() + seconds
+def _lock(file: IO[str]) -> None:
+    deadline = time.monotonic() + LONGEST_WAIT
     while time.monotonic() < deadline:
         with suppress(BlockingIOError):
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return True
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         time.sleep(0.02)
-    return False
+    raise TimeoutError
 
 
 def _published(arrays: Sequence[Any], name: str, note: IO[str]) -> list[Any]:

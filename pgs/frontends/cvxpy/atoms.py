@@ -63,7 +63,7 @@ def translator(builder: Builder, atom: Any, pressure: int) -> Callable[..., Any]
     if by_matrix := getattr(matrices.Matrices(builder, pressure), f"of_{name}", None):
         return lambda X, *rest: [by_matrix(X[at], *rest) for at in np.ndindex(X.shape[:-2])]
     if whole := getattr(atoms, f"whole_{name}", None):
-        return lambda *arguments: whole(*arguments)
+        return whole
     raise InputError(f"pgs does not support the atom {type(atom).__name__}")
 
 
