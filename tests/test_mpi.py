@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 
 import pytest
@@ -30,8 +31,9 @@ both_libraries = pytest.mark.parametrize("launcher", [mpich, openmpi])
 def test_the_demo_on_8_ranks():
     done = run(*mpich(8), *PGS, "solve")
     assert done.returncode == 0
-    assert (done.stderr.count("solving the demo"), done.stdout.count("optimal")) == (1, 1)
-    assert "on 8 ranks" in done.stdout
+    assert (done.stderr.count("solving the demo"), done.stdout.count("target was met")) == (1, 1)
+    assert int(re.search(r"(\d+) local searches in .* on 8 ranks", done.stdout)[1]) >= 24
+    assert "8 of 8 took part" in done.stdout
 
 
 @both_libraries

@@ -26,7 +26,6 @@ from pgs.formats import summary as report
 from pgs.formats.job import KEYS, Job, setting
 from pgs.formats.start import with_start_read
 from pgs.formats.text import suffix
-from pgs.problems.games.bimatrix.generators import covariant
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.reading import UNREAD, OutOfTime, Reading
@@ -35,7 +34,7 @@ from pgs.runtime.worker import serve
 from pgs.storage import files
 from pgs.version import VERSION
 
-DEMO_SIZE = 300
+DEMO_SIZE = 32
 GRAVITY = (0, UNSOLVED, BAD_INPUT, FAILED, SIGNALLED)  # a batch exits with its gravest code
 
 
@@ -145,7 +144,8 @@ class _Batch:
             self._deliver(result, output, lambda: lines)
         else:
             result = self._search(problem, started, saving, given.reading.seconds, output)
-            self._deliver(result, output, lambda: report.summary(problem, result))
+            searches = [each.searches for each in self.master.statistics]
+            self._deliver(result, output, lambda: report.summary(problem, result, searches))
         if self.args.ampl:  # its clients read the status from the file, and only after a 0
             return 0
         if result.stop_reason == "signal":
@@ -163,9 +163,12 @@ class _Batch:
             raise given.fault
         resumed = saving.resume and saving.checkpoint and saving.checkpoint.exists()
         with given.reading.within(None if resumed else options.time_limit):
-            problem = self._demo() if given.name is None else formats.build(given.job, given.name)
+            if given.name is None:
+                problem, defaults = self._demo()
+            else:
+                problem, defaults = formats.build(given.job, given.name), {}
             with located(problem.source):
-                return problem, with_start_read(problem, given.job.search)
+                return problem, with_start_read(problem, defaults | given.job.search)
 
     def _unread(self, given: _Input, options: Options) -> Result:
         return Result(
@@ -226,13 +229,17 @@ class _Batch:
             if progress:
                 progress.clear()
 
-    def _demo(self) -> FullProblem:
+    def _demo(self) -> tuple[FullProblem, dict[str, Any]]:
+        """A problem whose optimum is known, and the target that stops the run there."""
+        from pgs.problems.control.generators import hidden_kernels
+
         if self.settings:
             raise InputError("--kind and --set need an input")
-        remark("No input given: solving the demo, a hard bimatrix game (covariant, ρ = −0.5).")
-        problem, _ = covariant(np.random.default_rng(0), DEMO_SIZE, rho=-0.5, no_pure=True)
+        problem, optimum = hidden_kernels(np.random.default_rng(0), DEMO_SIZE)
         problem.source = "demo"
-        return problem
+        remark(f"No input given: solving the demo, a control problem with 2^{DEMO_SIZE} extremals.")
+        remark(f"The target is the best of them, whose cost is known to be {optimum:.10g}.")
+        return problem, {"target": optimum + 1e-6 * abs(optimum)}
 
     def _own_checkpoint(self, name: str) -> Path:
         """RUN.h5 becomes RUN.<input>.h5, with a digest of the path where inputs share a name."""

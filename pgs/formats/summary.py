@@ -1,5 +1,7 @@
 """Results in words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pgs.engine.protocol import FullProblem
@@ -24,8 +26,8 @@ def title(problem: FullProblem) -> str:
     return view_of(problem.kind).title(problem)
 
 
-def summary(problem: FullProblem, result: Result) -> list[str]:
-    lines, sections = [title(problem), *facts(result)], view_of(problem.kind).sections
+def summary(problem: FullProblem, result: Result, searches: Sequence[int] = ()) -> list[str]:
+    lines, sections = [title(problem), *facts(result, searches)], view_of(problem.kind).sections
     for heading, rows in [
         *(sections(problem, result.solution) if result.solution else []),
         *([_listing(result)] if result.solutions else []),
@@ -38,7 +40,8 @@ def summary(problem: FullProblem, result: Result) -> list[str]:
     return lines
 
 
-def facts(result: Result) -> list[str]:
+def facts(result: Result, searches: Sequence[int] = ()) -> list[str]:
+    """`searches` holds the number of local searches of each rank."""
     measure = view_of(result.kind).measure
     bounded = measure == "objective"  # the bound on a regret or a residual is always zero
     rows = {
@@ -48,6 +51,7 @@ def facts(result: Result) -> list[str]:
         "proved by": (bounded or result.status != "unsolved") and result.proved_by,
         "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
+        "ranks": len(searches) > 1 and _shares(searches),
     }
     lines = [f"  {name:<10} {value}" for name, value in rows.items() if value]
     return lines + [f"  {sentence}" for sentence in result.remarks]
@@ -79,6 +83,12 @@ def _listing(result: Result) -> Section:
             text += f"  {view.telling} {shown}{', …' * (len(values) > MOST_ENTRIES)}"
         rows.append((str(number), text.rstrip()))
     return "Solutions", rows
+
+
+def _shares(searches: Sequence[int]) -> str:
+    shares = [count for count in searches if count]
+    spread = f", with {min(shares):,} to {max(shares):,} local searches each" if shares else ""
+    return f"{len(shares):,} of {len(searches):,} took part{spread}"
 
 
 def _effort(result: Result) -> str:

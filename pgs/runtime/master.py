@@ -1,7 +1,7 @@
 """Rank 0: it takes up each job, from its checkpoint if it has one, and runs it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -13,11 +13,14 @@ from pgs.errors import InputError, SearchError
 from pgs.runtime.post import Post
 from pgs.runtime.record import Record, Saving
 from pgs.runtime.run import Run
+from pgs.runtime.statistics import RankStatistics
 from pgs.runtime.threads import one_thread
 
 
 class Master(Post):
     """Runs one job after another on a world whose other ranks are in `worker.serve`."""
+
+    statistics: Sequence[RankStatistics] = ()  # of the last job that ran on this world
 
     def solve(
         self,
@@ -51,6 +54,7 @@ class Master(Post):
                 calls = record.state and dict(record.state.calls)
                 return replace(record.result, input=problem.source, calls=calls or None)
             self.job_number += 1
+            self.statistics = record.statistics
             run = Run(self, problem, record, began, spent, start)
             try:
                 run.drive(file.save_if_due if file else lambda *_: None, progress)
