@@ -1,7 +1,6 @@
 """Bimatrix games, beside QuantEcon's capped Lemke–Howson and the paper's Table 4."""
 
 import json
-import os
 import statistics
 import subprocess
 import tempfile
@@ -218,7 +217,7 @@ def table4() -> None:
 
 
 def whole_race(count: int = 10) -> None:
-    """Each side is a new process that reads the game. A first game fills both kernel caches."""
+    """Each side is a new process that reads the game. A first game fills the peer's cache."""
     peer = (
         "import sys, numpy as np, quantecon.game_theory as qe; data = np.load(sys.argv[1]); "
         "players = [qe.Player(np.ascontiguousarray(P)) for P in (data['A'], data['B'].T)]; "
@@ -256,11 +255,6 @@ def processes() -> None:
         for ranks in (1, 8):
             command = [*MPIRUN, "-n", str(ranks), *PGS, "solve", game, "-q", "--no-screen"]
             row(f"uniform 1000×1000 on {ranks} rank(s), MB of the largest", measured(command)[1])
-        demo = partial(
-            subprocess.run, [*MPIRUN, "-n", "8", *PGS, "solve"], capture_output=True, check=True
-        )
-        cold = os.environ | {"PGS_CACHE_DIR": f"{folder}/cache"}
-        row("the demo on 8 ranks, first compilation included, s", timed(partial(demo, env=cold))[0])
     files = [str(path) for path in sorted(DATA.glob("nfg/*.nfg"))]
     for ranks in (1, 8) if files else ():
         command = [*MPIRUN, "-n", str(ranks), *PGS, "solve", "--json", "-q", *files]
