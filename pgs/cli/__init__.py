@@ -21,7 +21,7 @@ from pgs.runtime.transport import ONE_THREAD, launched
 def run() -> None:
     """The entry point."""
     os.environ.update(ONE_THREAD)
-    gc.set_threshold(10_000)  # imports make many objects and no garbage
+    gc.set_threshold(10_000, 100)  # imports make many objects and no garbage
     for name in ("stdin", "stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # the next file to be opened would take its place
