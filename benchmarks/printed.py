@@ -15,7 +15,7 @@ import pgs
 from pgs.engine.options import Options
 from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher
-from pgs.problems.algebraic.bilinear.generators import hidden_kernels
+from pgs.problems.algebraic.kinds.generators import hidden_kernels
 from pgs.problems.separability import fitting
 from pgs.problems.separability.generators import polytope
 

@@ -23,10 +23,11 @@ if TYPE_CHECKING:
     from pgs.formats import load
     from pgs.frontends.scikit_learn import PolyhedralClassifier as PolyhedralClassifier
     from pgs.frontends.scipy.minimize import minimize
-    from pgs.problems.algebraic.bilinear import BilinearProgram
-    from pgs.problems.algebraic.dc import ConvexParts, DCProgram
+    from pgs.model.parts import ConvexParts
     from pgs.problems.algebraic.equations import EquationSystem
-    from pgs.problems.algebraic.qp import QuadraticProgram
+    from pgs.problems.algebraic.kinds.bilinear import BilinearProgram
+    from pgs.problems.algebraic.kinds.dc import DCProgram
+    from pgs.problems.algebraic.kinds.qp import QuadraticProgram
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.control import ControlProblem
     from pgs.problems.discrete.clique import MaxClique
@@ -80,7 +81,7 @@ __all__ = [
 
 _HOMES = {
     "Certificate": "pgs.certify.certificate",
-    "ConvexParts": "pgs.problems.algebraic.dc",
+    "ConvexParts": "pgs.model.parts",
     "CriticalPoint": "pgs.engine.theory",
     "Decomposition": "pgs.engine.theory",
     "Options": "pgs.engine.options",

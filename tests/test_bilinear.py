@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import known, needs_shared
 
 import pgs
-from pgs.problems.algebraic.bilinear.generators import hidden_kernels
+from pgs.problems.algebraic.kinds.generators import hidden_kernels
 
 NO_ROWS = np.zeros((0, 1)), []
 
@@ -32,7 +32,7 @@ def test_against_every_pair_of_vertices(seed, m, n, sense):
     a, b = (rows @ rng.random(rows.shape[1]) + rng.random(4) for rows in (A, B))
     values = [c @ x + x @ Q @ y + d @ y for x in vertices(A, a) for y in vertices(B, b)]
     result = pgs.solve(pgs.BilinearProgram(c, Q, d, A, a, B, b, sense), max_searches=80)
-    assert result.status == "feasible"
+    assert result.status in ("feasible", "optimal")
     assert result.objective == pytest.approx(min(values) if sense == "min" else max(values))
 
 

@@ -8,13 +8,15 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from pgs.certify.duality import least_convex_value, least_value, proves_empty
-from pgs.certify.feasibility import Measure
 from pgs.certify.obtain import farkas_proof, linear_bound
+from pgs.certify.point import PointCheck
 from pgs.certify.rays import proves_unbounded
-from pgs.model.presolve import implied_bounds, presolved
+from pgs.model.algebraic import Model
+from pgs.model.matrices import ScaledMatrices
+from pgs.model.polyhedra import implied_bounds, presolved
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.scaling import Scaling, matrix_units
+from pgs.model.scaling import ModelScaling
 from pgs.model.sums import sums
 from pgs.model.units import natural_units
 from pgs.solvers.conic import solve_qp
@@ -23,6 +25,11 @@ from pgs.solvers.linear import solve_lp
 from pgs.solvers.warm import warm_solver
 
 inf = np.inf
+
+
+def check_of(program):
+    program = Quadratic.of(program) if isinstance(program, Region) else program
+    return PointCheck(ModelScaling(Model.of_quadratic(program)))
 
 
 def random_lp(seed):
@@ -54,7 +61,7 @@ def check_linear_program(seed):
     assert (farkas_proof(region) is not None) == (status == 2), seed
     if status == 0:
         answer, close = solve_lp(region, cost), pytest.approx(optimum, rel=1e-12, abs=1e-7)
-        assert Measure(region).feasibility(answer.point, 0).violation < 1e-8, seed
+        assert check_of(region).feasibility(answer.point, 0).violation < 1e-8, seed
         assert cost @ answer.point / worth == close, seed
         assert linear_bound(region, cost).least / worth == close, seed
     elif status == 3:
@@ -74,7 +81,10 @@ def test_no_random_witness_proves_what_is_false():
             )
             assert least_value(region, cost, y) / worth <= optimum + 1e-9 + 1e-13 * abs(optimum)
             assert not proves_empty(region, y)
-            direction = rng.normal(size=len(x)) * natural_units(Quadratic.of(region)).unit
+            direction = (
+                rng.normal(size=len(x))
+                * natural_units(Model.of_quadratic(Quadratic.of(region))).unit
+            )
             assert not proves_unbounded(Quadratic.of(region, cost), x, direction)
 
 
@@ -117,7 +127,7 @@ def test_a_tangent_bounds_only_a_convex_objective():
 
 
 def test_an_idle_number_loosens_no_constraint():
-    measure = Measure(Region.of(np.array([[1, 1e9], [1, 0]]), upper=[1, 1e12], lb=0, ub=1e9))
+    measure = check_of(Region.of(np.array([[1, 1e9], [1, 0]]), upper=[1, 1e12], lb=0, ub=1e9))
     assert not measure.feasibility(np.array([1.001, 0]), 1e-4).holds
     assert measure.feasibility(np.array([1 + 1e-9, 0]), 1e-8).holds
     assert not measure.feasibility(np.array([0.5, -1e-20]), 1e-4).holds
@@ -128,7 +138,7 @@ def test_a_distant_disc_is_measured_by_its_radius(reach):
     Q, c = sparse.csr_array([[2.0, 0, 0, 2]]), sparse.csr_array([[-2e4, 0]])
     box = Region.of(np.zeros((0, 2)), lb=[1e4 - reach, -reach], ub=[1e4 + reach, reach])
     outside = QuadraticRows(Q, c, np.array([4 - 1e8]), np.array([inf]))
-    measure = Measure(Quadratic.of(box)._replace(rows=outside))
+    measure = check_of(Quadratic.of(box)._replace(rows=outside))
     assert measure.feasibility(np.array([1e4 + 2, 0]), 0).holds
     assert not measure.feasibility(np.array([1e4 + 1.9999, 0]), 1e-5).holds
 
@@ -141,13 +151,14 @@ def test_the_scaled_form_does_not_depend_on_the_units():
         rows, units = 2.0 ** rng.integers(-26, 27, 4), 2.0 ** rng.integers(-26, 27, 5)
         region = Region.of(rows[:, None] * A * units, upper=rows * [1, 2, 0, 3], lb=0)
         Q = (half + half.T) * np.outer(units, units)
-        scaling = Scaling(Quadratic.of(region, c * units * rows[0], Q * rows[0]))
+        program = Quadratic.of(region, c * units * rows[0], Q * rows[0])
+        scaling = ScaledMatrices(program, natural_units(Model.of_quadratic(program)))
         x = rng.random(5) / units
-        value = scaling.value_back(scaling.program.value(scaling.there(x)))
+        value = scaling.objective_unit * scaling.program.value(scaling.there(x))
         assert value == pytest.approx(scaling.original.value(x))
         forms.append(scaling.region.matrix.toarray())
     assert np.array_equal(*forms)
-    assert (Scaling(Quadratic.of(Region.of(A, upper=1, lb=0), c)).unit == 1).all()
+    assert (ScaledMatrices(Quadratic.of(Region.of(A, upper=1, lb=0), c)).unit == 1).all()
 
 
 def test_planes_that_meet_exactly_leave_no_tiny_unit():
@@ -157,16 +168,10 @@ def test_planes_that_meet_exactly_leave_no_tiny_unit():
         Q[0, 1:] = Q[1:, 0] = pull
         row = np.append(0, rng.uniform(1, 2, 2))[None]
         region = Region.of(row, upper=row.sum(), lb=0, ub=[1, inf, inf])
-        units = natural_units(Quadratic.of(region, np.array([-pull.sum(), 0, 1]), Q))
+        units = natural_units(
+            Model.of_quadratic(Quadratic.of(region, np.array([-pull.sum(), 0, 1]), Q))
+        )
         assert units.unit.min() > 1e-6
-
-
-def test_matrix_units_pass_over_one_huge_entry():
-    rng = np.random.default_rng(0)
-    matrix = rng.uniform(1, 2, (6, 6)) * np.outer(*10.0 ** rng.integers(-8, 9, (2, 6)))
-    matrix[0, 0] *= 1e9
-    sizes = (matrix / np.outer(*matrix_units(matrix))).ravel()[1:]
-    assert 0.1 < sizes.min() <= sizes.max() < 10
 
 
 def test_presolve_keeps_the_set():

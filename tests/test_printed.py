@@ -10,7 +10,7 @@ import pgs
 from pgs.engine.options import Options
 from pgs.engine.search import Search
 from pgs.engine.strategies.tasks import Move, Outcome
-from pgs.problems.algebraic.bilinear.generators import hidden_kernels
+from pgs.problems.algebraic.kinds.generators import hidden_kernels
 from pgs.problems.separability.generators import polytope
 
 PROBLEMS = {

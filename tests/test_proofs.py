@@ -40,7 +40,7 @@ from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher
 from pgs.engine.strategies.tasks import Move
 from pgs.errors import SearchError
-from pgs.problems.algebraic.qp.generators import box
+from pgs.problems.algebraic.kinds.generators import box
 
 SQUARE = {"x": [-2, 2], "y": [-2, 2]}
 NO_POINT = pgs.DCProgram(SQUARE, "x", ["sin(x) + cos(x*y) >= 2.1"])
@@ -102,9 +102,9 @@ def test_scip_gets_the_function_that_we_have(formula):
 
 def test_a_deep_graph_whose_tree_is_astronomical_is_translated():
     from pgs.model.algebraic import Model
-    from pgs.model.algebraic.scaling import ModelScaling
     from pgs.model.expressions.graph import Graph
     from pgs.model.expressions.nodes import Op
+    from pgs.model.scaling import ModelScaling
 
     graph, node = Graph(1), 0
     for _ in range(300):

@@ -92,9 +92,9 @@ def random_program(seed, structure, n=4):
 def test_each_structure_against_brute_force(structure, seed):
     program, optimum = random_program(seed, structure)
     result = pgs.solve(program, bound="none")
-    assert program.structure in (structure, "convex")
+    assert program.structure.name in (structure, "convex")
     assert result.objective == pytest.approx(optimum, abs=1e-7)
-    assert result.status == ("optimal" if program.structure == "convex" else "feasible")
+    assert result.status == ("optimal" if program.structure.name == "convex" else "feasible")
 
 
 @pytest.mark.slow
@@ -119,7 +119,7 @@ def test_each_structure_conforms_in_awkward_units(structure):
     if structure == "general":
         data |= {"quadratic_Q": [np.diag(unit**2)], "quadratic_lower": 0.5}
     program = pgs.QuadraticProgram(**data)
-    assert program.structure == structure
+    assert program.structure.name == structure
     pgs.check_conformance(program, trials=3)
 
 

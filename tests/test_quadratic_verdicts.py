@@ -77,7 +77,7 @@ INFEASIBLE = {
 
 def solved(problem):
     """The result as it comes back from JSON, once `verify` has agreed with it."""
-    proves = isinstance(problem, BilinearProgram) or getattr(problem, "structure", "") == "convex"
+    proves = isinstance(problem, BilinearProgram) or problem.structure.is_convex
     result = json.loads(
         pgs.solve(problem, bound="none" if proves else "sdp", max_searches=10).to_json()
     )

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats, Halt
-from pgs.model.presolve import FAR
+from pgs.model.matrices import ScaledMatrices
+from pgs.model.polyhedra import FAR
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion
-from pgs.model.scaling import Scaling
 from pgs.model.sums import EPSILON
 from pgs.solvers.highs import HighsLP
 
@@ -38,7 +38,7 @@ def boxes(program: Quadratic, halt: Halt) -> Iterator[Box]:
     A bound that is farther still would leave the relaxation no digits. It is used only if the
     objective is not convex in its variable, and so would have no bound without it.
     """
-    scaling = Scaling(program)
+    scaling = ScaledMatrices(program)
     origin, unit = scaling.origin, scaling.unit
     lb, ub, proof = _tightened(scaling, halt)
     pulled = (program.Q.diagonal() <= 0) & (abs(program.Q).sum(axis=1) > 0)
@@ -49,7 +49,7 @@ def boxes(program: Quadratic, halt: Halt) -> Iterator[Box]:
         yield Box(np.where(boxed, lb, centre), np.where(boxed, ub, centre + unit), boxed, proof)
 
 
-def _tightened(scaling: Scaling, halt: Halt) -> tuple[Floats, Floats, dict[str, Any]]:
+def _tightened(scaling: ScaledMatrices, halt: Halt) -> tuple[Floats, Floats, dict[str, Any]]:
     region, stated, n = scaling.region, scaling.original.region, len(scaling.unit)
     lp, ends = HighsLP(region), np.append(stated.lb, -stated.ub)
     sides, rows, duals = [], [], []

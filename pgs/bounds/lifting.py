@@ -13,8 +13,10 @@ from scipy import sparse
 
 from pgs.aliases import Floats, Ints
 from pgs.bounds.box import Box
-from pgs.model.presolve import FAR
+from pgs.model.polyhedra import FAR
 from pgs.model.quadratic import Quadratic
+
+LARGEST_EXACT = 20  # variables, for Clarabel, whose semidefinite steps cost their sixth power
 
 PRODUCT, TRIANGLE, QUADRATIC = range(3)
 # Facets of the hull of {(t, ttᵀ)} on a cube (Padberg), over 1, tᵢ, tⱼ, tₖ, tᵢtⱼ, tᵢtₖ, tⱼtₖ. The

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pgs.aliases import Floats, Halt
+from pgs.bounds.lifting import LARGEST_EXACT
 from pgs.engine.options import Options
 from pgs.engine.protocol import Bound, Problem
 from pgs.engine.theory import Trial, descend
 from pgs.errors import InputError, missing_extra
+from pgs.model.lowering import LARGEST
 from pgs.model.quadratic import Quadratic
-
-LARGEST = 300  # variables: a relaxation has one for each pair of them
-LARGEST_EXACT = 20  # variables, for Clarabel, whose semidefinite steps cost their sixth power
 
 
 def relaxation_bounds(
@@ -26,7 +25,7 @@ def relaxation_bounds(
     """Each bound comes with the critical points below the relaxation's start points.
 
     `to_point` takes the program's variables to those of the problem's decomposition. The witnesses
-    are for `certify.quadratic.QuadraticJudge`, on the same program.
+    are for `certify.quadratic.WitnessCheck`, on the same program.
     """
     n, method = len(program.c), "sdp" if options.bound == "auto" else options.bound
     if n > LARGEST:

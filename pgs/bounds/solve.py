@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats
-from pgs.bounds.lifting import Lifting
-from pgs.bounds.quadratic import LARGEST_EXACT
+from pgs.bounds.lifting import LARGEST_EXACT, Lifting
 from pgs.solvers.conic import clarabel_settings
 
 ITERATIONS = 1500

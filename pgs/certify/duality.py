@@ -21,7 +21,7 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.repair import repaired
-from pgs.model.presolve import implied_bounds
+from pgs.model.polyhedra import implied_bounds
 from pgs.model.quadratic import Quadratic, is_convex
 from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix

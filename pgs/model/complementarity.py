@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints
+from pgs.model.algebraic import Model
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import power_of_two, scaled_matrix
@@ -119,7 +120,7 @@ class Complementarity:
         usual = (needs >= SMALLEST) & (needs <= WIDEST)
         if usual.all() and columns.min() * WIDEST >= 1:
             return x_unit, rows * x_unit
-        origin, unit = natural_units(Quadratic.of(self.region))
+        origin, unit = natural_units(Model.of_quadratic(Quadratic.of(self.region)))
         x_unit = power_of_two(np.maximum(unit, np.abs(origin)))
         largest = Region.of(scaled_matrix(self.M, 1.0, x_unit)).row_sizes()
         return x_unit, power_of_two(np.where(np.diff(self.M.indptr), largest, np.abs(self.q)))

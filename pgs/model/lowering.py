@@ -14,10 +14,15 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints
+from pgs.model.algebraic import Model
+from pgs.model.expressions.polynomial import expand
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.sums import EPSILON
-from pgs.model.units import natural_units
+from pgs.model.units import NARROW, natural_units
+
+LARGEST = 300  # variables: a bound has one for each pair of them
+HIGHEST_DEGREE, MOST_TERMS = 16, 30_000
 
 Monomial = tuple[int, ...]  # its variables in order, with repeats
 Polynomial = Mapping[Monomial, Fraction]
@@ -38,20 +43,44 @@ class Lowered(NamedTuple):
         return self.origin + point[: len(self.origin)]
 
 
-def lowered(
-    polynomials: Sequence[Mapping[Monomial, Fraction | float]],
-    equal: Sequence[bool],
-    lb: Floats,
-    ub: Floats,
-) -> Lowered:
-    """Minimise the first polynomial, with the others ≤ 0, or = 0 where `equal`.
+def lowered(model: Model) -> Lowered | None:
+    """None unless the model is a polynomial one of a size that is worth writing out."""
+    if not model.expressions.roots.size:
+        linear_first = np.argsort(~model.is_linear[1:], kind="stable")
+        return Lowered(model.quadratic_part(), np.zeros(model.size), linear_first)
+    if model.size > LARGEST:
+        return None
+    if (functions := expand(model.functions, HIGHEST_DEGREE, MOST_TERMS, Fraction)) is None:
+        return None
+    rows: list[tuple[Polynomial, bool, int]] = [(functions[0], False, -1)]
+    for k, (low, high) in enumerate(zip(model.lower, model.upper, strict=True)):
+        if high < np.inf:
+            rows.append((_beyond(functions[k + 1], 1, high), low == high, k))
+        if -np.inf < low != high:
+            rows.append((_beyond(functions[k + 1], -1, low), False, k))
+    polynomials, equal, owners = zip(*rows, strict=True)
+    try:
+        found = _centred(polynomials, equal[1:], model.lb, model.ub)
+    except OverflowError:  # a coefficient is too large for a float
+        return None
+    return found._replace(sources=np.array([*owners[1:], -1])[found.sources])
 
-    Raises `OverflowError` if a coefficient is too large for a float.
-    """
+
+def _beyond(function: Polynomial, sign: int, limit: float) -> Polynomial:
+    """sign·(function − limit)."""
+    shifted = {**function, (): function.get((), 0) - Fraction(limit)}
+    return {monomial: sign * value for monomial, value in shifted.items() if value}
+
+
+def _centred(
+    polynomials: Sequence[Polynomial], equal: Sequence[bool], lb: Floats, ub: Floats
+) -> Lowered:
+    """Minimise the first polynomial, with the others ≤ 0, or = 0 where `equal`."""
     exact = [{term: Fraction(value) for term, value in each.items()} for each in polynomials]
     program, sources = _quadratic(exact, equal, lb, ub)
     # Far from the origin, the terms of a polynomial cancel and take its digits with them.
-    origin = natural_units(program).origin[: len(lb)] * (lb != ub)
+    # Stored witnesses are stated about this origin, so it must not change.
+    origin = natural_units(Model.of_quadratic(program), NARROW).origin[: len(lb)] * (lb != ub)
     if origin.any():
         shifted = [_shifted(each, origin) for each in exact]
         low, high = np.nextafter(lb - origin, -np.inf), np.nextafter(ub - origin, np.inf)

@@ -1,145 +1,178 @@
-"""Simpler descriptions of a polyhedron. They keep the variables, so they need no map back."""
+"""A smaller model for the local solvers, and the map back.
+
+Bounds are tightened, and variables that they fix are removed. So is a variable that one equation
+defines and no other row uses, and a linear row that the bounds make redundant. What the bounds do
+not ensure of the domains of logarithms and roots becomes more rows.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
-from pgs import tolerances
-from pgs.aliases import Floats
-from pgs.model.region import Region
-from pgs.model.sums import EPSILON, row_of_entry
+from pgs.aliases import Floats, Ints
+from pgs.model.algebraic import Model, canonical
+from pgs.model.expressions import intervals
+from pgs.model.expressions._intervals import domain
+from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.nodes import Op
+from pgs.model.expressions.tape import Tape
 
-FAR = 2.0**14  # units
+SWEEPS = 10  # the most passes of bound tightening over the graph
+NARROW = 1e-11  # a range no wider than this share of its ends fixes its variable
+# A row defines a variable only by a coefficient of at least this share of its largest.
+SMALLEST_PIVOT = 1e-3
 
 
-def presolved(region: Region) -> Region:
-    """The same set, to rounding, without rows that are bounds, repeat others or cannot be broken.
+class Presolved:
+    """`model` is in the variables `kept` of `original`, and has the same objective values.
 
-    >>> rows = np.array([[2.0, 0.0], [1.0, 1.0], [3.0, 3.0], [1.0, -1.0]])
-    >>> simpler = presolved(Region.of(rows, upper=[4, 5, 9, 1e9], lb=0))
-    >>> simpler.matrix.toarray().tolist(), simpler.upper.tolist(), simpler.ub.tolist()
-    ([[1.0, 1.0]], [3.0], [2.0, inf])
+    Its last `domain_rows` rows keep the arguments of functions within their domains. `low` and
+    `high` are the tightest bounds that are known of all the original variables.
+
+    >>> graph = Graph(3)  # minimise z, where z = x·y and y = 2
+    >>> rows = [2, graph.sum([(1.0, 2), (-1.0, graph.product(0, 1))]), 1]
+    >>> presolved = Presolved(Model.of(graph, rows, [0, 2], [0, 2], [0] * 3, [9] * 3))
+    >>> presolved.kept.tolist(), presolved.back(np.array([4.0])).round(9).tolist()
+    ([0], [4.0, 2.0, 8.0])
     """
-    if not len(region.lower):
-        return region
-    matrix = region.matrix.copy()
-    matrix.eliminate_zeros()
-    region = _without_repeats(_without_singletons(region._replace(matrix=matrix)))
-    least, most = (each.sum() for each in _activities(region, region.lb, region.ub))
-    # A row whose limit of zero can be met only with every term at zero fixes its variables.
-    forcing = ((least == 0) & (region.upper == 0)) | ((most == 0) & (region.lower == 0))
-    if forcing.any():
-        lb, ub = region.lb, region.ub
-        fixed = np.isin(np.arange(len(lb)), region.matrix[forcing].indices) & (lb <= ub)
-        region = region._replace(lb=np.where(fixed, 0.0, lb), ub=np.where(fixed, 0.0, ub))
-    return _with_rows(region, (least < region.lower) | (most > region.upper))
+
+    def __init__(self, original: Model) -> None:
+        self.original, (self.low, self.high) = original, implied_bounds(original)
+        fixed = self.high - self.low <= NARROW * np.abs(np.nan_to_num(self.low, neginf=0))
+        self._point = np.where(fixed, np.clip(0.0, self.low, self.high), 0.0)
+        inside = fixed & (original.lb < self.low) & (self.high < original.ub)
+        self._point[inside] = (self.low[inside] + self.high[inside]) / 2
+        self._point[fixed & (self.high == original.ub)] = original.ub[
+            fixed & (self.high == original.ub)
+        ]
+        self._free = np.flatnonzero(~fixed)
+
+        model = _folded(original.substituted(self._point, np.where(fixed, 0.0, 1.0)))
+        model = _with_fewer_rows(model, self.low[~fixed], self.high[~fixed])
+        rows, self._defined = _definitions(model)
+        model, self._formulas = _eliminated(model, rows, self._defined)
+        self.kept = np.delete(self._free, self._defined)
+        self.model = _with_domain_rows(model, self.low[self.kept], self.high[self.kept])
+        self.domain_rows = len(self.model.lower) - len(model.lower)
+
+    def back(self, reduced: Floats) -> Floats:
+        x = self._point.copy()
+        x[self.kept] = reduced
+        if self._formulas is not None:
+            x[self._free[self._defined]] = self._formulas.values(reduced)[1:]
+        return np.clip(x, self.original.lb, self.original.ub)
 
 
-def without_far_limits(region: Region) -> Region:
-    """A scaled region less the limits that are so far from the origin that they look idle."""
-    lower, lb = (np.where(each < -FAR, -np.inf, each) for each in (region.lower, region.lb))
-    upper, ub = (np.where(each > FAR, np.inf, each) for each in (region.upper, region.ub))
-    return Region(region.matrix, lower, upper, lb, ub)
+def implied_bounds(model: Model) -> tuple[Floats, Floats]:
+    """What the rows and the domains imply of the variables' bounds.
+
+    Rows that seem to contradict each other may do so only by rounding, so they tighten nothing.
+    """
+    lower, upper = np.append(-np.inf, model.lower), np.append(np.inf, model.upper)
+    for limits in ((lower, upper), (np.full(len(lower), -np.inf), np.full(len(upper), np.inf))):
+        low, high = intervals.tightened(model.functions, model.lb, model.ub, *limits, SWEEPS)
+        low, high = low[: model.size], high[: model.size]
+        if (low <= high).all() and (low < np.inf).all() and (high > -np.inf).all():
+            return low, high
+    return model.lb, np.maximum(model.lb, model.ub)
 
 
-def implied_bounds(region: Region, rounds: int = 5) -> tuple[Floats, Floats]:
-    """Bounds that every point of the region meets, by propagation with outward rounding."""
-    matrix, lb, ub = region.matrix, region.lb.copy(), region.ub.copy()
-    row, used = row_of_entry(matrix), matrix.data != 0
-    columns, rising = matrix.indices[used], matrix.data[used] > 0
-    for _ in range(rounds):
-        least, most = _activities(region, lb, ub)
-        with np.errstate(invalid="ignore", over="ignore"):
-            ends = [
-                (limit[row] - side.without_each())[used] / matrix.data[used]
-                for limit, side in ((region.upper, least), (region.lower, most))
-            ]
-        low, high = np.where(rising, ends[1], ends[0]), np.where(rising, *ends)
-        before = np.append(lb, ub)
-        np.fmax.at(lb, columns, low * (1 - 4 * EPSILON * np.sign(low)))
-        np.fmin.at(ub, columns, high * (1 + 4 * EPSILON * np.sign(high)))
-        if (lb > ub).any() or np.allclose(before, np.append(lb, ub), rtol=0.1, atol=0.0):
-            break
-    return lb, ub
-
-
-class _Activity:
-    """One end of the range of each row over a box: the least if `sign` is −1, else the most."""
-
-    def __init__(self, region: Region, ends: Floats, sign: float) -> None:
-        self._row, self._sign = row_of_entry(region.matrix), sign
-        count, data = len(region.lower), region.matrix.data
-        self._open = np.isinf(ends) & (data != 0)
-        self._terms = data * np.where(np.isinf(ends), 0.0, ends)
-        self._total, self._opens, size = (
-            np.bincount(self._row, each, count)
-            for each in (self._terms, self._open, np.abs(self._terms))
-        )
-        self._error = EPSILON * (np.diff(region.matrix.indptr) + 2) * size
-
-    def sum(self) -> Floats:
-        return np.where(self._opens, self._sign * np.inf, self._total + self._sign * self._error)
-
-    def without_each(self) -> Floats:
-        """For each entry, the end of the range of the rest of its row."""
-        rest = self._total[self._row] - self._terms + self._sign * self._error[self._row]
-        return np.where(self._opens[self._row] > self._open, self._sign * np.inf, rest)
-
-
-def _activities(region: Region, lb: Floats, ub: Floats) -> tuple[_Activity, _Activity]:
-    rising, columns = region.matrix.data > 0, region.matrix.indices
-    return (
-        _Activity(region, np.where(rising, lb[columns], ub[columns]), -1.0),
-        _Activity(region, np.where(rising, ub[columns], lb[columns]), 1.0),
+def _folded(model: Model) -> Model:
+    """With the nonlinear terms that have no variable left moved into the constants."""
+    tape, first = Tape(model.expressions), model.size + len(model.pairs)
+    values = tape.values(np.clip(0.0, model.lb, model.ub))
+    constant = np.append(np.zeros(first, bool), (np.diff(tape.starts) == 0) & np.isfinite(values))
+    if not constant.any():
+        return model
+    return replace(
+        model,
+        constants=model.constants + model.matrix[:, constant] @ values[constant[first:]],
+        matrix=model.matrix[:, ~constant],
+        expressions=model.expressions._replace(roots=model.expressions.roots[~constant[first:]]),
     )
 
 
-def _without_singletons(region: Region) -> Region:
-    matrix, lb, ub = region.matrix, region.lb.copy(), region.ub.copy()
-    single = np.diff(matrix.indptr) == 1
-    entries = matrix.indptr[:-1][single]
-    low, high = _divided(region.lower[single], region.upper[single], matrix.data[entries])
-    np.maximum.at(lb, matrix.indices[entries], low)
-    np.minimum.at(ub, matrix.indices[entries], high)
-    return _with_rows(region._replace(lb=_closed(lb, ub), ub=ub), ~single)
+def _with_fewer_rows(model: Model, low: Floats, high: Floats) -> Model:
+    """Rows of one variable become its bounds. Rows that the bounds ensure go.
+
+    Only the variables in nonlinear terms take the tightened bounds, which hold their domains. For
+    the others these would add nothing but degeneracy.
+    """
+    counts = np.diff(model.matrix.indptr)[1:]
+    single = model.is_linear[1:] & (counts == 1)
+    tight = model.curved.copy()
+    tight[model.matrix.indices[model.matrix.indptr[1:-1][single]]] = True
+    model = replace(model, lb=np.where(tight, low, model.lb), ub=np.where(tight, high, model.ub))
+    least, most = (
+        each[model.functions.roots[1:]]
+        for each in intervals.ranges(model.functions, model.lb, model.ub)
+    )
+    slack = NARROW * single * np.nan_to_num(np.abs([least, most]), posinf=0.0)
+    ensured = (least + slack[0] >= model.lower) & (most - slack[1] <= model.upper)
+    return model.with_rows(np.flatnonzero((counts > 0) & ~ensured))
 
 
-def _without_repeats(region: Region) -> Region:
-    """Rows that are multiples of each other become the first of them, with the tightest limits."""
-    shapes, (m, n) = region.matrix.sorted_indices(), region.matrix.shape
-    counts = np.diff(shapes.indptr)
-    leading = np.append(shapes.data, 1.0)[np.where(counts > 0, shapes.indptr[:-1], -1)]
-    shapes.data /= np.repeat(leading, counts)
-    # Multiples agree in a random mix of their entries, so sorting brings them together.
-    marks = shapes @ np.random.default_rng(0).uniform(1, 2, n)
-    order = np.argsort(marks, kind="stable")
-    close = np.flatnonzero(np.isclose(marks[order][1:], marks[order][:-1], rtol=1e-9, atol=0.0))
-    if not len(close):
-        return region
-    first, second = shapes[order[close]], shapes[order[close + 1]]
-    apart = abs(first - second) - tolerances.ROUNDING * abs(first)
-    begins = np.ones(m, bool)
-    begins[close + 1] = np.bincount(row_of_entry(apart), apart.data > 0, len(close)) > 0
-    leader = np.empty(m, np.int64)
-    leader[order] = np.minimum.reduceat(order, np.flatnonzero(begins))[np.cumsum(begins) - 1]
-    low, high = _divided(region.lower, region.upper, leading / leading[leader])
-    lower, upper = region.lower.copy(), region.upper.copy()
-    np.maximum.at(lower, leader, low)
-    np.minimum.at(upper, leader, high)
-    merged = region._replace(lower=_closed(lower, upper), upper=upper)
-    return _with_rows(merged, leader == np.arange(m))
+def _definitions(model: Model) -> tuple[Ints, Ints]:
+    """Equations, each with a continuous variable that is linear in it and in no other row."""
+    rows = model.linear[1:].tocoo()
+    alone: NDArray[np.bool_] = np.bincount(rows.col, minlength=model.size) == 1
+    largest = abs(model.matrix[1:]).max(axis=1).toarray().ravel() if rows.nnz else np.zeros(0)
+    fit = (alone & ~model.curved & ~model.integer)[rows.col] & (model.lower == model.upper)[
+        rows.row
+    ]
+    fit &= np.abs(rows.data) >= SMALLEST_PIVOT * largest[rows.row]
+    # The last of a row's candidates: modelling systems put the variables that they add last.
+    chosen, last = np.unique(rows.row[fit][::-1], return_index=True)
+    return chosen.astype(np.int64), rows.col[fit][::-1][last].astype(np.int64)
 
 
-def _divided(lower: Floats, upper: Floats, factor: Floats) -> tuple[Floats, Floats]:
-    rising = factor > 0
-    return np.where(rising, lower, upper) / factor, np.where(rising, upper, lower) / factor
+def _eliminated(model: Model, rows: Ints, defined: Ints) -> tuple[Model, Tape | None]:
+    """Each equation turns into the formula for its variable, between that variable's bounds."""
+    if not len(rows):
+        return model, None
+    factors, constants = np.ones(len(model.constants)), model.constants.copy()
+    factors[rows + 1] = -1 / model.linear[rows + 1, defined]
+    constants[rows + 1] -= model.lower[rows]
+    costs = model.linear[[0]].toarray()[0, defined] * factors[rows + 1]
+    into_objective = sparse.csr_array((costs, (0 * rows, rows + 1)), (len(factors),) * 2)
+    change = sparse.diags_array(factors) + into_objective
+    lower, upper, unit = model.lower.copy(), model.upper.copy(), np.ones(model.size)
+    lower[rows], upper[rows], unit[defined] = model.lb[defined], model.ub[defined], 0.0
+    model = replace(
+        model,
+        constants=change @ constants,
+        matrix=canonical(change @ model.matrix),
+        lower=lower,
+        upper=upper,
+    ).substituted(np.zeros(model.size), unit)
+    limited = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    return model.with_rows(limited), Tape(model.with_rows(rows).functions)
 
 
-def _closed(lower: Floats, upper: Floats) -> Floats:
-    """Lower limits, moved onto the upper ones where only rounding parts them."""
-    return np.where(np.isclose(lower, upper, rtol=tolerances.ROUNDING, atol=0.0), upper, lower)
-
-
-def _with_rows(region: Region, kept: NDArray[np.bool_]) -> Region:
-    if kept.all():
-        return region
-    return Region(region.matrix[kept], region.lower[kept], region.upper[kept], region.lb, region.ub)
+def _with_domain_rows(model: Model, low: Floats, high: Floats) -> Model:
+    code = model.functions
+    least, most = intervals.ranges(code, np.maximum(low, model.lb), np.minimum(high, model.ub))
+    limits: dict[int, intervals.Range] = {}
+    for k in np.flatnonzero(
+        (code.ops > Op.EXP) | (code.constants % 1 * (code.ops == Op.POWER) > 0)
+    ):
+        argument = int(code.arguments[code.starts[k]])
+        first, last = domain(code.ops[k], code.constants[k])
+        if least[argument] < first or most[argument] > last:
+            before = limits.get(argument, (first, last))
+            limits[argument] = max(first, before[0]), min(last, before[1])
+    if not limits:
+        return model
+    lower, upper = np.array(list(limits.values())).T
+    return Model.of(
+        Graph.of(code),
+        [*code.roots.tolist(), *limits],
+        np.append(model.lower, lower),
+        np.append(model.upper, upper),
+        model.lb,
+        model.ub,
+        integer=model.integer,
+        start=model.start,
+    )

@@ -79,7 +79,7 @@ class Region(NamedTuple):
     def violation(self, x: Floats) -> float:
         """The most by which x breaks a limit; relative to the limit where that is above 1.
 
-        This is for the search, on scaled data. Verdicts use `certify.feasibility`.
+        This is for the search, on scaled data. Verdicts use `certify.point`.
         A row of tiny coefficients is scaled up first, so that it cannot be met by being tiny.
         """
         values = np.concatenate((self.matrix @ x, x))

@@ -1,167 +1,156 @@
-"""The scaled form of a program, which the search works on, and the map back.
+"""The natural sizes of a model's variables and terms, and the scaled model that is searched."""
 
-    x = origin + unit·t
-
-Every factor is a power of two, so scaling rounds nothing. Only a shift of the origin does, and it
-rounds each number once. Data that is well scaled already keeps its variables as they are.
-"""
-
-import copy
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.presolve import implied_bounds, presolved
-from pgs.model.quadratic import Quadratic, QuadraticRows, is_convex
-from pgs.model.region import Region
+from pgs.model.algebraic import Model
+from pgs.model.exact import ExactRows
 from pgs.model.sums import row_of_entry
-from pgs.model.units import Units, log_size, natural_units, objective_terms, quantiles
+from pgs.model.units import Units, log_size, natural_units
 
-# Sizes are logarithms to the base 2.
-WELL_SCALED = 7  # units no further than this from 1 are left at 1, if nearly all are so
-OUTLIERS = 0.02  # the share of the units that may lie further off
-DISTINCT = 14  # a change of unit this large is always worth making, or trying
-SWEEPS = 8  # over the rows and the columns of a bare matrix
+# A variable, a row or the objective whose unit is within this factor of 1 is left as it is.
+WELL_SCALED = 128.0
+FARTHEST = 2.0**100  # a variable that has no bound is searched to this many units from its origin
+# One that has gone this many units, and taken the objective along, suggests that there is no
+# optimum.
+RUNAWAY = 2.0**40
+# An integer's term makes the unit of its row at most this many times that of the others.
+BIG_M = 2.0**10
+# The objective's unit is no larger, so that a gain of 1e-6 is never taken for rounding.
+LARGEST_OBJECTIVE = 2.0**30
+SAMPLES = 4  # the number of points between which the change of each term is measured
+# A term such as exp(x) on [0, 100] would make the rest of its row look like rounding. If its change
+# falls by the first factor when the stretch shrinks by the second, it is measured on the shorter
+# stretch, down to this share.
+STEEP, SHRINKING, LEAST_SHARE = 2.0**40, 16.0, 1e-3
 
 
-class Scaling:
-    """A program in well-scaled variables. It keeps every row and every column, in their order.
+LARGEST_WHOLE = 2.0**53  # beyond it, not every whole number is a float
 
-    The largest coefficient of each linear row is about 1, and so is a typical term of the
-    objective. A fixed variable is moved into the constants, and leaves a column of zeros.
 
-    >>> region = Region.of(np.array([[1.0, 2.0**30]]), upper=2.0**31, lb=0)
-    >>> scaling = Scaling(Quadratic.of(region, np.array([-1.0, 0.0])))
-    >>> scaling.region.matrix.toarray().tolist(), scaling.region.upper.tolist()
-    ([[1.0, 1.0]], [1.0])
-    >>> scaling.back(np.array([0.5, 0.5])).tolist()
-    [1073741824.0, 1.0]
+class ModelScaling:
+    """The map x = origin + unit·t, and the model in t. Its factors are powers of two.
+
+    The scaled model has all the variables and rows, in their order, and integers keep their values.
+    Its objective has lost its constant.
+
+    >>> from pgs.model.expressions.graph import Graph
+    >>> graph = Graph(1)
+    >>> rows = [graph.number(0), graph.power(0, 3.0)]
+    >>> ModelScaling(Model.of(graph, rows, [2.0**60], [2.0**60], [0], [np.inf])).unit.tolist()
+    [1048576.0]
     """
 
-    def __init__(self, original: Quadratic, units: Units | None = None) -> None:
-        """`units` are the natural ones, unless they are given."""
-        self.original = original
-        if units is None:
-            units = natural_units(original)
-            units = units._replace(unit=_column_units(original.region, units.unit))
-        self.origin, self.unit = units
-        self._shifted = original.seen_from(self.origin)
-        region = self._shifted.region
-        self._weight = np.where((region.lb == 0) & (region.ub == 0), 0.0, self.unit)
-        matrix = scaled_matrix(region.matrix, 1.0, self._weight)
-        self.row_unit = power_of_two(region._replace(matrix=matrix).row_sizes())
-        self.region = Region(
-            scaled_matrix(matrix, 1 / self.row_unit, 1.0),
-            region.lower / self.row_unit,
-            region.upper / self.row_unit,
-            region.lb / self.unit,
-            region.ub / self.unit,
+    def __init__(self, original: Model, natural: Units | None = None) -> None:
+        """The natural units are found from the model, unless they are given."""
+        self.original, self.natural = original, natural or natural_units(original)
+        origin, unit = self.natural.origin, unless_near_one(self.natural.unit)
+        self.origin, self.unit = self.units = Units(
+            np.where(original.integer, 0.0, origin), np.where(original.integer, 1.0, unit)
         )
 
     @cached_property
-    def objective_unit(self) -> float:
-        terms = objective_terms(self.original, Units(self.origin, self.unit))
-        return float(_unless_well_scaled(np.array([unit_of(terms)]))[0])
+    def centred(self) -> Model:
+        return self.original.seen_from(self.natural.origin, tolerances.ROUNDING)
 
     @cached_property
-    def program(self) -> Quadratic:
-        """Its objective is zero at the origin: `value_back` adds the constant."""
-        Q, c, _, _, rows = self._shifted
-        factor = self._weight / self.objective_unit
-        Q, rows = scaled_matrix(Q, factor, self._weight), _scaled_rows(rows, self._weight)
-        return Quadratic(Q, c * factor, 0.0, self.region, rows)
+    def steps(self) -> Any:
+        """How much each weighted term of each function changes over a natural unit, as CSR."""
+        model, share = self.centred, 1.0
+        changes = last = self._changes(share)
+        while (steep := last > STEEP).any() and share > LEAST_SHARE:
+            nearer = self._changes(share := share / SHRINKING)
+            steep &= (nearer > 0) & (last > STEEP * nearer)
+            changes, last = np.where(steep, nearer, changes), nearer * steep
+        return scaled_matrix(abs(model.matrix), 1.0, changes)
+
+    def _changes(self, share: float) -> Floats:
+        """Of each term, over this share of a natural unit."""
+        model, unit = self.centred, share * self.natural.unit
+        corner = np.clip(0.0, model.lb, model.ub)
+        low, high = np.maximum(corner - unit, model.lb), np.minimum(corner + unit, model.ub)
+        # Spread over the stretch, but no two variables alike, lest their difference vanish.
+        jitter = np.random.default_rng(0).uniform(0.1, 0.9, (model.size, SAMPLES))
+        shares = (np.arange(SAMPLES) + jitter) / SAMPLES
+        terms = model.terms(low[:, None] + (high - low)[:, None] * shares)
+        terms[~np.isfinite(terms)] = np.nan
+        changes = np.nan_to_num(np.fmax.reduce(terms, 1) - np.fmin.reduce(terms, 1))
+        changes[: model.size] = np.minimum(unit, np.maximum(high - low, 0.0))
+        return changes
+
+    @cached_property
+    def largest_steps(self) -> Floats:
+        """Of each function; 0 for one that is constant."""
+        largest = np.zeros(self.steps.shape[0])
+        np.maximum.at(largest, row_of_entry(self.steps), self.steps.data)
+        return largest
+
+    @cached_property
+    def function_units(self) -> Floats:
+        """A typical term of the objective, and the largest of each row.
+
+        Once its integers are fixed, a row must be met to the accuracy of its other terms.
+        """
+        steps, largest = self.steps, self.largest_steps
+        if (discrete := ExactRows(self.original).discrete).any():
+            others = scaled_matrix(steps, 1.0, ~discrete).max(axis=1).toarray().ravel()
+            largest = np.minimum(largest, BIG_M * np.where(others > 0, others, 1.0))
+        typical = min(unit_of(steps.data[: steps.indptr[1]]), LARGEST_OBJECTIVE)
+        return unless_near_one(np.append(typical, power_of_two(largest[1:])))
+
+    @cached_property
+    def model(self) -> Model:
+        model, units = self.original.substituted(self.origin, self.unit), self.function_units
+        return replace(
+            model,
+            constants=np.append(0.0, model.constants[1:]) / units,
+            matrix=scaled_matrix(model.matrix, 1 / units, 1.0),
+            lower=model.lower / units[1:],
+            upper=model.upper / units[1:],
+        )
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """The bounds on t, with artificial ones where the model has none."""
+        model = self.original
+        reach = np.where(model.integer, LARGEST_WHOLE, FARTHEST)
+        lb, ub = self.there(model.lb), self.there(model.ub)
+        middle = np.clip(np.nan_to_num(self.there(model.start)), lb, ub)
+        return np.where(np.isinf(lb), middle - reach, lb), np.where(
+            np.isinf(ub), middle + reach, ub
+        )
+
+    @property
+    def start(self) -> Floats:
+        """The model's start in t, within the bounds. It is NaN for a variable that has none."""
+        model = self.original
+        return self.there(np.clip(model.start, model.lb, model.ub))
+
+    def runaways(self, x: Floats, value: float = -np.inf) -> list[int]:
+        """The variables that have gone very far in a direction in which they have no bound.
+
+        `value` is the objective at x.
+        """
+        t, model = self.there(x), self.original
+        fallen = value < -np.sqrt(RUNAWAY) * self.function_units[0]
+        far = np.abs(t) > (RUNAWAY if fallen else np.abs(self.box).max(axis=0) / 4)
+        return np.flatnonzero(far & np.isinf(np.where(t > 0, model.ub, model.lb))).tolist()
 
     def there(self, x: Floats) -> Floats:
         return (x - self.origin) / self.unit
 
     def back(self, t: Floats) -> Floats:
-        """A coordinate that is at a bound, or beyond it, lands on it exactly."""
-        x, region = self.origin + self.unit * t, self.original.region
-        return np.where(t <= self.region.lb, region.lb, np.where(t >= self.region.ub, region.ub, x))
-
-    def direction_back(self, step: Floats) -> Floats:
-        return self.unit * step
-
-    def value_there(self, value: float) -> float:
-        return (value - self._shifted.constant) / self.objective_unit
-
-    def value_back(self, value: float) -> float:
-        return self._shifted.constant + self.objective_unit * value
-
-    def multipliers_back(self, multipliers: Floats) -> Floats:
-        """The duals of the linear rows, or a Farkas vector."""
-        return self.objective_unit * multipliers / self.row_unit
-
-    def near(self, x: Floats) -> "Scaling":
-        """The scaling for a point that lies many units from the origin."""
-        return self._at_least(np.abs(x - self.origin))
-
-    def wide(self) -> "Scaling":
-        """The scaling for the case that the bounds and rows which look idle are not."""
-        ends = np.abs(np.array(implied_bounds(self._shifted.region)))
-        return self._at_least(np.where(np.isfinite(ends), ends, 0.0).max(axis=0))
-
-    def loosened(self) -> "Scaling":
-        """The same with each linear row loosened by the rounding of its terms at the origin.
-
-        A shift magnifies that rounding, so rows that just meet may no longer seem to.
-        """
-        region, loose = self.region, copy.copy(self)
-        terms = abs(self.original.region.matrix) @ np.abs(self.origin)
-        room = tolerances.ROUNDING / 2 * terms / self.row_unit
-        loose.region = region._replace(lower=region.lower - room, upper=region.upper + room)
-        vars(loose).pop("program", None)
-        return loose
-
-    def differs_from(self, other: "Scaling") -> bool:
-        spread = np.abs(np.log2(self.unit / other.unit)).max(initial=0.0)
-        return bool(spread >= DISTINCT or (self.origin != other.origin).any())
-
-    def alternatives(self) -> Iterator["Scaling"]:
-        """This scaling, and then those to fall back on. The last is the user's own."""
-        yield self
-        if self.origin.any() and len(self.row_unit):
-            yield self.loosened()
-        if (wide := self.wide()).differs_from(self):
-            yield wide
-        if (self.unit != 1).any() or self.origin.any():
-            yield Scaling(self.original, Units(0 * self.origin, np.ones(len(self.unit))))
-
-    def _at_least(self, sizes: Floats) -> "Scaling":
-        return Scaling(
-            self.original, Units(self.origin, power_of_two(np.maximum(self.unit, sizes)))
-        )
+        x = self.origin + self.unit * t
+        return np.minimum(np.maximum(x, self.original.lb), self.original.ub)
 
 
-class Prepared:
-    """A stated program with its natural units and its presolved scaling, each found only once."""
-
-    def __init__(self, program: Quadratic) -> None:
-        self.program = program
-
-    @cached_property
-    def units(self) -> Units:
-        return natural_units(self.program)
-
-    @cached_property
-    def is_convex(self) -> bool:
-        """Whether the constraints are linear, and the objective convex in all that is not fixed."""
-        Q, _, _, region, rows = self.program
-        free = region.lb != region.ub
-        return not len(rows.lower) and is_convex(Q if free.all() else scaled_matrix(Q, free, free))
-
-    @cached_property
-    def scaling(self) -> Scaling:
-        """It has fewer rows than the stated program, and the same columns."""
-        region = presolved(self.program.region)
-        origin = np.where(region.lb == region.ub, region.lb, self.units.origin)
-        units = Units(origin, _column_units(region, self.units.unit))
-        return Scaling(self.program._replace(region=region), units)
+def unless_near_one(units: Floats) -> Floats:
+    return np.where(np.maximum(units, 1 / units) > WELL_SCALED, units, 1.0)
 
 
 def power_of_two(sizes: Any) -> Floats:
@@ -184,24 +173,6 @@ def unit_of(values: Any) -> float:
     return float(_rounded(np.log2(np.partition(sizes, middle)[middle])))
 
 
-def matrix_units(matrix: Any) -> tuple[Floats, Floats]:
-    """Powers of two r and c for which a typical |aᵢⱼ|/(rᵢcⱼ) is about 1 in each row and column.
-
-    This is for a bare matrix, such as an LCP's. Medians are taken by turns (Tukey's median polish),
-    so that a few huge entries move nothing.
-    """
-    entries = sparse.coo_array(matrix)
-    (m, n), sizes = entries.shape, log_size(entries.data.astype(float))
-    rows, columns = np.zeros(m), np.zeros(n)
-    for _ in range(SWEEPS):
-        before = columns
-        rows = np.nan_to_num(quantiles(entries.row, sizes - columns[entries.col], m, 0.5))
-        columns = np.nan_to_num(quantiles(entries.col, sizes - rows[entries.row], n, 0.5))
-        if np.abs(columns - before).max(initial=0.0) < 0.5:
-            break
-    return _rounded(rows), _unless_well_scaled(_rounded(columns))
-
-
 def scaled_matrix(matrix: Any, rows: Any, columns: Any) -> Any:
     """A CSR matrix with its rows and its columns multiplied by these factors."""
     rows, columns = (
@@ -216,36 +187,3 @@ def scaled_matrix(matrix: Any, rows: Any, columns: Any) -> Any:
 
 def _rounded(logarithms: Any) -> Floats:
     return np.exp2(np.round(np.nan_to_num(logarithms)))
-
-
-def _column_units(region: Region, natural: Floats) -> Floats:
-    """A variable with a range of 1 or more may keep the unit 1, though it has a short length.
-
-    A free variable has no range to speak for it.
-    """
-    bounded = np.isfinite(region.lb) | np.isfinite(region.ub)
-    roomy = bounded & (region.ub - region.lb >= 1) & (natural > 2.0**-DISTINCT)
-    kept = _unless_well_scaled(np.where(roomy, np.maximum(natural, 1.0), natural))
-    return kept if (kept != 1).sum() <= OUTLIERS * len(kept) else natural
-
-
-def _unless_well_scaled(units: Floats) -> Floats:
-    """Ones, where nearly all the units are near 1. Only those that are far from it are kept."""
-    distances = np.abs(np.log2(units))
-    if (distances > WELL_SCALED).sum() > OUTLIERS * len(units):
-        return units
-    return np.where(distances >= DISTINCT, units, 1.0)
-
-
-def _scaled_rows(rows: QuadraticRows, unit: Floats) -> QuadraticRows:
-    if not len(rows.lower):
-        return rows
-    (k, i, j, value), Q, c = rows.entries(), rows.Q.copy(), scaled_matrix(rows.c, 1.0, unit)
-    Q.data, sizes = value * unit[i] * unit[j], np.zeros(len(rows.lower))
-    np.maximum.at(sizes, np.append(k, row_of_entry(c)), np.abs(np.append(Q.data, c.data)))
-    sizes = _unless_well_scaled(power_of_two(sizes))
-    Q.data /= sizes[k]
-    Q.eliminate_zeros()
-    return QuadraticRows(
-        Q, scaled_matrix(c, 1 / sizes, 1.0), rows.lower / sizes, rows.upper / sizes
-    )

@@ -1,34 +1,37 @@
-"""The natural origin and unit of each variable, read from the data.
+"""The natural origin and unit of each variable, read from the model's data.
 
-The data holds many *lengths* for a variable: the distance to a bound, the step that uses up a row's
-slack, the step that turns a slope to zero. Each of them changes with the variable's unit and with
-nothing else, so a typical length is a unit that does not depend on how the model was written. Idle
-numbers, such as a bound of 1e9, only ever add long lengths, so the unit is taken from the short
-ones. Lengths are kept as logarithms to the base 2, and NaN stands for one that is unknown.
+The data holds *lengths* for a variable: the width of its bounds, the step at which a term equals
+its row's right-hand side or another power of the same variable, and the step that moves the
+argument of a function by 1 or to 0. Each changes with the variable's unit and with nothing else, so
+their median is a unit that does not depend on how the model was written. Lengths are logarithms to
+the base 2, and NaN stands for one that is unknown.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints
+from pgs.model.algebraic import Model
+from pgs.model.expressions.nodes import Op
 from pgs.model.least_squares import least_squares
-from pgs.model.quadratic import Quadratic
 from pgs.model.sums import row_of_entry
 
-# How units are read from the data. Sizes are logarithms to the base 2.
-QUANTILE = 0.25  # of a variable's lengths of one kind, that is taken as typical
-NOISE = 44  # a number this far below its fellows may be what rounding left of a zero
-SOLVED = 36  # the same, at a point that was found by least squares
-OVERRULE = 10  # a row shortens a known unit only if it is longer by this much
 NARROW = 10  # a variable is shifted if its unit is this far below its size
-IDLE = 4  # a plane this far beyond the others has no say in where the origin lies
-MOST_WORK = 3e6  # rounds times terms, for passing units along chains of rows
-
-
-BOUND, ROW, SLOPE, OBJECTIVE = range(4)  # the kinds of length
+CURVED = 4  # or this far, if rows have products: their terms cancel by the square of that ratio
+NOISE = 44  # a sum this far below its terms may be what rounding left of a zero
+SOLVED = 36  # the same, at a point that was found by least squares
+IDLE_PLANE = 4  # a plane this far beyond the others has no say in where the origin lies
+# Bounds that are wider than the other lengths by the second are idle. If only by the first,
+# whichever is nearer to 1 counts.
+DOUBTFUL, IDLE = 10, 22
+WIDE = 14  # bounds that are wider still count only if the lengths that rows pass on bear them out
+# A row that the origin meets is idle if its side is this far beyond each of its coefficients.
+IDLE_ROW = 29
+GUARD = -13  # a smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length
+PASSES = 3  # the nonlinear rows through which a length is passed on, since their errors multiply
+MOST_WORK = 3e6  # passes times terms, where all the rows are linear
 
 
 class Units(NamedTuple):
@@ -38,50 +41,58 @@ class Units(NamedTuple):
     unit: Floats
 
 
-def natural_units(program: Quadratic) -> Units:
+class _Monomials(NamedTuple):
+    """Terms 2^weight·variable^degree·partner of the functions. With no partner, that is −1."""
+
+    function: Ints
+    variable: Ints
+    partner: Ints
+    degree: Floats
+    weight: Floats
+
+
+def natural_units(model: Model, curved: int = CURVED) -> Units:
     """The origin is zero, unless a variable's range is small beside its size.
 
-    >>> from pgs.model.region import Region
+    >>> from pgs.model.quadratic import Quadratic, Region
     >>> region = Region.of(np.array([[1.0, 1000.0]]), upper=4000, lb=0, ub=1e12)
-    >>> natural_units(Quadratic.of(region)).unit.tolist()
+    >>> natural_units(Model.of_quadratic(Quadratic.of(region))).unit.tolist()
     [4096.0, 4.0]
     """
-    lb, ub = program.region.lb, program.region.ub
-    corner = np.nan_to_num(np.clip(0.0, lb, ub), posinf=0.0, neginf=0.0)
-    forms = _Forms.of(program, corner)
-    lengths = forms.lengths()
-    origin = np.clip(corner + forms.meeting_point(lengths), lb, ub)
-    if not np.array_equal(origin, corner) and np.isfinite(origin).all():
-        # The bounds had no say in that point, so it is chance if it lies near one.
-        nearer = _Forms.of(program, origin, met=True)._replace(box=forms.box).lengths()
-        moved, noisy = origin != corner, log_size(origin) > nearer + SOLVED
-        if (moved & _is_narrow(origin, nearer)).any() and not (moved & noisy).any():
-            corner, lengths = origin, nearer
-    unit = 2.0 ** np.round(lengths)
+    lb, ub = bounds = stated_bounds(model)
+    point = np.nan_to_num(np.clip(0.0, lb, ub), posinf=0.0, neginf=0.0)
+    narrow, lengths = np.abs(ub - lb) * 2.0**NARROW < np.abs(point), None
+    if not model.expressions.roots.size:
+        corner, ratio = point, NARROW if model.is_linear[1:].all() else curved
+        point, lengths = _centre(model, bounds, corner, ratio)
+        narrow |= log_size(point) > lengths + np.where(point == corner, NARROW, ratio)
+    if lengths is None or point[~narrow].any():
+        lengths = _lengths(model, bounds, point * narrow)
+    unit = np.exp2(np.round(np.clip(np.nan_to_num(lengths), -200, 200)))
     # A whole number of units, so that the origin adds few digits to a point.
-    origin = np.where(lb == ub, corner, np.round(corner / unit) * unit)
-    return Units(np.where(_is_narrow(corner, lengths) | (lb == ub), origin, 0.0), unit)
+    origin = np.where(lb == ub, point, np.round(point / unit) * unit)
+    return Units(np.where(narrow, origin, 0.0), unit)
 
 
-def objective_terms(program: Quadratic, units: Units) -> Floats:
-    """For each variable that can move, the most that one of its terms changes over a unit."""
-    Q, region = program.Q, program.region
-    unit = np.where(region.lb == region.ub, 0.0, units.unit)
-    slope = program.gradient(units.origin).cleaned() if units.origin.any() else program.c
-    terms, rows = np.abs(slope) * unit, row_of_entry(Q)
-    np.maximum.at(terms, rows, np.abs(Q.data) * unit[rows] * unit[Q.indices])
-    return terms[terms > 0]
+def stated_bounds(model: Model) -> tuple[Floats, Floats]:
+    """With those that are written as rows."""
+    rows = np.flatnonzero(model.is_linear[1:] & (np.diff(model.matrix.indptr)[1:] == 1))
+    entries, lb, ub = model.matrix.indptr[rows + 1], model.lb.copy(), model.ub.copy()
+    low, high = np.sort(_ends(model)[:, rows] / model.matrix.data[entries], axis=0)
+    np.maximum.at(lb, model.matrix.indices[entries], low)
+    np.minimum.at(ub, model.matrix.indices[entries], high)
+    return lb, ub
 
 
-def quantiles(groups: Ints, logarithms: Floats, count: int, share: float) -> Floats:
-    """For each group, the value with this share of the others below it; NaN if it has none."""
+def medians(groups: Ints, logarithms: Floats, count: int) -> Floats:
+    """For each group, the lower median; NaN if it has none."""
     known = np.isfinite(logarithms)
     groups, result = groups[known], np.full(count, np.nan)
     # No double's logarithm is near ±8192, so one sort orders both the groups and their values.
     ordered = np.sort(16384.0 * groups + logarithms[known])
     sizes = np.bincount(groups, minlength=count)
     used = np.flatnonzero(sizes)
-    places = (np.cumsum(sizes) - sizes + (share * (sizes - 1)).astype(np.int64))[used]
+    places = (np.cumsum(sizes) - sizes + (sizes - 1) // 2)[used]
     result[used] = ordered[places] - 16384.0 * used
     return result
 
@@ -91,142 +102,185 @@ def log_size(values: Any) -> Floats:
     return np.log2(np.where((values != 0) & np.isfinite(values), np.abs(values), np.nan))
 
 
-class _Forms(NamedTuple):
-    """Every function whose sign matters, seen from one point: offset + Σ terms.
+def _centre(
+    model: Model, bounds: tuple[Floats, Floats], corner: Floats, ratio: int
+) -> tuple[Floats, Floats]:
+    """The point about which a quadratic model may lie, and the lengths as seen from there."""
+    lengths, width = _lengths(model, bounds, corner), log_size(bounds[1] - bounds[0])
+    if not len(model.lower) and not (width - lengths > NARROW).any():
+        return corner, lengths  # a plain box, whose bounds say all that there is
+    step = _meeting_point(model.seen_from(corner, 2.0**-NOISE), np.nan_to_num(lengths), width)
+    point = np.clip(corner + step, *bounds)
+    if (moved := point != corner).any() and np.isfinite(point).all():
+        nearer = _lengths(model, bounds, point, met=True)
+        if ratio < np.fmax.reduce((log_size(point) - nearer)[moved]) <= SOLVED:
+            return point, nearer
+    return corner, lengths
 
-    These are the slacks of the rows, the partial derivatives, and the objective. A product of two
-    variables is listed once for each, with the other as its `partner`; a linear term has −1.
+
+def _meeting_point(model: Model, lengths: Floats, width: Floats) -> Floats:
+    """The step to where the planes of a variable all but meet; zero for one whose do not.
+
+    A model that lies far from the origin, with no bounds to say so, shows itself in this way.
     """
-
-    kind: Ints
-    offset: Floats
-    form: Ints
-    variable: Ints
-    partner: Ints
-    coefficient: Floats
-    box: Floats  # the length that each variable's bounds give
-    width: Floats
-    size: Floats  # of the point's own coordinates
-
-    @classmethod
-    def of(cls, program: Quadratic, point: Floats, met: bool = False) -> "_Forms":
-        """At a point where the planes have `met`, what is left of an equation is no length."""
-        Q, c, _, region, rows = program.seen_from(point)
-        (k, i, j, value), n, m = rows.entries(), len(c), len(region.lower)
-        stacked = (
-            sparse.vstack((region.matrix, rows.c), "csr") if len(rows.lower) else region.matrix
-        )
-        lower, upper = np.append(region.lower, rows.lower), np.append(region.upper, rows.upper)
-        nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
-        limit = np.where(nearer == 0, np.where(lower == 0, upper, lower), nearer)
-        limit[: m * met][(lower == upper)[: m * met]] = 0.0
-        count, row = len(limit), row_of_entry(Q)
-        cells, cell = np.unique(k * n + i, return_inverse=True)
-        slopes = np.append(c, rows.c[np.divmod(cells, n)] if len(cells) else [])
-        offset = np.concatenate((np.where(np.isinf(limit), 0.0, -limit), slopes, [0.0]))
-        last = len(offset) - 1
-        batches = [
-            (row_of_entry(stacked), stacked.indices, -1, stacked.data),
-            (m + k, i, j, value),
-            (count + row, Q.indices, -1, Q.data),
-            (count + n + cell, j, -1, value),
-            (last, np.arange(n), -1, c),
-            (last, row, Q.indices, Q.data),
-        ]
-        parts = zip(*(np.broadcast_arrays(*batch) for batch in batches), strict=True)
-        form, variable, partner, coefficient = map(np.concatenate, parts)
-        if point.any():  # what rounding has left of an offset that cancels there is no length
-            terms = np.abs(coefficient * point[variable] * np.append(point, 1.0)[partner])
-            noise = 2.0 ** -(SOLVED if met else NOISE)
-            offset[np.abs(offset) <= noise * np.bincount(form, terms, last + 1)] = 0.0
-            coefficient[(form == last) & (partner < 0)] = offset[count : count + n]
-        kind = np.repeat([ROW, SLOPE, OBJECTIVE], [count, len(slopes), 1])
-        movable = np.append(region.lb != region.ub, True)
-        kept = coefficient != 0
-        if not movable.all():
-            kept &= movable[variable] & movable[partner]
-        listed = (
-            each if kept.all() else each[kept] for each in (form, variable, partner, coefficient)
-        )
-        box = _shorter(log_size(region.lb), log_size(region.ub))
-        return cls(kind, offset, *listed, box, log_size(region.ub - region.lb), log_size(point))  # type: ignore[call-arg]
-
-    def lengths(self) -> Floats:
-        n, kind, sizes = len(self.box), self.kind[self.form], log_size(self.offset)
-        weights = log_size(self.coefficient)
-
-        def typical(lengths: Floats, chosen: Any) -> Floats:
-            return quantiles(self.variable[chosen], lengths[chosen], n, QUANTILE)
-
-        def steps(sizes: Floats, known: Floats) -> Floats:
-            """For each term, the step of its variable that makes it as large as its form."""
-            room = sizes[self.form] - weights
-            others = np.append(known, 0.0)[self.partner]
-            return np.where(self.partner == self.variable, room / 2, room - others)
-
-        def passed_on(known: Floats) -> Floats:
-            """A form with no offset is as large as a typical one of its terms."""
-            terms = weights + known[self.variable] + np.append(known, 0.0)[self.partner]
-            middle = quantiles(self.form, terms, len(sizes), 0.5)
-            return steps(np.where(np.isnan(sizes), middle, sizes), known)
-
-        direct = steps(sizes, np.full(n, np.nan))
-        known = _shorter(self.box, typical(direct, kind == ROW))
-        known = np.fmin(_shorter(known, typical(direct, kind == SLOPE)), self.width)
-        in_use = np.bincount(self.variable, minlength=n) > 0
-        if (np.isnan(sizes) & (self.kind == ROW)).any() or (kind[self.partner >= 0] == ROW).any():
-            shortest = _shorter(known, typical(passed_on(known), kind == ROW))
-            known = np.where(shortest < known - OVERRULE, shortest, known)
-        for _ in range(10 + int(MOST_WORK / (len(kind) + 5000))):
-            if not (unknown := np.isnan(known) & in_use).any():
-                break
-            lengths, before = passed_on(known), np.isnan(known).sum()
-            for each in (ROW, SLOPE, OBJECTIVE):
-                if np.isnan(known).sum() == before:
-                    known = np.where(unknown, typical(lengths, kind == each), known)
-            if np.isnan(known).sum() == before:  # nothing ties these to a length, so choose one
-                first = np.nanargmax(np.where(unknown, np.nan_to_num(self.size, nan=-2e3), np.nan))
-                known[first] = np.nan_to_num(self.size[first])
-        return np.clip(np.nan_to_num(np.where(np.isnan(known), self.size, known)), -300, 300)
-
-    def meeting_point(self, lengths: Floats) -> Floats:
-        """The step to where the planes of a variable all but meet; zero for one whose do not.
-
-        A model that lies far from the origin, with no bounds to say so, shows itself in this way.
-        """
-        n, count = len(lengths), len(self.offset)
-        if self.kind[0] != ROW and not (self.width - lengths > NARROW).any():
-            return np.zeros(n)  # a plain box, whose bounds say all that there is
-        bent = np.bincount(self.form[self.partner >= 0], minlength=count) > 0
-        flat = (~bent & (self.kind != OBJECTIVE))[self.form]
-        form, variable, coefficient = self.form[flat], self.variable[flat], self.coefficient[flat]
-        distances = log_size(self.offset)[form] - log_size(coefficient)
-        reach = np.fmax(lengths, np.fmin(quantiles(variable, distances, n, 0.5), self.width))
-        terms = coefficient * np.exp2(reach)[variable]
-        sizes = np.bincount(form, np.abs(terms), count)
-        near = (sizes > 0) & (np.abs(self.offset) <= 2.0**IDLE * sizes)
-        # Fewer planes than variables fix no point.
-        if not self.offset[near].any() or near.sum() < np.count_nonzero(
-            np.bincount(variable, near[form])
-        ):
-            return np.zeros(n)
-        planes = sparse.csr_array((terms / sizes[form], (form, variable)), (count, n))[near]
-        offsets = self.offset[near] / sizes[near]
-        step = least_squares(planes, -offsets, rough=True)
-        misses = planes @ step + offsets
-        miss, noise = np.linalg.norm(misses), 2.0**-SOLVED
-        if miss > noise / 16 and np.linalg.norm(misses @ planes) > 1e-3 * miss:
-            return np.zeros(n)  # the solve was too rough, and its error would pass for a length
-        missed = np.abs(misses) > noise + 2.0**-NARROW * (abs(planes) @ np.abs(step))
-        met = (abs(planes).T @ missed == 0) & (np.abs(step) <= 2.0**IDLE)
-        return np.where(met & (np.abs(step) > noise), step * 2.0**reach, 0.0)
+    (offset, form, variable, coefficient), n = _planes(model), len(lengths)
+    count, distances = len(offset), log_size(offset)[form] - log_size(coefficient)
+    reach = np.fmax(lengths, np.fmin(medians(variable, distances, n), width))
+    terms = coefficient * np.exp2(reach)[variable]
+    sizes = np.bincount(form, np.abs(terms), count)
+    near = (sizes > 0) & (np.abs(offset) <= 2.0**IDLE_PLANE * sizes)
+    # Fewer planes than variables fix no point.
+    if not offset[near].any() or near.sum() < np.count_nonzero(np.bincount(variable, near[form])):
+        return np.zeros(n)
+    planes = sparse.csr_array((terms / sizes[form], (form, variable)), (count, n))[near]
+    offsets = offset[near] / sizes[near]
+    step = least_squares(planes, -offsets, rough=True)
+    misses = planes @ step + offsets
+    miss, noise = np.linalg.norm(misses), 2.0**-SOLVED
+    if miss > noise / 16 and np.linalg.norm(misses @ planes) > 1e-3 * miss:
+        return np.zeros(n)  # the solve was too rough, and its error would pass for a length
+    missed = np.abs(misses) > noise + 2.0**-NARROW * (abs(planes) @ np.abs(step))
+    met = (abs(planes).T @ missed == 0) & (np.abs(step) <= 2.0**IDLE_PLANE)
+    return np.where(met & (np.abs(step) > noise), step * 2.0**reach, 0.0)
 
 
-def _shorter(first: Floats, second: Floats) -> Floats:
-    """The shorter length, unless it looks like a rounded zero beside a well-scaled one."""
-    short, long = np.fmin(first, second), np.fmax(first, second)
-    return np.where((short < -NOISE) & (np.abs(long) < OVERRULE), long, short)
+def _planes(model: Model) -> tuple[Floats, Ints, Ints, Floats]:
+    """Where a linear row is at a limit, or a function's slope along a variable is zero.
+
+    Each has an offset, and terms that are listed by plane, variable and coefficient.
+    """
+    n, matrix, (lower, upper) = model.size, model.matrix, _ends(model)
+    nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
+    limit = np.nan_to_num(np.where(nearer == 0, lower + upper, nearer), posinf=0.0, neginf=0.0)
+    k, column, weight = row_of_entry(matrix), matrix.indices, matrix.data
+    flat, bent = model.is_linear[k] & (k > 0), column >= n
+    i, j = model.pairs[column[bent] - n].T
+    slopes, slope = np.unique(np.tile(k[bent], 2) * n + np.append(i, j), return_inverse=True)
+    offset = np.append(-limit, matrix[np.divmod(slopes, n)] if len(slopes) else [])
+    form = np.append(k[flat] - 1, len(limit) + slope)
+    variable = np.concatenate((column[flat], j, i))
+    coefficient = np.append(weight[flat], np.tile(weight[bent], 2))
+    movable = (model.lb != model.ub)[variable]
+    return offset, form[movable], variable[movable], coefficient[movable]
 
 
-def _is_narrow(point: Floats, lengths: Floats) -> NDArray[np.bool_]:
-    return log_size(point) > lengths + NARROW
+def _lengths(
+    model: Model, bounds: tuple[Floats, Floats], origin: Floats, met: bool = False
+) -> Floats:
+    """At an origin where planes have `met`, what is left of an equation is no length."""
+    (lb, ub), n, centred = (
+        bounds,
+        model.size,
+        model.seen_from(origin, 2.0 ** -(SOLVED if met else NOISE)),
+    )
+    terms, sides = _monomials(centred, model), _sides(centred)
+    sides[1:][met & model.is_linear[1:] & (model.lower == model.upper)] = np.nan
+    alone = terms.partner < 0
+    to_sides = terms.variable[alone], ((sides[terms.function] - terms.weight) / terms.degree)[alone]
+    lengths = [to_sides, _balances(terms)]
+    if model.expressions.roots.size:
+        lengths.append(_argument_lengths(model, origin))
+    variables, values = map(np.concatenate, zip(*lengths, strict=True))
+    data, box, corner = medians(variables, values, n), log_size(ub - lb), np.clip(0.0, lb, ub)
+    # A single bound, such as x ≥ 1e-9 for a logarithm, says little.
+    bound = np.fmax(log_size(lb), log_size(ub))
+    box = np.where(np.isnan(box) & np.isnan(data) & ((bound > 0) | (corner == 0)), bound, box)
+    least = np.fmax(log_size(corner), 0.0)
+    waiting = np.isnan(data) & (box > least + WIDE)
+    known = np.where(waiting, np.nan, _chosen(box, data))
+    linear = model.is_linear[1:].all()
+    for _ in range(PASSES + linear * int(MOST_WORK / (len(alone) + 5000))):
+        if not (unknown := np.isnan(known)).any():
+            break
+        known = np.where(unknown, _passed_on(terms, sides, known), known)
+        if np.array_equal(unknown, np.isnan(known)):
+            break
+    return np.where(waiting, _chosen(box, np.fmax(known, least)), known)
+
+
+def _chosen(box: Floats, data: Floats) -> Floats:
+    gap = box - data
+    idle = (gap > IDLE) | ((gap > DOUBTFUL) & (np.abs(data) < np.abs(box)))
+    return np.where(idle | np.isnan(box), data, box)
+
+
+def _monomials(centred: Model, model: Model) -> _Monomials:
+    """The linear and quadratic terms of the centred model, and the model's plain powers."""
+    code, n, matrix = model.expressions, model.size, centred.matrix
+    (i, j), first = model.pairs.T, np.append(code.arguments, 0)[code.starts[code.roots]]
+    is_power = (code.ops[code.roots] == Op.POWER) & (np.diff(code.starts)[first] <= 1)
+    is_multiple = is_power & (code.ops[first] == Op.SUM) & (code.constants[first] == 0)
+    inner = np.where(is_multiple, np.append(code.arguments, 0)[code.starts[first]], first)
+    powers = code.constants[code.roots]
+    factors = np.where(is_multiple, np.append(code.weights, 1.0)[code.starts[first]], 1.0)
+    variable = np.concatenate((np.arange(n), i, np.where(is_power & (inner < n), inner, -1)))
+    partner = np.concatenate((np.full(n, -1), np.where(i == j, -1, j), np.full(len(inner), -1)))
+    degree = np.concatenate((np.ones(n), 1.0 + (i == j), powers))
+    extra = np.append(np.zeros(n + len(i)), powers * log_size(factors))
+
+    used = (variable[matrix.indices] >= 0) & (degree[matrix.indices] != 0)
+    k, column = row_of_entry(matrix)[used], matrix.indices[used]
+    weight = log_size(matrix.data[used]) + extra[column]
+    return _Monomials(k, variable[column], partner[column], degree[column], weight)
+
+
+def _ends(model: Model) -> Floats:
+    """The rows' lower and upper limits, less their constants."""
+    return np.array([model.lower, model.upper]) - model.constants[1:]
+
+
+def _sides(model: Model) -> Floats:
+    """Each function's nearer right-hand side, unless it is only an idle number."""
+    ends, matrix, first = _ends(model), model.matrix, model.matrix.indptr[1]
+    row, column, weight = (
+        row_of_entry(matrix)[first:] - 1,
+        matrix.indices[first:],
+        matrix.data[first:],
+    )
+    sides, largest = np.fmin(*log_size(ends)), np.full(len(model.lower), -np.inf)
+    np.fmax.at(largest, row, log_size(weight))
+    sides[(ends[0] <= 0) & (ends[1] >= 0) & (sides > largest + IDLE_ROW)] = np.nan
+    # With a big M on both sides, what counts is the side with its integer at 1.
+    switch = np.append(model.integer, False)[np.minimum(column, model.size)]
+    row, weight = row[switch], np.abs(weight[switch])
+    rest = np.abs(np.abs(ends[:, row]) - weight).min(axis=0)
+    cancels = rest < weight / 2.0**NARROW
+    sides[row[cancels]] = log_size(rest[cancels])
+    return np.append(np.nan, sides)
+
+
+def _balances(terms: _Monomials) -> tuple[Ints, Floats]:
+    """Where two powers of one variable in one function are equal."""
+    alone = np.flatnonzero(terms.partner < 0)
+    order = alone[np.lexsort((terms.degree[alone], terms.variable[alone], terms.function[alone]))]
+    function, variable, _, degree, weight = (each[order] for each in terms)
+    paired = (np.diff(function) == 0) & (np.diff(variable) == 0) & (np.diff(degree) > 0)
+    return variable[1:][paired], -np.diff(weight)[paired] / np.diff(degree)[paired]
+
+
+def _argument_lengths(model: Model, origin: Floats) -> tuple[Ints, Floats]:
+    """The steps that move an affine argument to 0, or by 1 in a sine or an exponential."""
+    code, n = model.expressions, model.size
+    count, owner = len(code.ops), np.repeat(np.arange(len(code.ops)), np.diff(code.starts))
+    affine = (code.ops <= Op.SUM) & (np.bincount(owner, code.arguments >= n, count) == 0)
+    chosen = (code.ops[owner] > Op.SUM) & affine[code.arguments]
+    arguments, ops = code.arguments[chosen], code.ops[owner[chosen]]
+    links = sparse.csr_array((code.weights, code.arguments, code.starts), (count, count))
+    matrix = sparse.coo_array((links[:, :n] + sparse.eye_array(count, n, format="csr"))[arguments])
+    offsets = log_size(code.constants[arguments] + matrix @ origin)
+    offsets[offsets < GUARD] = np.nan
+    sizes = np.where((ops > Op.ABS) & (ops != Op.LOG), 0.0, offsets)
+    return matrix.col, sizes[matrix.row] - log_size(matrix.data)
+
+
+def _passed_on(terms: _Monomials, sides: Floats, known: Floats) -> Floats:
+    """The lengths that make unknown terms as large as the known ones of their functions."""
+    own, other = known[terms.variable], np.append(known, 0.0)[terms.partner]
+    sizes = np.append(terms.weight + terms.degree * own + other, sides)
+    typical = medians(np.append(terms.function, np.arange(len(sides))), sizes, len(sides))
+    room = typical[terms.function] - terms.weight
+    both, paired = np.isnan(own) & np.isnan(other), terms.partner >= 0
+    first = np.where(both, room / 2, (room - other) / terms.degree)
+    second = np.where(both, room / 2, room - own)[paired]
+    variables = np.append(terms.variable, terms.partner[paired])
+    return medians(variables, np.append(first, second), len(known))

@@ -26,10 +26,10 @@ KINDS = {
     "separability": Kind("pgs.problems.separability", "Separability", "planes|inside"),
     "clique": Kind("pgs.problems.discrete.clique", "MaxClique", "adjacency"),
     "p-median": Kind("pgs.problems.discrete.median", "PMedian", "costs|points"),
-    "nlp": Kind("pgs.problems.algebraic.nlp", "NonlinearProgram", "node_ops"),
-    "dc": Kind("pgs.problems.algebraic.dc", "DCProgram", "objective"),
-    "bilinear": Kind("pgs.problems.algebraic.bilinear", "BilinearProgram", "d"),
-    "qp": Kind("pgs.problems.algebraic.qp", "QuadraticProgram", "Q"),
+    "nlp": Kind("pgs.problems.algebraic.kinds.nlp", "NonlinearProgram", "node_ops"),
+    "dc": Kind("pgs.problems.algebraic.kinds.dc", "DCProgram", "objective"),
+    "bilinear": Kind("pgs.problems.algebraic.kinds.bilinear", "BilinearProgram", "d"),
+    "qp": Kind("pgs.problems.algebraic.kinds.qp", "QuadraticProgram", "Q"),
     "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
     "dna": Kind("pgs.problems.dna", "DNAModel", "H"),
     "knapsack": Kind("pgs.problems.discrete.knapsack", "Knapsack", "c"),
@@ -45,12 +45,12 @@ FAMILIES = {
     "uniform": "pgs.problems.games.bimatrix.generators:uniform",
     "polymatrix": "pgs.problems.games.polymatrix.generators:uniform",
     "normal-form": "pgs.problems.games.normal_form.generators:covariant",
-    "bilinear": "pgs.problems.algebraic.bilinear.generators:hidden_kernels",
+    "bilinear": "pgs.problems.algebraic.kinds.generators:hidden_kernels",
     "lcp": "pgs.problems.lcp.generators:planted",
     "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",
-    "boxqp": "pgs.problems.algebraic.qp.generators:box",
+    "boxqp": "pgs.problems.algebraic.kinds.generators:box",
     "equations": "pgs.problems.algebraic.equations.generators:planted",
-    "nlp": "pgs.problems.algebraic.nlp.generators:circles",
+    "nlp": "pgs.problems.algebraic.kinds.generators:circles",
     "separability": "pgs.problems.separability.generators:polytope",
     "dna": "pgs.problems.dna.generators:sequence",
     "control": "pgs.problems.control.generators:hidden_kernels",
@@ -69,5 +69,5 @@ def problem_class(kind: object, keys: Collection[str] = ()) -> "type[FullProblem
         raise unknown("kind", kind, KINDS)
     module, class_name, _ = KINDS[name]
     if name == "bilinear" and "constant" in keys:  # a model file, whose blocks are yet to be found
-        module, class_name = "pgs.problems.algebraic.qp.program", "BilinearModel"
+        module, class_name = "pgs.problems.algebraic.kinds.qp", "BilinearModel"
     return getattr(importlib.import_module(module), class_name)

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.model.matrices import ScaledMatrices
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
-from pgs.model.scaling import Scaling
 from pgs.solvers.active_set import LARGEST_DENSE, ActiveSetQP
 from pgs.solvers.linear import solve_lp
 
@@ -33,7 +33,7 @@ def solve_qp(region: Region, hessian: Any, cost: Floats) -> Floats | None:
         answer = solve_lp(region, cost)
         return answer.point if answer.ray is None else None
     program, nearest = Quadratic.of(region, cost, hessian), []
-    for attempt, scaling in enumerate(Scaling(program).alternatives()):
+    for attempt, scaling in enumerate(ScaledMatrices(program).alternatives()):
         status, t = interior_point(scaling.program)
         if status == "Solved":
             return scaling.back(t)
@@ -44,7 +44,7 @@ def solve_qp(region: Region, hessian: Any, cost: Floats) -> Floats | None:
         if np.isfinite(t).all() and scaling.region.violation(t) <= tolerances.CONSTRAINTS:
             nearest.append(scaling.back(t))
     if len(cost) <= LARGEST_DENSE:
-        solver = ActiveSetQP((scaling := Scaling(program)).region, scaling.program.Q)
+        solver = ActiveSetQP((scaling := ScaledMatrices(program)).region, scaling.program.Q)
         solver.reset()
         solver.minimise(scaling.program.c)
         nearest.append(scaling.back(solver.point()))
@@ -53,7 +53,7 @@ def solve_qp(region: Region, hessian: Any, cost: Floats) -> Floats | None:
 
 def flat_ray(program: Quadratic) -> Floats | None:
     """A direction of the region with Qd = 0 and c·d < 0. An unbounded convex program has one."""
-    scaling = Scaling(program)
+    scaling = ScaledMatrices(program)
     Q, c, _, region, _ = scaling.program
     cone, flat = region.recession_box(), np.zeros(len(c))
     lower, upper = np.append(cone.lower, flat), np.append(cone.upper, flat)

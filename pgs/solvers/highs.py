@@ -13,9 +13,9 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.machine.isolation import isolated
+from pgs.model.matrices import ScaledMatrices
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.scaling import Scaling
 
 Status = highspy.HighsModelStatus
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
@@ -164,7 +164,7 @@ class HighsLP:
 
     def _rescue(self, cost: Floats, failure: FloatingPointError) -> Floats | None:
         """Solve a copy in other units, and take over its answer."""
-        for scaling in Scaling(Quadratic.of(self.region, cost)).alternatives():
+        for scaling in ScaledMatrices(Quadratic.of(self.region, cost)).alternatives():
             copy, scaled = HighsLP(scaling.region), scaling.program.c
             try:
                 ray = copy._solve(scaled / (unit := cost_unit(scaled)))

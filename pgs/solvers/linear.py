@@ -12,9 +12,9 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.model.matrices import ScaledMatrices
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.scaling import Scaling
 from pgs.model.units import Units
 from pgs.solvers.highs import HighsLP
 
@@ -78,7 +78,7 @@ def _attempts(
     if (region.lb > region.ub).any() or (region.lower > region.upper).any():
         yield 0.0, EmptyRegion(np.zeros(len(region.lower)))
         return
-    for first in Scaling(Quadratic.of(region, cost), units).alternatives():
+    for first in ScaledMatrices(Quadratic.of(region, cost), units).alternatives():
         scaling = first
         while attempt := _attempt(scaling):
             yield attempt
@@ -88,7 +88,7 @@ def _attempts(
                 break
 
 
-def _attempt(scaling: Scaling) -> tuple[float, LinearSolution | EmptyRegion] | None:
+def _attempt(scaling: ScaledMatrices) -> tuple[float, LinearSolution | EmptyRegion] | None:
     region, cost = scaling.region, scaling.program.c
     lp = HighsLP(region)
     try:

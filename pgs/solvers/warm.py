@@ -8,7 +8,7 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
-from pgs.model.presolve import without_far_limits
+from pgs.model.polyhedra import without_far_limits
 from pgs.model.region import EmptyRegion, Region, WarmSolver
 from pgs.solvers import highs
 from pgs.solvers.active_set import ActiveSetQP

@@ -1,6 +1,6 @@
 """Models as arrays. Those that are quadratic programs go to that class."""
 
-from pgs.problems.algebraic.nlp import NonlinearProgram
+from pgs.problems.algebraic.kinds.nlp import NonlinearProgram
 from transformations._formulas import OTHER, POLYNOMIAL, program
 
 LINEAR, QUADRATIC = ["{0}"], ["{0}*{1}", "{0}^2", "{0}"]

@@ -24,9 +24,8 @@ from pgs.bounds.scip.edges import blind_spot
 from pgs.bounds.scip.messages import News, Point, Statement, Surrender
 from pgs.engine.protocol import Incumbent, Prover, ProverReport
 from pgs.errors import InputError, SearchError, missing_extra
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.nodes import Op
-from pgs.model.scaling import scaled_matrix
+from pgs.model.scaling import ModelScaling, scaled_matrix
 
 CHILD = "from pgs.bounds.scip.process import main; main()"
 LACKING = (Op.ASIN, Op.ACOS, Op.ATAN, Op.TANH, Op.ASINH, Op.ACOSH, Op.ATANH, Op.ERF)

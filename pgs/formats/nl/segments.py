@@ -19,7 +19,7 @@ from pgs.formats.nl.operators import read_expression, variable
 from pgs.formats.nl.source import Binary, Source, Text
 from pgs.formats.text import read_text
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.arrays import to_arrays
+from pgs.model.arrays import to_arrays
 from pgs.model.checks import INFINITE
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.powers import BoundedGraph

@@ -13,13 +13,13 @@ from pgs.aliases import Floats, Halt
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Decomposition, Trial
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import EmptyRegion
-from pgs.problems.algebraic.nlp import NonlinearProgram
+from pgs.model.scaling import ModelScaling
+from pgs.problems.algebraic.kinds.nlp import NonlinearProgram
+from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.smooth import SmoothDecomposition
-from pgs.problems.algebraic.solvers import solvers_for
 from pgs.solvers.highs import HighsLP
 
 MOST_STEPS = 20
@@ -30,12 +30,15 @@ class ConcaveProgram(NonlinearProgram):
     """For a model with no integers, and with linear rows but no others."""
 
     def decomposition(self, options: Options) -> Decomposition:
-        return _VerticesFirst(self.scaling, options.tolerance)
+        if self.structure.is_polyhedral:
+            return super().decomposition(options)
+        proofs = NoOptimum(self.structure, tests_rows=True)
+        return _VerticesFirst(self.scaling, self.tolerance(options), proofs)
 
 
 class _VerticesFirst(SmoothDecomposition):
-    def __init__(self, scaling: ModelScaling, tolerance: float | None) -> None:
-        super().__init__(scaling, tolerance, solvers_for(scaling.model))
+    def __init__(self, scaling: ModelScaling, tolerance: float, proofs: NoOptimum) -> None:
+        super().__init__(scaling, tolerance, proofs)
         self._scaled = scaling.model
 
     def first_search(self, trial: Trial) -> CriticalPoint:

@@ -15,7 +15,7 @@ from pgs.formats.summary import one_line
 from pgs.frontends.cvxpy.concave import ConcaveProgram
 from pgs.frontends.cvxpy.guard import faults
 from pgs.frontends.cvxpy.translation import Translation
-from pgs.problems.algebraic.nlp import NonlinearProgram
+from pgs.problems.algebraic.kinds.nlp import NonlinearProgram
 from pgs.runtime.reading import UNREAD, OutOfTime, Reading
 
 # CVXPY has no word for a point with no proof, and `optimal` must keep meaning proved.

@@ -1,130 +1,108 @@
-"""A point of a general model in the terms of `certify.rule`, with no compiled code."""
+"""Verdicts on a program, on its original data: on its points, and on its witnesses."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.certify import rule
-from pgs.certify.certificate import Certificate
-from pgs.model.algebraic.scaling import ModelScaling
-from pgs.model.algebraic.sizes import Sizes
-
-SECANT = 0.125  # of a variable's size: the step by which a Python function's size is measured
-
-
-class Reading(NamedTuple):
-    """Some functions at a point."""
-
-    values: Floats
-    residuals: Floats  # by how much each breaks its limits, beyond rounding
-    sizes: Floats
-    terms: Any = 0.0  # the sum of the sizes of those that have a continuous variable
-
-    def violations(self) -> Floats:
-        """Infinite where a value is undefined. A row that has no size is simply true or false."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            shares = self.residuals / np.where(self.sizes > 0, self.sizes, self.residuals)
-        return np.where(np.isfinite(self.values), np.where(self.residuals > 0, shares, 0.0), np.inf)
+from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.duality import least_convex_value
+from pgs.certify.obtain import farkas_proof, tangent_bound
+from pgs.certify.point import PointCheck
+from pgs.certify.quadratic import WitnessCheck
+from pgs.certify.rays import proves_unbounded
+from pgs.certify.reading import numbers
+from pgs.certify.repair import mended_point
+from pgs.model.parts import CheckedParts
+from pgs.model.structure import Structure
 
 
-class ModelCheck:
-    """Measures points against a model's own data. Keep one, since it reads the units only once.
+class ProgramCheck:
+    """The model minimises sign·objective.
 
-    >>> from pgs.model.algebraic import Model
-    >>> from pgs.model.expressions.graph import Graph
-    >>> graph = Graph(1)
-    >>> rows = [0, graph.sum([(1e-12, graph.power(0, 3.0))])]  # 0 ≤ 1e-12·x³ ≤ 1e-12
-    >>> check = ModelCheck(ModelScaling(Model.of(graph, rows, [0], [1e-12], [0], [9])))
-    >>> check.read(np.array([2.0])).violations().round(9).tolist()
-    [0.0, 0.875]
+    Besides the witnesses of `certify.quadratic`, a quadratic model has these:
+
+    - `ray`, with a `point` and a `direction`, which are whole in the integer variables;
+    - `dual point`, with a `point` and `multipliers`, for a convex objective.
     """
 
-    def __init__(self, scaling: ModelScaling) -> None:
-        self._scaling, self._model, self._sizes = scaling, scaling.original, Sizes(scaling)
+    def __init__(
+        self, structure: Structure, sign: float, names: list[str], code: Mapping[int, CheckedParts]
+    ) -> None:
+        self._structure, self._model, self._sign = structure, structure.model, sign
+        self._names, self._points = names, PointCheck(structure.scaling, code)
+        self._empty: dict[float, bool] = {}  # by tolerance
 
-    def inside(self, x: Floats) -> Floats:
-        """Functions are taken at the nearest point within the bounds, where they are defined."""
-        return np.clip(x, self._model.lb, self._model.ub)
+    def point(self, x: Floats, tolerance: float) -> Certificate:
+        """Whether x is feasible. The tangent of a convex program may prove it optimal."""
+        structure, reading = self._structure, self._points.read(x)
+        verdict = self._points.verdict(x, reading, self._sign, tolerance)
+        if verdict.status == "unsolved":
+            return verdict
+        residuals = reading.rows.values[1:]
+        doubtful = residuals.any() and (residuals > self._points.slack(tolerance)).any()
+        if doubtful and self._is_empty(tolerance):
+            return replace(verdict, status="unsolved", violation=float(residuals.max()))
+        if structure.is_convex:
+            enough = reading.value - verdict.allowed_gap(self._sign * reading.value, tolerance)
+            least, y, z = tangent_bound(structure.program, structure.scaling.natural, x, enough)
+            witness = Witness("dual point", {"point": z, "multipliers": y})
+            verdict = verdict.given(self._tangent(least, z).by(witness), self._sign, tolerance)
+        if verdict.status == "feasible" and (far := structure.scaling.runaways(x, reading.value)):
+            remark = f"{self._names[far[0]]} is very large: the problem may be unbounded."
+            return replace(verdict, remarks=(remark,))
+        return verdict
 
-    def read(self, x: Floats) -> Reading:
-        """The objective and the rows. The objective's size is the one for measuring a gap."""
-        model, terms, exact = self._model, self._model.terms(x), self._sizes.exact
-        with np.errstate(invalid="ignore", over="ignore"):
-            values, sizes = exact.values(terms), self._sizes(terms)
-            excess, continuous = np.append(0.0, exact.excess(terms)), self._sizes.continuous(terms)
-            rounding = tolerances.ROUNDING * continuous
-            if model.expressions.roots.size and (excess > rounding).any():
-                nearby = np.where(model.integer[:, None], x[:, None], _last_bits(x))
-                changes = _largest_change(model.terms(nearby), terms)
-                rounding += _believable(self._sizes.weights @ changes, sizes)
-            sizes[0] = max(min(abs(values[0]), self._sizes.moved(terms)[0]), self._sizes.floors[0])
-            return Reading(values, np.maximum(excess - rounding, 0.0), sizes, continuous)
+    @np.errstate(all="ignore")  # an overflow leaves a NaN, which proves nothing
+    def witness(self, witness: Witness, tolerance: float) -> Certificate:
+        """What a witness proves. Raises `InputError` if it is misshapen."""
+        structure, model = self._structure, self._model
+        if witness.name == "ray" and structure.matrices:
+            x, d = (numbers(witness, key, model.size) for key in ("point", "direction"))
+            whole = (x % 1 == 0) & (d % 1 == 0) & (model.lb <= x) & (x <= model.ub)
+            if whole[model.integer].all() and proves_unbounded(
+                structure.program, x, d, ~model.integer
+            ):
+                return Certificate("unbounded", None)
+        if witness.name == "dual point" and structure.matrices:
+            program, x = structure.program, numbers(witness, "point", model.size)
+            y = numbers(witness, "multipliers", len(program.region.lower))
+            return self._tangent(least_convex_value(program, y, x), x)
+        proof = self._witnesses(witness, self._slack(tolerance))
+        return proof if proof.status == "infeasible" or structure.relaxation else NOTHING_PROVED
 
-    def read_code(self, function: Callable[[Floats], Floats], x: Floats, equal: Any) -> Reading:
-        """Python functions, which are to be 0 where `equal` and otherwise at most 0.
+    def mended(self, x: Floats) -> Floats:
+        """A point of a polyhedron, moved onto the rows that it has met only in a solver's units."""
 
-        Their terms cannot be seen, so the size of each is how much it changes about x.
-        """
+        def violation(point: Floats) -> float:
+            return float(self._points.read(point).rows.violations().max())
 
-        def change(points: Floats) -> Floats:
-            return _largest_change(
-                np.transpose([function(self.inside(p)) for p in points.T]), values
-            )
+        model, program = self._model, self._structure.program
+        x = np.clip(x, model.lb, model.ub)
+        if not (len(model.lower) and tolerances.SOLVER < violation(x) < np.inf):
+            return x
+        return min(x, mended_point(program.constraints(), program.region, x, True), key=violation)
 
-        values, (origin, unit) = function(x), self._scaling.natural
-        excess = np.maximum(np.where(equal, np.abs(values), values), 0.0)
-        steps = SECANT * np.maximum(np.minimum(np.abs(x - origin), np.abs(x)), unit)
-        sizes = change(x[:, None] + steps[:, None] * _signs(len(x))) / SECANT
-        noise = _believable(change(_last_bits(x)), sizes) if excess.any() else 0.0
-        return Reading(values, np.maximum(excess - noise, 0.0), sizes)
+    def _tangent(self, least: float, x: Floats) -> Certificate:
+        """Where the objective had to be multiplied out, its coefficients have been rounded."""
+        if self._model.expressions.roots.size:
+            least -= tolerances.ROUNDING * float(self._structure.program.accurate_value(x).terms[0])
+        return replace(NOTHING_PROVED, bound=self._sign * least if least > -np.inf else None)
 
-    def program(self, x: Floats, reading: Reading, sign: float, tolerance: float) -> Certificate:
-        """The verdict on a point of a program. Nothing here proves optimality."""
-        model, (values, residuals, sizes, terms) = self._model, reading
-        residuals = np.where(np.isfinite(values), residuals, np.nan)
-        rows = rule.Residuals(residuals, terms, sizes, np.append(False, self._sizes.exact.whole))
-        holds, violation, checks = rule.feasibility(
-            x, model.lb, model.ub, model.integer, rows, tolerance
-        )
-        return Certificate(
-            "feasible" if holds else "unsolved",
-            sign * float(values[0]),
-            violation,
-            checks=checks,
-            scale=float(sizes[0]),
-            rounding=4 * tolerances.ROUNDING * float(terms[0]),
-        )
+    def _is_empty(self, tolerance: float) -> bool:
+        """Whether the linear rows contradict each other. Far out, rounding would hide that."""
+        if tolerance not in self._empty:
+            region = self._structure.witnessed.program.region
+            loosened = region.loosened(self._slack(tolerance)[: len(region.lower)])
+            self._empty[tolerance] = farkas_proof(loosened) is not None
+        return self._empty[tolerance]
 
-    def slack(self, tolerance: float) -> Floats:
-        """The most by which an accepted point breaks each row."""
-        model, sizes = self._model, np.maximum(self._sizes.ceilings, self._sizes.floors)[1:]
-        lower, upper = model.lower - model.constants[1:], model.upper - model.constants[1:]
-        return rule.largest_residuals(lower, upper, sizes, tolerance)
+    def _slack(self, tolerance: float) -> Floats:
+        return np.append(self._points.slack(tolerance), 0.0)[self._structure.witnessed.sources]
 
-
-@lru_cache(8)
-def _signs(size: int) -> Floats:
-    """A few directions, one a column, each with its opposite."""
-    signs = np.random.default_rng(0).choice((-1.0, 1.0), (size, 3))
-    signs[:, 0], signs[:, 1] = 1.0, (-1.0) ** np.arange(size)
-    return np.hstack((signs, -signs))
-
-
-def _last_bits(x: Floats) -> Floats:
-    """Points that differ from x only in their last bits, one a column."""
-    return x[:, None] + 2 * np.spacing(x)[:, None] * _signs(len(x))
-
-
-def _largest_change(nearby: Floats, values: Floats) -> Floats:
-    with np.errstate(invalid="ignore", over="ignore"):
-        changes = np.abs(nearby - values[:, None])
-    return np.where(np.isfinite(changes), changes, 0.0).max(axis=1)
-
-
-def _believable(noise: Floats, sizes: Floats) -> Floats:
-    """Near a pole the last bit changes everything, and that makes no root."""
-    return np.where(noise <= tolerances.LAST_BITS * sizes, noise, 0.0)
+    @cached_property
+    def _witnesses(self) -> WitnessCheck:
+        return WitnessCheck(self._structure.witnessed.program, self._sign)

@@ -9,8 +9,8 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.engine.directions.coordinates import Frame
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.presolve import Presolved
 from pgs.model.expressions.tape import Tape
+from pgs.model.presolve import Presolved
 from pgs.model.region import EmptyRegion
 from pgs.problems.algebraic.judge import Judge, Judgement
 from pgs.solvers import smooth

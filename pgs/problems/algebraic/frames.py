@@ -4,7 +4,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.engine.directions.coordinates import Frame
-from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.scaling import ModelScaling
 
 IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
 ASTRAY = 0.3  # the share of fresh starts that try another scale, where the scale is in doubt

@@ -6,9 +6,9 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.algebraic.scaling import ModelScaling
-from pgs.model.algebraic.sizes import Sizes
 from pgs.model.expressions.tape import Tape
+from pgs.model.scaling import ModelScaling
+from pgs.model.sizes import Sizes
 
 UNDEFINED = 1e100  # the violation of a point at which some function has no value
 PLAIN = 5.0  # the search takes no row as larger than this, and so allows at most half the tolerance

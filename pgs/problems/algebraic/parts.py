@@ -5,13 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from pgs.aliases import Floats
-from pgs.model.algebraic.scaling import ModelScaling, unless_near_one
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import Tape
 from pgs.model.parts import CheckedParts
-from pgs.model.scaling import power_of_two
+from pgs.model.scaling import ModelScaling, power_of_two, unless_near_one
 from pgs.solvers.penalty import Evaluator
 
 Part = Callable[[Floats], tuple[float, Floats]]

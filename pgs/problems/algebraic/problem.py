@@ -1,36 +1,29 @@
-"""What every class that states a general model does with it."""
+"""The one problem class behind matrices, formulas and model files."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pgs import tolerances
 from pgs.aliases import Floats, Halt, Solution
-from pgs.bounds.quadratic import LARGEST, relaxation_bounds
+from pgs.bounds.quadratic import relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
-from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
-from pgs.certify.quadratic import QuadraticJudge
-from pgs.engine.directions import coordinates
+from pgs.certify.certificate import Certificate, Witness
 from pgs.engine.options import Options
 from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
-from pgs.engine.theory import Decomposition, Trial
+from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.relaxation import Relaxation
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.parts import CheckedParts
 from pgs.model.quadratic import Quadratic
-from pgs.model.scaling import Prepared
-from pgs.problems.algebraic.certificate import ModelCheck, Reading
-from pgs.problems.algebraic.integer.form import IntegerForm
-from pgs.problems.algebraic.solvers import smooth_plan, solvers_for
-from pgs.solvers.linear import farkas_vector
+from pgs.model.scaling import ModelScaling
+from pgs.model.structure import Structure
+from pgs.problems.algebraic.certificate import ProgramCheck
+from pgs.problems.algebraic.no_optimum import farkas_witness
+from pgs.problems.algebraic.searches import Search
 
-LARGEST_SPLIT = 2000  # variables times functions, for the dense split decomposition
-LARGEST_CONE = 30  # variables, of a model whose rays are sought with no sign that it has any
+LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
 
 
 class ModelProblem(FullProblem):
@@ -39,166 +32,124 @@ class ModelProblem(FullProblem):
     is_curved = True
 
     def __init__(self, model: Model, names: list[str]) -> None:
-        self.model, self.names, self.scaling = model, names, ModelScaling(model)
+        self.model, self.names = model, names
 
     @cached_property
-    def check(self) -> ModelCheck:
-        return ModelCheck(self.scaling)
+    def scaling(self) -> ModelScaling:
+        return ModelScaling(self.model)
 
     def solution(self, point: Floats) -> Solution:
-        return {"x": self.scaling.back(point[: self.model.size]), "names": self.names}
+        return self._stated(self.scaling.back(point[: self.model.size]))
+
+    def start_point(self, solution: Solution) -> Floats:
+        return self._point_at(np.clip(self._joined(solution), self.model.lb, self.model.ub))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
-        return {
-            "x": checks.vector("x", checks.entry(raw, "x"), len(self.names)),
-            "names": self.names,
-        }
+        return self._stated(checks.vector("x", checks.entry(raw, "x"), self.model.size))
 
     def pattern(self, solution: Solution) -> Floats:
-        return np.round(solution["x"][self.model.integer])
+        return np.round(self._joined(solution)[self.model.integer])
 
     def prover(self) -> Prover | None:
-        maps = Maps(self._point_at, lambda x: {"x": x, "names": self.names})
+        maps = Maps(self._point_at, self._stated, self._joined)
         return None if self.is_code else Scip(self.scaling, maps)
+
+    def _stated(self, x: Floats) -> Solution:
+        """The model's variables as a solution."""
+        return {"x": x, "names": self.names}
+
+    def _joined(self, solution: Solution) -> Floats:
+        """The inverse of `_stated`."""
+        return solution["x"]
 
     def _point_at(self, x: Floats) -> Floats:
         return self.scaling.there(x)
 
 
-class GeneralProgram(ModelProblem):
-    """Minimise a model's objective. `code` has those of its functions that are Python's."""
+class Program(ModelProblem):
+    """Minimise a model's objective. A subclass only reads the user's data, and gives it back.
+
+    `code` has those of the functions that are Python's, and `matrices` is the model as its user
+    stated it, if that was by matrices.
+    """
+
+    own_methods = ("eqr", "paper")
 
     def __init__(
-        self, model: Model, names: list[str], code: Mapping[int, CheckedParts] | None = None
+        self,
+        model: Model,
+        names: list[str],
+        code: Mapping[int, CheckedParts] | None = None,
+        matrices: Quadratic | None = None,
     ) -> None:
         super().__init__(model, names)
         self.code, self.is_code = code or {}, bool(code)
-        self.is_curved = not model.integer.all()
-        self._relaxation = None if code else Relaxation(model, LARGEST)
-        self._integer_form = IntegerForm(self.scaling) if model.integer.any() else None
+        self.structure = Structure(model, matrices, self.is_code)
+        self.is_curved = not (model.integer.all() or self.structure.is_polyhedral)
+
+    @cached_property
+    def scaling(self) -> ModelScaling:
+        return self.structure.scaling
+
+    @cached_property
+    def check(self) -> ProgramCheck:
+        return ProgramCheck(self.structure, self.sign, self.names, self.code)
 
     def plan(self, options: Options) -> Plan:
-        if self._integer_form:
-            return self._integer_form.plan()
-        n = self.model.size
-        if self._is_split(options):
-            plan = Plan(
-                dict.fromkeys(coordinates.DIRECTION_SETS, n),
-                levels=coordinates.LEVELS,
-                restart_after=40 + min(30 * n, 3000),
-                trial_budget=10 + 15 * n,
-            )
-        else:
-            plan = smooth_plan(solvers_for(self.model), int(self.model.curved.sum()) or n)
-        # A level moves every variable, which spoils the good parts of a sum with no rows.
-        return plan if len(self.model.lower) else replace(plan, controls=("perturbation",))
+        return Search(self.structure, self.code, options).plan()
 
     def decomposition(self, options: Options) -> Decomposition:
-        if self._integer_form:
-            return self._integer_form.decomposition(
-                self.tolerance(options), options, self._seek_ray
-            )
-        if self._is_split(options):
-            from pgs.problems.algebraic.split import SplitDecomposition  # loads the compiler
+        return Search(self.structure, self.code, options).decomposition(self.tolerance(options))
 
-            return SplitDecomposition(self.scaling, self.code, options.tolerance, options)
-        from pgs.problems.algebraic.smooth import SmoothDecomposition
-
-        return SmoothDecomposition(
-            self.scaling, options.tolerance, solvers_for(self.model), self._seek_ray
-        )
+    def solution(self, point: Floats) -> Solution:
+        if self.structure.is_polyhedral:
+            return self._stated(self.check.mended(self.structure.scaled.back(point)))
+        if self.structure.name == "binary":
+            return self._stated(self.structure.scaled.back(point))
+        return super().solution(point)
 
     def guess(self, options: Options) -> Solution | None:
-        """The model's start, in which an absent value is 0, as it is in AMPL."""
-        if self.is_code:
+        """The model's start, in which an absent value is 0, as it is in AMPL.
+
+        To certify a point of a convex polyhedral program costs as much as to solve it.
+        """
+        model = self.model
+        costly = self.structure.is_polyhedral and len(model.lower) and np.isnan(model.start).all()
+        if self.is_code or costly:
             return None
-        x = self.check.inside(np.nan_to_num(self.model.start))
-        return {"x": np.where(self.model.integer, np.round(x), x), "names": self.names}
+        x = np.clip(np.nan_to_num(model.start), model.lb, model.ub)
+        return self._stated(np.where(model.integer, np.round(x), x))
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         """A polynomial model has those of a quadratic program. Any other has its linear rows."""
-        if relaxation := self._relaxation and self._relaxation.lowered:
-            program, there, back = relaxation.program, self.scaling.there, relaxation.back
-            if self._integer_form:
-                rounds = self._integer_form.bounds(self, program, back, options, halt)
-            else:
-                rounds = relaxation_bounds(self, program, lambda x: there(back(x)), options, halt)
-            if rounds is not None:
+        structure, model = self.structure, self.model
+        tangent = structure.is_convex and not model.expressions.roots.size
+        if options.bound == "auto" and (tangent or options.method == "eqr"):
+            return None
+        if relaxation := structure.relaxation:
+            program, back = relaxation.program, relaxation.back
+            weak = model.integer.any() and len(program.c) > LARGEST_RELAXED
+            if not (weak and options.bound == "auto") and (
+                rounds := relaxation_bounds(
+                    self, program, lambda x: self._point_at(back(x)), options, halt
+                )
+            ):
                 return rounds
-        has_rows = (self.model.is_linear[1:] & (np.diff(self.model.matrix.indptr)[1:] > 0)).any()
-        return self._linear_bounds() if has_rows and options.bound == "auto" else None
+        return None if Search(structure, self.code, options).tests_rows else self._row_test()
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        x = solution["x"]
-        reading = self._read(self.check.inside(x))
-        verdict = self.check.program(x, reading, self.sign, tolerance)
-        excused = reading.residuals + tolerances.ROUNDING * reading.terms
-        doubtful = (
-            verdict.status == "feasible" and (excused[1:] > self.check.slack(tolerance)).any()
-        )
-        if doubtful and self._witness_judge.is_empty(tolerance):
-            return replace(verdict, status="unsolved", violation=float(excused[1:].max()))
-        if verdict.status == "feasible" and (far := self.scaling.runaways(x, reading.values[0])):
-            remark = f"{self.names[far[0]]} is very large: the problem may be unbounded."
-            return replace(verdict, remarks=(remark,))
-        return verdict
+        return self.check.point(self._joined(solution), tolerance)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        """A relaxation can prove a bound, or that there is no point. A ray needs the model."""
-        if witness.name == "ray" and (prepared := self._prepared):
-            judge = QuadraticJudge(prepared, self.sign, self.model.integer)
-            return judge.witness(witness, tolerance)
-        proof = self._witness_judge.witness(witness, tolerance)
-        lowered = self._relaxation and self._relaxation.lowered  # or else only the linear rows
-        valid = proof.status == "infeasible" or (proof.bound is not None and lowered)
-        return proof if valid else NOTHING_PROVED
+        return self.check.witness(witness, tolerance)
 
     def _point_at(self, x: Floats) -> Floats:
-        return (self._integer_form or self.scaling).there(x)
+        if self.structure.name != "mixed-integer":
+            return self.scaling.there(x)
+        from pgs.problems.algebraic.integer.cells import Cells
 
-    def _read(self, x: Floats) -> Reading:
-        reading = self.check.read(x)
-        if not self.code:
-            return reading
-        places = list(self.code)
-        equal = np.append(False, self.model.lower == self.model.upper)[places]
-        coded = self.check.read_code(
-            lambda p: np.array([f(p)[0] for f in self.code.values()]), x, equal
-        )
-        for whole, part in zip(reading, coded, strict=True):
-            whole[places] = part
-        reading.residuals[0] = 0.0
-        return reading
+        return Cells(self.model, self.model.lb, self.model.ub).point(self.scaling.there(x))
 
-    def _is_split(self, options: Options) -> bool:
-        """The split decomposition is for Python functions, and for small unconstrained models."""
-        model = self.model
-        small = model.size * len(model.constants) <= LARGEST_SPLIT
-        return self.is_code or (small and not len(model.lower))
-
-    @cached_property
-    def _prepared(self) -> Prepared | None:
-        program = None if self.code else self.model.as_quadratic()
-        return None if program is None else Prepared(program)
-
-    def _seek_ray(self, x: Floats, trial: Trial) -> None:
-        """If the model is quadratic, and it is small or its search has run far off."""
-        from pgs.problems.algebraic.unbounded import seek_ray
-
-        model = self.model
-        small = model.size <= LARGEST_CONE and np.isinf(model.ub - model.lb).any()
-        if (small or self.scaling.runaways(x)) and self._prepared:
-            seek_ray(self._prepared, model.integer, x, trial)
-
-    def _linear_bounds(self) -> Iterator[Bound]:
-        if (multipliers := farkas_vector(self._witness_judge.program.region)) is not None:
-            yield Bound(Witness("Farkas vector", {"multipliers": multipliers}))
-
-    @cached_property
-    def _witness_judge(self) -> QuadraticJudge:
-        relaxation = self._relaxation and self._relaxation.lowered
-        program = relaxation.program if relaxation else Quadratic.of(self.model.region())
-        rows = relaxation.sources if relaxation else np.flatnonzero(self.model.is_linear[1:])
-        return QuadraticJudge(
-            program, self.sign, slack=lambda limit: np.append(self.check.slack(limit), 0.0)[rows]
-        )
+    def _row_test(self) -> Iterator[Bound]:
+        if witness := farkas_witness(self.structure):
+            yield Bound(witness)

@@ -17,24 +17,24 @@ from pgs.aliases import Floats
 from pgs.certify.certificate import Witness
 from pgs.engine.protocol import Proof
 from pgs.engine.theory import Trial
-from pgs.model.presolve import without_far_limits
+from pgs.model.matrices import ScaledMatrices
+from pgs.model.polyhedra import without_far_limits
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.scaling import Scaling
 from pgs.solvers.highs import HighsLP
 
 # The effort that goes into the recession cone.
 STARTS = 8  # random vertices of the cone's box, from which the curvature is lowered
 STEPS = 12  # linear programs for each of them
 DISTANT_POINTS = 4  # that are handed to the local search
-FAR = 1e6  # a local search that ends beyond this may have run along a ray
+RUN_OFF = 1e6  # a local search that ends beyond this may have run along a ray
 NOISE = 1e-11  # of a direction's largest entry: anything smaller is zero
 
 
 class RaySearch:
     """Works on a scaled program, and states its witnesses in the user's own variables."""
 
-    def __init__(self, program: Quadratic, scaling: Scaling) -> None:
+    def __init__(self, program: Quadratic, scaling: ScaledMatrices) -> None:
         self.program, self.scaling = program, scaling
 
     def report(self, x: Floats, direction: Floats | None, trial: Trial) -> None:
@@ -51,7 +51,7 @@ class RaySearch:
 
     def follow(self, x: Floats, inner: Floats, trial: Trial) -> None:
         """A search that has run far off suggests a ray: the variables that grew, from the rest."""
-        for share in (1e-3, 1e-9) if np.abs(x).max() > FAR else ():
+        for share in (1e-3, 1e-9) if np.abs(x).max() > RUN_OFF else ():
             grown = np.abs(x) > share * np.abs(x).max()
             for base in (np.where(grown, inner, x), inner):
                 self.report(base, x * grown, trial)

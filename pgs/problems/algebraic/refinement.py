@@ -11,7 +11,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.engine.theory import Trial, improves
-from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.scaling import ModelScaling
 from pgs.model.units import Units, log_size
 from pgs.problems.algebraic.boxes import Mask
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
@@ -76,8 +76,7 @@ class Refinement:
     def _new_search(self, units: bytes, integers: bytes) -> tuple[ModelScaling, ContinuousSearch]:
         free = ~self._integer
         model = self._scaling.original.substituted(np.frombuffer(integers), free.astype(float))
-        fine = ModelScaling(model)
-        fine.natural = Units(self._scaling.natural.origin[free], np.frombuffer(units))
+        fine = ModelScaling(model, Units(self._scaling.natural.origin[free], np.frombuffer(units)))
         frame = frame_of(fine, fine.model.lb, fine.model.ub)
         judge = Judge(fine, self._judge.tolerance)
         return fine, ContinuousSearch(fine.model, judge, fine.box, frame)

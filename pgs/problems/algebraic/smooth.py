@@ -12,7 +12,6 @@ others follow from them by a linear program.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,16 +21,18 @@ from pgs.engine.directions.coordinates import Frame
 from pgs.engine.directions.strongly_convex import StronglyConvex
 from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.presolve import implied_bounds
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import Tape
+from pgs.model.presolve import implied_bounds
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge
+from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
+from pgs.problems.algebraic.solvers import solvers_for
 from pgs.solvers.nonlinear import Solver
 
 # ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
@@ -51,19 +52,12 @@ INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 class SmoothDecomposition(Decomposition):
     """Its points are those of the scaled model. A direction set names the solver that follows it.
 
-    The first of the `solvers` serves the sets that name none, and most fresh starts.
-    `inspect` is shown the first search's point if that is feasible, and may raise `Proof`.
+    The barrier method serves the sets that name none, and most fresh starts.
     """
 
-    def __init__(
-        self,
-        scaling: ModelScaling,
-        tolerance: float | None,
-        solvers: Sequence[Solver],
-        inspect: Callable[[Floats, Trial], None] | None = None,
-    ) -> None:
-        self._scaling, self._inspect = scaling, inspect
-        model, self._solvers, self._work = scaling.model, solvers, 0.0
+    def __init__(self, scaling: ModelScaling, tolerance: float, proofs: NoOptimum) -> None:
+        self._proofs = proofs
+        model, self._solvers, self._work = scaling.model, solvers_for(scaling.original), 0.0
         low, high = implied_bounds(model)
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
@@ -107,9 +101,9 @@ class SmoothDecomposition(Decomposition):
         if self._scales.has_far_bounds:
             found = self.search.descend(self._scales.at(1.0, trial.rng), self._solvers[0], halt)
             best, work = min(best, found, key=lambda each: each[1:3]), work + found.work
-        if self._inspect and not best.violation:
-            self._inspect(self._scaling.back(best.point), trial)
-        return self._critical(best._replace(work=work))
+        z = self._critical(best._replace(work=work))
+        far = [self.search_from(t, trial) for t in self._proofs.examine_first(z, trial)]
+        return min([z, *far], key=lambda each: each.merit)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         name, index = trial.direction_set.partition("-")[0], trial.index % len(self._moving)
@@ -135,7 +129,9 @@ class SmoothDecomposition(Decomposition):
         warm = trial.centre is not None or trial.index % 2 == 1
         found = self.search.descend(x, self._solver(trial), trial.halt, warm)
         found = self._refinement.if_coarse(found, trial)
-        return self._critical(found._replace(work=found.work + self._work))
+        z = self._critical(found._replace(work=found.work + self._work))
+        self._proofs.examine(z, trial)
+        return z
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         found = self.search.descend(x, self._solvers[0], trial.halt)
@@ -187,14 +183,10 @@ class SmoothDecomposition(Decomposition):
         return values[0] + offset @ slope / 2, slopes[0, self._moving] + slope
 
     def _stiffness(self, objective: Model) -> float:
-        """ρ, by Gershgorin's discs."""
-        spread, n = self.frame.spread, objective.size
-        products = objective.matrix[:, n : n + len(objective.pairs)].tocoo()
-        pairs = objective.pairs[products.col]
-        sizes = np.repeat(np.abs(products.data) * spread[pairs].prod(axis=1), 2)
+        spread = self.frame.spread
         slopes = self._objective.slopes(self.frame.inner) * spread[self._objective.columns]
         steepest = np.abs(slopes[np.isfinite(slopes)]).max(initial=0.0)
-        return max(np.bincount(pairs.ravel(), sizes, n).max(), STIFFNESS * steepest) or 1.0
+        return max(objective.curvatures(spread)[0], STIFFNESS * steepest) or 1.0
 
 
 def _subtracted(objective: Model, low: Floats, high: Floats) -> Tape | None:

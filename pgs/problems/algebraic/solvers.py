@@ -12,6 +12,8 @@ from pgs.solvers.nonlinear import Solver
 SMOOTH_SOLVERS = (Solver.BARRIER, Solver.INTERIOR_POINT, Solver.SEQUENTIAL)
 LARGEST_SEQUENTIAL = 100  # variables: beyond that, a search by LPs and QPs can take seconds
 LARGEST_KINKED = 200  # variables: the r-algorithm keeps a dense matrix
+LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one integer in 2L is free
+FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 
 
 def solvers_for(model: Model) -> list[Solver]:
@@ -36,6 +38,19 @@ def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
         levels=coordinates.LEVELS,
         restart_after=20 + min(3 * n, 100),
         trial_budget=8 + min(n, 30),
+    )
+
+
+def integer_plan(model: Model) -> Plan:
+    count = int(model.integer.sum())
+    highest = max(count / (2 * FEWEST_FREE), 2.0)
+    if not (model.curved & ~model.integer).any():
+        highest = max(highest, 16.0)  # so that the moves can also be cold
+    return Plan(
+        dict.fromkeys(integer_sets(model), count),
+        levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
+        restart_after=20 + min(4 * count, 300),
+        trial_budget=8 + min(count, 60),
     )
 
 

@@ -16,15 +16,16 @@ from pgs.aliases import Floats, Halt
 from pgs.engine.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend, improves
-from pgs.model.algebraic.presolve import implied_bounds
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.intervals import ranges
 from pgs.model.expressions.nodes import Expressions, Op
 from pgs.model.parts import CheckedParts
+from pgs.model.presolve import implied_bounds
 from pgs.model.region import EmptyRegion, Region
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.continuous import Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import UNDEFINED, Judge, Judgement
+from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.parts import SplitFunctions
 from pgs.problems.algebraic.refinement import Refinement
 from pgs.solvers import penalty, smooth
@@ -47,8 +48,8 @@ class SplitDecomposition(ClosedSurfaces):
         self,
         scaling: ModelScaling,
         code: Mapping[int, CheckedParts],
-        tolerance: float | None,
         options: Options,
+        proofs: NoOptimum,
     ) -> None:
         model, rng, self._work = scaling.model, np.random.default_rng(0), 0
         low, high = implied_bounds(model.with_rows(np.zeros(0, np.int64)))
@@ -56,9 +57,13 @@ class SplitDecomposition(ClosedSurfaces):
         self.bounds = np.maximum(low, scaling.box[0]), np.minimum(high, scaling.box[1])
         self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PROBES))]
         self._functions = SplitFunctions(scaling, (low, high), code, self._probes)
-        self.f, self._judge, self._code = self._functions.f, Judge(scaling, tolerance), sorted(code)
+        self.f, self._judge, self._code = (
+            self._functions.f,
+            Judge(scaling, options.tolerance),
+            sorted(code),
+        )
         self._scales = Scales(scaling, self.box, low, high)
-        self._refinement = Refinement(scaling, self._judge)
+        self._refinement, self._proofs = Refinement(scaling, self._judge), proofs
         self._limits, self._constrained = (model.lower, model.upper), len(model.lower) > 0
         self._inequalities = penalty.inequalities(self.f, *self._limits)
         is_smooth = _is_smooth(model.expressions, low, high) and all(
@@ -82,6 +87,7 @@ class SplitDecomposition(ClosedSurfaces):
         if self._scales.has_far_bounds:
             far = descend(self, self._scales.at(1.0, trial.rng), trial)
             found = min(found, far, key=lambda z: z.merit)
+        self._proofs.examine_first(found, trial)
         if not self.options.initial_heuristic or self._constrained or len(start) > LARGEST_SCAN:
             return found
         while (better := self._scanned(found, trial)) is not None:

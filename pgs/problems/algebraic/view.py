@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, cast
 from pgs.problems.views import View
 
 if TYPE_CHECKING:
-    from pgs.problems.algebraic.bilinear import BilinearProgram
-    from pgs.problems.algebraic.dc import DCProgram
     from pgs.problems.algebraic.equations import EquationSystem
-    from pgs.problems.algebraic.nlp import NonlinearProgram
-    from pgs.problems.algebraic.qp import QuadraticProgram
+    from pgs.problems.algebraic.kinds.bilinear import BilinearProgram
+    from pgs.problems.algebraic.kinds.dc import DCProgram
+    from pgs.problems.algebraic.kinds.nlp import NonlinearProgram
+    from pgs.problems.algebraic.kinds.qp import QuadraticProgram
 
 
 def _qp_title(problem: "QuadraticProgram") -> str:
     _, c, _, region, rows = problem.program
     counts = f"{len(region.lower):,} linear and {len(rows.lower):,} quadratic constraints"
-    return f"{problem.structure} quadratic program: {len(c):,} variables, {counts}"
+    return f"{problem.structure.name} quadratic program: {len(c):,} variables, {counts}"
 
 
 def _bilinear_title(problem: "BilinearProgram | QuadraticProgram") -> str:

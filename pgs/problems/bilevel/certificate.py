@@ -7,9 +7,12 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Status, Witness
 from pgs.certify.enumeration import proves_no_complementary_point
-from pgs.certify.feasibility import Measure
+from pgs.certify.point import PointCheck
 from pgs.certify.rays import proves_unbounded
 from pgs.certify.reading import indices, numbers
+from pgs.model.algebraic import Model
+from pgs.model.quadratic import Quadratic
+from pgs.model.scaling import ModelScaling
 from pgs.problems.bilevel.data import Bilevel
 from pgs.problems.bilevel.replies import ReplyCheck
 from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
@@ -31,7 +34,7 @@ class BilevelJudge:
 
     def point(self, z: Floats, tolerance: float) -> Certificate:
         """Whether z is feasible: it meets all the constraints, and y is the right reply to x."""
-        holds, _, checks = self._measure.feasibility(z, tolerance)
+        holds, _, checks = self._rows.feasibility(z, tolerance)
         if np.isfinite(checks["violation"]):
             checks |= self._replies.figures(z, checks["violation"], tolerance)
         relaxation, worst = self.model.relaxation, float(np.max(list(checks.values())))
@@ -73,8 +76,9 @@ class BilevelJudge:
         return self.point(v[: len(model.lb)], tolerance).status == "feasible"
 
     @cached_property
-    def _measure(self) -> Measure:
-        return Measure(self.model.relaxation, self.model.units)
+    def _rows(self) -> PointCheck:
+        rows = Model.of_quadratic(Quadratic.of(self.model.relaxation.region))
+        return PointCheck(ModelScaling(rows, self.model.units))
 
     @cached_property
     def _replies(self) -> ReplyCheck:

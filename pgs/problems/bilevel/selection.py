@@ -6,7 +6,7 @@ from scipy import linalg
 
 from pgs import tolerances
 from pgs.aliases import Ints
-from pgs.model.presolve import implied_bounds
+from pgs.model.polyhedra import implied_bounds
 from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix
 from pgs.problems.bilevel.data import Bilevel

@@ -10,11 +10,12 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.model.bilinear import linked
+from pgs.model.matrices import ScaledMatrices, objective_terms
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
-from pgs.model.scaling import Scaling, power_of_two, scaled_matrix, unit_of
+from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
-from pgs.model.units import Units, objective_terms
+from pgs.model.units import Units
 from pgs.problems.bilevel.data import Bilevel
 from pgs.problems.bilevel.params import (
     LARGEST_SHARE,
@@ -58,7 +59,7 @@ class SingleLevel:
         origin, unit = (np.append(each[: model.nx], _each_copy(model, each, n)) for each in units)
         multipliers = _multiplier_units(stationarity, (costs / units.unit[model.nx :]).ravel())
         every = Units(np.append(origin, 0 * multipliers), np.append(unit, multipliers))
-        self.scaling = Scaling(stated.program, every)
+        self.scaling = ScaledMatrices(stated.program, every)
 
         program = self.scaling.program
         terms = objective_terms(stated.program, every) / self.scaling.objective_unit

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.presolve import implied_bounds
+from pgs.model.algebraic import Model
+from pgs.model.polyhedra import implied_bounds
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import power_of_two, unit_of
@@ -47,7 +48,7 @@ def bilevel_units(relaxation: Quadratic, follower: Slope) -> Units:
     if follower.Q.nnz:  # where the follower's slope turns to zero counts as a length
         rows, limits = sparse.vstack((region.matrix, follower.Q)), (region.upper, -follower.c)
         both = Region.of(rows, upper=np.append(*limits), lb=region.lb, ub=region.ub)
-    origin, unit = natural_units(relaxation._replace(region=both))
+    origin, unit = natural_units(Model.of_quadratic(relaxation._replace(region=both)))
     unit = np.where(unit > FINEST * np.abs(origin), unit, power_of_two(origin))
     corner = np.clip(origin, region.lb, region.ub)
     origin = np.where(np.abs(corner - origin) > DISTANT * unit, corner, origin)

@@ -1,5 +1,1 @@
-"""Bilinear programs over two separate polyhedra."""
-
-from pgs.problems.algebraic.bilinear.program import BilinearProgram
-
-__all__ = ["BilinearProgram"]
+"""The search of a disjoint bilinear program."""

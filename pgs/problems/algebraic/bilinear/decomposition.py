@@ -21,7 +21,7 @@ from pgs.engine.protocol import Plan
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region, WarmSolver
-from pgs.model.scaling import Scaling
+from pgs.model.structure import Structure
 from pgs.problems.algebraic.bilinear.crossover import gaining_part, steps_along_edges
 from pgs.problems.algebraic.rays import RaySearch
 from pgs.solvers.bases import join_bases, split_bases
@@ -52,14 +52,14 @@ def bilinear_plan(size: int) -> Plan:
 
 
 class BilinearDecomposition(QuadraticSurfaces):
-    """`blocks` lists the variables of x and those of y. Building one raises `EmptyRegion`.
+    """Works on the scaled `program`. Building one raises `EmptyRegion`.
 
     Directions are numbered through the first block and then through the second.
     """
 
-    def __init__(
-        self, program: Quadratic, scaling: Scaling, blocks: Sequence[Ints], options: Options
-    ) -> None:
+    def __init__(self, program: Quadratic, structure: Structure, options: Options) -> None:
+        assert structure.blocks
+        blocks, scaling, self._start = structure.blocks, structure.scaled, structure.scaling.start
         self.program, self.blocks, self.polishing = program, blocks, options.polishing
         self.rays, self._order = RaySearch(program, scaling), np.argsort(np.concatenate(blocks))
         self.Q, self.costs = program.Q[blocks[0]][:, blocks[1]], self._halves(program.c)
@@ -87,7 +87,7 @@ class BilinearDecomposition(QuadraticSurfaces):
         return self.inner + self.spread * rng.standard_normal(len(self.inner))
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        near = self.local_search(self.inner, trial)
+        near = self.local_search(np.where(np.isnan(self._start), self.inner, self._start), trial)
         far = self.rays.distant_points(near.point, trial) if self.endless else []
         return min([near, *(self.local_search(x, trial) for x in far)], key=lambda u: u.value)
 

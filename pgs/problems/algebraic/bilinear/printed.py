@@ -3,16 +3,16 @@
 c·x + x·Qy + d·y = g − h,   h = ¼‖x − Qy‖².
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats
 from pgs.engine.directions.surfaces import scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan, Proof
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.model.scaling import Prepared
+from pgs.model.structure import Structure
 from pgs.problems.algebraic.bilinear.decomposition import SOLVER_TROUBLE, BilinearDecomposition
 from pgs.problems.algebraic.emptiness import unless_empty
 
@@ -20,24 +20,20 @@ SETS = ("dir1", "dir2", "dir3")
 VERTICES = 20  # from which the range of g is estimated
 
 
-def printed_plan(prepared: Prepared, blocks: Sequence[Ints]) -> Plan:
+def printed_plan(structure: Structure) -> Plan:
     def gamma_range() -> tuple[float, float]:
         try:
-            return printed_decomposition(prepared, blocks, Options()).gamma_range()
+            return printed_decomposition(structure, Options()).gamma_range()
         except (Proof, *SOLVER_TROUBLE):
             return 0.0, 1.0  # the first task meets the same end, and reports it
 
-    sizes = dict.fromkeys(SETS, len(blocks[0]) * len(blocks[1]))
+    sizes = dict.fromkeys(SETS, math.prod(map(len, structure.blocks or ())))
     return Plan(sizes, printed_sets=SETS, gamma_range=gamma_range)
 
 
-def printed_decomposition(
-    prepared: Prepared, blocks: Sequence[Ints], options: Options
-) -> "PrintedDecomposition":
+def printed_decomposition(structure: Structure, options: Options) -> "PrintedDecomposition":
     return unless_empty(
-        prepared,
-        options,
-        lambda scaled: PrintedDecomposition(scaled, prepared.scaling, blocks, options),
+        structure, options, lambda each: PrintedDecomposition(each, structure, options)
     )
 
 

@@ -17,8 +17,8 @@ from pgs.aliases import Floats, Ints
 from pgs.certify.certificate import Certificate, root
 from pgs.certify.rule import Residuals, feasibility
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import QuadraticRows
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.equations.slopes import UNDERFLOW, linearised
 
 SECANT, TANGENT = 0.125, 1e-10  # of a variable: the steps that measure an equation's size and terms

@@ -8,7 +8,7 @@ from pgs.engine.directions.coordinates import DIRECTION_SETS, Frame
 from pgs.engine.directions.strongly_convex import ClosedSurfaces, StronglyConvex
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
-from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.equations.residuals import System
 from pgs.problems.algebraic.frames import frame_of
 from pgs.problems.algebraic.judge import UNDEFINED

@@ -10,15 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats
-from pgs.model.algebraic.presolve import implied_bounds
-from pgs.model.algebraic.scaling import ModelScaling, unless_near_one
-from pgs.model.algebraic.sizes import Sizes
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import TINY
 from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import Tape
+from pgs.model.presolve import implied_bounds
 from pgs.model.quadratic import QuadraticRows
-from pgs.model.scaling import power_of_two
+from pgs.model.scaling import ModelScaling, power_of_two, unless_near_one
+from pgs.model.sizes import Sizes
 from pgs.problems.algebraic.equations.code import Code
 from pgs.solvers.newton import Residuals
 

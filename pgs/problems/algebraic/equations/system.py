@@ -16,8 +16,8 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Plan, Prover, Sweep
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError, located
-from pgs.model import checks
-from pgs.model.algebraic import Model, arrays
+from pgs.model import arrays, checks
+from pgs.model.algebraic import Model
 from pgs.model.expressions.parse import parse_equations
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
@@ -89,9 +89,6 @@ class EquationSystem(ModelProblem):
         self._texts = [] if self._code or self._rows else _formulas(equations)
         super().__init__(self._model(), self.names)
         self.count = self._code.count if self._code else len((self._rows or self.model).lower)
-
-    def start_point(self, solution: Solution) -> Floats:
-        return self._point_at(np.clip(solution["x"], self.model.lb, self.model.ub))
 
     def data(self) -> dict[str, Any]:
         data = self._variables.data() | ({} if self._named else {"variables": None})

@@ -27,7 +27,7 @@ from pgs.aliases import Floats
 from pgs.engine.directions.surfaces import QuadraticSurfaces
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend
-from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.boxes import Box, Mask
 from pgs.problems.algebraic.continuous import Found
 from pgs.problems.algebraic.frames import Scales, frame_of
@@ -35,6 +35,7 @@ from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
 from pgs.problems.algebraic.judge import Judge
+from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
 from pgs.problems.algebraic.solvers import integer_sets
 
@@ -72,19 +73,12 @@ class Aim(NamedTuple):
 
 
 class IntegerDecomposition(QuadraticSurfaces):
-    """Its points are those of `Cells`, on the scaled model.
-
-    `inspect` is shown the first search's point if that is feasible, and may raise `Proof`.
-    """
+    """Its points are those of `Cells`, on the scaled model."""
 
     def __init__(
-        self,
-        scaling: ModelScaling,
-        tolerance: float,
-        options: Options,
-        inspect: Callable[[Floats, Trial], None] | None = None,
+        self, scaling: ModelScaling, tolerance: float, options: Options, proofs: NoOptimum
     ) -> None:
-        self._scaling, self._inspect = scaling, inspect
+        self._proofs = proofs
         self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
         self._model, self._options = search.model, options
         self._refinement = Refinement(scaling, Judge(scaling, tolerance))
@@ -131,8 +125,7 @@ class IntegerDecomposition(QuadraticSurfaces):
                 best, work = min(best, found, key=lambda z: z.merit), work + found.work
             if trial.halt() or not (best.violation or (mixed and name == "moves")):
                 break
-        if self._inspect and not best.violation:
-            self._inspect(self._scaling.back(self.cells.variables(best.point)), trial)
+        self._proofs.examine_first(best, trial)
         return best._replace(work=work)
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:

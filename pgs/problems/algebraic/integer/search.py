@@ -13,10 +13,10 @@ from pgs import tolerances
 from pgs.aliases import Floats, Halt
 from pgs.engine.directions.coordinates import Frame
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.presolve import Presolved
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.expressions.tape import Tape
+from pgs.model.presolve import Presolved
 from pgs.model.region import Region
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.boxes import Box, Mask, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.integer.diving import Dive

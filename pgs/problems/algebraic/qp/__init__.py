@@ -1,5 +1,1 @@
-"""Quadratic programs, convex or not, with linear and quadratic constraints."""
-
-from pgs.problems.algebraic.qp.program import QuadraticProgram
-
-__all__ = ["QuadraticProgram"]
+"""The searches of a quadratic objective over a polyhedron, and one for any quadratic program."""

@@ -1,4 +1,4 @@
-"""A scaled quadratic program as a d.c. program, with a local search for each structure.
+"""A scaled quadratic program over a polyhedron as a d.c. program.
 
     f = (f + h) − h,   h = ½ρ‖(x − inner)/spread‖²,
 
@@ -6,7 +6,6 @@ where ρ is large enough to make f + h convex, and `inner` is a point inside the
 """
 
 from collections import Counter
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,19 +13,18 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
 
-from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.engine.directions.coordinates import Frame
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend, improves
-from pgs.model.presolve import without_far_limits
+from pgs.model.matrices import ScaledMatrices
+from pgs.model.polyhedra import without_far_limits
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion
-from pgs.model.scaling import Scaling
+from pgs.model.structure import Structure
 from pgs.model.units import Units
 from pgs.problems.algebraic.rays import RaySearch
-from pgs.solvers import smooth
 from pgs.solvers.active_set import LARGEST_DENSE, ActiveSetQP
 from pgs.solvers.conic import flat_ray, solve_qp
 from pgs.solvers.highs import HighsLP
@@ -41,16 +39,15 @@ LARGEST_SURVEY = 3000  # rows and variables; the time of its LPs grows as their 
 LARGEST_QUICK = 100  # variables, of a program whose first search takes no time
 LEAST_RHO = 1e-3  # as a share of the largest linear term
 FARTHEST_START = 1e3  # in an unbounded region, as a multiple of the spread
-FINEST_STEPS = 2.0**20  # the most that a unit is divided by, under quadratic rows
 RESCUE_STEPS = 50  # conditional-gradient steps, where the active-set method has failed
 
 
 class QuadraticDecomposition(QuadraticSurfaces):
     """The parts that all structures share. Building one raises `EmptyRegion`."""
 
-    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
+    def __init__(self, program: Quadratic, structure: Structure, options: Options) -> None:
         self.program, self.options = program, options
-        self.rays = RaySearch(program, scaling)
+        self.rays, self._start = RaySearch(program, structure.scaled), structure.scaling.start
         if (program.region.lb > program.region.ub).any():
             raise EmptyRegion
         self.frame, self.endless = self._survey()
@@ -87,7 +84,8 @@ class QuadraticDecomposition(QuadraticSurfaces):
         return point
 
     def first_search(self, trial: Trial) -> CriticalPoint:
-        near = descend(self, self.frame.draw(trial.rng), trial)
+        start = np.where(np.isnan(self._start), self.frame.draw(trial.rng), self._start)
+        near = descend(self, start, trial)
         far = self.rays.distant_points(near.point, trial) if self.endless else []
         return min([near, *(descend(self, x, trial) for x in far)], key=lambda each: each.merit)
 
@@ -111,8 +109,8 @@ class QuadraticDecomposition(QuadraticSurfaces):
 class PolyhedralDecomposition(QuadraticDecomposition):
     """The linearised problem, then an active-set method on the objective itself."""
 
-    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
-        super().__init__(program, scaling, options)
+    def __init__(self, program: Quadratic, structure: Structure, options: Options) -> None:
+        super().__init__(program, structure, options)
         self._ridge = self.rho / self.frame.spread**2
         self._convex = ActiveSetQP(program.region, program.Q + sparse.diags_array(self._ridge))
         self._own = ActiveSetQP(program.region, program.Q)
@@ -195,9 +193,9 @@ class ConvexDecomposition(QuadraticDecomposition):
     def _minimum(self, attempt: int, trial: Trial) -> Floats | None:
         """The active-set method comes first, since it ends exactly on a face."""
         (Q, c, _, region, _), n = self.program, len(self._feasible)
-        scaling = Scaling(self.program, Units(np.zeros(n), np.ones(n)))
+        scaling = ScaledMatrices(self.program, Units(np.zeros(n), np.ones(n)))
         if attempt >= 2:
-            scaling = scaling.wide() if attempt == 2 else Scaling(self.program)
+            scaling = scaling.wide() if attempt == 2 else ScaledMatrices(self.program)
         if not Q.nnz:
             x, _, ray = solve_lp(region, c)
             self.rays.report(x, ray, trial)
@@ -211,40 +209,3 @@ class ConvexDecomposition(QuadraticDecomposition):
             return found
         self.rays.report(self._feasible, flat_ray(self.program), trial)
         return None
-
-
-class GeneralDecomposition(QuadraticDecomposition):
-    """Quadratic constraints, or too many variables for dense algebra."""
-
-    def __init__(self, program: Quadratic, scaling: Scaling, options: Options) -> None:
-        super().__init__(program, scaling, options)
-        # Steps near zero are measured in units. A flow with a bound of a million may well be
-        # small, so the user's own unit is kept where it is the finer one.
-        units = Units(0 * scaling.unit, 1 / np.clip(scaling.unit, 1.0, FINEST_STEPS))
-        self._fine = Scaling(program, units)
-        self._smooth = smooth_form(self._fine.program, self.frame.spread / units.unit)
-
-    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        region = self._fine.region
-        start = found = np.clip(self._fine.there(x), region.lb, region.ub)
-        work, polishing = 1, self.options.polishing
-        with np.errstate(over="ignore", invalid="ignore"), suppress(*SOLVER_TROUBLE):
-            found, work = smooth.descend(self._smooth, start, polishing, trial.halt)
-        if self.endless:
-            self.rays.follow(self._fine.back(found), self.frame.inner, trial)
-        if not np.abs(found).max() < tolerances.LARGEST_COORDINATE:
-            found = start
-        return self.critical(self._fine.back(found), work, violation=self._smooth.judge(found)[0])
-
-
-def smooth_form(program: Quadratic, spread: Floats) -> smooth.Smooth:
-    """The program as functions with a Jacobian."""
-    Q, c, _, region, rows = program
-    n = len(c)
-    every = rows._replace(
-        Q=sparse.vstack((Q.tocoo().reshape((1, n * n)), rows.Q), "csr"),
-        c=sparse.vstack((sparse.csr_array(c[None]), rows.c), "csr"),
-    )
-    functions = every.evaluator(dense=n <= smooth.LARGEST_DENSE)
-    curved = np.isin(np.arange(n), every.entries()[1])
-    return smooth.Smooth(functions, rows.lower, rows.upper, region, spread, curved)

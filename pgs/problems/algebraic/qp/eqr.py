@@ -11,26 +11,37 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats
-from pgs.engine.theory import CriticalPoint, Trial
+from pgs.engine.theory import Trial
+from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
-from pgs.problems.algebraic.qp.decompositions import GeneralDecomposition, smooth_form
+from pgs.model.scaling import ModelScaling
+from pgs.problems.algebraic.no_optimum import NoOptimum
+from pgs.problems.algebraic.smooth import SmoothDecomposition
 from pgs.solvers import smooth
 
 HALVINGS = 6  # of the range of d, once doubling has found one
 
 
-class RegularisedDecomposition(GeneralDecomposition):
-    """Bisection on d, and then the usual local search from the best point."""
+class RegularisedDecomposition(SmoothDecomposition):
+    """Bisection on d takes the place of the linearised problem."""
 
-    def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
-        (inner, spread), n = self.frame, len(point)
-        own = smooth_form(self.program, spread)
+    def __init__(self, scaling: ModelScaling, tolerance: float, proofs: NoOptimum) -> None:
+        super().__init__(scaling, tolerance, proofs)
+        model, spread = scaling.model, self.frame.spread
+        bent = model.with_rows(np.flatnonzero(~model.is_linear[1:]))
+        self._own = smooth.Smooth(
+            Tape(bent.functions), bent.lower, bent.upper, model.region(), spread
+        )
+        # For each function, a limit on its Hessian in the variables of the frame.
+        self._curvatures = np.maximum(bent.curvatures(spread), 1e-9)
+        self._curvatures[0] = self._stiffness(bent.with_rows(np.zeros(0, np.int64)))
+
+    def solve_linearised(self, point: Floats, trial: Trial) -> Floats:
+        (inner, spread), own, n = self.frame, self._own, len(point)
         shift, region = 2 * inner - point, own.region  # the far side of the shift is the point's
         above, below = np.isfinite(own.upper), np.isfinite(own.lower)
         rows = np.concatenate(([0], np.flatnonzero(above) + 1, np.flatnonzero(below) + 1))
-        signs = (
-            np.repeat([1.0, 1.0, -1.0], [1, above.sum(), below.sum()]) / self._curvatures()[rows]
-        )
+        signs = np.repeat([1.0, 1.0, -1.0], [1, above.sum(), below.sum()]) / self._curvatures[rows]
         reach = 2 * self.frame.square(np.abs(inner - shift) + 2 * spread)
         # s keeps the last variable real; r makes every function convex.
         limits = np.concatenate(
@@ -44,7 +55,6 @@ class RegularisedDecomposition(GeneralDecomposition):
 
         def functions(extended: Floats) -> tuple[Floats, Floats]:
             values, jacobian = own.functions(extended[:n])
-            jacobian = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
             z = np.append((extended[:n] - shift) / spread, extended[n])
             square, slope = z @ z, 2 * z / np.append(spread, 1.0)
             slopes = np.pad(signs[:, None] * jacobian[rows], ((0, 0), (0, 1))) + np.outer(
@@ -77,13 +87,5 @@ class RegularisedDecomposition(GeneralDecomposition):
             d, work = min((low + high) / 2, 2 * d), work + steps
             if trial.halt() or high - low < high * 2.0**-HALVINGS < np.inf:
                 break
-        found = super().local_search(best[:n], trial)
-        return found._replace(work=found.work + work)
-
-    def _curvatures(self) -> Floats:
-        """For each function, a limit on its Hessian in the scaled variables."""
-        spread, rows = self.frame.spread, self.program.rows
-        k, i, j, value = rows.entries()
-        sums = np.zeros((len(rows.lower), len(spread)))
-        np.add.at(sums, (k, i), np.abs(value) * spread[i] * spread[j])
-        return np.maximum(np.append(self.rho, sums.max(axis=1)), 1e-9)
+        self._work = work
+        return best[:n]

@@ -14,9 +14,9 @@ from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
+from pgs.model.scaling import ModelScaling
 from pgs.problems.discrete.knapsack import certificate
 from pgs.problems.discrete.knapsack.packing import Packing
 

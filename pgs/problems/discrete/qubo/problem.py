@@ -15,17 +15,16 @@ from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Status, Witness
-from pgs.certify.quadratic import QuadraticJudge
+from pgs.certify.quadratic import WitnessCheck
 from pgs.engine.options import Options
 from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
-from pgs.model.scaling import Prepared
+from pgs.model.scaling import ModelScaling
 from pgs.problems.discrete.exact import gap_scale
 from pgs.problems.discrete.qubo.decomposition import CornerDecomposition
 from pgs.problems.discrete.qubo.plan import corner_plan
@@ -79,7 +78,7 @@ class BinaryQuadratic(FullProblem):
         return Certificate(status, objective, distance, None, figures, scale=scale)
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        return QuadraticJudge(Prepared(self._program), self.sign).witness(witness, tolerance)
+        return WitnessCheck(self._program, self.sign)(witness, np.zeros(0))
 
 
 class QUBO(BinaryQuadratic):

@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pgs.aliases import Floats, Solution
-from pgs.engine.options import Options
+from pgs.aliases import Floats
 from pgs.errors import InputError, located
-from pgs.model import checks
-from pgs.model.algebraic import Model, arrays
+from pgs.model import arrays, checks
+from pgs.model.algebraic import Model
 from pgs.model.expressions.parse import parse_comparisons, parse_expression
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import CheckedParts, ConvexParts
-from pgs.problems.algebraic.problem import GeneralProgram
+from pgs.problems.algebraic.problem import Program
 from pgs.problems.algebraic.variables import Variables
 
 
-class DCProgram(GeneralProgram):
+class DCProgram(Program):
     """Minimise a difference of convex functions, under constraints of the same form.
 
     Any formula will do: pgs finds the convex parts, the derivatives and the domain.
@@ -94,13 +93,6 @@ class DCProgram(GeneralProgram):
             graph, roots, *limits, *bounds, integer=integer, start=self._variables.start
         )
         super().__init__(model, self.names, code)
-
-    def _is_split(self, options: Options) -> bool:
-        """Without polishing, the local search is the classical one of linearised problems."""
-        return super()._is_split(options) or not options.polishing
-
-    def start_point(self, solution: Solution) -> Floats:
-        return self._point_at(self.check.inside(solution["x"]))
 
     def data(self) -> dict[str, Any]:
         texts = ["Python" if isinstance(each, ConvexParts) else str(each) for each in self._given]

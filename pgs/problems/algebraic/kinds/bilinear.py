@@ -8,24 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pgs.aliases import Floats, Solution
-from pgs.bounds.scip.prover import Maps, Scip
-from pgs.certify.certificate import Certificate, Witness
-from pgs.certify.quadratic import QuadraticJudge
-from pgs.engine.options import Options
-from pgs.engine.protocol import FullProblem, Plan, Prover
-from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
-from pgs.model.algebraic.scaling import ModelScaling
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
-from pgs.model.scaling import Prepared
-from pgs.problems.algebraic.bilinear.decomposition import BilinearDecomposition, bilinear_plan
-from pgs.problems.algebraic.bilinear.printed import printed_decomposition, printed_plan
-from pgs.problems.algebraic.emptiness import unless_empty
+from pgs.problems.algebraic.problem import Program
 
 
-class BilinearProgram(FullProblem):
+class BilinearProgram(Program):
     """Maximise c·x + x·Qy + d·y subject to Ax ≤ a, By ≤ b and x, y ≥ 0.
 
     Parameters
@@ -50,7 +40,6 @@ class BilinearProgram(FullProblem):
     """
 
     kind = "bilinear"
-    own_methods = ("paper",)
 
     def __init__(
         self,
@@ -74,52 +63,25 @@ class BilinearProgram(FullProblem):
             )
         ]
         self._Q = checks.sparse_matrix("Q", Q, m, n)
-        self._blocks = np.split(np.arange(m + n), [m])
-        self._prepared = Prepared(self._in_one_vector())
-        self._judge = QuadraticJudge(self._prepared, self.sign)
+        program = self._in_one_vector()
+        names = [f"{block}[{j}]" for block, size in (("x", m), ("y", n)) for j in range(size)]
+        super().__init__(Model.of_quadratic(program), names, matrices=program)
+        self.structure.blocks = np.arange(m), m + np.arange(n)
 
     def data(self) -> dict[str, Any]:
         (c, d), Q, (X, Y) = self._costs, self._Q, self._regions
         arrays = {"c": c, "Q": Q, "d": d, "A": X.matrix, "a": X.upper, "B": Y.matrix, "b": Y.upper}
         return arrays | {"sense": "min" if self.sign > 0 else "max"}
 
-    def plan(self, options: Options) -> Plan:
-        if options.method == "paper":
-            return printed_plan(self._prepared, self._blocks)
-        return bilinear_plan(sum(self.shape))
-
-    def decomposition(self, options: Options) -> Decomposition:
-        blocks, scaling = self._blocks, self._prepared.scaling
-        if options.method == "paper":
-            return printed_decomposition(self._prepared, blocks, options)
-        return unless_empty(
-            self._prepared,
-            options,
-            lambda scaled: BilinearDecomposition(scaled, scaling, blocks, options),
-        )
-
-    def prover(self) -> Prover:
-        maps = Maps(self._prepared.scaling.there, self._in_blocks, _joined)
-        return Scip(ModelScaling(Model.of_quadratic(self._prepared.program)), maps)
-
-    def solution(self, point: Floats) -> Solution:
-        return self._in_blocks(self._judge.polished(self._prepared.scaling.back(point)))
-
-    def start_point(self, solution: Solution) -> Floats:
-        return self._prepared.scaling.there(np.append(solution["x"], solution["y"]))
-
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         sizes = zip("xy", self.shape, strict=True)
         return {name: checks.vector(name, checks.entry(raw, name), size) for name, size in sizes}
 
-    def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return self._judge.point(_joined(solution), tolerance)
+    def _stated(self, x: Floats) -> Solution:
+        return dict(zip("xy", np.split(x, self.shape[:1]), strict=True))
 
-    def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
-        return self._judge.witness(witness, tolerance)
-
-    def _in_blocks(self, variables: Floats) -> Solution:
-        return dict(zip("xy", np.split(variables, self.shape[:1]), strict=True))
+    def _joined(self, solution: Solution) -> Floats:
+        return np.append(solution["x"], solution["y"])
 
     def _in_one_vector(self) -> Quadratic:
         """The same program in the one vector (x, y), to be minimised."""
@@ -128,7 +90,3 @@ class BilinearProgram(FullProblem):
         region = Region.of(matrix, upper=np.append(X.upper, Y.upper), lb=0.0)
         pairs = sparse.block_array([[None, Q], [Q.T, None]], format="csr")
         return Quadratic.of(region, self.sign * np.concatenate(self._costs), pairs)
-
-
-def _joined(solution: Solution) -> Floats:
-    return np.append(solution["x"], solution["y"])

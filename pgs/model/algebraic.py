@@ -16,6 +16,7 @@ from pgs.model.expressions.nodes import Expressions, Node, Op
 from pgs.model.expressions.polynomial import expand
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
+from pgs.model.sums import row_of_entry
 
 MOST_EXPANDED_TERMS = 500_000
 BIG = 1e9  # what a larger constant has no digits for goes into its row's limits
@@ -101,19 +102,24 @@ class Model:
     def of_quadratic(cls, program: Quadratic, integer: Any = False) -> "Model":
         """The rows are the program's linear ones, then its quadratic ones."""
         Q, c, constant, region, rows = program
-        n, m, objective = len(c), len(region.lower), sparse.coo_array(Q)
-        k, i, j, value = rows.entries()
-        k = np.append(np.zeros(objective.nnz, np.int64), k + 1 + m)
-        i, j = np.append(objective.row, i).astype(np.int64), np.append(objective.col, j)
-        flat, column = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
-        linear = sparse.vstack((sparse.csr_array(c[None]), region.matrix, rows.c))
-        halves = np.append(objective.data, value) / 2
-        quadratic = sparse.csr_array((halves, (k, column)), (linear.shape[0], len(flat)))
+        n, m, (k, i, j, value) = len(c), len(region.lower), rows.entries()
+        row, count = row_of_entry(Q), 1 + m + len(rows.lower)
+        upper, half = row <= Q.indices, i <= j  # the matrices are symmetric
+        k = np.append(np.zeros(upper.sum(), np.int64), k[half] + 1 + m)
+        i, j = np.append(row[upper], i[half]), np.append(Q.indices[upper], j[half])
+        flat, column = np.unique(i * n + j, return_inverse=True)
+        parts = [
+            (np.zeros(n, np.int64), np.arange(n), c),
+            (row_of_entry(region.matrix) + 1, region.matrix.indices, region.matrix.data),
+            (row_of_entry(rows.c) + 1 + m, rows.c.indices, rows.c.data),
+            (k, n + column, np.append(Q.data[upper], value[half]) / (1 + (i == j))),
+        ]
+        k, column, value = map(np.concatenate, zip(*parts, strict=True))
         return cls(
-            np.append(constant, np.zeros(linear.shape[0] - 1)),
-            canonical(sparse.hstack((linear, quadratic))),
+            np.append(constant, np.zeros(count - 1)),
+            canonical(sparse.coo_array((value, (k, column)), (count, n + len(flat)))),
             np.column_stack(np.divmod(flat, n)),
-            Graph(n).expressions([]),
+            _no_expressions(n),
             np.append(region.lower, rows.lower),
             np.append(region.upper, rows.upper),
             region.lb,
@@ -134,7 +140,8 @@ class Model:
     @cached_property
     def is_linear(self) -> NDArray[np.bool_]:
         """For each function, the objective first."""
-        return np.diff(self.matrix.indptr) == np.diff(self.linear.indptr)
+        others = np.append(0, np.cumsum(self.matrix.indices >= self.size))
+        return np.diff(others[self.matrix.indptr]) == 0
 
     @cached_property
     def curved(self) -> NDArray[np.bool_]:
@@ -184,6 +191,14 @@ class Model:
         """f(x), with no compiled code."""
         return self.constants + self.matrix @ self.terms(x)
 
+    def curvatures(self, unit: Floats) -> Floats:
+        """A limit on the Hessian of each function's products in these units, by Gershgorin."""
+        products = self.matrix[:, self.size : self.size + len(self.pairs)].tocoo()
+        pairs = self.pairs[products.col]
+        sizes = np.repeat(np.abs(products.data) * unit[pairs].prod(axis=1), 2)
+        places, shape = (np.repeat(products.row, 2), pairs.ravel()), (products.shape[0], self.size)
+        return sparse.csr_array((sizes, places), shape).max(axis=1).toarray().ravel()
+
     def region(self) -> Region:
         """The bounds and the linear rows."""
         rows = np.flatnonzero(self.is_linear[1:])
@@ -211,13 +226,8 @@ class Model:
             constants=self.constants + matrix[:, [0]].toarray()[:, 0],
             matrix=canonical(matrix[:, 1:]),
             pairs=np.array(list(column)[n + 1 :], np.int64).reshape(-1, 2),
-            expressions=Graph(n).expressions([]),
+            expressions=_no_expressions(n),
         )
-
-    def as_quadratic(self) -> Quadratic | None:
-        """The model as a quadratic program, integrality aside, if it is one."""
-        model = self.expanded()
-        return None if model is None else model.quadratic_part()
 
     def quadratic_part(self) -> Quadratic:
         """The program that is left without the nonlinear terms."""
@@ -238,6 +248,25 @@ class Model:
         kept = np.append(0, rows + 1)
         limits: dict[str, Any] = {"lower": self.lower[rows], "upper": self.upper[rows]}
         return replace(self, constants=self.constants[kept], matrix=self.matrix[kept], **limits)
+
+    def seen_from(self, origin: Floats, noise: float) -> "Model":
+        """In the variables x − origin. A slope or a side that cancels to this share is zero."""
+        if not origin.any():
+            return self
+        ones, plain = (
+            np.ones(self.size),
+            replace(self, matrix=abs(self.matrix), constants=abs(self.constants)),
+        )
+        moved, sizes = self.substituted(origin, ones), plain.substituted(abs(origin), ones)
+        matrix, constants = (
+            moved.matrix * (abs(moved.matrix) > noise * sizes.matrix),
+            moved.constants[1:],
+        )
+        lower, upper = (
+            np.where(np.abs(each - constants) <= noise * sizes.constants[1:], constants, each)
+            for each in (self.lower, self.upper)
+        )
+        return replace(moved, matrix=canonical(matrix), lower=lower, upper=upper)
 
     def substituted(self, origin: Floats, unit: Floats) -> "Model":
         """The model in the variables t of x = origin + unit·t. Those of unit 0 are removed."""
@@ -277,6 +306,15 @@ class Model:
     @cached_property
     def _nodes(self) -> list[Node]:
         return list(self.expressions.nodes())
+
+
+def _no_expressions(n: int) -> Expressions:
+    ops, starts, none = (
+        np.full(n, int(Op.VARIABLE)),
+        np.zeros(n + 1, np.int64),
+        np.zeros(0, np.int64),
+    )
+    return Expressions(ops, starts, none, np.zeros(0), np.zeros(n), none)
 
 
 def _pair(node: Node, size: int) -> tuple[int, int] | None:

@@ -1,18 +1,19 @@
 """The size of each of a model's functions at a point, against which its residual is measured.
 
-It is the sum of the sizes of the function's terms, each counted from the variables' origin if that
+It is the sum of the sizes of the function's terms, counted from the variables' origin if that
 makes it smaller. It is at least the smallest term over one unit, which lets noise about zero pass.
 It stops growing a thousand units out, so that no row is met by going far away.
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.algebraic.exact import ExactRows
-from pgs.model.algebraic.scaling import ModelScaling
+from pgs.model.exact import ExactRows
+from pgs.model.scaling import ModelScaling
 from pgs.model.sums import row_of_entry
 
 
@@ -31,8 +32,16 @@ class Sizes:
         return self.weights @ np.where(self.exact.discrete, 0.0, np.abs(terms))
 
     def moved(self, terms: Floats) -> Floats:
+        """The sum of the terms' sizes, or of those of the centred model if that is less."""
+        plain, origin = self.weights @ np.abs(terms), self._scaling.natural.origin
+        if not origin.any():
+            return plain
+        (i, j), steps = self._model.pairs.T, terms[: len(origin)] - origin
+        others = terms[len(origin) + len(i) :]
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.weights @ np.fmin(np.abs(terms), np.abs(terms - self._at_origin))
+            others = np.fmin(np.abs(others), np.abs(others - self._at_origin))
+            sizes = np.abs(np.concatenate((steps, steps[i] * steps[j], others)))
+        return np.fmin(plain, self._centred_weights @ sizes)
 
     @cached_property
     def ceilings(self) -> Floats:
@@ -48,8 +57,13 @@ class Sizes:
 
     @cached_property
     def _at_origin(self) -> Floats:
-        origin = self._scaling.natural.origin
-        return self._model.terms(origin) if origin.any() else np.zeros(self.weights.shape[1])
+        """The nonlinear terms."""
+        model = self._model
+        return model.terms(self._scaling.natural.origin)[model.size + len(model.pairs) :]
+
+    @cached_property
+    def _centred_weights(self) -> Any:
+        return abs(self._scaling.centred.matrix)
 
     @cached_property
     def _sides(self) -> Floats:

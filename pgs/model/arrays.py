@@ -9,7 +9,7 @@ import numpy as np
 from pgs.aliases import Ints
 from pgs.errors import InputError
 from pgs.model import checks
-from pgs.model.algebraic.model import Model
+from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Expressions, Op
 
 NODE_KEYS = tuple(f"node_{name}" for name in Expressions._fields)

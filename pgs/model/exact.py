@@ -2,21 +2,23 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pgs.aliases import Floats
-from pgs.model.algebraic.model import Model
+from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Node, Op
 from pgs.model.sums import own_terms, row_of_entry, sums
 
 WHOLE, DISCRETE, CONTINUOUS = range(3)  # a node is a whole number; has only integers; or neither
 HIGHEST_POWER = 1024  # beyond it, only powers of 0 and ±1 are finite
+CANCELLING = 256  # terms this much larger than the objective need more precision
 
 
 class ExactRows:
-    """Its methods take the values of the model's terms. The objective comes first.
+    """Its methods take the values of the model's terms.
 
     >>> from pgs.model.expressions.graph import Graph
     >>> graph = Graph(2)  # x³ − y³ = 0
@@ -27,7 +29,7 @@ class ExactRows:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._objective, self._rows = model, model.matrix[:1], model.matrix[1:]
 
     @cached_property
     def discrete(self) -> NDArray[np.bool_]:
@@ -37,42 +39,50 @@ class ExactRows:
     @cached_property
     def whole(self) -> NDArray[np.bool_]:
         """Which rows are polynomials in integers, with whole coefficients."""
-        matrix = self._model.matrix
+        matrix = self._rows
         others = (self._term_kinds[matrix.indices] > WHOLE) | (matrix.data % 1 != 0)
-        return np.bincount(row_of_entry(matrix), others, matrix.shape[0])[1:] == 0
+        return np.bincount(row_of_entry(matrix), others, matrix.shape[0]) == 0
 
-    def values(self, terms: Floats) -> Floats:
-        """Summed in twice the working precision."""
-        return sums(len(self._model.constants), *self._batches(terms)).value
+    def objective(self, terms: Floats) -> float:
+        """Summed in twice the working precision, if its terms cancel."""
+        row, constant = self._objective, self._model.constants[:1]
+        parts = np.append(row.data * terms[row.indices], constant)
+        if np.abs(parts).sum() <= CANCELLING * abs(value := parts.sum()):
+            return float(value)
+        return float(sums(1, own_terms(constant), *self._batches(row, terms)).value[0])
+
+    def objective_slopes(self, x: Floats) -> Floats:
+        """The gradient of its linear terms and its products."""
+        n, (i, j), weights = len(x), self._model.pairs.T, self._objective.toarray()[0]
+        bends = weights[n : n + len(i)]
+        return weights[:n] + np.bincount(i, bends * x[j], n) + np.bincount(j, bends * x[i], n)
 
     def excess(self, terms: Floats) -> Floats:
         """How far each row lies beyond its limits; NaN if it is undefined."""
-        model, batches = self._model, self._batches(terms)
-        excess = np.zeros(len(model.lower))
+        model, excess = self._model, np.zeros(len(self._model.lower))
+        if not len(excess):
+            return excess
+        batches = own_terms(model.constants[1:]), *self._batches(self._rows, terms)
         for sign, limits in ((-1.0, model.lower), (1.0, model.upper)):
-            present = np.isfinite(limits)
-            sides = own_terms(np.append(0.0, np.where(present, -limits, 0.0)))
-            beyond = sign * sums(len(limits) + 1, *batches, sides).value[1:]
-            excess = np.maximum(
-                excess, np.where(sign * limits == -np.inf, np.inf, beyond * present)
-            )
+            if (present := np.isfinite(limits)).any():
+                sides = own_terms(np.where(present, -limits, 0.0))
+                beyond = sign * sums(len(limits), *batches, sides).value
+                excess = np.maximum(excess, beyond * present)
+            excess[sign * limits == -np.inf] = np.inf
         return excess
 
-    def _batches(self, terms: Floats) -> list[tuple[NDArray[np.generic], ...]]:
+    def _batches(self, matrix: Any, terms: Floats) -> list[tuple[NDArray[np.generic], ...]]:
         model, (i, j) = self._model, self._model.pairs.T
         left, right, products = terms.copy(), np.ones(len(terms)), model.size + np.arange(len(i))
         left[products], right[products] = terms[i], terms[j]
-        rows, weights, columns = row_of_entry(model.matrix), model.matrix.data, model.matrix.indices
-        return [
-            own_terms(model.constants),
-            (rows, weights, left[columns], right[columns]),
-            (rows, weights, self._lost(terms)[columns]),
-        ]
+        rows, weights, columns = row_of_entry(matrix), matrix.data, matrix.indices
+        lost = [(rows, weights, self._lost(terms)[columns])] if self._whole_nodes else []
+        return [(rows, weights, left[columns], right[columns]), *lost]
 
     def _lost(self, terms: Floats) -> Floats:
         """What rounding has taken from the whole nonlinear terms."""
         model, lost, x = self._model, np.zeros(len(terms)), terms[: self._model.size]
-        if not self._whole_nodes or not np.isfinite(terms).all() or (x % 1)[model.integer].any():
+        if not np.isfinite(terms).all() or (x % 1)[model.integer].any():
             return lost
         values = {j: int(x[j]) for j in np.flatnonzero(model.integer).tolist()}
         for k, node in self._whole_nodes:
@@ -101,9 +111,9 @@ class ExactRows:
         return kinds
 
     @cached_property
-    def _term_kinds(self) -> NDArray[np.int64]:
-        model, kinds = self._model, np.array(self._node_kinds, np.int64)
-        products = kinds[model.pairs].max(axis=1, initial=WHOLE)
+    def _term_kinds(self) -> NDArray[np.int8]:
+        model, kinds = self._model, np.array(self._node_kinds, np.int8)
+        products = np.maximum(*kinds[model.pairs.T])
         return np.concatenate((kinds[: model.size], products, kinds[model.expressions.roots]))
 
 
