@@ -7,6 +7,7 @@ decompositions are imported only then, since a run uses one and they bring their
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 from scipy import sparse
 
 from pgs.engine.directions import coordinates
@@ -162,7 +163,7 @@ class Search:
 
 
 def _on_unit_cube(program: Quadratic) -> Quadratic:
-    """The same values at the corners, where x² = x. A fixed variable has no terms, so it is freed."""
+    """The same values at the corners, where x² = x. A fixed variable, having no terms, is freed."""
     squares, cube = program.Q.diagonal(), program.region._replace(ub=np.ones(len(program.c)))
     Q = sparse.csr_array(program.Q - sparse.diags_array(squares))
     return program._replace(Q=Q, c=program.c + squares / 2, region=cube)
