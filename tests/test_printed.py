@@ -88,5 +88,5 @@ def test_a_resumed_run_is_the_uninterrupted_one(name, tmp_path):
 def test_what_the_paper_does_not_cover_is_refused():
     with pytest.raises(pgs.InputError, match="needs a number of planes"):
         pgs.solve(pgs.Separability([[0]], [[1]]), method="paper")
-    with pytest.raises(pgs.InputError, match="not for qp problems"):
+    with pytest.raises(pgs.InputError, match="needs a disjoint bilinear program"):
         pgs.solve(pgs.load(ROOT / "jobs" / "qp.toml"), method="paper")

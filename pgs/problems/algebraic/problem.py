@@ -124,7 +124,7 @@ class Program(ModelProblem):
         """A polynomial model has those of a quadratic program. Any other has its linear rows."""
         structure, model = self.structure, self.model
         tangent = structure.is_convex and not model.expressions.roots.size
-        if options.bound == "auto" and (tangent or options.method == "eqr"):
+        if options.bound == "auto" and (tangent or options.method in self.own_methods):
             return None
         if relaxation := structure.relaxation:
             program, back = relaxation.program, relaxation.back
