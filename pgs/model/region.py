@@ -131,6 +131,3 @@ class WarmSolver(Protocol):
     def point(self) -> Floats: ...
 
     def basis(self) -> Ints: ...
-
-    def normals(self, basis: Ints) -> Any:
-        """Independent constraints that are tight at a basis, as the rows of a sparse matrix."""

@@ -98,9 +98,8 @@ def _attempt(scaling: ScaledMatrices) -> tuple[float, LinearSolution | EmptyRegi
             y = empty.multipliers
             if y is None or not _is_farkas(region, y := _without_noise(y)):
                 y = _without_noise(_least_violation(region))
-            return float(not _is_farkas(scaling.loosened().region, y)), EmptyRegion(
-                y / scaling.row_unit
-            )
+            doubt = float(not _is_farkas(scaling.loosened().region, y))
+            return doubt, EmptyRegion(y / scaling.row_unit)
     except (EmptyRegion, FloatingPointError):
         return None
     t, y = lp.point(), lp.multipliers()

@@ -1,7 +1,7 @@
 """Choosing the fastest warm solver for a polyhedron."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,10 +16,15 @@ from pgs.solvers.dense_simplex import DenseSimplex
 from pgs.solvers.linear import farkas_vector
 
 DENSE_SHARE = 0.1  # of nonzero coefficients, from which the dense kernel beats HiGHS
-FEWEST_DENSE = 400  # coefficients; below, HiGHS is done before the kernel has loaded
+FEWEST_DENSE = 400  # coefficients; a smaller program is quick on HiGHS too
 
 
-def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) -> WarmSolver:
+class VertexSolver(WarmSolver, Protocol):
+    def normals(self, basis: Ints) -> Any:
+        """Independent constraints that are tight at a basis, as the rows of a sparse matrix."""
+
+
+def warm_solver(region: Region, hessian: Any = None, repeatable: bool = True) -> VertexSolver:
     """A solver for ½x·Hx + cost·x over `region`, whose rows it scales to size 1."""
     m, n = region.matrix.shape
     if hessian is not None and abs(hessian).sum():

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pgs.aliases import Floats, Ints
 from pgs.model.bilinear import linked
@@ -63,9 +62,3 @@ class BlockwiseQP:
 
     def basis(self) -> Ints:
         return join_bases([solver.basis() for solver in self._solvers])
-
-    def normals(self, basis: Ints) -> Any:
-        parts = zip(self._solvers, split_bases(basis), strict=True)
-        return sparse.block_diag([each.normals(part) for each, part in parts], "csr")[
-            :, self._order
-        ]

@@ -21,7 +21,7 @@ from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
 class BilevelJudge:
     """Judges on the original data. The model's leader minimises sign·(objective − constant).
 
-    It knows two witnesses, both about the conditions of `model.reply_conditions`:
+    It knows two witnesses, both about the conditions of `reply_conditions`:
 
     - `enumeration` is a tree of Farkas vectors which shows that no point meets the necessary
       conditions. `coupling` lists the leader's rows that have a copy of y in them.

@@ -8,8 +8,7 @@ from pgs.aliases import Floats
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.region import Region
-from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import MOST_STEPS
+from pgs.problems.bilevel.descent import MOST_STEPS, Descent
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.solvers import highs
@@ -25,8 +24,7 @@ class ConstraintDescent(Descent):
     def _search(self, x: Floats, trial: Trial) -> CriticalPoint:
         (_, m, s), centre = self.split(x), trial.centre
         # Every other direction goes without the ceiling, so that the search can also climb.
-        free = centre is None or centre.violation or trial.index % 2
-        ceiling = np.inf if centre is None or free else centre.value
+        ceiling = np.inf if centre is None or centre.violation or trial.index % 2 else centre.value
         if not self._primal_first(x, centre):
             m = self.form.pairs(self._with_multipliers(x[self._primal], s))[0]
         best = None

@@ -13,14 +13,12 @@ from scipy import linalg, sparse
 from pgs.aliases import Floats
 from pgs.model.bilinear import linked
 from pgs.problems.bilevel.data import Bilevel, Level
-from pgs.problems.bilevel.params import (
-    CANCELLED,
-    CONDITION,
-    FEWEST,
-    LARGEST_SHARE,
-    LEAST_DENSITY,
-    MOST,
-)
+from pgs.problems.bilevel.single_level import LARGEST_SHARE
+
+FEWEST, MOST = 32, 4000  # variables: fewer are quick as they stand, and more too dear to be dense
+LEAST_DENSITY = 0.1  # of the rows; sparser ones show their parts already
+CONDITION = 1e4  # the largest entry allowed in the inverse of the chosen rows
+CANCELLED = 2.0**-40  # a sum below this share of its terms is zero
 
 
 class Coordinates(NamedTuple):
@@ -62,11 +60,8 @@ def _with_bounds(model: Bilevel) -> Level:
     nx, leader = model.nx, model.leader
     units, limits = sparse.eye_array(nx, len(model.lb)), np.append(-model.lb[:nx], model.ub[:nx])
     bounds = sparse.vstack((-units, units), "csr")[np.isfinite(limits)]
-    A, b = (
-        sparse.vstack((leader.A, bounds), "csr"),
-        np.append(leader.b, limits[np.isfinite(limits)]),
-    )
-    return leader._replace(A=A, b=b)
+    b = np.append(leader.b, limits[np.isfinite(limits)])
+    return leader._replace(A=sparse.vstack((leader.A, bounds), "csr"), b=b)
 
 
 def _row_basis(rows: Floats) -> tuple[Floats, Floats] | None:

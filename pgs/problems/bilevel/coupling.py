@@ -10,20 +10,21 @@ from functools import lru_cache
 import numpy as np
 
 from pgs.aliases import Floats, Ints
-from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import KEPT_FORMS, MOST_DENSE, MOST_WEIGHT, TURNS_OF_COPIES
+from pgs.problems.bilevel.descent import MOST_WEIGHT, Descent
 from pgs.problems.bilevel.reply_conditions import Selection
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
-from pgs.problems.bilevel.ties import extreme_replies
+from pgs.problems.bilevel.ties import MOST_DENSE, extreme_replies
+
+TURNS_OF_COPIES = 0.5  # the mean number of the copies' pairs that are turned at random
+KEPT_FORMS = 8  # the number of programs with copies whose solvers are kept
 
 
 class Coupling:
     """`base` is the descent without copies. Every answer is one of its points."""
 
-    def __init__(self, base: Descent, options: Options) -> None:
-        self.base, self.options, self.rows = base, options, Selection.all(base.form.model).coupling
+    def __init__(self, base: Descent) -> None:
+        self.base, self.rows = base, Selection.all(base.form.model).coupling
         self._with_copies = lru_cache(KEPT_FORMS)(self._build)
 
     def honoured(self, found: CriticalPoint, x: Floats, trial: Trial) -> CriticalPoint:
@@ -77,4 +78,4 @@ class Coupling:
             return None
         kept = form.kept._replace(coupling=np.array(rows))
         wider = SingleLevel(form.model, kept, form.sufficient)
-        return type(self.base)(wider, self.base.prover, self.options)
+        return type(self.base)(wider, self.base.prover, self.base.options)

@@ -17,28 +17,23 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, step_to_level
-from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
 from pgs.problems.bilevel.coupling import Coupling
-from pgs.problems.bilevel.descent import Descent
-from pgs.problems.bilevel.params import (
-    LEAST_WEIGHT,
-    LONGEST_MOVE,
-    MOST_TURNS,
-    MOST_WEIGHT,
-    STRONGEST_TURN,
-    ZERO,
-)
+from pgs.problems.bilevel.descent import LEAST_WEIGHT, MOST_WEIGHT, STRONGEST_TURN, Descent
+from pgs.problems.bilevel.single_level import ZERO
+
+MOST_TURNS = 8  # the most pairs that one direction of the set `several` turns
+LONGEST_MOVE = 100.0  # in units, of a variable in which the leader is not convex
 
 
 class BilevelDecomposition(QuadraticSurfaces):
     """The level surfaces of the duality gap, for either local search."""
 
-    def __init__(self, descent: Descent, options: Options) -> None:
-        self.descent, self.options, self.coupling = descent, options, Coupling(descent, options)
+    def __init__(self, descent: Descent) -> None:
+        self.descent, self.options, self.coupling = descent, descent.options, Coupling(descent)
         self.form, self.R = descent.form, descent.form.concavity
         self.size, self.count = descent.size, len(descent.form.b)
-        self.in_parts = options.polishing and self.form.falls_apart
+        self.in_parts = self.options.polishing and self.form.falls_apart
 
     def g(self, point: Floats) -> float:
         v, m, s = self.descent.split(point)

@@ -8,16 +8,22 @@ from pgs.aliases import Floats, Halt
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.region import EmptyRegion
-from pgs.problems.bilevel.params import DISTANT, FAR, LEAST_WEIGHT, MOST_WEIGHT
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
+
+LEAST_WEIGHT, MOST_WEIGHT = 0.1, 100.0  # on the side of a pair that is meant to be zero
+STRONGEST_TURN = 10.0  # the weight of a turned pair, as a multiple of the largest other weight
+MOST_STEPS = 200  # of one local search
+FAR = 2.0**6  # a longer slack is measured in a unit that makes it this long
+DISTANT = 1e4  # this many units along a ray, the replies have settled on their pattern
 
 
 class Descent(ABC):
     """A local search on one single-level program. A subclass says how the gap m·s is closed."""
 
     def __init__(self, form: SingleLevel, prover: Prover, options: Options) -> None:
-        self.form, self.prover, self.size = form, prover, len(form.program.c)
+        self.form, self.prover, self.options = form, prover, options
+        self.size = len(form.program.c)
         # One idle limit of 1e9 would otherwise be all that there is to h.
         self._slack_unit = np.maximum(np.abs(form.b) / FAR, 1.0)
 

@@ -7,22 +7,23 @@ from pgs.aliases import Floats, Halt
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.problems.bilevel.blockwise import blockwise_solver
-from pgs.problems.bilevel.descent import Descent, far_along
-from pgs.problems.bilevel.params import (
+from pgs.problems.bilevel.descent import (
     DISTANT,
-    FIRST_PENALTY,
-    GROWTH,
-    MANY_GROWTHS,
-    MOST_GROWTHS,
     MOST_STEPS,
     MOST_WEIGHT,
-    PROGRESS,
-    STEADY_GROWTHS,
     STRONGEST_TURN,
+    Descent,
+    far_along,
 )
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import SingleLevel
 from pgs.solvers.bases import join_bases, split_bases
+
+FIRST_PENALTY = 0.25
+PROGRESS = 0.7  # a round should leave no more than this share of the gap
+GROWTH, MOST_GROWTHS = 4.0, 18  # the penalty's factor when a round leaves more, and its top power
+STEADY_GROWTHS = 4  # each time this many have been made, a growth takes one more factor
+MANY_GROWTHS = 8  # after more, the penalty drowns small costs, so the piece is solved anew
 
 
 class PenaltyDescent(Descent):
@@ -77,10 +78,7 @@ class PenaltyDescent(Descent):
     ) -> bool:
         """Solve for one block of v, with the gap linearised at (m, s). True if it meets a ray."""
         part, solver = self.parts[block], self.solvers[block]
-        heaviest, limit = (
-            np.append(m, s).max(initial=0),
-            MOST_WEIGHT * STRONGEST_TURN,
-        )
+        heaviest, limit = np.append(m, s).max(initial=0), MOST_WEIGHT * STRONGEST_TURN
         mu = FIRST_PENALTY * GROWTH**growths * limit / max(heaviest, limit)
         penalty = self.form.penalty(m, s)[part]
         ray = solver.minimise(cost[part] + mu * penalty, halt)

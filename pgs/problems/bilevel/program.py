@@ -19,7 +19,7 @@ from pgs.problems.bilevel.constraint import ConstraintDescent
 from pgs.problems.bilevel.coordinates import Coordinates, separating_coordinates
 from pgs.problems.bilevel.data import Bilevel, Level
 from pgs.problems.bilevel.decomposition import BilevelDecomposition
-from pgs.problems.bilevel.params import MOST_WEIGHT
+from pgs.problems.bilevel.descent import MOST_WEIGHT
 from pgs.problems.bilevel.penalty import PenaltyDescent
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.selection import search_selection, sets_prices
@@ -143,7 +143,7 @@ class BilevelProgram(FullProblem):
         if constraint and (self._upper.Q.nnz or self._model.follower_slope.Q.nnz):
             raise InputError("the d.c.-constraint approach is for linear leaders and followers")
         descent = ConstraintDescent if constraint else PenaltyDescent
-        return BilevelDecomposition(descent(self._form, Prover(self._model), options), options)
+        return BilevelDecomposition(descent(self._form, Prover(self._model), options))
 
     def solution(self, point: Floats) -> Solution:
         scaling = self._form.scaling

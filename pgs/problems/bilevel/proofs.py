@@ -1,7 +1,7 @@
 """Finding witnesses that a bilevel program has no optimum.
 
 A witness must hold for the whole of the optimality conditions, so these are written down anew, with
-nothing left out. `certify.bilevel` checks it in the user's units.
+nothing left out. `BilevelJudge` checks it in the user's units.
 """
 
 from functools import cached_property
@@ -15,11 +15,12 @@ from pgs.certify.obtain_enumeration import checked_tree
 from pgs.engine.protocol import Proof
 from pgs.model.complementarity import LEAF
 from pgs.problems.bilevel.data import Bilevel
-from pgs.problems.bilevel.params import MOST_ENUMERATED
 from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 from pgs.problems.bilevel.ties import extreme_replies
 from pgs.solvers.complementary import NoComplementaryPoint, complementary_point
+
+MOST_ENUMERATED = 10_000  # the most coefficients in the copies of y, for an enumeration
 
 
 class Prover:
@@ -40,9 +41,8 @@ class Prover:
                     return whole.rows[whole.pairs(v)[1] == 0]
             except NoComplementaryPoint as none:
                 multipliers = whole.scaling.multipliers_back(none.tree["multipliers"])
-                self._prove_infeasible(
-                    self._kept.coupling, none.tree | {"multipliers": multipliers}
-                )
+                tree = none.tree | {"multipliers": multipliers}
+                self._prove_infeasible(self._kept.coupling, tree)
         return None
 
     def prove_empty(self) -> None:

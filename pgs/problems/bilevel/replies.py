@@ -129,7 +129,7 @@ class Rows:
         return Residuals(amounts, self._sizes @ np.abs(z), self.sizes(z)).violations()
 
     def sizes(self, z: Floats) -> Floats:
-        """As in `certify.feasibility`."""
+        """The terms of each row, measured from the nearer of zero and the origin."""
         lengths = np.minimum(np.abs(z - self._origin), np.abs(z))
         return np.maximum(self._sizes @ lengths, self._floor)
 

@@ -10,8 +10,9 @@ from pgs.model.polyhedra import implied_bounds
 from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix
 from pgs.problems.bilevel.data import Bilevel
-from pgs.problems.bilevel.params import DEPENDENT
 from pgs.problems.bilevel.reply_conditions import Selection
+
+DEPENDENT = 1e-9  # a column that adds this share of its length to a span adds nothing
 
 
 def search_selection(model: Bilevel) -> Selection:

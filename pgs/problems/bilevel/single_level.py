@@ -17,19 +17,18 @@ from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units
 from pgs.problems.bilevel.data import Bilevel
-from pgs.problems.bilevel.params import (
-    LARGEST_SHARE,
-    LEAST_CONCAVITY,
-    MARGIN,
-    NOISE,
-    OUTLIER,
-    ROUNDING,
-    WELL_SCALED,
-    ZERO,
-)
 from pgs.problems.bilevel.reply_conditions import Selection, reply_conditions
 from pgs.solvers.active_set import ActiveSetQP
 from pgs.solvers.highs import HighsLP
+
+WELL_SCALED = 5  # if no unit of z is further from 1 than this power of 2, all stay at 1
+OUTLIER = 2.0**7  # a cost this far from the median one gets a unit of its own
+NOISE = 2.0**-44  # a cost this far below the median one is what rounding left of zero
+MARGIN = 1e-6  # 1/T in the sufficient conditions, between multipliers of natural size
+LEAST_CONCAVITY = 1.0  # the least that is added to a Hessian that is not convex
+ZERO = 1e-9  # a scaled slack or multiplier up to this size counts as zero
+ROUNDING = 2.0**-48  # so does one up to this share of the largest variable of its kind
+LARGEST_SHARE = 0.25  # a program falls apart if no part has more of its variables or pairs
 
 Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
 

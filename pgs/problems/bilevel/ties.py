@@ -9,9 +9,11 @@ from scipy import sparse
 from pgs.aliases import Floats
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import scaled_matrix
-from pgs.problems.bilevel.params import DEPENDENT, MOST_DENSE, ROUNDING, ZERO
-from pgs.problems.bilevel.single_level import SingleLevel
+from pgs.problems.bilevel.selection import DEPENDENT
+from pgs.problems.bilevel.single_level import ROUNDING, ZERO, SingleLevel
 from pgs.solvers.highs import HighsLP
+
+MOST_DENSE = 3000  # variables, beyond which copies of y are too dear for dense algebra
 
 
 class Extremes(NamedTuple):

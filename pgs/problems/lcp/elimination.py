@@ -4,10 +4,9 @@ The dense simplex method is many times faster than the others, but it takes no e
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from pgs.aliases import Floats, Ints
 from pgs.model.region import Region, WarmSolver
@@ -56,11 +55,6 @@ class Eliminated:
 
     def basis(self) -> Ints:
         return self._lp.basis()
-
-    def normals(self, basis: Ints) -> Any:
-        return (
-            self._lp.normals(basis) @ sparse.eye_array(len(self._free), format="csr")[~self._free]
-        )
 
     def _whole(self, y: Floats, offset: Floats | float) -> Floats:
         x = np.empty(len(self._free))

@@ -20,13 +20,13 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.quadratic import Quadratic
-from pgs.model.region import EmptyRegion, Region, WarmSolver
+from pgs.model.region import EmptyRegion, Region
 from pgs.model.structure import Structure
 from pgs.problems.algebraic.bilinear.crossover import gaining_part, steps_along_edges
 from pgs.problems.algebraic.rays import RaySearch
 from pgs.solvers.bases import join_bases, split_bases
 from pgs.solvers.highs import HighsLP
-from pgs.solvers.warm import survey, warm_solver
+from pgs.solvers.warm import VertexSolver, survey, warm_solver
 
 DIRECTION_SETS = ("edge", "edges", "far")
 SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
@@ -135,7 +135,7 @@ class BilinearDecomposition(QuadraticSurfaces):
             for rows, block in zip((~second, second), self.blocks, strict=True)
         ]
 
-    def _solver(self, region: Region, side: int) -> WarmSolver:
+    def _solver(self, region: Region, side: int) -> VertexSolver:
         sizes = np.abs(self.costs[side]) + abs(self.pulls[side]).sum(axis=1)
         if sizes.any() and sizes.max() > UNEVEN_COSTS * np.median(sizes[sizes > 0]):
             return HighsLP(region, scale_rows=True)
