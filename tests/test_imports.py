@@ -25,7 +25,7 @@ SMOOTH = {*LINEAR, "clarabel", "scipy.optimize", "scipy.spatial"}  # optimize im
         ("lcp.toml", LINEAR),
         ("bilinear.toml", {*LINEAR, "clarabel"}),
         ("pooling.lp", SMOOTH),
-        ("pump.nl", SMOOTH),
+        ("pump.nl", SMOOTH - {"clarabel", "highspy"}),
     ],
 )
 def test_a_run_loads_no_other_heavy_library(job, allowed):

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -18,6 +17,8 @@ FAR = 1e6  # units
 
 
 def clarabel_settings(accuracy: float) -> Any:
+    import clarabel  # most runs never call it
+
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = accuracy
@@ -65,6 +66,8 @@ def flat_ray(program: Quadratic) -> Floats | None:
 
 def interior_point(program: Quadratic) -> tuple[str, Floats]:
     """Clarabel's status and point for a scaled convex program with linear constraints."""
+    import clarabel
+
     hessian, cost, _, region, _ = program
     equal, fixed = region.lower == region.upper, region.lb == region.ub
     units = sparse.eye_array(len(cost), format="csr")

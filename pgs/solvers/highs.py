@@ -6,7 +6,6 @@ A solve that fails is tried again from cold, and then in other units.
 from collections.abc import Callable
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -17,11 +16,9 @@ from pgs.model.matrices import ScaledMatrices
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
 
-Status = highspy.HighsModelStatus
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 PRIMAL, DUAL = 4, 1  # simplex strategies
 
-_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in range(4)], object)
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -42,6 +39,8 @@ class HighsLP:
         With `scale_rows`, `region` and `normals` have rows of size 1. Multipliers always belong to
         the rows as they were given.
         """
+        import highspy  # megabytes in every rank, and many runs solve no LP
+
         self._sizes = region.row_sizes() if scale_rows else np.ones(len(region.lower))
         self.region = region = region.scaled() if scale_rows else region
         self.work, self._cost_unit = 0, 1.0
@@ -74,13 +73,15 @@ class HighsLP:
     def restart(self, basis: Ints, point: Floats) -> None:
         key = basis.tobytes() + point.tobytes()
         if self._home is None or self._home[0] != key:
-            region, home = self.region, highspy.HighsBasis()
+            from highspy import HighsBasis, HighsBasisStatus
+
+            region, home = self.region, HighsBasis()
             values = np.append(point, region.matrix @ point)
             above = np.abs(values - np.append(region.lb, region.lower))
             below = np.abs(values - np.append(region.ub, region.upper))
             codes = np.where(below < above, AT_UPPER, np.where(above < np.inf, AT_LOWER, AT_ZERO))
             codes[basis] = BASIC
-            statuses = _STATUSES[codes].tolist()
+            statuses = np.array([*map(HighsBasisStatus, range(4))], object)[codes].tolist()
             home.col_status, home.row_status = statuses[: len(point)], statuses[len(point) :]
             home.valid, home.alien = True, False
             self._home = key, home
@@ -133,21 +134,21 @@ class HighsLP:
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, cost)
         status = self._run(PRIMAL if highs.getBasis().valid else DUAL, "choose")
-        if status == Status.kUnbounded and (ray := self._ray(cost)) is not None:
+        if status == "kUnbounded" and (ray := self._ray(cost)) is not None:
             return ray
-        if status != Status.kOptimal:
+        if status != "kOptimal":
             # A hot start can fail or mislead, and presolve blurs infeasible with unbounded.
             highs.clearSolver()
             status = self._run(DUAL, "off")
-        if status == Status.kOptimal:
+        if status == "kOptimal":
             self._point = np.array(highs.getSolution().col_value)
             return None
-        if status == Status.kInfeasible:
+        if status == "kInfeasible":
             _, found, multipliers = isolated(highs.getDualRay)  # which may solve again
             raise EmptyRegion(np.array(multipliers) / self._sizes if found else None)
         if (ray := self._ray(cost)) is not None:
             return ray
-        raise FloatingPointError(f"HiGHS: {highs.modelStatusToString(status)}")
+        raise FloatingPointError(f"HiGHS: {highs.modelStatusToString(highs.getModelStatus())}")
 
     def _ray(self, cost: Floats) -> Floats | None:
         """A direction of endless descent, if there is one. The solver is then left feasible."""
@@ -180,12 +181,12 @@ class HighsLP:
             return None if ray is None else scaling.direction_back(ray)
         raise failure
 
-    def _run(self, strategy: int, presolve: str) -> Status:
+    def _run(self, strategy: int, presolve: str) -> str:
         self._highs.setOptionValue("simplex_strategy", strategy)
         self._highs.setOptionValue("presolve", presolve)
         isolated(self._highs.run)
         self.work += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0) + 3
-        return self._highs.getModelStatus()
+        return self._highs.getModelStatus().name
 
 
 def cost_unit(cost: Floats) -> float:

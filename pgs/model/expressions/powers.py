@@ -2,14 +2,12 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pgs.aliases import Floats
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.intervals import Ranges
 from pgs.model.expressions.nodes import Op
-
-if TYPE_CHECKING:
-    from pgs.model.expressions.intervals import Ranges
 
 NEAREST = 1e-100  # to zero: how near a base may come before its sign fades
 
@@ -48,9 +46,7 @@ class BoundedGraph(Graph):
         return self.product(super().raised(size, exponent), sign)
 
     @cached_property
-    def _ranges(self) -> "Ranges":
-        from pgs.model.expressions.intervals import Ranges
-
+    def _ranges(self) -> Ranges:
         return Ranges(self.nodes, *self._bounds)
 
     def _classify(self, last: int) -> None:

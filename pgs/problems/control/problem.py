@@ -19,10 +19,13 @@ from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import ConvexParts
 from pgs.problems.control.certificate import ProcessJudge
 from pgs.problems.control.costs import Cost
+from pgs.problems.control.decomposition import ControlDecomposition
 from pgs.problems.control.dynamics import discretised, trajectory
 from pgs.problems.control.fingerprint import probe_values
 from pgs.problems.control.forcing import Forcing, names_controls, spread_controls
+from pgs.problems.control.lifted import LiftedDecomposition, LiftedProcess
 from pgs.problems.control.linear_system import LinearSystem
+from pgs.problems.control.process import Process
 from pgs.problems.control.scaling import Controls
 from pgs.problems.control.varying import Varying
 
@@ -136,10 +139,6 @@ class ControlProblem(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.control.decomposition import ControlDecomposition
-        from pgs.problems.control.lifted import LiftedDecomposition, LiftedProcess
-        from pgs.problems.control.process import Process
-
         costs, units = (self._terminal, self._running), self._system.units
         parts, (lb, ub) = (self._mesh, self.x0, units, self._controls, *costs), self._row_bounds
         if self._forcing:

@@ -14,6 +14,7 @@ from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.problems.dna.certificate import judge_charge
+from pgs.problems.dna.decomposition import Chain, DNADecomposition
 
 
 class DNAModel(FullProblem):
@@ -67,8 +68,6 @@ class DNAModel(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.dna.decomposition import Chain, DNADecomposition
-
         return DNADecomposition(Chain(self.H.diagonal(), np.abs(self._hops), self.k), options)
 
     def solution(self, point: Floats) -> Solution:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,13 +22,14 @@ from pgs.model.expressions.parse import parse_equations
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
+from pgs.problems.algebraic.equations import residuals
 from pgs.problems.algebraic.equations.certificate import Equations, judge_root
 from pgs.problems.algebraic.equations.code import Code
+from pgs.problems.algebraic.equations.decomposition import EquationDecomposition
+from pgs.problems.algebraic.equations.printed import PrintedDecomposition
+from pgs.problems.algebraic.equations.residuals import System
 from pgs.problems.algebraic.problem import ModelProblem
 from pgs.problems.algebraic.variables import Variables
-
-if TYPE_CHECKING:
-    from pgs.problems.algebraic.equations.residuals import System
 
 PRINTED_SETS = ("r1", "r2", "r3", "flat")
 LARGEST_PRINTED = 2000  # variables, since the r-algorithm keeps a dense matrix
@@ -122,11 +123,6 @@ class EquationSystem(ModelProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.algebraic.equations.decomposition import (
-            EquationDecomposition,  # loads the compiler
-        )
-        from pgs.problems.algebraic.equations.printed import PrintedDecomposition
-
         kind = PrintedDecomposition if options.method == "paper" else EquationDecomposition
         return kind(self._residuals(), self.scaling, options)
 
@@ -149,13 +145,9 @@ class EquationSystem(ModelProblem):
         return Equations.of_model(self.model)
 
     def _gamma_range(self) -> tuple[float, float]:
-        from pgs.problems.algebraic.equations.printed import PrintedDecomposition
-
         return PrintedDecomposition(self._residuals(), self.scaling, Options()).gamma_range()
 
-    def _residuals(self) -> "System":
-        from pgs.problems.algebraic.equations import residuals
-
+    def _residuals(self) -> System:
         if self._code:
             return residuals.of_code(self.scaling, self._code)
         if self._rows and not len(self.model.lower):

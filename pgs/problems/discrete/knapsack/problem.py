@@ -18,7 +18,9 @@ from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import ModelScaling
 from pgs.problems.discrete.knapsack import certificate
+from pgs.problems.discrete.knapsack.decomposition import KnapsackDecomposition
 from pgs.problems.discrete.knapsack.packing import Packing
+from pgs.problems.discrete.knapsack.relaxation import ScaledKnapsack
 
 
 class Knapsack(FullProblem):
@@ -73,15 +75,10 @@ class Knapsack(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        from pgs.problems.discrete.knapsack.decomposition import KnapsackDecomposition
-        from pgs.problems.discrete.knapsack.relaxation import ScaledKnapsack
-
         return KnapsackDecomposition(ScaledKnapsack(self.c, self._packing), options)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def rounds() -> Iterator[Bound]:
-            from pgs.problems.discrete.knapsack.relaxation import ScaledKnapsack
-
             yield from map(Bound, ScaledKnapsack(self.c, self._packing).witnesses())
 
         return rounds() if options.bound in ("auto", "lagrangian") else None
