@@ -15,7 +15,7 @@ HEAVY = {
     *(f"scipy.{name}" for name in ("integrate", "io", "optimize", "sparse", "spatial", "stats")),
 }
 LINEAR = {"scipy.sparse", "highspy"}
-SMOOTH = {*LINEAR, "clarabel", "scipy.optimize", "scipy.spatial"}  # optimize imports spatial
+SMOOTH = {*LINEAR, "scipy.optimize", "scipy.spatial"}  # optimize imports spatial
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ SMOOTH = {*LINEAR, "clarabel", "scipy.optimize", "scipy.spatial"}  # optimize im
         ("penalty.nfg", set()),
         ("lcp.toml", LINEAR),
         ("bilinear.toml", {*LINEAR, "clarabel"}),
-        ("pooling.lp", SMOOTH),
+        ("pooling.lp", {*SMOOTH, "clarabel"}),
         ("pump.nl", SMOOTH - {"clarabel", "highspy"}),
     ],
 )

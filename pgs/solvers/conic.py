@@ -71,10 +71,8 @@ def interior_point(program: Quadratic) -> tuple[str, Floats]:
     hessian, cost, _, region, _ = program
     equal, fixed = region.lower == region.upper, region.lb == region.ub
     units = sparse.eye_array(len(cost), format="csr")
-    equations, (normals, limits) = (
-        sparse.vstack((region.matrix[equal], units[fixed])),
-        region.facets(),
-    )
+    equations = sparse.vstack((region.matrix[equal], units[fixed]))
+    normals, limits = region.facets()
     # The method loses its way beside a limit that is very far off, so it first goes without.
     for kept in (limits < FAR, limits < np.inf):
         answer = clarabel.DefaultSolver(

@@ -206,10 +206,8 @@ def solve(region: Region, cost: Floats) -> Floats | None:
 def optimal_basis(objective: Floats, matrix: Floats, rhs: Floats, free: int, equal: int) -> Ints:
     """Solve the LP of a `DenseSimplex` from cold: its basic columns, then its tight rows."""
     m, n = matrix.shape
-    lower, lb = (
-        np.where(np.arange(m) < equal, rhs, -np.inf),
-        np.where(np.arange(n) < free, -np.inf, 0),
-    )
+    lower = np.where(np.arange(m) < equal, rhs, -np.inf)
+    lb = np.where(np.arange(n) < free, -np.inf, 0)
     lp = HighsLP(Region.of(matrix, lower, rhs, lb))
     if lp.minimise(-objective) is not None:
         raise OverflowError("the LP is unbounded")
