@@ -1,4 +1,4 @@
-"""Cliques, cuts, QUBOs, knapsacks and p-medians."""
+"""How cliques, cuts, QUBOs, knapsacks and p-medians are shown."""
 
 from typing import TYPE_CHECKING
 

@@ -7,9 +7,9 @@ from cython import callspec, cfunc, declare, double, nogil
 from cython.cimports.libc.math import INFINITY, sqrt
 from cython.cimports.pgs.machine._kernel import Floats, Int
 
-NEGLIGIBLE = declare(double, 1e-10)  # an amplitude: the steps pass over the sites that have no more
-LEAST_GAIN = declare(double, 1e-15)  # of the energy: a smaller fall is rounding
-# Of the energies in play: how far a shift stays below the ground state at least.
+NEGLIGIBLE = declare(double, 1e-10)  # the steps pass over the sites with a smaller amplitude
+LEAST_GAIN = declare(double, 1e-15)  # a fall by a smaller share of the energy is rounding
+# A shift stays below the ground state by at least this share of the energies in play.
 MARGIN = declare(double, 1e-7)
 
 

@@ -6,8 +6,6 @@ where H has the diagonal d and the off-diagonal e. Both parts are convex. The pr
 v is solved by the ground state of the tridiagonal H − diag(kv).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pgs.aliases import Floats
@@ -27,38 +25,29 @@ WIDEST = 30.0  # the most sites by which a direction shifts the charge, or over 
 HIGHEST = 1e100  # a site's energy, beyond which its square could overflow
 
 
-class Chain(NamedTuple):
-    """The diagonal of H, the sizes of its off-diagonal, and k."""
+class DNADecomposition(QuadraticSurfaces):
+    """The chain is scaled so that its lowest site is at 0, and the best site or pair near −1.
 
-    sites: Floats
-    hops: Floats
-    k: Floats
+    On the sphere, neither the origin nor the unit of energy moves a minimum. A high barrier has no
+    say in this unit, since it holds no charge.
+    """
 
-    def scaled(self) -> "Chain":
-        """The chain with its lowest site at 0, and the best single site or pair near −1.
-
-        On the sphere, neither the origin nor the unit of energy moves a minimum. A high barrier has
-        no say in this unit, since it holds no charge.
-        """
-        sites, hops = self.sites - self.sites.min(), self.hops
+    def __init__(self, sites: Floats, hops: Floats, k: Floats, options: Options) -> None:
+        self.options, self.size, sites = options, len(k), sites - sites.min()
         split = np.abs(np.diff(sites)) / 2
         mixing = hops / np.where(hops > 0, split + np.hypot(split, hops), 1.0)
         pairs = np.minimum(sites[:-1], sites[1:]) - hops * mixing
-        unit = power_of_two(np.append(sites - self.k / 2, pairs).min())
+        unit = power_of_two(np.append(sites - k / 2, pairs).min())
         with np.errstate(over="ignore"):
-            return Chain(*(np.minimum(each / unit, HIGHEST) for each in (sites, hops, self.k)))
-
-
-class DNADecomposition(QuadraticSurfaces):
-    def __init__(self, chain: Chain, options: Options) -> None:
-        self.chain, self.options, self.size = chain.scaled(), options, len(chain.k)
+            chain = [np.minimum(each / unit, HIGHEST) for each in (sites, hops, k)]
+        self.sites, self.hops, self.k = chain
 
     def g(self, point: Floats) -> float:
         x = np.sqrt(point)
-        return float(self.chain.sites @ point - 2 * self.chain.hops @ (x[:-1] * x[1:]))
+        return float(self.sites @ point - 2 * self.hops @ (x[:-1] * x[1:]))
 
     def h(self, point: Floats) -> float:
-        return float(self.chain.k @ point**2 / 2)
+        return float(self.k @ point**2 / 2)
 
     def random_point(self, rng: np.random.Generator) -> Floats:
         return self._bump(int(rng.integers(self.size)), rng)
@@ -67,7 +56,7 @@ class DNADecomposition(QuadraticSurfaces):
         """The initial heuristic takes a few steps from every site, and goes on from the best."""
         if not self.options.initial_heuristic:
             return super().first_search(trial)
-        energies = from_every_site(*self.chain, TRIAL_REACH, TRIAL_STEPS)
+        energies = from_every_site(self.sites, self.hops, self.k, TRIAL_REACH, TRIAL_STEPS)
         count = max(FEWEST_FINALISTS, FINALISTS**2 // self.size)
         best = self.local_search(np.full(self.size, 1 / self.size), trial)
         for site in (site for site in np.argsort(energies)[:count].tolist() if not trial.halt()):
@@ -87,7 +76,7 @@ class DNADecomposition(QuadraticSurfaces):
 
     def local_search(self, point: Floats, trial: Trial) -> CriticalPoint:
         x = np.sqrt(np.abs(point) / np.abs(point).sum())
-        steps = descend(*self.chain, x, point.copy(), MOST_STEPS)[1]
+        steps = descend(self.sites, self.hops, self.k, x, point.copy(), MOST_STEPS)[1]
         return CriticalPoint(x**2, self.g(x**2) - self.h(x**2), self.h(x**2), work=steps)
 
     def _bump(self, site: int, rng: np.random.Generator) -> Floats:

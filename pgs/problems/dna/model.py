@@ -14,7 +14,7 @@ from pgs.engine.theory import Decomposition
 from pgs.errors import InputError
 from pgs.model import checks
 from pgs.problems.dna.certificate import judge_charge
-from pgs.problems.dna.decomposition import Chain, DNADecomposition
+from pgs.problems.dna.decomposition import DNADecomposition
 
 
 class DNAModel(FullProblem):
@@ -68,7 +68,7 @@ class DNAModel(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        return DNADecomposition(Chain(self.H.diagonal(), np.abs(self._hops), self.k), options)
+        return DNADecomposition(self.H.diagonal(), np.abs(self._hops), self.k, options)
 
     def solution(self, point: Floats) -> Solution:
         """The signs are those that make every hop lower the energy."""

@@ -6,7 +6,7 @@ from pgs.aliases import Solution
 from pgs.problems.dna.model import DNAModel
 from pgs.problems.views import Panel, Section, Series, View
 
-LEAST_CHARGE = 1e-4  # that is shown
+LEAST_CHARGE = 1e-4  # a site with a smaller share of the charge is not shown
 
 
 def _title(model: DNAModel) -> str:

@@ -1,4 +1,4 @@
-"""The best-reply LPs by which a game's local search moves: their objective, and their number."""
+"""The objective of the best-reply LPs by which a game's local search moves."""
 
 from typing import Any
 
@@ -7,11 +7,7 @@ from cython import address, nogil
 from cython.cimports.pgs.machine._kernel import ConstFloats, ConstMatrix, Floats, Int, Ints
 from cython.cimports.pgs.solvers._pivoting import add_rows
 
-# The most LPs in one local search on a bimatrix game. It normally ends after a few.
-ALTERNATIONS = 1000
-GRADIENT_STEPS = 12  # the most conditional-gradient steps in one local search on a polymatrix game
 OVERHEAD = 3  # what an LP costs beside its pivots, in pivots
-PATH_PIVOT = 0.1  # what a pivot on a Lemke–Howson path costs, since it prices nothing
 
 
 def joint_payoffs(theirs: ConstMatrix, own: ConstMatrix, point: ConstFloats, bounds: Int) -> Any:

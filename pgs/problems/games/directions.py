@@ -7,8 +7,6 @@ from pgs.aliases import Floats
 NEAR = ("add", "drop", "jitter")  # direction sets that stay close to the critical point
 # A level of λ²·h(z) scales z by λ. A larger λ favours high joint payoffs and small supports.
 LEVELS = tuple(scale**2 for scale in (0.6, 0.8, 0.95, 1.05, 1.2, 1.45, 1.8, 2.8))
-
-
 LEAST_SHIFT = 4.0  # the constant that is added to standardised payoffs of the usual size
 # The least weight of an added strategy, in mean weights of those played, and the factor by which it
 # may be larger.

@@ -15,7 +15,7 @@ from pgs.problems.games.data import Game, Profile
 from pgs.problems.games.lemke import Tableau, decimals, noise, precision
 from pgs.problems.games.payoffs import is_wild
 
-NEAR = 1e-6  # the sum of the standardised regrets below which a point is looked at
+NEAR_ROOT = 1e-6  # a point is worth refining if its standardised regrets add up to less
 # A probability or a standardised loss below this may be zero, for all that the LPs can tell.
 RESOLUTION = 1e-8
 ACCURACY = 1e-13  # the share of its terms to which the gain of a tied strategy has to cancel
@@ -26,8 +26,6 @@ LEAST_FACTOR = 1e-12
 # profile, and on one long path.
 REPAIR_WORK, PATH_WORK = 3 * 10**7, 3 * 10**5
 SMALL = 32  # the number of strategies, of all players together, up to which such a path is short
-
-
 EPSILON = np.finfo(float).eps
 
 
@@ -37,11 +35,6 @@ class Refinement:
     def __init__(self, game: Game) -> None:
         self.game = game
         self._repaired: dict[bytes, Profile | None] = {}
-
-    @staticmethod
-    def is_near(value: float) -> bool:
-        """Whether a point with this sum of standardised regrets is worth a call."""
-        return value < NEAR
 
     def afresh(self, halt: Halt) -> Profile | None:
         """An equilibrium of a small game with huge payoffs, whose near misses can trap a search."""

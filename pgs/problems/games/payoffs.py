@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pgs.aliases import Floats
 
 SAMPLE = 20_000  # the number of entries from which the size of a large matrix is estimated
+STRIDE = 7919  # a prime, so that a sample crosses rows and columns
 # A gap is a jump if it is this many times as wide as the whole range would be, were every gap as
 # narrow as the lower quartile.
 JUMP = 100.0
@@ -23,9 +24,6 @@ OPPOSED_JUMP = 1e4  # the same in a zero-sum game, which has no such traps
 LEAST_SHARE = 0.1  # no jump is narrowed to less than this share of an equal part of that width
 # No standardised payoff is larger, since the simplex method could not resolve the others.
 LARGEST = 1e5
-
-
-STRIDE = 7919  # a prime, so that a sample crosses rows and columns
 
 
 def ordinary_range(payoffs: Floats) -> float:
@@ -57,7 +55,7 @@ def standardise(matrices: Sequence[Floats], out: Sequence[Floats], opposed: bool
     Returns the size of the largest.
 
     A shift of a column or a change of unit moves no equilibrium. Narrowing a jump does, but seldom
-    changes which strategies are played, and `local.equilibria` then restores the true payoffs.
+    changes which strategies are played, and equilibria.py then restores the true payoffs.
     """
     ends = [(each.min(), each.max()) for each in matrices]
     if is_wild(matrices, max(high - low for low, high in ends)):

@@ -62,6 +62,11 @@ def over_one_denominator(matrix: Any) -> tuple[Any, int] | None:
         if (fraction := rational(value)) is None:
             return None
         fractions.append(fraction)
-    common = math.lcm(*{each.denominator for each in fractions})
-    numerators = np.array([f.numerator * (common // f.denominator) for f in fractions], object)
+    numerators, common = numerators_of(fractions)
     return numerators[places].reshape(matrix.shape), common
+
+
+def numerators_of(fractions: Any) -> tuple[Any, int]:
+    """The numerators over the least common denominator, and that denominator."""
+    common = math.lcm(*{each.denominator for each in fractions})
+    return np.array([f.numerator * (common // f.denominator) for f in fractions], object), common

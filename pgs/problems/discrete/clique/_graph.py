@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cython import address, callspec, cclass, cfunc, double, nogil, void
+from cython import address, callspec, cclass, cfunc, declare, double, nogil, void
 from cython.cimports.libc.math import INFINITY
 from cython.cimports.libc.string import memset
 from cython.cimports.pgs.machine._kernel import (
@@ -18,6 +18,12 @@ from cython.cimports.pgs.machine._kernel import (
     MaskPtr,
     Record,
 )
+
+MOST_WORK = declare(Int, 300_000_000)  # the neighbours that one pass over the vertices may look at
+# Every result carries its witness, whose sets may have more members than this only while a proof is
+# in sight: that is, while the bound is at most IN_SIGHT times the weight of a greedy clique.
+FEW_MEMBERS = declare(Int, 30_000)
+IN_SIGHT = declare(double, 1.5)
 
 
 @cclass
@@ -87,8 +93,13 @@ def _induce(graph: Graph, members: IntPtr, n: Int, places: Ints, matrix: MaskPtr
         places[members[i]] = -1
 
 
-def peel(graph: Graph, degrees: Ints, order: Ints, rank: Ints, firsts: Ints) -> None:
-    """Batagelj and Zaveršnik's ordering by cores. `firsts` are where each degree begins in it."""
+def by_degeneracy(graph: Graph) -> tuple[Any, Any, Neighbourhood]:
+    """Batagelj and Zaveršnik's ordering by cores, each vertex's rank in it, and room to work."""
+    counts = np.diff(graph.starts)
+    degrees: Ints = counts
+    order: Ints = np.argsort(counts, kind="stable")
+    rank: Ints = np.argsort(order)
+    firsts: Ints = np.searchsorted(np.sort(counts), np.arange(counts.max() + 1))  # of each degree
     with nogil:
         for v in order:
             for k in range(graph.starts[v], graph.starts[v + 1]):
@@ -99,6 +110,7 @@ def peel(graph: Graph, degrees: Ints, order: Ints, rank: Ints, firsts: Ints) -> 
                     order[place], order[front], rank[other], rank[u] = other, u, place, front
                     firsts[degrees[u]] += 1
                     degrees[u] -= 1
+    return order.base, rank.base, Neighbourhood(len(order), counts.max())
 
 
 def colour_all(graph: Graph, order: Ints) -> Any:
@@ -132,16 +144,7 @@ def neighbourhood_bounds(graph: Graph, rank: Ints, colours: Ints) -> Any:
     return bounds.base
 
 
-def tighten(
-    graph: Graph,
-    rank: Ints,
-    near: Neighbourhood,
-    bounds: Floats,
-    sets: Sets,
-    most_work: Int,
-    few_members: Int,
-    in_sight: float,
-) -> float:
+def tighten(graph: Graph, rank: Ints, near: Neighbourhood, bounds: Floats, sets: Sets) -> float:
     """Colour afresh the neighbourhoods with the highest bounds. Returns the highest, or ∞."""
     queue: Ints = np.argsort(-bounds.base, kind="stable")
     bound, clique, work = 0.0, 0.0, 0
@@ -149,7 +152,7 @@ def tighten(
         for v in queue:
             if bounds[v] <= bound:
                 break
-            if work > most_work or (sets.listed > few_members and bound > in_sight * clique):
+            if work > MOST_WORK or (sets.listed > FEW_MEMBERS and bound > IN_SIGHT * clique):
                 bound = INFINITY
                 break
             work += _gather(graph, rank, v, near)
@@ -164,10 +167,12 @@ def tighten(
     return bound
 
 
-def grow_everywhere(
-    graph: Graph, order: Ints, rank: Ints, near: Neighbourhood, most_work: Int
-) -> Any:
+def greedy_clique(graph: Graph) -> Any:
     """The heaviest of the greedy cliques that begin at each vertex."""
+    return _grow_everywhere(graph, *by_degeneracy(graph))
+
+
+def _grow_everywhere(graph: Graph, order: Ints, rank: Ints, near: Neighbourhood) -> Any:
     best: Ints = np.empty(len(near.clique), np.int64)
     most, count, work = 0.0, 0, 0
     with nogil:
@@ -179,7 +184,7 @@ def grow_everywhere(
             if reach <= most:
                 continue
             work += cost
-            if work > most_work:
+            if work > MOST_WORK:
                 break
             _link(graph, near)
             weight, size = _grow(near)
@@ -242,7 +247,7 @@ def _cover(near: Neighbourhood, owner: Int, sets: Sets) -> float:
 @nogil
 @callspec("VECTORISED")
 def _grow(near: Neighbourhood) -> tuple[double, Int]:
-    """A clique by weight and degree. Returns its weight and size."""
+    """Grow a greedy clique, by weight and degree. Returns its weight and size."""
     n, total, count, scores = near.size, 0.0, 0, address(near.scores[0])
     for v in range(n):
         score = near.weights[v]

@@ -17,19 +17,14 @@ from pgs.aliases import Floats, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.discrete.clique._graph import Graph, induced
+from pgs.problems.discrete.clique._graph import Graph, greedy_clique, induced
 from pgs.problems.discrete.clique._tabu import LIGHTEST, Style, tabu, to_clique
-from pgs.problems.discrete.clique.colouring import greedy_clique
 
 # A tabu walk takes up to this many steps, and down to that share of them.
 LONGEST_WALK, WALK_RANGE = 20_000, 0.05
-# Each walk takes one. The first suits random graphs, the second hidden cliques, and the third
-# covering problems, whose plateaus are vast.
-STYLES = (
-    Style(False, 300, 1.0),
-    Style(True, 50, 1.0),
-    Style(False, 15, 0.02),
-)
+# Each walk takes one of these styles. The first suits random graphs, the second hidden cliques, and
+# the third covering problems, whose plateaus are vast.
+STYLES = Style(False, 300, 1.0), Style(True, 50, 1.0), Style(False, 15, 0.02)
 STEPS_A_VERTEX = 20  # the limit on a walk in a small graph
 FREE_MASS = 3.0  # what a vertex gains where no level decides, as a multiple of the largest mass
 LARGEST_PART = 1500  # the number of vertices of a sparse graph that one local search sees

@@ -120,11 +120,8 @@ class MaxClique(FullProblem):
     @cached_property
     def _graph(self) -> Graph:
         edges = self.edges[self._useful][:, self._useful]
-        return Graph(
-            edges.indptr.astype(np.int64),
-            edges.indices.astype(np.int32),
-            self.weights[self._useful],
-        )
+        starts, neighbours = edges.indptr.astype(np.int64), edges.indices.astype(np.int32)
+        return Graph(starts, neighbours, self.weights[self._useful])
 
 
 def _from_networkx(graph: Any, weights: Any) -> tuple[Any, Any, list[Any]]:

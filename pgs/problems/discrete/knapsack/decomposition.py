@@ -49,12 +49,9 @@ class KnapsackDecomposition(binary.BinaryRelaxation):
         self.reduced = profits - prices @ self.A
         typical = np.array([unit_of(row) for row in self.A])
         self.row_weights = prices + LEAST_PRICE * ((prices * typical).mean() or 1) / typical
-        # Enough for the penalty to sway the items of the core, and no others.
-        certainties, swayed = (
-            np.abs(self.reduced[knapsack.usable]),
-            (CORE + len(self.b)) // 2,
-        )
-        self.mu = float(np.sort(certainties)[: swayed + 1].max(initial=LEAST_PENALTY))
+        # The weight of h is enough for the penalty to sway the items of the core, and no others.
+        certainties = np.sort(np.abs(self.reduced[knapsack.usable]))
+        self.mu = float(certainties[: (CORE + len(self.b)) // 2 + 1].max(initial=LEAST_PENALTY))
         self.least_gain = 0.0 if are_whole(self.c * knapsack.unit).all() else LEAST_GAIN
         self.lp, self.relaxed = warm_solver(knapsack.region), 1.0 * (self.reduced > 0)
         self.basis: Ints | None = None

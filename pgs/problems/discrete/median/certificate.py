@@ -97,7 +97,7 @@ class MedianJudge(ABC):
 
     @abstractmethod
     def _within(self, reach: Floats) -> Iterator[Near]:
-        """Batches that hold every arc that costs less than its client's reach. No cost is high."""
+        """Batches of all arcs that cost less than their clients' reach, with no cost overstated."""
 
     @abstractmethod
     def _grain_of_costs(self) -> Grain: ...
@@ -110,10 +110,8 @@ class ArcJudge(MedianJudge):
 
     def _paid(self, medians: Ints) -> Floats:
         clients, numbers = self.arcs.at(medians)
-        costs, (paid, liked) = (
-            self.arcs.costs.data[numbers],
-            np.full((2, len(self.demands)), np.inf),
-        )
+        costs = self.arcs.costs.data[numbers]
+        paid, liked = np.full((2, len(self.demands)), np.inf)
         if self.arcs.preferences is not None:
             np.minimum.at(liked, clients, ranks := self.arcs.preferences[numbers])
             costs[ranks > liked[clients]] = np.inf

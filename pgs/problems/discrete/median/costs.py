@@ -1,6 +1,9 @@
-"""What serving a client from a site costs: a matrix, or distances between points."""
+"""What serving a client from a site costs: a `Matrix`, or the distances between `Points`.
 
-from abc import ABC, abstractmethod
+Both give the search and the bound a `Table` of arcs. The bound's holds each client's cheapest arcs,
+with no regard to preferences. The search uses the same one, unless `has_search_table`.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,23 +14,18 @@ from pgs.aliases import Floats, Ints
 from pgs.model import checks
 from pgs.model.scaling import power_of_two
 from pgs.problems.discrete.median.arcs import Arcs
-from pgs.problems.discrete.median.certificate import ArcJudge, MedianJudge, PointJudge
 from pgs.problems.discrete.median.ordering import batches, cheapest_first
 
-# How points become lists of arcs.
-
-MOST_ARCS = 10**7  # the number of arcs in all lists together
-# A client's list is long enough to hold about `reach` medians, and `spare` more sites.
+MOST_ARCS = 10**7  # in the lists of all points together
+# A point's list is long enough to hold about REACH medians, and SPARE more sites.
 REACH, SPARE = 8, 50
 # The most steps by which a solution over a sample of the sites is improved, and the number of sites
 # at which a median's step may end.
 CENTRINGS, LANDINGS = 5, 8
 # Lists of less than this share of the sites come from a k-d tree, and longer ones by sorting.
 TREE_SHARE = 0.1
-
-
-FEW = 50  # sites for each median
-QUICK = ("quick", "nudge")  # the direction sets that so few medians bring
+FEW = 50  # medians are few if there are at least this many sites for each
+QUICK = ("quick", "nudge")  # the direction sets that are added when medians are few
 
 
 def are_few(medians: int, sites: int) -> bool:
@@ -45,45 +43,7 @@ class Table(NamedTuple):
     beyond: Floats | None = None  # what a client pays at least, where its list was cut short
 
 
-class Costs(ABC):
-    shape: tuple[int, int]  # the numbers of clients and of sites
-    preferences: Floats | None = None
-
-    @abstractmethod
-    def data(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def arrays(self) -> list[Any]:
-        """Those that determine it."""
-
-    @abstractmethod
-    def judge(self, demands: Floats, p: int) -> MedianJudge: ...
-
-    @abstractmethod
-    def bound_table(self, p: int) -> Table:
-        """Each client's cheapest arcs, with no regard to preferences."""
-
-    @abstractmethod
-    def table_size(self, p: int) -> int:
-        """The number of arcs in that table."""
-
-    @abstractmethod
-    def has_search_table(self, p: int) -> bool:
-        """Whether the search sees other arcs than the bound does."""
-
-    @abstractmethod
-    def search_table(self, p: int) -> Table: ...
-
-    @abstractmethod
-    def assign(self, medians: Ints) -> Ints:
-        """Each client's site, or −1."""
-
-    def finished(self, medians: Ints, demands: Floats) -> Ints:
-        """The search's medians, improved with whatever its table left out."""
-        return medians
-
-
-class Matrix(Costs):
+class Matrix:
     def __init__(self, costs: Any, preferences: Any) -> None:
         self.arcs = Arcs(costs, preferences)
         self.shape, self.preferences = self.arcs.costs.shape, self.arcs.preferences
@@ -96,14 +56,13 @@ class Matrix(Costs):
         }
 
     def arrays(self) -> list[Any]:
+        """The arrays that determine the costs."""
         costs, ranks = self.arcs.costs, self.preferences
         return [self.shape, costs.indptr, costs.indices, costs.data, () if ranks is None else ranks]
 
-    def judge(self, demands: Floats, p: int) -> MedianJudge:
-        return ArcJudge(self.arcs, demands, p)
-
-    def bound_table(self, p: int) -> Table:
-        return Table(self.arcs.costs.indptr, self.arcs.costs.indices, self.arcs.costs.data)
+    def table(self, p: int, for_search: bool) -> Table:
+        costs, ranks = self.arcs.costs, self.preferences if for_search else None
+        return Table(costs.indptr, costs.indices, costs.data, ranks)
 
     def table_size(self, p: int) -> int:
         return int(self.arcs.costs.nnz)
@@ -111,11 +70,8 @@ class Matrix(Costs):
     def has_search_table(self, p: int) -> bool:
         return self.preferences is not None
 
-    def search_table(self, p: int) -> Table:
-        return self.bound_table(p)._replace(preferences=self.preferences)
-
     def assign(self, medians: Ints) -> Ints:
-        """By preference, then by cost, and then by number."""
+        """Each client's site, or −1. It chooses by preference, then by cost, then by number."""
         clients, numbers = self.arcs.at(medians)
         keys = [self.preferences, self.arcs.costs.data, self.arcs.costs.indices]
         for key in (each for each in keys if each is not None):
@@ -125,12 +81,14 @@ class Matrix(Costs):
         return np.where(least < np.inf, least, -1).astype(np.int64)
 
 
-class Points(Costs):
+class Points:
     """Every point is a client and a site. A client's list holds only its nearest sites.
 
     With many points and few medians, such lists would not reach a client's medians. The search
     then chooses among a sample of the sites, and each median is moved to the middle of its clients.
     """
+
+    preferences = None
 
     def __init__(self, points: Any) -> None:
         self.points = checks.matrix("points", points)
@@ -144,24 +102,34 @@ class Points(Costs):
     def arrays(self) -> list[Any]:
         return [self.points]
 
-    def judge(self, demands: Floats, p: int) -> MedianJudge:
-        return PointJudge(self.points, demands, p)
-
-    def bound_table(self, p: int) -> Table:
-        return self._nearest(self._list_length(p), len(self.points))
+    def table(self, p: int, for_search: bool) -> Table:
+        n, length = len(self.points), self._list_length(p)
+        sample = max(length, length * p // REACH) if for_search else n
+        kept = np.random.default_rng(0).permutation(n)[:sample].astype(np.int32)
+        if length < TREE_SHARE * len(kept):
+            distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
+        else:
+            distances, places = np.empty((n, length)), np.empty((n, length), np.int32)
+            for rows in batches(n, len(kept)):
+                every = cdist(self._scaled[rows], self._scaled[kept])
+                places[rows] = order = cheapest_first(every)[:, :length]
+                distances[rows] = np.take_along_axis(every, order, 1)
+        costs = distances.reshape(n, length)
+        costs *= self._unit
+        beyond = costs[:, -1] if length < len(kept) else None
+        return Table(length * np.arange(n + 1), kept[places.ravel()], costs.ravel(), None, beyond)
 
     def table_size(self, p: int) -> int:
         return len(self.points) * self._list_length(p)
 
-    def search_table(self, p: int) -> Table:
-        length = self._list_length(p)
-        sample = max(length, length * p // REACH)
-        return self._nearest(length, sample)
+    def has_search_table(self, p: int) -> bool:
+        n = len(self.points)
+        return MOST_ARCS // n < min(n, REACH * n // p)
 
     def assign(self, medians: Ints) -> Ints:
         return medians[self._served_from(medians)[1]]
 
-    def finished(self, medians: Ints, demands: Floats) -> Ints:
+    def centred(self, medians: Ints, demands: Floats) -> Ints:
         """Steps of Weiszfeld's method towards each geometric median, for as long as they pay.
 
         A step ends at the best of the sites around its goal.
@@ -192,26 +160,6 @@ class Points(Costs):
     def _served_from(self, medians: Ints) -> tuple[Floats, Ints]:
         return KDTree(self._scaled[medians]).query(self._scaled)
 
-    def has_search_table(self, p: int) -> bool:
-        n = len(self.points)
-        return MOST_ARCS // n < min(n, REACH * n // p)
-
     def _list_length(self, p: int) -> int:
-        n, reach = len(self.points), REACH
-        return min(n, max(MOST_ARCS // n, 2 * reach), SPARE + reach * n // p)
-
-    def _nearest(self, length: int, sample: int) -> Table:
         n = len(self.points)
-        kept = np.random.default_rng(0).permutation(n)[:sample].astype(np.int32)
-        if length < TREE_SHARE * len(kept):
-            distances, places = KDTree(self._scaled[kept]).query(self._scaled, length)
-        else:
-            distances, places = np.empty((n, length)), np.empty((n, length), np.int32)
-            for rows in batches(n, len(kept)):
-                every = cdist(self._scaled[rows], self._scaled[kept])
-                places[rows] = order = cheapest_first(every)[:, :length]
-                distances[rows] = np.take_along_axis(every, order, 1)
-        costs = distances.reshape(n, length)
-        costs *= self._unit
-        beyond = costs[:, -1] if length < len(kept) else None
-        return Table(length * np.arange(n + 1), kept[places.ravel()], costs.ravel(), None, beyond)
+        return min(n, max(MOST_ARCS // n, 2 * REACH), SPARE + REACH * n // p)

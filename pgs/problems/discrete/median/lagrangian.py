@@ -25,29 +25,15 @@ FASTER, SLOWER, PATIENCE = 1.1, 0.66, 10
 MIXING = (0.01, 0.1)  # the range of the newest subgradient's share in the running mean
 # The rounds end once the rate, and a round's gain as a share of the bound, are below these.
 LEAST_RATE, LEAST_GAIN = 1e-3, 1e-6
-# Guesses at the cost of the first round, and of each later one.
-FIRST_SECONDS_AN_ARC, SECONDS_AN_ARC = 1.5e-7, 5e-8
 
 
-def rounds(
-    costs: ScaledCosts, p: int, halt: Halt
-) -> Iterator[tuple[Witness | None, Floats, float]]:
-    """For each round: a witness if the bound rose, how often each site was open, and seconds."""
+def rounds(costs: ScaledCosts, p: int, halt: Halt) -> Iterator[tuple[Witness | None, Floats]]:
+    """For each round, a witness if the bound has risen, and how often each site was open.
+
+    No price exceeds the end of a list that was cut short, so the arcs beyond save nothing.
+    """
     network, reported = costs.network, -np.inf
     dearest = network.costs[network.starts[1:] - 1]
-    for bound, prices, opened in _ascent(network, dearest, p, halt):
-        witness = Witness(PRICES, {"prices": costs.prices_back(prices)})
-        if network.complete and bound > dearest.sum() + 1 / 2:  # no choice costs so much
-            witness = Witness(FARKAS, {"prices": np.maximum(prices - dearest, 0.0)})
-        seconds = SECONDS_AN_ARC * len(network.costs)
-        yield witness if bound > reported else None, opened, seconds
-        reported = bound
-
-
-def _ascent(
-    network: Network, dearest: Floats, p: int, halt: Halt
-) -> Iterator[tuple[float, Floats, Floats]]:
-    """No price exceeds the end of a list that was cut short, so the arcs beyond save nothing."""
     ceiling = network.unserved if network.complete else dearest
     known = from_random_sites(network, p, np.random.default_rng(0))
     prices, aim, rate = np.minimum(known.paid, dearest), known.paid.sum(), FIRST_RATE
@@ -69,7 +55,11 @@ def _ascent(
             elif (idle := idle + 1) % PATIENCE == 0:
                 rate *= SLOWER
             slack, opened = slack + weight * change, opened + weight * (now_open - opened)
-        yield best, prices, opened
+        witness = Witness(PRICES, {"prices": costs.floors + costs.unit * prices})
+        if network.complete and best > dearest.sum() + 1 / 2:  # no choice costs so much
+            witness = Witness(FARKAS, {"prices": np.maximum(prices - dearest, 0.0)})
+        yield witness if best > reported else None, opened
+        reported = best
         settled = rate < LEAST_RATE and best - before <= LEAST_GAIN * abs(best)
         if halt() or settled or not slack.any():
             return

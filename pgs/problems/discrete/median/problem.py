@@ -14,14 +14,18 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Bound, FullProblem, Plan
 from pgs.engine.theory import Decomposition, Trial, descend
 from pgs.errors import InputError
-from pgs.machine import node
 from pgs.model import checks
 from pgs.problems.discrete import binary
-from pgs.problems.discrete.median.costs import QUICK, Costs, Matrix, Points, are_few
+from pgs.problems.discrete.median.certificate import ArcJudge, MedianJudge, PointJudge
+from pgs.problems.discrete.median.costs import QUICK, Matrix, Points, are_few
 from pgs.problems.discrete.median.decomposition import MedianDecomposition
-from pgs.problems.discrete.median.lagrangian import FIRST_SECONDS_AN_ARC, rounds
-from pgs.problems.discrete.median.scaling import ScaledCosts
+from pgs.problems.discrete.median.lagrangian import rounds
+from pgs.problems.discrete.median.scaling import ScaledCosts, scaled
 from pgs.problems.discrete.numbering import Numbering
+
+# Guesses at what the bound's first round costs, and each later one.
+FIRST_SECONDS_AN_ARC, SECONDS_AN_ARC = 1.5e-7, 5e-8
+_SCALING = Lock()  # the search and the bound may ask for the costs from two threads
 
 
 class PMedian(FullProblem):
@@ -72,16 +76,17 @@ class PMedian(FullProblem):
             raise InputError("a p-median problem needs p, and either costs or points")
         if points is not None and preferences is not None:
             costs, points = cdist(*[checks.matrix("points", points)] * 2), None
-        self.costs: Costs = Matrix(costs, preferences) if points is None else Points(points)
+        self.costs = Matrix(costs, preferences) if points is None else Points(points)
         clients, sites = self.costs.shape
         self.p, self.numbering = checks.whole("p", p, 1, sites), Numbering(sites, first)
-        self.demands = (
-            np.ones(clients) if demands is None else checks.vector("demands", demands, clients)
-        )
+        demands = np.ones(clients) if demands is None else demands
+        self.demands = checks.vector("demands", demands, clients)
         checks.require_not_negative("demands", self.demands)
-        self._judge = self.costs.judge(self.demands, self.p)
+        if isinstance(self.costs, Matrix):
+            self._judge: MedianJudge = ArcJudge(self.costs.arcs, self.demands, self.p)
+        else:
+            self._judge = PointJudge(self.costs.points, self.demands, self.p)
         self._scaled: dict[bool, ScaledCosts] = {}
-        self._lock = Lock()
 
     def data(self) -> dict[str, Any]:
         own = {"p": self.p, "demands": self.demands, "first": self.numbering.first}
@@ -99,19 +104,24 @@ class PMedian(FullProblem):
         )
 
     def decomposition(self, options: Options) -> Decomposition:
-        return MedianDecomposition(self._scaled_for("search").network, self.p)
+        costs = self._scaled_costs(for_search=self.costs.has_search_table(self.p))
+        return MedianDecomposition(costs.network, self.p)
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         def with_points() -> Iterator[Bound]:
-            yield Bound(None, [], FIRST_SECONDS_AN_ARC * self.costs.table_size(self.p))
+            arcs = self.costs.table_size(self.p)
+            yield Bound(None, [], FIRST_SECONDS_AN_ARC * arcs)
             dc, trial = self.decomposition(options), Trial(np.random.default_rng(0), halt)
-            for witness, opened, seconds in rounds(self._scaled_for("bound"), self.p, halt):
-                yield Bound(witness, [descend(dc, opened, trial)], seconds)
+            for witness, opened in rounds(self._scaled_costs(for_search=False), self.p, halt):
+                yield Bound(witness, [descend(dc, opened, trial)], SECONDS_AN_ARC * arcs)
 
         return with_points() if options.bound in ("auto", "lagrangian") else None
 
     def solution(self, point: Floats) -> Solution:
-        return self._assigned(self.costs.finished(np.flatnonzero(point), self.demands))
+        medians = np.flatnonzero(point)
+        if isinstance(self.costs, Points):
+            medians = self.costs.centred(medians, self.demands)
+        return self._assigned(medians)
 
     def start_point(self, solution: Solution) -> Floats:
         medians = self.numbering.places("medians", solution["medians"])
@@ -130,27 +140,15 @@ class PMedian(FullProblem):
         return self._judge.witness(witness)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_scaled": {}, "_lock": None}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=Lock())
+        return vars(self) | {"_scaled": {}}
 
     def _assigned(self, medians: Ints) -> Solution:
         sites = self.costs.assign(medians)
         assignment = np.where(sites < 0, -1, sites + self.numbering.first)
         return {"medians": self.numbering.named(medians), "assignment": assignment.tolist()}
 
-    def _scaled_for(self, purpose: str) -> ScaledCosts:
-        """Built once, and shared where the search and the bound agree, since it may be large."""
-        own, size = purpose == "search" and self.costs.has_search_table(self.p), self.numbering.size
-
-        def build() -> list[Any]:
-            table = self.costs.search_table(self.p) if own else self.costs.bound_table(self.p)
-            return ScaledCosts.of(table, size, self.demands, self.p).arrays()
-
-        with self._lock:
-            if own not in self._scaled:
-                inputs = self.kind, own, self.p, self.demands, *self.costs.arrays()
-                arrays = node.shared(build, 8 * size * len(self.demands), *inputs)
-                self._scaled[own] = ScaledCosts.of_arrays(arrays)
-            return self._scaled[own]
+    def _scaled_costs(self, for_search: bool) -> ScaledCosts:
+        with _SCALING:
+            if for_search not in self._scaled:
+                self._scaled[for_search] = scaled(self.costs, self.demands, self.p, for_search)
+            return self._scaled[for_search]

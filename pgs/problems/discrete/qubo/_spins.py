@@ -11,7 +11,7 @@ from cython import address, bint, callspec, cclass, cfunc, declare, double, inli
 from cython.cimports.libc.string import memcpy
 from cython.cimports.pgs.machine._kernel import FloatPtr, Floats, Int, Int32s, Ints, Mask, Record
 
-LEAST_GAIN = declare(double, 1e-12)  # of the largest field: a walk's sum of gains drifts by less
+LEAST_GAIN = declare(double, 1e-12)  # a walk's sum drifts by less than this share of `ceiling`
 
 
 @cclass
@@ -97,10 +97,10 @@ def tabu_walk(
 def _best_flip(
     spins: Floats, field: Floats, free_at: Ints, step: Int, record: float, lift: float
 ) -> Int:
-    """Of the flips that are free or gain more than `record`; or −1. `lift` makes gains positive.
+    """The best of the flips that are free or gain more than `record`, or −1 if there is none.
 
-    Positive floats order as their bits do, and a maximum of whole numbers vectorises. The place
-    rides in the lowest bits.
+    `lift` makes the gains positive. Positive floats order as their bits do, and a maximum of whole
+    numbers vectorises. The place rides in the lowest bits.
     """
     top, bits, places = declare(Int, 0), declare(Int, 0), 1_048_576
     for i in range(len(spins)):

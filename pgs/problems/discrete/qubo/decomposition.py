@@ -8,7 +8,7 @@ where μ is large enough to make f + h convex. At a corner, f is the energy of n
 corner into the box meets a level surface where some coordinates have changed sign, and the higher
 the level, the more have. Local search flips single spins. Polishing anneals first, from a
 temperature that rises with the share that the level has flipped. Where the spins are few, a tabu
-walk follows.
+walk follows. Temperatures are given as shares of the typical field that random spins make.
 """
 
 import numpy as np
@@ -29,8 +29,6 @@ from pgs.problems.discrete.qubo._spins import (
     tabu_walk,
 )
 
-# Temperatures are shares of the typical field that random spins give.
-
 STEEPNESS = 20.0  # the entries of a scattered direction are uniform numbers to this power
 PATCH = 12  # the most spins in a patch
 FARTHEST = 1e4  # where no level decides, a step along a direction is drawn from 2 up to this
@@ -46,8 +44,7 @@ STINT = 4_000_000  # the spins that are tried between two looks at whether the r
 MOST_WALKED = 1200
 PATIENCE, LONGEST_WALK = 6, 24  # its steps without a record, and in all, for each spin
 # The range of the steps for which a flip is kept, and their growth with the number of spins.
-TENURES = (3, 20)
-TENURE_A_SPIN = 0.01
+TENURES, TENURE_A_SPIN = (3, 20), 0.01
 
 
 class CornerDecomposition(QuadraticSurfaces):
@@ -142,9 +139,8 @@ class CornerDecomposition(QuadraticSurfaces):
         field = self.J @ spins + self.f
         work = settle(self._couplings, spins, field, self._rounding, 100 + len(spins)) + warm.sum()
         point = np.where(spins > 0, self.program.region.ub, self.program.region.lb)
-        return CriticalPoint(
-            point, self.program.value(point) / self.unit, self.h(point), warm, work
-        )
+        value = self.program.value(point) / self.unit
+        return CriticalPoint(point, value, self.h(point), warm, work)
 
     def _direction(self, corner: Floats, trial: Trial) -> Floats:
         """Into the box: for a patch of coupled spins, or else for all, at very different speeds."""

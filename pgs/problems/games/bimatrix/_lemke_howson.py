@@ -35,15 +35,15 @@ MOST_PATHS = 48  # in one walk
 LEAST_CORRELATION, SAMPLE = -0.3, 64
 
 
-def paths_are_promising(first: DenseSimplex, second: DenseSimplex) -> bool:
-    """Whether to try them before a local search, rather than after it."""
+def are_promising(first: DenseSimplex, second: DenseSimplex) -> bool:
+    """Whether to try the paths before a local search, rather than after it."""
     rows, columns = [slice(1, None, 1 + n // SAMPLE) for n in second.shape.rows.shape]
     A, B = second.shape.rows[rows, columns], first.shape.columns[rows, columns]
     A, B = A - A.mean(), B - B.mean()
     return bool(np.vdot(A, B) >= LEAST_CORRELATION * np.linalg.norm(A) * np.linalg.norm(B))
 
 
-def short_paths(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
+def try_short(first: DenseSimplex, second: DenseSimplex, halt: Halt) -> bool:
     """Whether a path ended at an equilibrium. If so, both LPs stand at it."""
     players = (first.shape, first.vertex), (second.shape, second.vertex)
     for own, other in (players, players[::-1]):

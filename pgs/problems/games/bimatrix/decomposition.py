@@ -8,7 +8,6 @@ With payoffs standardised, a constant s, and Q = A + B + s, minimise over the tw
 The value is the sum of the two regrets. A point is (β, x, α, y), and each half has its own LP.
 """
 
-import itertools
 import math
 from functools import cached_property
 
@@ -18,21 +17,19 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.games._best_replies import ALTERNATIONS, OVERHEAD, PATH_PIVOT, joint_payoffs
+from pgs.problems.games._best_replies import OVERHEAD, joint_payoffs
 from pgs.problems.games._guided import GuidedWalk
-from pgs.problems.games.bimatrix._lemke_howson import (
-    paths_are_promising,
-    pure_basis,
-    short_paths,
-    walk,
-)
+from pgs.problems.games.bimatrix import _lemke_howson as paths
 from pgs.problems.games.data import Game, Profile
 from pgs.problems.games.directions import perturb, random_strategy, shift_for
-from pgs.problems.games.equilibria import Refinement
+from pgs.problems.games.equilibria import NEAR_ROOT, Refinement
 from pgs.problems.games.payoffs import are_opposed, standardise
 from pgs.solvers._pivoting import Vertex, new_vertex
 from pgs.solvers.bases import join_bases, split_bases
 from pgs.solvers.dense_simplex import DenseSimplex
+
+ALTERNATIONS = 1000  # the most LPs in one local search, which normally ends after a few
+PATH_PIVOT = 0.1  # the work of a pivot on a Lemke–Howson path, which prices nothing
 
 
 class BimatrixDecomposition(QuadraticSurfaces):
@@ -70,7 +67,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
         if not self.options.initial_heuristic:
             return super().first_search(trial)
         searches = [self._by_paths, super().first_search]
-        earlier, later = searches if paths_are_promising(*self.lps) else searches[::-1]
+        earlier, later = searches if paths.are_promising(*self.lps) else searches[::-1]
         found = earlier(trial)
         if found is None or found.value:
             found = later(trial) or found
@@ -105,7 +102,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
             if trial.centre:
                 lp.restart(split_bases(trial.centre.warm)[k])
             else:
-                lp.restart(pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
+                lp.restart(paths.pure_basis(lp.shape, int(halves[k][1:].argmax()) + 1))
         if trial.centre and _takes_path(trial.centre, trial):
             return self._walk(trial.centre, trial)
         work = self._alternate(side, halves[side], trial.halt)
@@ -118,11 +115,11 @@ class BimatrixDecomposition(QuadraticSurfaces):
         return GuidedWalk(self.lps, self.options.tolerance)
 
     def _by_paths(self, trial: Trial) -> CriticalPoint | None:
-        return self._critical(1, trial.halt) if short_paths(*self.lps, trial.halt) else None
+        return self._critical(1, trial.halt) if paths.try_short(*self.lps, trial.halt) else None
 
     def _walk(self, z: CriticalPoint, trial: Trial) -> CriticalPoint:
         """An equilibrium that Lemke–Howson paths lead to, or else z again."""
-        moved, pivots = walk(self.lps, self._spares, trial.rng)
+        moved, pivots = paths.walk(self.lps, self._spares, trial.rng)
         work = PATH_PIVOT * pivots + OVERHEAD
         return self._critical(work, trial.halt) if moved else z._replace(work=work)
 
@@ -133,12 +130,12 @@ class BimatrixDecomposition(QuadraticSurfaces):
     def _alternate(self, side: int, half: Floats, halt: Halt) -> int:
         """The X-procedure (side 0) or the Y-procedure: fix one half, solve for the other, swap."""
         work = 0
-        for step in itertools.count():
+        for step in range(ALTERNATIONS + 1):
             objective = self._coupling(side, half)
             side = 1 - side
             pivots = self.lps[side].maximise(objective, halt)
             half, work = self.lps[side].values(), work + pivots + OVERHEAD
-            if (step >= 2 and not pivots) or step >= ALTERNATIONS or halt():
+            if (step >= 2 and not pivots) or halt():
                 break
         return work
 
@@ -148,7 +145,7 @@ class BimatrixDecomposition(QuadraticSurfaces):
         first, second = self._lifted(0, x), self._lifted(1, y)
         value = float(second[0] - first @ self._coupling(1, second))
         bases = join_bases([lp.basis() for lp in self.lps])
-        if self.refinement.is_near(value):
+        if value < NEAR_ROOT:
             losses = second[0] - self._earnings(1, y), first[0] - self._earnings(0, x)
             if (exact := self.refinement((x, y), losses, halt)) is not None:
                 return self._root(exact, bases, work)

@@ -28,7 +28,6 @@ from cython import (
 )
 from cython.cimports.libc.math import INFINITY, sqrt
 from cython.cimports.pgs.machine._kernel import (
-    ConstFloats,
     ConstInts,
     ConstMatrix,
     FloatPtr,
@@ -71,7 +70,7 @@ class Tables(Record):
 @ccall
 @nogil
 def project(starts: ConstInts, x: Floats) -> void:
-    """On each player's simplex, in place, by Michelot's method."""
+    """Project x on each player's simplex, in place, by Michelot's method."""
     for i in range(len(starts) - 1):
         threshold: float = -INFINITY
         before = -1
@@ -124,18 +123,6 @@ def earn(tables: Tables, x: Floats, deviator: Int, deviation: Int, u: Floats) ->
                 own[a] += weight * row[a]
         work += count * (size + 8)
     return work
-
-
-def regrets(starts: ConstInts, x: ConstFloats, u: ConstFloats) -> float:
-    """Their sum."""
-    total = 0.0
-    for i in range(len(starts) - 1):
-        best = u[starts[i]]
-        for a in range(starts[i], starts[i + 1]):
-            best = max(best, u[a])
-        for a in range(starts[i], starts[i + 1]):
-            total += x[a] * (best - u[a])
-    return total
 
 
 def descend(tables: Tables, x: Floats, most_work: float) -> tuple[bool, float]:
@@ -233,7 +220,7 @@ def _normal_equations(
 @nogil
 @callspec("VECTORISED")
 def _solve(products: Matrix, size: Int, damping: float, factor: Matrix) -> void:
-    """By Cholesky's method. Row `size` of `factor` ends as the solution."""
+    """Solve the damped equations by Cholesky's method, into row `size` of `factor`."""
     for k in range(size + 1):
         row = address(factor[k, 0])
         for m in range(min(k, size)):

@@ -85,7 +85,8 @@ class NormalFormDecomposition(QuadraticSurfaces):
 
     def _regrets(self, x: Floats) -> float:
         _newton.earn(self.tables, x, -1, -1, earnings := np.empty(len(x)))
-        return _newton.regrets(self.starts, x, earnings)
+        best = np.maximum.reduceat(earnings, self.starts[:-1])
+        return float(x @ (best.repeat(self.game.sizes) - earnings))
 
     def _split(self, x: Floats) -> list[Floats]:
         return [x[a:b] for a, b in zip(self.starts, self.starts[1:], strict=False)]

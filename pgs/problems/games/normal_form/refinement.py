@@ -9,7 +9,7 @@ from pgs.problems.games.data import Profile, TableGame
 # local search leaves far more than rounding.
 RESOLUTIONS = (1e-11, 1e-7, 1e-4)
 ACCURACY = 1e-13  # the share of its terms to which the gain of a tied strategy has to cancel
-# Their number, and the most by which one of them shrinks a probability.
+# The most steps of Newton's method, and the most by which one step shrinks a probability.
 NEWTON_STEPS, LEAST_FACTOR = 20, 1e-4
 ENTRIES = 3  # how many times a better reply may be added to the ties
 
@@ -31,9 +31,8 @@ def _on_supports(game: TableGame, profile: Profile, supports: list[Ints]) -> Pro
     So a probability of 1e-12 that meets a payoff of 1e12 comes out to all its digits.
     """
     gains = [_gains(game, i, supports, int(own.argmax())) for i, own in enumerate(profile)]
-    played = np.concatenate(
-        [np.isin(range(n), s) for n, s in zip(game.sizes, supports, strict=True)]
-    )
+    masks = [np.isin(range(n), each) for n, each in zip(game.sizes, supports, strict=True)]
+    played = np.concatenate(masks)
     x, tied = np.concatenate(profile)[played], played.copy()
     owner = np.repeat(np.arange(len(supports)), [len(each) for each in supports])
     sums = owner == np.arange(len(supports))[:, None]

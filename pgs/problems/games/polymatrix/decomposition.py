@@ -7,8 +7,6 @@ With P the block matrix of standardised payoffs and a constant s, minimise over 
 The value is the sum of the regrets. A point is (v, x).
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from pgs import tolerances
@@ -16,14 +14,16 @@ from pgs.aliases import Floats, Halt, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.games._best_replies import GRADIENT_STEPS, OVERHEAD, joint_payoffs
+from pgs.problems.games._best_replies import OVERHEAD, joint_payoffs
 from pgs.problems.games._guided import GuidedWalk
 from pgs.problems.games.data import Game, Profile
 from pgs.problems.games.directions import perturb, random_strategy, shift_for
-from pgs.problems.games.equilibria import Refinement
+from pgs.problems.games.equilibria import NEAR_ROOT, Refinement
 from pgs.problems.games.payoffs import standardise
 from pgs.problems.games.polymatrix.blocks import Blocks
 from pgs.solvers.dense_simplex import DenseSimplex
+
+GRADIENT_STEPS = 12  # the most conditional-gradient steps in one local search
 
 
 class PolymatrixDecomposition(QuadraticSurfaces):
@@ -33,9 +33,10 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         self.shift = shift_for(_standardise(game, blocks))
         matrix, rhs = blocks.constraints()
         self.lp = DenseSimplex(matrix, rhs, free=self.players, equal=self.players)
+        self._guided = GuidedWalk([self.lp], options.tolerance)
         self.options, self.papers = options, None
         if options.local_search not in (None, "lp"):
-            from pgs.problems.games.polymatrix.papers import paper_local_search
+            from pgs.problems.games.polymatrix.papers import paper_local_search  # loads HiGHS
 
             self.papers = paper_local_search(str(options.local_search), blocks)
 
@@ -83,13 +84,8 @@ class PolymatrixDecomposition(QuadraticSurfaces):
         if self.options.polishing and not self.papers:
             work += self._guided(trial)
             mixes, basis = self.lp.solution(), self.lp.basis()
-        return self._critical(
-            self.blocks.normalised(mixes[self.players :]), basis, work, trial.halt
-        )
-
-    @cached_property
-    def _guided(self) -> GuidedWalk:
-        return GuidedWalk([self.lp], self.options.tolerance)
+        x = self.blocks.normalised(mixes[self.players :])
+        return self._critical(x, basis, work, trial.halt)
 
     def _pure_basis(self, point: Floats) -> Ints:
         """The basis of the pure profile in which each player plays its likeliest strategy."""
@@ -129,7 +125,7 @@ class PolymatrixDecomposition(QuadraticSurfaces):
     def _critical(self, x: Floats, basis: Ints, work: int, halt: Halt) -> CriticalPoint:
         """The point of the profile x; or, if it marks one, the true equilibrium."""
         blocks, point = self.blocks, self.blocks.lifted(x)
-        if self.refinement.is_near(value := blocks.value(point)):
+        if (value := blocks.value(point)) < NEAR_ROOT:
             losses = point[blocks.owner] - blocks.matrix @ x
             if (exact := self.refinement(blocks.split(x), blocks.split(losses), halt)) is not None:
                 return self._root(exact, basis, work)

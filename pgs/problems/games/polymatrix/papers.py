@@ -18,7 +18,6 @@ from pgs.solvers.highs import HighsLP
 
 LocalSearch = Callable[[Floats, Halt], tuple[Floats, int]]
 
-
 ACCURACY = 1e-3  # a step that gains less is the last
 # The paper's μ = max(n)·Σn goes with payoffs up to max(n). Here they are of size 1, and μ is this
 # times Σn / max(n).
@@ -51,9 +50,8 @@ class Linearised:
     def __init__(self, blocks: Blocks, mu: float) -> None:
         self.blocks, players, P = blocks, blocks.players, blocks.matrix
         self.most_steps = (REGULARISED_STEPS if mu else LINEARISED_STEPS) * len(P)
-        squares = (players - 1) * np.eye(len(P)) + (blocks.owner == blocks.owner[:, None]) * (
-            P.T @ P
-        )
+        same_player = blocks.owner == blocks.owner[:, None]
+        squares = (players - 1) * np.eye(len(P)) + same_player * (P.T @ P)
         ridge = 2 * mu * np.eye(players + len(P))
         self.h_hessian = np.pad(squares + P + P.T, (players, 0)) / 2 + ridge
         self.g_hessian = np.pad(squares - P - P.T, (players, 0)) / 2 + ridge
@@ -104,9 +102,8 @@ class MountainClimbing:
                 following = (player + 1) % players
                 v[following] = 0.0
                 room = v[blocks.owner] - P @ x + P[:, own] @ x[own] + tolerances.SOLVER
-                lp.change_limits(
-                    lp.region._replace(upper=np.append(1.0, room[blocks.owner != player]))
-                )
+                upper = np.append(1.0, room[blocks.owner != player])
+                lp.change_limits(lp.region._replace(upper=upper))
                 lp.minimise(np.append(1.0, -(P[own] @ guide + guide @ P[:, own])))
                 v[following], x[own], guide = lp.point()[0], lp.point()[1:], x
             before, value = value, blocks.value(point)
