@@ -12,8 +12,8 @@ from scipy import sparse
 import pgs
 from pgs.formats.summary import title
 from pgs.problems.bilevel.generators import hidden_kernels
+from pgs.problems.games.generators import random_polymatrix
 from pgs.problems.games.polymatrix.blocks import Blocks
-from pgs.problems.games.polymatrix.generators import uniform
 from pgs.problems.games.polymatrix.papers import Linearised, MountainClimbing
 from pgs.problems.lcp.generators import planted
 
@@ -31,7 +31,7 @@ def local_searches() -> None:
         }
         for name, make in list(searches.items())[size > 50 :]:
             runs = []
-            for game, _ in drawn(uniform, count, size):
+            for game, _ in drawn(random_polymatrix, count, size):
                 blocks = Blocks(game.payoffs, [size] * 3)
                 start = blocks.lifted(np.full(3 * size, 1 / size))
                 seconds, (point, steps) = timed(partial(make(blocks), start, bool))
@@ -40,8 +40,8 @@ def local_searches() -> None:
     heading("Whole search, 10 games of 3 × 20", "Solved in 2 s", "Mean s")
     for name in pgs.PolymatrixGame.local_searches:
         solve = partial(pgs.solve, local_search=name, time_limit=2)
-        solve(drawn(uniform, 1, 10)[0][0])
-        results = [solve(game) for game, _ in drawn(uniform, 10, 20)]
+        solve(drawn(random_polymatrix, 1, 10)[0][0])
+        results = [solve(game) for game, _ in drawn(random_polymatrix, 10, 20)]
         solved = sum(result.status == "optimal" for result in results)
         row(f"`{name}`", solved, statistics.fmean(result.seconds for result in results))
 
@@ -52,11 +52,11 @@ def polymatrix(peer_cutoff: float = CUTOFF) -> None:
     def peers(game):
         return partial(polym_lcp_solver, PolymatrixGame(game.payoffs))
 
-    warm = drawn(uniform, 1, 10)[0][0]
+    warm = drawn(random_polymatrix, 1, 10)[0][0]
     pgs.solve(warm), peers(warm)()
     heading("Strategies", "pgs solved", "pgs s", "QuantEcon solved", "QuantEcon s", "Ratio")
     for size in (50, 100, 200):
-        games = [game for game, _ in drawn(uniform, 10, size)]
+        games = [game for game, _ in drawn(random_polymatrix, 10, size)]
         ours = [timed(partial(pgs.solve, game, time_limit=CUTOFF)) for game in games]
         cells = [f"{sum(r.status == 'optimal' for _, r in ours)}/10", sum(s for s, _ in ours)]
         if size == 100:

@@ -15,7 +15,7 @@ import numpy as np
 from gambit_games import equilibria, in_gambit, strategies
 
 import pgs
-from pgs.problems.games.bimatrix.generators import covariant, uniform
+from pgs.problems.games.generators import covariant, uniform
 
 CUTOFF, SHORT_CUTOFF = 60.0, 10.0
 FIRST_SEED = 1000  # the search was tuned on lower ones

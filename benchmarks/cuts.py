@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 import pgs
-from pgs.problems.discrete.qubo.generators import random_cut
+from pgs.problems.discrete.generators import random_cut
 
 
 def instances(folder: str) -> list[tuple[Path, float]]:

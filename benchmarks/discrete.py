@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 import pgs
-from pgs.problems.discrete.median.generators import square
+from pgs.problems.discrete.generators import square
 
 FOLDER = tempfile.TemporaryDirectory()
 

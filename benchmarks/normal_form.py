@@ -8,13 +8,14 @@ from common import drawn, heading, main, row, timed, timed_apart
 from gambit_games import equilibria, in_gambit
 
 import pgs
-from pgs.problems.games.normal_form.generators import covariant
+from pgs.problems.games.generators import random_normal_form
 
 REGRET = 1e-8
 
 
 def games(players: int, size: int, count: int) -> list[pgs.NormalFormGame]:
-    return [game for game, _ in drawn(covariant, count, size, players=players, no_pure=True)]
+    pairs = drawn(random_normal_form, count, size, players=players, no_pure=True)
+    return [game for game, _ in pairs]
 
 
 def ours(games: list[pgs.NormalFormGame], cutoff: float) -> tuple[str, float]:

@@ -18,8 +18,7 @@ from common import ROOT, drawn, heading, known, row
 import numpy as np
 
 from pgs import formats
-from pgs.problems.games.bimatrix.generators import covariant, uniform
-from pgs.problems.games.polymatrix.generators import uniform as polymatrix
+from pgs.problems.games.generators import covariant, random_polymatrix, uniform
 
 SOLVER = """
 import json, sys, time, pgs
@@ -87,7 +86,7 @@ def main(release: Path, chosen: str) -> None:
             "Covariant games, 200×200": games(folder, covariant, 40, 200, no_pure=True),
             "Uniform games, 1000×1000": games(folder, uniform, 20, 1000, no_pure=True),
             "Covariant games, 100×100": games(folder, covariant, 100, 100, no_pure=True),
-            "Polymatrix games, 3 × 100": games(folder, polymatrix, 40, 100),
+            "Polymatrix games, 3 × 100": games(folder, random_polymatrix, 40, 100),
             "Box QPs, n ≥ 70": public("boxqp", -1, 10, lambda path, _: int(path.name[4:7]) >= 70),
             "DIMACS cliques": public("clique", -1, 10, is_easy_graph),
             "p-medians": public("pmed", 1, 5),

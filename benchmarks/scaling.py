@@ -22,7 +22,7 @@ from simulated_cluster import Cluster, costs
 import pgs
 from pgs import formats
 from pgs.engine.options import Options
-from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.generators import covariant
 
 SIZE, GAMES, FIRST_SEED = 500, 30, 1000
 FOLDER = tempfile.TemporaryDirectory()

@@ -195,7 +195,7 @@ def message_costs() -> None:
     import numpy as np
     from mpi4py import MPI
 
-    from pgs.problems.games.bimatrix.generators import covariant
+    from pgs.problems.games.generators import covariant
     from pgs.runtime.mpi import MpiWorld
 
     world, game, options = (

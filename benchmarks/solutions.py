@@ -12,7 +12,7 @@ import numpy as np
 from gambit_games import in_gambit, strategies
 
 import pgs
-from pgs.problems.games.bimatrix.generators import uniform
+from pgs.problems.games.generators import uniform
 
 
 def games(count: int, size: int) -> list[pgs.BimatrixGame]:

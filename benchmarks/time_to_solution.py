@@ -21,8 +21,7 @@ from simulated_cluster import Cluster, costs
 import pgs
 from pgs import formats
 from pgs.engine.options import Options
-from pgs.problems.games.bimatrix.generators import covariant
-from pgs.problems.games.polymatrix.generators import uniform
+from pgs.problems.games.generators import covariant, random_polymatrix
 
 LIMIT = 1000.0  # seconds; without a budget, a search may give up
 
@@ -48,7 +47,7 @@ def game(size: int) -> Case:
 
 
 def polymatrix(size: int) -> Case:
-    return Case(f"Polymatrix game, 3 × {size}", drawn(uniform, 1, size)[0][0])
+    return Case(f"Polymatrix game, 3 × {size}", drawn(random_polymatrix, 1, size)[0][0])
 
 
 def clique(file: str, size: int) -> Case:

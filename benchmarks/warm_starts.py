@@ -9,8 +9,7 @@ from common import heading, main, row, timed
 import numpy as np
 
 import pgs
-from pgs.problems.games.bimatrix.generators import covariant
-from pgs.problems.games.normal_form.generators import covariant as covariant_table
+from pgs.problems.games.generators import covariant, random_normal_form
 
 STEPS = 10
 Family = Callable[[float], pgs.Problem]
@@ -22,7 +21,7 @@ def bimatrix(rng: np.random.Generator) -> Family:
 
 
 def normal_form(rng: np.random.Generator) -> Family:
-    payoffs = covariant_table(rng, 20, no_pure=True)[0].payoffs
+    payoffs = random_normal_form(rng, 20, no_pure=True)[0].payoffs
     drift = rng.normal(size=payoffs.shape)
     return lambda t: pgs.NormalFormGame(payoffs + t * drift)
 

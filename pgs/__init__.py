@@ -30,14 +30,12 @@ if TYPE_CHECKING:
     from pgs.problems.algebraic.kinds.qp import QuadraticProgram
     from pgs.problems.bilevel import BilevelProgram
     from pgs.problems.control import ControlProblem
-    from pgs.problems.discrete.clique import MaxClique
-    from pgs.problems.discrete.knapsack import Knapsack
-    from pgs.problems.discrete.median import PMedian
-    from pgs.problems.discrete.qubo import QUBO, MaxCut
-    from pgs.problems.dna import DNAModel
-    from pgs.problems.games.bimatrix import BimatrixGame
-    from pgs.problems.games.normal_form import NormalFormGame
-    from pgs.problems.games.polymatrix import PolymatrixGame
+    from pgs.problems.discrete.clique.problem import MaxClique
+    from pgs.problems.discrete.knapsack.problem import Knapsack
+    from pgs.problems.discrete.median.problem import PMedian
+    from pgs.problems.discrete.qubo.problem import QUBO, MaxCut
+    from pgs.problems.dna.model import DNAModel
+    from pgs.problems.games.game import BimatrixGame, NormalFormGame, PolymatrixGame
     from pgs.problems.lcp import LCP
     from pgs.problems.separability import Separability
     from pgs.runtime.conformance import check_conformance

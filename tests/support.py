@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import pgs
-from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.generators import covariant
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = ROOT / "tests"

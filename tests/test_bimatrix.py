@@ -16,7 +16,7 @@ from support import (
 )
 
 import pgs
-from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.generators import covariant
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 25)
 

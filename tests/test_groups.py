@@ -208,7 +208,7 @@ SCRIPT = """
 import numpy as np
 import pgs
 from mpi4py import MPI
-from pgs.problems.games.bimatrix.generators import covariant
+from pgs.problems.games.generators import covariant
 
 comm, game = MPI.COMM_WORLD, covariant(np.random.default_rng(0), 130, no_pure=True)[0]
 for seed in range(3):

@@ -70,7 +70,7 @@ def test_the_quick_sort_of_costs_is_exact_and_stable():
 def test_preferences_against_highs():
     import programs
 
-    from pgs.problems.discrete.median.generators import square
+    from pgs.problems.discrete.generators import square
 
     problem = square(np.random.default_rng(0), 25, 4, preferences=True)[0]
     assert pgs.solve(problem).objective == pytest.approx(

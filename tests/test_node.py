@@ -10,7 +10,7 @@ from support import PGS, mpich, openmpi, results, run
 import pgs
 from pgs import formats
 from pgs.machine import node
-from pgs.problems.discrete.median.generators import square
+from pgs.problems.discrete.generators import square
 
 SCRIPT = """
 import json, numpy as np

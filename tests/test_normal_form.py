@@ -9,8 +9,8 @@ from support import known, needs_shared
 
 import pgs
 from pgs import formats
+from pgs.problems.games.generators import random_normal_form
 from pgs.problems.games.normal_form import _newton
-from pgs.problems.games.normal_form.generators import covariant
 
 
 def earnings(payoffs, profile, player):
@@ -32,14 +32,14 @@ def assert_nash(payoffs, result):
 
 @pytest.mark.parametrize(("players", "size"), [(2, 12), (3, 12), (4, 6), (5, 4), (10, 2)])
 def test_covariant_games_with_no_pure_equilibrium(players, size):
-    game, _ = covariant(np.random.default_rng(0), size, players, no_pure=True)
+    game, _ = random_normal_form(np.random.default_rng(0), size, players, no_pure=True)
     result = pgs.solve(game)
     assert_nash(game.payoffs, result)
     assert result.objective < 1e-12 and np.count_nonzero(result.solution["strategies"]) > players
 
 
 def test_the_generator_has_the_correlation_that_it_states():
-    payoffs = covariant(np.random.default_rng(0), 30, 3, 0.8)[0].payoffs.reshape(3, -1)
+    payoffs = random_normal_form(np.random.default_rng(0), 30, 3, 0.8)[0].payoffs.reshape(3, -1)
     assert np.cov(payoffs) == pytest.approx(1.4 * np.eye(3) - 0.4, abs=0.03)
 
 

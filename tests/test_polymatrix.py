@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import assert_equilibrium, hard_game
 
 import pgs
+from pgs.problems.games.generators import random_polymatrix
 from pgs.problems.games.polymatrix.blocks import Blocks
-from pgs.problems.games.polymatrix.generators import uniform
 from pgs.problems.games.polymatrix.papers import Linearised, MountainClimbing
 
 
@@ -47,7 +47,7 @@ def test_small_games_against_their_full_tables(seed, sizes, degenerate):
 
 @pytest.mark.parametrize("local_search", pgs.PolymatrixGame.local_searches)
 def test_each_local_search_solves_a_game(local_search):
-    game, _ = uniform(np.random.default_rng(1), 8)
+    game, _ = random_polymatrix(np.random.default_rng(1), 8)
     result = pgs.solve(game, local_search=local_search, max_searches=2000)
     assert_nash(tables(game.payoffs, [8] * 3), result)
     pgs.check_conformance(game, trials=1, local_search=local_search, reproducible=True)
@@ -57,7 +57,7 @@ def test_each_local_search_solves_a_game(local_search):
     "make", [MountainClimbing, lambda b: Linearised(b, 0), lambda b: Linearised(b, 300)]
 )
 def test_the_papers_local_searches_descend_and_stay_feasible(make):
-    blocks = Blocks(uniform(np.random.default_rng(0), 10)[0].payoffs, [10] * 3)
+    blocks = Blocks(random_polymatrix(np.random.default_rng(0), 10)[0].payoffs, [10] * 3)
     start = blocks.lifted(np.full(30, 0.1))
     point, steps = make(blocks)(start, bool)
     matrix, rhs = blocks.constraints()

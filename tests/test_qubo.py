@@ -11,8 +11,8 @@ from scipy import sparse
 from support import SHARED, assert_survives_mangling, needs_shared, results
 
 import pgs
+from pgs.problems.discrete.generators import random_cut, random_qubo
 from pgs.problems.discrete.qubo._spins import Couplings, tabu_walk
-from pgs.problems.discrete.qubo.generators import random_cut, random_qubo
 
 GSET = "4 4\n1 2 3\n2 3 -1\n3 4 2.5\n1 4 1\n"
 WEIGHTS = np.array([[0, 3, 0, 1], [3, 0, -1, 0], [0, -1, 0, 2.5], [1, 0, 2.5, 0]])

@@ -16,8 +16,8 @@ from pgs.engine.strategies import TunedSchedule
 from pgs.engine.strategies.bandit import Bandit
 from pgs.engine.strategies.tasks import Move, Outcome, Task, perform
 from pgs.engine.theory import CriticalPoint, Trial
-from pgs.problems.discrete.qubo.generators import random_cut
-from pgs.problems.games.bimatrix.generators import uniform
+from pgs.problems.discrete.generators import random_cut
+from pgs.problems.games.generators import uniform
 
 
 def drive(problem, in_flight=1, shuffle=0, **given):

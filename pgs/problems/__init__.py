@@ -18,33 +18,33 @@ class Kind(NamedTuple):
 
 # Where a file does not state its kind, the first signature that matches decides.
 KINDS = {
-    "polymatrix": Kind("pgs.problems.games.polymatrix", "PolymatrixGame", r"A_\d+_\d+"),
-    "normal-form": Kind("pgs.problems.games.normal_form", "NormalFormGame", "payoffs"),
+    "polymatrix": Kind("pgs.problems.games.game", "PolymatrixGame", r"A_\d+_\d+"),
+    "normal-form": Kind("pgs.problems.games.game", "NormalFormGame", "payoffs"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),
     "control": Kind("pgs.problems.control", "ControlProblem", "horizon"),
     "equations": Kind("pgs.problems.algebraic.equations", "EquationSystem", "equations|C"),
     "separability": Kind("pgs.problems.separability", "Separability", "planes|inside"),
-    "clique": Kind("pgs.problems.discrete.clique", "MaxClique", "adjacency"),
-    "p-median": Kind("pgs.problems.discrete.median", "PMedian", "costs|points"),
+    "clique": Kind("pgs.problems.discrete.clique.problem", "MaxClique", "adjacency"),
+    "p-median": Kind("pgs.problems.discrete.median.problem", "PMedian", "costs|points"),
     "nlp": Kind("pgs.problems.algebraic.kinds.nlp", "NonlinearProgram", "node_ops"),
     "dc": Kind("pgs.problems.algebraic.kinds.dc", "DCProgram", "objective"),
     "bilinear": Kind("pgs.problems.algebraic.kinds.bilinear", "BilinearProgram", "d"),
     "qp": Kind("pgs.problems.algebraic.kinds.qp", "QuadraticProgram", "Q"),
     "lcp": Kind("pgs.problems.lcp", "LCP", "M"),
-    "dna": Kind("pgs.problems.dna", "DNAModel", "H"),
-    "knapsack": Kind("pgs.problems.discrete.knapsack", "Knapsack", "c"),
-    "bimatrix": Kind("pgs.problems.games.bimatrix", "BimatrixGame", "A"),
-    "max-cut": Kind("pgs.problems.discrete.qubo", "MaxCut", "weights"),
-    "qubo": Kind("pgs.problems.discrete.qubo", "QUBO", "Q"),  # a qp comes first, so name it
+    "dna": Kind("pgs.problems.dna.model", "DNAModel", "H"),
+    "knapsack": Kind("pgs.problems.discrete.knapsack.problem", "Knapsack", "c"),
+    "bimatrix": Kind("pgs.problems.games.game", "BimatrixGame", "A"),
+    "max-cut": Kind("pgs.problems.discrete.qubo.problem", "MaxCut", "weights"),
+    "qubo": Kind("pgs.problems.discrete.qubo.problem", "QUBO", "Q"),  # a qp comes first, so name it
 }
 
 # What `pgs generate` offers. Each function takes a random generator and the family's parameters,
 # and returns a problem with its optimum, or None where that is not known.
 FAMILIES = {
-    "covariant": "pgs.problems.games.bimatrix.generators:covariant",
-    "uniform": "pgs.problems.games.bimatrix.generators:uniform",
-    "polymatrix": "pgs.problems.games.polymatrix.generators:uniform",
-    "normal-form": "pgs.problems.games.normal_form.generators:covariant",
+    "covariant": "pgs.problems.games.generators:covariant",
+    "uniform": "pgs.problems.games.generators:uniform",
+    "polymatrix": "pgs.problems.games.generators:random_polymatrix",
+    "normal-form": "pgs.problems.games.generators:random_normal_form",
     "bilinear": "pgs.problems.algebraic.kinds.generators:hidden_kernels",
     "lcp": "pgs.problems.lcp.generators:planted",
     "bilevel": "pgs.problems.bilevel.generators:hidden_kernels",
@@ -54,11 +54,11 @@ FAMILIES = {
     "separability": "pgs.problems.separability.generators:polytope",
     "dna": "pgs.problems.dna.generators:sequence",
     "control": "pgs.problems.control.generators:hidden_kernels",
-    "clique": "pgs.problems.discrete.clique.generators:random_graph",
-    "p-median": "pgs.problems.discrete.median.generators:square",
-    "knapsack": "pgs.problems.discrete.knapsack.generators:correlated",
-    "max-cut": "pgs.problems.discrete.qubo.generators:random_cut",
-    "qubo": "pgs.problems.discrete.qubo.generators:random_qubo",
+    "clique": "pgs.problems.discrete.generators:random_graph",
+    "p-median": "pgs.problems.discrete.generators:square",
+    "knapsack": "pgs.problems.discrete.generators:correlated",
+    "max-cut": "pgs.problems.discrete.generators:random_cut",
+    "qubo": "pgs.problems.discrete.generators:random_qubo",
 }
 
 

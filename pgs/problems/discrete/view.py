@@ -8,10 +8,10 @@ from pgs.aliases import Solution
 from pgs.problems.views import Panel, Section, Series, View, listing
 
 if TYPE_CHECKING:
-    from pgs.problems.discrete.clique import MaxClique
-    from pgs.problems.discrete.knapsack import Knapsack
-    from pgs.problems.discrete.median import PMedian
-    from pgs.problems.discrete.qubo import MaxCut
+    from pgs.problems.discrete.clique.problem import MaxClique
+    from pgs.problems.discrete.knapsack.problem import Knapsack
+    from pgs.problems.discrete.median.problem import PMedian
+    from pgs.problems.discrete.qubo.problem import MaxCut
 
 
 def _clique_title(problem: "MaxClique") -> str:

@@ -15,18 +15,10 @@ from pgs.problems.games.payoffs import ordinary_range
 Payoffs = dict[tuple[int, int], Floats]  # [i, j] is what i earns against j, with i's rows
 Profile = Sequence[Floats]  # a mixed strategy for each player
 
-LABELS = ("title", "players", "strategies")
-
 
 def support(strategy: Floats) -> Ints | slice:
     """The strategies that are played. If all are, it is a slice, which copies no matrix."""
     return slice(None) if strategy.all() else np.flatnonzero(strategy)
-
-
-def normalised(profile: Profile) -> list[Floats]:
-    """Mixed strategies, from any numbers."""
-    weights = [np.maximum(own, 0.0) if own.max() > 0 else np.ones(len(own)) for own in profile]
-    return [each / each.sum() for each in weights]
 
 
 class Players(ABC):
@@ -73,9 +65,6 @@ class Players(ABC):
         if name.lower() != "total":
             raise InputError(f"prefer must be total or one of {', '.join(players)}, not {name!r}")
         return lambda solution: float(np.sum(solution["payoffs"]))
-
-    def uniform(self) -> Solution:
-        return self.solution([np.full(size, 1 / size) for size in self.sizes])
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         given = self._by_player("the solution's strategies", checks.entry(raw, "strategies"))

@@ -1,4 +1,4 @@
-"""Games: what each player plays."""
+"""How an equilibrium is shown: what each player plays."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -10,14 +10,10 @@ from pgs.problems.views import Panel, Section, Series, View
 from pgs.storage.json_text import fraction_text
 
 if TYPE_CHECKING:
-    from pgs.problems.games.bimatrix import BimatrixGame
-    from pgs.problems.games.normal_form import NormalFormGame
-    from pgs.problems.games.polymatrix import PolymatrixGame
-
-    Game = BimatrixGame | NormalFormGame | PolymatrixGame
+    from pgs.problems.games.game import GameProblem
 
 
-def _title(game: "Game") -> str:
+def _title(game: "GameProblem") -> str:
     name = f": {game.names['title']}" if "title" in game.names else ""
     return f"{'×'.join(map(str, game.sizes))} {game.kind} game{name}"
 
@@ -32,7 +28,7 @@ def exact_lines(game: Any, exact: Solution) -> list[str]:
 
 
 def _sections(
-    game: "Game", solution: Solution, text: Callable[[Any], str] = "{:.10g}".format
+    game: "GameProblem", solution: Solution, text: Callable[[Any], str] = "{:.10g}".format
 ) -> list[Section]:
     players, names = game.names.get("players"), game.names.get("strategies")
     sections = []
@@ -44,7 +40,7 @@ def _sections(
     return sections
 
 
-def _panels(game: "Game", solution: Solution) -> list[Panel]:
+def _panels(game: "GameProblem", solution: Solution) -> list[Panel]:
     panels = []
     for heading, rows in _sections(game, solution):
         bars = Series("bars", [name for name, _ in rows], [share for _, share in rows])

@@ -1,5 +1,1 @@
-"""Two-player games in strategic form."""
-
-from pgs.problems.games.bimatrix.game import BimatrixGame
-
-__all__ = ["BimatrixGame"]
+"""The search in two-player games."""

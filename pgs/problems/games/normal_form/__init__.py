@@ -1,5 +1,1 @@
-"""Games of any number of players, given by their payoff tables."""
-
-from pgs.problems.games.normal_form.game import NormalFormGame
-
-__all__ = ["NormalFormGame"]
+"""The search in games that are given by their payoff tables."""

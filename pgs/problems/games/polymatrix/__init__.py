@@ -1,5 +1,1 @@
-"""Games of any number of players, played in pairs."""
-
-from pgs.problems.games.polymatrix.game import PolymatrixGame
-
-__all__ = ["PolymatrixGame"]
+"""The search in games that are played in pairs."""
