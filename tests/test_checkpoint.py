@@ -21,6 +21,7 @@ from support import (
 )
 
 import pgs
+from pgs.cli.outputs import Protected
 from pgs.storage import files
 
 VERSION_1 = TESTS / "data" / "version-1.h5"
@@ -197,6 +198,16 @@ def test_a_resumed_batch_skips_what_is_finished(path, game_file, command, tmp_pa
     second = results(command(*batch, *inputs, later))
     assert (second[:2], second[2]["status"]) == (first, "optimal")
     assert len(list(path.parent.iterdir())) == 3
+
+
+def test_an_output_may_get_the_inode_that_a_saved_checkpoint_gave_up(path):
+    path.write_text("first save")
+    protected = Protected(checkpoints=[path])
+    output = path.rename(path.with_name("out.json"))
+    path.write_text("second save")
+    protected.check(output)
+    with pytest.raises(pgs.InputError, match="would overwrite a checkpoint"):
+        protected.check(path)
 
 
 def test_a_time_limit_is_given_anew_to_a_single_input(path):

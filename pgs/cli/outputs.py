@@ -18,14 +18,17 @@ class Protected:
 
     def __init__(self, inputs: Iterable[Path] = (), checkpoints: Iterable[Path] = ()) -> None:
         # An input that does not exist yet may be an earlier job's result.
-        self._roles = {_identity(path): "input" for path in inputs if os.path.isfile(path)}
+        self._roles = {_identity(p): ("input", p) for p in inputs if os.path.isfile(p)}
         for path in checkpoints:
-            self._roles |= dict.fromkeys((_identity(path), os.path.realpath(path)), "checkpoint")
+            keys = _identity(path), os.path.realpath(path)
+            self._roles |= dict.fromkeys(keys, ("checkpoint", path))
 
     def check(self, output: Path) -> None:
         """Fail before the work, not after it."""
         real = Path(os.path.realpath(output))
-        role = self._roles.get(_identity(output)) or self._roles.get(str(real))
+        known = (self._roles[key] for key in (_identity(output), str(real)) if key in self._roles)
+        # A file that has been saved anew has given up its inode, perhaps to the output.
+        role = next((role for role, path in known if _identity(path) == _identity(output)), None)
         if role == "input":
             raise InputError(f"{output}: the output would overwrite an input or a start")
         if role or _is_checkpoint(real):
