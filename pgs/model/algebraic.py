@@ -253,20 +253,18 @@ class Model:
         """In the variables x − origin. A slope or a side that cancels to this share is zero."""
         if not origin.any():
             return self
-        ones, plain = (
-            np.ones(self.size),
-            replace(self, matrix=abs(self.matrix), constants=abs(self.constants)),
-        )
-        moved, sizes = self.substituted(origin, ones), plain.substituted(abs(origin), ones)
-        matrix, constants = (
-            moved.matrix * (abs(moved.matrix) > noise * sizes.matrix),
-            moved.constants[1:],
-        )
+        ones, sizes = np.ones(self.size), abs(self.matrix)
+        moved = self.substituted(origin, ones)
+        if len(self.pairs):
+            slopes = replace(self, matrix=sizes).substituted(np.abs(origin), ones).matrix
+            kept = abs(moved.matrix) > noise * slopes
+            moved = replace(moved, matrix=canonical(moved.matrix * kept))
+        lost = noise * (np.abs(self.constants) + sizes @ np.abs(self._offsets(origin)))[1:]
         lower, upper = (
-            np.where(np.abs(each - constants) <= noise * sizes.constants[1:], constants, each)
+            np.where(np.abs(each - moved.constants[1:]) <= lost, moved.constants[1:], each)
             for each in (self.lower, self.upper)
         )
-        return replace(moved, matrix=canonical(matrix), lower=lower, upper=upper)
+        return replace(moved, lower=lower, upper=upper)
 
     def substituted(self, origin: Floats, unit: Floats) -> "Model":
         """The model in the variables t of x = origin + unit·t. Those of unit 0 are removed."""
@@ -288,10 +286,9 @@ class Model:
         old, new, factor = map(np.concatenate, zip(*parts, strict=True))
         shape, used = (self.matrix.shape[1], size + both.sum() + count), factor != 0
         change = sparse.csr_array((factor[used], (old[used], new[used])), shape)
-        offsets = np.concatenate((origin, origin[i] * origin[j], np.zeros(count)))
         lb, ub, start = ((v - origin)[kept] / unit[kept] for v in (self.lb, self.ub, self.start))
         return Model(
-            self.constants + self.matrix @ offsets,
+            self.constants + self.matrix @ self._offsets(origin),
             canonical(self.matrix @ change),
             place[self.pairs[both]],
             self.expressions.substituted(origin, unit),
@@ -302,6 +299,11 @@ class Model:
             self.integer[kept],
             start,
         )
+
+    def _offsets(self, origin: Floats) -> Floats:
+        """What a shift takes out of each term and into the constants."""
+        nonlinear = np.zeros(len(self.expressions.roots))
+        return np.concatenate((origin, origin[self.pairs].prod(axis=1), nonlinear))
 
     @cached_property
     def _nodes(self) -> list[Node]:

@@ -8,16 +8,16 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pgs.aliases import Floats, Ints
 from pgs.model.algebraic import Model
+from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.polynomial import expand
-from pgs.model.quadratic import Quadratic, QuadraticRows
-from pgs.model.region import Region
+from pgs.model.quadratic import Quadratic
 from pgs.model.sums import EPSILON
 from pgs.model.units import NARROW, natural_units
 
@@ -46,8 +46,7 @@ class Lowered(NamedTuple):
 def lowered(model: Model) -> Lowered | None:
     """None unless the model is a polynomial one of a size that is worth writing out."""
     if not model.expressions.roots.size:
-        linear_first = np.argsort(~model.is_linear[1:], kind="stable")
-        return Lowered(model.quadratic_part(), np.zeros(model.size), linear_first)
+        return _as_program(model, np.zeros(model.size), np.arange(len(model.lower)))
     if model.size > LARGEST:
         return None
     if (functions := expand(model.functions, HIGHEST_DEGREE, MOST_TERMS, Fraction)) is None:
@@ -60,10 +59,16 @@ def lowered(model: Model) -> Lowered | None:
             rows.append((_beyond(functions[k + 1], -1, low), False, k))
     polynomials, equal, owners = zip(*rows, strict=True)
     try:
-        found = _centred(polynomials, equal[1:], model.lb, model.ub)
+        quadratic, origin = _centred(polynomials, equal[1:], model.lb, model.ub)
     except OverflowError:  # a coefficient is too large for a float
         return None
-    return found._replace(sources=np.array([*owners[1:], -1])[found.sources])
+    definitions = [-1] * (quadratic.size - model.size)
+    return _as_program(quadratic, origin, np.array([*owners[1:], *definitions], np.int64))
+
+
+def _as_program(model: Model, origin: Floats, sources: Ints) -> Lowered:
+    linear_first = np.argsort(~model.is_linear[1:], kind="stable")
+    return Lowered(model.quadratic_part(), origin, sources[linear_first])
 
 
 def _beyond(function: Polynomial, sign: int, limit: float) -> Polynomial:
@@ -74,19 +79,20 @@ def _beyond(function: Polynomial, sign: int, limit: float) -> Polynomial:
 
 def _centred(
     polynomials: Sequence[Polynomial], equal: Sequence[bool], lb: Floats, ub: Floats
-) -> Lowered:
-    """Minimise the first polynomial, with the others ≤ 0, or = 0 where `equal`."""
+) -> tuple[Model, Floats]:
+    """Minimise the first polynomial, with the others ≤ 0, or = 0 where `equal`.
+
+    Far from the origin, the terms of a polynomial cancel and take its digits with them, so the
+    origin is moved. Stored witnesses are stated about the new one, which therefore must not change.
+    """
     exact = [{term: Fraction(value) for term, value in each.items()} for each in polynomials]
-    program, sources = _quadratic(exact, equal, lb, ub)
-    # Far from the origin, the terms of a polynomial cancel and take its digits with them.
-    # Stored witnesses are stated about this origin, so it must not change.
-    origin = natural_units(Model.of_quadratic(program), NARROW).origin[: len(lb)] * (lb != ub)
+    model = _quadratic(exact, equal, lb, ub)
+    origin = natural_units(model, NARROW).origin[: len(lb)] * (lb != ub)
     if origin.any():
         shifted = [_shifted(each, origin) for each in exact]
         low, high = np.nextafter(lb - origin, -np.inf), np.nextafter(ub - origin, np.inf)
-        bounds = np.where(origin, low, lb), np.where(origin, high, ub)
-        program, sources = _quadratic(shifted, equal, *bounds)
-    return Lowered(program, origin, sources)
+        model = _quadratic(shifted, equal, np.where(origin, low, lb), np.where(origin, high, ub))
+    return model, origin
 
 
 def _shifted(polynomial: Polynomial, origin: Floats) -> Polynomial:
@@ -121,7 +127,7 @@ def _rounding(polynomial: Polynomial, lb: Floats, ub: Floats) -> float:
 
 def _quadratic(
     polynomials: Sequence[Polynomial], equal: Sequence[bool], lb: Floats, ub: Floats
-) -> tuple[Quadratic, Ints]:
+) -> Model:
     columns: dict[Monomial, int] = {(j,): j for j in range(len(lb))}
     definitions: list[dict[Monomial, float]] = []
 
@@ -140,37 +146,20 @@ def _quadratic(
         for each in polynomials
     ]
     functions += definitions
-    n, count = len(columns), len(functions)
-    Q, c, constants = (
-        sparse.lil_array((count, n * n)),
-        sparse.lil_array((count, n)),
-        np.zeros(count),
-    )
-    for k, function in enumerate(functions):
-        for term, value in function.items():
-            if len(term) == 2:
-                Q[k, term[0] * n + term[1]] += value
-                Q[k, term[1] * n + term[0]] += value
-            elif term:
-                c[k, term[0]] += value
-            else:
-                constants[k] = value
-
-    Q, c = Q.tocsr(), c.tocsr()
+    constants = np.array([each.pop((), 0.0) for each in functions])
     slack = np.array([_rounding(each, lb, ub) for each in polynomials] + [0.0] * len(definitions))
     slack += np.spacing(np.abs(constants)) * (slack > 0)
     upper = slack - constants
     lower = np.where([False, *equal, *[True] * len(definitions)], -slack - constants, -np.inf)
-    curved = np.diff(Q.indptr) > 0
-    straight, bent = (np.flatnonzero(each[1:]) + 1 for each in (~curved, curved))
-    lows, highs = zip(*(_range(monomial, lb, ub) for monomial in columns), strict=True)
-    region = Region.of(
-        c[straight], lower[straight], upper[straight], np.array(lows), np.array(highs)
-    )
-    rows = QuadraticRows(Q[bent], c[bent], lower[bent], upper[bent])
-    objective = sparse.csr_array(Q[[0]].reshape((n, n))), c[[0]].toarray()[0], -upper[0]
-    order = np.append(straight, bent)
-    return Quadratic(*objective, region, rows), np.where(order < len(polynomials), order - 1, -1)
+
+    graph = Graph(len(columns))
+    roots = [
+        graph.sum((value, reduce(graph.product, term)) for term, value in each.items())
+        for each in functions
+    ]
+    roots[0] = graph.sum([(1.0, roots[0])], -upper[0])
+    bounds = zip(*(_range(monomial, lb, ub) for monomial in columns), strict=True)
+    return Model.of(graph, roots, lower[1:], upper[1:], *bounds)
 
 
 def _range(monomial: Monomial, lb: Floats, ub: Floats) -> tuple[float, float]:

@@ -62,7 +62,7 @@ class ScaledMatrices:
 
     @cached_property
     def program(self) -> Quadratic:
-        """Its objective is zero at the origin: `value_back` adds the constant."""
+        """Its objective is zero at the origin."""
         Q, c, _, _, rows = self._shifted
         factor = self._weight / self.objective_unit
         Q, rows = scaled_matrix(Q, factor, self._weight), _scaled_rows(rows, self._weight)
@@ -78,9 +78,6 @@ class ScaledMatrices:
 
     def direction_back(self, step: Floats) -> Floats:
         return self.unit * step
-
-    def value_back(self, value: float) -> float:
-        return self._shifted.constant + self.objective_unit * value
 
     def multipliers_back(self, multipliers: Floats) -> Floats:
         """The duals of the linear rows, or a Farkas vector."""

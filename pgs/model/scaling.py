@@ -1,4 +1,10 @@
-"""The natural sizes of a model's variables and terms, and the scaled model that is searched."""
+"""The scaled model that is searched, and the natural sizes of its variables and terms.
+
+A model goes through one chain of reductions, and a point comes back through their inverses:
+
+    `ModelScaling` → `presolve.Presolved` → the local solvers of a general model
+    `ModelScaling` → `polyhedra.presolved` → `matrices.ScaledMatrices` → the LP and QP solvers
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -137,9 +143,12 @@ class ModelScaling:
         `value` is the objective at x.
         """
         t, model = self.there(x), self.original
+        endless = np.isinf(np.where(t > 0, model.ub, model.lb))
+        if not endless.any():
+            return []
         fallen = value < -np.sqrt(RUNAWAY) * self.function_units[0]
         far = np.abs(t) > (RUNAWAY if fallen else np.abs(self.box).max(axis=0) / 4)
-        return np.flatnonzero(far & np.isinf(np.where(t > 0, model.ub, model.lb))).tolist()
+        return np.flatnonzero(far & endless).tolist()
 
     def there(self, x: Floats) -> Floats:
         return (x - self.origin) / self.unit
