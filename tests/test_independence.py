@@ -10,6 +10,7 @@ import pytest
 from support import ROOT
 
 import pgs
+from pgs.engine.own import in_full
 from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher
 
@@ -41,7 +42,7 @@ def calls(into):
 @pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
 def test_no_function_both_searches_and_certifies(job):
     result, options = pgs.solve(pgs.load(job), max_searches=5), pgs.Options(max_searches=5)
-    searched, judged, searching, judging = pgs.load(job), pgs.load(job), set(), set()
+    searched, judged, searching, judging = *(in_full(pgs.load(job)) for _ in range(2)), set(), set()
     search = Search(searched, options)
     with calls(searching):
         searcher = Searcher(searched, options)

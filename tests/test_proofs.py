@@ -183,7 +183,7 @@ def test_scip_proves_that_there_is_no_point_and_verify_does_not_vouch_for_it():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("objective, rows", [("-x", ["y >= x^2"]), ("-x*y", [])])
+@pytest.mark.parametrize("objective, rows", [("-x", ["y >= x^2"]), ("-x*y^2", [])])
 def test_a_model_with_no_optimum_is_not_called_optimal(objective, rows):
     result = pgs.solve(pgs.DCProgram(["x", "y"], objective, rows), bound="scip", max_searches=10)
     assert (result.status, result.bound) == ("feasible", None)

@@ -21,6 +21,10 @@ def test_quadratic_programs_that_lie_far_from_the_origin(seed):
     assert outcome("qp", seed)[0] in ("right", "missed")
 
 
+def test_a_slope_that_is_zero_but_for_rounding_leads_nowhere():
+    assert outcome("integers", 1000015)[0] == "right"
+
+
 def test_solve_and_verify_agree_on_an_optimum_that_is_zero_but_for_rounding():
     assert outcome("nlp", 1000897)[0] == "right"
 

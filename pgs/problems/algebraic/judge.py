@@ -13,6 +13,7 @@ from pgs.model.sizes import Sizes
 UNDEFINED = 1e100  # the violation of a point at which some function has no value
 PLAIN = 5.0  # the search takes no row as larger than this, and so allows at most half the tolerance
 BIG = 1e6  # integer terms that are larger would leave a plain sum too few digits
+FAR_OUT = 2.0**20  # units: out there, a slope that is a rounded zero would seem to gain
 
 
 class Judgement(NamedTuple):
@@ -50,6 +51,8 @@ class Judge:
         excess = np.abs(rows - np.clip(rows, model.lower, model.upper))
         sizes, exact = self._sizes, self._sizes.exact
         terms = tape.node_values(x)[model.term_nodes]
+        if np.abs(t).max(initial=0.0) > FAR_OUT:
+            value += tolerances.ROUNDING * float(sizes.continuous(terms)[0] / units[0])
         if self._discrete is not None and self._discrete @ np.abs(terms) > BIG:
             excess = exact.excess(terms)
         if not excess.any():

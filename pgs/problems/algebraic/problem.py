@@ -30,13 +30,10 @@ class ModelProblem(FullProblem):
     """A problem whose points are those of a `Model`, scaled."""
 
     is_curved = True
+    scaling: ModelScaling
 
     def __init__(self, model: Model, names: list[str]) -> None:
         self.model, self.names = model, names
-
-    @cached_property
-    def scaling(self) -> ModelScaling:
-        return ModelScaling(self.model)
 
     def solution(self, point: Floats) -> Solution:
         return self._stated(self.scaling.back(point[: self.model.size]))

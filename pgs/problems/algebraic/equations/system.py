@@ -22,6 +22,7 @@ from pgs.model.expressions.parse import parse_equations
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
+from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.equations import residuals
 from pgs.problems.algebraic.equations.certificate import Equations, judge_root
 from pgs.problems.algebraic.equations.code import Code
@@ -89,6 +90,7 @@ class EquationSystem(ModelProblem):
         self._rows = None if C is None else _quadratic_rows(C, b, d, len(self.names))
         self._texts = [] if self._code or self._rows else _formulas(equations)
         super().__init__(self._model(), self.names)
+        self.scaling = ModelScaling(self.model)
         self.count = self._code.count if self._code else len((self._rows or self.model).lower)
 
     def data(self) -> dict[str, Any]:
