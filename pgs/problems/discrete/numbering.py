@@ -14,7 +14,7 @@ from pgs.storage.json_text import to_json
 
 
 class Numbering:
-    """By the names given, or else by numbers that count from `first`."""
+    """Calls things by the names given, or else by numbers that count from `first`."""
 
     def __init__(self, size: int, first: Any = 0, names: Any = None) -> None:
         self.size, self.first = size, checks.whole("first", first, 0, 1)

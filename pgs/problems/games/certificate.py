@@ -67,7 +67,7 @@ def _measures(game: Players, profile: Profile) -> tuple[float, float, float]:
 
 
 def _gains(game: Players, player: int, profile: Profile) -> tuple[Floats, Floats]:
-    """g and t."""
+    """Each pure strategy's gain gᵢ, and the size tᵢ of its terms."""
     gains, terms = np.zeros((2, game.sizes[player]))
     for payoffs, y in game.faced(player, profile):
         played = support(y)

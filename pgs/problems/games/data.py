@@ -1,7 +1,7 @@
 """A game as plain data: its payoffs, its names and its profiles."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -54,17 +54,6 @@ class Players(ABC):
                 rest = x[rows] @ (matrix[rows][:, columns] - likeliest) @ y[columns]
                 payoffs[player] += likeliest + rest
         return {"strategies": list(profile), "payoffs": payoffs}
-
-    def preference(self, name: str) -> Callable[[Solution], float]:
-        """The sum of the payoffs, or the payoff of the player with this name or number."""
-        count = len(self.sizes)
-        players = {str(k): k for k in range(count)}
-        players |= {each: k for k, each in enumerate(self.names.get("players", ())) if each}
-        if name in players:
-            return lambda solution: float(solution["payoffs"][players[name]])
-        if name.lower() != "total":
-            raise InputError(f"prefer must be total or one of {', '.join(players)}, not {name!r}")
-        return lambda solution: float(np.sum(solution["payoffs"]))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         given = self._by_player("the solution's strategies", checks.entry(raw, "strategies"))

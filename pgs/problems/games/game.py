@@ -85,7 +85,14 @@ class GameProblem(FullProblem):
         return reply_pattern(self._game, solution["strategies"])
 
     def preference(self, name: str) -> Callable[[Solution], float]:
-        return self._game.preference(name)
+        """The sum of the payoffs, or the payoff of the player with this name or number."""
+        players = {str(k): k for k in range(len(self.sizes))}
+        players |= {each: k for k, each in enumerate(self.names.get("players", ())) if each}
+        if name in players:
+            return lambda solution: float(solution["payoffs"][players[name]])
+        if name.lower() != "total":
+            raise InputError(f"prefer must be total or one of {', '.join(players)}, not {name!r}")
+        return lambda solution: float(np.sum(solution["payoffs"]))
 
     def read_solution(self, raw: Mapping[str, Any]) -> Solution:
         return self._game.read_solution(raw)

@@ -88,7 +88,7 @@ def _assembled(digits: list[Ints]) -> Any:
 
 
 def _denominator(residue: int, modulus: int) -> int:
-    """That of the fraction with this residue whose terms are both below √(modulus/2)."""
+    """The denominator of the fraction with this residue and with terms below √(modulus/2)."""
     before, now, earlier, factor = modulus, residue, 0, 1
     while 2 * now.bit_length() >= modulus.bit_length():
         quotient, rest = divmod(before, now)

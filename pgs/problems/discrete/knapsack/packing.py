@@ -11,7 +11,7 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.model.sums import row_of_entry
 
-MOST_EASED = tolerances.CONSTRAINTS / 4  # all weights of a row together, and its limit
+MOST_EASED = tolerances.CONSTRAINTS / 4  # the most for a row's weights together, and for its limit
 
 
 class Packing(NamedTuple):

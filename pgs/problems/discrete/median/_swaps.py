@@ -11,10 +11,10 @@ from cython.cimports.pgs.problems.discrete.median._network import Network, neare
 
 from pgs.problems.discrete.median.costs import are_few
 
-# A swap must gain more than both of these. The second is what rounding leaves in `Service.loss`.
-LEAST_GAIN = declare(double, 1e-11)  # of the cost of one median's clients
-DRIFT = declare(double, 1e-14)  # of what they would pay with no site
-
+# A swap must gain more than the first share of what one median's clients pay, plus the second of
+# what they would pay with no site. The second is what rounding leaves in `Service.loss`.
+LEAST_GAIN = declare(double, 1e-11)
+DRIFT = declare(double, 1e-14)
 NEIGHBOURS = 14  # the sites around a median that `settle` tries in its place
 STRIDE = declare(Int, 500)  # the k-th lies k⁴ over this further down the list, for longer moves
 

@@ -27,7 +27,7 @@ from pgs.problems.discrete.exact import Grain, gap_scale, rounded_up
 from pgs.problems.discrete.median.arcs import Arcs
 
 PRICES, FARKAS = "Lagrangian prices", "Farkas vector"
-PAIRS_AT_ONCE = 5 * 10**6  # of points, which limits the memory that a check takes
+PAIRS_AT_ONCE = 5 * 10**6  # the pairs of points in a batch, which limits a check's memory
 
 Near = tuple[Ints, Ints, Floats]  # the client, the site and the cost of some arcs
 

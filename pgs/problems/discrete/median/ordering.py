@@ -4,7 +4,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Ints
 
-AT_ONCE = 2**17  # entries: few enough to stay in the processor's cache
+AT_ONCE = 2**17  # the entries in a batch, which are few enough to stay in the processor's cache
 
 
 def cheapest_first(costs: Floats) -> Ints:

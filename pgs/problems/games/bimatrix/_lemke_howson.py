@@ -29,7 +29,7 @@ SHORT = 16  # the pivots on the path from each pure strategy
 LONG, LONG_WORK, LEAST_LONG = 30, 6e7, 2
 AT_ONCE = 64  # the number of paths between two looks at `halt`
 ONWARD = declare(Int, 200)  # the most pivots on a path from an equilibrium
-MOST_PATHS = 48  # in one walk
+MOST_PATHS = 48  # the most paths in one walk
 # Below this correlation of the players' payoffs, supports are too large for short paths. It is
 # estimated from so many strategies of each player.
 LEAST_CORRELATION, SAMPLE = -0.3, 64

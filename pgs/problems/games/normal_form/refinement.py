@@ -67,7 +67,7 @@ def _gains(game: TableGame, player: int, supports: list[Ints], likeliest: int) -
 
 
 def _mean(table: Floats, mixes: Profile, *kept: int) -> Floats:
-    """Over the strategies of all players but those kept."""
+    """The table averaged over the strategies of all players but those kept."""
     for j in reversed(range(len(mixes))):
         if j not in kept:
             table = table.transpose(*range(j), *range(j + 1, table.ndim), j) @ mixes[j]
@@ -75,7 +75,7 @@ def _mean(table: Floats, mixes: Profile, *kept: int) -> Floats:
 
 
 def _slopes(table: Floats, mixes: Profile, player: int) -> Floats:
-    """Of the player's mean gains, in the probabilities of all strategies that are played."""
+    """The slopes of the player's mean gains in the probabilities of all strategies in play."""
     blocks = [np.zeros((table.shape[player], len(mix))) for mix in mixes]
     for j in set(range(len(mixes))) - {player}:
         block = _mean(table, mixes, player, j)
