@@ -30,10 +30,13 @@ class ModelProblem(FullProblem):
     """A problem whose points are those of a `Model`, scaled."""
 
     is_curved = True
-    scaling: ModelScaling
 
-    def __init__(self, model: Model, names: list[str]) -> None:
-        self.model, self.names = model, names
+    def __init__(self, structure: Structure, names: list[str]) -> None:
+        self.structure, self.model, self.names = structure, structure.model, names
+
+    @property
+    def scaling(self) -> ModelScaling:
+        return self.structure.scaling
 
     def solution(self, point: Floats) -> Solution:
         return self._stated(self.scaling.back(point[: self.model.size]))
@@ -79,14 +82,9 @@ class Program(ModelProblem):
         code: Mapping[int, CheckedParts] | None = None,
         matrices: Quadratic | None = None,
     ) -> None:
-        super().__init__(model, names)
         self.code, self.is_code = code or {}, bool(code)
-        self.structure = Structure(model, matrices, self.is_code)
+        super().__init__(Structure(model, matrices, self.is_code), names)
         self.is_curved = not (model.integer.all() or self.structure.is_polyhedral)
-
-    @cached_property
-    def scaling(self) -> ModelScaling:
-        return self.structure.scaling
 
     @cached_property
     def check(self) -> ProgramCheck:

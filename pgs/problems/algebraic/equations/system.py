@@ -22,7 +22,7 @@ from pgs.model.expressions.parse import parse_equations
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
-from pgs.model.scaling import ModelScaling
+from pgs.model.structure import Structure
 from pgs.problems.algebraic.equations import residuals
 from pgs.problems.algebraic.equations.certificate import Equations, judge_root
 from pgs.problems.algebraic.equations.code import Code
@@ -89,8 +89,7 @@ class EquationSystem(ModelProblem):
         self._code = Code(equations, jacobian, self._variables) if callable(equations) else None
         self._rows = None if C is None else _quadratic_rows(C, b, d, len(self.names))
         self._texts = [] if self._code or self._rows else _formulas(equations)
-        super().__init__(self._model(), self.names)
-        self.scaling = ModelScaling(self.model)
+        super().__init__(Structure(self._model(), has_code=self.is_code), self.names)
         self.count = self._code.count if self._code else len((self._rows or self.model).lower)
 
     def data(self) -> dict[str, Any]:
@@ -133,11 +132,11 @@ class EquationSystem(ModelProblem):
         return super().prover() if len(self.model.lower) else None
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
-        return judge_root(self._equations(), self.scaling, solution["x"], tolerance)
+        return judge_root(self._equations(), self.structure.scaling, solution["x"], tolerance)
 
     def _equations(self) -> Equations:
         if code := self._code:
-            unit = self.scaling.natural.unit
+            unit = self.structure.scaling.natural.unit
             return Equations(
                 lambda x: code(np.clip(x, self.model.lb, self.model.ub)),
                 lambda x: (f := code(x), code.jacobian(x, f, np.minimum(unit, 1.0), tries=2)),
