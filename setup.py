@@ -51,6 +51,8 @@ Nodes.warning = Dataclass.warning = warn
 class AlsoInPlace(build_ext):
     """In a checkout, `python -m pgs` runs the checkout, even if `pip install .` has copied it."""
 
+    command_name = "build_ext"  # by which its options are found
+
     def run(self) -> None:
         super().run()
         self.copy_extensions_to_source()
