@@ -2,6 +2,7 @@ import json
 import os
 import pty
 import select
+import shutil
 import sys
 
 import numpy as np
@@ -154,3 +155,9 @@ def test_one_process_needs_no_mpi_and_a_launcher_is_told_what_to_install(tmp_pat
     assert run(*PGS, "solve", PENALTY, env=without).returncode == 0
     done = run(*PGS, "solve", PENALTY, env=without | {"PMI_SIZE": "2", "PMI_RANK": "0"})
     assert (done.returncode, "[mpich]" in done.stderr) == (2, True)
+
+
+def test_a_checkout_that_is_not_built_says_what_to_do(tmp_path):
+    shutil.copytree(ROOT / "pgs", tmp_path / "pgs", ignore=shutil.ignore_patterns("*.so", "*.pyc"))
+    done = run(sys.executable, "-S", "-c", "import pgs", cwd=tmp_path)
+    assert "not built: run `pip install -e .`" in done.stderr

@@ -74,3 +74,16 @@ def test_updated_edge_lengths_equal_fresh_ones():
     updated = lp.vertex.weight[nonbasic]
     lp.restart(lp.basis())
     assert updated == pytest.approx(lp.vertex.weight[nonbasic], rel=5e-3)  # single precision
+
+
+def test_arrays_of_any_type_and_layout():
+    rng = np.random.default_rng(3)
+    matrix, rhs = polytope(rng, 12, 9, degenerate=True)
+    objective = rng.integers(-2, 3, 18).astype(np.float32)[::2]
+    matrix = np.asfortranarray(matrix, np.int32)
+    matrix.flags.writeable = objective.flags.writeable = False
+    lp = DenseSimplex(matrix, rhs)
+    lp.restart(ORIGIN)
+    assert lp.maximise(objective)
+    lp.restart(lp.basis().astype(np.int32))
+    assert_optimal(lp, matrix, rhs, objective)

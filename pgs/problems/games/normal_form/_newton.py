@@ -28,6 +28,7 @@ from cython import (
 )
 from cython.cimports.libc.math import INFINITY, sqrt
 from cython.cimports.pgs.machine._kernel import (
+    ConstFloats,
     ConstInts,
     ConstMatrix,
     FloatPtr,
@@ -89,7 +90,7 @@ def project(starts: ConstInts, x: Floats) -> void:
 @ccall
 @nogil
 @callspec("VECTORISED")
-def earn(tables: Tables, x: Floats, deviator: Int, deviation: Int, u: Floats) -> Int:
+def earn(tables: Tables, x: ConstFloats, deviator: Int, deviation: Int, u: Floats) -> Int:
     """Set u to the earnings at x, and return the work. With a deviator other than −1, set it to
     their slopes in the probability of that player's strategy `deviation`.
     """
