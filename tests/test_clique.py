@@ -35,7 +35,7 @@ def test_against_networkx_and_never_above_the_bound(options, seed):
     assert pgs.solve(problem, max_searches=1).bound >= heaviest
 
 
-@pytest.mark.parametrize("style", decomposition.STYLES, ids=str)
+@pytest.mark.parametrize("style", decomposition.STYLES)
 def test_each_style_of_walk_finds_the_heaviest_clique(style, monkeypatch):
     monkeypatch.setattr(decomposition, "STYLES", (style,))
     for seed in range(5):
