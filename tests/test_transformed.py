@@ -16,7 +16,7 @@ def test_units_and_order_change_no_verdict(name):
     assert len(wrong) <= CASES // 20, wrong
 
 
-@pytest.mark.parametrize("seed", [1002573, 1003806, 1004389])
+@pytest.mark.parametrize("seed", [1002573, 1003806, 1004389, 1000037, 2000225, 2000321])
 def test_quadratic_programs_that_lie_far_from_the_origin(seed):
     assert outcome("qp", seed)[0] in ("right", "missed")
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.model.algebraic import Model, canonical
 from pgs.model.expressions import intervals
@@ -69,12 +70,15 @@ def implied_bounds(model: Model) -> tuple[Floats, Floats]:
     """What the rows and the domains imply of the variables' bounds.
 
     Rows that seem to contradict each other may do so only by rounding, so they tighten nothing.
+    Nor do those that drive a bound off towards infinity.
     """
     lower, upper = np.append(-np.inf, model.lower), np.append(np.inf, model.upper)
     for limits in ((lower, upper), (np.full(len(lower), -np.inf), np.full(len(upper), np.inf))):
         low, high = intervals.tightened(model.functions, model.lb, model.ub, *limits, SWEEPS)
         low, high = low[: model.size], high[: model.size]
-        if (low <= high).all() and (low < np.inf).all() and (high > -np.inf).all():
+        if (low <= high).all() and np.append(low, -high).max(
+            initial=0.0
+        ) < tolerances.LARGEST_COORDINATE:
             return low, high
     return model.lb, np.maximum(model.lb, model.ub)
 

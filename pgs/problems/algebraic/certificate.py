@@ -75,16 +75,18 @@ class ProgramCheck:
         return proof if proof.status == "infeasible" or structure.relaxation else NOTHING_PROVED
 
     def mended(self, x: Floats) -> Floats:
-        """A point of a polyhedron, moved onto the rows that it has met only in a solver's units."""
+        """A point of a quadratic model, moved onto the rows that it meets only roughly."""
 
         def violation(point: Floats) -> float:
             return float(self._points.read(point).rows.violations().max())
 
-        model, program = self._model, self._structure.program
+        model = self._model
         x = np.clip(x, model.lb, model.ub)
         if not (len(model.lower) and tolerances.SOLVER < violation(x) < np.inf):
             return x
-        return min(x, mended_point(program.constraints(), program.region, x, True), key=violation)
+        program = self._structure.program
+        moved = mended_point(program.constraints(), program.region, x, ~model.integer)
+        return min(x, moved, key=violation)
 
     def _tangent(self, least: float, x: Floats) -> Certificate:
         """Where the objective had to be multiplied out, its coefficients have been rounded."""

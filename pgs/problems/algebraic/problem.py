@@ -24,6 +24,7 @@ from pgs.problems.algebraic.no_optimum import farkas_witness
 from pgs.problems.algebraic.searches import Search
 
 LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
+LARGEST_MENDED = 100  # variables, of a model whose answers are moved onto its quadratic rows
 
 
 class ModelProblem(FullProblem):
@@ -97,11 +98,11 @@ class Program(ModelProblem):
         return Search(self.structure, self.code, options).decomposition(self.tolerance(options))
 
     def solution(self, point: Floats) -> Solution:
-        if self.structure.is_polyhedral:
-            return self._stated(self.check.mended(self.structure.scaled.back(point)))
-        if self.structure.name == "binary":
-            return self._stated(self.structure.scaled.back(point))
-        return super().solution(point)
+        structure, model = self.structure, self.model
+        on_matrices = structure.is_polyhedral or structure.name == "binary"
+        x = (structure.scaled if on_matrices else self.scaling).back(point[: model.size])
+        small = model.size <= LARGEST_MENDED and not (model.expressions.roots.size or self.code)
+        return self._stated(self.check.mended(x) if structure.is_polyhedral or small else x)
 
     def guess(self, options: Options) -> Solution | None:
         """The model's start, in which an absent value is 0, as it is in AMPL.
