@@ -83,7 +83,11 @@ class ModelScaling:
         # Spread over the stretch, but no two variables alike, lest their difference vanish.
         jitter = np.random.default_rng(0).uniform(0.1, 0.9, (model.size, SAMPLES))
         shares = (np.arange(SAMPLES) + jitter) / SAMPLES
-        terms = model.terms(low[:, None] + (high - low)[:, None] * shares)
+        steps, (i, j) = low[:, None] + (high - low)[:, None] * shares, model.pairs.T
+        # The nonlinear terms are the original's, whose graph has been unpacked already.
+        terms = self.original.terms(self.natural.origin[:, None] + steps)
+        if model is not self.original:
+            terms[: len(steps) + len(i)] = np.vstack((steps, steps[i] * steps[j]))
         terms[~np.isfinite(terms)] = np.nan
         changes = np.nan_to_num(np.fmax.reduce(terms, 1) - np.fmin.reduce(terms, 1))
         changes[: model.size] = np.minimum(unit, np.maximum(high - low, 0.0))
