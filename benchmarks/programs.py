@@ -46,6 +46,7 @@ def on_highs(program: tuple, cutoff: float, target: float = -np.inf) -> tuple[fl
     for name, value in (options | {"objective_target": float(target)}).items():
         solver.setOptionValue(name, value)
     solver.passModel(lp)
-    solver.run()
+    solver.resetGlobalScheduler(True)  # an earlier solve may have fixed another number of threads
+    assert solver.run() != highspy.HighsStatus.kError
     info = solver.getInfo()
     return min(solver.getRunTime(), cutoff), info.objective_function_value, info.mip_dual_bound
