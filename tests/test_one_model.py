@@ -5,7 +5,7 @@ from math import inf
 import model_peers as peers
 import numpy as np
 import pytest
-from support import SHARED, needs_shared
+from support import ROOT, SHARED, needs_shared
 from transformations._written import formula
 
 import pgs
@@ -117,6 +117,12 @@ def test_a_specialised_search_begins_at_the_start(corner):
     problem = pgs.DCProgram(dict.fromkeys("xy", (-1, 2)), "-x*y", start=[0.9 * corner] * 2)
     result = pgs.solve(problem, max_searches=1, screen=False, bound="none")
     assert result.solution["x"].tolist() == [corner] * 2
+
+
+def test_a_model_file_keeps_its_local_solvers_without_the_screen():
+    problem = pgs.load(ROOT / "jobs" / "pooling.lp")
+    result = pgs.solve(problem, max_searches=16, screen=False, bound="none", seed=1)
+    assert result.objective == pytest.approx(-400)  # Haverly's optimum
 
 
 @needs_shared

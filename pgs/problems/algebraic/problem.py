@@ -75,6 +75,9 @@ class Program(ModelProblem):
     """
 
     own_methods = ("eqr", "paper")
+    # Whether, without polishing, the local search under rows is the classical one of linearised
+    # problems. That creeps, so it is only for a model that its user states as a d.c. program.
+    is_classical = False
 
     def __init__(
         self,
@@ -92,10 +95,10 @@ class Program(ModelProblem):
         return ProgramCheck(self.structure, self.sign, self.names, self.code)
 
     def plan(self, options: Options) -> Plan:
-        return Search(self.structure, self.code, options).plan()
+        return self._search(options).plan()
 
     def decomposition(self, options: Options) -> Decomposition:
-        return Search(self.structure, self.code, options).decomposition(self.tolerance(options))
+        return self._search(options).decomposition(self.tolerance(options))
 
     def solution(self, point: Floats) -> Solution:
         structure, model = self.structure, self.model
@@ -131,7 +134,7 @@ class Program(ModelProblem):
                 )
             ):
                 return rounds
-        return None if Search(structure, self.code, options).tests_rows else self._row_test()
+        return None if self._search(options).tests_rows else self._row_test()
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return self.check.point(self._joined(solution), tolerance)
@@ -145,6 +148,10 @@ class Program(ModelProblem):
         from pgs.problems.algebraic.integer.cells import Cells
 
         return Cells(self.model, self.model.lb, self.model.ub).point(self.scaling.there(x))
+
+    def _search(self, options: Options) -> Search:
+        classical = self.is_classical and not options.polishing
+        return Search(self.structure, self.code, options, classical)
 
     def _row_test(self) -> Iterator[Bound]:
         if witness := farkas_witness(self.structure):

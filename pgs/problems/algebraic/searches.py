@@ -1,4 +1,4 @@
-"""Which search a model gets. Its structure and the options decide, and nothing else does.
+"""Which search a model gets. Its structure and the options decide.
 
 Each search is a plan, which the master needs, and a decomposition, which the workers build. The
 decompositions are imported only then, since a run uses one and they bring their solvers along.
@@ -35,12 +35,20 @@ LARGEST_ROW_TEST = 1000  # variables: a larger LP would hold up the first search
 
 
 class Search:
-    """The first search that suits the model, and has the direction sets that the user has named."""
+    """The first search that suits the model, and has the direction sets that the user has named.
+
+    A small `classical` model is searched by linearised problems even if it has rows.
+    """
 
     def __init__(
-        self, structure: Structure, code: Mapping[int, CheckedParts], options: Options
+        self,
+        structure: Structure,
+        code: Mapping[int, CheckedParts],
+        options: Options,
+        classical: bool,
     ) -> None:
         self._structure, self._code, self._options = structure, code, options
+        self._classical = classical or not len(structure.model.lower)
         named = set(options.directions)
         able = (each for each in self._suitable() if named <= {*self._plan(each).direction_sets})
         self.name = next(able, None) or next(self._suitable())
@@ -97,10 +105,8 @@ class Search:
                 yield structure.name
             if structure.blocks:
                 yield "bilinear"
-            # Without polishing, the local search is the classical one of linearised problems.
             small = model.size * len(model.constants) <= LARGEST_SPLIT
-            classical = small and not (len(model.lower) and options.polishing)
-            yield "split" if self._code or classical else "smooth"
+            yield "split" if self._code or (small and self._classical) else "smooth"
 
     def _plan(self, name: str) -> Plan:
         model, options, n = self._structure.model, self._options, self._structure.model.size

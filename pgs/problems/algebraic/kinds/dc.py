@@ -53,6 +53,7 @@ class DCProgram(Program):
     """
 
     kind = "dc"
+    is_classical = True
 
     def __init__(
         self,
