@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats, Halt, Mask
 from pgs.model.matrices import ScaledMatrices
 from pgs.model.polyhedra import FAR
 from pgs.model.quadratic import Quadratic
@@ -24,7 +23,7 @@ class Box(NamedTuple):
 
     low: Floats
     high: Floats
-    boxed: NDArray[np.bool_]
+    boxed: Mask
     proof: dict[str, Any]
 
     def witness_data(self) -> dict[str, Any]:

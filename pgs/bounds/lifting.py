@@ -66,11 +66,8 @@ class Lifting:
         self.place[self.upper] = self.place.T[self.upper] = np.arange(len(self.upper[0]))
         self.objective = self._row(Q.toarray(), c, constant)
 
-        units, steps, lines = (
-            np.eye(n + 1),
-            np.diag(self.width),
-            region.matrix.toarray() * self.width,
-        )
+        units, steps = np.eye(n + 1), np.diag(self.width)
+        lines = region.matrix.toarray() * self.width
         constants = np.concatenate((-region.lb, region.ub, -region.lower, region.upper))
         slacks = np.column_stack((constants, np.vstack((steps, -steps, lines, -lines))))
         functions = np.vstack((units, units[0] - units[1:], slacks))

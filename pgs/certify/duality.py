@@ -15,11 +15,10 @@ differs from the user's in its last four bits.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.certify.repair import repaired
 from pgs.model.polyhedra import implied_bounds
 from pgs.model.quadratic import Quadratic, is_convex
@@ -78,9 +77,7 @@ class _Bound(NamedTuple):
     terms: float  # the sum of the sizes of all that went into it
     point: Floats
     reduced: Sums
-    costly: NDArray[
-        np.bool_
-    ]  # the reduced costs that should be zero, and lose much if they are not
+    costly: Mask  # the reduced costs that should be zero, and lose much if they are not
 
 
 class _Lagrangian:
@@ -103,7 +100,7 @@ class _Lagrangian:
         if not (first.costly & ~first.reduced.cancelled()).any():
             return first
 
-        def evaluate(vector: Floats) -> tuple[Sums, NDArray[np.bool_]]:
+        def evaluate(vector: Floats) -> tuple[Sums, Mask]:
             bound = self._bound(vector)
             return bound.reduced, bound.costly
 

@@ -17,11 +17,10 @@ and proves it with the duals of an LP wherever the program's own bounds do not. 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.certify.certificate import Witness
 from pgs.certify.duality import least_value
 from pgs.certify.reading import indices, numbers
@@ -173,7 +172,7 @@ class _Form:
         units = np.eye(len(self.S))
         return np.vstack((units, units[0] - units[1:]))
 
-    def _affine_functions(self) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_], Floats]:
+    def _affine_functions(self) -> tuple[Floats, Mask, Mask, Floats]:
         """Their coefficients; which are never negative; which are zero; and their raw sizes."""
         region, stated, n = self.program.region, self.original.region, len(self.low)
         units, rows = np.diag(self.width), region.matrix.toarray() * self.width
@@ -188,7 +187,7 @@ class _Form:
         return np.vstack((self._cube(), slacks)), signed, zero, raw
 
 
-def least_of_form(S: Floats, error: Floats, boxed: NDArray[np.bool_], estimate: float) -> float:
+def least_of_form(S: Floats, error: Floats, boxed: Mask, estimate: float) -> float:
     """A lower bound on (1, t)·S(1, t), where the `boxed` t lie in [0, 1] and the others are free.
 
     Each entry of S may be wrong by its `error`. A sum of squares is taken out of the form, and what

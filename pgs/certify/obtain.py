@@ -1,12 +1,14 @@
 """Asking the convex solvers for witnesses. Whatever they answer is checked before it is used."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Ints
 from pgs.certify.duality import least_convex_value, least_value, proves_empty
+from pgs.certify.enumeration import leaves
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.units import Units
@@ -29,6 +31,18 @@ def farkas_proof(region: Region) -> Floats | None:
         if answer.multipliers is not None and proves_empty(region, answer.multipliers):
             return answer.multipliers
     return None
+
+
+def checked_tree(
+    region: Region, variables: Ints, rows: Ints, tree: Mapping[str, Any]
+) -> dict[str, Any] | None:
+    """The tree with every leaf proved empty, anew where its vector fails; None if one is not."""
+    vectors = []
+    for face, given in leaves(region, variables, rows, tree):
+        if (vector := given if proves_empty(face, given) else farkas_proof(face)) is None:
+            return None
+        vectors.append(vector)
+    return {"branches": tree["branches"], "multipliers": np.array(vectors)}
 
 
 def linear_bound(region: Region, cost: Floats) -> DualBound:

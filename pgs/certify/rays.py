@@ -8,11 +8,10 @@ no constraint's may point out of its limits.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.certify.repair import mended_point, repaired
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.sums import Sums, product_terms, sums
@@ -99,7 +98,7 @@ def _mended_direction(
     lines, free = sparse.vstack((matrix, flat), "csr"), np.zeros(flat.shape[0], bool)
     below, above = (np.append(np.isfinite(limits), free) for limits in (lower, upper))
 
-    def evaluate(d: Floats) -> tuple[Sums, NDArray[np.bool_]]:
+    def evaluate(d: Floats) -> tuple[Sums, Mask]:
         rises = sums(lines.shape[0], product_terms(lines, d))
         crossed = np.where(rises.value > 0, above, below)
         return rises, crossed | rises.within(tolerances.NEARLY_ZERO)

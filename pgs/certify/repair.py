@@ -7,9 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.least_squares import least_squares
 from pgs.model.quadratic import QuadraticRows
 from pgs.model.region import Region
@@ -22,7 +21,7 @@ VANISHED = 1e-4  # an entry that one step shrinks to this share of itself was no
 
 def repaired(
     vector: Floats,
-    evaluate: Callable[[Floats], tuple[Sums, NDArray[np.bool_]]],
+    evaluate: Callable[[Floats], tuple[Sums, Mask]],
     jacobian: Callable[[Floats], Any],
     movable: Any = True,
 ) -> Floats:
@@ -51,7 +50,7 @@ def repaired(
 def mended_point(rows: QuadraticRows, region: Region, x: Floats, movable: Any) -> Floats:
     """x on the rows that it breaks. Only `movable` variables move, within the region's bounds."""
 
-    def evaluate(x: Floats) -> tuple[Sums, NDArray[np.bool_]]:
+    def evaluate(x: Floats) -> tuple[Sums, Mask]:
         values = rows.values(x)
         lower = np.abs(values - rows.lower) < np.abs(values - rows.upper)
         limits = np.where(lower, rows.lower, rows.upper)

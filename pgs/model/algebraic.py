@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Ints, Mask
 from pgs.model.expressions import plain
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Expressions, Node, Op
@@ -45,7 +44,7 @@ class Model:
     upper: Floats
     lb: Floats
     ub: Floats
-    integer: NDArray[np.bool_]
+    integer: Mask
     start: Floats  # NaN for a variable that has none
 
     @classmethod
@@ -138,13 +137,13 @@ class Model:
         return self.matrix[:, : self.size]
 
     @cached_property
-    def is_linear(self) -> NDArray[np.bool_]:
+    def is_linear(self) -> Mask:
         """For each function, the objective first."""
         others = np.append(0, np.cumsum(self.matrix.indices >= self.size))
         return np.diff(others[self.matrix.indptr]) == 0
 
     @cached_property
-    def curved(self) -> NDArray[np.bool_]:
+    def curved(self) -> Mask:
         """Which variables are in a product or a nonlinear term."""
         nodes = np.append(self.pairs, self.expressions.arguments)
         return np.bincount(nodes[nodes < self.size], minlength=self.size) > 0
@@ -249,6 +248,13 @@ class Model:
         limits: dict[str, Any] = {"lower": self.lower[rows], "upper": self.upper[rows]}
         return replace(self, constants=self.constants[kept], matrix=self.matrix[kept], **limits)
 
+    def without_rows(self) -> "Model":
+        return self.with_rows(np.zeros(0, np.int64))
+
+    def without_objective(self) -> "Model":
+        nothing = sparse.csr_array((1, self.matrix.shape[1]))
+        return replace(self, matrix=sparse.vstack((nothing, self.matrix[1:]), "csr"))
+
     def seen_from(self, origin: Floats, noise: float) -> "Model":
         """In the variables x − origin. A slope or a side that cancels to this share is zero."""
         if not origin.any():
@@ -311,11 +317,8 @@ class Model:
 
 
 def _no_expressions(n: int) -> Expressions:
-    ops, starts, none = (
-        np.full(n, int(Op.VARIABLE)),
-        np.zeros(n + 1, np.int64),
-        np.zeros(0, np.int64),
-    )
+    ops, starts = np.full(n, int(Op.VARIABLE)), np.zeros(n + 1, np.int64)
+    none = np.zeros(0, np.int64)
     return Expressions(ops, starts, none, np.zeros(0), np.zeros(n), none)
 
 

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.errors import InputError, unknown
 
 LARGEST = 1e300  # sums and differences of such numbers still fit in a double
@@ -135,7 +134,7 @@ def names(name: str, value: Any, size: int) -> list[str]:
     return labels
 
 
-def chosen(name: str, value: Any, labels: list[str]) -> NDArray[np.bool_]:
+def chosen(name: str, value: Any, labels: list[str]) -> Mask:
     """Which of some labelled things a list names, by their labels or their places from 0."""
     places, mask = {label: j for j, label in enumerate(labels)}, np.zeros(len(labels), bool)
     if isinstance(value, Mapping):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Node, Op
 from pgs.model.sums import own_terms, row_of_entry, sums
@@ -32,12 +32,12 @@ class ExactRows:
         self._model, self._objective, self._rows = model, model.matrix[:1], model.matrix[1:]
 
     @cached_property
-    def discrete(self) -> NDArray[np.bool_]:
+    def discrete(self) -> Mask:
         """Which terms have only integer variables."""
         return self._term_kinds < CONTINUOUS
 
     @cached_property
-    def whole(self) -> NDArray[np.bool_]:
+    def whole(self) -> Mask:
         """Which rows are polynomials in integers, with whole coefficients."""
         matrix = self._rows
         others = (self._term_kinds[matrix.indices] > WHOLE) | (matrix.data % 1 != 0)

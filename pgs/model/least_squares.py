@@ -22,11 +22,18 @@ def least_squares(matrix: Any, target: Floats, rough: bool = False) -> Floats:
         return np.linalg.lstsq(matrix.toarray(), target, rcond=1e-13)[0]
     if rough:
         return lsqr(matrix, target, atol=1e-14, btol=1e-14, iter_lim=20)[0]
-    # The damped problem's augmented system is never singular, and keeps the matrix's sparsity.
-    blocks = [[DAMPING * sparse.eye_array(m), matrix], [matrix.T, -DAMPING * sparse.eye_array(n)]]
+    return damped_least_squares(matrix, target, DAMPING)
+
+
+def damped_least_squares(matrix: Any, target: Floats, damping: float) -> Floats:
+    """The x with the least ‖matrix·x − target‖² + damping²·‖x‖².
+
+    Its augmented system is never singular, and keeps the matrix's sparsity.
+    """
+    m, n = matrix.shape
+    blocks = [[damping * sparse.eye_array(m), matrix], [matrix.T, -damping * sparse.eye_array(n)]]
+    system = sparse.block_array(blocks, format="csc")
     try:
-        return splu(sparse.block_array(blocks, format="csc")).solve(np.append(target, np.zeros(n)))[
-            m:
-        ]
+        return splu(system).solve(np.append(target, np.zeros(n)))[m:]
     except RuntimeError:  # rounding has made it so
         return np.zeros(n)

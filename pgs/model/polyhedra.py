@@ -1,14 +1,14 @@
 """Simpler descriptions of a polyhedron. They keep the variables, so they need no map back."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.region import Region
 from pgs.model.sums import EPSILON, row_of_entry
 
 FAR = 2.0**14  # units
+ROUNDS = 5  # of propagation; stored witnesses rest on the bounds that these give
 
 
 def presolved(region: Region) -> Region:
@@ -41,12 +41,12 @@ def without_far_limits(region: Region) -> Region:
     return Region(region.matrix, lower, upper, lb, ub)
 
 
-def implied_bounds(region: Region, rounds: int = 5) -> tuple[Floats, Floats]:
+def implied_bounds(region: Region) -> tuple[Floats, Floats]:
     """Bounds that every point of the region meets, by propagation with outward rounding."""
     matrix, lb, ub = region.matrix, region.lb.copy(), region.ub.copy()
     row, used = row_of_entry(matrix), matrix.data != 0
     columns, rising = matrix.indices[used], matrix.data[used] > 0
-    for _ in range(rounds):
+    for _ in range(ROUNDS):
         least, most = _activities(region, lb, ub)
         with np.errstate(invalid="ignore", over="ignore"):
             ends = [
@@ -139,7 +139,7 @@ def _closed(lower: Floats, upper: Floats) -> Floats:
     return np.where(np.isclose(lower, upper, rtol=tolerances.ROUNDING, atol=0.0), upper, lower)
 
 
-def _with_rows(region: Region, kept: NDArray[np.bool_]) -> Region:
+def _with_rows(region: Region, kept: Mask) -> Region:
     if kept.all():
         return region
     return Region(region.matrix[kept], region.lower[kept], region.upper[kept], region.lb, region.ub)

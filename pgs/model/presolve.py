@@ -8,11 +8,10 @@ not ensure of the domains of logarithms and roots becomes more rows.
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Ints, Mask
 from pgs.model.algebraic import Model, canonical
 from pgs.model.expressions import intervals
 from pgs.model.expressions._intervals import domain
@@ -45,9 +44,7 @@ class Presolved:
         self._point = np.where(fixed, np.clip(0.0, self.low, self.high), 0.0)
         inside = fixed & (original.lb < self.low) & (self.high < original.ub)
         self._point[inside] = (self.low[inside] + self.high[inside]) / 2
-        self._point[fixed & (self.high == original.ub)] = original.ub[
-            fixed & (self.high == original.ub)
-        ]
+        self._point = np.where(fixed & (self.high == original.ub), original.ub, self._point)
         self._free = np.flatnonzero(~fixed)
 
         model = _folded(original.substituted(self._point, np.where(fixed, 0.0, 1.0)))
@@ -57,6 +54,9 @@ class Presolved:
         self.kept = np.delete(self._free, self._defined)
         self.model = _with_domain_rows(model, self.low[self.kept], self.high[self.kept])
         self.domain_rows = len(self.model.lower) - len(model.lower)
+
+    def there(self, x: Floats) -> Floats:
+        return x[self.kept]
 
     def back(self, reduced: Floats) -> Floats:
         x = self._point.copy()
@@ -76,9 +76,8 @@ def implied_bounds(model: Model) -> tuple[Floats, Floats]:
     for limits in ((lower, upper), (np.full(len(lower), -np.inf), np.full(len(upper), np.inf))):
         low, high = intervals.tightened(model.functions, model.lb, model.ub, *limits, SWEEPS)
         low, high = low[: model.size], high[: model.size]
-        if (low <= high).all() and np.append(low, -high).max(
-            initial=0.0
-        ) < tolerances.LARGEST_COORDINATE:
+        farthest = np.append(low, -high).max(initial=0.0)
+        if (low <= high).all() and farthest < tolerances.LARGEST_COORDINATE:
             return low, high
     return model.lb, np.maximum(model.lb, model.ub)
 
@@ -121,11 +120,10 @@ def _with_fewer_rows(model: Model, low: Floats, high: Floats) -> Model:
 def _definitions(model: Model) -> tuple[Ints, Ints]:
     """Equations, each with a continuous variable that is linear in it and in no other row."""
     rows = model.linear[1:].tocoo()
-    alone: NDArray[np.bool_] = np.bincount(rows.col, minlength=model.size) == 1
+    alone: Mask = np.bincount(rows.col, minlength=model.size) == 1
     largest = abs(model.matrix[1:]).max(axis=1).toarray().ravel() if rows.nnz else np.zeros(0)
-    fit = (alone & ~model.curved & ~model.integer)[rows.col] & (model.lower == model.upper)[
-        rows.row
-    ]
+    fit = (alone & ~model.curved & ~model.integer)[rows.col]
+    fit &= (model.lower == model.upper)[rows.row]
     fit &= np.abs(rows.data) >= SMALLEST_PIVOT * largest[rows.row]
     # The last of a row's candidates: modelling systems put the variables that they add last.
     chosen, last = np.unique(rows.row[fit][::-1], return_index=True)
@@ -159,9 +157,8 @@ def _with_domain_rows(model: Model, low: Floats, high: Floats) -> Model:
     code = model.functions
     least, most = intervals.ranges(code, np.maximum(low, model.lb), np.minimum(high, model.ub))
     limits: dict[int, intervals.Range] = {}
-    for k in np.flatnonzero(
-        (code.ops > Op.EXP) | (code.constants % 1 * (code.ops == Op.POWER) > 0)
-    ):
+    roots = (code.ops == Op.POWER) & (code.constants % 1 > 0)
+    for k in np.flatnonzero((code.ops > Op.EXP) | roots):
         argument = int(code.arguments[code.starts[k]])
         first, last = domain(code.ops[k], code.constants[k])
         if least[argument] < first or most[argument] > last:

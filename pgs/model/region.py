@@ -22,6 +22,9 @@ class EmptyRegion(Exception):
         self.multipliers = multipliers
 
 
+SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, np.linalg.LinAlgError)
+
+
 class Region(NamedTuple):
     """lower ≤ matrix·x ≤ upper and lb ≤ x ≤ ub. A limit that is absent is infinite."""
 
@@ -71,6 +74,18 @@ class Region(NamedTuple):
             for limits in (self.lower, self.upper)
         )
         return Region(self.matrix, lower, upper, self.lb - origin, self.ub - origin)
+
+    def with_rows(self, matrix: Any, lower: Any, upper: Any) -> "Region":
+        """With more rows, after its own."""
+        limits = np.append(self.lower, lower), np.append(self.upper, upper)
+        return Region(sparse.vstack((self.matrix, matrix), "csr"), *limits, self.lb, self.ub)
+
+    def elastic(self, rows: Ints) -> "Region":
+        """With more variables, so that these rows can be broken: a block for each direction."""
+        slack = sparse.eye_array(len(self.lower), format="csr")[:, rows]
+        matrix, zeros = sparse.hstack((self.matrix, slack, -slack), "csr"), np.zeros(2 * len(rows))
+        bounds = np.append(self.lb, zeros), np.append(self.ub, zeros + np.inf)
+        return Region(matrix, self.lower, self.upper, *bounds)
 
     def loosened(self, slack: Floats) -> "Region":
         """With each row's limits moved out. The bounds stay."""

@@ -1,9 +1,11 @@
 """The scaled model that is searched, and the natural sizes of its variables and terms.
 
-A model goes through one chain of reductions, and a point comes back through their inverses:
+A model goes through one chain of reductions. Each takes a point `there`, and `back` by its inverse:
 
     `ModelScaling` → `presolve.Presolved` → the local solvers of a general model
     `ModelScaling` → `polyhedra.presolved` → `matrices.ScaledMatrices` → the LP and QP solvers
+
+The second presolve drops only rows, since those solvers' searches need every column.
 """
 
 from dataclasses import replace
@@ -34,8 +36,6 @@ SAMPLES = 4  # the number of points between which the change of each term is mea
 # falls by the first factor when the stretch shrinks by the second, it is measured on the shorter
 # stretch, down to this share.
 STEEP, SHRINKING, LEAST_SHARE = 2.0**40, 16.0, 1e-3
-
-
 LARGEST_WHOLE = 2.0**53  # beyond it, not every whole number is a float
 
 
@@ -131,9 +131,8 @@ class ModelScaling:
         reach = np.where(model.integer, LARGEST_WHOLE, FARTHEST)
         lb, ub = self.there(model.lb), self.there(model.ub)
         middle = np.clip(np.nan_to_num(self.there(model.start)), lb, ub)
-        return np.where(np.isinf(lb), middle - reach, lb), np.where(
-            np.isinf(ub), middle + reach, ub
-        )
+        low, high = middle - reach, middle + reach
+        return np.where(np.isinf(lb), low, lb), np.where(np.isinf(ub), high, ub)
 
     @property
     def start(self) -> Floats:
@@ -188,10 +187,8 @@ def unit_of(values: Any) -> float:
 
 def scaled_matrix(matrix: Any, rows: Any, columns: Any) -> Any:
     """A CSR matrix with its rows and its columns multiplied by these factors."""
-    rows, columns = (
-        np.broadcast_to(rows, matrix.shape[0]),
-        np.broadcast_to(columns, matrix.shape[1]),
-    )
+    rows = np.broadcast_to(rows, matrix.shape[0])
+    columns = np.broadcast_to(columns, matrix.shape[1])
     result = matrix.copy()
     result.data = matrix.data * rows[row_of_entry(matrix)] * columns[matrix.indices]
     result.eliminate_zeros()

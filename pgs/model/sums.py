@@ -8,10 +8,9 @@ order, and only the small remainders are rounded.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 
 EPSILON = 2.0**-52
 
@@ -23,11 +22,11 @@ class Sums(NamedTuple):
     terms: Floats
     error: Floats
 
-    def within(self, share: float) -> NDArray[np.bool_]:
+    def within(self, share: float) -> Mask:
         """Which sums are no more than this share of their terms."""
         return np.abs(self.value) <= share * self.terms
 
-    def cancelled(self) -> NDArray[np.bool_]:
+    def cancelled(self) -> Mask:
         """Which sums a change in the last few bits of their terms could make zero."""
         return self.within(tolerances.ROUNDING)
 

@@ -168,11 +168,8 @@ def _lengths(
     model: Model, bounds: tuple[Floats, Floats], origin: Floats, met: bool = False
 ) -> Floats:
     """At an origin where planes have `met`, what is left of an equation is no length."""
-    (lb, ub), n, centred = (
-        bounds,
-        model.size,
-        model.seen_from(origin, 2.0 ** -(SOLVED if met else NOISE)),
-    )
+    (lb, ub), n = bounds, model.size
+    centred = model.seen_from(origin, 2.0 ** -(SOLVED if met else NOISE))
     terms, sides = _monomials(centred, model), _sides(centred)
     sides[1:][met & model.is_linear[1:] & (model.lower == model.upper)] = np.nan
     alone = terms.partner < 0
@@ -232,11 +229,8 @@ def _ends(model: Model) -> Floats:
 def _sides(model: Model) -> Floats:
     """Each function's nearer right-hand side, unless it is only an idle number."""
     ends, matrix, first = _ends(model), model.matrix, model.matrix.indptr[1]
-    row, column, weight = (
-        row_of_entry(matrix)[first:] - 1,
-        matrix.indices[first:],
-        matrix.data[first:],
-    )
+    row = row_of_entry(matrix)[first:] - 1
+    column, weight = matrix.indices[first:], matrix.data[first:]
     sides, largest = np.fmin(*log_size(ends)), np.full(len(model.lower), -np.inf)
     np.fmax.at(largest, row, log_size(weight))
     sides[(ends[0] <= 0) & (ends[1] >= 0) & (sides > largest + IDLE_ROW)] = np.nan

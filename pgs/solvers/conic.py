@@ -56,10 +56,8 @@ def flat_ray(program: Quadratic) -> Floats | None:
     """A direction of the region with Qd = 0 and c·d < 0. An unbounded convex program has one."""
     scaling = ScaledMatrices(program)
     Q, c, _, region, _ = scaling.program
-    cone, flat = region.recession_box(), np.zeros(len(c))
-    lower, upper = np.append(cone.lower, flat), np.append(cone.upper, flat)
-    directions = Region.of(sparse.vstack((cone.matrix, Q)), lower, upper, cone.lb, cone.ub)
-    ray = solve_lp(directions, c).point
+    flat = np.zeros(len(c))
+    ray = solve_lp(region.recession_box().with_rows(Q, flat, flat), c).point
     falls = c @ ray < -tolerances.SOLVER * (np.abs(c) @ np.abs(ray))
     return scaling.direction_back(ray) if falls and np.abs(ray).max() > 0.5 else None
 

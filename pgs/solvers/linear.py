@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
@@ -119,10 +118,8 @@ def _attempt(scaling: ScaledMatrices) -> tuple[float, LinearSolution | EmptyRegi
 
 def _least_violation(region: Region) -> Floats:
     """The duals of the LP that breaks the rows least. They are a Farkas vector, if there is one."""
-    (m, n), slack = region.matrix.shape, sparse.eye_array(len(region.lower))
-    lb, ub = np.append(region.lb, np.zeros(2 * m)), np.append(region.ub, np.full(2 * m, np.inf))
-    matrix = sparse.hstack((region.matrix, slack, -slack))
-    lp = HighsLP(Region.of(matrix, region.lower, region.upper, lb, ub))
+    m, n = region.matrix.shape
+    lp = HighsLP(region.elastic(np.arange(m)))
     lp.minimise(np.append(np.zeros(n), np.ones(2 * m)))
     return lp.multipliers()
 

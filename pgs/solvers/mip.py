@@ -4,10 +4,9 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
 from pgs import tolerances
-from pgs.aliases import Floats, Halt
+from pgs.aliases import Floats, Halt, Mask
 from pgs.machine.isolation import isolated
 from pgs.model.region import Region
 
@@ -44,7 +43,7 @@ ITERATION_WORK = (0.03, 8000.0)  # of a simplex iteration
 def solve_mip(
     region: Region,
     cost: Floats,
-    integer: NDArray[np.bool_],
+    integer: Mask,
     cutoff: float,
     halt: Halt,
     insist: bool,

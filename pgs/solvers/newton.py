@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from pgs.aliases import Floats, Halt
+from pgs.model.least_squares import damped_least_squares
 
 Residuals = Callable[[Floats], tuple[Floats, Callable[[], Any]]]  # f, and its Jacobian on demand
 
@@ -79,17 +79,14 @@ def _adapted(damping: float, gained: float, promised: float) -> float:
 
 def _step(J: Any, f: Floats, damping: float) -> Floats:
     """The s with the least ‖f + Js‖² + damping·‖s‖²; zero if the system is singular."""
-    (m, n), root = J.shape, np.sqrt(damping)
-    try:
-        if sparse.issparse(J):
-            system = sparse.block_array(
-                [[root * sparse.eye_array(m), J], [J.T, -root * sparse.eye_array(n)]]
-            )
-            return splu(sparse.csc_array(system)).solve(np.append(-f, np.zeros(n)))[m:]
-        if n > LARGEST_ORTHOGONAL:
+    n, root = J.shape[1], np.sqrt(damping)
+    if sparse.issparse(J):
+        return damped_least_squares(J, -f, root)
+    if n > LARGEST_ORTHOGONAL:
+        try:
             return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
-    except (RuntimeError, np.linalg.LinAlgError):
-        return np.zeros(n)
+        except np.linalg.LinAlgError:
+            return np.zeros(n)
     return linalg.lapack.dgels(np.vstack((J, root * np.eye(n))), np.append(-f, np.zeros(n)))[1][:n]
 
 

@@ -16,10 +16,11 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt
+from pgs.model.algebraic import Model
+from pgs.model.expressions.tape import Tape
 from pgs.model.region import EmptyRegion, Region
 from pgs.solvers.highs import HighsLP
 
-LARGEST_DENSE = 400  # variables, for a dense Jacobian
 # The most variables for which SLSQP goes before the LPs, and for which it follows them.
 SLSQP_FIRST, SLSQP_LAST = 60, 100
 NEARLY_FEASIBLE = 1e-2  # SLSQP follows them only from a point with less than this violation
@@ -41,6 +42,14 @@ class Smooth(NamedTuple):
     spread: Floats  # the size of each variable's range
     curved: Any = True  # which variables are in a nonlinear term
 
+    @classmethod
+    def of(cls, model: Model, spread: Floats, dense: bool) -> "Smooth":
+        """The linear rows go into the region."""
+        bent = model.with_rows(np.flatnonzero(~model.is_linear[1:]))
+        tape = Tape(bent.functions)
+        functions = tape if dense else tape.sparsely
+        return cls(functions, bent.lower, bent.upper, model.region(), spread, model.curved)
+
     def excess(self, values: Floats) -> Floats:
         return np.maximum(np.maximum(self.lower - values[1:], values[1:] - self.upper), 0.0)
 
@@ -54,16 +63,16 @@ class Smooth(NamedTuple):
         return float(violation) * (violation > tolerances.SMOOTH_SEARCH), float(values[0])
 
 
-def descend(program: Smooth, x: Floats, polish: bool, halt: Halt) -> tuple[Floats, int]:
+def descend(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
     """A critical point, feasible if one was found, and the work done. Raises `EmptyRegion`."""
     x, work = np.clip(x, program.region.lb, program.region.ub), 0
-    if polish and len(x) <= SLSQP_FIRST:
+    if len(x) <= SLSQP_FIRST:
         found, work = slsqp(program, x, halt)
         if not program.judge(found)[0]:
             return _settled(program, found), work
     x, steps = _linearise(program, x, halt)
     x, work = _restore(program, x), work + 5 * steps
-    unfinished = polish and len(x) <= SLSQP_LAST and steps >= MOST_STEPS
+    unfinished = len(x) <= SLSQP_LAST and steps >= MOST_STEPS
     if unfinished and program.judge(x)[0] < NEARLY_FEASIBLE:
         found, steps = slsqp(program, x, halt)
         x, work = min(found, x, key=program.judge), work + steps
@@ -144,7 +153,10 @@ def _linearise(program: Smooth, x: Floats, halt: Halt) -> tuple[Floats, int]:
             sizes = Region.of(slopes * scale).row_sizes()
             sizes[1:] = np.maximum(sizes[1:], 1e-3)
         reach = np.where(program.curved & inside, radius * damping * scale, 1e6 * spread)
-        lp = HighsLP(_elastic(program, region, x, values, slopes, reach), like=lp)
+        offset = values[1:] - slopes[1:] @ x
+        near = np.maximum(region.lb, x - reach), np.minimum(region.ub, x + reach)
+        tangents = Region(slopes[1:], program.lower - offset, program.upper - offset, *near)
+        lp = HighsLP(tangents.with_rows(*region[:3]).elastic(np.arange(len(offset))), like=lp)
         lp.minimise(np.append(slopes[[0]].toarray()[0] / sizes[0], np.tile(penalty / sizes[1:], 2)))
         trial = lp.point()[:n]
         move = trial - x
@@ -219,18 +231,3 @@ def _restore(program: Smooth, x: Floats) -> Floats:
         x = np.clip(x + np.subtract(*np.split(lp.point(), 2)), region.lb, region.ub)
         best = min(best, x, key=program.judge)
     return best
-
-
-def _elastic(
-    program: Smooth, region: Region, x: Floats, values: Floats, slopes: Any, reach: Floats
-) -> Region:
-    """The linearised constraints near x, each with two more variables that let it be broken."""
-    m, offset = len(program.lower), values[1:] - slopes[1:] @ x
-    slack = sparse.eye_array(m + len(region.lower), m, format="csr")
-    return Region.of(
-        sparse.hstack((sparse.vstack((slopes[1:], region.matrix), "csr"), slack, -slack), "csr"),
-        np.append(program.lower - offset, region.lower),
-        np.append(program.upper - offset, region.upper),
-        np.append(np.maximum(region.lb, x - reach), np.zeros(2 * m)),
-        np.append(np.minimum(region.ub, x + reach), np.full(2 * m, np.inf)),
-    )

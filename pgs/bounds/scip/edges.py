@@ -6,9 +6,8 @@ integer be 0 in x·log x.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.bounds.scip.messages import Statement
 from pgs.model.expressions import intervals
 from pgs.model.expressions.nodes import Expressions, Op
@@ -19,7 +18,7 @@ IDLE, REACH = 1e9, 1e4  # a wider range is no real one, and is examined only thi
 SWEEPS = 10
 
 
-def poles(functions: Expressions) -> NDArray[np.bool_]:
+def poles(functions: Expressions) -> Mask:
     """The nodes that are infinite where their argument is 0."""
     return (functions.ops == Op.LOG) | ((functions.ops == Op.POWER) & (functions.constants < 0))
 

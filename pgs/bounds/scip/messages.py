@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.expressions.nodes import Expressions
 
 
@@ -17,7 +14,7 @@ class Statement(NamedTuple):
     upper: Floats
     lb: Floats
     ub: Floats
-    integer: NDArray[np.bool_]
+    integer: Mask
     start: Floats  # NaN for a variable that has none
     tolerance: float
     slack: Floats  # by how much a point that pgs accepts may miss each row

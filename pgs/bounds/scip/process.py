@@ -30,10 +30,7 @@ SHORTEST_PAUSE, PAUSE_SHARE = 0.02, 0.01
 # A point of ours that SCIP rejects cuts off only what is worse by this share of its value. SCIP
 # must then find a point as good by itself, or else its bound contradicts ours.
 CUTOFF_SLACK = 2e-3
-LEFT_TO_US = (
-    "multistart",
-    "mpec",
-)  # costly heuristics of SCIP, which do what the search does
+LEFT_TO_US = ("multistart", "mpec")  # costly heuristics of SCIP, which do what the search does
 HUGE = 1e15  # SCIP's word for a number that it does not compute with
 FARTHEST, LARGEST = 1e12, 1e18  # a variable, and a part of a function, at the edge of its numbers
 _TIMING: Any = SCIP_HEURTIMING

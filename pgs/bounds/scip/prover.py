@@ -16,10 +16,9 @@ from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pgs import tolerances
-from pgs.aliases import Floats, Solution
+from pgs.aliases import Floats, Mask, Solution
 from pgs.bounds.scip.edges import blind_spot
 from pgs.bounds.scip.messages import News, Point, Statement, Surrender
 from pgs.engine.protocol import Incumbent, Prover, ProverReport
@@ -181,7 +180,7 @@ def _above(value: float) -> float:
     return value + CUTOFF_SLACK * max(abs(value), 1.0)
 
 
-def _is_extreme(units: Floats) -> NDArray[np.bool_]:
+def _is_extreme(units: Floats) -> Mask:
     return (units < SMALLEST_UNIT) | (units > LARGEST_UNIT)
 
 

@@ -50,7 +50,7 @@ class _VerticesFirst(SmoothDecomposition):
 
 def _last_vertex(model: Model, halt: Halt) -> Floats | None:
     start, vertex = np.clip(np.nan_to_num(model.start), model.lb, model.ub), None
-    objective, at = Tape(model.with_rows(np.zeros(0, np.int64)).functions, TINY), start
+    objective, at = Tape(model.without_rows().functions, TINY), start
     with suppress(EmptyRegion, FloatingPointError):
         lp = HighsLP(model.region(), scale_rows=True)
         for _ in range(MOST_STEPS):

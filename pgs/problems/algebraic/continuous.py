@@ -1,6 +1,5 @@
 """Local search on a general model: presolve, a choice of solvers, and the finishing touches."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,6 +52,9 @@ class Found(NamedTuple):
     value: float
     work: float
 
+    def rank(self) -> Judgement:
+        return Judgement(self.violation, self.value)
+
 
 class ContinuousSearch:
     """Descends on a scaled model, whose integers it takes as continuous.
@@ -77,14 +79,10 @@ class ContinuousSearch:
     ) -> None:
         self.presolved, self.judge = Presolved(model), judge
         self._model, kept = self.presolved.model, self.presolved.kept
-        self._box = (
-            np.maximum(box[0][kept], self._model.lb),
-            np.minimum(box[1][kept], self._model.ub),
-        )
-        self._frame, self._tape = (
-            Frame(frame.inner[kept], frame.spread[kept]),
-            Tape(self._model.functions),
-        )
+        low, high = map(self.presolved.there, box)
+        self._box = np.maximum(low, self._model.lb), np.minimum(high, self._model.ub)
+        self._frame = Frame(frame.inner[kept], frame.spread[kept])
+        self._tape = Tape(self._model.functions)
         self._dense = self._model.size * len(self._model.constants) <= LARGEST_DENSE
 
     def descend(self, t: Floats, solver: Solver, halt: Halt, warm: bool = True) -> Found:
@@ -97,14 +95,17 @@ class ContinuousSearch:
         with np.errstate(all="ignore"):
             if solver in (Solver.BARRIER, Solver.INTERIOR_POINT):
                 x, work = self._by_interior_point(x, effort, halt)
+            elif solver == Solver.PENALTY:
+                x, work = self._by_penalty(x, halt)
             else:
-                x, work = (self._by_penalty if solver == Solver.PENALTY else self._by_steps)(
-                    x, halt
-                )
+                x, work = self._by_steps(x, halt)
             if (np.clip(x, *self._box) != x).any():
-                x, more = self._by_interior_point(np.clip(x, *self._box), WARM, halt, True)
+                x, more = self._by_interior_point(np.clip(x, *self._box), WARM, halt, self._box)
                 work += more
-            return self._finished(x, work, halt)
+            x, verdict = self._snapped(x)
+            if 0 < verdict.violation < NEARLY_FEASIBLE:
+                return self._restored(x, self._box, work, halt)
+            return self._found(x, work)
 
     @cached_property
     def barrier(self) -> Barrier | None:
@@ -116,7 +117,7 @@ class ContinuousSearch:
         return Path(self.barrier, self._defined(t), *self.presolved_box(box), effort)
 
     def presolved_box(self, box: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        lb, ub = (each[self.presolved.kept] for each in box)
+        lb, ub = map(self.presolved.there, box)
         return np.clip(self._box[0], lb, ub), np.clip(self._box[1], lb, ub)
 
     @np.errstate(all="ignore")
@@ -170,16 +171,14 @@ class ContinuousSearch:
         return self._found(x, 0.0) if len(x) else None
 
     def _by_interior_point(
-        self, x: Floats, effort: Effort, halt: Halt, boxed: bool = False
+        self, x: Floats, effort: Effort, halt: Halt, box: tuple[Floats, Floats] | None = None
     ) -> tuple[Floats, float]:
-        x, steps = self._interior_point.minimise(
-            x, effort, halt, bounds=self._box if boxed else None
-        )
+        x, steps = self._interior_point.minimise(x, effort, halt, bounds=box)
         return x, (steps + 5) * self._iteration_work
 
     def _by_steps(self, x: Floats, halt: Halt) -> tuple[Floats, float]:
         try:
-            x, work = smooth.descend(self._smooth, x, True, halt)
+            x, work = smooth.descend(self._smooth, x, halt)
         except (EmptyRegion, FloatingPointError):
             return self._by_interior_point(x, WARM, halt)
         return x, work * self._iteration_work
@@ -190,12 +189,6 @@ class ContinuousSearch:
             functions, x, lambda point: self._judged(point).violation < NEAR_BOUND, halt
         )
         return x, calls * CALL_WORK
-
-    def _finished(self, x: Floats, work: float, halt: Halt) -> Found:
-        x, verdict = self._snapped(x)
-        if 0 < verdict.violation < NEARLY_FEASIBLE:
-            return self._restored(x, self._box, work, halt)
-        return self._found(x, work)
 
     def _restored(self, x: Floats, box: tuple[Floats, Floats], work: float, halt: Halt) -> Found:
         functions = self._tape if self._dense else self._tape.sparsely
@@ -220,7 +213,7 @@ class ContinuousSearch:
 
     def _defined(self, t: Floats) -> Floats:
         """The presolved variables of t, moved if need be to where every function has a value."""
-        x = np.clip(np.nan_to_num(t[self.presolved.kept]), *self._box)
+        x = np.clip(np.nan_to_num(self.presolved.there(t)), *self._box)
         for k in range(HALVINGS):
             if self._is_defined(x):
                 return x
@@ -241,12 +234,9 @@ class ContinuousSearch:
             if self._is_defined(x):
                 break
             known = model.with_rows(rows[np.isfinite(self._tape.values(x)[rows + 1])])
-            matrix = known.matrix.copy()
-            matrix.data[: matrix.indptr[1]] = 0.0
-            matrix.eliminate_zeros()
             # A rough solve ends well inside, where the barrier holds it.
             pull = Pull(x, self._frame.spread**-2)
-            x = InteriorPoint(replace(known, matrix=matrix)).minimise(x, ROUGH, bool, pull)[0]
+            x = InteriorPoint(known.without_objective()).minimise(x, ROUGH, bool, pull)[0]
         return x
 
     @cached_property
@@ -259,13 +249,4 @@ class ContinuousSearch:
 
     @cached_property
     def _smooth(self) -> smooth.Smooth:
-        bent = self._model.with_rows(np.flatnonzero(~self._model.is_linear[1:]))
-        tape = Tape(bent.functions)
-        return smooth.Smooth(
-            tape if self._dense else tape.sparsely,
-            bent.lower,
-            bent.upper,
-            self._model.region(),
-            self._frame.spread,
-            self._model.curved,
-        )
+        return smooth.Smooth.of(self._model, self._frame.spread, self._dense)

@@ -17,10 +17,8 @@ def frame_of(scaling: ModelScaling, low: Floats, high: Floats) -> Frame:
     size, start = scaling.natural.unit / scaling.unit, scaling.there(scaling.original.start)
     guess = np.clip(np.nan_to_num(start), low, high)
     far = IDLE * np.maximum(np.abs(guess), np.maximum(size, 1.0))
-    low, high = (
-        np.where(guess - low > far, -np.inf, low),
-        np.where(high - guess > far, np.inf, high),
-    )
+    low = np.where(guess - low > far, -np.inf, low)
+    high = np.where(high - guess > far, np.inf, high)
     size = np.maximum(size, 1.0)
     inner, spread = Frame.of_bounds(low / size, high / size, guess / size)
     return Frame(inner * size, np.maximum(spread, NARROWEST) * size)

@@ -59,9 +59,8 @@ class Judge:
             return Judgement(0.0, value)
         estimates, continuous = sizes(terms)[1:], sizes.continuous(terms)[1:]
         steps = np.where(model.integer, 0.0, np.spacing(x))
-        noise = np.bincount(tape.rows, np.abs(tape.slopes(x) * steps[tape.columns]), len(values))[
-            1:
-        ]
+        changes = np.abs(tape.slopes(x) * steps[tape.columns])
+        noise = np.bincount(tape.rows, changes, len(values))[1:]
         noise = np.where(noise <= tolerances.LAST_BITS * estimates, noise, 0.0)
         share = tolerances.SEARCH_SHARE * self.tolerance
         allowed = noise + np.minimum(

@@ -1,31 +1,71 @@
-"""Looking for a proof that a model has no optimum, from the points of a general search."""
+"""Looking for a proof that a model has no optimum, as its region is empty or has a ray."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from pgs.aliases import Floats
+from pgs import tolerances
+from pgs.aliases import Floats, Mask
 from pgs.certify.certificate import Witness
+from pgs.engine.options import Options
 from pgs.engine.protocol import Proof
 from pgs.engine.theory import CriticalPoint, Trial
 from pgs.model.expressions.intervals import ranges
 from pgs.model.polyhedra import FAR
 from pgs.model.presolve import implied_bounds
+from pgs.model.quadratic import Quadratic
+from pgs.model.region import EmptyRegion, Region
 from pgs.model.structure import Structure
-from pgs.problems.algebraic.boxes import Mask
 from pgs.problems.algebraic.rays import RUN_OFF, RaySearch
-from pgs.solvers.linear import farkas_vector
+from pgs.solvers.linear import farkas_vector, solve_lp
 
 LARGEST_CONE = 300  # variables: beyond that, rays are sought only after a search has run far off
 LARGEST_DENOMINATOR = 10_000  # of the ratios between a ray's integer entries
+SHARES = (0.0, 0.01, 0.1, 0.5, 0.99)  # of the tolerance, by which the rows are loosened in turn
+
+Built = TypeVar("Built")
 
 
 def farkas_witness(structure: Structure) -> Witness | None:
     """Of the linear rows, if they seem to contradict each other."""
     multipliers = farkas_vector(structure.witnessed.program.region)
     return None if multipliers is None else Witness("Farkas vector", {"multipliers": multipliers})
+
+
+def unless_empty(
+    structure: Structure, options: Options, build: Callable[[Quadratic], Built]
+) -> Built:
+    """Build something on the scaled program, or raise `Proof` that the stated region is empty.
+
+    Rows that only just meet can come apart, by the rounding of the data, of presolve or of a shift.
+    If some point is within the tolerance of them, the scaled region is widened until it holds that.
+    """
+    scaling = structure.scaled
+    try:
+        return build(scaling.program)
+    except EmptyRegion:
+        t = scaling.there(_nearly_inside(structure, options.tolerance))
+    matrix, lower, upper, lb, ub = scaling.region
+    values, room = matrix @ t, tolerances.ROUNDING * (abs(matrix) @ np.abs(t))
+    lower, upper = np.minimum(lower, values - room), np.maximum(upper, values + room)
+    wider = Region(matrix, lower, upper, np.minimum(lb, t), np.maximum(ub, t))
+    return build(scaling.program._replace(region=wider))
+
+
+def _nearly_inside(structure: Structure, tolerance: float | None) -> Floats:
+    stated, unit = structure.program.region, structure.scaling.natural.unit
+    tolerance = tolerances.CONSTRAINTS if tolerance is None else tolerance
+    slack = tolerance * np.minimum(abs(stated.matrix) @ unit, 1.0)
+    for share in SHARES:
+        try:
+            return solve_lp(stated.loosened(share * slack), np.zeros(len(unit))).point
+        except EmptyRegion as empty:
+            multipliers = empty.multipliers
+    raise Proof(Witness("Farkas vector", {"multipliers": multipliers}))
 
 
 class NoOptimum:

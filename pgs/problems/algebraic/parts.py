@@ -54,10 +54,8 @@ class SplitFunctions:
             (values, jacobian), x = tape(t), self._scaling.back(t)
             for k, function in code.items():
                 value, slope = function(x)
-                values[k], jacobian[k] = (
-                    value / self._units[k],
-                    slope * self._scaling.unit / self._units[k],
-                )
+                values[k] = value / self._units[k]
+                jacobian[k] = slope * self._scaling.unit / self._units[k]
             return values, jacobian
 
         return evaluate if code else tape

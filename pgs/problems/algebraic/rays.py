@@ -10,7 +10,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats
@@ -118,9 +117,7 @@ class RaySearch:
         rows = self.program.rows
         curved = np.isin(np.arange(len(cone.lb)), rows.entries()[1])
         lines = Region.of(rows.c, rows.lower, rows.upper).recession_box()
-        lower, upper = np.append(cone.lower, lines.lower), np.append(cone.upper, lines.upper)
-        matrix = sparse.vstack((cone.matrix, rows.c))
-        return Region.of(matrix, lower, upper, cone.lb * ~curved, cone.ub * ~curved)
+        return cone._replace(lb=cone.lb * ~curved, ub=cone.ub * ~curved).with_rows(*lines[:3])
 
     def _curvature(self, d: Floats) -> float:
         return float(d @ (self.program.Q @ d) / (d @ d))

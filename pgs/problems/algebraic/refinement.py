@@ -9,11 +9,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.engine.theory import Trial, improves
 from pgs.model.scaling import ModelScaling
 from pgs.model.units import Units, log_size
-from pgs.problems.algebraic.boxes import Mask
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
 from pgs.problems.algebraic.judge import Judge
@@ -55,7 +54,7 @@ class Refinement:
             if trial.halt():
                 break
             last, new = found, self._descended(found.point, trial)
-            found = min(last, new, key=lambda each: (each.violation, each.value))
+            found = min(last, new, key=Found.rank)
             found = found._replace(work=last.work + new.work)
             if found.violation or not abs(last.value - found.value) > GAIN * abs(last.value):
                 break

@@ -20,8 +20,7 @@ from pgs.model.quadratic import Quadratic
 from pgs.model.structure import Structure
 from pgs.problems.algebraic.bilinear.decomposition import BilinearDecomposition, bilinear_plan
 from pgs.problems.algebraic.bilinear.printed import printed_decomposition, printed_plan
-from pgs.problems.algebraic.emptiness import unless_empty
-from pgs.problems.algebraic.no_optimum import NoOptimum
+from pgs.problems.algebraic.no_optimum import NoOptimum, unless_empty
 from pgs.problems.algebraic.qp.coordinate_search import BoxDecomposition, SimplexDecomposition
 from pgs.problems.algebraic.qp.decompositions import ConvexDecomposition, PolyhedralDecomposition
 from pgs.problems.algebraic.solvers import integer_plan, smooth_plan, solvers_for

@@ -44,8 +44,6 @@ DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
 # With more variables, so many Newton steps seek a feasible point before the first solve.
 LARGEST_QUICK, QUICK_STEPS = 200, 6
 TURNS = 3  # the solvers take turns on one in so many fresh starts
-
-
 INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 
 
@@ -67,7 +65,7 @@ class SmoothDecomposition(Decomposition):
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
         self._moving = np.flatnonzero(moving)
         self._box = Frame(self.frame.inner[moving], self.frame.spread[moving])
-        objective = model.with_rows(np.zeros(0, np.int64))
+        objective = model.without_rows()
         self._objective, self._split = Tape(objective.functions), _subtracted(objective, low, high)
         self._weights = moving * self._stiffness(objective) / self.frame.spread**2
         bounds = (low[moving], high[moving]) if self._split else (-np.inf, np.inf)
@@ -92,15 +90,14 @@ class SmoothDecomposition(Decomposition):
         attempts = [(solver, warm) for solver in self._solvers]
         attempts.insert(1, (self._solvers[0], not warm))
         for solver, warm in attempts:
-            found = self._refinement.if_coarse(
-                self.search.descend(start, solver, halt, warm), trial
-            )
-            best, work = min(found, best, key=lambda each: each[1:3]), work + found.work
+            found = self.search.descend(start, solver, halt, warm)
+            found = self._refinement.if_coarse(found, trial)
+            best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation:
                 break
         if self._scales.has_far_bounds:
             found = self.search.descend(self._scales.at(1.0, trial.rng), self._solvers[0], halt)
-            best, work = min(best, found, key=lambda each: each[1:3]), work + found.work
+            best, work = min(best, found, key=Found.rank), work + found.work
         z = self._critical(best._replace(work=work))
         far = [self.search_from(t, trial) for t in self._proofs.examine_first(z, trial)]
         return min([z, *far], key=lambda each: each.merit)

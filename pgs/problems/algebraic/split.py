@@ -52,23 +52,19 @@ class SplitDecomposition(ClosedSurfaces):
         proofs: NoOptimum,
     ) -> None:
         model, rng, self._work = scaling.model, np.random.default_rng(0), 0
-        low, high = implied_bounds(model.with_rows(np.zeros(0, np.int64)))
+        low, high = implied_bounds(model.without_rows())
         self.box, self.options, self._start = frame_of(scaling, low, high), options, model.start
         self.bounds = np.maximum(low, scaling.box[0]), np.minimum(high, scaling.box[1])
         self._probes = [self._first_point(rng), *(self.box.draw(rng) for _ in range(PROBES))]
         self._functions = SplitFunctions(scaling, (low, high), code, self._probes)
-        self.f, self._judge, self._code = (
-            self._functions.f,
-            Judge(scaling, options.tolerance),
-            sorted(code),
-        )
+        self.f, self._code = self._functions.f, sorted(code)
+        self._judge = Judge(scaling, options.tolerance)
         self._scales = Scales(scaling, self.box, low, high)
         self._refinement, self._proofs = Refinement(scaling, self._judge), proofs
         self._limits, self._constrained = (model.lower, model.upper), len(model.lower) > 0
         self._inequalities = penalty.inequalities(self.f, *self._limits)
-        is_smooth = _is_smooth(model.expressions, low, high) and all(
-            p.smooth for p in code.values()
-        )
+        is_smooth = all(p.smooth for p in code.values())
+        is_smooth &= _is_smooth(model.expressions, low, high)
         self._penalty = penalty.ExactPenalty(self.bounds, self.box.spread, is_smooth)
         region = Region.of(sparse.csr_array((0, len(low))), lb=self.bounds[0], ub=self.bounds[1])
         self._smooth = smooth.Smooth(self.f, *self._limits, region, self.box.spread)
@@ -108,15 +104,10 @@ class SplitDecomposition(ClosedSurfaces):
         z, floor, y = trial.centre, -np.inf, self._defined(y)
         if z and self._constrained and not z.violation and trial.rng.random() < 0.5:
             floor = z.value
+        weight, rough = penalty.PENALTIES[0], self.options.polishing
         with np.errstate(all="ignore"):
-            x, self._work = self._penalty.minimise(
-                self._linearised(y),
-                y,
-                penalty.PENALTIES[0],
-                trial.halt,
-                floor,
-                self.options.polishing,
-            )
+            convex = self._linearised(y)
+            x, self._work = self._penalty.minimise(convex, y, weight, trial.halt, floor, rough)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
@@ -219,7 +210,7 @@ class SplitDecomposition(ClosedSurfaces):
     def _polished(self, x: Floats, halt: Halt) -> tuple[Floats, int]:
         if self._penalty.smooth and self._constrained:
             try:
-                return smooth.descend(self._smooth, x, True, halt)
+                return smooth.descend(self._smooth, x, halt)
             except (EmptyRegion, FloatingPointError):
                 pass
         return self._penalty.descend(

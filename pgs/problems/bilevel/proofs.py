@@ -11,7 +11,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 from pgs.certify.certificate import Witness
-from pgs.certify.obtain_enumeration import checked_tree
+from pgs.certify.obtain import checked_tree
 from pgs.engine.protocol import Proof
 from pgs.model.complementarity import LEAF
 from pgs.problems.bilevel.data import Bilevel

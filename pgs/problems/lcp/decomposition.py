@@ -17,8 +17,7 @@ import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints
 from pgs.certify.certificate import Witness
-from pgs.certify.obtain import farkas_proof
-from pgs.certify.obtain_enumeration import checked_tree
+from pgs.certify.obtain import checked_tree, farkas_proof
 from pgs.engine.directions.surfaces import QuadraticSurfaces, scale_to_level, step_to_level
 from pgs.engine.options import Options
 from pgs.engine.protocol import Proof

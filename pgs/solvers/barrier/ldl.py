@@ -7,11 +7,10 @@ pivots give their inertia.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from pgs.aliases import Ints
+from pgs.aliases import Ints, Mask
 from pgs.solvers.barrier._ldl import Factors, Lower, submatrix, tree
 
 DENSE = 10.0  # a node with more neighbours than this times √size is eliminated last
@@ -39,7 +38,7 @@ class Pattern:
         """The multiplications in one factorisation of the whole matrix."""
         return float(np.square(tree(self._whole)[1], dtype=float).sum() / 2)
 
-    def factors(self, kept: NDArray[np.bool_]) -> Factors:
+    def factors(self, kept: Mask) -> Factors:
         return Factors(submatrix(self._whole, kept))
 
 

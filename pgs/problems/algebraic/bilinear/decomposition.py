@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from pgs import tolerances
@@ -20,7 +19,7 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.theory import CriticalPoint, Trial, improves
 from pgs.model.quadratic import Quadratic
-from pgs.model.region import EmptyRegion, Region
+from pgs.model.region import SOLVER_TROUBLE, EmptyRegion, Region
 from pgs.model.structure import Structure
 from pgs.problems.algebraic.bilinear.crossover import gaining_part, steps_along_edges
 from pgs.problems.algebraic.rays import RaySearch
@@ -29,9 +28,6 @@ from pgs.solvers.highs import HighsLP
 from pgs.solvers.warm import VertexSolver, survey, warm_solver
 
 DIRECTION_SETS = ("edge", "edges", "far")
-SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
-
-
 VERTEX_PAIRS = 2  # of opposite vertices, whose mean is the inner point
 MOST_TURNS = 1000  # linear programs in one local search
 LONG_MOVE = 20  # units of work; a shorter move seldom has several parts

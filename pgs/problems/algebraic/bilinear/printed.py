@@ -12,9 +12,10 @@ from pgs.engine.directions.surfaces import scale_to_level
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan, Proof
 from pgs.engine.theory import CriticalPoint, Trial
+from pgs.model.region import SOLVER_TROUBLE
 from pgs.model.structure import Structure
-from pgs.problems.algebraic.bilinear.decomposition import SOLVER_TROUBLE, BilinearDecomposition
-from pgs.problems.algebraic.emptiness import unless_empty
+from pgs.problems.algebraic.bilinear.decomposition import BilinearDecomposition
+from pgs.problems.algebraic.no_optimum import unless_empty
 
 SETS = ("dir1", "dir2", "dir3")
 VERTICES = 20  # from which the range of g is estimated

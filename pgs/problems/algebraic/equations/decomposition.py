@@ -29,11 +29,8 @@ class EquationDecomposition(ClosedSurfaces):
     """Its points are in the scaled variables."""
 
     def __init__(self, system: System, scaling: ModelScaling, options: Options) -> None:
-        self.evaluate, self.bounds, self._start = (
-            system.evaluate,
-            system.bounds,
-            scaling.model.start,
-        )
+        self.evaluate, self.bounds = system.evaluate, system.bounds
+        self._start = scaling.model.start
         self._goal = MARGIN * min(options.tolerance or np.inf, tolerances.RESIDUALS) * system.sizes
         inner, spread = frame_of(scaling, *self.bounds)
         # A start may be far off, so it sets only the scale of a free variable.

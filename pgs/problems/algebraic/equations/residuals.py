@@ -38,7 +38,7 @@ class System(NamedTuple):
 def of_model(scaling: ModelScaling) -> System:
     model, units = scaling.model, scaling.function_units[1:]
     functions = model.functions._replace(roots=model.functions.roots[1:])
-    bounds, tape = implied_bounds(model.with_rows(np.zeros(0, np.int64))), Tape(functions)
+    bounds, tape = implied_bounds(model.without_rows()), Tape(functions)
     graph = Graph.of(functions)
     roots = functions.roots.tolist() if len(functions.ops) <= LARGEST_SPLIT else []
     splitter = Splitter(graph, *bounds)

@@ -23,14 +23,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.engine.directions.surfaces import QuadraticSurfaces
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend
 from pgs.model.scaling import ModelScaling
-from pgs.problems.algebraic.boxes import Box, Mask
 from pgs.problems.algebraic.continuous import Found
-from pgs.problems.algebraic.frames import Scales, frame_of
+from pgs.problems.algebraic.frames import Scales
+from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
@@ -79,7 +79,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self, scaling: ModelScaling, tolerance: float, options: Options, proofs: NoOptimum
     ) -> None:
         self._proofs = proofs
-        self._search = search = IntegerSearch(scaling, tolerance, lambda b: frame_of(scaling, *b))
+        self._search = search = IntegerSearch(scaling, tolerance)
         self._model, self._options = search.model, options
         self._refinement = Refinement(scaling, Judge(scaling, tolerance))
         self._scales = Scales(scaling, search.frame, *search.range)

@@ -8,8 +8,7 @@ import itertools
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints
-from pgs.problems.algebraic.boxes import Mask
+from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.problems.algebraic.continuous import ContinuousSearch
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.solvers.barrier import Ending, Path

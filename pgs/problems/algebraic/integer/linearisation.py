@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Ints, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.expressions._tape import tabulate
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
-from pgs.problems.algebraic.boxes import Box, Mask
+from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.incidence import variables_below
 
 # A hull has a point at each of these shares of the way from a value v to either end of the
@@ -56,16 +56,6 @@ class Linearisation:
         two_valued = self._two_valued(low, high)
         self._safe = two_valued[self._inner] | self._used_convexly(low, high)
         self._inexact = self._factors[:, ~two_valued[self._factors].any(axis=0)]
-
-    @property
-    def has_hulls(self) -> bool:
-        """Whether a relaxation has hulls of a few points, and so may cut off a little too much."""
-        return bool(len(self._unary)) or Op.MAX in self._code.ops
-
-    def is_linear_in(self, free: Mask) -> bool:
-        moves = self._below @ free > 0
-        bent = moves[self._factors].all(axis=0).any() or moves[self._unary].any()
-        return not (bent or moves[self._code.ops == Op.MAX].any())
 
     def cover(self, free: Mask, rng: np.random.Generator) -> Mask:
         """Some of the free variables. Of two factors it takes the first in one of four orders.
@@ -210,10 +200,8 @@ class Linearisation:
         """The convex functions that no row wants high, and the concave that none wants low."""
         code, model, count = self._code, self._model, len(self._code.ops)
         capped, floored = np.ones((2, count), bool)
-        capped[code.roots[1:]], floored[code.roots[1:]] = (
-            model.upper < np.inf,
-            model.lower > -np.inf,
-        )
+        capped[code.roots[1:]] = model.upper < np.inf
+        floored[code.roots[1:]] = model.lower > -np.inf
         floored[code.roots[0]] = False
         sides = capped[self._owners], floored[self._owners]
         lowered = np.bincount(code.arguments, np.where(code.weights > 0, *sides), count) > 0
@@ -228,10 +216,8 @@ def _switched(model: Model, box: Box, count: int) -> Mask:
     """Among so many nodes, the variables that an equation ties to one binary variable."""
     ties = model.is_linear[1:] & (model.lower == model.upper)
     starts = model.matrix.indptr[1:-1][ties & (np.diff(model.matrix.indptr)[1:] == 2)]
-    pairs, binary = (
-        model.matrix.indices[[starts, starts + 1]],
-        model.integer & (box.ub <= box.lb + 1),
-    )
+    pairs = model.matrix.indices[[starts, starts + 1]]
+    binary = model.integer & (box.ub <= box.lb + 1)
     return np.isin(np.arange(count), pairs[:, binary[pairs].any(axis=0)])
 
 

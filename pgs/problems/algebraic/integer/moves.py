@@ -6,10 +6,9 @@ mended by another. So a swap in an assignment or an ordering needs no code of it
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions._tape import coded
 from pgs.model.expressions.tape import Tape
@@ -55,7 +54,7 @@ class Moves:
         self._code = coded(model.expressions)
 
     def search(
-        self, x: Floats, rng: np.random.Generator, heat: float | None, kept: NDArray[np.bool_]
+        self, x: Floats, rng: np.random.Generator, heat: float | None, kept: Mask
     ) -> tuple[Floats, bool, float]:
         """A point near x, whether it is feasible, and the work done.
 

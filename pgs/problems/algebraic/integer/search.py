@@ -1,7 +1,6 @@
 """The ways to a good point of a mixed-integer model, from a point and a neighbourhood of it."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,15 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats, Halt
-from pgs.engine.directions.coordinates import Frame
+from pgs.aliases import Floats, Halt, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import Presolved
 from pgs.model.region import Region
 from pgs.model.scaling import ModelScaling
-from pgs.problems.algebraic.boxes import Box, Mask, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.frames import frame_of
+from pgs.problems.algebraic.integer.boxes import Box, whole_box
 from pgs.problems.algebraic.integer.diving import Dive
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves
@@ -66,16 +65,14 @@ class IntegerSearch:
     `frame` tells from that where the variables are to be sought.
     """
 
-    def __init__(
-        self, scaling: ModelScaling, tolerance: float, frame: Callable[[Box], Frame]
-    ) -> None:
+    def __init__(self, scaling: ModelScaling, tolerance: float) -> None:
         model = scaling.model
         lb, ub = whole_box(model.integer, model.lb, model.ub)
         self.box = Box(lb, np.maximum(lb, ub))
         self.model = model = replace(model, lb=self.box.lb, ub=self.box.ub)
         self.domains = root_domains(model) or Domains.of(model)
         self.range = self.domains.box
-        self.frame = frame(self.range)
+        self.frame = frame_of(scaling, *self.range)
         self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
         self._judge = Judge(scaling, tolerance)
         self._strict = Judge(scaling, STRICTNESS * min(tolerance, tolerances.CONSTRAINTS))
@@ -101,7 +98,7 @@ class IntegerSearch:
     def moved(self, x: Floats, kept: Mask, heat: float, rng: np.random.Generator) -> Floats | None:
         """The best point that compiled moves reach from x; None if they reach no feasible one."""
         presolved, moves = self._moves
-        point, feasible, work = moves.search(x[presolved.kept], rng, heat, kept[presolved.kept])
+        point, feasible, work = moves.search(presolved.there(x), rng, heat, kept[presolved.kept])
         self._work += work
         return presolved.back(point) if feasible or self.model.integer.all() else None
 
@@ -151,7 +148,9 @@ class IntegerSearch:
         if mip.elsewhere:
             region = _without(region, whole, mip.x[free])
         if mip.elastic:
-            region, cost = _with_slacks(region, cost, ~self.model.is_linear[1:])
+            bent = np.flatnonzero(~self.model.is_linear[1:])
+            prices = np.full(2 * len(bent), ELASTIC * np.abs(cost).max() or 1.0)
+            region, cost = region.elastic(bent), np.append(cost, prices)
         integer = np.pad(whole, (0, len(cost) - len(free)))
         point, work = solve_mip(region, cost, integer, cutoff, halt, mip.insist)
         self._work += work
@@ -182,7 +181,7 @@ class IntegerSearch:
         descended = self.judged(point)
         if not descended.violation and self._strict(found.point).violation:
             return descended  # any lead of the rounded point is owed to the tolerance
-        return min(descended, found, key=lambda each: (each.violation, each.value))
+        return min(descended, found, key=Found.rank)
 
     def _descended(self, x: Floats, box: Box, halt: Halt, iterations: int, warm: bool) -> Floats:
         model, calls = replace(self.model, lb=box.lb, ub=box.ub), itertools.count()
@@ -207,9 +206,7 @@ class IntegerSearch:
         model, tape = self.model, Tape(self.model.functions)
         mixed = np.bincount(tape.rows, ~model.integer[tape.columns], tape.shape[0])[1:]
         model = model.with_rows(np.flatnonzero(mixed == 0))
-        nothing = sparse.csr_array((1, model.matrix.shape[1]))
-        matrix = sparse.vstack((nothing, model.matrix[1:]), "csr")
-        return Moves(replace(model, matrix=matrix, lb=self._limits.lb, ub=self._limits.ub))
+        return Moves(replace(model.without_objective(), lb=self._limits.lb, ub=self._limits.ub))
 
 
 def _without(region: Region, whole: Mask, x: Floats) -> Region:
@@ -219,16 +216,7 @@ def _without(region: Region, whole: Mask, x: Floats) -> Region:
     if not whole.any() or not signs[whole].all():
         return region
     row = sparse.csr_array(np.pad(signs, (0, len(region.lb) - n))[None])
-    limits = np.append(region.lower, signs @ x + 1), np.append(region.upper, np.inf)
-    return Region(sparse.vstack((region.matrix, row), "csr"), *limits, region.lb, region.ub)
-
-
-def _with_slacks(region: Region, cost: Floats, rows: Mask) -> tuple[Region, Floats]:
-    slacks = sparse.eye_array(len(region.lower), format="csc")[:, np.flatnonzero(rows)]
-    matrix, zeros = sparse.hstack((region.matrix, slacks, -slacks)), np.zeros(2 * rows.sum())
-    bounds = np.append(region.lb, zeros), np.append(region.ub, zeros + np.inf)
-    price = ELASTIC * np.abs(cost).max() or 1.0
-    return Region(matrix, region.lower, region.upper, *bounds), np.append(cost, zeros + price)
+    return region.with_rows(row, signs @ x + 1, np.inf)
 
 
 def _with_tight_epigraphs(model: Model) -> Model:

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from pgs.aliases import Floats
@@ -21,7 +20,7 @@ from pgs.engine.theory import CriticalPoint, Interim, Trial, descend, improves
 from pgs.model.matrices import ScaledMatrices
 from pgs.model.polyhedra import without_far_limits
 from pgs.model.quadratic import Quadratic
-from pgs.model.region import EmptyRegion
+from pgs.model.region import SOLVER_TROUBLE, EmptyRegion
 from pgs.model.structure import Structure
 from pgs.model.units import Units
 from pgs.problems.algebraic.rays import RaySearch
@@ -30,9 +29,6 @@ from pgs.solvers.conic import flat_ray, solve_qp
 from pgs.solvers.highs import HighsLP
 from pgs.solvers.linear import solve_lp
 from pgs.solvers.warm import survey
-
-SOLVER_TROUBLE = (EmptyRegion, FloatingPointError, LinAlgError)
-
 
 VERTEX_PAIRS = 4  # of opposite vertices, whose mean is the inner point
 LARGEST_SURVEY = 3000  # rows and variables; the time of its LPs grows as their square

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from pgs.aliases import Floats
 from pgs.engine.theory import Trial
-from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
 from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.no_optimum import NoOptimum
@@ -29,12 +28,10 @@ class RegularisedDecomposition(SmoothDecomposition):
         super().__init__(scaling, tolerance, proofs)
         model, spread = scaling.model, self.frame.spread
         bent = model.with_rows(np.flatnonzero(~model.is_linear[1:]))
-        self._own = smooth.Smooth(
-            Tape(bent.functions), bent.lower, bent.upper, model.region(), spread
-        )
+        self._own = smooth.Smooth.of(model, spread, dense=True)
         # For each function, a limit on its Hessian in the variables of the frame.
         self._curvatures = np.maximum(bent.curvatures(spread), 1e-9)
-        self._curvatures[0] = self._stiffness(bent.with_rows(np.zeros(0, np.int64)))
+        self._curvatures[0] = self._stiffness(bent.without_rows())
 
     def solve_linearised(self, point: Floats, trial: Trial) -> Floats:
         (inner, spread), own, n = self.frame, self._own, len(point)
@@ -44,34 +41,21 @@ class RegularisedDecomposition(SmoothDecomposition):
         signs = np.repeat([1.0, 1.0, -1.0], [1, above.sum(), below.sum()]) / self._curvatures[rows]
         reach = 2 * self.frame.square(np.abs(inner - shift) + 2 * spread)
         # s keeps the last variable real; r makes every function convex.
-        limits = np.concatenate(
-            (
-                [own.functions(inner)[0][0] - (n + reach) / signs[0]],
-                own.upper[above],
-                own.lower[below],
-            )
-        )
+        floor = own.functions(inner)[0][0] - (n + reach) / signs[0]
+        limits = np.concatenate(([floor], own.upper[above], own.lower[below]))
         weights = np.where(rows == 0, 1.0, r := 2.0)
 
         def functions(extended: Floats) -> tuple[Floats, Floats]:
             values, jacobian = own.functions(extended[:n])
             z = np.append((extended[:n] - shift) / spread, extended[n])
             square, slope = z @ z, 2 * z / np.append(spread, 1.0)
-            slopes = np.pad(signs[:, None] * jacobian[rows], ((0, 0), (0, 1))) + np.outer(
-                weights, slope
-            )
-            return np.append(
-                -square, signs * (values[rows] - limits) + weights * square
-            ), np.vstack((-slope, slopes))
+            rises = signs * (values[rows] - limits) + weights * square
+            slopes = np.pad(signs[:, None] * jacobian[rows], ((0, 0), (0, 1)))
+            return np.append(-square, rises), np.vstack((-slope, slopes + np.outer(weights, slope)))
 
         matrix = sparse.hstack((region.matrix, sparse.csr_array((len(region.lower), 1))))
-        space = Region.of(
-            matrix,
-            region.lower,
-            region.upper,
-            np.append(region.lb, 0.0),
-            np.append(region.ub, np.inf),
-        )
+        bounds = np.append(region.lb, 0.0), np.append(region.ub, np.inf)
+        space = Region.of(matrix, region.lower, region.upper, *bounds)
         extended, work = np.append(np.clip(point, region.lb, region.ub), 1.0), 0
         low, high, best = 0.0, np.inf, extended
         d = r * (n + reach)

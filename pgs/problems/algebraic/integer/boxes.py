@@ -3,12 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.algebraic import Model
-
-Mask = NDArray[np.bool_]
 
 
 class Box(NamedTuple):
