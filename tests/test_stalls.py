@@ -178,3 +178,25 @@ def test_only_a_runaway_is_remarked_on(aim, rows, x, warns):
     result = pgs.solve(pgs.DCProgram({"x": [1, math.inf]}, aim, rows), max_searches=10)
     assert any("unbounded" in each for each in result.remarks) == warns
     assert warns or result.objective == approx(x, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_leaves_the_plateau_where_its_exponentials_have_faded(seed):
+    misfit = " + ".join(f"(a*exp(-{t}*k) - {12 * math.exp(-t / 80)})^2" for t in (50, 100, 150))
+    problem = pgs.DCProgram({"a": [0, 1000], "k": [0, 1000]}, misfit)
+    result = pgs.solve(problem, max_searches=3, seed=seed)
+    assert result.solution["x"] == approx([12, 1 / 80], rel=1e-4)
+
+
+def test_map_coordinates_are_polished():
+    """The nearest point outside a circle is on the ray from its centre, here 30 − 5 away."""
+    aim, outside = "(x - 480003)^2 + (y - 5300004)^2", "(x - 480000)^2 + (y - 5300000)^2 >= 900"
+    result = pgs.solve(pgs.DCProgram(["x", "y"], aim, [outside]), max_searches=20, bound="none")
+    assert result.objective == approx(625, rel=1e-6), told(result)
+
+
+def test_a_schedule_in_unix_seconds_with_no_slack_is_found():
+    rows = ["b - a >= 1200/v", "c >= b + 350", "a >= 1700000000", "c <= 1700000750"]
+    variables = dict.fromkeys("abc", (0, 1e10)) | {"v": (1, 3)}
+    result = pgs.solve(pgs.DCProgram(variables, "c - a", rows), max_searches=10)
+    assert has_point(result) and result.objective == approx(750), told(result)

@@ -1,5 +1,7 @@
 """Where the variables of a scaled model range, as far as its data tell."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pgs.aliases import Floats
@@ -8,7 +10,10 @@ from pgs.model.scaling import ModelScaling
 
 IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
 ASTRAY = 0.3  # the share of fresh starts that try another scale, where the scale is in doubt
-LARGEST = 100  # variables, of a model whose first search also sets out from its far bounds
+LARGEST = 100  # variables, of a model whose first search also sets out from other scales
+COARSE = (
+    2.0**10
+)  # natural units: in a wider frame, a term such as exp(−60·k) is flat nearly all over
 NARROWEST = 1e-9  # of its size: tightened bounds can close in on a point without meeting
 
 
@@ -37,15 +42,28 @@ class Scales:
         self._shortest = np.minimum(frame.spread, 1 / scaling.unit)
         self._longest = np.maximum(ends, frame.spread)
         self._doubtful = self._longest > IDLE * np.maximum(self._shortest, np.abs(self._corner))
-        self.has_far_bounds = len(low) <= LARGEST and bool((ends > IDLE * frame.spread).any())
+        self._has_far_bounds = (ends > IDLE * frame.spread).any()
+        self._is_coarse = (frame.spread * scaling.unit > COARSE * scaling.natural.unit).any()
+        self._finest = np.minimum(scaling.natural.unit, 1.0) / scaling.unit
+
+    def first_starts(self, rng: np.random.Generator) -> Iterator[Floats]:
+        """Points that the frame would hardly give: near far bounds, and on the finest scale."""
+        if len(self._corner) > LARGEST:
+            return
+        if self._has_far_bounds:
+            yield self._at(1.0, rng)
+        if self._is_coarse:
+            yield self._within(self._finest, rng)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         if not self._doubtful.any() or rng.random() > ASTRAY:
             return self._frame.draw(rng)
-        return self.at(rng.random(), rng)
+        return self._at(rng.random(), rng)
 
-    def at(self, share: float, rng: np.random.Generator) -> Floats:
+    def _at(self, share: float, rng: np.random.Generator) -> Floats:
         """From the box whose size is this share of the way to the largest, in logarithms."""
         length = self._shortest * (self._longest / self._shortest) ** share
-        low, high = np.clip(self._corner + np.outer((-1, 1), length), *self._bounds)
-        return np.where(self._doubtful, rng.uniform(low, high), self._frame.draw(rng))
+        return np.where(self._doubtful, self._within(length, rng), self._frame.draw(rng))
+
+    def _within(self, length: Floats, rng: np.random.Generator) -> Floats:
+        return rng.uniform(*np.clip(self._corner + np.outer((-1, 1), length), *self._bounds))

@@ -2,7 +2,8 @@
 
 An idle number can pass for a variable's size. The barrier method measures each variable by its
 present value, but by no less than its unit. So a unit that is too small costs it a few steps, and
-one that is too large costs it the answer. A big M has the same effect until its integer is put in.
+one that is too large costs it the answer. A big M has the same effect until its integer is put in,
+and so has an offset, such as that of Unix seconds, until the variable is measured from nearby.
 """
 
 from functools import lru_cache
@@ -20,8 +21,9 @@ from pgs.solvers.nonlinear import Solver
 
 FAR_BELOW = 2.0**-7  # of a unit that is larger than the user's own
 TINY = 2.0**-16  # of any unit
+OFFSET = 2.0**16  # a variable that is this far from its origin is measured from nearby
 COARSEST = 4  # the unit of a tiny value is a power of 2 to this, so that searches can be shared
-LARGEST = 100  # variables: a larger model is not set up again for its tiny values
+LARGEST = 100  # variables: a larger model is not set up again for its tiny or large values
 BIG_M = 1e8  # an integer's coefficient that leaves its row's other terms fewer than eight digits
 CURIOSITY = 0.1  # the share of the points that are refined though they do not beat their rival
 ROUNDS, GAIN = 5, 0.1  # there is another descent while the last gained this share of the value
@@ -42,7 +44,7 @@ class Refinement:
         if below.any() and (below == self._large).all():  # nothing bears the units out
             return self._refined(found, trial)
         coarse = self._has_big_m or below.any() or self._is_tiny(t).any()
-        return self.if_promising(found, trial) if coarse else found
+        return self.if_promising(found, trial) if coarse or self._is_far(t).any() else found
 
     def if_promising(self, found: Found, trial: Trial) -> Found:
         z = trial.centre or trial.rival
@@ -64,7 +66,8 @@ class Refinement:
         scaling, free, x = self._scaling, ~self._integer, self._scaling.back(t)
         own = 2 ** (COARSEST * np.round(log_size(scaling.unit * t) / COARSEST))
         units = np.where(self._is_tiny(t), own, np.minimum(scaling.natural.unit, 1.0))
-        fine, search = self._search_in(units[free].tobytes(), np.where(free, 0.0, x).tobytes())
+        origin = np.where(self._is_far(t) | ~free, np.round(x), scaling.natural.origin)
+        fine, search = self._search_in(units[free].tobytes(), origin.tobytes())
         found = search.descend(fine.there(x[free]), Solver.BARRIER, trial.halt)
         x[free] = fine.back(found.point)
         return Found(t := scaling.there(x), *self._judge(t), found.work)
@@ -72,10 +75,14 @@ class Refinement:
     def _is_tiny(self, t: Floats) -> Mask:
         return (np.abs(t) < TINY) & (np.abs(t) > TINY**4) & (len(t) <= LARGEST)
 
-    def _new_search(self, units: bytes, integers: bytes) -> tuple[ModelScaling, ContinuousSearch]:
-        free = ~self._integer
-        model = self._scaling.original.substituted(np.frombuffer(integers), free.astype(float))
-        fine = ModelScaling(model, Units(self._scaling.natural.origin[free], np.frombuffer(units)))
+    def _is_far(self, t: Floats) -> Mask:
+        return (np.abs(self._scaling.unit * t) >= OFFSET) & (len(t) <= LARGEST)
+
+    def _new_search(self, units: bytes, point: bytes) -> tuple[ModelScaling, ContinuousSearch]:
+        """The point has the integers' values, and the origins of the other variables."""
+        free, x = ~self._integer, np.frombuffer(point)
+        model = self._scaling.original.substituted(np.where(free, 0.0, x), free.astype(float))
+        fine = ModelScaling(model, Units(x[free], np.frombuffer(units)))
         frame = frame_of(fine, fine.model.lb, fine.model.ub)
         judge = Judge(fine, self._judge.tolerance)
         return fine, ContinuousSearch(fine.model, judge, fine.box, frame)

@@ -95,8 +95,8 @@ class SmoothDecomposition(Decomposition):
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation:
                 break
-        if self._scales.has_far_bounds:
-            found = self.search.descend(self._scales.at(1.0, trial.rng), self._solvers[0], halt)
+        for other in self._scales.first_starts(trial.rng):
+            found = self.search.descend(other, self._solvers[0], halt)
             best, work = min(best, found, key=Found.rank), work + found.work
         z = self._critical(best._replace(work=work))
         far = [self.search_from(t, trial) for t in self._proofs.examine_first(z, trial)]

@@ -80,9 +80,8 @@ class SplitDecomposition(ClosedSurfaces):
         start = np.clip(self._first_point(trial.rng), *self.bounds)
         found = _reported(self._critical(start, 1), trial)
         found = _reported(min(descend(self, start, trial), found, key=lambda z: z.merit), trial)
-        if self._scales.has_far_bounds:
-            far = descend(self, self._scales.at(1.0, trial.rng), trial)
-            found = min(found, far, key=lambda z: z.merit)
+        for other in self._scales.first_starts(trial.rng):
+            found = min(found, descend(self, other, trial), key=lambda z: z.merit)
         self._proofs.examine_first(found, trial)
         if not self.options.initial_heuristic or self._constrained or len(start) > LARGEST_SCAN:
             return found
