@@ -200,3 +200,10 @@ def test_a_schedule_in_unix_seconds_with_no_slack_is_found():
     variables = dict.fromkeys("abc", (0, 1e10)) | {"v": (1, 3)}
     result = pgs.solve(pgs.DCProgram(variables, "c - a", rows), max_searches=10)
     assert has_point(result) and result.objective == approx(750), told(result)
+
+
+def test_a_unit_is_passed_along_all_the_periods_of_a_quadratic_model():
+    """Only the first stock has a size in the data, and each of the others follows the last."""
+    rows = ["s[1] = 4e6", "s[t + 1] = s[t] + s[t]*r[t] for t in 1..39"]
+    problem = pgs.DCProgram({"s[1..40]": [0, math.inf], "r[1..39]": [-1, 1]}, "s[40]", rows)
+    assert problem.scaling.unit[:40].min() > 1e4

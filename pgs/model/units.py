@@ -30,8 +30,8 @@ WIDE = 14  # bounds that are wider still count only if the lengths that rows pas
 # A row that the origin meets is idle if its side is this far beyond each of its coefficients.
 IDLE_ROW = 29
 GUARD = -13  # a smaller offset, as in sqrt(x + 1e-8), only guards a domain and is no length
-PASSES = 3  # the nonlinear rows through which a length is passed on, since their errors multiply
-MOST_WORK = 3e6  # passes times terms, where all the rows are linear
+PASSES = 3  # the rows through which a length is passed on, since the errors of powers multiply
+MOST_WORK = 3e6  # passes times terms, in a model that is at most quadratic
 
 
 class Units(NamedTuple):
@@ -185,8 +185,8 @@ def _lengths(
     least = np.fmax(log_size(corner), 0.0)
     waiting = np.isnan(data) & (box > least + WIDE)
     known = np.where(waiting, np.nan, _chosen(box, data))
-    linear = model.is_linear[1:].all()
-    for _ in range(PASSES + linear * int(MOST_WORK / (len(alone) + 5000))):
+    chains = not model.expressions.roots.size  # as in a model of many periods
+    for _ in range(PASSES + chains * int(MOST_WORK / (len(alone) + 5000))):
         if not (unknown := np.isnan(known)).any():
             break
         known = np.where(unknown, _passed_on(terms, sides, known), known)
