@@ -25,9 +25,18 @@ LARGEST_ORTHOGONAL = 100  # dense systems of more variables use the quicker norm
 
 
 def newton(
-    evaluate: Residuals, x: Floats, lb: Floats, ub: Floats, goal: Floats | float, halt: Halt
+    evaluate: Residuals,
+    x: Floats,
+    lb: Floats,
+    ub: Floats,
+    goal: Floats | float,
+    halt: Halt,
+    quick: bool = False,
 ) -> tuple[Floats, int]:
-    """A point with |f| ≤ `goal`, or else a critical point of ‖f‖²; and the number of steps."""
+    """A point with |f| ≤ `goal`, or else a critical point of ‖f‖²; and the number of steps.
+
+    `quick` sparse factors suit a system that need not be solved in its ill-conditioned directions.
+    """
     values, derive = evaluate(x)
     damping, reach, jacobian = FIRST_DAMPING, REACH, None
     moving = True
@@ -45,7 +54,7 @@ def newton(
             lengths = np.maximum(0.3 * lengths, np.sqrt((jacobian * jacobian).sum(axis=0)))
             free = ~(((x <= lb) & (slope > 0)) | ((x >= ub) & (slope < 0)))
             units = free / np.maximum(lengths, 1e-10 * lengths.max())
-        step = units * _step(jacobian * units, values, damping)
+        step = units * _step(jacobian * units, values, damping, quick)
         stride = np.abs(step / (np.abs(x) + 1)).max()
         trial = np.clip(x + step / max(stride / reach, 1.0), lb, ub)
         if (trial == x).all():
@@ -77,11 +86,11 @@ def _adapted(damping: float, gained: float, promised: float) -> float:
     return max(factor * damping, LEAST_DAMPING)
 
 
-def _step(J: Any, f: Floats, damping: float) -> Floats:
+def _step(J: Any, f: Floats, damping: float, quick: bool) -> Floats:
     """The s with the least ‖f + Js‖² + damping·‖s‖²; zero if the system is singular."""
     n, root = J.shape[1], np.sqrt(damping)
     if sparse.issparse(J):
-        return damped_least_squares(J, -f, root)
+        return damped_least_squares(J, -f, root, quick)
     if n > LARGEST_ORTHOGONAL:
         try:
             return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
@@ -108,4 +117,4 @@ def restored(
         held[broken != 0] = True
         return broken, lambda: jacobian * held[:, None]
 
-    return newton(excess, x, *bounds, 0.0, halt)
+    return newton(excess, x, *bounds, 0.0, halt, quick=True)
