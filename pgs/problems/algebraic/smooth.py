@@ -93,7 +93,7 @@ class SmoothDecomposition(Decomposition):
             found = self.search.descend(start, solver, halt, warm)
             found = self._refinement.if_coarse(found, trial)
             best, work = min(found, best, key=Found.rank), work + found.work
-            if not found.violation:
+            if not found.violation or trial.halt():
                 break
         for other in self._scales.first_starts(trial.rng):
             found = self.search.descend(other, self._solvers[0], halt)
