@@ -77,12 +77,13 @@ def on_the_callers_thread():
     pgs.check_conformance(pgs.load("jobs/integers.toml"))
 def on_the_search_thread():
     class Program(pgs.QuadraticProgram):
-        is_code = True
         def decomposition(self, options):
             for step in order:
                 made = theirs() if step is theirs else super().decomposition(options)
             return made or super().decomposition(options)
-    result = pgs.solve(Program(-np.eye(2), [0, 0], [[1, 2]], [2], lb=0), max_searches=5)
+    program = Program(-np.eye(2), [0, 0], [[1, 2]], [2], lb=0)
+    program.is_code = True
+    result = pgs.solve(program, max_searches=5)
     assert (round(result.objective, 6), result.failed_searches) == (-2, 0)
 """
 
