@@ -61,6 +61,10 @@ class ModelScaling:
         )
 
     @cached_property
+    def exact(self) -> ExactRows:
+        return ExactRows(self.original)
+
+    @cached_property
     def centred(self) -> Model:
         return self.original.seen_from(self.natural.origin, tolerances.ROUNDING)
 
@@ -107,7 +111,7 @@ class ModelScaling:
         Once its integers are fixed, a row must be met to the accuracy of its other terms.
         """
         steps, largest = self.steps, self.largest_steps
-        if (discrete := ExactRows(self.original).discrete).any():
+        if (discrete := self.exact.discrete).any():
             others = scaled_matrix(steps, 1.0, ~discrete).max(axis=1).toarray().ravel()
             largest = np.minimum(largest, BIG_M * np.where(others > 0, others, 1.0))
         typical = min(unit_of(steps.data[: steps.indptr[1]]), LARGEST_OBJECTIVE)

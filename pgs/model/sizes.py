@@ -12,7 +12,6 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
-from pgs.model.exact import ExactRows
 from pgs.model.scaling import ModelScaling
 from pgs.model.sums import row_of_entry
 
@@ -22,7 +21,7 @@ class Sizes:
 
     def __init__(self, scaling: ModelScaling) -> None:
         self._scaling, self._model = scaling, scaling.original
-        self.weights, self.exact = abs(self._model.matrix), ExactRows(self._model)
+        self.weights, self.exact = abs(self._model.matrix), scaling.exact
 
     def __call__(self, terms: Floats) -> Floats:
         return np.fmax(np.minimum(self.moved(terms), self.ceilings), self.floors)

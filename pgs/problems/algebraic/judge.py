@@ -49,9 +49,12 @@ class Judge:
             return Judgement(UNDEFINED, UNDEFINED)
         value, rows = float(values[0] / units[0]), values[1:]
         excess = np.abs(rows - np.clip(rows, model.lower, model.upper))
+        is_far = np.abs(t).max(initial=0.0) > FAR_OUT
+        if self._discrete is None and not (is_far or excess.any()):
+            return Judgement(0.0, value)
         sizes, exact = self._sizes, self._sizes.exact
         terms = tape.node_values(x)[model.term_nodes]
-        if np.abs(t).max(initial=0.0) > FAR_OUT:
+        if is_far:
             value += tolerances.ROUNDING * float(sizes.continuous(terms)[0] / units[0])
         if self._discrete is not None and self._discrete @ np.abs(terms) > BIG:
             excess = exact.excess(terms)

@@ -34,7 +34,6 @@ from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
-from pgs.problems.algebraic.judge import Judge
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
 from pgs.problems.algebraic.solvers import integer_sets
@@ -81,7 +80,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._proofs = proofs
         self._search = search = IntegerSearch(scaling, tolerance)
         self._model, self._options = search.model, options
-        self._refinement = Refinement(scaling, Judge(scaling, tolerance))
+        self._refinement = Refinement(scaling, search.judge)
         self._scales = Scales(scaling, search.frame, *search.range)
         self.cells = Cells(search.model, *search.range)
         self._fresh = [name for name in FRESH_SOLVERS if name in integer_sets(scaling.original)]

@@ -74,7 +74,7 @@ class IntegerSearch:
         self.range = self.domains.box
         self.frame = frame_of(scaling, *self.range)
         self._limits = Box(*np.clip(whole_box(model.integer, *scaling.box), *self.box))
-        self._judge = Judge(scaling, tolerance)
+        self.judge = Judge(scaling, tolerance)
         self._strict = Judge(scaling, STRICTNESS * min(tolerance, tolerances.CONSTRAINTS))
         self._setup_work = SETUP_WORK + NODE_WORK * len(model.functions.ops)
         self._continuous = ContinuousSearch(model, self._strict, self._limits, self.frame)
@@ -93,7 +93,7 @@ class IntegerSearch:
     def judged(self, x: Floats) -> Found:
         """The point within the bounds, with its integers rounded."""
         x = np.clip(np.where(self.model.integer, np.round(x), x), *self._limits) + 0.0
-        return Found(x, *self._judge(x), 0.0)
+        return Found(x, *self.judge(x), 0.0)
 
     def moved(self, x: Floats, kept: Mask, heat: float, rng: np.random.Generator) -> Floats | None:
         """The best point that compiled moves reach from x; None if they reach no feasible one."""
