@@ -35,17 +35,14 @@ class ProverBound:
     least: float = -math.inf  # ∞ if it says that there is no point
 
     @classmethod
-    def stated(cls, proved_by: object, status: object, bound: object, sign: float) -> "ProverBound":
-        """What a result with these fields owes to another solver."""
-        if (solver := prover_named(proved_by)) is None:
-            return cls()
-        if status == "infeasible":
-            return cls(solver, math.inf)
-        return cls(solver, sign * bound if isinstance(bound, int | float) else -math.inf)
-
-    @classmethod
     def of(cls, result: Result, sign: float) -> "ProverBound":
-        return cls.stated(result.proved_by, result.status, result.bound, sign)
+        """What a result owes to another solver."""
+        if (solver := prover_named(result.proved_by)) is None:
+            return cls()
+        if result.status == "infeasible":
+            return cls(solver, math.inf)
+        bound = result.bound
+        return cls(solver, sign * bound if isinstance(bound, int | float) else -math.inf)
 
     @property
     def proved_by(self) -> str:

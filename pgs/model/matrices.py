@@ -100,7 +100,7 @@ class ScaledMatrices:
         region, loose = self.region, copy.copy(self)
         terms = abs(self.original.region.matrix) @ np.abs(self.origin)
         room = tolerances.ROUNDING / 2 * terms / self.row_unit
-        loose.region = region._replace(lower=region.lower - room, upper=region.upper + room)
+        loose.region = region.loosened(room)
         vars(loose).pop("program", None)
         return loose
 

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.model.least_squares import UNPIVOTED
 from pgs.model.region import Region
 from pgs.model.sums import Sums, own_terms, product_terms, row_of_entry, sums
 
@@ -143,9 +144,7 @@ def is_convex(Q: Any, ridge: float = tolerances.NEARLY_CONVEX) -> bool:
     # Each entry may be wrong in its last bits, and a row's errors add up.
     unit = unit + sparse.diags_array(np.maximum(ridge, tolerances.ROUNDING * abs(unit).sum(axis=1)))
     try:
-        factors = splu(
-            sparse.csc_array(unit), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
-        )
+        factors = splu(sparse.csc_array(unit), **UNPIVOTED)
     except RuntimeError:
         return False
     return bool((factors.perm_r == factors.perm_c).all() and factors.U.diagonal().min() > 0)

@@ -7,7 +7,7 @@ import numpy as np
 from pgs.aliases import Floats, Halt
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Trial, improves
-from pgs.model.region import EmptyRegion
+from pgs.model.region import SOLVER_TROUBLE
 from pgs.problems.bilevel.proofs import Prover
 from pgs.problems.bilevel.single_level import Pattern, SingleLevel
 
@@ -31,7 +31,7 @@ class Descent(ABC):
         """Descend from the problem linearised at x. None if no solver finds any point."""
         try:
             return self._search(x, trial)
-        except (EmptyRegion, FloatingPointError, np.linalg.LinAlgError):
+        except SOLVER_TROUBLE:
             _, m, s = self.split(x)
             return self.on_piece(m > s, x)
 

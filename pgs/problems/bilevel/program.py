@@ -178,9 +178,6 @@ class BilevelProgram(FullProblem):
 
     @cached_property
     def _form(self) -> SingleLevel:
-        return _single_level(self._coordinates.model)
-
-
-def _single_level(model: Bilevel) -> SingleLevel:
-    kept = search_selection(model)
-    return SingleLevel(model, kept, model.fears_ties and sets_prices(model, kept.curved))
+        model = self._coordinates.model
+        kept = search_selection(model)
+        return SingleLevel(model, kept, model.fears_ties and sets_prices(model, kept.curved))

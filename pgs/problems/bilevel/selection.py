@@ -1,11 +1,10 @@
 """What the search can leave out of the follower's optimality conditions. No proof relies on it."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg
 
 from pgs import tolerances
-from pgs.aliases import Ints
+from pgs.aliases import Ints, Mask
 from pgs.model.polyhedra import implied_bounds
 from pgs.model.region import Region
 from pgs.model.scaling import scaled_matrix
@@ -50,7 +49,7 @@ def _binding_rows(model: Bilevel) -> Ints:
     return np.flatnonzero(on_y & ~idle & ~repeats)
 
 
-def _repeats(rows: Region) -> NDArray[np.bool_]:
+def _repeats(rows: Region) -> Mask:
     """Equal rows agree in a random mix of their entries. All but the tightest are repeats."""
     marks = rows.matrix @ np.random.default_rng(0).uniform(1, 2, rows.matrix.shape[1])
     order = np.lexsort((rows.upper, marks := marks.round(12)))

@@ -4,15 +4,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Ints, Mask
 from pgs.model.bilinear import linked
 from pgs.model.matrices import ScaledMatrices, objective_terms
 from pgs.model.quadratic import Quadratic
-from pgs.model.region import EmptyRegion, Region
+from pgs.model.region import SOLVER_TROUBLE, Region
 from pgs.model.scaling import power_of_two, scaled_matrix, unit_of
 from pgs.model.sums import row_of_entry
 from pgs.model.units import Units
@@ -30,7 +29,7 @@ ZERO = 1e-9  # a scaled slack or multiplier up to this size counts as zero
 ROUNDING = 2.0**-48  # so does one up to this share of the largest variable of its kind
 LARGEST_SHARE = 0.25  # a program falls apart if no part has more of its variables or pairs
 
-Pattern = NDArray[np.bool_]  # for each pair, whether its row binds
+Pattern = Mask  # for each pair, whether its row binds
 
 
 class PieceMinimum(NamedTuple):
@@ -141,7 +140,7 @@ class SingleLevel:
             if not piece.Q.nnz:
                 return PieceMinimum(lp.point(), ray)
             return _quadratic_minimum(piece, lp.point(), near if self.concavity.any() else None)
-        except (EmptyRegion, FloatingPointError, np.linalg.LinAlgError):
+        except SOLVER_TROUBLE:
             return None
 
 

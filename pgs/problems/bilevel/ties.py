@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.region import EmptyRegion, Region
 from pgs.model.scaling import scaled_matrix
 from pgs.problems.bilevel.selection import DEPENDENT
@@ -20,7 +19,7 @@ class Extremes(NamedTuple):
     """For each coupling row, the best reply that goes furthest towards its limit."""
 
     breach: Floats  # by how much it breaks the row, up to 1
-    tight: NDArray[np.bool_]  # which of the follower's rows it meets
+    tight: Mask  # which of the follower's rows it meets
 
 
 def extreme_replies(form: SingleLevel, v: Floats) -> Extremes:

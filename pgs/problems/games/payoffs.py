@@ -7,9 +7,8 @@ between them. The width of the clusters is the payoffs' size, and the jumps are 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 
 SAMPLE = 20_000  # the number of entries from which the size of a large matrix is estimated
 STRIDE = 7919  # a prime, so that a sample crosses rows and columns
@@ -92,7 +91,7 @@ def _narrowed(matrices: list[Floats], width: float) -> list[Floats]:
     return [images[np.searchsorted(values, each)] for each in matrices]
 
 
-def _jumps(values: Floats) -> NDArray[np.bool_]:
+def _jumps(values: Floats) -> Mask:
     """Which gaps between these sorted values are jumps."""
     gaps = np.diff(values)
     real = gaps[gaps > 16 * np.spacing(np.abs(values[1:]))]  # 0.1 + 0.2 is no other payoff than 0.3

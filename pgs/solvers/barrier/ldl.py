@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from pgs.aliases import Ints, Mask
+from pgs.model.least_squares import UNPIVOTED
 from pgs.solvers.barrier._ldl import Factors, Lower, submatrix, tree
 
 DENSE = 10.0  # a node with more neighbours than this times √size is eliminated last
@@ -51,7 +52,6 @@ def _minimum_degree(size: int, rows: Ints, columns: Ints) -> Ints:
     if len(light):
         graph = graph[light][:, light].tocsc()
         graph.indices, graph.indptr = graph.indices.astype(np.intc), graph.indptr.astype(np.intc)
-        settings = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-        places = spilu(graph, drop_tol=0.5, permc_spec="MMD_AT_PLUS_A", **settings).perm_c
+        places = spilu(graph, drop_tol=0.5, **UNPIVOTED).perm_c
         degrees[light] = places - size
     return np.argsort(degrees, kind="stable")

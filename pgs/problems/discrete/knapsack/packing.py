@@ -5,10 +5,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.sums import row_of_entry
 
 MOST_EASED = tolerances.CONSTRAINTS / 4  # the most for a row's weights together, and for its limit
@@ -28,7 +27,7 @@ class Packing(NamedTuple):
 
     A: Any  # CSR
     b: Floats
-    usable: NDArray[np.bool_]  # false for an item that breaks a row whatever else is taken
+    usable: Mask  # false for an item that breaks a row whatever else is taken
 
     @classmethod
     def of(cls, A: Any, b: Floats) -> "Packing":
@@ -45,7 +44,7 @@ class Packing(NamedTuple):
         return cls(A, b, np.bincount(A.indices[too_heavy], minlength=A.shape[1]) == 0)
 
 
-def are_whole(values: Floats) -> NDArray[np.bool_]:
+def are_whole(values: Floats) -> Mask:
     """Which are whole numbers of the range in which a double holds every one."""
     return (values == np.rint(values)) & (np.abs(values) <= 2.0**53)
 
