@@ -61,10 +61,8 @@ def real_runs(case: Case, ranks: int, count: int) -> list[Recorded]:
         seconds, goal = cluster.run().seconds, cluster.search.state.record
         return Recorded(seconds, recorder.record, goal, recorder.building)
 
-    (
-        costs(),
-        pgs.solve(case.problem, max_searches=3, bound="none", tolerance=0),
-    )  # loads the libraries
+    costs()
+    pgs.solve(case.problem, max_searches=3, bound="none", tolerance=0)  # loads the libraries
     return on_two_cores(one, range(1000 * ranks, 1000 * ranks + count))
 
 

@@ -1,9 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
-import os
 import re
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -22,10 +20,8 @@ EXAMPLES = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES)
-def test_examples_run(page, tmp_path, monkeypatch, command):
+def test_examples_run(page, own_folder, command):
     """Python and job files run in this process."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "jobs", "jobs")
     Path("payoffs.csv").write_text("1,0\n0,1\n")
     for language, code in EXAMPLES[page]:
