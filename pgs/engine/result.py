@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, cast
 
-from pgs.aliases import Solution
+from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Status
 from pgs.storage.json_text import to_json
 
@@ -57,6 +57,16 @@ class Result:
     solutions
         With the option `solutions`, the distinct ones that were found, best first, each with its
         `objective`, `status` and `solution`. It is None without it, and in reports of progress.
+    locally_optimal
+        Whether a model's point meets the first-order conditions, with any integers held fixed.
+    duals, reduced_costs
+        If it does, the change in the optimum for a unit more of each row's limit, and of each
+        variable's bound. Otherwise None.
+    violations
+        If no point of a model passed, the worst rows and bounds of the best one, each with its
+        `name`, `value`, `lower` and `upper`.
+    conflict
+        If a model is `infeasible`, the names of a few rows and bounds that cannot hold together.
 
     Examples
     --------
@@ -85,6 +95,11 @@ class Result:
     tolerance: float | None = None
     calls: dict[str, int] | None = None
     solutions: list[Listed] | None = None
+    locally_optimal: bool = False
+    duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    violations: list[dict[str, Any]] | None = None
+    conflict: list[str] | None = None
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""
