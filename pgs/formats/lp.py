@@ -84,7 +84,7 @@ class _Parser:
 
     def _constraint(self) -> None:
         tokens = self.tokens
-        row = Row(self._label() or f"number {len(self.model.rows) + 1}")
+        row = Row(self._label() or f"constraints[{len(self.model.rows)}]")
         ahead = int(tokens.peek() in _SIGNS)
         if _is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1) in RELATIONS:
             value = self._value()

@@ -67,10 +67,9 @@ class Model:
         curved = [row for row in self.rows if any(row.quadratic.values())]
         straight = [row for row in self.rows if not any(row.quadratic.values())]
         equations = [row for row in straight if row.lower == row.upper]
-        data = self.objective_arrays()
-        data["A"], data["b"] = self.inequalities(
-            [row for row in straight if row.lower != row.upper]
-        )
+        unequal = [row for row in straight if row.lower != row.upper]
+        data = self.objective_arrays() | self._row_labels(unequal, equations + curved)
+        data["A"], data["b"] = self.inequalities(unequal)
         data["Aeq"] = self._matrix(equations)
         data["beq"] = np.array([row.upper - row.constant for row in equations])
         if curved:
@@ -102,13 +101,18 @@ class Model:
     def inequalities(self, rows: list[Row]) -> tuple[Any, Any]:
         """Rows as Ax ≤ b."""
         for row in (row for row in rows if any(row.quadratic.values())):
-            raise InputError(f"constraint {row.name} is quadratic, where only linear ones can be")
-        matrix = self._matrix(rows)
-        limits = [row.upper - row.constant for row in rows] + [
-            row.constant - row.lower for row in rows
-        ]
-        finite = np.array(limits) < INFINITE
-        return sparse.vstack((matrix, -matrix), format="csr")[finite], np.array(limits)[finite]
+            raise InputError(f"the row {row.name} is quadratic, where only linear ones can be")
+        matrix, limits = self._matrix(rows), _sides(rows)
+        finite = limits < INFINITE
+        return sparse.vstack((matrix, -matrix), format="csr")[finite], limits[finite]
+
+    def _row_labels(self, unequal: list[Row], others: list[Row]) -> dict[str, Any]:
+        """Where the program's rows stand in the file, given those that become Ax ≤ b."""
+        place = {id(row): k for k, row in enumerate(self.rows, 1)}
+        first, rest = (np.array([place[id(row)] for row in rows]) for rows in (unequal, others))
+        sources = np.append(np.append(first, -first)[_sides(unequal) < INFINITE], rest)
+        names = [row.name for row in self.rows]
+        return {"row_names": names, "row_sources": sources} if names else {}
 
     def _hessian(self, row: Row) -> Any:
         places, n = np.array(list(row.quadratic), int).reshape(-1, 2).T, len(self.columns)
@@ -128,6 +132,12 @@ class Model:
         columns = np.array([column for row in rows for column in row.linear], int)
         starts = np.cumsum([0, *(len(row.linear) for row in rows)])
         return sparse.csr_array((values, columns, starts), shape=(len(rows), len(self.columns)))
+
+
+def _sides(rows: list[Row]) -> Any:
+    """The b of ax ≤ b for each row, and then that of −ax ≤ b."""
+    above = [row.upper - row.constant for row in rows]
+    return np.array(above + [row.constant - row.lower for row in rows])
 
 
 def unsupported(what: str) -> str:

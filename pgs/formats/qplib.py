@@ -4,6 +4,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def _model(records: "_Records") -> Model:
         model.objective.quadratic[i, j] += value / 2
     model.objective.linear.update(enumerate(records.vector(finite, n)))
     model.objective.constant = finite(*records.take(1, "the objective's constant"))
-    model.rows = [Row(str(k + 1)) for k in range(m)]
+    model.rows = [Row(f"c{k + 1}") for k in range(m)]
     for k, i, j, value in records.entries(finite, m, n, n) if constraints in "DCQ" else ():
         model.rows[k].quadratic[i, j] += value / 2
     for k, j, value in records.entries(finite, m, n) if has_rows else ():
@@ -92,6 +93,9 @@ def _model(records: "_Records") -> Model:
     model.columns = {name: j for j, name in enumerate(names)}
     if len(model.columns) < n:
         raise InputError("two variables have the same name")
+    with suppress(InputError):  # the model is whole without the names of its rows
+        for k, name in records.entries(str, m):
+            model.rows[k].name = name
     return model
 
 

@@ -10,7 +10,7 @@ import operator
 import re
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from pgs.errors import InputError, unknown
 from pgs.model.expressions.graph import Graph
@@ -73,11 +73,22 @@ def parse_equations(text: object, graph: Graph, variables: Mapping[str, int]) ->
     return nodes
 
 
+class Link(NamedTuple):
+    """A comparison of two sides: a node that is ≤ 0, or = 0 if it is `equal`."""
+
+    node: int
+    equal: bool
+    sign: float  # of the left side in the node; or of the right one, if the left is a number
+
+
 def parse_comparisons(
     text: object, graph: Graph, variables: Mapping[str, int]
-) -> list[tuple[int, bool]]:
-    """Each link of a chain such as 0 <= x*y <= 1: a node that is ≤ 0, or = 0 if marked so."""
-    parser, links = _Parser(text, graph, variables), []
+) -> list[tuple[str, list[Link]]]:
+    """The rows that a formula states, each with a label such as [i=3] that tells them apart.
+
+    A range such as 0 <= x*y <= 1 is one row of two links. In any other chain each link is a row.
+    """
+    parser, rows = _Parser(text, graph, variables), []
     for _ in parser.repeats():
         sides, relations = [parser.expression()], list[str]()
         while parser.word in (*_RELATIONS, "<", ">") or not relations:
@@ -87,11 +98,18 @@ def parse_comparisons(
                 raise parser.error("expected an operator, or <=, >= or =")
             relations.append(parser.take())
             sides.append(parser.expression())
-        for relation, (left, right) in zip(relations, itertools.pairwise(sides), strict=True):
+        links, numbers = [], [graph.value_of(side) is not None for side in sides]
+        for k, relation in enumerate(relations):
             sign = -1.0 if relation == ">=" else 1.0
-            links.append((graph.sum([(sign, left), (-sign, right)]), relation == "="))
+            node = graph.sum([(sign, sides[k]), (-sign, sides[k + 1])])
+            links.append(Link(node, relation == "=", -sign if numbers[k] else sign))
+        label = "".join(f"[{name}={value}]" for name, value in parser.indices.items())
+        if len(links) == 1 or numbers == [True, False, True]:
+            rows.append((label, links))
+        else:
+            rows += [(f"{label}[{k}]", [link]) for k, link in enumerate(links)]
     parser.expect("")
-    return links
+    return rows
 
 
 class _Parser:
@@ -102,7 +120,7 @@ class _Parser:
         if len(self.text) > LONGEST:
             raise InputError(f"is longer than {LONGEST:,} characters")
         self._tokens = list(tokens(self.text, variables))
-        self._indices: dict[str, int] = {}
+        self.indices: dict[str, int] = {}
         self._clauses, self._repeats, self._in_clause = self._find_clauses(), 0, False
         self._go(0)
 
@@ -141,10 +159,10 @@ class _Parser:
         if body not in self._clauses:
             yield
             return
-        (clause, end), outer = self._clauses[body], self._indices
+        (clause, end), outer = self._clauses[body], self.indices
         waiting = [(clause, outer)]
         while waiting:
-            place, self._indices = waiting.pop()
+            place, self.indices = waiting.pop()
             if place == end:
                 self._go(body)
                 yield
@@ -152,11 +170,11 @@ class _Parser:
                     raise self.error("expected an operator, or 'for'")
             elif self._tokens[place].word in ("if", "and"):
                 if self._holds(place):
-                    waiting.append((self._place, self._indices))
+                    waiting.append((self._place, self.indices))
             else:
                 name, values = self._clause(place)
-                waiting += [(self._place, self._indices | {name: v}) for v in reversed(values)]
-        self._indices = outer
+                waiting += [(self._place, self.indices | {name: v}) for v in reversed(values)]
+        self.indices = outer
         self._go(end)
 
     def _clause(self, place: int) -> tuple[str, range]:
@@ -255,7 +273,7 @@ class _Parser:
             name += f"[{','.join(map(str, indices))}]"
         if name in self.variables:
             return self.variables[name]
-        if (value := self._indices.get(name, _CONSTANTS.get(name))) is None:
+        if (value := self.indices.get(name, _CONSTANTS.get(name))) is None:
             raise self._error_at(start, self._unknown_variable(name))
         return graph.number(value)
 

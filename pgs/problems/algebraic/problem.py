@@ -18,6 +18,7 @@ from pgs.model.algebraic import Model
 from pgs.model.parts import CheckedParts
 from pgs.model.quadratic import Quadratic
 from pgs.model.scaling import ModelScaling
+from pgs.model.stated import StatedRows, indexed
 from pgs.model.structure import Structure
 from pgs.problems.algebraic.certificate import ProgramCheck
 from pgs.problems.algebraic.no_optimum import farkas_witness
@@ -93,6 +94,10 @@ class Program(ModelProblem):
     @cached_property
     def check(self) -> ProgramCheck:
         return ProgramCheck(self.structure, self.sign, self.names, self.code)
+
+    @cached_property
+    def rows(self) -> StatedRows:
+        return StatedRows.named(indexed(constraints=len(self.model.lower)))
 
     def plan(self, options: Options) -> Plan:
         return self._search(options).plan()

@@ -1,6 +1,7 @@
 """The bilinear program as its user states it."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pgs.model import checks
 from pgs.model.algebraic import Model
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
+from pgs.model.stated import StatedRows, indexed
 from pgs.problems.algebraic.problem import Program
 
 
@@ -64,9 +66,13 @@ class BilinearProgram(Program):
         ]
         self._Q = checks.sparse_matrix("Q", Q, m, n)
         program = self._in_one_vector()
-        names = [f"{block}[{j}]" for block, size in (("x", m), ("y", n)) for j in range(size)]
-        super().__init__(Model.of_quadratic(program), names, matrices=program)
+        super().__init__(Model.of_quadratic(program), indexed(x=m, y=n), matrices=program)
         self.structure.blocks = np.arange(m), m + np.arange(n)
+
+    @cached_property
+    def rows(self) -> StatedRows:
+        X, Y = self._regions
+        return StatedRows.named(indexed(A=len(X.upper), B=len(Y.upper)))
 
     def data(self) -> dict[str, Any]:
         (c, d), Q, (X, Y) = self._costs, self._Q, self._regions

@@ -10,10 +10,11 @@ from pgs.aliases import Floats
 from pgs.errors import InputError, located
 from pgs.model import arrays, checks
 from pgs.model.algebraic import Model
-from pgs.model.expressions.parse import parse_comparisons, parse_expression
+from pgs.model.expressions.parse import Link, parse_comparisons, parse_expression
 from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import CheckedParts, ConvexParts
+from pgs.model.stated import StatedRows
 from pgs.problems.algebraic.problem import Program
 from pgs.problems.algebraic.variables import Variables
 
@@ -73,20 +74,25 @@ class DCProgram(Program):
 
         bounds, integer = (self._variables.lb, self._variables.ub), self._variables.integer
         graph, places = BoundedGraph(*bounds, integer), self._variables.places
-        functions: list[tuple[int, bool]] = []  # a node, and whether it is to equal zero
-        code = dict[int, CheckedParts]()
+        functions, code = list[Link](), dict[int, CheckedParts]()
+        row_names, sources = list[str](), list[int]()
         for k, given in enumerate(self._given):
             name = f"constraints[{k - 1}]" if k else "objective"
             with located(name):
                 if isinstance(given, ConvexParts):
                     code[len(functions)] = CheckedParts(given, name, not k and self.sign < 0)
-                    functions.append((graph.number(0.0), given.equality))
+                    rows = [("", [Link(graph.number(0.0), given.equality, 1.0)])]
                 elif k:
-                    functions += parse_comparisons(given, graph, places)
+                    rows = parse_comparisons(given, graph, places)
                 else:
                     node = graph.sum([(self.sign, parse_expression(given, graph, places))])
-                    functions.append((node, False))
-        roots, equal = zip(*functions, strict=True)
+                    rows = [("", [Link(node, False, 1.0)])]
+            for label, links in rows:
+                functions += links
+                sources += [len(row_names) - 1] * len(links)
+                row_names.append(name + label)
+        roots, equal, signs = zip(*functions, strict=True)
+        self.rows = StatedRows(row_names[1:], np.array(sources)[1:], np.array(signs)[1:])
         limits = np.where(equal[1:], 0.0, -np.inf), np.zeros(len(roots) - 1)
         if code and integer.any():
             raise InputError("a model with integers must be stated by formulas, not by functions")

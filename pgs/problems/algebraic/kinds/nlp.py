@@ -6,6 +6,7 @@ from typing import Any
 from pgs.engine.protocol import FullProblem
 from pgs.model import arrays, checks
 from pgs.model.algebraic import Model
+from pgs.model.stated import StatedRows
 from pgs.problems.algebraic.problem import Program
 
 _LABELS = ("names", "row_names")
@@ -51,6 +52,8 @@ class NonlinearProgram(Program):
         if self.structure.is_polyhedral:  # the stored witnesses of this kind number the rows so
             self.structure.relaxation = self.structure.matrices
         self.row_names = row_names and checks.names("row_names", row_names, len(model.lower))
+        if self.row_names:
+            self.rows = StatedRows.named(self.row_names)
 
     @classmethod
     def key_names(cls) -> list[str]:

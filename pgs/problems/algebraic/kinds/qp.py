@@ -1,6 +1,7 @@
 """The quadratic program as its user states it."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pgs.model.algebraic import Model
 from pgs.model.bilinear import find_blocks
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
+from pgs.model.stated import StatedRows, indexed
 from pgs.problems.algebraic.problem import Program
 
 
@@ -36,6 +38,11 @@ class QuadraticProgram(Program):
         A name for each variable.
     integers
         The variables that must be whole numbers, by their names or by their indices from 0.
+    row_names
+        A name for each constraint: those of A, then of Aeq, then the quadratic ones.
+    row_sources
+        For a model file, whose constraints have another order: the place of each of these rows in
+        `row_names`, counted from 1, and negative if the row has changed sign.
 
     Examples
     --------
@@ -51,7 +58,7 @@ class QuadraticProgram(Program):
     """
 
     kind = "qp"
-    labels = ("names",)
+    labels = ("names", "row_names", "row_sources")
 
     def __init__(
         self,
@@ -72,10 +79,12 @@ class QuadraticProgram(Program):
         constant: float = 0.0,
         names: Sequence[str] | None = None,
         integers: Sequence[str | int] | None = None,
+        row_names: Sequence[str] | None = None,
+        row_sources: ArrayLike | None = None,
     ) -> None:
         self.sign, cost = checks.sign(sense), checks.vector("c", c)
         n = len(cost)
-        labels = checks.names("names", [f"x[{i}]" for i in range(n)] if names is None else names, n)
+        labels = checks.names("names", indexed(x=n) if names is None else names, n)
         integer = checks.chosen("integers", integers, labels)
         square = checks.sparse_matrix("Q", Q, n, n)
         rows, limits = checks.inequalities(("A", "b"), A, b, n)
@@ -90,6 +99,18 @@ class QuadraticProgram(Program):
             _quadratic_rows(quadratic_Q, quadratic_c, quadratic_lower, quadratic_upper, n),
         )
         super().__init__(Model.of_quadratic(self.program, integer), labels, matrices=self.program)
+        self._row_labels: dict[str, Any] = {}
+        if row_names is not None and (
+            stated := _stated_rows(row_names, row_sources, len(self.model.lower))
+        ):
+            self.rows, places = stated, stated.signs * (stated.sources + 1)
+            self._row_labels = {"row_names": stated.names, "row_sources": places}
+
+    @cached_property
+    def rows(self) -> StatedRows:
+        region, curved = self.program.region, len(self.program.rows.lower)
+        equal = int((region.lower == region.upper).sum())
+        return StatedRows.named(indexed(A=len(region.lower) - equal, Aeq=equal, quadratic=curved))
 
     def data(self) -> dict[str, Any]:
         Q, c, constant, region, rows = self.program
@@ -100,6 +121,7 @@ class QuadraticProgram(Program):
         )
         return (quadratic if len(rows.lower) else {}) | {
             **integers,
+            **self._row_labels,
             "Q": self.sign * Q,
             "c": self.sign * c,
             "constant": self.sign * constant + 0.0,
@@ -137,6 +159,19 @@ class BilinearModel(QuadraticProgram):
                 "cannot be split between two blocks of variables that share no constraint"
             )
         return model
+
+
+def _stated_rows(names: Any, sources: Any, count: int) -> StatedRows | None:
+    """None if a file's rows have been replaced, as a job's keys can do."""
+    if sources is None:
+        return StatedRows.named(checks.names("row_names", names, count))
+    if np.size(sources) != count:
+        return None
+    places = checks.vector("row_sources", sources, count)
+    names = checks.names("row_names", names, np.size(names))
+    if not np.isin(np.abs(places), np.arange(len(names)) + 1).all():
+        raise InputError(f"row_sources must hold whole numbers from ±1 to ±{len(names)}")
+    return StatedRows(names, np.abs(places).astype(np.int64) - 1, np.sign(places))
 
 
 def _quadratic_rows(Q: Any, c: Any, lower: Any, upper: Any, n: int) -> QuadraticRows:
