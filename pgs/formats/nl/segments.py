@@ -40,23 +40,32 @@ class NLFile(NamedTuple):
 
 
 def read(path: Path) -> NLFile:
-    """The first objective counts. Dual starts and suffixes are checked, and then left aside."""
     header, source = opened(path)
+    found = _parsed(header, source, path)
+    if isinstance(source, Text) and source.ends_within_a_line():
+        log.warning("%s: the last line has no end; if it was cut off, its number is wrong", path)
+    return found._replace(
+        names=_names(path, ".col", header.variables, 0),
+        row_names=_names(path, ".row", header.constraints, header.objectives),
+    )
+
+
+def parse(text: str, place: str, names: list[str], row_names: list[str]) -> NLFile:
+    """A file that is held in memory. Warnings call it `place`."""
+    header = read_header(source := Text(text), len(text))
+    return _parsed(header, source, place)._replace(names=names, row_names=row_names)
+
+
+def _parsed(header: Header, source: Source, place: object) -> NLFile:
+    """The first objective counts. Dual starts and suffixes are checked, and then left aside."""
     if header.objectives > 1:
-        log.warning("%s: only the first of its %d objectives is used", path, header.objectives)
+        log.warning("%s: only the first of its %d objectives is used", place, header.objectives)
     far, again = np.full(header.variables, np.inf), copy.copy(source)
     segments = _Segments(source, header, graph := BoundedGraph(-far, far, True))
     model = segments.model()
     if graph.consulted:  # the bounds come after the expressions
         model = _Segments(again, header, BoundedGraph(model.lb, model.ub, model.integer)).model()
-    if isinstance(source, Text) and source.ends_within_a_line():
-        log.warning("%s: the last line has no end; if it was cut off, its number is wrong", path)
-    return NLFile(
-        model,
-        "max" if segments.sign < 0 else "min",
-        _names(path, ".col", header.variables, 0),
-        _names(path, ".row", header.constraints, header.objectives),
-    )
+    return NLFile(model, "max" if segments.sign < 0 else "min", None, None)
 
 
 def opened(path: Path) -> tuple[Header, Source]:
