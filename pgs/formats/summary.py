@@ -44,11 +44,13 @@ def facts(result: Result, searches: Sequence[int] = ()) -> list[str]:
     """`searches` holds the number of local searches of each rank."""
     measure = view_of(result.kind).measure
     bounded = measure == "objective"  # the bound on a regret or a residual is always zero
+    settled = result.status not in ("feasible", "unsolved")
+    bound_proof = "" if settled or not result.proved_by else f" (proved by {result.proved_by})"
     rows = {
         "status": f"{result.status} ({REASONS.get(result.stop_reason, result.stop_reason)})",
         measure: figure(result.objective),
-        "bound": bounded and figure(result.bound),
-        "proved by": (bounded or result.status != "unsolved") and result.proved_by,
+        "bound": bounded and figure(result.bound) + bound_proof,
+        "proved by": settled and result.proved_by,
         "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
         "ranks": len(searches) > 1 and _shares(searches),
