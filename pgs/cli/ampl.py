@@ -13,7 +13,7 @@ from pgs.engine.options import LEAST_INTEGER, Options
 from pgs.errors import InputError, located, unknown
 
 FLAG, VARIABLE = "-AMPL", "pgs_options"
-_SWITCHES = ("reproducible", "screen", "resume", "quiet")
+_SWITCHES = ("reproducible", "screen", "stop_early", "resume", "quiet")
 _SEARCH = [each.name for each in fields(Options) if each.name != "max_evaluations"]
 _NAMES = (*_SEARCH, "checkpoint", "checkpoint_every", *_SWITCHES)
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}

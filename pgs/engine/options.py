@@ -57,6 +57,7 @@ class Options:
     start: Any = None  # it is read with the problem, and a run does not keep it among its options
     solutions: int | None = None
     prefer: str | None = None
+    stop_early: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
@@ -87,7 +88,9 @@ class Options:
 
     @property
     def has_budget(self) -> bool:
-        return (self.time_limit, self.max_searches, self.max_evaluations) != (None, None, None)
+        """Whether the run goes on to a limit, even when it has stopped finding better points."""
+        limits = self.time_limit, self.max_searches, self.max_evaluations
+        return limits != (None, None, None) and not self.stop_early
 
 
 def checked_number(name: str, value: Any, least: float) -> float:
@@ -119,7 +122,7 @@ def _checked(name: str, value: Any) -> Any:
         if checked_number(name, value, LEAST_INTEGER[name]) % 1 or value >= 2**63:
             raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
         return int(value)
-    if name in ("reproducible", "screen"):
+    if name in ("reproducible", "screen", "stop_early"):
         return checked_flag(name, value)
     if name == "directions":
         names = value.split(",") if isinstance(value, str) else value

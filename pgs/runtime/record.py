@@ -16,7 +16,7 @@ from pgs.runtime.statistics import RankStatistics
 log = logging.getLogger("pgs")
 
 # A resumed run takes these from its own invocation alone, ...
-BUDGETS = ("time_limit", "max_searches", "max_evaluations", "target")
+BUDGETS = ("time_limit", "max_searches", "max_evaluations", "target", "stop_early")
 # ... these from the checkpoint unless they are given again, and all others from the checkpoint.
 ADJUSTABLE = ("tolerance", "bound", "reproducible", "solutions", "prefer")
 
