@@ -1,4 +1,8 @@
 from pgs.model.expressions._tape cimport *
 
-cdef void forward(Code code, Int start, Int stop, FloatPtr low, FloatPtr high) noexcept nogil
-cdef void backward(Code code, Int start, Int stop, FloatPtr low, FloatPtr high) noexcept nogil
+cdef void forward(
+    Code code, Int start, Int stop, FloatPtr low, FloatPtr high, double slip
+) noexcept nogil
+cdef void backward(
+    Code code, Int start, Int stop, FloatPtr low, FloatPtr high, double slip
+) noexcept nogil

@@ -15,7 +15,6 @@ from cython.cimports.pgs.machine._kernel import (
     Floats,
     Int,
     Ints,
-    Mask,
     Matrix,
 )
 from cython.cimports.pgs.model.expressions._intervals import backward, forward
@@ -63,19 +62,6 @@ class Network:
     def _load(self, ranges: Matrix) -> None:
         self.low, self.high = address(ranges[0, 0]), address(ranges[1, 0])
         self.seen[:] = ranges
-
-
-def below_rows(code: Code) -> Any:
-    """Which nodes the roots after the first depend on."""
-    marked: Mask = np.zeros(len(code.ops), bool)
-    with nogil:
-        for row in range(1, len(code.roots)):
-            marked[code.roots[row]] = True
-        for k in range(len(marked) - 1, -1, -1):
-            if marked[k]:
-                for a in range(code.starts[k], code.starts[k + 1]):
-                    marked[code.arguments[a]] = True
-    return marked.base
 
 
 def hold(
@@ -129,9 +115,9 @@ def _hold(
         k = net.queue[net.head % len(net.queue)]
         net.head += 1
         if possible and net.operations < most:
-            forward(net.code, k, k + 1, low, high)
+            forward(net.code, k, k + 1, low, high, 0.0)
             possible &= _pass_on(net, k, GAIN)
-            backward(net.code, k, k + 1, low, high)
+            backward(net.code, k, k + 1, low, high, 0.0)
             net.operations += 4 + net.code.starts[k + 1] - net.code.starts[k]
             for a in range(net.code.starts[k], net.code.starts[k + 1]):
                 i = net.code.arguments[a]

@@ -5,8 +5,9 @@ import numpy as np
 from pgs.aliases import Floats, Ints
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
+from pgs.model.expressions._intervals import below
 from pgs.model.expressions._tape import coded
-from pgs.problems.algebraic.integer._propagation import Network, below_rows, fix_in_turn, hold
+from pgs.problems.algebraic.integer._propagation import Network, fix_in_turn, hold
 from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.incidence import grouped
 
@@ -27,7 +28,7 @@ class Domains:
         """The model's bounds, not yet narrowed: `within` does that."""
         code, count = coded(model.functions), len(model.functions.ops)
         owners = np.repeat(np.arange(count), np.diff(code.starts))
-        used = below_rows(code)[owners]
+        used = below(code, model.functions.roots[1:])[owners]
         parents = grouped(code.arguments[used], owners[used], count)[0]
         ranges = np.array(intervals.ranges(model.functions, model.lb, model.ub))
         return cls(Network(code, model.integer, *parents), ranges, model.size)
