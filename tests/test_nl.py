@@ -62,7 +62,7 @@ def test_a_model_from_pyomo_has_pyomos_values(tmp_path):
     m = every_operator()
     m.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
     assert all(f"\n{key}" in (tmp_path / "m.nl").read_text() for key in "VSdx")
-    model, sense, names, row_names = nl.read(tmp_path / "m.nl")
+    model, _, sense, names, row_names = nl.read(tmp_path / "m.nl")
     variables, rows = ([*map(m.find_component, each)] for each in (names, row_names))
     assert model.integer.tolist() == [each.is_integer() for each in variables]
     assert np.array_equal(
@@ -122,7 +122,7 @@ def test_files_from_nlwpy(tmp_path, text):
     for seed in range(40):
         Q, c, A, *columns, x = write_with_nlwpy(tmp_path / "m", text, seed)
         assert (tmp_path / "m.nl").read_bytes()[:1] == (b"g" if text else b"b")
-        model, sense, names, _ = nl.read(tmp_path / "m.nl")
+        model, _, sense, names, _ = nl.read(tmp_path / "m.nl")
         order = [int(name[1:]) for name in names]
         found = model.lb, model.ub, model.integer, model.start
         assert np.array_equal(found, np.array([*columns, x])[:, order]), seed
@@ -174,7 +174,7 @@ def test_the_binary_form(read, order):
     data = header(kind="b", machine=f"0 0 {1 + (order == '>')} 1", defined=1).encode() + b"".join(
         body
     )
-    model, sense, *_ = read(data)
+    model, _, sense, *_ = read(data)
     assert (sense, *-model.values(model.start), *model.lb, *model.ub) == ("max", 70256.5, -1, 4)
     rng = random.Random(0)
     for size in range(len(data) - 1):
@@ -210,12 +210,10 @@ def test_the_operators_that_only_ampl_writes(read, prefix, value):
     [
         (objective("v0", machine="0 1 0 1"), "imported functions"),
         (objective("v0", sizes="1"), "logical constraints"),
-        (objective("o35 o22 v0 n0 n1 n2"), "line 12: .*'if-then-else'"),
-        (objective("o13 v0"), "'floor'"),
-        (objective("v0", "S0 1 sosno\n0 1\n"), "SOS constraints"),
-        (objective("v0", "S0 1 sos\n0 1\n"), "SOS constraints"),
+        (objective("o56 v0 n3"), "line 12: .*'precision'"),
+        (objective("o57 n2 v0"), "line 14: round and trunc take a fixed number of places"),
         (objective("o5 n-1 v0"), "line 14: the base must be positive"),
-        (objective("v0", "C0\nn0\nr\n5 1 1\n", m=1), "complementarity"),
+        (objective("v0", "C0\nn0\nr\n5 4 1\n", m=1), "4 is no kind of complementarity"),
         (objective("v1"), "line 12: variable 1 does not exist"),
         (objective("o99 v0"), "o99 is not an operator"),
         (objective("nnan"), "not a finite number"),

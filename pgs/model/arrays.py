@@ -24,15 +24,15 @@ def to_arrays(model: Model) -> dict[str, Any]:
     return arrays | {"integers": np.flatnonzero(model.integer), "start": start}
 
 
-def from_arrays(arrays: Mapping[str, Any]) -> Model:
+def from_arrays(arrays: Mapping[str, Any], last_op: Op = Op.ERF) -> Model:
     """Compiled code will trust every index, so each one is checked here."""
     for name in (name for name in KEYS if name not in arrays):
         raise InputError(f"the model has no array {name}; give an .nl file, or formulas")
     # MATLAB files give None for an empty array.
     arrays = {name: [] if v is None and name != "start" else v for name, v in arrays.items()}
     n, constants = np.size(arrays["lb"]), checks.vector("constants", arrays["constants"])
-    expressions, m = _expressions(arrays, n), len(constants) - 1
-    pairs = _indices("pairs", arrays["pairs"], n)
+    expressions, m = _expressions(arrays, n, last_op), len(constants) - 1
+    pairs = indices("pairs", arrays["pairs"], n)
     if len(pairs) % 2:
         raise InputError("pairs must have two columns")
     columns = n + len(pairs) // 2 + len(expressions.roots)
@@ -45,7 +45,7 @@ def from_arrays(arrays: Mapping[str, Any]) -> Model:
         checks.limits("upper", arrays["upper"], m, np.inf),
         checks.limits("lb", arrays["lb"], n, -np.inf),
         checks.limits("ub", arrays["ub"], n, np.inf),
-        np.isin(np.arange(n), _indices("integers", arrays.get("integers", []), n)),
+        np.isin(np.arange(n), indices("integers", arrays.get("integers", []), n)),
         np.full(n, np.nan),
     )
     if (start := arrays.get("start")) is None:
@@ -55,21 +55,23 @@ def from_arrays(arrays: Mapping[str, Any]) -> Model:
     return replace(model, start=np.where(absent, np.nan, start))
 
 
-def _indices(name: str, value: Any, count: int) -> Ints:
+def indices(name: str, value: Any, count: int) -> Ints:
     numbers = checks.vector(name, np.ravel(value), np.size(value))
     if ((numbers < 0) | (numbers >= count) | (numbers % 1 > 0)).any():
         raise InputError(f"{name} must hold whole numbers from 0 to {count - 1}")
     return numbers.astype(np.int64)
 
 
-def _expressions(arrays: Mapping[str, Any], n: int) -> Expressions:
-    ops = _indices("node_ops", arrays["node_ops"], len(Op))
-    arguments = _indices("node_arguments", arrays["node_arguments"], len(ops))
-    starts = _indices("node_starts", arrays["node_starts"], len(arguments) + 1)
+def _expressions(arrays: Mapping[str, Any], n: int, last_op: Op) -> Expressions:
+    ops = indices("node_ops", arrays["node_ops"], last_op + 1)
+    arguments = indices("node_arguments", arrays["node_arguments"], len(ops))
+    starts = indices("node_starts", arrays["node_starts"], len(arguments) + 1)
     weights = checks.vector("node_weights", arrays["node_weights"], len(arguments))
     constants = checks.vector("node_constants", arrays["node_constants"], len(ops))
     counts = np.diff(starts)
-    least = np.select([ops <= Op.SUM, ops == Op.PRODUCT], [0, 2], 1)
+    least = np.select(
+        [ops <= Op.SUM, np.isin(ops, (Op.PRODUCT, Op.AT_LEAST)), ops == Op.IF], [0, 2, 3], 1
+    )
     most = np.where(np.isin(ops, (Op.SUM, Op.MAX)), len(arguments), least)
     if not (
         len(counts) == len(ops) >= n > 0
@@ -79,5 +81,5 @@ def _expressions(arrays: Mapping[str, Any], n: int) -> Expressions:
         and (arguments < np.repeat(np.arange(len(ops)), counts)).all()
     ):
         raise InputError("the node arrays do not describe an expression graph")
-    roots = _indices("node_roots", arrays["node_roots"], len(ops))
+    roots = indices("node_roots", arrays["node_roots"], len(ops))
     return Expressions(ops, starts, arguments, weights, constants, roots)

@@ -70,4 +70,6 @@ def problem_class(kind: object, keys: Collection[str] = ()) -> "type[FullProblem
     module, class_name, _ = KINDS[name]
     if name == "bilinear" and "constant" in keys:  # a model file, whose blocks are yet to be found
         module, class_name = "pgs.problems.algebraic.kinds.qp", "BilinearModel"
+    if name == "nlp" and "set_starts" in keys:
+        module, class_name = "pgs.problems.algebraic.kinds.disjunctive", "DisjunctiveProgram"
     return getattr(importlib.import_module(module), class_name)

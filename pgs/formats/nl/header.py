@@ -47,14 +47,10 @@ def read_header(source: Text, file_size: int) -> Header:
     first = source.line()
     if first[:1] not in ("g", "b"):
         raise source.error(f"an .nl file begins with g or b, not {shown(first)}")
-    sizes, kinds, _, nonlinear, machine, discrete, entries, _, common = (
+    sizes, _, _, nonlinear, machine, discrete, entries, _, common = (
         _counts(source, least) for least in _LEAST_COUNTS
     )
-    refused = {
-        "logical constraints": sizes[5],
-        "complementarity constraints": kinds[2],
-        "imported functions": machine[1],
-    }
+    refused = {"logical constraints": sizes[5], "imported functions": machine[1]}
     for what in (what for what, count in refused.items() if count):
         raise InputError(f"the model has {what}, which pgs does not support")
     n, m, objectives = sizes[:3]

@@ -7,6 +7,7 @@ from functools import partial
 from pgs.errors import InputError
 from pgs.formats.nl.source import Source
 from pgs.model.expressions.graph import Graph
+from pgs.model.expressions.jumps import JumpGraph
 from pgs.model.expressions.nodes import Op
 
 Make = Callable[..., int]  # takes the graph, then the arguments
@@ -22,13 +23,32 @@ _OPERATORS: dict[int, tuple[int, Make]] = {
     1: (2, lambda g, a, b: g.sum([(1.0, a), (-1.0, b)])),
     2: (2, Graph.product),
     3: (2, Graph.quotient),
+    4: (2, JumpGraph.modulo),
     6: (2, lambda g, a, b: g.maximum([g.sum([(1.0, a), (-1.0, b)]), g.number(0.0)])),
     11: (COUNTED, lambda g, *nodes: g.minimum(nodes)),
     12: (COUNTED, lambda g, *nodes: g.maximum(nodes)),
+    13: (1, JumpGraph.floor),
+    14: (1, JumpGraph.ceil),
     16: (1, Graph.negative),
+    20: (2, JumpGraph.any_of),
+    21: (2, JumpGraph.all_of),
+    22: (2, lambda g, a, b: g.denied(g.at_least(a, b))),
+    23: (2, lambda g, a, b: g.at_least(b, a)),
+    24: (2, JumpGraph.equal),
+    28: (2, JumpGraph.at_least),
+    29: (2, lambda g, a, b: g.denied(g.at_least(b, a))),
+    30: (2, lambda g, a, b: g.denied(g.equal(a, b))),
+    34: (1, lambda g, a: g.denied(g.truth(a))),
+    35: (3, lambda g, a, b, c: g.chosen(g.truth(a), b, c)),
     39: (1, lambda g, a: g.power(a, 0.5)),
     42: (1, Graph.log10),
+    48: (2, JumpGraph.angle),
     54: (COUNTED, lambda g, *nodes: g.sum((1.0, node) for node in nodes)),
+    55: (2, lambda g, a, b: g.truncated(g.quotient(a, b))),
+    57: (2, lambda g, a, places: g.truncated(a, places, 0.5)),
+    58: (2, JumpGraph.truncated),
+    70: (COUNTED, JumpGraph.all_of),
+    71: (COUNTED, JumpGraph.any_of),
     77: (1, lambda g, a: g.power(a, 2.0)),
     79: (1, lambda g, a: g.power(g.sum([(1.0, g.apply(Op.EXP, g.negative(a)))], 1.0), -1.0)),
     80: (2, lambda g, a, b: _signed_power(g, a, b)),
@@ -36,11 +56,9 @@ _OPERATORS: dict[int, tuple[int, Make]] = {
     **{code: (1, partial(lambda op, g, a: g.apply(op, a), op)) for code, op in _FUNCTIONS.items()},
 }
 _REFUSED = {
-    4: "mod", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "==", 28: ">=",
-    29: ">", 30: "!=", 34: "not", 35: "if-then-else", 48: "atan2", 55: "div", 56: "precision",
-    57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast",
-    63: "atmost", 65: "if-then-else", 66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly",
-    70: "forall", 71: "exists", 72: "==>", 73: "<==>", 74: "alldiff", 75: "!alldiff",
+    56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
+    65: "if-then-else on text", 66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly",
+    72: "==>", 73: "<==>", 74: "alldiff", 75: "!alldiff",
 }  # fmt: skip
 _NUMBERS = {"n": "d", "l": "i", "s": "h"}
 

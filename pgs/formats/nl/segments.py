@@ -4,6 +4,7 @@ import copy
 import logging
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,13 +23,16 @@ from pgs.model.algebraic import Model
 from pgs.model.arrays import to_arrays
 from pgs.model.checks import INFINITE
 from pgs.model.expressions.graph import Graph
-from pgs.model.expressions.powers import BoundedGraph
+from pgs.model.expressions.jumps import JumpGraph
+from pgs.model.ordered_sets import Condition, OrderedSet, OrderedSets
+from pgs.model.steps import has_jumps
 
 log = logging.getLogger("pgs")
 
 
 class NLFile(NamedTuple):
     model: Model  # it minimises: a maximised objective has changed sign
+    sets: OrderedSets
     sense: str
     names: list[str] | None  # of the variables, from a .col file
     row_names: list[str] | None  # of the constraints, from a .row file
@@ -36,7 +40,8 @@ class NLFile(NamedTuple):
     def arrays(self) -> dict[str, Any]:
         """The data of a problem of the kind `nlp`."""
         labels = {"sense": self.sense, "names": self.names, "row_names": self.row_names}
-        return {"kind": "nlp", **to_arrays(self.model), **labels}
+        pieces = self.sets.arrays() if len(self.sets.orders) or has_jumps(self.model) else {}
+        return {"kind": "nlp", **to_arrays(self.model), **pieces, **labels}
 
 
 def read(path: Path) -> NLFile:
@@ -57,15 +62,15 @@ def parse(text: str, place: str, names: list[str], row_names: list[str]) -> NLFi
 
 
 def _parsed(header: Header, source: Source, place: object) -> NLFile:
-    """The first objective counts. Dual starts and suffixes are checked, and then left aside."""
+    """The first objective counts. Dual starts are checked, and then left aside."""
     if header.objectives > 1:
         log.warning("%s: only the first of its %d objectives is used", place, header.objectives)
     far, again = np.full(header.variables, np.inf), copy.copy(source)
-    segments = _Segments(source, header, graph := BoundedGraph(-far, far, True))
+    segments = _Segments(source, header, graph := JumpGraph(-far, far, True))
     model = segments.model()
     if graph.consulted:  # the bounds come after the expressions
-        model = _Segments(again, header, BoundedGraph(model.lb, model.ub, model.integer)).model()
-    return NLFile(model, "max" if segments.sign < 0 else "min", None, None)
+        model = _Segments(again, header, JumpGraph(model.lb, model.ub, model.integer)).model()
+    return NLFile(model, segments.sets(model), "max" if segments.sign < 0 else "min", None, None)
 
 
 def opened(path: Path) -> tuple[Header, Source]:
@@ -90,6 +95,8 @@ class _Segments:
         self._in_objective: list[int] = []
         self._linear: list[tuple[int, int, float]] = []
         self._limits = {"r": np.zeros((2, 0))}
+        self._complements: list[tuple[int, int, int]] = []  # a row, its flags, and its variable
+        self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)  # of the variables
         self._entries, self._seen = {"J": 0, "G": 0}, set[str]()
         self._start, self.sign = np.full(header.variables, np.nan), 1.0
         readers = {
@@ -116,6 +123,8 @@ class _Segments:
         (lower, upper), integer = self._limits["r"], header.integer(self._in_objective)
         lb[header.binary] = np.maximum(lb[header.binary], 0.0)
         ub[header.binary] = np.minimum(ub[header.binary], 1.0)
+        for i, _, at_lb, at_ub in self._sides(lb, ub):
+            lower[i], upper[i] = -np.inf if at_ub else 0.0, np.inf if at_lb else 0.0
         rows, columns, values = np.array(self._linear).reshape(-1, 3).T
         values, places = np.where(rows, values, self.sign * values), np.array([rows, columns], int)
         linear = sparse.csr_array((values, places), (len(self._roots), header.variables))
@@ -130,6 +139,40 @@ class _Segments:
             integer=integer,
             start=self._start,
         )
+
+    def sets(self, model: Model) -> OrderedSets:
+        sets = list(self._special_sets(model))
+        for i, j, at_lb, at_ub in self._sides(model.lb, model.ub):
+            if at_lb:
+                sets.append(OrderedSet([Condition(j, upper=model.lb[j]), Condition(~i, upper=0.0)]))
+            if at_ub:
+                sets.append(OrderedSet([Condition(j, lower=model.ub[j]), Condition(~i, lower=0.0)]))
+        return OrderedSets.of(sets)
+
+    def _sides(self, lb: Floats, ub: Floats) -> Iterator[tuple[int, int, bool, bool]]:
+        """Each row and variable that complement each other, and the bounds that take part.
+
+        The row may be positive at the lower bound, and negative at the upper one. Pyomo leaves out
+        of the flags a bound that the variable has for another reason.
+        """
+        for i, flags, j in self._complements:
+            yield i, j, bool(flags & 1 and lb[j] > -np.inf), bool(flags & 2 and ub[j] < np.inf)
+
+    def _special_sets(self, model: Model) -> Iterator[OrderedSet]:
+        """A negative `sosno` is that of an SOS2.
+
+        With `sos`, AMPL points out the SOS2 of its piecewise-linear terms. As a rule it has stated
+        them through binaries too, which it marks with the bit 2.
+        """
+        suffixes = self._suffixes
+        stated = any(int(mark) & 2 and model.integer[j] for j, mark in suffixes["sos"].items())
+        for numbers, weights in [("sosno", "ref"), *[("sos", "sosref")] * (not stated)]:
+            members: dict[float, dict[int, float]] = defaultdict(dict)
+            for j, number in suffixes[numbers].items():
+                members[number][j] = suffixes[weights].get(j, 0.0)
+            for number in sorted(members.keys() - {0}):
+                with located(f"the set with {numbers} {number:g}"):
+                    yield OrderedSet.special(members[number], 1 + (number < 0 or numbers == "sos"))
 
     def _require_all(self) -> None:
         """A text file that is cut off between two segments shows it in no other way."""
@@ -203,14 +246,19 @@ class _Segments:
         self._source.fields("")
         self._once(key)
         count = self._header.constraints if key == "r" else self._header.variables
-        limits: Floats = np.array([self._range() for _ in range(count)]).reshape(-1, 2).T.copy()
+        limits: Floats = np.reshape([self._range(key, i) for i in range(count)], (-1, 2)).T.copy()
         limits[0, limits[0] <= -INFINITE], limits[1, limits[1] >= INFINITE] = -np.inf, np.inf
         self._limits[key] = limits
 
-    def _range(self) -> tuple[float, float]:
+    def _range(self, key: str, place: int) -> tuple[float, float]:
         source = self._source
-        if (kind := source.key()) == "5":
-            raise source.error("a complementarity constraint, which pgs does not support")
+        if (kind := source.key()) == "5" and key == "r":
+            flags, j = source.fields("ii")
+            if not 0 <= flags <= 3:
+                raise source.error(f"{flags} is no kind of complementarity")
+            j = source.within(j - 1, self._header.variables, "variable")
+            self._complements.append((place, flags, j))
+            return 0.0, 0.0
         if kind not in ("0", "1", "2", "3", "4"):
             raise source.error(f"{kind!r} is no kind of bound") if kind else source.cut_off()
         given = source.fields({"0": "dd", "3": ""}.get(kind, "d"))
@@ -235,10 +283,9 @@ class _Segments:
         (kind, count, name), header = self._source.fields("iis"), self._header
         size = (header.variables, header.constraints, header.objectives, 1)[kind & 3]
         layout = "id" if kind & 4 else "ii"
-        values = [value for _, value in self._pairs(count, size, "item", layout)]
-        # With .sos, AMPL only points out the sets that it has already stated through binaries.
-        if any(values) and (name == "sosno" or (name == "sos" and not any(header.discrete))):
-            raise self._source.error("the model has SOS constraints, which pgs does not support")
+        for j, value in self._pairs(count, size, "item", layout):
+            if kind & 3 == 0 and name in ("sosno", "ref", "sos", "sosref"):
+                self._suffixes[name][j] = self._source.finite(value)
 
 
 def _names(path: Path, ending: str, count: int, spare: int) -> list[str] | None:

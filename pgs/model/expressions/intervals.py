@@ -34,6 +34,13 @@ class Ranges:
                 low, high = times(*given[0], *given[1])
             elif op == Op.MAX:
                 low, high = (max(each[end] for each in given) for end in (0, 1))
+            elif op == Op.FLOOR:
+                low, high = given[0]
+                low, high = np.floor([low, high + 2 * constant * max(abs(high), 1.0)]).tolist()
+            elif op == Op.AT_LEAST:
+                low, high = 0.0, 1.0
+            elif op == Op.IF:
+                low, high = min(given[1][0], given[2][0]), max(given[1][1], given[2][1])
             else:
                 low, high = image(int(op), *given[0], float(constant))
             self._known.append((low if low == low else -INF, high if high == high else INF))

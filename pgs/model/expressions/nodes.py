@@ -36,6 +36,11 @@ class Op(IntEnum):
     ACOSH = 18
     ATANH = 19
     ERF = 20
+    # These jump, and `model.steps` replaces them before any kernel sees them. An argument that is
+    # within the share `constant` of a jump counts as at it.
+    FLOOR = 21
+    AT_LEAST = 22  # 1 if the first argument is at least the second, and otherwise 0
+    IF = 23  # the second argument if the first is 1, and the third if it is 0
 
 
 _WITH_DOMAINS = frozenset((Op.LOG, Op.ASIN, Op.ACOS, Op.ACOSH, Op.ATANH))

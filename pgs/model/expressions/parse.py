@@ -22,7 +22,11 @@ MOST_REPEATS = 2_000_000  # values of indices in one formula
 
 Rule = Generator[Any, int, int]
 _UNARY: dict[str, Callable[[Graph, int], int]] = {
-    **{op.name.lower(): partial(lambda op, g, e: g.apply(op, e), op) for op in Op if op >= Op.ABS},
+    **{
+        op.name.lower(): partial(lambda op, g, e: g.apply(op, e), op)
+        for op in Op
+        if Op.ABS <= op < Op.FLOOR
+    },
     "ln": lambda graph, node: graph.apply(Op.LOG, node),
     "log10": Graph.log10,
     "log2": lambda graph, node: graph.quotient(

@@ -41,7 +41,17 @@ def operate(node: Node, given: Sequence[Any]) -> Any:
         return np.power(given[0], constant)
     if op == Op.MAX:
         return functools.reduce(np.maximum, given)
-    return _FUNCTIONS[op](given[0])
+    return _FUNCTIONS[op](given[0]) if op < Op.FLOOR else _jump(node, given)
+
+
+def _jump(node: Node, given: Sequence[Any]) -> Any:
+    first = given[0]
+    if node.op == Op.IF:
+        return np.where(first, given[1], given[2]) + 0 * first
+    blur = node.constant * np.maximum(np.abs(first), node.op == Op.FLOOR)
+    if node.op == Op.AT_LEAST:
+        return np.heaviside(first - given[1] + blur, 1.0)
+    return np.where(np.ceil(first) - first <= blur, np.ceil(first), np.floor(first))
 
 
 def node_values(nodes: Sequence[Node], x: Sequence[Any]) -> list[Any]:

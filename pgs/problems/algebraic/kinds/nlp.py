@@ -7,6 +7,7 @@ from pgs.engine.protocol import FullProblem
 from pgs.model import arrays, checks
 from pgs.model.algebraic import Model
 from pgs.model.stated import StatedRows
+from pgs.problems import problem_class
 from pgs.problems.algebraic.problem import Program
 
 _LABELS = ("names", "row_names")
@@ -61,6 +62,8 @@ class NonlinearProgram(Program):
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> FullProblem:
+        if (fitting := problem_class(cls.kind, data)) is not NonlinearProgram:
+            return fitting.from_data(data)
         return cls(arrays.from_arrays(data), data.get("sense", "min"), *map(data.get, _LABELS))
 
     def data(self) -> dict[str, Any]:
