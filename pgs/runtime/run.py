@@ -44,6 +44,7 @@ from pgs.runtime.worker import start_searching
 log = logging.getLogger("pgs")
 
 PROGRESS_EVERY = 0.1
+HEAD_START = 0.1  # seconds for which the bound waits for the first search, which may need none
 MOST_WARNINGS = 3
 # At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
 CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
@@ -96,11 +97,13 @@ class Run:
             self._threads.append(start_proving(self._prover, search.tolerance, self))
         self._send_jobs()
         self._join_search()
-        if self._bounds is not None:
-            self._threads.append(start_bounding(self._bounds, search.options.bound == "auto", self))
+        if search.options.bound != "auto":
+            self._join_bounds()
         while not self.ended.wait(self._nap()):
             self._attend()
             self._watch()
+            if self._now() > self.record.seconds + HEAD_START:
+                self._join_bounds()
             save(self.snapshot, len(search.state.history))
             if self._now() > shown + PROGRESS_EVERY:
                 shown = self._now()
@@ -220,6 +223,13 @@ class Run:
             self._searching, search = True, self.search
             self._threads.append(start_searching(lambda: search.problem, search.options, self))
 
+    def _join_bounds(self) -> None:
+        with self._lock:
+            if self._bounds is not None and not self.ended.is_set():
+                thrifty = self.search.options.bound == "auto"
+                self._threads.append(start_bounding(self._bounds, thrifty, self))
+                self._bounds = None
+
     def _nap(self) -> float:
         return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.post.workers))
 
@@ -256,6 +266,8 @@ class Run:
             return
         self.scheduler.collect(rank, report, self._now())
         self._stop(self.search.stop_reason)
+        if report.outcomes:
+            self._join_bounds()
 
     def _supply(self, ranks: set[int]) -> None:
         for rank in ranks:
