@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import sys
 
 import pytest
@@ -34,6 +35,31 @@ def test_the_demo_on_8_ranks():
     assert (done.stderr.count("solving the demo"), done.stdout.count("target was met")) == (1, 1)
     assert int(re.search(r"(\d+) local searches in .* on 8 ranks", done.stdout)[1]) >= 24
     assert "8 of 8 took part" in done.stdout
+
+
+CALL = "import subprocess, sys; sys.exit(subprocess.call({}, close_fds={}))"
+
+
+@pytest.mark.parametrize("launcher", [mpich, pytest.param(openmpi, marks=pytest.mark.long)])
+@pytest.mark.parametrize("parent", ["shell", "python wrapper", "python program"])
+def test_the_command_is_a_rank_unless_a_ranks_own_program_has_called_it(launcher, parent):
+    words = [*PGS, "solve", str(ROOT / "jobs/penalty.nfg"), "--json"]
+    command = {
+        "shell": ["bash", "-c", f"{shlex.join(words)}; exit $?"],
+        "python wrapper": [sys.executable, "-c", CALL.format("sys.argv[1:]", False), *words],
+        "python program": [sys.executable, "-c", CALL.format(words, True)],
+    }[parent]
+    done = run(*launcher(2), *command)
+    ranks = re.findall(r'"ranks": (\d)', done.stdout)
+    assert (done.returncode, ranks) == (0, ["1", "1"] if parent == "python program" else ["2"])
+
+
+@both_libraries
+@pytest.mark.long
+def test_a_launcher_may_start_the_ampl_protocol(launcher, tmp_path):
+    (tmp_path / "m.nl").write_bytes((ROOT / "jobs/pump.nl").read_bytes())
+    done = run(*launcher(2), *PGS, tmp_path / "m", "-AMPL", "max_searches=5")
+    assert (done.returncode, done.stdout.count("on 2 ranks")) == (0, 1)
 
 
 @both_libraries

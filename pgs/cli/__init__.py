@@ -14,13 +14,15 @@ from pgs.cli import ampl
 from pgs.cli.console import BAD_INPUT, FAILED, Warnings, complain
 from pgs.cli.parser import build_parser
 from pgs.errors import InputError
+from pgs.runtime.environment import disown_callers_job, launched
 from pgs.runtime.signals import Signals
-from pgs.runtime.transport import ONE_THREAD, launched
+from pgs.runtime.transport import ONE_THREAD
 
 
 def run() -> None:
     """The entry point."""
     os.environ.update(ONE_THREAD)
+    disown_callers_job(for_client=ampl.FLAG in sys.argv)
     gc.set_threshold(10_000, 100)  # imports make many objects and no garbage
     for name in ("stdin", "stdout", "stderr"):
         stream = getattr(sys, name)

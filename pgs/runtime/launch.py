@@ -24,6 +24,7 @@ from typing import Any, NamedTuple
 from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe, missing_extra
+from pgs.runtime.environment import outside_the_job
 from pgs.runtime.record import Saving
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import ONE_THREAD
@@ -97,7 +98,7 @@ def _launched(ranks: int) -> Iterator[Connection]:
         launcher = subprocess.Popen(
             [*command, address],
             stdin=subprocess.DEVNULL,
-            env=OVERSUBSCRIBE | dict(os.environ, PYTHONPATH=path) | ONE_THREAD,
+            env=OVERSUBSCRIBE | dict(outside_the_job(), PYTHONPATH=path) | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the caller, who passes it on
         )
         try:

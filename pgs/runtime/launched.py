@@ -14,12 +14,12 @@ from typing import cast
 from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe
+from pgs.runtime.environment import launched
 from pgs.runtime.launch import Order, Progress
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.signals import Signals
 from pgs.runtime.threads import one_thread, start_thread
-from pgs.runtime.transport import launched
 from pgs.runtime.worker import serve
 
 

@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
+from pgs.runtime.environment import is_launched, launched
 from pgs.runtime.groups import partition
 from pgs.runtime.messages import Closing, Lost
-from pgs.runtime.transport import LONGEST_NAP, Backoff, World, launched
+from pgs.runtime.transport import LONGEST_NAP, Backoff, World
 
 LONG_MESSAGE = 2**18  # bytes
 LONGEST_PIECE = 2**30  # bytes: Open MPI takes no single message above 2 GiB
@@ -259,9 +260,9 @@ def _run_exit_handlers() -> None:
 
 def join_launch() -> World:
     """The world that this process was launched into. MPI is started only if there are others."""
-    size = launched()[1]
-    if size == 1 and "PMIX_RANK" not in os.environ:
+    if not is_launched():
         return World()
+    size = launched()[1]
     try:
         import mpi4py
 

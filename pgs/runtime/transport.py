@@ -1,6 +1,5 @@
 """How ranks reach each other. One process is a world of one rank."""
 
-import os
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -50,17 +49,3 @@ class Backoff:
 
     def reset(self) -> None:
         self._nap = SHORTEST_NAP
-
-
-def launched() -> tuple[int, int]:
-    """This process's rank, and the number of ranks, according to whatever launched it."""
-    for rank, size in (
-        ("PMI_RANK", "PMI_SIZE"),
-        ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-        ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-    ):
-        if rank == "SLURM_PROCID" and "SLURM_PTY_PORT" in os.environ:
-            break  # an interactive shell, which inherits the size of its allocation
-        if os.environ.get(size, "").isdigit() and os.environ.get(rank, "0").isdigit():
-            return int(os.environ.get(rank, "0")), int(os.environ[size])
-    return 0, 1
