@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -24,6 +25,7 @@ PGS = [sys.executable, "-m", "pgs"]
 PATIENCE = 180  # seconds after which a process is taken to hang
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the public data in ../shared")
+needs_ipopt = pytest.mark.skipif(not shutil.which("ipopt"), reason="needs Ipopt: use .ci/run")
 needs_system = pytest.mark.skipif(
     not os.environ.get("PGS_TEST_SYSTEM"), reason="needs root and system packages: use .ci/run"
 )

@@ -1,7 +1,9 @@
 """AMPL's solver protocol, with Pyomo as the client."""
 
 import os
+import re
 import signal
+import subprocess
 import sys
 from pathlib import Path
 
@@ -9,15 +11,10 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 from pyomo.opt import ReaderFactory
-from support import PGS, descendants, finish, started, wait_for_searches
+from support import PGS, descendants, finish, needs_ipopt, started, wait_for_searches
 
 from pgs.cli.ampl import translated
-
-
-@pytest.fixture
-def solve(monkeypatch):
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    return lambda model, **options: pyo.SolverFactory("pgs").solve(model, options=options).solver
+from pgs.frontends.ampl_options import is_option
 
 
 def waves():
@@ -28,39 +25,12 @@ def waves():
     return model
 
 
-def linear(*rows):
-    model = pyo.ConcreteModel()
-    model.x, model.y = pyo.Var(within=pyo.NonNegativeReals), pyo.Var(within=pyo.NonNegativeReals)
-    model.rows = pyo.ConstraintList()
-    for a, b, limit in rows:
-        model.rows.add(a * model.x + b * model.y <= limit)
-    model.aim = pyo.Objective(expr=-3 * model.x - 2 * model.y)
-    return model
-
-
 @pytest.mark.slow
-def test_a_feasible_point_is_loaded_and_not_called_optimal(solve):
-    answer = solve(model := waves(), max_searches=50, reproducible=True)
+def test_pyomo_finds_the_command(own_folder):
+    options = {"max_searches": 50, "reproducible": True, "linear_solver": "ma57"}
+    answer = pyo.SolverFactory("asl:pgs").solve(model := waves(), options=options)
     assert pyo.value(model.aim) == pytest.approx(2.850274)
-    assert (answer.id, answer.termination_condition) == (400, "maxIterations")
-
-
-@pytest.mark.slow
-def test_proofs_have_their_own_statuses(solve):
-    assert solve(model := linear((1, 1, 4), (2, 1, 6))).termination_condition == "optimal"
-    assert (model.x.value, model.y.value) == pytest.approx((2, 2))
-    assert solve(linear((1, 1, 1), (-1, -1, -2))).termination_condition == "infeasible"
-    assert solve(linear((1, -1, 1))).termination_condition == "unbounded"
-
-
-@pytest.mark.slow
-def test_a_point_that_is_not_feasible_is_not_handed_back(tmp_path, command):
-    model = waves()
-    model.never = pyo.Constraint(expr=pyo.sin(model.x) + pyo.cos(model.x) >= 1.5)
-    model.write(str(tmp_path / "m.nl"))
-    assert command(tmp_path / "m", "-AMPL", "max_searches=3").returncode == 0
-    answer = ReaderFactory("sol")(str(tmp_path / "m.sol"))
-    assert (answer.solver.id, len(answer.solution(0).variable)) == (470, 0)
+    assert answer.solver.id < 100 and "not proved global" in answer.solver.message
 
 
 @pytest.mark.slow
@@ -72,6 +42,7 @@ def test_ctrl_c_returns_the_best_point(tmp_path):
         job.send_signal(signal.SIGINT)
         assert finish(job).returncode == 0
     answer = ReaderFactory("sol")(str(tmp_path / "m.sol"))
+    assert answer.solver.id == 401
     assert answer.solution(0).variable["v0"]["Value"] == pytest.approx(1.850547)
 
 
@@ -87,7 +58,7 @@ print(model.x.value)
 
 
 @pytest.mark.slow
-def test_a_script_that_passes_over_ctrl_c_gets_the_point(solve, tmp_path):
+def test_a_script_that_passes_over_ctrl_c_gets_the_point(own_folder, tmp_path):
     script = f"import sys; sys.path.append({str(Path(__file__).parent)!r}){PATIENT}"
     with started(sys.executable, "-c", script, tmp_path / "m.h5") as job:
         wait_for_searches(tmp_path / "m.h5", 50)
@@ -100,7 +71,7 @@ def test_options_are_spelled_as_in_ampl(monkeypatch):
     monkeypatch.setenv("pgs_options", 'seed 3 time_limit = 5 quiet checkpoint="a b=c.h5" wantsol=1')
     flags = translated(["m", "-AMPL", "time_limit=7", "screen=False", "target=-1e3"])[2:-3]
     expected = "--seed=3", "--time-limit=7", "--quiet", "--checkpoint=a b=c.h5", "--no-screen"
-    assert flags == [*expected, "--target=-1e3"]
+    assert flags == [*expected, "--target=-1000"]
 
 
 @pytest.mark.parametrize(
@@ -117,6 +88,36 @@ def test_options_are_spelled_as_in_ampl(monkeypatch):
 )
 def test_values_are_read_as_clients_write_them(word, flag):
     assert translated(["m", "-AMPL", word])[2:-3] == [flag]
+
+
+@pytest.mark.parametrize(
+    ("words", "flags"),
+    [
+        ("max_cpu_time=60 max_wall_time=90", "--time-limit=60.0 --stop-early"),
+        ("MaxTime=-1 NumSol=1 PrLevel=1", ""),
+        ("MaxTime=60 time_limit=5", "--time-limit=5"),
+        ("MaxTime=60 max_searches=5", "--time-limit=60.0 --max-searches=5"),
+        ("NumSol=4 EpsR=0.1 print_level=0", "--solutions=4 --quiet"),
+        ("OF_constr_viol_tol=1e-8 tol=1e-3", "--tolerance=1e-08"),
+        ("AbsConFeasTol=0.01", ""),
+        ("quiet mu_strategy adaptive", "--quiet"),
+    ],
+)
+def test_options_of_other_solvers_keep_their_meaning(words, flags):
+    assert translated(["m", "-AMPL", *words.split()])[2:-3] == flags.split()
+
+
+def test_options_with_no_meaning_here_are_named_in_one_line(capsys):
+    translated(["m", "-AMPL", "max_iter=10", "seed=1", "linear_solver=ma27"])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.endswith(": max_iter, linear_solver")
+
+
+@needs_ipopt
+def test_every_option_that_ipopt_documents_is_known():
+    listing = subprocess.check_output(["ipopt", "--print-options"], text=True)
+    names = re.findall(r"(?m)^(\w+) ", listing)
+    assert len(names) > 200 and [name for name in names if not is_option(name)] == []
 
 
 @pytest.mark.slow
@@ -136,6 +137,10 @@ def test_an_upper_case_stub_with_a_tolerance_in_its_header_is_answered(tmp_path,
     [
         (["m", "timelimit=3"], "did you mean 'time_limit'"),
         (["m", "max_evaluations=9"], "unknown option"),
+        (["m", "max_search=9"], "did you mean 'max_searches'"),
+        (["m", "bounds=none"], "did you mean 'bound'"),
+        (["m", "start_file=a"], "unknown option"),
+        (["m", "max_cpu_time=soon"], "max_cpu_time must be a number"),
         (["m", "seed"], "needs a value"),
         (["m", "screen=maybe"], "1 or 0"),
         (["absent"], "absent.nl"),

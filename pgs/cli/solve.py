@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -141,11 +142,12 @@ class _Batch:
         except OutOfTime:
             result = self._unread(given, options)
             lines = [str(name), *report.facts(result)]
-            self._deliver(result, output, lambda: lines)
+            self._deliver(result, 1.0, output, lambda: lines)
         else:
             result = self._search(problem, started, saving, given.reading.seconds, output)
             searches = [each.searches for each in self.master.statistics]
-            self._deliver(result, output, lambda: report.summary(problem, result, searches))
+            summary = partial(report.summary, problem, result, searches)
+            self._deliver(result, problem.sign, output, summary)
         if self.args.ampl:  # its clients read the status from the file, and only after a 0
             return 0
         if result.stop_reason == "signal":
@@ -189,11 +191,11 @@ class _Batch:
         )
 
     def _deliver(
-        self, result: Result, output: Path | None, summary: Callable[[], list[str]]
+        self, result: Result, sign: float, output: Path | None, summary: Callable[[], list[str]]
     ) -> None:
         """The file comes first. Once it is written, a full log or a dead terminal loses nothing."""
         if output:
-            self._write(output, result)
+            self._write(output, result, sign)
         try:
             if self.args.json:
                 say(result.to_json())
@@ -212,7 +214,7 @@ class _Batch:
         spent: float,
         output: Path | None,
     ) -> Result:
-        progress = None if self.args.quiet else Progress(problem.kind)
+        progress = None if self.args.quiet else Progress()
         if progress:
             ranks = report.counted(
                 Options.of(options).ranks or self.master.world.size, "rank", "ranks"
@@ -223,7 +225,7 @@ class _Batch:
                 return self.master.solve(problem, options, saving, progress, spent)
         except SearchError as error:
             if output and error.result and error.result.status != "unsolved":
-                self._write(output, error.result)
+                self._write(output, error.result, problem.sign)
             raise SearchError(f"{problem.source}: {error}") from None
         finally:
             if progress:
@@ -248,12 +250,12 @@ class _Batch:
             tag += "-" + hashlib.sha256(os.fsencode(os.path.normpath(name))).hexdigest()[:8]
         return shared.with_name(f"{shared.stem}.{tag}{shared.suffix}")
 
-    def _write(self, output: Path, result: Result) -> None:
+    def _write(self, output: Path, result: Result, sign: float) -> None:
         lines = self.outputs.setdefault(output.resolve(), [])
         if output.suffix.lower() == ".sol":
             from pgs.formats import sol  # it loads SciPy, which a game does without
 
-            lines[:] = [sol.text(result, Path(str(result.input)))]
+            lines[:] = [sol.text(result, Path(str(result.input)), sign)]
         elif output.suffix.lower() == ".csv":
             lines.append(results.HEADER * (not lines) + results.csv_rows(result))
         else:

@@ -22,7 +22,7 @@ LEAST_INTEGER = {
     "ranks": 1,
     "solutions": 1,
 }
-_LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
+LEAST_NUMBER = {"time_limit": 0.0, "target": -math.inf, "tolerance": 0.0, "nu": 0.0}
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,9 @@ def _checked(name: str, value: Any) -> Any:
         return value
     if name == "prefer":
         return str(value)
-    if name in _LEAST_NUMBER:
+    if name in LEAST_NUMBER:
         unlimited = name == "time_limit" and value == math.inf
-        return None if unlimited else checked_number(name, value, _LEAST_NUMBER[name])
+        return None if unlimited else checked_number(name, value, LEAST_NUMBER[name])
     if name in LEAST_INTEGER:
         if checked_number(name, value, LEAST_INTEGER[name]) % 1 or value >= 2**63:
             raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
