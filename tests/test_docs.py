@@ -16,6 +16,8 @@ EXAMPLES = {
     for name, page in PAGES.items()
     if (found := re.findall(r"(?ms)^```(python|sh|toml)\n(.*?)^```", page.read_text()))
 }
+# tests/test_cluster.py runs these.
+NEED_A_CLUSTER = ("model.write(", 'pyo.SolverFactory("pgs").solve(model, options={"start"')
 
 
 @pytest.mark.slow
@@ -25,6 +27,8 @@ def test_examples_run(page, own_folder, command):
     shutil.copytree(ROOT / "jobs", "jobs")
     Path("payoffs.csv").write_text("1,0\n0,1\n")
     for language, code in EXAMPLES[page]:
+        if code.startswith(NEED_A_CLUSTER):
+            continue
         # On a busy machine a few seconds may find nothing, so such a limit becomes a count.
         code = re.sub(r"time([-_])limit(\W+)\d\b", r"max\1searches\g<2>40", code)
         if language == "python":
