@@ -9,7 +9,6 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import ConfigValue
-from pyomo.common.fileutils import to_legal_filename
 from pyomo.contrib.solver.common import util
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
@@ -60,7 +59,7 @@ class Solver(SolverBase):  # type: ignore[misc]
         solved = solve(model, given, writer, [log, *config.tee])
         if config.working_dir:
             Path(config.working_dir).mkdir(exist_ok=True)
-            solved.save(Path(config.working_dir, to_legal_filename(model.name, universal=True)))
+            solved.save(config.working_dir)
         condition, status = WORDS[solved.ending]
         results.termination_condition = TerminationCondition[condition]
         results.solution_status = SolutionStatus[status if solved.points() else "noSolution"]
@@ -71,7 +70,9 @@ class Solver(SolverBase):  # type: ignore[misc]
         results.solution_loader = loader = Loader(model, solved)
         if config.load_solutions:  # before any error, so that an interrupt loses nothing
             StaleFlagManager.mark_all_as_stale()
-            loader.load_solution() if solved.points() else loader.load_import_suffixes()
+            loader.load_import_suffixes()
+            if solved.points():
+                loader.load_vars()
         if config.raise_exception_on_nonoptimal_result and status != "optimal":
             raise util.NoOptimalSolutionError(solved.message)
         if config.load_solutions and not solved.points():

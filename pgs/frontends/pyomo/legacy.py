@@ -2,11 +2,9 @@
 
 import re
 import sys
-import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from typing import IO, Any
 
 from pyomo.common.collections import Bunch
@@ -79,8 +77,7 @@ class LegacySolver(OptSolver):  # type: ignore[misc]
             streams += [stack.enter_context(open(logfile, "w"))] if logfile else []
             solved = solve(model, given, settings, streams)
         if keepfiles:
-            solved.save(Path(folder := tempfile.mkdtemp(dir=TempfileManager.tempdir), "model"))
-            print(f"Solver files: {folder}")
+            print(f"Solver files: {solved.save(TempfileManager.tempdir)}")
         imported = [
             each
             for each in model.component_objects(Suffix, active=True, descend_into=False)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
+from tempfile import mkdtemp
 from typing import IO, Any, NamedTuple
 
 from pgs import api
@@ -59,13 +60,14 @@ class Solved(NamedTuple):
         found = {name: paired(statement.variables, values) for name, values in costs.items()}
         return found | {"dual": paired(statement.constraints, duals)}
 
-    def save(self, stub: Path) -> None:
-        """Write the files that the command would have read and written."""
-        statement = self.statement
-        Path(f"{stub}.nl").write_text(statement.text)
-        Path(f"{stub}.col").write_text("".join(f"{name}\n" for name in statement.names))
-        Path(f"{stub}.row").write_text("".join(f"{name}\n" for name in statement.row_names))
-        Path(f"{stub}.sol").write_text(sol.text(self.result, Path(f"{stub}.nl"), self.sign))
+    def save(self, place: str | None) -> Path:
+        """Write the files that the command would have read and written, in a new folder there."""
+        statement, model = self.statement, Path(mkdtemp(prefix="pgs-", dir=place), "model.nl")
+        model.write_text(statement.text)
+        for ending, names in ((".col", statement.names), (".row", statement.row_names)):
+            model.with_suffix(ending).write_text("".join(f"{name}\n" for name in names))
+        model.with_suffix(".sol").write_text(sol.text(self.result, model, self.sign))
+        return model.parent
 
 
 def paired(components: Mapping[int, Any], values: Floats) -> list[tuple[Any, float]]:

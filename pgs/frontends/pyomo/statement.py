@@ -7,8 +7,11 @@ from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from pyomo.core import Var
+from pyomo.core.base.block import BlockData
+from pyomo.core.kernel.block import IBlock
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from pgs.errors import InputError
 from pgs.frontends.pyomo.stand_ins import StandIns, ordered_sets
 
 # pgs scales and presolves by itself, and judges the point on every row as the user wrote it.
@@ -30,6 +33,9 @@ class Statement(NamedTuple):
     @classmethod
     def of(cls, model: Any, settings: Mapping[str, Any]) -> "Statement":
         """The `settings` are those of Pyomo's writer."""
+        concrete = isinstance(model, BlockData) and model.is_constructed()
+        if not (concrete or isinstance(model, IBlock)):
+            raise InputError("pgs solves a concrete Pyomo model, or an instance of an abstract one")
         with _writing, ExitStack() as undo:
             made = StandIns(model, undo).names
             # The writer would drop a member of a set that is in no row, and join its neighbours.
