@@ -10,7 +10,7 @@ from typing import Any
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.engine.options import Options
 from pgs.engine.own import in_full
-from pgs.engine.protocol import Problem
+from pgs.engine.protocol import LocalOptimum, Problem
 from pgs.engine.prover_bound import prover_named
 from pgs.engine.result import Result
 from pgs.engine.searcher import checked
@@ -111,7 +111,7 @@ def solve(
 def verify(
     problem: Problem, result: Result | Mapping[str, Any], *, tolerance: float | None = None
 ) -> Certificate:
-    """Judge a result afresh from the problem's own data: its point, and its witness if it has one.
+    """Judge a result afresh from the problem's own data: its point, its duals and its witness.
 
     A proof by SCIP has no witness. Only the point is then judged, and a remark says so.
 
@@ -142,6 +142,9 @@ def verify(
         if isinstance(solution, Mapping):
             solution = problem.read_solution(solution)
             point = problem.confirm(solution, problem.certify(solution, limit), limit)
+            if point.status != "unsolved" and claim.get("duals") is not None:
+                stated = LocalOptimum(solution, claim["duals"], claim.get("reduced_costs", ()))
+                point = replace(point, locally_optimal=problem.are_multipliers(stated, limit))
         if witness is not None:
             proof = checked(problem, Witness.restored(witness), options)
     if proof.status == "infeasible" and point.status != "unsolved":

@@ -267,3 +267,22 @@ def test_one_process_repeats_itself_for_a_seed():
 def test_bad_options_are_named(options, message):
     with pytest.raises(pgs.InputError, match=message):
         pgs.solve(hard_game(3), **options)
+
+
+def chain(n, wave):
+    """Nonconvex, and with one local minimum unless `wave` adds many."""
+    objective = f"sum(log(1 + (x[i] - 1)^2) + {wave}*sin(9*x[i]) for i in 1..{n})"
+    return pgs.DCProgram(
+        {f"x[1..{n}]": [-3, 3]}, objective, f"sum(x[i] for i in 1..{n}) <= {2 * n}"
+    )
+
+
+def test_a_large_model_with_one_local_optimum_is_not_searched_for_long():
+    result = pgs.solve(chain(1200, 0), bound="none")
+    assert result.stop_reason == "no_improvement" and result.local_searches <= 30
+    assert result.objective == pytest.approx(0, abs=1e-6)
+
+
+def test_one_with_many_local_optima_is():
+    result = pgs.solve(chain(1200, 0.3), bound="none", max_searches=40, stop_early=True)
+    assert result.stop_reason == "max_searches"

@@ -88,6 +88,7 @@ def test_point_outside_bounds_and_domain_is_refused():
 )
 def test_a_forged_field_is_named(verdict, wells, forgery, field):
     modest = wells | POOR | {"status": "feasible", "stop_reason": None, "solutions": None}
+    modest |= {"locally_optimal": False, "duals": None}
     assert verdict(WELLS, modest) == (0, [])
     assert verdict(WELLS, modest | forgery) == (3, [field])
 

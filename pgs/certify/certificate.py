@@ -63,6 +63,8 @@ class Certificate:
         The solution in `Fraction`s, if `verify` has confirmed it in exact arithmetic.
     rounding
         What rounding can do to the objective. A gap may be wider by that much.
+    locally_optimal
+        Whether `verify` was given duals and reduced costs, and found them to be the solution's.
 
     Examples
     --------
@@ -82,6 +84,7 @@ class Certificate:
     remarks: tuple[str, ...] = ()
     exact: dict[str, Any] | None = None
     rounding: float = 0.0
+    locally_optimal: bool = False
 
     def given(self, proof: "Certificate", sign: float, tolerance: float) -> "Certificate":
         """This verdict on a point, joined with what a witness has proved of the whole problem."""

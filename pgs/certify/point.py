@@ -55,9 +55,9 @@ class PointCheck:
         continuous = self._sizes.continuous(terms)
         rounding = self._rounding(x, continuous[0])
         if model.expressions.roots.size and (excess > tolerances.ROUNDING * continuous).any():
-            nearby = np.where(model.integer[:, None], x[:, None], _last_bits(x))
-            changes = _largest_change(model.terms(nearby), terms)
-            excess -= _believable(self._sizes.weights @ changes, sizes) * ~model.is_linear
+            nearby = np.where(model.integer[:, None], x[:, None], last_bits(x))
+            changes = largest_change(model.terms(nearby), terms)
+            excess -= believable(self._sizes.weights @ changes, sizes) * ~model.is_linear
         sizes[0] = max(min(abs(values[0]), self._sizes.moved(terms)[0]), self._sizes.floors[0])
         if places := list(self._code):
             values[places], excess[places], sizes[places] = self._read_code(x)
@@ -109,14 +109,14 @@ class PointCheck:
             return np.array([function(self._inside(point))[0] for function in self._code.values()])
 
         def change(points: Floats) -> Floats:
-            return _largest_change(np.transpose([at(each) for each in points.T]), values)
+            return largest_change(np.transpose([at(each) for each in points.T]), values)
 
         values, (origin, unit) = at(x), self._scaling.natural
         equal = np.append(False, self._model.lower == self._model.upper)[list(self._code)]
         excess = np.maximum(np.where(equal, np.abs(values), values), 0.0)
         steps = SECANT * np.maximum(np.minimum(np.abs(x - origin), np.abs(x)), unit)
         sizes = change(x[:, None] + steps[:, None] * _signs(len(x))) / SECANT
-        noise = _believable(change(_last_bits(x)), sizes) if excess.any() else 0.0
+        noise = believable(change(last_bits(x)), sizes) if excess.any() else 0.0
         return values, excess - noise, sizes
 
 
@@ -128,16 +128,16 @@ def _signs(size: int) -> Floats:
     return np.hstack((signs, -signs))
 
 
-def _last_bits(x: Floats) -> Floats:
+def last_bits(x: Floats) -> Floats:
     """Points that differ from x only in their last bits, one a column."""
     return x[:, None] + 2 * np.spacing(x)[:, None] * _signs(len(x))
 
 
-def _largest_change(nearby: Floats, values: Floats) -> Floats:
+def largest_change(nearby: Floats, values: Floats) -> Floats:
     changes = np.abs(nearby - values[:, None])
     return np.where(np.isfinite(changes), changes, 0.0).max(axis=1)
 
 
-def _believable(noise: Floats, sizes: Floats) -> Floats:
+def believable(noise: Floats, sizes: Floats) -> Floats:
     """Near a pole the last bit changes everything, and that makes no root."""
     return np.where(noise <= tolerances.LAST_BITS * sizes, noise, 0.0)

@@ -45,6 +45,8 @@ def main(args: Namespace) -> int:
     else:
         measure = view_of(problem.kind).measure
         rows: dict[str, Any] = {"status": certificate.status, measure: certificate.objective}
+        if certificate.locally_optimal:
+            rows["first-order conditions"] = "met"
         if certificate.proved_by:
             rows |= {"bound": certificate.bound, "proved by": certificate.proved_by}
         say(
@@ -72,6 +74,9 @@ def _false_claims(
         false.append("stop_reason")
     if claim.get("proved_by") is not None and verdict.proved_by is None and not false:
         false.append("proved_by")
+    stationary = claim.get("locally_optimal") or claim.get("duals") is not None
+    if stationary and not checked.locally_optimal and not false:
+        false.append("duals")
     listed = claim.get("solutions") or []
     if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
         raise InputError("solutions must be a list of objects")

@@ -4,11 +4,12 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from pgs.aliases import Halt, Solution
 from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.engine.collection import Collection
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.protocol import FullProblem, Incumbent
+from pgs.engine.protocol import FullProblem, Incumbent, LocalOptimum
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Listed
 from pgs.engine.searcher import checked, may_be_best
@@ -29,6 +30,7 @@ class Answer:
         self.certificate = NOTHING_PROVED  # of the best point
         self.proof = checked(problem, state.witness, options) if state.witness else NOTHING_PROVED
         self.collection = Collection(problem, options, state.kept) if options.collects else None
+        self._local: LocalOptimum | str | None = None  # or why not; None until the run has ended
         self._rejected: set[int] = set()  # keys of points that only the search finds feasible
         if state.best is not None:
             state.best = problem.read_solution(state.best)
@@ -44,17 +46,20 @@ class Answer:
     def verdict(self) -> Certificate:
         """The best point's certificate, with all that is proved of the problem."""
         verdict = self._with_prover(self.certificate)
-        if self.contradiction:
-            return replace(verdict, remarks=(*verdict.remarks, self.contradiction))
-        return verdict
+        remarks = (each for each in (self.contradiction, self._local) if isinstance(each, str))
+        return replace(verdict, remarks=(*verdict.remarks, *remarks))
 
     def fields(self) -> dict[str, Any]:
         """The verdict, as the fields of a `Result`."""
         verdict = self.verdict()
+        local = self._local if isinstance(self._local, LocalOptimum) else None
         names = ("status", "objective", "bound", "proved_by", "remarks")
         return {name: getattr(verdict, name) for name in names} | {
             "solution": None if verdict.status == "infeasible" else self.state.best,
             "witness": verdict.witness.stored() if verdict.witness else None,
+            "locally_optimal": local is not None,
+            "duals": local and local.duals,
+            "reduced_costs": local and local.reduced_costs,
         }
 
     def with_witness(self, point: Certificate) -> Certificate:
@@ -72,7 +77,7 @@ class Answer:
             return None
         found = [(self.state.best, self.certificate)]
         if self.collection and self.state.best is not None:
-            found = [(each.kept.solution, each.certificate) for each in self.collection.listed()]
+            found += [(k.kept.solution, k.certificate) for k in self.collection.listed()[1:]]
         return [
             Listed(objective=each.objective, status=self._with_prover(each).status, solution=point)
             for point, each in found
@@ -85,6 +90,17 @@ class Answer:
             return False
         last = self.collection.last_needed()
         return last is None or self._with_prover(last).status != "optimal"
+
+    def polish(self, halt: Halt, seconds: float) -> None:
+        """Seek the best point's multipliers, for which it may have to move a little."""
+        problem, state, best = self.problem, self.state, self.state.best
+        if best is None or self.verdict().status not in ("feasible", "optimal"):
+            return
+        self._local = local = problem.local_optimum(best, self._is_as_good, self.tolerance, halt)
+        if isinstance(local, LocalOptimum) and local.solution is not best:
+            state.unpolished, state.best = best, local.solution
+            self.certificate = problem.certify(local.solution, self.tolerance)
+            self._write_history(seconds)
 
     def take_prover_bound(self, outside: ProverBound, seconds: float) -> None:
         self.outside = outside
@@ -156,6 +172,17 @@ class Answer:
         collection.offer(kept, certificate)
         if first := collection.best:
             self.state.best, self.certificate = first.kept.solution, first.certificate
+
+    def _is_as_good(self, solution: Solution) -> bool:
+        """As the best: it may lose a gap, but not a proof, a target or its place in a list."""
+        old, new = self.verdict(), self._with_prover(self.problem.certify(solution, self.tolerance))
+        assert old.objective is not None
+        sign, lost = self.problem.sign, old.allowed_gap(old.objective, self.tolerance)
+        marks = [self.options.target, *(each.objective for each in (self.solutions() or [])[1:2])]
+        leads = [sign * (mark - old.objective) for mark in marks if mark is not None]
+        lost = min([lost, *(lead for lead in leads if lead >= 0)])
+        kept = new.status in (old.status, "optimal")
+        return kept and self._rank(new)[1] <= sign * old.objective + lost
 
     def _with_prover(self, point: Certificate) -> Certificate:
         return self.outside.joined(self.with_witness(point), self.problem.sign, self.tolerance)

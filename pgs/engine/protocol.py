@@ -69,6 +69,11 @@ class Plan:
     controls
         Of "perturbation" and "restarts", those that can beat the level surface on this class. The
         default strategy favours them at first, and learns what share of its trials to give them.
+    patience
+        If given, a run with no budget may end after this many trials without a gain, times the
+        square of the number of local optima that it has met.
+    reserve
+        Direction sets whose searches are slow, and which therefore sit out the first trials.
     least_strength
         The least share of the way to the perturbed point that a perturbation goes. It is 1 for a
         class whose local search mostly undoes a shorter step.
@@ -91,6 +96,8 @@ class Plan:
     sweep: Sweep = Sweep()
     controls: tuple[str, ...] = ()
     least_strength: float = 0.0
+    patience: int | None = None
+    reserve: tuple[str, ...] = ()
 
     def sets(self, options: Options) -> list[str]:
         """The direction sets of a run, less any that are empty."""
@@ -104,6 +111,14 @@ class Bound(NamedTuple):
     witness: Witness | None
     points: Sequence[CriticalPoint] = ()  # found on the way
     next_seconds: float = 0.0  # a guess at what the next round will cost
+
+
+class LocalOptimum(NamedTuple):
+    """A solution that meets the first-order conditions, with its multipliers as stated."""
+
+    solution: Solution
+    duals: Floats
+    reduced_costs: Floats
 
 
 class Incumbent(NamedTuple):
@@ -219,6 +234,7 @@ class FullProblem(Problem):
     own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
+    has_duals: bool = False  # it defines `local_optimum` and `are_multipliers`
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
     is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
     is_unscaled: ClassVar[bool] = False  # no release of pgs can change its points or their values
@@ -247,6 +263,16 @@ class FullProblem(Problem):
         The witness may come from a file, so its data may be lists, misshapen or false.
         """
         return NOTHING_PROVED
+
+    def local_optimum(
+        self, best: Solution, accepts: Callable[[Solution], bool], tolerance: float, halt: Halt
+    ) -> LocalOptimum | str:
+        """The feasible `best`, or a polished one that the run `accepts`; or a remark on why not."""
+        raise NotImplementedError
+
+    def are_multipliers(self, claim: LocalOptimum, tolerance: float) -> bool:
+        """Whether they belong to its feasible solution. They may come from a file."""
+        return False
 
     def confirm(self, solution: Solution, verdict: Certificate, tolerance: float) -> Certificate:
         """A further check that is too slow for the search, such as one in exact arithmetic.

@@ -55,6 +55,9 @@ class Search:
         self._claimed_at = math.inf  # when the bounds first settled the problem
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
+        if state.unpolished and options.reproducible:  # as if it had never ended
+            state.best = state.unpolished
+        state.unpolished = None
         self.answer = Answer(problem, options, state, outside or ProverBound())
         self._ready = deque(state.pending)
         self._early: dict[int, Outcome] = {}
@@ -303,6 +306,8 @@ class Search:
         """Returns what the outcome's `listed` should be."""
         if outcome.proof:
             self.answer.take_proof(outcome.proof, seconds)
+        if outcome.found and self.plan.patience:
+            self.state.meet(outcome.found)
         return self.answer.take_point(outcome.found, outcome, seconds) if outcome.found else None
 
     def _take_guess(self) -> None:
@@ -336,6 +341,11 @@ class Search:
         state, collection = self.state, self.answer.collection
         if collection and collection.is_patient(state.searches, state.fruitless):
             return False
+        if state.optima and self.plan.patience and self.answer.incumbent() and not collection:
+            # Searches that find nothing new tend to end first, so those under way count against.
+            ended = state.fruitless - (0 if self.options.reproducible else len(state.pending))
+            if ended >= self.plan.patience * len(state.optima) ** 2:
+                return True
         return state.strategy.exhausted(state.fruitless, self.plan)
 
     def _check_options(self) -> None:

@@ -26,6 +26,8 @@ from pgs.engine.strategies.tasks import Move, Task
 from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint
 from pgs.storage.json_text import to_json
 
+SAME, MOST_OPTIMA = 1e-6, 8  # two optima are one if their merits differ by this share
+
 _COUNTERS = ("issued", "searches", "failures", "fruitless", "record")
 _TASK = ("number", "direction", "gamma", "band", "strength")
 _POINT = ("value", "height", "work", "violation")
@@ -60,6 +62,9 @@ class State:
     calls: Counter[str] = field(default_factory=Counter)  # of a black box
     journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
     kept: list[Kept] = field(default_factory=list)  # the distinct solutions, best first
+    # The merits of the first few local optima, and of the infeasible points that led to them.
+    optima: list[float] | None = field(default_factory=list)  # None once they are too many
+    unpolished: Solution | None = None  # what `best` was, if the end of the run has moved it
     # The `points` in the user's coordinates. Only a state that is saved or was read has them.
     solutions: list[Solution] = field(default_factory=list)
 
@@ -94,6 +99,14 @@ class State:
         for point in {x.tobytes(): x for x in starts if x is not None}.values():
             self.add_start(point)
 
+    def meet(self, found: CriticalPoint) -> None:
+        """Note a critical point among the `optima`, before it has changed the record."""
+        known, merit = self.optima, found.merit
+        if known is None or (found.violation and merit >= self.record):
+            return
+        if not any(math.isclose(merit, each, rel_tol=SAME, abs_tol=SAME**2) for each in known):
+            self.optima = [*known, merit] if len(known) < MOST_OPTIMA else None
+
     def add_start(self, point: Floats) -> int:
         """Make a task that searches from a given point, and return its number."""
         number, self.issued = self.issued, self.issued + 1
@@ -106,7 +119,8 @@ class State:
         places = {id(point): place for place, point in enumerate(points)}
         return {
             "search": {name: getattr(self, name) for name in _COUNTERS}
-            | {"witness": self.witness and to_json(self.witness.stored())},
+            | {"witness": self.witness and to_json(self.witness.stored()), "optima": self.optima}
+            | {"unpolished": self.unpolished and _stored_solution(self.unpolished)},
             "points": {str(k): _stored_solution(each) for k, each in enumerate(self.solutions)},
             "critical_points": columns(points, ("point", *_POINT))
             | {
@@ -141,6 +155,8 @@ class State:
             pending={task.number: task for task in _tasks(tree["pending"], points)},
             best=best,
             witness=Witness.restored(json.loads(witness)) if witness else None,
+            optima=search.get("optima"),
+            unpolished=_solution(search["unpolished"]) if "unpolished" in search else None,
             history=[Improvement(**row) for row in rows(tree["history"], _HISTORY)],
             calls=Counter(tree.get("calls", {})),
             journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},

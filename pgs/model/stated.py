@@ -34,6 +34,11 @@ class StatedRows(NamedTuple):
         """From the change in the optimum for a unit more of the limit of each row of the model."""
         return np.bincount(self.sources, self.signs * multipliers, len(self.names)).astype(float)
 
+    def multipliers(self, duals: Floats, model: Model) -> Floats:
+        """The inverse of `duals`, for a minimum. One whose sign points to no limit is lost."""
+        y = self.signs * duals[self.sources]
+        return np.where(np.isfinite(np.where(y > 0, model.lower, model.upper)), y, 0.0)
+
     def limits(self, model: Model) -> tuple[Floats, Floats]:
         """The lower and the upper limit of each stated row."""
         ends = self.signs * (np.array([model.lower, model.upper]) - model.constants[1:])

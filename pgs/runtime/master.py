@@ -56,12 +56,14 @@ class Master(Post):
             self.job_number += 1
             self.statistics = record.statistics
             run = Run(self, problem, record, began, spent, start)
-            try:
-                run.drive(file.save_if_due if file else lambda *_: None, progress)
-            finally:
-                run.end()
+            with ExitStack() as saved:
                 if file:
-                    file.save_last(run.snapshot())
+                    saved.callback(lambda: file.save_last(run.snapshot()))
+                try:
+                    run.drive(file.save_if_due if file else lambda *_: None, progress)
+                finally:
+                    run.end()
+                run.polish()
             if isinstance(run.error, SearchError):
                 run.error.result = run.result()
             if run.error:

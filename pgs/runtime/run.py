@@ -49,6 +49,9 @@ MOST_WARNINGS = 3
 # At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
 CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
 
+POLISH_SECONDS = 0.5  # by which the search for duals may overrun the time limit
+POLISH_SHARE = 0.25  # of the time limit: the most by which the search ends early, to leave it more
+
 Save = Callable[[Callable[[], Record], int], None]  # given a snapshot and the gains so far
 
 
@@ -124,6 +127,16 @@ class Run:
         self._warn()
         for thread in self._threads:
             thread.join(0.1)
+
+    def polish(self) -> None:
+        """After the end. A run that was interrupted, or had no time for one search, has none."""
+        search, reason = self.search, self.search.stop_reason
+        hurried = reason == "signal" or (reason == "time_limit" and not search.state.searches)
+        if search.problem.has_duals and not (hurried or self.error):
+            signals, deadline = self.post.signals, self._deadline + POLISH_SECONDS
+            with self._lock:
+                search.answer.polish(lambda: signals.caught or self._now() > deadline, self._now())
+                self._end_time = self._now()
 
     def exchange(self, report: Report) -> list[Task]:
         with self._lock:
@@ -278,11 +291,21 @@ class Run:
         with self._lock:
             if self.post.signals.caught:
                 self._stop("signal")
-            elif self._now() >= self._deadline:
+            elif self._now() >= self._deadline - self._polish_seconds():
                 self._stop("time_limit")
             elif self.search.options.reproducible:  # only then can a rank be left without tasks
                 self._lock.notify()
                 self._supply(self.post.workers)
+
+    def _polish_seconds(self) -> float:
+        """What that needs before the time limit. It takes about as long as a local search."""
+        search, ranks = self.search, self.record.statistics
+        if not (
+            search.problem.has_duals and search.options.time_limit and search.answer.incumbent()
+        ):
+            return 0.0
+        usual = sum(each.busy_seconds for each in ranks) / max(search.state.searches, 1)
+        return min(max(usual - POLISH_SECONDS, 0.0), POLISH_SHARE * search.options.time_limit)
 
     def _review(self) -> None:
         with self._lock:

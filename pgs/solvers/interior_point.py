@@ -48,6 +48,7 @@ class InteriorPoint:
 
     def __init__(self, model: Model, tape: Tape | None = None) -> None:
         self.model, self.tape = model, tape or Tape(model.functions)
+        self.multipliers = np.zeros(len(model.lower))  # of the last solve, in f₀ + Σ λᵢfᵢ
 
     def minimise(
         self,
@@ -74,7 +75,8 @@ class InteriorPoint:
         }
         for name, value in options.items():
             problem.add_option(name, value)
-        found = problem.solve(x)[0]
+        found, details = problem.solve(x)
+        self.multipliers = np.array(details["mult_g"], float)
         found = np.clip(found, lb, ub) if np.isfinite(found).all() else x
         return found, calls.iterations
 

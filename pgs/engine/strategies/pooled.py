@@ -14,7 +14,7 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.strategies.bandit import Bandit
 from pgs.engine.strategies.base import Strategy
-from pgs.engine.strategies.params import FRUITLESS_RESTARTS, MEMORY, ROAMING, TIE_GAIN
+from pgs.engine.strategies.params import FRUITLESS_RESTARTS, MEMORY, OPENING, ROAMING, TIE_GAIN
 from pgs.engine.strategies.tasks import Move, Outcome, Task
 from pgs.engine.theory import CriticalPoint, improves
 
@@ -72,7 +72,9 @@ class PooledStrategy(Strategy):
         place = min(range(len(self.pool)), key=self._ranking(plan, under_way))
         self.tries[place] += 1
         centre, draws = self.pool[place], _uniforms(options.seed, number)
-        arm, band = self.by_set.choose(draws[0]), self.by_band.choose(draws[1])
+        opening = sum(self.cursors) < OPENING and not options.directions
+        favour = [float(name not in plan.reserve) for name in self.sets] if opening else None
+        arm, band = self.by_set.choose(draws[0], favour), self.by_band.choose(draws[1])
         self.cursors[arm] += 1
         name = self.sets[arm]
         direction = _scattered(self.cursors[arm] + options.seed, plan.direction_sets[name])

@@ -9,6 +9,7 @@ from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
 from pgs import api, tolerances
+from pgs.certify.first_order import NO_DUALS
 from pgs.engine.options import Options
 from pgs.engine.result import Result
 from pgs.formats.summary import one_line
@@ -50,7 +51,8 @@ def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **option
     if verbose:
         print(one_line(result))
     for remark in result.remarks:
-        warnings.warn(f"pgs: {remark}", stacklevel=3)
+        if not remark.startswith(NO_DUALS):  # few users want them, and `dual_value` says as much
+            warnings.warn(f"pgs: {remark}", stacklevel=3)
     problem._solver_stats = SolverStats("PGS", result.seconds, None, result.local_searches, result)
     _forget(problem)
     if result.status == "unsolved":
@@ -97,7 +99,9 @@ def _confirmed(problem: Any, translation: Translation, result: Result) -> Any:
     value = problem.objective.value
     if not np.isclose(value, result.objective, SPREAD * tolerance, allowed[0]):
         status = cvxpy.OPTIMAL_INACCURATE  # the proof was of another value
-    return Solution(status, value, values, {}, {})
+    sign = 1 if problem.objective.NAME == "minimize" else -1
+    duals = {} if result.duals is None else translation.dual_values(sign * result.duals)
+    return Solution(status, value, values, duals, {})
 
 
 def _forget(problem: Any) -> None:

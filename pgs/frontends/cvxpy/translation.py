@@ -42,6 +42,7 @@ class Translation:
         self._rows: list[tuple[int, float, float]] = []
         self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
         self._ends = [0]  # of the rows of the objective, and of each constraint
+        self._priced: dict[int, tuple[Ints, float, float]] = {}  # nodes and limits, by constraint
         self._followers: dict[int, list[int]] = {}
         self._powers, self._infinity, self._presses = set[int](), -1, signs_are_sure(problem)
         sense, aim = 1 if problem.objective.NAME == "minimize" else -1, problem.objective.expr
@@ -85,6 +86,14 @@ class Translation:
     def values(self, x: Floats) -> dict[int, Floats]:
         """A point of the model as the values of the problem's variables, by their ids."""
         return {variable.id: np.asarray(x[self.places[variable.id]]) for variable in self.stated}
+
+    def dual_values(self, multipliers: Floats) -> dict[int, Floats]:
+        """From those of the model's minimum. A row that is stated twice is paid only once."""
+        unpaid, values = dict(zip(dict.fromkeys(self._rows), multipliers, strict=True)), {}
+        for key, (nodes, lower, upper) in self._priced.items():
+            paid = [unpaid.pop((node, lower, upper), 0.0) for node in nodes.ravel().tolist()]
+            values[key] = np.reshape(paid, nodes.shape) * (1 if upper else -1) + 0.0
+        return values
 
     def sizes(self, x: Floats) -> list[float]:
         """The largest sum of the sizes of a row's terms, in the objective and each constraint."""
@@ -175,12 +184,17 @@ class Translation:
 
     def _constrain(self, constraint: Any) -> None:
         if isinstance(constraint, kinds.Equality | kinds.Zero):
-            for node in self.nodes(constraint.expr, BOTH).ravel().tolist():
+            nodes, before = self.nodes(constraint.expr, BOTH), len(self.added)
+            for node in nodes.ravel().tolist():
                 self._equate(node)
+            if len(self.added) == before:  # a choice between two roots has no price
+                self._priced[constraint.id] = nodes, 0.0, 0.0
         elif isinstance(constraint, kinds.Inequality | kinds.NonPos):
-            self.require(self.nodes(constraint.expr, DOWN), -np.inf, 0.0)
+            self._priced[constraint.id] = rows = self.nodes(constraint.expr, DOWN), -np.inf, 0.0
+            self.require(*rows)
         elif isinstance(constraint, kinds.NonNeg):
-            self.require(self.nodes(constraint.expr, UP), 0.0, np.inf)
+            self._priced[constraint.id] = rows = self.nodes(constraint.expr, UP), 0.0, np.inf
+            self.require(*rows)
         elif isinstance(constraint, kinds.PSD):
             X = self.nodes(constraint.expr, BOTH)
             for at in np.ndindex(X.shape[:-2]):
@@ -190,8 +204,8 @@ class Translation:
             norms = cvxpy.pnorm(x, 2, constraint.axis if x.ndim > 1 else None)
             self._constrain(norms.flatten("F") <= t)
         elif isinstance(constraint, kinds.FiniteSet):
-            nodes, members = (self.nodes(each, BOTH).ravel().tolist() for each in constraint.args)
-            for node in nodes:
+            entries, members = (self.nodes(each, BOTH).ravel().tolist() for each in constraint.args)
+            for node in entries:
                 self._choose(node, members)
         else:
             raise InputError(f"pgs does not support {type(constraint).__name__} constraints")

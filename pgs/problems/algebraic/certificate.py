@@ -10,6 +10,7 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.certify.duality import least_convex_value
+from pgs.certify.first_order import FirstOrderCheck
 from pgs.certify.obtain import farkas_proof, tangent_bound
 from pgs.certify.point import PointCheck
 from pgs.certify.quadratic import WitnessCheck
@@ -73,6 +74,10 @@ class ProgramCheck:
             return self._tangent(least_convex_value(program, y, x), x)
         proof = self._witnesses(witness, self._slack(tolerance))
         return proof if proof.status == "infeasible" or structure.relaxation else NOTHING_PROVED
+
+    @cached_property
+    def first_order(self) -> FirstOrderCheck:
+        return FirstOrderCheck(self._structure.scaling, self._points)
 
     def mended(self, x: Floats) -> Floats:
         """A point of a quadratic model, moved onto the rows that it meets only roughly."""

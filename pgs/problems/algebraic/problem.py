@@ -1,6 +1,6 @@
 """The one problem class behind matrices, formulas and model files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,9 @@ from pgs.aliases import Floats, Halt, Solution
 from pgs.bounds.quadratic import relaxation_bounds
 from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.first_order import AT_KINK, NO_MULTIPLIERS, NO_TIME
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, FullProblem, Plan, Prover
+from pgs.engine.protocol import Bound, FullProblem, LocalOptimum, Plan, Prover
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -22,6 +23,7 @@ from pgs.model.stated import StatedRows, indexed
 from pgs.model.structure import Structure
 from pgs.problems.algebraic.certificate import ProgramCheck
 from pgs.problems.algebraic.no_optimum import farkas_witness
+from pgs.problems.algebraic.polish import polished
 from pgs.problems.algebraic.searches import Search
 
 LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
@@ -88,6 +90,7 @@ class Program(ModelProblem):
         matrices: Quadratic | None = None,
     ) -> None:
         self.code, self.is_code = code or {}, bool(code)
+        self.has_duals = not code
         super().__init__(Structure(model, matrices, self.is_code), names)
         self.is_curved = not (model.integer.all() or self.structure.is_polyhedral)
 
@@ -146,6 +149,27 @@ class Program(ModelProblem):
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         return self.check.witness(witness, tolerance)
+
+    def local_optimum(
+        self, best: Solution, accepts: Callable[[Solution], bool], tolerance: float, halt: Halt
+    ) -> LocalOptimum | str:
+        x, check = self._joined(best), self.check.first_order
+        found = polished(
+            self.scaling, check, x, lambda x: accepts(self._stated(x)), tolerance, halt
+        )
+        if found is None:
+            return NO_TIME if halt() else AT_KINK if check.is_at_kink(x) else NO_MULTIPLIERS
+        point, y, z = found
+        best = best if point is x else self._stated(point)
+        return LocalOptimum(best, self.rows.duals(self.sign * y), self.sign * z + 0.0)
+
+    def are_multipliers(self, claim: LocalOptimum, tolerance: float) -> bool:
+        x, rows = self._joined(claim.solution), self.rows
+        duals = checks.vector("duals", claim.duals, len(rows.names))
+        costs = checks.vector("reduced_costs", claim.reduced_costs, len(x))
+        y = rows.multipliers(self.sign * duals, self.model)
+        z = self.check.first_order.reduced_costs(x, y, tolerance, self.sign * costs)
+        return z is not None and bool((rows.duals(self.sign * y) == duals).all())
 
     def _point_at(self, x: Floats) -> Floats:
         if self.structure.name != "mixed-integer":

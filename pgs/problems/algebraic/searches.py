@@ -23,7 +23,7 @@ from pgs.problems.algebraic.bilinear.printed import printed_decomposition, print
 from pgs.problems.algebraic.no_optimum import NoOptimum, unless_empty
 from pgs.problems.algebraic.qp.coordinate_search import BoxDecomposition, SimplexDecomposition
 from pgs.problems.algebraic.qp.decompositions import ConvexDecomposition, PolyhedralDecomposition
-from pgs.problems.algebraic.solvers import integer_plan, smooth_plan, solvers_for
+from pgs.problems.algebraic.solvers import integer_plan, smooth_plan
 from pgs.problems.discrete.qubo.plan import corner_plan
 from pgs.solvers.active_set import LARGEST_DENSE
 
@@ -133,7 +133,7 @@ class Search:
         if name == "split":
             plan = replace(plan, restart_after=40 + min(30 * n, 3000), trial_budget=10 + 15 * n)
         elif name == "smooth":
-            plan = smooth_plan(solvers_for(model), int(model.curved.sum()) or n)
+            plan = smooth_plan(model)
         else:
             return plan
         # A level moves every variable, which spoils the good parts of a sum with no rows.

@@ -1,7 +1,5 @@
 """Which local solvers suit a model, and the direction sets by which the search chooses one."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pgs.engine.directions import coordinates
@@ -13,6 +11,9 @@ SMOOTH_SOLVERS = (Solver.BARRIER, Solver.INTERIOR_POINT, Solver.SEQUENTIAL)
 LARGEST_SEQUENTIAL = 100  # variables: beyond that, a search by LPs and QPs can take seconds
 LARGEST_KINKED = 200  # variables: the r-algorithm keeps a dense matrix
 LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one integer in 2L is free
+# Trials times variables, and the fewest trials: a model that seems to have one local optimum gets
+# about a second's search for another.
+PATIENCE, LEAST_PATIENCE = 6000, 5
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 
 
@@ -21,13 +22,12 @@ def solvers_for(model: Model) -> list[Solver]:
     return [*SMOOTH_SOLVERS, *[Solver.PENALTY] * kinked]
 
 
-def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
-    """For a model with n variables in nonlinear terms.
-
-    There is a set for each kind of direction with each solver, so that the strategy learns which
+def smooth_plan(model: Model) -> Plan:
+    """There is a set for each kind of direction with each solver, so that the strategy learns which
     pair pays. The slower solvers are a reserve: by default each gets one kind.
     """
-    kinds, (_, *others) = coordinates.DIRECTION_SETS, solvers
+    kinds, (_, *others) = coordinates.DIRECTION_SETS, solvers_for(model)
+    n = int(model.curved.sum()) or model.size
     sets = [*kinds, *(f"{kind}-{solver}" for solver in others for kind in kinds)]
     reserve = [f"axes-{s}" for s in others if s != Solver.SEQUENTIAL or n <= LARGEST_SEQUENTIAL]
     if Solver.PENALTY in others:
@@ -38,6 +38,8 @@ def smooth_plan(solvers: Sequence[Solver], n: int) -> Plan:
         levels=coordinates.LEVELS,
         restart_after=20 + min(3 * n, 100),
         trial_budget=8 + min(n, 30),
+        patience=max(PATIENCE // model.size, LEAST_PATIENCE),
+        reserve=tuple(reserve),
     )
 
 
