@@ -96,7 +96,7 @@ def variable_suffixes(result: Result, sign: float) -> dict[str, Floats]:
 
 def text(result: Result, model: Path, sign: float) -> str:
     header, source = nl.opened(model)
-    x = [] if result.solution is None else result.solution["x"].tolist()
+    x = [] if result.solution is None else [float(each) for each in result.solution["x"]]
     duals = [] if result.duals is None else result.duals.tolist()
     count, *options = header.options or ["0"]
     size = int(count) if count.isdigit() else 0

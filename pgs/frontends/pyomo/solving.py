@@ -71,8 +71,7 @@ class Solved(NamedTuple):
 
 
 def paired(components: Mapping[int, Any], values: Floats) -> list[tuple[Any, float]]:
-    numbers = values.tolist()
-    return [(component, numbers[place]) for place, component in components.items()]
+    return [(component, float(values[place])) for place, component in components.items()]
 
 
 def solve(
