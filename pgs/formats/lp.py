@@ -7,9 +7,9 @@ silently drops the constant of `x + 3 <= 10`, and takes Gurobi's name `a-b` for 
 import math
 from pathlib import Path
 
-from pgs.errors import InputError
+from pgs.errors import InputError, located
 from pgs.formats.lp_words import REFUSED, RELATIONS, Heading, is_name, is_number, split
-from pgs.formats.model import Model, Row, unsupported
+from pgs.formats.model import ORDERS, Indicator, Model, Row, SpecialSet, unsupported
 from pgs.formats.text import read_text
 
 _SIGNS = {"+": 1.0, "-": -1.0}
@@ -49,6 +49,10 @@ class _Parser:
                     column = self._variable()
                     model.integers.setdefault(column, tokens.line())
                     binaries += [column] * (section == "binary")
+                elif section == "semi":
+                    model.semi_continuous.add(self._variable())
+                elif section == "sos":
+                    self._special_set()
                 else:  # some writers put out such headings with nothing under them
                     raise self._refusal(section)
         while tokens.peek():
@@ -85,6 +89,12 @@ class _Parser:
     def _constraint(self) -> None:
         tokens = self.tokens
         row = Row(self._label() or f"constraints[{len(self.model.rows)}]")
+        if tokens.peek(1) in RELATIONS and tokens.peek(3) == "->":
+            column, relation, value = self._variable(), self._relation(), self._value()
+            if relation != "=" or value not in (0, 1):
+                raise tokens.error("an indicator is a variable = 0 or a variable = 1")
+            self.model.indicators.append(Indicator(row, column, value, tokens.line()))
+            tokens.expect("->")
         ahead = int(tokens.peek() in _SIGNS)
         if _is_value(tokens.peek(ahead)) and tokens.peek(ahead + 1) in RELATIONS:
             value = self._value()
@@ -92,14 +102,30 @@ class _Parser:
         self._expression(row)
         if row.is_free() or tokens.peek() in RELATIONS:
             row.lower, row.upper = _limits(self._relation(), self._value(), row.lower, row.upper)
-        if tokens.peek() in ("->", "<->") or (tokens.peek(), tokens.peek(1)) == ("<", "-"):
-            raise self._refusal("indicator constraints")
+        if tokens.peek() == "<->" or (tokens.peek(), tokens.peek(1)) == ("<", "-"):
+            raise self._refusal("an indicator with <-> or <-")
         # Otherwise the y of `x <= 2 y` would pass for the start of the next constraint.
         begins_row = any(word == ":" or word in RELATIONS for word in tokens.rest_of_line())
         if any(tokens.rest_of_line()) and not begins_row:
             cause = "expected the end of the line, as a right-hand side is one number"
             raise tokens.error_ahead(cause)
         self.model.rows.append(row)
+
+    def _special_set(self) -> None:
+        """[name:] S1:: variable:weight …"""
+        tokens = self.tokens
+        if tokens.peek(2) != ":":
+            self._label()
+        if (kind := tokens.take("S1 or S2").upper()) not in ORDERS:
+            raise tokens.error("expected S1 or S2")
+        tokens.expect(":")
+        tokens.expect(":")
+        self.model.special_sets.append(members := SpecialSet(ORDERS[kind], tokens.line(), {}))
+        while tokens.peek(1) == ":" and (tokens.peek(2) in _SIGNS or is_number(tokens.peek(2))):
+            column, _ = self._variable(), tokens.take(":")
+            weight = self._sign() * self._finite()
+            with located(f"line {tokens.line()}"):
+                members.add(column, weight)
 
     def _bound(self) -> None:
         tokens, model, sides = self.tokens, self.model, []

@@ -16,8 +16,6 @@ RELATIONS = frozenset(("<", "<=", "=<", ">", ">=", "=>", "=", "=="))
 REFUSED = {
     "several objectives (multi-objectives)": r"(?:min|max)\w*\s+multi-objectives?",
     "general constraints (General Constraints)": r"general\s+constraints?|gencons|g\.c\.",
-    "semi-continuous variables": r"semi-continuous|semis?",
-    "special ordered sets (SOS)": r"sos[12]?",
     "a piecewise-linear objective (PWLObj)": r"pwlobj",
     "piecewise-linear constraints (PWL)": r"pwl",
     "several scenarios": r"scenario",
@@ -30,6 +28,8 @@ _SECTIONS = REFUSED | {
     "bounds": r"bounds?",
     "general": r"generals?|gen|integers?|int",
     "binary": r"binary|binaries|bin",
+    "semi": r"semi-continuous|semis?",
+    "sos": r"sos[12]?",
     "end": r"end",
 }
 _SIGN_MAY_FOLLOW = ("min", "max", "rows", "bounds")
@@ -48,6 +48,7 @@ _WORD = re.compile(rf"{_NUMBER.pattern}|{_OPERATOR}|{_NAME}|\S")
 _SPACED_WORD = re.compile(rf"{_OPERATOR}|/(?=2)|[^\s+\-*^:\[\]](?:[^\s^]++|\^(?!2\b))*+|\S")
 _SPACED_WRITER = re.compile(r"(?m)^\\ (?:LP format - for model browsing|SCIP STATISTICS)")
 _LABEL = re.compile(r"\s*+((?:[^:<>=\[]|\[[^\s\]]*+\])++):")
+_COLONS_OF_A_SET = re.compile(r"::?(?=[-+.0-9eE]*+(?!\S))")
 _SPACED_LABEL = re.compile(r"\s*+(\S+):(?!\S)")
 
 # A comment ends with its line. Only where a later line would be an error, as one that ends in *\
@@ -71,6 +72,8 @@ def split(text: str) -> LineTokens:
         raise InputError(f"line {line}: this is lp_solve's LP format, not CPLEX's; write it as MPS")
     if not (spaced or text.isascii()):
         text = text.translate(_TYPESET)
+    if spaced and (sets := re.search(r"(?im)^sos\s*$", text)):  # SCIP writes S1:: x:1
+        text = text[: sets.end()] + _COLONS_OF_A_SET.sub(r" \g<0> ", text[sets.end() :])
     return LineTokens(_words(line, spaced) for line in text.split("\n"))
 
 

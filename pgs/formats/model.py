@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,8 @@ from scipy import sparse
 from pgs.errors import InputError
 from pgs.model.bilinear import find_blocks
 from pgs.model.checks import INFINITE
+
+ORDERS = {"S1": 1, "S2": 2}  # of special ordered sets
 
 
 @dataclass(slots=True)
@@ -35,6 +37,26 @@ class Row:
         return limit if math.isinf(limit) else limit - self.constant
 
 
+class SpecialSet(NamedTuple):
+    order: int
+    line: int
+    weights: dict[int, float]  # by column
+
+    def add(self, column: int, weight: float) -> None:
+        if column in self.weights:
+            raise InputError("a special ordered set lists a variable twice")
+        self.weights[column] = weight
+
+
+class Indicator(NamedTuple):
+    """The row must hold only where the column has the value."""
+
+    row: Row
+    column: int
+    value: float
+    line: int
+
+
 @dataclass
 class Model:
     sense: str = "min"
@@ -44,6 +66,9 @@ class Model:
     lb: dict[int, float] = field(default_factory=dict)  # 0 where absent
     ub: dict[int, float] = field(default_factory=dict)
     integers: dict[int, int] = field(default_factory=dict)  # the line that makes each one so
+    special_sets: list[SpecialSet] = field(default_factory=list)
+    indicators: list[Indicator] = field(default_factory=list)
+    semi_continuous: set[int] = field(default_factory=set)  # these may also be 0
     # Where solvers read a file in different ways: what was chosen, and the first line concerned.
     doubts: dict[str, int] = field(default_factory=dict)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from pgs.errors import InputError, unknown
-from pgs.formats.model import Model, Row, unsupported
+from pgs.formats.model import ORDERS, Indicator, Model, Row, SpecialSet, unsupported
 from pgs.formats.text import finite, number, read_text, real, shown
 from pgs.model.checks import sign
 
@@ -25,12 +25,12 @@ _QUADRATIC = {
 }
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 _SETTINGS = ("OBJSENSE", "OBJSENS", "OBJNAME")
-_SECTIONS = ("NAME", *_SETTINGS, *_ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", *_QUADRATIC)
+_SECTIONS = (
+    "NAME", *_SETTINGS, *_ROW_SECTIONS, "COLUMNS", "RHS", "RANGES", "BOUNDS", *_QUADRATIC, "SOS",
+    "SETS", "INDICATORS",
+)  # fmt: skip
 _REFUSED = {
-    "SOS": "special ordered sets (SOS)",
-    "SETS": "special ordered sets (SOS)",
-    "REFROW": "special ordered sets (SOS)",
-    "INDICATORS": "indicator constraints",
+    "REFROW": "a row of weights for its special ordered sets (REFROW)",
     "GENCONS": "general constraints (GENCONS)",
     "PWLOBJ": "a piecewise-linear objective (PWLOBJ)",
     "PWLNAM": "piecewise-linear constraints (PWL)",
@@ -38,10 +38,10 @@ _REFUSED = {
     "CSECTION": "conic constraints (CSECTION)",
     "SCENARIOS": "several scenarios",
 }
+_MARKERS = ("INTORG", "INTEND", "SOSORG", "SOSEND")
 _HEADINGS = frozenset((*_SECTIONS, *_REFUSED, "ENDATA"))
-_BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI")
+_BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "LI", "UI", "SC", "SI")
 _BOUNDS = (*_BOUNDS_WITH_VALUE, "FR", "MI", "PL", "BV")
-_REFUSED_BOUNDS = {"SC": "semi-continuous variables", "SI": "semi-integer variables"}
 # The six fields of fixed format begin in columns 2, 5, 15, 25, 40 and 50.
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 
@@ -72,6 +72,7 @@ class _Reader:
         self.objective_name = ""  # as OBJNAME gives it
         self.target = self.model.objective  # of quadratic entries
         self.marked = False  # between INTORG and INTEND
+        self.open_set: SpecialSet | None = None  # between SOSORG and SOSEND, or under SOS
         self.binaries: list[int] = []
         self.negative: dict[int, int] = {}  # the line of each negative upper bound
         self.first_set: dict[str, tuple[str, set[str]]] = {}
@@ -127,7 +128,7 @@ class _Reader:
             terms = self.target.quadratic
             if any((j, i) not in terms for i, j in terms):
                 self._doubt("the QMATRIX above lacks mirror entries, which are taken to be 0")
-        self.section = section
+        self.section, self.open_set = section, None
         if section in _QUADRATIC:
             if section == "QCMATRIX" and not words:
                 raise InputError("QCMATRIX needs the name of its row")
@@ -145,6 +146,8 @@ class _Reader:
                 raise InputError("OBJNAME must come before ROWS")
         elif section in _SETTINGS:
             self.model.sense = "min" if sign(words[0]) > 0 else "max"
+        elif section in ("SOS", "SETS"):
+            self._member(words)
         elif section in ("", "NAME") or len(words) == 1:
             raise unknown("section", words[0], (*_SECTIONS, "ENDATA"))
         elif section == "COLUMNS":
@@ -155,6 +158,8 @@ class _Reader:
             self._bound(words)
         elif section in _QUADRATIC:
             self._products(words)
+        elif section == "INDICATORS":
+            self._indicator(words)
         else:
             self._side(words)
 
@@ -175,13 +180,18 @@ class _Reader:
     def _column(self, words: list[str]) -> None:
         if words[-2].strip("'\"").upper() == "MARKER" and number(words[-1]) is None:
             marker = words[-1].strip("'\"").upper()
-            if marker in ("SOSORG", "SOSEND"):
-                raise InputError(unsupported(_REFUSED["SOS"]))
-            if marker not in ("INTORG", "INTEND"):
-                raise unknown("marker", marker, ("INTORG", "INTEND"))
-            self.marked = marker == "INTORG"
+            if marker not in _MARKERS:
+                raise unknown("marker", marker, _MARKERS)
+            if marker == "SOSORG":
+                self._begin_set(ORDERS.get(words[0].upper(), 1))
+            elif marker == "SOSEND":
+                self.open_set = None
+            else:
+                self.marked = marker == "INTORG"
             return
         column = self.model.column(words[0])
+        if self.open_set:
+            self.open_set.weights.setdefault(column, len(self.open_set.weights))
         if self.marked:
             self.model.integers.setdefault(column, self.line)
         for name, value in _pairs(words[1:]):
@@ -189,6 +199,35 @@ class _Reader:
             if column in linear:
                 self._doubt("a coefficient is given twice, and the two are added")
             linear[column] += finite(value)
+
+    def _begin_set(self, order: int) -> None:
+        self.open_set = SpecialSet(order, self.line, {})
+        self.model.special_sets.append(self.open_set)
+
+    def _member(self, words: list[str]) -> None:
+        """S1 or S2 begins a set. A member may have its set's name before it, and a weight."""
+        columns = self.model.columns
+        if words[-1] not in columns and ":" in words[-1]:
+            words = words[:-1] + words[-1].rsplit(":", 1)
+        weighted = len(words) > 1 and number(words[-1]) is not None
+        is_member = (
+            self.open_set and words[-1 - weighted] in columns and (weighted or not words[1:])
+        )
+        if words[0].upper() in ORDERS and not (is_member and words[0] in columns):
+            self._begin_set(ORDERS[words[0].upper()])
+        elif self.open_set is None or len(words) > 1 + 2 * weighted:
+            raise InputError("expected S1 or S2, and below it each variable with its weight")
+        else:
+            weight = finite(words[-1]) if weighted else len(self.open_set.weights)
+            self.open_set.add(self._variable(words[-1 - weighted]), weight)
+
+    def _indicator(self, words: list[str]) -> None:
+        if len(words) != 4 or words[0].upper() != "IF" or number(words[3]) not in (0, 1):
+            raise InputError("expected IF, a row, a binary variable, and 0 or 1")
+        if (row := self._row(words[1])) is self.model.objective:
+            raise InputError("the objective cannot have an indicator")
+        column, value = self._variable(words[2]), finite(words[3])
+        self.model.indicators.append(Indicator(row, column, value, self.line))
 
     def _side(self, words: list[str]) -> None:
         named, given = len(words) % 2, self.sides[self.section]  # the set's name is optional
@@ -216,8 +255,6 @@ class _Reader:
 
     def _bound(self, words: list[str]) -> None:
         model, kind = self.model, words[0].upper()
-        if kind in _REFUSED_BOUNDS:
-            raise InputError(unsupported(_REFUSED_BOUNDS[kind]))
         if kind not in _BOUNDS:
             raise unknown("kind of bound", words[0], _BOUNDS)
         # The set's name is optional, and a kind that needs no value may have one all the same.
@@ -234,13 +271,18 @@ class _Reader:
 
     def _set_bound(self, kind: str, column: int, value: float) -> None:
         model = self.model
-        if kind in ("LI", "UI", "BV"):
+        if kind in ("SC", "SI"):
+            model.semi_continuous.add(column)
+        if kind in ("LI", "UI", "BV", "SI"):
             model.integers.setdefault(column, self.line)
         if kind in ("UP", "UI") and value < 0:
             self.negative[column] = self.line
         if kind == "BV":
             self.binaries.append(column)
-        for bounds, kinds in ((model.lb, ("LO", "LI", "FX")), (model.ub, ("UP", "UI", "FX"))):
+        for bounds, kinds in (
+            (model.lb, ("LO", "LI", "FX")),
+            (model.ub, ("UP", "UI", "FX", "SC", "SI")),
+        ):
             if kind in kinds:
                 if math.isfinite(earlier := bounds.get(column, value)) and earlier != value:
                     self._doubt("a bound is given twice, and the last one counts")

@@ -123,7 +123,7 @@ def _read_graph(path: Path) -> Data:
 
 
 def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
-    from pgs.formats import bilevel, lp, mps, qplib, siconos
+    from pgs.formats import bilevel, lp, mps, pieces, qplib, siconos
 
     ending = suffix(path)
     whole = {".json": bilevel.read_json, ".dat": siconos.read, ".in": qplib.read_boxqp}
@@ -137,7 +137,10 @@ def _read_model(path: Path, kind: str | None, aux: Path | None) -> Data:
     model = (lp if ending in LP else mps if ending in MPS else qplib).read(path)
     for choice, line in model.doubts.items():
         log.warning("%s: line %d: %s", path, line, choice)
-    if kind in (None, "bilevel") and (aux := aux or bilevel.auxiliary_beside(path)):
+    aux = (aux or bilevel.auxiliary_beside(path)) if kind in (None, "bilevel") else None
+    if model.special_sets or model.indicators or model.semi_continuous:
+        return pieces.arrays(model, "bilevel" if aux else kind)
+    if aux:
         return bilevel.with_auxiliary(model, aux)
     if kind == "bilevel":
         raise InputError(f"a bilevel program needs {plain_name(path).stem}.aux, or the key aux")

@@ -1,11 +1,11 @@
 """Ordered sets as rows on binary variables.
 
 A set with p pieces gets the *switches* 1 ≥ y₁ ≥ … ≥ yₚ₋₁ ≥ 0, of which yₖ tells that the piece is
-the k-th or a later one. So the truth w that a condition may fail is the difference of two switches.
-An indicator needs none, since it has a binary of its own.
+the k-th or a later one. A condition must hold if the piece lies before or behind it, so the truth w of
+that is 1 − yᵢ + yⱼ. An indicator needs no switch, since it has a binary of its own.
 
-The condition g ≤ 0 becomes (1 − w)·g ≤ 0, which needs no bound on g. Where the model itself implies
-a moderate one, M, the search is better served by the linear row g ≤ M·w.
+The condition g ≤ 0 becomes w·g ≤ 0, which needs no bound on g. Where the model itself implies a
+moderate one, M, the search is better served by the linear row g ≤ M·(1 − w).
 """
 
 import itertools
@@ -67,8 +67,7 @@ class Switches:
 
     def _indicate(self, each: OrderedSet, place: int) -> None:
         j, lower, upper = each.conditions[place]
-        waived = j if lower <= 1 <= upper else self._new.graph.sum([(-1.0, j)], 1.0)
-        self._require(each.conditions[1 - place], waived)
+        self._require(each.conditions[1 - place], self._denied(j) if lower <= 1 <= upper else j)
 
     def _switch(self, each: OrderedSet) -> None:
         new, graph = self._new, self._new.graph
@@ -77,9 +76,13 @@ class Switches:
             new.row(graph.sum([(1.0, first), (-1.0, second)]), lower=0.0)
         y = [graph.number(1.0)] * each.order + switches + [graph.number(0.0)] * each.order
         for condition, first, last in zip(each.conditions, y, y[each.order :], strict=False):
-            self._require(condition, graph.sum([(1.0, first), (-1.0, last)]))
+            self._require(condition, self._denied(first), last)
 
-    def _require(self, condition: Condition, waived: int) -> None:
+    def _denied(self, truth: int) -> int:
+        return self._new.graph.sum([(-1.0, truth)], 1.0)
+
+    def _require(self, condition: Condition, *truths: int) -> None:
+        """It must hold if one of the truths is 1. No two of them are."""
         graph, (item, *limits) = self._new.graph, condition
         for side, (sign, limit) in enumerate(zip((-1.0, 1.0), limits, strict=True)):
             if sign * self._limits[side][item] <= sign * limit:
@@ -87,9 +90,10 @@ class Switches:
             gap = graph.sum([(sign, self._new.node(item))], -sign * limit)
             most = np.inf if self._ranges is None else sign * (self._ranges[side][item] - limit)
             if most <= LARGEST_M:
-                row = graph.sum([(1.0, gap), (-max(float(most), 0.0), waived)])
+                M = max(float(most), 0.0)
+                row = graph.sum([(1.0, gap), *((M, each) for each in truths)], -M)
             else:
-                row = graph.product(graph.sum([(-1.0, waived)], 1.0), gap)
+                row = graph.sum((1.0, graph.product(each, gap)) for each in truths)
             self._new.row(row, upper=0.0)
 
 

@@ -151,7 +151,8 @@ def _planes(model: Model) -> tuple[Floats, Ints, Ints, Floats]:
     """
     n, matrix, (lower, upper) = model.size, model.matrix, _ends(model)
     nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
-    limit = np.nan_to_num(np.where(nearer == 0, lower + upper, nearer), posinf=0.0, neginf=0.0)
+    other = np.where(lower == 0, upper, lower)
+    limit = np.nan_to_num(np.where(nearer == 0, other, nearer), posinf=0.0, neginf=0.0)
     k, column, weight = row_of_entry(matrix), matrix.indices, matrix.data
     flat, bent = model.is_linear[k] & (k > 0), column >= n
     i, j = model.pairs[column[bent] - n].T

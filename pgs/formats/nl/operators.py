@@ -22,7 +22,7 @@ _OPERATORS: dict[int, tuple[int, Make]] = {
     0: (2, lambda g, a, b: g.sum([(1.0, a), (1.0, b)])),
     1: (2, lambda g, a, b: g.sum([(1.0, a), (-1.0, b)])),
     2: (2, Graph.product),
-    3: (2, Graph.quotient),
+    3: (2, JumpGraph.quotient),
     4: (2, JumpGraph.modulo),
     6: (2, lambda g, a, b: g.maximum([g.sum([(1.0, a), (-1.0, b)]), g.number(0.0)])),
     11: (COUNTED, lambda g, *nodes: g.minimum(nodes)),
