@@ -9,6 +9,7 @@ import pytest
 from casekit import as_problem
 from pyomo.mpec import Complementarity, complements
 from pytest import approx
+from scipy.optimize import nnls
 
 import pgs
 
@@ -90,6 +91,10 @@ OPTIMA = {
             lambda x: x - 60 * pyo.floor((x + 1) / 49), bounds=(0, 120), within=pyo.Integers
         ),
         -23,
+    ),
+    "a product that falls short": (
+        lambda: line(lambda x: x - 60 * pyo.floor(1 / 49 * x), bounds=(0, 60), within=pyo.Integers),
+        -10,
     ),
     "an equality": (lambda: line(lambda x: x**2 + IF(x == 1 / 3, -1, 0)), 1 / 9 - 1),
     "an equality of sums": (lambda: line(lambda x: x**2 + IF(3 * x + 1 == x, -1, 0)), -0.75),
@@ -207,6 +212,38 @@ def test_a_ray_within_a_piece_proves_unbounded():
     m.cost.expr = m.x[1] - m.x[2]
     result = pgs.solve(problem := as_problem(m), max_searches=20)
     assert result.status == pgs.verify(problem, result).status == "unbounded"
+
+
+@pytest.mark.parametrize(("cost", "status"), [("x - y", "unbounded"), ("-min", "feasible")])
+def test_only_a_ray_that_keeps_a_pair_complementary_proves_unbounded(cost, status):
+    m = pair()
+    m.least = pyo.Var()
+    m.below = pyo.Constraint([0, 1], rule=lambda m, k: m.least <= (m.x, m.y - 1)[k])
+    m.cost.expr = m.x - m.y if cost == "x - y" else -m.least
+    result = pgs.solve(problem := as_problem(m), max_searches=5, bound="none")
+    assert result.status == pgs.verify(problem, result).status == status
+    assert status == "unbounded" or result.objective == approx(0, abs=1e-6)
+
+
+def test_pairs_are_solved_where_the_barrier_method_cannot_be_used(monkeypatch):
+    monkeypatch.setattr("pgs.solvers.barrier.method.MOST_OPERATIONS", -1)
+    assert solved(pair(), 4).objective == approx(4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_pairs_agree_with_least_squares_on_every_piece(seed):
+    """Each x complements a y, which the model sees only as an expression."""
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    A, b = rng.normal(size=(12, 10)), 10.0**seed * rng.normal(size=12)
+    m.x, m.u = pyo.Var(range(5)), pyo.Var(range(5))
+    y = [2 * m.u[k] - m.x[k] for k in range(5)]
+    m.pairs = Complementarity(range(5), rule=lambda m, k: complements(y[k] >= 0, m.x[k] >= 0))
+    residuals = A @ [*m.x.values(), *y] - b
+    m.cost = pyo.Objective(expr=sum(residuals**2))
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    pieces = (np.arange(5) + each for each in itertools.product((0, 5), repeat=5))
+    least = min(nnls(A[:, columns], b)[1] for columns in pieces) ** 2
+    assert solved(m, 100, target=least * (1 + 1e-7)).objective == approx(least)
 
 
 def test_rows_that_contradict_each_other_prove_infeasible():

@@ -34,20 +34,20 @@ def has_jumps(model: Model) -> bool:
 class Steps:
     """`model` has the stated variables and rows, and then its own. `sets` has all ordered sets.
 
-    `sources` tells, for each new variable and then for each new row, a function that it comes from.
-    The objective is function 0.
+    `sources` tells, for each of the `count` new variables and then for each new row, a function
+    that it comes from. The objective is function 0.
     """
 
     def __init__(self, stated: Model, sets: OrderedSets, margin: float) -> None:
-        self._stated, self.model, self.sets = stated, stated, sets
+        self.stated, self.model, self.sets = stated, stated, sets
         self._places = np.flatnonzero(np.isin(stated.expressions.ops, STEPS))
-        self.sources: list[int] = []
+        self.count, self.sources = len(self._places), list[int]()
         if not has_jumps(stated):
             return
         self._margin, self._sets = margin, list(sets.each())
-        self._new = new = Extension(stated, count := len(self._places))
+        self._new = new = Extension(stated, self.count)
         self._graph, self._nodes = new.graph, new.graph.nodes.copy()
-        self._one, far = new.graph.number(1.0), np.full(count, np.inf)
+        self._one, far = new.graph.number(1.0), np.full(self.count, np.inf)
         self._ranges = Ranges(self._nodes, np.append(stated.lb, -far), np.append(stated.ub, far))
         self._images = {j: j for j in range(new.graph.size)}
         self._replace_jumps()
@@ -55,13 +55,17 @@ class Steps:
 
     def there(self, x: Floats) -> Floats:
         """The point with the value of each step, as the model states it."""
-        if not len(self._places):
+        if not self.count:
             return x
-        stated = self._stated
+        stated = self.stated
         code = stated.expressions._replace(roots=self._places)
         steps = np.array(plain.evaluate(code, np.clip(x, stated.lb, stated.ub).tolist()), float)
         bounds = self.model.lb[len(x) :], self.model.ub[len(x) :]
         return np.append(x, np.clip(np.where(np.isfinite(steps), steps, 0.0), *bounds))
+
+    def agree_at(self, point: Floats) -> bool:
+        """Whether a point's steps are those that its other variables give."""
+        return bool((self.there(point[: self.stated.size]) == point).all())
 
     def _replace_jumps(self) -> None:
         """Truth values come first, since they depend on the new integers alone."""
@@ -71,7 +75,7 @@ class Steps:
             if node.op in STEPS:
                 images[k] = new.variable(*self._ranges(k), True)
             elif node.op in (Op.SUM, Op.IF) and all(
-                each in images and each >= self._stated.size for each in node.arguments
+                each in images and each >= self.stated.size for each in node.arguments
             ):
                 images[k] = self._rebuilt(node, self._one)
         needs, sources, rows = self._needs(), self._sources(), []
@@ -83,7 +87,7 @@ class Steps:
                 rows += [sources[k]] * (len(new.roots) - before)
             elif k not in images:
                 images[k] = self._rebuilt(node, needs.get(k, self._one))
-        count = len(self._stated.constants)
+        count = len(self.stated.constants)
         new.roots[:count] = [images[root] for root in new.roots[:count]]
         self.sources += rows
 

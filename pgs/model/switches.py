@@ -1,18 +1,20 @@
-"""Ordered sets as rows on binary variables.
+"""Ordered sets as rows on binary variables, after Vielma and Nemhauser (2011).
 
-A set with p pieces gets the *switches* 1 ≥ y₁ ≥ … ≥ yₚ₋₁ ≥ 0, of which yₖ tells that the piece is
-the k-th or a later one. A condition must hold if the piece lies before or behind it, so the truth w of
-that is 1 − yᵢ + yⱼ. An indicator needs no switch, since it has a binary of its own.
+The *switches* of a set spell the number of its piece, in a code in which neighbours differ by one
+bit. A condition must hold if some switch differs from the codes of all the pieces in which it may
+fail. An indicator needs no switch, since it has a binary of its own.
 
-The condition g ≤ 0 becomes w·g ≤ 0, which needs no bound on g. Where the model itself implies a
-moderate one, M, the search is better served by the linear row g ≤ M·(1 − w).
+With the truth w of such a difference, the condition g ≤ 0 becomes w·g ≤ 0, which needs no bound on
+g. Where the model itself implies a moderate one, M, the search is better served by g ≤ M·(1 − w).
 """
 
-import itertools
+import math
+from collections import defaultdict
+from functools import cache, cached_property
 
 import numpy as np
 
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.extension import Extension
@@ -20,87 +22,133 @@ from pgs.model.ordered_sets import Condition, OrderedSet, OrderedSets
 from pgs.model.presolve import implied_bounds
 
 LARGEST_M = 1e7
+LARGEST_BASE = 12  # the number of a piece has one digit, unless there are more pieces than this
 
 
 class Switches:
-    """`model` has the given variables and rows, and then its own.
+    """`model` has the given variables and rows, and then its own. They are `linear` where they can.
 
-    `sources` tells, for each new variable and then for each new row, the set that it comes from.
+    `sources` tells, for each of the `count` new variables and then for each new row, its set.
     """
 
     def __init__(self, given: Model, sets: OrderedSets, linear: bool) -> None:
         self._given, self._sets, every = given, sets, list(sets.each())
-        self._limits = (
-            np.append(given.lb, given.lower[::-1]),
-            np.append(given.ub, given.upper[::-1]),
-        )
+        self._limits = _by_item(given.lb, given.ub, given.lower, given.upper)
         self._ranges = _implied(given) if linear else None
         binaries = [self._own_binary(each) for each in every]
-        counts = (np.diff(sets.starts) - sets.orders) * [each is None for each in binaries]
-        self._owners = np.repeat(np.arange(len(every)), counts.astype(np.int64))
-        self._ranks = np.arange(len(self._owners)) - np.searchsorted(self._owners, self._owners) + 1
-        self._new, self.sources = Extension(given, len(self._owners)), self._owners.tolist()
+        self._codes = {
+            k: _codes(len(each.conditions) - each.order + 1)
+            for k, each in enumerate(every)
+            if binaries[k] is None
+        }
+        self.sources = [k for k, codes in self._codes.items() for _ in codes[0]]
+        self.count = len(self.sources)
+        self._new = new = Extension(given, self.count)
         for k, (each, binary) in enumerate(zip(every, binaries, strict=True)):
-            before = len(self._new.roots)
-            self._switch(each) if binary is None else self._indicate(each, binary)
-            self.sources += [k] * (len(self._new.roots) - before)
-        self.model = self._new.model()
+            before = len(new.roots)
+            if binary is None:
+                self._switch(each, self._codes[k])
+            else:
+                j, lower, upper = each.conditions[binary]
+                self._require([each.conditions[1 - binary]], j, not lower <= 1 <= upper)
+            self.sources += [k] * (len(new.roots) - before)
+        self.model = new.model()
 
     def there(self, x: Floats) -> Floats:
         """The point with the switches of its nearest piece."""
         given, sets = self._given, self._sets
         pieces = sets.windows(sets.misses(given, np.clip(x, given.lb, given.ub))) - sets.starts[:-1]
-        return np.append(x, pieces[self._owners] >= self._ranks)
+        return np.concatenate([x, *(codes[pieces[k]] for k, codes in self._codes.items())])
 
     def _own_binary(self, each: OrderedSet) -> int | None:
         """Which of two conditions, if either, is that a binary variable has one value."""
         given = self._given
-        for place, (j, lower, upper) in enumerate(each.conditions):
+        for place, (j, low, high) in enumerate(each.conditions):
             binary = j >= 0 and given.integer[j] and given.lb[j] >= 0 and given.ub[j] <= 1
-            if (
-                len(each.conditions) == 2
-                and binary
-                and (lower <= 0 <= upper) != (lower <= 1 <= upper)
-            ):
+            if len(each.conditions) == 2 and binary and (low <= 0 <= high) != (low <= 1 <= high):
                 return place
         return None
 
-    def _indicate(self, each: OrderedSet, place: int) -> None:
-        j, lower, upper = each.conditions[place]
-        self._require(each.conditions[1 - place], self._denied(j) if lower <= 1 <= upper else j)
+    def _switch(self, each: OrderedSet, codes: Mask) -> None:
+        places, shares = np.arange(len(each.conditions)), self._shares(each)
+        waiving = np.clip([places + 1 - each.order, places], 0, len(codes) - 1)  # the pieces
+        for bits in codes.T:
+            switch = self._new.variable(0.0, 1.0, True)
+            for value in (False, True):
+                held = np.flatnonzero((bits[waiving] != value).all(axis=0))
+                conditions = [each.conditions[k] for k in held.tolist()]
+                if shares:
+                    terms = [(shares[j], j) for j, _, _ in conditions]
+                    self._new.row(
+                        self._new.graph.sum([*terms, (1.0, self._is(switch, value))]), upper=1.0
+                    )
+                else:
+                    self._require(conditions, switch, value)
 
-    def _switch(self, each: OrderedSet) -> None:
-        new, graph = self._new, self._new.graph
-        switches = [new.variable(0.0, 1.0, True) for _ in each.conditions[each.order :]]
-        for first, second in itertools.pairwise(switches):
-            new.row(graph.sum([(1.0, first), (-1.0, second)]), lower=0.0)
-        y = [graph.number(1.0)] * each.order + switches + [graph.number(0.0)] * each.order
-        for condition, first, last in zip(each.conditions, y, y[each.order :], strict=False):
-            self._require(condition, self._denied(first), last)
+    def _is(self, switch: int, value: bool) -> int:
+        return switch if value else self._new.graph.sum([(-1.0, switch)], 1.0)
 
-    def _denied(self, truth: int) -> int:
-        return self._new.graph.sum([(-1.0, truth)], 1.0)
+    def _require(self, conditions: list[Condition], switch: int, value: bool) -> None:
+        """They must hold if the switch has the value."""
+        graph, truth = self._new.graph, self._is(switch, value)
+        for item, *limits in conditions:
+            for side, (sign, limit) in enumerate(zip((-1.0, 1.0), limits, strict=True)):
+                if sign * self._limits[side, item] <= sign * limit:
+                    continue
+                gap = graph.sum([(sign, self._new.node(item))], -sign * limit)
+                M = np.inf if self._ranges is None else sign * (self._ranges[side, item] - limit)
+                if (M := max(float(M), 0.0)) <= LARGEST_M:
+                    self._new.row(graph.sum([(1.0, gap), (M, truth)]), upper=M)
+                else:
+                    self._new.row(graph.product(truth, gap), upper=0.0)
 
-    def _require(self, condition: Condition, *truths: int) -> None:
-        """It must hold if one of the truths is 1. No two of them are."""
-        graph, (item, *limits) = self._new.graph, condition
-        for side, (sign, limit) in enumerate(zip((-1.0, 1.0), limits, strict=True)):
-            if sign * self._limits[side][item] <= sign * limit:
-                continue
-            gap = graph.sum([(sign, self._new.node(item))], -sign * limit)
-            most = np.inf if self._ranges is None else sign * (self._ranges[side][item] - limit)
-            if most <= LARGEST_M:
-                M = max(float(most), 0.0)
-                row = graph.sum([(1.0, gap), *((M, each) for each in truths)], -M)
-            else:
-                row = graph.sum((1.0, graph.product(each, gap)) for each in truths)
-            self._new.row(row, upper=0.0)
+    def _shares(self, each: OrderedSet) -> dict[int, float] | None:
+        """The aⱼ > 0 of a row Σ aⱼxⱼ ≤ 1 on just the members of an SOS, if none can be negative.
+
+        The weights of a table have one. The rows that it gives leave few switches fractional.
+        """
+        if self._ranges is None or any(c[1:] != (0, 0) or c.item < 0 for c in each.conditions):
+            return None
+        given, members = self._given, sorted(c.item for c in each.conditions)
+        for i in self._linear_rows[tuple(members)] if given.lb[members].min() >= 0 else ():
+            weights = given.matrix.data[given.matrix.indptr[i + 1] : given.matrix.indptr[i + 2]]
+            limit = (given.upper if weights[0] > 0 else given.lower)[i] - given.constants[i + 1]
+            if np.isfinite(limit) and (weights * limit > 0).all():
+                return dict(zip(members, (weights / limit).tolist(), strict=True))
+        return None
+
+    @cached_property
+    def _linear_rows(self) -> dict[tuple[int, ...], list[int]]:
+        """By their variables."""
+        rows, matrix = defaultdict(list), self._given.matrix
+        for i, columns in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])[1:]):
+            rows[tuple(columns.tolist())].append(i)
+        return rows
 
 
-def _implied(model: Model) -> tuple[Floats, Floats]:
-    """The ranges of the variables, and then of the rows from the last to the first."""
+@cache
+def _codes(pieces: int) -> Mask:
+    """A row for each piece. Its number is written in a reflected code, with each digit as a tally.
+
+    >>> _codes(3).astype(int).tolist()
+    [[0, 0], [1, 0], [1, 1]]
+    """
+    places = math.ceil(math.log(pieces - 0.5, LARGEST_BASE))
+    base, rest, tallies = math.ceil((pieces - 0.5) ** (1 / places)), np.arange(pieces), []
+    for _ in range(places):
+        rest, digit = np.divmod(rest, base)
+        digit = np.where(rest % 2, base - 1 - digit, digit)
+        tallies.append(digit[:, None] > np.arange(digit.max()))
+    return np.hstack(tallies)
+
+
+def _by_item(lb: Floats, ub: Floats, lower: Floats, upper: Floats) -> Floats:
+    return np.array([np.append(lb, lower[::-1]), np.append(ub, upper[::-1])])
+
+
+def _implied(model: Model) -> Floats:
+    """The range of each item."""
     low, high = implied_bounds(model)
     code = model.functions
     least, most = (each[code.roots[1:]] for each in intervals.ranges(code, low, high))
-    least, most = np.fmax(least, model.lower), np.fmin(most, model.upper)
-    return np.append(low, least[::-1]), np.append(high, most[::-1])
+    return _by_item(low, high, np.fmax(least, model.lower), np.fmin(most, model.upper))

@@ -71,5 +71,5 @@ def problem_class(kind: object, keys: Collection[str] = ()) -> "type[FullProblem
     if name == "bilinear" and "constant" in keys:  # a model file, whose blocks are yet to be found
         module, class_name = "pgs.problems.algebraic.kinds.qp", "BilinearModel"
     if name == "nlp" and "set_starts" in keys:
-        module, class_name = "pgs.problems.algebraic.kinds.disjunctive", "DisjunctiveProgram"
+        module, class_name = "pgs.problems.algebraic.pieces.program", "DisjunctiveProgram"
     return getattr(importlib.import_module(module), class_name)

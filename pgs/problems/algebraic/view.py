@@ -11,9 +11,11 @@ if TYPE_CHECKING:
 
 def _program_title(problem: "Program") -> str:
     """It names the structure, which chooses the search."""
-    model, integers = problem.model, int(problem.model.integer.sum())
+    model = getattr(problem, "stated", problem.model)
+    name = problem.structure.name if model is problem.model else "disjunctive"
+    integers = int(model.integer.sum())
     variables = f"{model.size:,} variables" + f" ({integers:,} integer)" * bool(integers)
-    return f"{problem.structure.name} model: {variables}, {len(model.lower):,} constraints"
+    return f"{name} model: {variables}, {len(model.lower):,} constraints"
 
 
 def _equations_title(problem: "EquationSystem") -> str:
