@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -264,6 +265,40 @@ def test_a_checkpoint_resumes_and_serves_as_an_input(name):
     assert pgs.verify(problem, result).objective == result.objective
     started = pgs.solve(problem, start=result, max_searches=1, bound="none")
     assert started.objective <= result.objective
+
+
+def priced(kind, need):
+    """Two sources meet a need, and the first has a cost of this kind."""
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.price = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10)), pyo.Var()
+    if kind == "table":
+        points = {"pw_pts": [0, 2, 5, 10], "f_rule": [0, 6, 8, 30]}
+        m.table = pyo.Piecewise(m.price, m.x, pw_constr_type="EQ", **points)
+    elif kind == "pair":
+        m.pair = Complementarity(expr=complements(m.price - m.x + 1 >= 0, m.price >= 0))
+    else:
+        prices = {
+            "charge": IF(m.x > 0, 1 + m.x, 0),
+            "at a jump": IF(2 * m.x + m.y >= 9, 0, 9) + 3 * m.x,
+            "beside a jump": 2 * pyo.floor(m.x + m.y / 8),
+        }
+        m.paid = pyo.Constraint(expr=m.price == prices[kind])
+    m.need = pyo.Constraint(expr=m.x + m.y >= need)
+    m.cost = pyo.Objective(expr=-m.price - m.y**2, sense=pyo.maximize)
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    return m
+
+
+@pytest.mark.parametrize("kind", ["table", "pair", "charge", "at a jump", "beside a jump"])
+def test_a_dual_is_the_slope_of_the_optimum_within_its_piece(kind):
+    need = 5.2 if kind != "table" else 4.8
+    below, above = (solved(priced(kind, need + step)).objective for step in (-0.01, 0.01))
+    result, problem = solved(m := priced(kind, need)), as_problem(m)
+    rows = Path("model.row").read_text().split()[:-1]
+    assert (len(result.duals), len(result.reduced_costs)) == (len(rows), len(result.solution["x"]))
+    assert result.duals[rows.index("need")] == approx((above - below) / 0.02, abs=1e-3)
+    assert result.duals[rows.index("need")] < 0 and pgs.verify(problem, result).locally_optimal
+    assert not pgs.verify(problem, vars(result) | {"duals": 1.1 * result.duals}).locally_optimal
 
 
 def test_each_piece_gives_a_solution():

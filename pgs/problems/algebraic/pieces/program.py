@@ -7,7 +7,7 @@ A point is judged with its steps and switches worked out afresh from the user's 
 judged model says of it exactly what the statement does.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from pgs import tolerances
-from pgs.aliases import Floats, Solution
+from pgs.aliases import Floats, Halt, Solution
 from pgs.certify.certificate import Certificate, Witness
+from pgs.certify.first_order import AT_KINK, NO_MULTIPLIERS
 from pgs.engine.options import Options
-from pgs.engine.protocol import FullProblem, Plan
+from pgs.engine.protocol import FullProblem, LocalOptimum, Plan
 from pgs.engine.theory import CriticalPoint, Decomposition, Trial
 from pgs.model import arrays, checks, ordered_sets
 from pgs.model.algebraic import Model
@@ -33,6 +34,7 @@ from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.kinds.nlp import NonlinearProgram
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.pieces.complementarity import PairDecomposition, pair_plan
+from pgs.problems.algebraic.pieces.duals import Piece
 from pgs.problems.algebraic.pieces.settling import StepDecomposition, settled
 from pgs.problems.algebraic.solvers import integer_plan
 
@@ -106,6 +108,28 @@ class DisjunctiveProgram(NonlinearProgram):
         if witness.name == "ray" and not self._pairs:
             return self._searched.certify_witness(witness, tolerance)
         return super().certify_witness(witness, tolerance)
+
+    def local_optimum(
+        self, best: Solution, accepts: Callable[[Solution], bool], tolerance: float, halt: Halt
+    ) -> LocalOptimum | str:
+        """A point that is polished may come to lie in another piece, and is then taken up again."""
+        for _ in range(2):
+            piece = self._piece(self._strict_steps, best)
+            found = piece.local_optimum(lambda x: accepts(self._stated(x)), tolerance, halt)
+            if isinstance(found, str):
+                return AT_KINK if found == NO_MULTIPLIERS and self._steps.count else found
+            best = best if found[0] is None else self._stated(found[0])
+            if self.are_multipliers(claim := LocalOptimum(best, *found[1:]), tolerance):
+                return claim
+        return AT_KINK
+
+    def are_multipliers(self, claim: LocalOptimum, tolerance: float) -> bool:
+        piece = self._piece(self._strict_steps, claim.solution)
+        return piece.are_multipliers(claim.duals, claim.reduced_costs, tolerance)
+
+    def _piece(self, steps: Steps, solution: Solution) -> Piece:
+        sense = "min" if self.sign > 0 else "max"
+        return Piece(steps, solution["x"], sense, self.names, self.rows.names)
 
     def _stated(self, x: Floats) -> Solution:
         return {"x": x[: self.stated.size], "names": self._labels["names"]}
