@@ -11,6 +11,7 @@ from casekit import as_problem
 from pyomo.mpec import Complementarity, complements
 from pytest import approx
 from scipy.optimize import nnls
+from support import SHARED, needs_shared
 
 import pgs
 
@@ -305,3 +306,11 @@ def test_each_piece_gives_a_solution():
     result = solved(three_sizes(), 60, solutions=5)
     points = np.array([each.solution["x"] for each in result.solutions])
     assert points == approx(np.diag([1, 2, 3])[::-1], abs=1e-5)
+
+
+@needs_shared
+def test_prices_that_can_rise_together_keep_their_digits():
+    """In this traffic equilibrium, only the differences of the nodes' prices matter."""
+    problem = pgs.load(SHARED / "data/mpec/tap-15.nl.gz")
+    result = pgs.solve(problem, max_searches=15, seed=1)
+    assert result.objective == approx(184.295, abs=0.02) and result.solution["x"].max() < 1e5

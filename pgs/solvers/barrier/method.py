@@ -127,6 +127,7 @@ class Path:
         if pull is not None:
             at.weight[:n], at.estimate[:n] = pull.weights, -pull.weights * pull.towards
         self._unit = self._first_unit = self._shift = self.work = 0.0
+        self._damping: Pull | None = None
         self.narrow(lb, ub, effort)
 
     def _use(self, table: Floats, nodes: Ints) -> State:
@@ -148,6 +149,11 @@ class Path:
     def restarted(self, effort: Effort, pull: Pull) -> "Path":
         """A new solve from here, within the same bounds."""
         return Path(self._barrier, self.x, *self.box, effort, pull)
+
+    def damp(self, pull: Pull) -> None:
+        """Add a pull that fades with the barrier, which drives off what has only one bound."""
+        self._damping = pull
+        self._rescale()
 
     @np.errstate(all="ignore")
     def narrow(self, lb: Floats, ub: Floats, effort: Effort) -> None:
@@ -229,6 +235,9 @@ class Path:
             self._unit = self._first_unit = size if size > 1e-50 else 1.0
         elif least_unit:
             self._unit = max(size, least_unit, self._unit / 10, 1e-6 * self._first_unit)
+        if self._damping:
+            at.weight[:n] = self._mu * self._unit * self._damping.weights
+            at.estimate[:n] = -at.weight[:n] * self._damping.towards
         self._sigma = max(self._sigma, LEAST_PENALTY)
         at.weight[n:] = self._sigma / self._unit * at.size[n:] ** 2
         self._metric = self._unit / at.size**2

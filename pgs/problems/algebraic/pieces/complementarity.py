@@ -30,7 +30,7 @@ from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge, Judgement
 from pgs.solvers.barrier import Ending, Path
-from pgs.solvers.nonlinear import Effort, Solver
+from pgs.solvers.nonlinear import Effort, Pull, Solver
 
 # The first search begins with a t that hardly binds. Each stage cuts it by a factor, until it is
 # tiny or every pair has a gap that is all but closed.
@@ -209,7 +209,10 @@ class _Stages:
 
     def _narrowed(self, box: Box, effort: Effort) -> Path:
         if self._path is None:
+            inner, spread = (each[self._search.presolved.kept] for each in self._frame)
             self._path = self._search.path(self.x, box, effort)
+            # Prices are often free to rise together, until their rows have no digits left.
+            self._path.damp(Pull(inner, spread**-2.0))
         else:
             self._path.narrow(*self._search.presolved_box(box), effort)
         return self._path
