@@ -22,8 +22,9 @@ import numpy as np
 from pgs.aliases import Floats, Ints
 from pgs.certify import reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.grain import rounded_up
 from pgs.errors import InputError
-from pgs.problems.discrete.exact import gap_scale, rounded_up
+from pgs.problems.discrete.gap import gap_scale
 
 COLOURING = "colouring"
 

@@ -18,8 +18,9 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.certify import reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Status, Witness
+from pgs.certify.grain import Grain, rounded_up
 from pgs.model.sums import own_terms, row_of_entry, sums
-from pgs.problems.discrete.exact import Grain, gap_scale, rounded_up
+from pgs.problems.discrete.gap import gap_scale
 from pgs.problems.discrete.knapsack.packing import Packing
 
 PRICES, FARKAS = "LP prices", "Farkas vector"

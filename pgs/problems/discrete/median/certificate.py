@@ -22,8 +22,9 @@ from scipy.spatial import KDTree
 from pgs.aliases import Floats, Ints
 from pgs.certify import reading
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.grain import Grain, rounded_up
 from pgs.model.sums import EPSILON
-from pgs.problems.discrete.exact import Grain, gap_scale, rounded_up
+from pgs.problems.discrete.gap import gap_scale
 from pgs.problems.discrete.median.arcs import Arcs
 
 PRICES, FARKAS = "Lagrangian prices", "Farkas vector"

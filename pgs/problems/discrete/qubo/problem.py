@@ -25,7 +25,7 @@ from pgs.model.algebraic import Model
 from pgs.model.quadratic import Quadratic
 from pgs.model.region import Region
 from pgs.model.scaling import ModelScaling
-from pgs.problems.discrete.exact import gap_scale
+from pgs.problems.discrete.gap import gap_scale
 from pgs.problems.discrete.qubo.decomposition import CornerDecomposition
 from pgs.problems.discrete.qubo.plan import corner_plan
 
