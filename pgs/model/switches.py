@@ -89,8 +89,8 @@ class Switches:
         return switch if value else self._new.graph.sum([(-1.0, switch)], 1.0)
 
     def _require(self, conditions: list[Condition], switch: int, value: bool) -> None:
-        """They must hold if the switch has the value."""
-        graph, truth = self._new.graph, self._is(switch, value)
+        """They must hold if the switch has the value. Gaps that cannot cancel share a product."""
+        graph, truth, shared = self._new.graph, self._is(switch, value), []
         for item, *limits in conditions:
             for side, (sign, limit) in enumerate(zip((-1.0, 1.0), limits, strict=True)):
                 if sign * self._limits[side, item] <= sign * limit:
@@ -99,8 +99,12 @@ class Switches:
                 M = np.inf if self._ranges is None else sign * (self._ranges[side, item] - limit)
                 if (M := max(float(M), 0.0)) <= LARGEST_M:
                     self._new.row(graph.sum([(1.0, gap), (M, truth)]), upper=M)
+                elif self._limits[1 - side, item] == limit:
+                    shared.append((1.0, gap))
                 else:
                     self._new.row(graph.product(truth, gap), upper=0.0)
+        if shared:
+            self._new.row(graph.product(truth, graph.sum(shared)), upper=0.0)
 
     def _shares(self, each: OrderedSet) -> dict[int, float] | None:
         """The aⱼ > 0 of a row Σ aⱼxⱼ ≤ 1 on just the members of an SOS, if none can be negative.
