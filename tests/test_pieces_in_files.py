@@ -105,6 +105,7 @@ MPS = (
         ("m.lp", LP.format("", "SOS\n S1:: a:-1 b:2\n t: s1:: a:1 c:2\n"), 4),
         ("m.lp", LP.format(" i: z = 1 -> a + c = 0.8\n z = 0 -> b <= 0.5\n", ""), 5.5),
         ("m.mps", MPS.format("", "", "SOS\n S2 SOS s 1\n s a 1\n s c 3\n s b 2\n"), 4),
+        ("m.mps", MPS.format("", "", " SC B a 1\nSOS\n S2 s\n a 1\n b 2\n"), 6),
         ("m.mps", MPS.format("", "", "SOS\n S2\n a\n c\n b\n"), 5),
         ("m.mps", MPS.format("", "", "SOS\n S1 s\n a:1\n c:2\n"), 4),
         ("m.mps", MPS.format(" S2 s 'MARKER' 'SOSORG'\n", " e 'MARKER' 'SOSEND'\n", ""), 4),

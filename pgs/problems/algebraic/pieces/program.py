@@ -27,7 +27,7 @@ from pgs.model.expressions.nodes import Op
 from pgs.model.ordered_sets import OrderedSet, OrderedSets
 from pgs.model.pairs import Pairs
 from pgs.model.stated import indexed
-from pgs.model.steps import Steps
+from pgs.model.steps import Steps, has_jumps
 from pgs.model.structure import Structure
 from pgs.model.switches import Switches
 from pgs.problems.algebraic.integer.cells import Cells
@@ -69,7 +69,10 @@ class DisjunctiveProgram(NonlinearProgram):
     def from_data(cls, data: Mapping[str, Any]) -> FullProblem:
         stated = arrays.from_arrays(data, max(Op))
         sets = OrderedSets.from_arrays(data, stated)
-        return cls(stated, sets, data.get("sense", "min"), *map(data.get, cls.labels))
+        labels = data.get("sense", "min"), *map(data.get, cls.labels)
+        if len(sets.orders) or has_jumps(stated):
+            return cls(stated, sets, *labels)
+        return NonlinearProgram(stated, *labels)  # no set leaves a choice
 
     def data(self) -> dict[str, Any]:
         return super().data() | arrays.to_arrays(self.stated) | self._sets.arrays() | self._labels
