@@ -58,8 +58,7 @@ def test_proofs_and_failures_have_their_statuses():
     )
     assert solved(endless := cp.Problem(cp.Maximize(x[0] * x[1]), [x >= 1])) == np.inf
     assert (empty.status, endless.status, x.value) == ("infeasible", "unbounded", None)
-    with pytest.raises(cp.SolverError, match="no feasible point"):
-        solved(cp.Problem(cp.Minimize(0), [cp.exp(x[0]) + cp.exp(-x[0]) <= 1]), 3)
+    assert solved(cp.Problem(cp.Minimize(0), [cp.exp(x[0]) + cp.exp(-x[0]) <= 1]), 3) == np.inf
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_a_polynomial_is_lowered_and_bounded(variables):
 def test_an_impossible_constraint_is_never_called_met():
     assert (
         pgs.solve(pgs.DCProgram(SQUARE, "x", ["sin(x) + cos(y) >= 3"]), max_searches=5).status
-        == "unsolved"
+        == "infeasible"
     )
     assert pgs.solve(pgs.DCProgram(SQUARE, "x", ["x*y >= 10"]), bound="sdp").status == "infeasible"
 

@@ -43,7 +43,9 @@ from pgs.errors import SearchError
 from pgs.problems.algebraic.kinds.generators import box
 
 SQUARE = {"x": [-2, 2], "y": [-2, 2]}
-NO_POINT = pgs.DCProgram(SQUARE, "x", ["sin(x) + cos(x*y) >= 2.1"])
+NO_POINT = pgs.DCProgram(
+    {"x[1..40]": [0, 1]}, "x[1]", ["sum(sin(x[i]) - x[i] for i in 1..40) >= 0.5"]
+)
 
 
 def proved(problem, status="optimal", **options):

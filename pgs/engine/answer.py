@@ -49,8 +49,8 @@ class Answer:
         remarks = (each for each in (self.contradiction, self._local) if isinstance(each, str))
         return replace(verdict, remarks=(*verdict.remarks, *remarks))
 
-    def fields(self) -> dict[str, Any]:
-        """The verdict, as the fields of a `Result`."""
+    def fields(self, brief: bool = False) -> dict[str, Any]:
+        """The verdict, as the fields of a `Result`. `brief` leaves out why it has no solution."""
         verdict = self.verdict()
         local = self._local if isinstance(self._local, LocalOptimum) else None
         names = ("status", "objective", "bound", "proved_by", "remarks")
@@ -60,6 +60,7 @@ class Answer:
             "locally_optimal": local is not None,
             "duals": local and local.duals,
             "reduced_costs": local and local.reduced_costs,
+            **({} if brief else self._causes(verdict)),
         }
 
     def with_witness(self, point: Certificate) -> Certificate:
@@ -92,15 +93,15 @@ class Answer:
         return last is None or self._with_prover(last).status != "optimal"
 
     def polish(self, halt: Halt, seconds: float) -> None:
-        """Seek the best point's multipliers, for which it may have to move a little."""
+        """Move the best point a little: to where it has multipliers, or else breaks few rows."""
         problem, state, best = self.problem, self.state, self.state.best
-        if best is None or self.verdict().status not in ("feasible", "optimal"):
+        if best is not None and self.verdict().status == "unsolved":
+            self._move_to(problem.least_infeasible(best, self.tolerance, halt), seconds)
+        if (best := state.best) is None or self.verdict().status not in ("feasible", "optimal"):
             return
         self._local = local = problem.local_optimum(best, self._is_as_good, self.tolerance, halt)
-        if isinstance(local, LocalOptimum) and local.solution is not best:
-            state.unpolished, state.best = best, local.solution
-            self.certificate = problem.certify(local.solution, self.tolerance)
-            self._write_history(seconds)
+        if isinstance(local, LocalOptimum):
+            self._move_to(local.solution, seconds)
 
     def take_prover_bound(self, outside: ProverBound, seconds: float) -> None:
         self.outside = outside
@@ -116,6 +117,12 @@ class Answer:
         elif proof.least(sign) > self.proof.least(sign):
             self.proof, state.witness = proof, proof.witness
             self._write_history(seconds)
+
+    def seek_refutation(self, thorough: bool, seconds: float) -> None:
+        """A proof that there is no solution, unless the run already knows better."""
+        problem, undecided = self.problem, self.with_witness(self.certificate).status == "unsolved"
+        if undecided and (witness := problem.refutation(self.tolerance, thorough)):
+            self.take_proof(checked(problem, witness, self.options), seconds)
 
     def take_point(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> bool | None:
         """Returns true for a new entry in the list of solutions, and false for a known root."""
@@ -149,6 +156,19 @@ class Answer:
         if self.state.best is not best:
             self._write_history(seconds)
         return certificate
+
+    def _move_to(self, polished: Solution, seconds: float) -> None:
+        if polished is not (state := self.state).best:
+            state.unpolished, state.best = state.unpolished or state.best, polished
+            self.certificate = self.problem.certify(polished, self.tolerance)
+            self._write_history(seconds)
+
+    def _causes(self, verdict: Certificate) -> dict[str, Any]:
+        problem, best, witness = self.problem, self.state.best, verdict.witness
+        conflict = problem.conflict(witness) if witness and verdict.status == "infeasible" else None
+        failed = self.certificate.status == "unsolved"
+        violations = problem.violations(best, self.tolerance) if best and failed else None
+        return {"conflict": conflict or None, "violations": violations or None}
 
     def _note(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> None:
         state, problem, key = self.state, self.problem, outcome.key

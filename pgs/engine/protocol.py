@@ -234,7 +234,7 @@ class FullProblem(Problem):
     own_methods: ClassVar[tuple[str, ...]] = ()  # besides those that every class has
     labels: ClassVar[tuple[str, ...]] = ()  # keys of `data` that only name things
     derived: ClassVar[tuple[str, ...]] = ()  # parts of a solution that follow from the others
-    has_duals: bool = False  # it defines `local_optimum` and `are_multipliers`
+    has_duals: bool = False  # it defines `local_optimum`, `are_multipliers` and `least_infeasible`
     is_code: bool = False  # it holds Python functions, so it can be neither sent nor stored
     is_black_box: ClassVar[bool] = False  # its searches send an `Interim` for each evaluation
     is_unscaled: ClassVar[bool] = False  # no release of pgs can change its points or their values
@@ -256,6 +256,22 @@ class FullProblem(Problem):
     def prover(self) -> Prover | None:
         """SCIP on this problem, for the bound `scip`; None if it has no algebraic model."""
         return None
+
+    def refutation(self, tolerance: float, thorough: bool) -> Witness | None:
+        """A quick proof that there is no solution. It may take longer once a search has failed."""
+        return None
+
+    def conflict(self, witness: Witness) -> list[str] | None:
+        """The names of what a checked proof of `infeasible` rests on."""
+        return None
+
+    def violations(self, best: Solution, tolerance: float) -> list[dict[str, Any]] | None:
+        """What an `unsolved` point breaks, the worst first."""
+        return None
+
+    def least_infeasible(self, best: Solution, tolerance: float, halt: Halt) -> Solution:
+        """An `unsolved` point itself, or one near it that shows better what is wrong."""
+        raise NotImplementedError
 
     def certify_witness(self, witness: Witness, tolerance: float) -> Certificate:
         """What a witness proves of the original data: `infeasible`, `unbounded`, or a `bound`.

@@ -53,6 +53,7 @@ class Search:
         self.resting: str | None = None  # why the search has ended, if it waits for them
         self._given = -1  # the number of the task that starts from the other solver's last point
         self._claimed_at = math.inf  # when the bounds first settled the problem
+        self._has_outcome = False  # since this invocation began
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
         if state.unpolished and options.reproducible:  # as if it had never ended
@@ -66,6 +67,7 @@ class Search:
             self._begin_at(start)
         elif state.best is None and self.answer.proof.status == "unsolved":
             self._take_guess()
+        self.answer.seek_refutation(False, 0.0)
         if bounding and not state.issued:
             self._make_task()  # the first search, which a bound's point in the pool would put off
         self._fill_window()
@@ -206,8 +208,8 @@ class Search:
             self.stop_reason = self.resting
 
     def result(self, seconds: float, ranks: int, brief: bool = False) -> Result:
-        """The run so far. A `brief` result has no list of solutions."""
-        state, fields = self.state, self.answer.fields()
+        """The run so far. A `brief` result has no list of solutions, or of violations."""
+        state, fields = self.state, self.answer.fields(brief)
         if self.stop_reason == "time_limit" and fields["status"] == "unsolved":
             fields["remarks"] += (TOO_SOON,)
         return Result(
@@ -295,6 +297,9 @@ class Search:
         state.failures += outcome.error is not None
         outcome = outcome._replace(listed=self._judge(outcome, seconds))
         state.strategy.take(task, outcome, self.plan, len(state.pending))
+        if not self._has_outcome:
+            self._has_outcome = True
+            self.answer.seek_refutation(True, seconds)
 
     def _to_pool(self, found: CriticalPoint) -> Outcome:
         """Offer the strategy a point that none of its tasks has found."""

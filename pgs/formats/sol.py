@@ -10,9 +10,7 @@ from pgs.engine.prover_bound import prover_named
 from pgs.engine.result import Result
 from pgs.formats import nl
 from pgs.formats.nl.source import Text
-from pgs.formats.summary import REASONS
-
-MOST_NAMED = 5  # rows and bounds in a message
+from pgs.formats.summary import REASONS, first_few
 
 
 class Ending(IntEnum):
@@ -75,9 +73,9 @@ def message(result: Result) -> list[str]:
     if prover_named(result.proved_by):
         parts[-1] += f", proved by {result.proved_by}"
     if result.violations:
-        parts.append(f"most violated are {_few([each['name'] for each in result.violations])}")
+        parts.append(f"most violated are {first_few([each['name'] for each in result.violations])}")
     if result.conflict:
-        parts.append(f"in conflict are {_few(result.conflict)}")
+        parts.append(f"in conflict are {first_few(result.conflict)}")
     if result.stop_reason not in ("proved", "signal"):
         parts.append(REASONS[result.stop_reason])
     return [f"pgs {result.version}: {'; '.join(parts)}", *result.remarks]
@@ -114,7 +112,3 @@ def text(result: Result, model: Path, sign: float) -> str:
             lines += [f"suffix 4 {len(values)} {len(name) + 1} 0 0", name]  # reals, by variable
             lines += [f"{j} {value}" for j, value in enumerate(values.tolist())]
     return "".join(f"{line}\n" for line in lines)
-
-
-def _few(names: list[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + ", ..." * (len(names) > MOST_NAMED)

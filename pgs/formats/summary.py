@@ -1,6 +1,7 @@
 """Results in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.problems.views import Section, view_of
 
-MOST_ROWS, MOST_ENTRIES = 12, 4
+MOST_ROWS, MOST_ENTRIES, MOST_NAMED = 12, 4, 5
 REASONS = {
     "proved": "the answer was proved",
     "target": "the target was met",
@@ -51,11 +52,14 @@ def facts(result: Result, searches: Sequence[int] = ()) -> list[str]:
         measure: figure(result.objective),
         "bound": bounded and figure(result.bound) + bound_proof,
         "proved by": settled and result.proved_by,
+        "conflict": result.conflict and first_few(result.conflict),
         "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
         "ranks": len(searches) > 1 and _shares(searches),
     }
+    broken = (result.violations or [])[:MOST_NAMED]
     lines = [f"  {name:<10} {value}" for name, value in rows.items() if value]
+    lines += [f"  {'violated':<10} {violation(each)}" for each in broken]
     return lines + [f"  {sentence}" for sentence in result.remarks]
 
 
@@ -63,7 +67,25 @@ def one_line(result: Result) -> str:
     value = f"{view_of(result.kind).measure} {figure(result.objective)}"
     cut_short = (result.status, result.stop_reason) == ("unsolved", "time_limit")
     status = result.status + f" ({REASONS['time_limit']})" * cut_short
+    status += f" ({first_few(result.conflict)})" if result.conflict else ""
     return f"{result.input}: {status}, {value}, {_effort(result)}"
+
+
+def first_few(names: list[str]) -> str:
+    more = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+
+
+def violation(broken: Mapping[str, Any]) -> str:
+    """One of a result's `violations`."""
+    name, value, lower, upper = (broken[key] for key in ("name", "value", "lower", "upper"))
+    if not np.isfinite(value):
+        return f"{name} is undefined"
+    if lower <= value <= upper:  # an integer's fraction, or a miss in digits that a float lacks
+        return f"{name} is {figure(value)}"
+    relation = "" if lower == upper else "at least " if value < lower else "at most "
+    limit = lower if value < lower else upper
+    return f"{name} is {figure(value)}, but must be {relation}{figure(limit)}"
 
 
 def figure(value: object) -> str:

@@ -13,7 +13,7 @@ class Extension:
     """There is room for `count` new variables. `roots` are the functions, the objective first."""
 
     def __init__(self, model: Model, count: int) -> None:
-        code = _padded(model.functions, model.size, count)
+        code = padded(model.functions, model.size, count)
         self._model, self.graph, self.roots = model, Graph.of(code), code.roots.tolist()
         self._variables: list[tuple[float, float, bool]] = []
         self._limits: list[tuple[float, float]] = []
@@ -46,7 +46,7 @@ def _longer(columns: Sequence[np.ndarray], rows: Sequence[Sequence[float]]) -> n
     return np.hstack((columns, np.reshape(rows, (-1, len(columns))).T))
 
 
-def _padded(code: Expressions, n: int, count: int) -> Expressions:
+def padded(code: Expressions, n: int, count: int) -> Expressions:
     return Expressions(
         np.insert(code.ops, n, np.full(count, Op.VARIABLE)),
         np.insert(code.starts, n, np.zeros(count, np.int64)),

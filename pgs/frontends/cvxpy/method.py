@@ -12,7 +12,7 @@ from pgs import api, tolerances
 from pgs.certify.first_order import NO_DUALS
 from pgs.engine.options import Options
 from pgs.engine.result import Result
-from pgs.formats.summary import one_line
+from pgs.formats.summary import first_few, one_line
 from pgs.frontends.cvxpy.concave import ConcaveProgram
 from pgs.frontends.cvxpy.guard import faults
 from pgs.frontends.cvxpy.translation import Translation
@@ -56,9 +56,12 @@ def solve(problem: Any, verbose: bool = False, warm_start: bool = True, **option
     problem._solver_stats = SolverStats("PGS", result.seconds, None, result.local_searches, result)
     _forget(problem)
     if result.status == "unsolved":
+        worst = first_few([each["name"] for each in result.violations or ()])
         raise cvxpy.SolverError(
             f"pgs found no feasible point in {result.local_searches:,} local searches, and no "
             "proof that there is none. A longer time_limit may find one."
+            + f" The most violated are {worst}."
+            * bool(worst)
         )
     if result.status in ("infeasible", "unbounded"):
         value = program.sign * (np.inf if result.status == "infeasible" else -np.inf)
@@ -77,7 +80,8 @@ def _translated(problem: Any, warm_start: bool) -> tuple[Translation, NonlinearP
     )
     concave = not aim.is_affine() and (aim.is_concave() if sense == "minimize" else aim.is_convex())
     polyhedral = len(model.lower) and model.is_linear[1:].all() and not model.integer.any()
-    program = (ConcaveProgram if concave and polyhedral else NonlinearProgram)(model, sense)
+    kind = ConcaveProgram if concave and polyhedral else NonlinearProgram
+    program = kind(model, sense, *translation.names())
     program.source = "CVXPY"
     return translation, program
 

@@ -6,7 +6,7 @@ An equation such as x² = 1, which is how dccp's users write a choice, gains a b
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -43,6 +43,7 @@ class Translation:
         self._done: dict[tuple[int, int], tuple[Any, Ints]] = {}
         self._ends = [0]  # of the rows of the objective, and of each constraint
         self._priced: dict[int, tuple[Ints, float, float]] = {}  # nodes and limits, by constraint
+        self._parts: list[tuple[str, Any, int, int]] = []  # a name, an id, and the counts so far
         self._followers: dict[int, list[int]] = {}
         self._powers, self._infinity, self._presses = set[int](), -1, signs_are_sure(problem)
         sense, aim = 1 if problem.objective.NAME == "minimize" else -1, problem.objective.expr
@@ -50,14 +51,15 @@ class Translation:
             objective = self.nodes(aim, sense * DOWN).item()
             if kind(aim) == "log_det":  # only here does CVXPY insist on symmetry
                 Matrices(self, BOTH).require_symmetric(self.nodes(aim.args[0], BOTH))
-            self._end_part(objective)
+            self._end_part("objective", None, objective)
         for k, constraint in enumerate(problem.constraints):
-            with located(f"constraints[{k}]"):
+            with located(name := f"constraints[{k}]"):
                 self._constrain(constraint)
-                self._end_part()
+                self._end_part(name, constraint.id)
         for variable in self.stated:
             if variable.attributes["PSD"] or variable.attributes["NSD"]:
                 self._constrain(kinds.PSD(variable if variable.attributes["PSD"] else -variable))
+                self._parts.append((variable.name(), None, len(self._rows), len(self.added)))
         self._objective = self._whole_objective(sense, objective)
 
     @classmethod
@@ -82,6 +84,21 @@ class Translation:
         roots, start = [self._objective, *(row[0] for row in rows)], self._followed(start)
         lower, upper = np.reshape([row[1:] for row in rows], (-1, 2)).T
         return Model.of(self.graph, roots, lower, upper, lb, ub, integer=integer, start=start)
+
+    def names(self) -> tuple[list[str], list[str]]:
+        """Of the model's variables and rows. What a constraint has added goes by its name."""
+        names, rows, first = dict[int, str](), dict[tuple[int, float, float], str](), 0
+        for variable in self.stated:
+            for j, name in _entries(variable.name(), self.places[variable.id]):
+                names.setdefault(j, name)
+        for name, key, last, added in self._parts:
+            nodes, *limits = self._priced.get(key, [np.zeros(0)])
+            own = {(node, *limits): entry for node, entry in _entries(name, nodes)}
+            for row in self._rows[first:last]:
+                rows.setdefault(row, own.get(row, name))
+            names |= dict.fromkeys(range(len(names), self.size + added), name)
+            first = last
+        return [names[j] for j in range(len(names))], list(rows.values())
 
     def values(self, x: Floats) -> dict[int, Floats]:
         """A point of the model as the values of the problem's variables, by their ids."""
@@ -237,12 +254,13 @@ class Translation:
         weight = self._infinity >= 0 and self.graph.terms(node)[0].get(self._infinity, 0.0)
         return weight and weight * np.inf
 
-    def _end_part(self, *roots: int) -> None:
+    def _end_part(self, name: str, key: int | None, *roots: int) -> None:
         """Close the objective, or a constraint."""
         roots += tuple(row[0] for row in self._rows[self._ends[-1] :])
         if self._infinity >= 0 and self._infinity in self.graph.below(roots):
             raise InputError("an infinite number can only be a limit in an inequality")
         self._ends.append(len(self._rows))
+        self._parts.append((name, key, len(self._rows), len(self.added)))
 
     def _whole_objective(self, sense: int, objective: int) -> int:
         """An entry that an index or a weight of zero has dropped still has its domain."""
@@ -263,6 +281,12 @@ class Translation:
                 for follower in self._followers.get(k, ()):
                     values[follower] = values[k] if np.isfinite(values[k]) else np.nan
         return np.array(values[: len(start)])
+
+
+def _entries(name: str, nodes: Any) -> Iterator[tuple[int, str]]:
+    """Each node of an array, with a name such as x[2,0]."""
+    for index, node in np.ndenumerate(nodes):
+        yield int(node), f"{name}[{','.join(map(str, index))}]" if index else name
 
 
 def _two_values(graph: Graph, node: int) -> tuple[int, float, float] | None:

@@ -280,9 +280,9 @@ def _through_sum(code: Code, k: Int, low: FloatPtr, high: FloatPtr, slip: float)
         j, w = code.arguments[a], code.weights[a]
         under, over = times(w, w, low[j], high[j])
         top, bottom = INFINITY, -INFINITY
-        if open_below == (under == -INFINITY) and size_below < HUGE:
+        if open_below == (under == -INFINITY):
             top = ceiling - (least if open_below else least - under) + share * size_below
-        if open_above == (over == INFINITY) and size_above < HUGE:
+        if open_above == (over == INFINITY):
             bottom = floor - (most if open_above else most - over) - share * size_above
         bottom, top = _outward(bottom, top, slip)
         if w > 0:

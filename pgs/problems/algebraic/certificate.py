@@ -8,15 +8,18 @@ import numpy as np
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.certify.boxes import PROPAGATION, proves_no_point
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
 from pgs.certify.duality import least_convex_value
 from pgs.certify.first_order import FirstOrderCheck
 from pgs.certify.obtain import farkas_proof, tangent_bound
+from pgs.certify.obtain_boxes import refutation
 from pgs.certify.point import PointCheck
 from pgs.certify.quadratic import WitnessCheck
 from pgs.certify.rays import proves_unbounded
 from pgs.certify.reading import numbers
 from pgs.certify.repair import mended_point
+from pgs.certify.rule import Residuals
 from pgs.model.parts import CheckedParts
 from pgs.model.structure import Structure
 
@@ -61,6 +64,9 @@ class ProgramCheck:
     def witness(self, witness: Witness, tolerance: float) -> Certificate:
         """What a witness proves. Raises `InputError` if it is misshapen."""
         structure, model = self._structure, self._model
+        if witness.name == PROPAGATION:
+            empty = proves_no_point(model, self._points.slack(tolerance), witness)
+            return Certificate("infeasible", None) if empty else NOTHING_PROVED
         if witness.name == "ray" and structure.matrices:
             x, d = (numbers(witness, key, model.size) for key in ("point", "direction"))
             whole = (x % 1 == 0) & (d % 1 == 0) & (model.lb <= x) & (x <= model.ub)
@@ -78,6 +84,13 @@ class ProgramCheck:
     @cached_property
     def first_order(self) -> FirstOrderCheck:
         return FirstOrderCheck(self._structure.scaling, self._points)
+
+    def refutation(self, tolerance: float, splits: bool) -> Witness | None:
+        """A witness for `certify.boxes`, if one is found."""
+        return refutation(self._model, self._points.slack(tolerance), splits)
+
+    def residuals(self, x: Floats) -> Residuals:
+        return self._points.read(x).rows
 
     def mended(self, x: Floats) -> Floats:
         """A point of a quadratic model, moved onto the rows that it meets only roughly."""

@@ -21,12 +21,14 @@ from pgs.model.quadratic import Quadratic
 from pgs.model.scaling import ModelScaling
 from pgs.model.stated import StatedRows, indexed
 from pgs.model.structure import Structure
+from pgs.problems.algebraic.causes import Causes
 from pgs.problems.algebraic.certificate import ProgramCheck
 from pgs.problems.algebraic.no_optimum import farkas_witness
 from pgs.problems.algebraic.polish import polished
-from pgs.problems.algebraic.searches import Search
+from pgs.problems.algebraic.searches import LARGEST_ROW_TEST, Search
 
 LARGEST_RELAXED = 20  # variables: beyond that, a bound that ignores integrality must be asked for
+LARGEST_ELASTIC = 50_000  # terms: to set up a larger model would overrun a time limit by seconds
 LARGEST_MENDED = 100  # variables, of a model whose answers are moved onto its quadratic rows
 
 
@@ -143,6 +145,42 @@ class Program(ModelProblem):
             ):
                 return rounds
         return None if self._search(options).tests_rows else self._row_test()
+
+    def refutation(self, tolerance: float, thorough: bool) -> Witness | None:
+        """Linear rows alone are left to the LP that is solved first."""
+        model = self.model
+        crossed = (model.lb > model.ub).any() or (model.lower > model.upper).any()
+        if self.structure.is_polyhedral and not crossed:
+            return None
+        found = self.check.refutation(tolerance, thorough)
+        if found is None or crossed or model.size > LARGEST_ROW_TEST:
+            return found
+        # Propagation needs bounds to start from, which rows that contradict each other do not.
+        farkas = farkas_witness(self.structure)
+        if farkas and self.certify_witness(farkas, tolerance).status == "infeasible":
+            return min(found, farkas, key=lambda each: len(self.conflict(each)))
+        return found
+
+    def conflict(self, witness: Witness) -> list[str]:
+        return Causes(self.structure, self.rows, self.names).conflict(witness)
+
+    def violations(self, best: Solution, tolerance: float) -> list[dict[str, Any]]:
+        x = self._joined(best)
+        inside = np.clip(x, self.model.lb, self.model.ub)
+        values, residuals = self.model.values(inside), self.check.residuals(x)
+        values[list(self.code)] = [function(inside)[0] for function in self.code.values()]
+        causes = Causes(self.structure, self.rows, self.names)
+        return causes.violations(x, values, residuals, tolerance)
+
+    def least_infeasible(self, best: Solution, tolerance: float, halt: Halt) -> Solution:
+        from pgs.problems.algebraic.elastic import Elastic
+
+        model = self.model
+        if model.integer.all() or not len(model.lower) or model.matrix.nnz > LARGEST_ELASTIC:
+            return best
+        elastic = Elastic(self.scaling)
+        moved = self._stated(elastic.descend(self._joined(best), tolerance, halt))
+        return min(best, moved, key=lambda each: elastic.slacks(self._joined(each)).sum())
 
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return self.check.point(self._joined(solution), tolerance)
