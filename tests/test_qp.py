@@ -241,7 +241,7 @@ def test_cases_that_other_solvers_got_wrong():
     )
 
 
-@pytest.mark.parametrize(("total", "status"), [(4000, "feasible"), (10, "infeasible")])
+@pytest.mark.parametrize(("total", "status"), [(4000, "optimal"), (10, "infeasible")])
 def test_a_large_region_is_searched_without_a_survey(monkeypatch, total, status):
     monkeypatch.delattr("pgs.problems.algebraic.qp.decompositions.survey")
     n = 3002

@@ -106,6 +106,10 @@ class Certificate:
         """The bound on sign·objective, which is −∞ if there is none."""
         return -math.inf if self.bound is None else sign * self.bound
 
+    def or_better(self, other: "Certificate", sign: float) -> "Certificate":
+        """Whichever has the stronger bound."""
+        return other if other.least(sign) > self.least(sign) else self
+
     def by(self, witness: Witness) -> "Certificate":
         """This verdict on the whole problem, credited to the witness that it was drawn from."""
         if self.status in ("infeasible", "unbounded"):

@@ -43,6 +43,18 @@ def least_value(
     return _Lagrangian(Quadratic.of(region, cost)).best(multipliers, point).least
 
 
+def least_lifted_value(region: Region, cost: Floats, multipliers: Floats, point: Floats) -> float:
+    """As `least_value`, where some of the rows are tangents.
+
+    Far out, a slope such as that of log x is lost in the rounding of other terms, though it still
+    leads downhill. So what has counted as zero is paid for, over the size of the point.
+    """
+    bound = _Lagrangian(Quadratic.of(region, cost)).best(multipliers, point)
+    unpaid = float(np.abs(bound.reduced.value * point) @ bound.reduced.cancelled())
+    small = unpaid <= tolerances.ROUNDED_GAP * max(1.0, abs(bound.least))
+    return bound.least - unpaid if small else -np.inf
+
+
 def least_convex_value(program: Quadratic, multipliers: Floats, point: Floats) -> float:
     """A lower bound on a convex objective over the linear rows; −∞ if it is not convex."""
     lb, ub = program.region.lb, program.region.ub

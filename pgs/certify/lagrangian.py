@@ -36,10 +36,11 @@ class LagrangianCheck:
     def __init__(self, program: Quadratic) -> None:
         self.program, self._verified = program, b""
 
-    def least(self, witness: Witness, slack: Floats) -> float:
+    def least(self, witness: Witness, slack: Floats, loosely: bool = False) -> float:
         """A lower bound on the objective: −∞ if the witness gives none, ∞ if no point exists.
 
-        For ∞, no point may come within `slack` of each row: the linear ones, then the others.
+        For ∞, no point may come within `slack` of each row: the linear ones, then the others. With
+        `loosely`, a bound holds for such points too.
         """
         n = len(self.program.c)
         low, high = numbers(witness, "low", n), numbers(witness, "high", n)
@@ -56,6 +57,7 @@ class LagrangianCheck:
         # Two rows that differ only by rounding would otherwise prove anything, given huge weights.
         least -= tolerances.ROUNDING * form.raw
         if share:
+            least -= form.cost_of(slack, witness) if loosely else 0.0
             return least if np.isfinite(least) else -np.inf
         return np.inf if least > form.cost_of(slack, witness) else -np.inf
 

@@ -24,17 +24,18 @@ class WitnessCheck:
     def __init__(self, program: Quadratic, sign: float) -> None:
         self._region, self._sign, self._lagrangian = program.region, sign, LagrangianCheck(program)
 
-    def __call__(self, witness: Witness, slack: Floats) -> Certificate:
+    def __call__(self, witness: Witness, slack: Floats, loosely: bool = False) -> Certificate:
         """`slack` is the most by which an accepted point breaks each row, the linear ones first.
 
-        Raises `InputError` if the witness is misshapen.
+        With `loosely`, a bound holds for all such points. Raises `InputError` if the witness is
+        misshapen.
         """
         least, m = -np.inf, len(self._region.lower)
         if witness.name == "Farkas vector":
             if proves_empty(self._region.loosened(slack[:m]), numbers(witness, "multipliers", m)):
                 least = np.inf
         elif witness.name in RELAXATIONS:
-            least = self._lagrangian.least(witness, slack)
+            least = self._lagrangian.least(witness, slack, loosely)
         if least == np.inf:
             return Certificate("infeasible", None)
         return replace(NOTHING_PROVED, bound=self._sign * least if least > -np.inf else None)

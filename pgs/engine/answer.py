@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from pgs.aliases import Halt, Solution
@@ -9,7 +10,7 @@ from pgs.certify.certificate import NOTHING_PROVED, Certificate
 from pgs.engine.collection import Collection
 from pgs.engine.distinct import Kept
 from pgs.engine.options import Options
-from pgs.engine.protocol import FullProblem, Incumbent, LocalOptimum
+from pgs.engine.protocol import FullProblem, Incumbent, LocalOptimum, Seeker
 from pgs.engine.prover_bound import ProverBound
 from pgs.engine.result import Listed
 from pgs.engine.searcher import checked, may_be_best
@@ -32,6 +33,8 @@ class Answer:
         self.collection = Collection(problem, options, state.kept) if options.collects else None
         self._local: LocalOptimum | str | None = None  # or why not; None until the run has ended
         self._rejected: set[int] = set()  # keys of points that only the search finds feasible
+        self._sought: object = None  # the last best solution from which a bound was sought, ...
+        self._own = NOTHING_PROVED  # ... and the best of those bounds
         if state.best is not None:
             state.best = problem.read_solution(state.best)
             self.certificate = problem.certify(state.best, self.tolerance)
@@ -62,6 +65,11 @@ class Answer:
             "reduced_costs": local and local.reduced_costs,
             **({} if brief else self._causes(verdict)),
         }
+
+    def is_optimal(self) -> bool:
+        """Whether the best point is proved so by what cannot depend on timing."""
+        verdict = self.certificate.given(self._own, self.problem.sign, self.tolerance)
+        return verdict.status == "optimal"
 
     def with_witness(self, point: Certificate) -> Certificate:
         return point.given(self.proof, self.problem.sign, self.tolerance)
@@ -124,6 +132,17 @@ class Answer:
         if undecided and (witness := problem.refutation(self.tolerance, thorough)):
             self.take_proof(checked(problem, witness, self.options), seconds)
 
+    def seek_bound(self, seconds: float) -> None:
+        """From the best point, if it is new and still wants a proof."""
+        best, sign = self.state.best, self.problem.sign
+        if best is None or best is self._sought or self.certificate.status != "feasible":
+            return
+        self._sought = best
+        if self._seeker and not self.is_optimal():
+            proof = self._seeker(best, self.certificate)
+            self._own = self._own.or_better(proof, sign)
+            self.take_proof(proof, seconds)
+
     def take_point(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> bool | None:
         """Returns true for a new entry in the list of solutions, and false for a known root."""
         admissions = collection.admissions if (collection := self.collection) else 0
@@ -169,6 +188,11 @@ class Answer:
         failed = self.certificate.status == "unsolved"
         violations = problem.violations(best, self.tolerance) if best and failed else None
         return {"conflict": conflict or None, "violations": violations or None}
+
+    @cached_property
+    def _seeker(self) -> Seeker | None:
+        unwanted = self.options.bound in ("none", "scip")
+        return None if unwanted else self.problem.seeker(self.tolerance)
 
     def _note(self, found: CriticalPoint, outcome: Outcome, seconds: float) -> None:
         state, problem, key = self.state, self.problem, outcome.key

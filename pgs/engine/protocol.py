@@ -121,6 +121,10 @@ class LocalOptimum(NamedTuple):
     reduced_costs: Floats
 
 
+# From a feasible solution and its certificate, to what a checked witness proves of the problem.
+Seeker = Callable[[Solution, Certificate], Certificate]
+
+
 class Incumbent(NamedTuple):
     """The run's best feasible point, and its sign·objective."""
 
@@ -251,6 +255,10 @@ class FullProblem(Problem):
 
     def bounds(self, options: Options, halt: Halt) -> Iterator[Bound] | None:
         """Ever tighter bounds, computed as they are asked for; None if the class has none."""
+        return None
+
+    def seeker(self, tolerance: float) -> Seeker | None:
+        """What seeks bounds from one run's best points. It counts its work, and never times it."""
         return None
 
     def prover(self) -> Prover | None:

@@ -251,7 +251,7 @@ class Search:
             return True
         if self.answer.wants_more():
             return False
-        if self.answer.certificate.status == "optimal":
+        if self.answer.is_optimal():
             return True
         if self.options.reproducible:  # when a bound arrives is a matter of timing
             return False
@@ -313,7 +313,9 @@ class Search:
             self.answer.take_proof(outcome.proof, seconds)
         if outcome.found and self.plan.patience:
             self.state.meet(outcome.found)
-        return self.answer.take_point(outcome.found, outcome, seconds) if outcome.found else None
+        listed = self.answer.take_point(outcome.found, outcome, seconds) if outcome.found else None
+        self.answer.seek_bound(seconds)
+        return listed
 
     def _take_guess(self) -> None:
         if (guess := self.problem.guess(self.options)) is not None:

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from pgs.aliases import Floats, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions.nodes import Node, Op
+from pgs.model.expressions.whole import CONTINUOUS, WHOLE, classify
 from pgs.model.sums import own_terms, row_of_entry, sums
 
-WHOLE, DISCRETE, CONTINUOUS = range(3)  # a node is a whole number; has only integers; or neither
-HIGHEST_POWER = 1024  # beyond it, only powers of 0 and ±1 are finite
 CANCELLING = 256  # terms this much larger than the objective need more precision
 
 
@@ -37,10 +36,15 @@ class ExactRows:
         return self._term_kinds < CONTINUOUS
 
     @cached_property
+    def whole_terms(self) -> Mask:
+        """Which terms take only whole values."""
+        return self._term_kinds == WHOLE
+
+    @cached_property
     def whole(self) -> Mask:
         """Which rows are polynomials in integers, with whole coefficients."""
         matrix = self._rows
-        others = (self._term_kinds[matrix.indices] > WHOLE) | (matrix.data % 1 != 0)
+        others = ~self.whole_terms[matrix.indices] | (matrix.data % 1 != 0)
         return np.bincount(row_of_entry(matrix), others, matrix.shape[0]) == 0
 
     def objective(self, terms: Floats) -> float:
@@ -103,11 +107,7 @@ class ExactRows:
         if not model.integer.any():
             return [CONTINUOUS] * len(model.expressions.ops)
         kinds = np.where(model.integer, WHOLE, CONTINUOUS).tolist()
-        for op, arguments, weights, constant in list(model.expressions.nodes())[model.size :]:
-            closed = op in (Op.SUM, Op.PRODUCT, Op.MAX, Op.ABS)
-            closed |= op == Op.POWER and 0 <= constant <= HIGHEST_POWER
-            own = WHOLE if closed and not any(v % 1 for v in (*weights, constant)) else DISCRETE
-            kinds.append(max([own, *(kinds[each] for each in arguments)]))
+        classify(kinds, list(model.expressions.nodes())[model.size :])
         return kinds
 
     @cached_property

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pgs import tolerances
-from pgs.aliases import Floats
+from pgs.aliases import Floats, Ints
 from pgs.model.least_squares import UNPIVOTED
 from pgs.model.region import Region
 from pgs.model.sums import Sums, own_terms, product_terms, row_of_entry, sums
@@ -135,10 +135,31 @@ def is_convex(Q: Any, ridge: float = tolerances.NEARLY_CONVEX) -> bool:
 
     Rows of zeros are left out. The test is that the pivots, taken in order, are positive.
     """
-    Q = sparse.csr_array(Q)
+    return _factors(sparse.csr_array(Q), ridge) is not None
+
+
+def as_squares(Q: Any) -> tuple[Floats, Any] | None:
+    """Weights w ≥ 0 and CSR rows L with x·Qx = Σ wᵢ(Lx)ᵢ² to rounding; None if Q is not convex.
+
+    >>> weights, rows = as_squares(sparse.csr_array([[4.0, -2.0], [-2.0, 1.0]]))
+    >>> weights.round(9), abs(rows.toarray()[0]).round(9)
+    (array([1., 0.]), array([2., 1.]))
+    """
+    if (found := _factors(Q, tolerances.ROUNDING)) is None:
+        return None
+    used, factors = found
+    if not len(used):
+        return np.zeros(0), Q[used]
+    pivots, scale = factors.U.diagonal(), sparse.diags_array(np.sqrt(np.abs(Q.diagonal())))
+    rows = sparse.csr_array(factors.L.T)[:, factors.perm_c] @ sparse.csr_array(scale)[used]
+    return pivots * (pivots > tolerances.NEARLY_CONVEX), rows  # a smaller one is only the ridge
+
+
+def _factors(Q: Any, ridge: float) -> tuple[Ints, Any] | None:
+    """The rows that are not zero, and their factors with a unit diagonal, if those are positive."""
     diagonal, used = Q.diagonal(), np.unique(Q.indices[Q.data != 0])
     if not len(used) or diagonal[used].min() <= 0:
-        return not len(used)
+        return None if len(used) else (used, None)
     scale = sparse.diags_array(diagonal[used] ** -0.5)
     unit = scale @ Q[used][:, used] @ scale
     # Each entry may be wrong in its last bits, and a row's errors add up.
@@ -146,5 +167,6 @@ def is_convex(Q: Any, ridge: float = tolerances.NEARLY_CONVEX) -> bool:
     try:
         factors = splu(sparse.csc_array(unit), **UNPIVOTED)
     except RuntimeError:
-        return False
-    return bool((factors.perm_r == factors.perm_c).all() and factors.U.diagonal().min() > 0)
+        return None
+    positive = (factors.perm_r == factors.perm_c).all() and factors.U.diagonal().min() > 0
+    return (used, factors) if positive else None

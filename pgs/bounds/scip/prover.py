@@ -48,6 +48,7 @@ class Maps(NamedTuple):
     point: Callable[[Floats], Floats]  # to a point of the decomposition
     solution: Callable[[Floats], Solution]
     variables: Callable[[Solution], Floats] = lambda solution: solution["x"]
+    raised: Callable[[float], float] = float  # a bound, to the next value that the objective takes
 
 
 class Scip(Prover):
@@ -110,7 +111,10 @@ class Scip(Prover):
                 yield self._claim(news, form)
 
     def _claim(self, news: News, form: "_Form") -> ProverReport:
-        claim = ProverReport(f"{self.name} {news.version}", form.bound_back(news.least))
+        least = form.bound_back(news.least)
+        doubt = tolerances.CONTRADICTION * tolerances.CONSTRAINTS * max(1.0, abs(least))
+        least = max(least, self._maps.raised(least - doubt))
+        claim = ProverReport(f"{self.name} {news.version}", least)
         if news.point is None:
             return claim
         x = form.back(news.point.x)

@@ -15,6 +15,7 @@ from pgs.errors import InputError
 from pgs.model.expressions import intervals
 from pgs.model.expressions._intervals import domain
 from pgs.model.expressions._tape import unary
+from pgs.model.expressions.atoms import curvature
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
@@ -160,7 +161,7 @@ class Splitter:
             halves = [(sign, graph.power(side, p)) for sign, side in sides.items()]
             return self._combination(node, halves)
         slopes = sorted(p * _raised(end, p - 1) for end in (low, high))
-        bend = -1 if 0 < p < 1 or (p % 2 == 1 and high <= 0) else 1
+        bend, _ = curvature(Op.POWER, p, low, high)
         try:
             return self._composed(node, base, bend, (slopes[0], slopes[1]))
         except _NoSplit:

@@ -10,6 +10,8 @@ from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.certify.boxes import PROPAGATION, proves_no_point
 from pgs.certify.certificate import NOTHING_PROVED, Certificate, Witness
+from pgs.certify.cheap_bounds import NAMES as CHEAP
+from pgs.certify.cheap_bounds import CheapBounds
 from pgs.certify.duality import least_convex_value
 from pgs.certify.first_order import FirstOrderCheck
 from pgs.certify.obtain import farkas_proof, tangent_bound
@@ -20,6 +22,7 @@ from pgs.certify.rays import proves_unbounded
 from pgs.certify.reading import numbers
 from pgs.certify.repair import mended_point
 from pgs.certify.rule import Residuals
+from pgs.certify.whole_objective import WholeObjective
 from pgs.model.parts import CheckedParts
 from pgs.model.structure import Structure
 
@@ -27,7 +30,7 @@ from pgs.model.structure import Structure
 class ProgramCheck:
     """The model minimises sign·objective.
 
-    Besides the witnesses of `certify.quadratic`, a quadratic model has these:
+    Besides the witnesses of `certify.quadratic` and `certify.cheap_bounds`, a quadratic model has:
 
     - `ray`, with a `point` and a `direction`, which are whole in the integer variables;
     - `dual point`, with a `point` and `multipliers`, for a convex objective.
@@ -38,6 +41,7 @@ class ProgramCheck:
     ) -> None:
         self._structure, self._model, self._sign = structure, structure.model, sign
         self._names, self._points = names, PointCheck(structure.scaling, code)
+        self.cheap, self._has_code = CheapBounds(structure.model), bool(code)
         self._empty: dict[float, bool] = {}  # by tolerance
 
     def point(self, x: Floats, tolerance: float) -> Certificate:
@@ -78,8 +82,17 @@ class ProgramCheck:
             program, x = structure.program, numbers(witness, "point", model.size)
             y = numbers(witness, "multipliers", len(program.region.lower))
             return self._tangent(least_convex_value(program, y, x), x)
-        proof = self._witnesses(witness, self._slack(tolerance))
-        return proof if proof.status == "infeasible" or structure.relaxation else NOTHING_PROVED
+        proof = self._relaxed(witness, tolerance, loosely=False)
+        if proof.bound is None or not self._steps:
+            return proof
+        # A step is not passed over for a row that a point at that step breaks only by a hair.
+        loose = self._relaxed(witness, tolerance, loosely=True).least(self._sign)
+        least = max(proof.least(self._sign), self.raised(loose))
+        return replace(proof, bound=self._sign * least + 0.0)
+
+    def raised(self, least: float) -> float:
+        """A bound on sign·objective, moved up to the next value that it can take."""
+        return self._steps.raised(least) if self._steps else least
 
     @cached_property
     def first_order(self) -> FirstOrderCheck:
@@ -106,11 +119,23 @@ class ProgramCheck:
         moved = mended_point(program.constraints(), program.region, x, ~model.integer)
         return min(x, moved, key=violation)
 
+    def _relaxed(self, witness: Witness, tolerance: float, loosely: bool) -> Certificate:
+        """With `loosely`, a bound also holds for the points that meet the rows only roughly."""
+        if witness.name in CHEAP and not self._has_code:
+            least = self.cheap.least(witness, self._points.slack(tolerance) if loosely else None)
+            return self._bound(least)
+        proof = self._witnesses(witness, self._slack(tolerance), loosely)
+        holds = proof.status == "infeasible" or self._structure.relaxation
+        return proof if holds else NOTHING_PROVED
+
     def _tangent(self, least: float, x: Floats) -> Certificate:
         """Where the objective had to be multiplied out, its coefficients have been rounded."""
         if self._model.expressions.roots.size:
             least -= tolerances.ROUNDING * float(self._structure.program.accurate_value(x).terms[0])
-        return replace(NOTHING_PROVED, bound=self._sign * least if least > -np.inf else None)
+        return self._bound(least)
+
+    def _bound(self, least: float) -> Certificate:
+        return replace(NOTHING_PROVED, bound=self._sign * least + 0.0 if least > -np.inf else None)
 
     def _is_empty(self, tolerance: float) -> bool:
         """Whether the linear rows contradict each other. Far out, rounding would hide that."""
@@ -122,6 +147,10 @@ class ProgramCheck:
 
     def _slack(self, tolerance: float) -> Floats:
         return np.append(self._points.slack(tolerance), 0.0)[self._structure.witnessed.sources]
+
+    @cached_property
+    def _steps(self) -> WholeObjective | None:
+        return WholeObjective.of(self._model, self._structure.scaling.exact)
 
     @cached_property
     def _witnesses(self) -> WitnessCheck:

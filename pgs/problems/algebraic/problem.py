@@ -12,7 +12,7 @@ from pgs.bounds.scip.prover import Maps, Scip
 from pgs.certify.certificate import Certificate, Witness
 from pgs.certify.first_order import AT_KINK, NO_MULTIPLIERS, NO_TIME
 from pgs.engine.options import Options
-from pgs.engine.protocol import Bound, FullProblem, LocalOptimum, Plan, Prover
+from pgs.engine.protocol import Bound, FullProblem, LocalOptimum, Plan, Prover, Seeker
 from pgs.engine.theory import Decomposition
 from pgs.model import checks
 from pgs.model.algebraic import Model
@@ -24,6 +24,7 @@ from pgs.model.structure import Structure
 from pgs.problems.algebraic.causes import Causes
 from pgs.problems.algebraic.certificate import ProgramCheck
 from pgs.problems.algebraic.no_optimum import farkas_witness
+from pgs.problems.algebraic.obtain_bounds import BoundSeeker
 from pgs.problems.algebraic.polish import polished
 from pgs.problems.algebraic.searches import LARGEST_ROW_TEST, Search
 
@@ -57,7 +58,7 @@ class ModelProblem(FullProblem):
         return np.round(self._joined(solution)[self.model.integer])
 
     def prover(self) -> Prover | None:
-        maps = Maps(self._point_at, self._stated, self._joined)
+        maps = Maps(self._point_at, self._stated, self._joined, self._raised)
         return None if self.is_code else Scip(self.scaling, maps)
 
     def _stated(self, x: Floats) -> Solution:
@@ -70,6 +71,9 @@ class ModelProblem(FullProblem):
 
     def _point_at(self, x: Floats) -> Floats:
         return self.scaling.there(x)
+
+    def _raised(self, least: float) -> float:
+        return least
 
 
 class Program(ModelProblem):
@@ -182,6 +186,11 @@ class Program(ModelProblem):
         moved = self._stated(elastic.descend(self._joined(best), tolerance, halt))
         return min(best, moved, key=lambda each: elastic.slacks(self._joined(each)).sum())
 
+    def seeker(self, tolerance: float) -> Seeker | None:
+        if self.is_code:
+            return None
+        return BoundSeeker(self.structure, self.check, self.sign, tolerance, self._joined)
+
     def certify(self, solution: Solution, tolerance: float) -> Certificate:
         return self.check.point(self._joined(solution), tolerance)
 
@@ -215,6 +224,9 @@ class Program(ModelProblem):
         from pgs.problems.algebraic.integer.cells import Cells
 
         return Cells(self.model, self.model.lb, self.model.ub).point(self.scaling.there(x))
+
+    def _raised(self, least: float) -> float:
+        return self.check.raised(least)
 
     def _search(self, options: Options) -> Search:
         classical = self.is_classical and not options.polishing
