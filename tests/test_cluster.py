@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import signal
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 from support import (
     PGS,
@@ -21,6 +23,7 @@ from support import (
     wait_for,
     wait_for_searches,
 )
+from test_pyomo import importing, waves
 
 pytestmark = [needs_system, pytest.mark.slow]
 
@@ -136,6 +139,25 @@ def test_a_job_is_requeued_though_a_rank_is_late_to_stop(slurm, endless, tmp_pat
     must(*slurm, "scancel", "--signal=USR1", job)
     wait_for(lambda: state(slurm, job) == "PENDING")
     must(*slurm, "scancel", job)
+
+
+def test_the_manuals_recipe_takes_a_pyomo_model_there_and_back(slurm, own_folder):
+    recipe = (ROOT / "docs/front-ends.md").read_text().partition("### On a cluster")[2]
+    write, command, load = re.findall(r"(?ms)^```\w+\n(.*?)^```", recipe)[:3]
+    exec(write, {"model": waves()})
+    words = command.replace("=64", "=2").replace("--time-limit 3600", "--max-searches 30").split()
+    os.symlink(ROOT / "slurm", "slurm")
+    must(*slurm, *words)
+    wait_for(lambda: not must(*slurm, "squeue", "--noheader"))
+    exec(load, {"model": (model := importing(waves())), "pyo": pyo})
+    assert (model.cost(), model.rc[model.x]) == pytest.approx((-5.769203, 0), abs=1e-6)
+
+
+def test_a_task_runs_the_command_alone(slurm, tmp_path):
+    words = [*PGS, "solve", str(ROOT / "jobs/penalty.nfg"), "--json"]
+    task = [sys.executable, "-c", f"import subprocess; subprocess.run({words}, check=True)"]
+    done = run(*slurm, "srun", "-n2", "--mpi=none", *task)
+    assert (done.returncode, done.stdout.count('"ranks": 1')) == (0, 2)
 
 
 def test_an_array_solves_each_input(slurm, game_file, tmp_path):
