@@ -106,6 +106,7 @@ OPTIMA = {
         lambda: line(lambda x: IF(x > 0, 5 + x, 0) + (x - 2) ** 2, lambda x: x >= 0),
         4,
     ),
+    "a floor as an exponent": (lambda: line(lambda x: x + (-2) ** pyo.floor(x), bounds=(0, 4)), -5),
     "small units": (
         lambda: line(lambda x: 1e7 * x + IF(x > 2e-7, 0, 9), bounds=(0, 1e-6)),
         2,
@@ -118,6 +119,16 @@ OPTIMA = {
 def test_the_optimum_is_found(name):
     make, optimum = OPTIMA[name]
     assert solved(make()).objective == approx(optimum, abs=3e-5)
+
+
+def test_pyomo_hands_over_a_pair_as_it_is_stated():
+    """One of x and y − 1 is 0, so the optimum is at (3, 1)."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.pair = Complementarity(expr=complements(m.y - 1 >= 0, m.x >= 0))
+    m.cost = pyo.Objective(expr=(m.x - 3) ** 2 + (m.y - 3) ** 2)
+    pyo.SolverFactory("pgs").solve(m, options={"max_searches": 10})
+    assert [m.x.value, m.y.value] == approx([3, 1], abs=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -253,6 +264,24 @@ def test_rows_that_contradict_each_other_prove_infeasible():
     m.cap = pyo.Constraint(expr=m.price <= 1)
     result = pgs.solve(problem := as_problem(m), max_searches=20)
     assert result.status == pgs.verify(problem, result).status == "infeasible"
+
+
+def test_a_conflict_names_a_set_by_its_members_and_a_jump_by_its_row():
+    m = three_sizes()
+    m.x[1].setlb(1)
+    m.need = pyo.Constraint(expr=pyo.floor(m.x[3]) >= 2)
+    result = pgs.solve(as_problem(m), max_searches=5)
+    assert result.status == "infeasible"
+    named = {"need", "x[1]", "SOS1(x[1], ..., x[3])"}
+    assert named <= set(result.conflict) <= named | {"x[2]", "x[3]"}
+
+
+def test_a_violation_has_the_limits_of_its_piece(load):
+    text = "Minimize\n x\nSubject To\n on: z = 1\n cap: z = 1 -> 2 x <= 6\nBinaries\n z\nEnd\n"
+    problem = load("m.lp", text)
+    assert problem.violations({"x": np.array([5.0, 1.0])}, 1e-6) == [
+        {"name": "cap", "value": 10, "lower": -np.inf, "upper": 6}
+    ]
 
 
 @pytest.mark.parametrize("name", ["Piecewise", "a pair", "ceil at its jump"])

@@ -14,4 +14,5 @@ def classify(kinds: list[int], nodes: Iterable[Node]) -> None:
         closed = op in (Op.SUM, Op.PRODUCT, Op.MAX, Op.ABS)
         closed |= op == Op.POWER and 0 <= constant <= HIGHEST_POWER
         own = WHOLE if closed and not any(v % 1 for v in (*weights, constant)) else DISCRETE
-        kinds.append(max([own, *(kinds[each] for each in arguments)]))
+        steps = op in (Op.FLOOR, Op.AT_LEAST)
+        kinds.append(WHOLE if steps else max([own, *(kinds[each] for each in arguments)]))

@@ -130,6 +130,12 @@ class DisjunctiveProgram(NonlinearProgram):
         piece = self._piece(self._strict_steps, claim.solution)
         return piece.are_multipliers(claim.duals, claim.reduced_costs, tolerance)
 
+    def violations(self, best: Solution, tolerance: float) -> list[dict[str, Any]]:
+        """Those of its piece, in which a row has the limits that its user gave it."""
+        piece = self._piece(self._steps, best)
+        found = piece.program.violations({"x": piece.point}, tolerance)
+        return found or super().violations(best, tolerance)
+
     def _piece(self, steps: Steps, solution: Solution) -> Piece:
         sense = "min" if self.sign > 0 else "max"
         return Piece(steps, solution["x"], sense, self.names, self.rows.names)
