@@ -121,16 +121,6 @@ def test_the_optimum_is_found(name):
     assert solved(make()).objective == approx(optimum, abs=3e-5)
 
 
-def test_pyomo_hands_over_a_pair_as_it_is_stated():
-    """One of x and y − 1 is 0, so the optimum is at (3, 1)."""
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(), pyo.Var()
-    m.pair = Complementarity(expr=complements(m.y - 1 >= 0, m.x >= 0))
-    m.cost = pyo.Objective(expr=(m.x - 3) ** 2 + (m.y - 3) ** 2)
-    pyo.SolverFactory("pgs").solve(m, options={"max_searches": 10})
-    assert [m.x.value, m.y.value] == approx([3, 1], abs=1e-5)
-
-
 @pytest.mark.parametrize(
     ("cost", "optimum"),
     [

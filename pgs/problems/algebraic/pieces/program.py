@@ -69,10 +69,10 @@ class DisjunctiveProgram(NonlinearProgram):
     def from_data(cls, data: Mapping[str, Any]) -> FullProblem:
         stated = arrays.from_arrays(data, max(Op))
         sets = OrderedSets.from_arrays(data, stated)
-        labels = data.get("sense", "min"), *map(data.get, cls.labels)
+        sense, labels = data.get("sense", "min"), map(data.get, cls.labels)
         if len(sets.orders) or has_jumps(stated):
-            return cls(stated, sets, *labels)
-        return NonlinearProgram(stated, *labels)  # no set leaves a choice
+            return cls(stated, sets, sense, *labels)
+        return NonlinearProgram(stated, sense, *labels)  # no set leaves a choice
 
     def data(self) -> dict[str, Any]:
         return super().data() | arrays.to_arrays(self.stated) | self._sets.arrays() | self._labels
