@@ -13,7 +13,8 @@ import pgs
 
 PENALTY = ROOT / "jobs" / "penalty.nfg"
 FIELDS = """input kind status stop_reason objective bound solution seconds local_searches ranks
-seed version proved_by witness failed_searches remarks tolerance solutions"""
+seed version proved_by witness failed_searches remarks tolerance solutions locally_optimal duals
+reduced_costs violations conflict"""
 
 
 def test_the_summary_uses_the_files_names(command):

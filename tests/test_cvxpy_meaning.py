@@ -360,7 +360,7 @@ def test_a_second_solve_follows_the_parameter_and_leaves_nothing_stale():
     problem.solve()
     most.value = 2.5
     assert problem.solve(method="pgs", max_searches=5) == approx(math.log(2), abs=1e-5)
-    assert problem.constraints[0].dual_value is None
+    assert problem.constraints[0].dual_value == approx(1 / (2 - 0.5))
     most.value = 1.9
     with contextlib.suppress(cp.SolverError):
         problem.solve(method="pgs", max_searches=5)

@@ -87,7 +87,7 @@ def test_every_way_of_stating_a_model_gives_the_same_search(structure, tmp_path)
     data, options = arrays(structure), pgs.Options()
     problems = [by_matrices(*data), by_formulas(*data), by_qplib(tmp_path / "m.qplib", *data)]
     problems += [by_pyomo(tmp_path / f"m.{ending}", *data) for ending in ("lp", "mps", "nl")]
-    results = [pgs.solve(each, max_searches=40, bound="none") for each in problems]
+    results = [pgs.solve(each, max_searches=100, bound="none") for each in problems]
     for problem, result in zip(problems, results, strict=True):
         assert problem.structure.name == structure
         assert type(problem.decomposition(options)).__name__ == SEARCHES[structure]

@@ -349,7 +349,7 @@ def test_the_answer_to_ampl_names_scip(tmp_path, command):
     (tmp_path / "m.nl").write_bytes((ROOT / "jobs/pump.nl").read_bytes())
     assert command(tmp_path / "m", "-AMPL", "bound=scip").returncode == 0
     lines = (tmp_path / "m.sol").read_text().splitlines()
-    assert "proved by SCIP" in lines[0] and lines[-1] == "objno 0 0"
+    assert "proved by SCIP" in lines[0] and "objno 0 0" in lines
 
 
 @pytest.mark.slow

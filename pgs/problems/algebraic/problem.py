@@ -126,9 +126,9 @@ class Program(ModelProblem):
 
         To certify a point of a convex polyhedral program costs as much as to solve it.
         """
-        model = self.model
-        costly = self.structure.is_polyhedral and len(model.lower) and np.isnan(model.start).all()
-        if self.is_code or costly:
+        model, structure = self.model, self.structure
+        costly = structure.is_polyhedral and (len(model.lower) or structure.is_convex)
+        if self.is_code or (costly and np.isnan(model.start).all()):
             return None
         x = np.clip(np.nan_to_num(model.start), model.lb, model.ub)
         return self._stated(np.where(model.integer, np.round(x), x))
