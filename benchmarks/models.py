@@ -38,6 +38,8 @@ SETS = {  # the folder, whether it has integers (None for either), and the secon
     "integer": ("minlp", True, 10),
     "miqcp": ("miqcp", None, 20),
     "large": ("minlp-large", None, 60),
+    "open": ("open", None, 10),
+    "open-large": ("open-large", None, 30),
 }
 
 
@@ -72,7 +74,7 @@ class Run(NamedTuple):
 
 def instances(name: str) -> list[Instance]:
     folder, integer, _ = SETS[name]
-    with open(DATA / "models.csv") as table:
+    with open(DATA / ("open.csv" if folder.startswith("op") else "models.csv")) as table:
         return [
             Instance(
                 DATA / each["path"],

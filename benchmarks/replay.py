@@ -27,9 +27,9 @@ NEIGHBOURS = 1 / 12  # the share of a record from which one search is drawn
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.thread_time()
+    began = time.process_time()  # HiGHS works on a thread of its own
     value = work()
-    return time.thread_time() - began, value
+    return time.process_time() - began, value
 
 
 class Entry(NamedTuple):
@@ -50,15 +50,22 @@ def merit_of(task: Task) -> float:
 
 
 class Recorder:
-    """Real local searches. An outcome depends on its task alone, so all ranks share a searcher."""
+    """Real local searches. An outcome depends on its task alone, so ranks can share a searcher.
 
-    def __init__(self, problem: FullProblem, options: Options) -> None:
-        self.building, self._searcher = timed(partial(Searcher, problem, options))
+    One that sets its solvers up on first use must not be shared, so that every rank pays for that.
+    """
+
+    def __init__(self, problem: FullProblem, options: Options, searchers: int = 1) -> None:
+        self.building, first = timed(partial(Searcher, problem, options))
+        self._searchers = [first, *(Searcher(problem, options) for _ in range(searchers - 1))]
         self.record: list[Entry] = []
 
-    def perform(self, options: Options, task: Task) -> tuple[float, Outcome]:
-        self._searcher.options = options
-        seconds, outcome = timed(partial(self._searcher.perform, task))
+    def perform(
+        self, options: Options, task: Task, rank: int, left: float
+    ) -> tuple[float, Outcome]:
+        searcher, end = self._searchers[rank % len(self._searchers)], time.process_time() + left
+        searcher.options = options
+        seconds, outcome = timed(partial(searcher.perform, task, lambda: time.process_time() > end))
         self.record.append(Entry(kind_of(task), merit_of(task), seconds, outcome))
         return seconds, outcome
 
@@ -102,7 +109,9 @@ class Replay:
         self._luck, self._rng = luck, random.Random(seed)
         self.times: list[float] = []  # of the searches so far
 
-    def perform(self, options: Options, task: Task) -> tuple[float, Outcome]:
+    def perform(
+        self, options: Options, task: Task, rank: int, left: float
+    ) -> tuple[float, Outcome]:
         shelf = self._shelves[kind_of(task)]
         window = shelf.window(merit_of(task))
         chance = (shelf.before[window.stop] - shelf.before[window.start]) / len(window)

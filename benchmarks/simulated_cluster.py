@@ -22,15 +22,17 @@ from common import MPIRUN
 from replay import Recorder, timed
 
 # isort: split
-from pgs.engine.group import GroupSearch, group_options
+from pgs.engine.group import GroupSearch, can_be_split, group_options
 from pgs.engine.options import Options
 from pgs.engine.search import Search
 from pgs.engine.searcher import Searcher
+from pgs.engine.strategies.tasks import Outcome
 from pgs.runtime.groups import Leader, Root, partition
 from pgs.runtime.messages import Batch, Digest, Job, Report, Shared
 from pgs.runtime.run import PROGRESS_EVERY
 from pgs.runtime.scheduler import Scheduler, master_nap
 from pgs.runtime.transport import LONGEST_NAP
+from pgs.runtime.worker import WATCH_EVERY
 
 
 @dataclass(frozen=True)
@@ -72,11 +74,12 @@ class Cluster:
         self.events, self.order = [], itertools.count()
         self.inboxes, self.idle = [deque() for _ in range(ranks)], set()
         self.stolen, self.taken = 0.0, []
+        self.recalled, self.busy_with = set(), {}  # by rank, the report that it is working on
         self.searchers = searchers or Recorder(problem, options)
 
         begin, self.search = timed(partial(Search, problem, options))
         self.scheduler = Scheduler(self.search, ranks, [])
-        others = partition(ranks)[1:] if grouped else []
+        others = partition(ranks)[1:] if grouped and can_be_split(problem, options, ranks) else []
         self.root = Root(self.scheduler, others, set(range(1, ranks)), 0.0)
         self.desks, self.masters = {0: Desk(options, master_nap(ranks - 1))}, [0] * ranks
         for rank, members in self.root.members.items():
@@ -128,6 +131,13 @@ class Cluster:
             self.serve(now, master, *post.popleft())
 
     def review(self, now: float) -> None:
+        for rank, numbers in self.scheduler.recalls(now).items():
+            self.recalled.update(numbers)
+            report = self.busy_with.get(rank)
+            if report and report.outcomes[0].number in numbers:
+                outcomes = [Outcome(each.number) for each in report.outcomes]
+                self.busy_with[rank] = report = report._replace(outcomes=outcomes)
+                self.at(now + WATCH_EVERY / 2, self.complete, rank, report)
         if shared := self.root.to_share():
             self.charge(now, 0, len(self.root.members) * self.costs.message / 2 + pickling(shared))
             for leader in self.root.members:
@@ -179,9 +189,20 @@ class Cluster:
             self.idle.add(rank)
             return
         options, tasks = self.desks[self.masters[rank]].options, self.inboxes[rank].popleft().tasks
-        times, outcomes = zip(*(self.searchers.perform(options, t) for t in tasks), strict=True)
-        seconds = sum(times) * (1.0 if rank else self.slowdown)
-        self.at(now + seconds, self.finish, rank, Report(list(outcomes), seconds))
+        left = (self.options.time_limit or math.inf) - now
+        done = [
+            (0.0, Outcome(task.number))
+            if task.number in self.recalled
+            else self.searchers.perform(options, task, rank, left)
+            for task in tasks
+        ]
+        seconds = sum(each for each, _ in done) * (1.0 if rank else self.slowdown)
+        self.busy_with[rank] = report = Report([outcome for _, outcome in done], seconds)
+        self.at(now + seconds, self.complete, rank, report)
+
+    def complete(self, now: float, rank: int, report: Report) -> None:
+        if self.busy_with.get(rank) is report:  # or else it was recalled
+            self.finish(now, rank, self.busy_with.pop(rank))
 
 
 @cache

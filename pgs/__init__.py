@@ -15,6 +15,7 @@ if importlib.util.find_spec("pgs._cython") is None:
 
 if TYPE_CHECKING:
     from pgs.api import solve, verify
+    from pgs.batch import solve_many
     from pgs.certify.certificate import Certificate
     from pgs.engine.options import Options
     from pgs.engine.protocol import Plan, Problem
@@ -74,6 +75,7 @@ __all__ = [
     "load",
     "minimize",
     "solve",
+    "solve_many",
     "verify",
 ]
 
@@ -92,6 +94,7 @@ _HOMES = {
     "load": "pgs.formats",
     "minimize": "pgs.frontends.scipy.minimize",
     "solve": "pgs.api",
+    "solve_many": "pgs.batch",
     "verify": "pgs.api",
 }
 

@@ -171,10 +171,31 @@ def test_an_array_solves_each_input(slurm, game_file, tmp_path):
 
 @pytest.mark.long
 def test_the_speedup_script_prints_a_curve(slurm, tmp_path):
-    job = submit(slurm, tmp_path, "--ntasks=3", ROOT / "slurm/speedup.sbatch", 2, 100, 2)
+    script = ROOT / "slurm/speedup.sbatch", ROOT / "jobs/pump.nl"
+    job = submit(slurm, tmp_path, "--ntasks=3", *script, 1, 2)
     wait_for(lambda: not must(*slurm, "squeue", "--noheader"))
     lines = (tmp_path / f"slurm-{job}.out").read_text().splitlines()
-    assert [line.split()[0] for line in lines[-4:]] == ["ranks", "1", "2", "3"]
+    assert [line.split()[0] for line in lines[-5:-1]] == ["ranks", "1", "2", "3"]
+    assert (tmp_path / f"pgs-speedup-{job}/speed-up.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_batch_is_requeued_and_solves_no_input_twice(slurm, game_file, tmp_path):
+    endless = f'[problem]\nfile = "{game_file(250)}"\n[search]\nscreen = false\ntolerance = 0\n'
+    (tmp_path / "long.toml").write_text(endless)
+    inputs = [str(game_file(20)), "long.toml", str(game_file(30))]
+    job = submit(slurm, tmp_path, "--ntasks=2", ROOT / "slurm/many.sbatch", *inputs)
+    table = tmp_path / f"pgs-{job}/results.json"
+    wait_for(lambda: table.exists() and len(table.read_text().splitlines()) == 2)
+    wait_for((tmp_path / f"pgs-{job}/run.long.h5").exists)
+    must(*slurm, "scancel", "--signal=USR1", job)
+    wait_for(lambda: state(slurm, job) == "PENDING")
+    before = list(map(json.loads, table.read_text().splitlines()))
+    (tmp_path / "long.toml").write_text(f"{endless}max_searches = 1")
+    must(*slurm, "scontrol", "update", f"jobid={job}", "StartTime=now+3")
+    wait_for(lambda: state(slurm, job) == "FAILED")  # exit code 3: the tolerance is out of reach
+    after = list(map(json.loads, table.read_text().splitlines()))
+    assert [each["input"] for each in after] == inputs and before[::2] == after[::2]
+    assert (before[1]["stop_reason"], after[1]["stop_reason"]) == ("signal", "max_searches")
 
 
 def test_srun_without_pmi_is_refused(slurm, tmp_path):

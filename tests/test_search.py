@@ -136,10 +136,10 @@ def test_the_default_gives_most_trials_to_a_control_that_wins():
     plan, options = Plan(controls=("restarts",), restart_after=10**6), Options()
     strategy, moves = TunedSchedule.new(plan, options), []
     for number in range(400):
-        moves.append((task := strategy.next_task(number, plan, options, 0)).move)
+        moves.append((task := strategy.next_task(number, plan, options, ())).move)
         value = -float(number) if task.move != Move.LEVEL else 1.0
         strategy.take(
-            task, Outcome.of(number, CriticalPoint(np.full(1, number), value, 1)), plan, 0
+            task, Outcome.of(number, CriticalPoint(np.full(1, number), value, 1)), plan, ()
         )
     assert 0 < moves[200:].count(Move.LEVEL) < 20 < 180 < moves[200:].count(Move.RESTART)
     again = TunedSchedule.restored(strategy.stored(), strategy.pool)
@@ -155,9 +155,9 @@ def test_the_default_learns_its_way_from_the_control_that_it_favours_at_first(wi
     plan, options = Plan(controls=("perturbation",), restart_after=10**6), Options()
     strategy, tasks = TunedSchedule.new(plan, options), []
     for number in range(600):
-        tasks.append(task := strategy.next_task(number, plan, options, 0))
+        tasks.append(task := strategy.next_task(number, plan, options, ()))
         found = CriticalPoint(np.full(1, number), -float(number) if wins(task) else 1.0, 1)
-        strategy.take(task, Outcome.of(number, found), plan, 0)
+        strategy.take(task, Outcome.of(number, found), plan, ())
     assert sum(map(wins, tasks[400:])) > 160
     assert Move.RESTART not in {task.move for task in tasks}
 
@@ -189,8 +189,8 @@ def test_a_restart_searches_as_long_as_a_trial_from_a_centre(problem, effort):
 def test_the_default_perturbs_no_less_than_the_plan_allows():
     plan, options = Plan(controls=("perturbation",), least_strength=0.7), Options()
     strategy = TunedSchedule.new(plan, options)
-    strategy.take(Task(0), Outcome.of(0, CriticalPoint(np.ones(1), 0.0, 1)), plan, 0)
-    tasks = [strategy.next_task(number, plan, options, 0) for number in range(1, 100)]
+    strategy.take(Task(0), Outcome.of(0, CriticalPoint(np.ones(1), 0.0, 1)), plan, ())
+    tasks = [strategy.next_task(number, plan, options, ()) for number in range(1, 100)]
     assert min(task.strength for task in tasks if task.move == Move.PERTURBATION) == 0.7
 
 

@@ -1,16 +1,56 @@
-"""Where a command may write: over nothing that it reads, and over no checkpoint."""
+"""Files of results. A command writes over nothing that it reads, and over no checkpoint."""
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from pgs.errors import InputError
-from pgs.formats import readers
+from pgs.cli.console import say
+from pgs.engine.result import Result
+from pgs.errors import InputError, SearchError
+from pgs.formats import readers, results
 from pgs.formats.compression import plain_name
 from pgs.formats.job import Job
 from pgs.formats.text import suffix
 from pgs.storage import files
+
+
+class Outputs:
+    """Each file holds the results so far, and in the end has them in the order of their inputs."""
+
+    def __init__(self) -> None:
+        self._texts: dict[Path, dict[int, str]] = {}
+
+    def add(self, output: Path, index: int, result: Result, sign: float, append: bool) -> None:
+        """To `append` is quicker than to replace the file, but a kill may leave half a line."""
+        key = output.resolve() if files.is_replaceable(output) else output
+        texts = self._texts.setdefault(key, {})
+        is_new = not texts
+        if output.suffix.lower() == ".sol":
+            from pgs.formats import sol  # it loads SciPy, which a game does without
+
+            texts[index] = sol.text(result, Path(str(result.input)), sign)
+        elif output.suffix.lower() == ".csv":
+            texts |= {-1: results.HEADER, index: results.csv_rows(result)}
+        else:
+            texts[index] = result.to_json() + "\n"
+        try:
+            if is_new or (files.is_replaceable(output) and not append):
+                _write(output, texts)
+            else:
+                with output.open("a", encoding="utf-8", errors="backslashreplace") as file:
+                    file.write(texts[index])
+        except OSError as error:
+            with suppress(SearchError):
+                say(result.to_json())  # so that the whole result is somewhere
+            raise SearchError(f"{output}: not written: {error.strerror}") from None
+
+    def sort(self) -> None:
+        """A file that cannot be replaced keeps the order in which its results came."""
+        for path, texts in self._texts.items():
+            if files.is_replaceable(path):
+                with suppress(OSError):
+                    _write(path, texts)
 
 
 class Protected:
@@ -57,6 +97,11 @@ def _companions(path: Path) -> Iterator[Path]:
 
         beside = bilevel.model_named_in if ending == ".aux" else bilevel.auxiliary_beside
         yield from filter(None, [beside(path)])
+
+
+def _write(output: Path, texts: dict[int, str]) -> None:
+    text = "".join(text for _, text in sorted(texts.items()))
+    files.replace(output, text.encode(errors="backslashreplace"))
 
 
 def _identity(path: Path) -> object:

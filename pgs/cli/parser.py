@@ -51,7 +51,7 @@ def build_parser() -> Parser:
     verify.add_argument("--json", action="store_true", help="print the verdict as JSON")
 
     plot = command("plot", "draw a run: its convergence, each rank's work and its solution")
-    plot.add_argument("checkpoint", metavar="RUN.h5")
+    plot.add_argument("checkpoints", nargs="+", metavar="RUN.h5", help="several give the speed-up")
     plot.add_argument("-o", "--output", required=True, metavar="FILE", help=".png, .svg or .pdf")
 
     generate = command("generate", "write a seeded test instance")
@@ -87,6 +87,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add("--solutions", type=int, metavar="K", help="keep the K best distinct solutions")
     add("--prefer", metavar="total|PLAYER", help="whose payoff ranks the equilibria of a game")
     add("--ranks", type=int, metavar="N", help="start N MPI ranks, with no need for mpirun")
+    add("--ranks-each", type=int, metavar="K", help="solve several inputs at once, on K ranks each")
     add("--reproducible", help="one answer for a seed, on any number of ranks", **flag)
     add("--window", type=int, metavar="N", help="tasks under way when reproducible (default 32)")
     add("--bound", metavar="auto|none|sdp|lagrangian|rlt|scip", help="where the bound comes from")

@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -9,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pgs.cli.console import printable
+from pgs.cli.speed_up import SpeedUp
 from pgs.engine.result import Result
 from pgs.formats.summary import one_line
 from pgs.problems.views import Panel, Series, view_of
@@ -27,20 +30,41 @@ STYLES: dict[str, dict[str, Any]] = {
 def picture(record: Record, panels: list[Panel], file_type: str) -> bytes:
     assert record.result is not None
     image, panels = io.BytesIO(), panels[:MOST_PANELS]
-    # Names from a user's file are text, never TeX; a letter that the font lacks is no error.
-    with (
-        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        rows = 1 + (len(panels) + 1) // 2
-        figure = Figure((11, 3.8 * rows), layout="constrained")
+    rows = 1 + (len(panels) + 1) // 2
+    with _drawn((11, 3.8 * rows), image, file_type) as figure:
         figure.suptitle(printable(one_line(record.result)))
         _convergence(figure.add_subplot(rows, 2, 1), record, view_of(record.result.kind).measure)
         _ranks(figure.add_subplot(rows, 2, 2), record)
         for place, panel in enumerate(panels, 3):
             _draw(figure.add_subplot(rows, 2, (3, 4) if len(panels) == 1 else place), panel)
-        figure.savefig(image, format=file_type.lower(), dpi=110)
     return image.getvalue()
+
+
+def speed_up_picture(curves: Mapping[str, Sequence[SpeedUp]], file_type: str) -> bytes:
+    with _drawn((5.5, 4.2), image := io.BytesIO(), file_type) as figure:
+        draw_speed_ups(figure.add_subplot(), curves)
+    return image.getvalue()
+
+
+def draw_speed_ups(axes: Any, curves: Mapping[str, Sequence[SpeedUp]]) -> None:
+    most = max(curve[-1].ranks for curve in curves.values())
+    handles = axes.loglog((1, most), (1, most), ":", color="grey")
+    handles += [axes.errorbar(*np.transpose(c), fmt="o--", capsize=3) for c in curves.values()]
+    ticks = [2**power for power in range(most.bit_length())]
+    axes.set_xticks(ticks, ticks), axes.set_yticks(ticks, ticks), axes.minorticks_off()
+    axes.set(title="Time to the same value", xlabel="ranks", ylabel="speed-up")
+    axes.legend(handles, ["linear", *map(printable, curves)], frameon=False)
+
+
+@contextmanager
+def _drawn(size: tuple[float, float], image: io.BytesIO, file_type: str) -> Iterator[Figure]:
+    """Names from a user's file are text, never TeX; a letter that the font lacks is no error."""
+    with (
+        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        yield (figure := Figure(size, layout="constrained"))
+        figure.savefig(image, format=file_type.lower(), dpi=110)
 
 
 def listing_panels(result: Result) -> list[Panel]:
@@ -61,7 +85,7 @@ def listing_panels(result: Result) -> list[Panel]:
 
 def _convergence(axes: Any, record: Record, measure: str) -> None:
     assert record.state is not None and record.result is not None
-    seconds, _, values, bounds = np.array(record.state.history, float).reshape(-1, 4).T
+    seconds, _, values, bounds, _ = np.array(record.state.history, float).reshape(-1, 5).T
     seconds = np.append(seconds, record.seconds)
     values, bounds = (
         np.append(each, each[-1:] if len(each) else np.nan) for each in (values, bounds)

@@ -239,7 +239,8 @@ class Answer:
         objective, bound = (
             math.nan if each is None else each for each in (verdict.objective, verdict.bound)
         )
-        self.state.history.append(Improvement(seconds, self.state.searches, objective, bound))
+        searches, feasible = self.state.searches, self.certificate.status != "unsolved"
+        self.state.history.append(Improvement(seconds, searches, objective, bound, feasible))
 
     def _rank(self, certificate: Certificate) -> tuple[int, float]:
         if certificate.status == "unsolved" or certificate.objective is None:

@@ -11,15 +11,19 @@ from pgs.engine.searcher import may_be_best
 from pgs.engine.strategies.tasks import Outcome
 from pgs.engine.theory import CriticalPoint
 
+LARGEST_ADDING = 128  # ranks that one master can serve with the slow searches of a general model
 
-def can_be_split(problem: FullProblem, options: Options) -> bool:
+
+def can_be_split(problem: FullProblem, options: Options, ranks: int) -> bool:
     """Some runs must be counted in one place.
 
     A reproducible run takes its outcomes in order, the printed schedule is a single sweep, and
     every call of a black box goes into the checkpoint. A run that lists solutions steers by them.
+    Gains are added up only within one pool.
     """
     in_order = options.reproducible or options.method == "paper"
-    return not (in_order or problem.is_black_box or options.collects)
+    adding = ranks <= LARGEST_ADDING and problem.plan(options).gains_add
+    return not (in_order or problem.is_black_box or options.collects or adding)
 
 
 def group_options(run: Search, group: int) -> Options:

@@ -103,6 +103,12 @@ def checked_number(name: str, value: Any, least: float) -> float:
     return float(value)
 
 
+def checked_count(name: str, value: Any, least: int = 1) -> int:
+    if checked_number(name, value, least) % 1 or value >= 2**63:
+        raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
+    return int(value)
+
+
 def checked_flag(name: str, value: Any) -> bool:
     """`value` as a bool; text such as "false" is refused rather than taken as true."""
     if isinstance(value, str) or getattr(value, "size", 1) != 1 or value not in (True, False):
@@ -119,9 +125,7 @@ def _checked(name: str, value: Any) -> Any:
         unlimited = name == "time_limit" and value == math.inf
         return None if unlimited else checked_number(name, value, LEAST_NUMBER[name])
     if name in LEAST_INTEGER:
-        if checked_number(name, value, LEAST_INTEGER[name]) % 1 or value >= 2**63:
-            raise InputError(f"{name} must be a whole number below 2^63, not {value!r}")
-        return int(value)
+        return checked_count(name, value, LEAST_INTEGER[name])
     if name in ("reproducible", "screen", "stop_early"):
         return checked_flag(name, value)
     if name == "directions":

@@ -77,6 +77,11 @@ class Plan:
     least_strength
         The least share of the way to the perturbed point that a perturbation goes. It is 1 for a
         class whose local search mostly undoes a shorter step.
+    openings
+        The methods that the first search tries in turn. Other ranks race them, each as the
+        `direction_set` of a first search, and give up once a feasible point is known.
+    gains_add
+        Whether a change that improved one point may be added to another, as in a sparse model.
 
     Examples
     --------
@@ -98,6 +103,8 @@ class Plan:
     least_strength: float = 0.0
     patience: int | None = None
     reserve: tuple[str, ...] = ()
+    openings: tuple[str, ...] = ()
+    gains_add: bool = False
 
     def sets(self, options: Options) -> list[str]:
         """The direction sets of a run, less any that are empty."""

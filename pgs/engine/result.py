@@ -5,7 +5,9 @@ from typing import Any, cast
 
 from pgs.aliases import Floats, Solution
 from pgs.certify.certificate import Status
+from pgs.engine.options import Options
 from pgs.storage.json_text import to_json
+from pgs.version import VERSION
 
 
 class Listed(dict[str, Any]):
@@ -100,6 +102,14 @@ class Result:
     reduced_costs: Floats | None = None
     violations: list[dict[str, Any]] | None = None
     conflict: list[str] | None = None
+
+    @classmethod
+    def empty(
+        cls, name: str | None, kind: str, reason: str, remark: str, options: Options, ranks: int
+    ) -> "Result":
+        """Of a run that ended before its search began."""
+        rest = reason, None, None, None, 0.0, 0, ranks, options.seed, VERSION
+        return cls(name, kind, "unsolved", *rest, remarks=(remark,), tolerance=options.tolerance)
 
     def to_json(self) -> str:
         """The result as one line of strict JSON."""

@@ -21,8 +21,8 @@ from pgs.engine.result import Result
 from pgs.engine.searcher import CheckedBound
 from pgs.engine.state import State
 from pgs.engine.strategies import FOR_EVERY_CLASS, STRATEGIES
-from pgs.engine.strategies.tasks import Outcome, Task
-from pgs.engine.theory import CriticalPoint, Interim
+from pgs.engine.strategies.tasks import Move, Outcome, Task
+from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint, Interim
 from pgs.errors import InputError, unknown
 from pgs.version import VERSION
 
@@ -53,6 +53,8 @@ class Search:
         self.resting: str | None = None  # why the search has ended, if it waits for them
         self._given = -1  # the number of the task that starts from the other solver's last point
         self._claimed_at = math.inf  # when the bounds first settled the problem
+        self._seekers: list[Task] | None = None  # under way when a feasible point was first found
+        self._feasible_at = math.inf
         self._has_outcome = False  # since this invocation began
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
@@ -94,6 +96,32 @@ class Search:
     def give_back(self, numbers: Iterable[int]) -> None:
         """Offer tasks again, ahead of new ones. The first outcome of each is the one to count."""
         self._ready.extendleft(sorted(numbers, reverse=True))
+
+    def awaits(self, number: int) -> bool:
+        """Whether no other task can stand in for this one, as one random trial does for another."""
+        task, in_order = self.state.pending.get(number), self.options.reproducible
+        own = task and (
+            task.move == Move.GIVEN
+            or number in self.state.journals
+            or self.options.method == "paper"
+        )
+        return in_order or bool(own)
+
+    def needless(self, seconds: float) -> list[int]:
+        """Tasks to give up, each named once: they seek a feasible point, and another has found one.
+
+        A fresh start may still find a better one, and gets as long again as that took.
+        """
+        state = self.state
+        if self.options.reproducible or not self.plan.openings or state.record >= INFEASIBLE_MERIT:
+            return []
+        if self._seekers is None:
+            self._seekers = [t for t in state.pending.values() if _seeks_feasibility(t)]
+            self._feasible_at = seconds
+        late = seconds > 2 * self._feasible_at
+        numbers = [t.number for t in self._seekers if late or t.centre or t.direction_set]
+        self._seekers = [t for t in self._seekers if t.number not in numbers]
+        return [number for number in numbers if number in state.pending]
 
     def take(self, outcome: Outcome, seconds: float = 0.0) -> None:
         """Learn from an outcome that arrived `seconds` into the run."""
@@ -280,10 +308,9 @@ class Search:
 
     def _make_task(self) -> None:
         state = self.state
-        task = state.strategy.next_task(state.issued, self.plan, self.options, len(state.pending))
-        state.pending[task.number] = task
-        state.issued += 1
-        self._ready.append(task.number)
+        under_way = state.pending.values()
+        task = state.strategy.next_task(state.issued, self.plan, self.options, under_way)
+        self._ready.append(state.add(task))
 
     def _fill_window(self) -> None:
         while self.options.reproducible and len(self.state.pending) < self.options.window:
@@ -296,7 +323,8 @@ class Search:
         state.searches += outcome.searched
         state.failures += outcome.error is not None
         outcome = outcome._replace(listed=self._judge(outcome, seconds))
-        state.strategy.take(task, outcome, self.plan, len(state.pending))
+        if following := state.strategy.take(task, outcome, self.plan, state.pending.values()):
+            self._ready.appendleft(state.add(following))
         if not self._has_outcome:
             self._has_outcome = True
             self.answer.seek_refutation(True, seconds)
@@ -304,7 +332,7 @@ class Search:
     def _to_pool(self, found: CriticalPoint) -> Outcome:
         """Offer the strategy a point that none of its tasks has found."""
         outcome = Outcome.of(-1, found)
-        self.state.strategy.take(Task(-1), outcome, self.plan, 0)
+        self.state.strategy.take(Task(-1), outcome, self.plan, ())
         return outcome
 
     def _judge(self, outcome: Outcome, seconds: float) -> bool | None:
@@ -370,3 +398,8 @@ class Search:
             raise InputError("pgs.minimize returns one solution")
         if options.method not in (*FOR_EVERY_CLASS, *problem.own_methods):
             raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")
+
+
+def _seeks_feasibility(task: Task) -> bool:
+    """The first search and one from a given point are wanted whatever others find."""
+    return bool(task.centre.violation if task.centre else task.direction or task.direction_set)

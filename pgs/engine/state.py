@@ -33,7 +33,7 @@ _TASK = ("number", "direction", "gamma", "band", "strength")
 _POINT = ("value", "height", "work", "violation")
 _KEPT = ("merit", "isolated")
 _OTHER_PARTS = "other parts"  # of a solution, besides its arrays
-_HISTORY = ("seconds", "searches", "objective", "bound")
+_HISTORY = ("seconds", "searches", "objective", "bound", "feasible")
 
 
 class Improvement(NamedTuple):
@@ -43,6 +43,7 @@ class Improvement(NamedTuple):
     searches: int
     objective: float
     bound: float
+    feasible: bool
 
 
 @dataclass
@@ -109,8 +110,12 @@ class State:
 
     def add_start(self, point: Floats) -> int:
         """Make a task that searches from a given point, and return its number."""
+        return self.add(Task(-1, Move.GIVEN, CriticalPoint(point, 0.0, 0.0)))
+
+    def add(self, task: Task) -> int:
+        """Give a task the next number, and return that."""
         number, self.issued = self.issued, self.issued + 1
-        self.pending[number] = Task(number, Move.GIVEN, CriticalPoint(point, 0.0, 0.0))
+        self.pending[number] = task if task.number == number else task._replace(number=number)
         return number
 
     def stored(self) -> Tree:
@@ -137,6 +142,7 @@ class State:
                 "move": [task.move.value for task in tasks],
                 "family": [task.direction_set for task in tasks],
                 "centre": np.array([places.get(id(task.centre), -1) for task in tasks], np.int64),
+                "changes": {str(t.number): t.change for t in tasks if t.move == Move.CARRY} or None,
             },
             "history": columns(self.history, _HISTORY),
             "solutions": _stored_kept(self.kept) if self.kept else None,
@@ -201,6 +207,12 @@ def _points(tree: Tree) -> list[CriticalPoint]:
 def _tasks(tree: Tree, points: list[CriticalPoint]) -> list[Task]:
     each = zip(rows(tree, _TASK), tree["move"], tree["family"], tree["centre"], strict=True)
     return [
-        Task(move=Move(move), direction_set=name, centre=points[at] if at >= 0 else None, **row)
+        Task(
+            move=Move(move),
+            direction_set=name,
+            centre=points[at] if at >= 0 else None,
+            change=tree.get("changes", {}).get(str(row["number"])),
+            **row,
+        )
         for row, move, name, at in each
     ]

@@ -10,6 +10,7 @@ from pgs.engine.result import Result
 from pgs.problems.views import Section, view_of
 
 MOST_ROWS, MOST_ENTRIES, MOST_NAMED = 12, 4, 5
+COLUMNS = {"status": 10, "objective": 16, "bound": 16, "searches": 9, "seconds": 8, "ranks": 5}
 REASONS = {
     "proved": "the answer was proved",
     "target": "the target was met",
@@ -69,6 +70,27 @@ def one_line(result: Result) -> str:
     status = result.status + f" ({REASONS['time_limit']})" * cut_short
     status += f" ({first_few(result.conflict)})" if result.conflict else ""
     return f"{result.input}: {status}, {value}, {_effort(result)}"
+
+
+class Table:
+    """The results of a batch, a row each. The first row comes with the heading."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._width = names, max(len(name) for name in ("input", *names))
+
+    def row(self, index: int, result: Result | None) -> list[str]:
+        """With no result, the input has failed."""
+        cells = ["error"]
+        if result:
+            effort = f"{result.local_searches:,}", f"{result.seconds:.2f}", str(result.ranks)
+            cells = [result.status, figure(result.objective), figure(result.bound), *effort]
+        rows = [["input", *COLUMNS]] * (not index) + [[self._names[index], *cells]]
+        return [self._line(*each) for each in rows]
+
+    def _line(self, name: str, status: str, *figures: str) -> str:
+        widths = [*COLUMNS.values()][1:]
+        right = (f"{cell:>{width}}" for cell, width in zip(figures, widths, strict=False))
+        return "  ".join((f"{name:<{self._width}}", f"{status:<10}", *right)).rstrip()
 
 
 def first_few(names: list[str]) -> str:

@@ -52,7 +52,8 @@ def judged_again(problem: FullProblem, record: Record, with_prover: bool = True)
     if _agree(stored, result, problem.seeks_zero):
         return record
     objective, bound = (math.nan if v is None else v for v in (result.objective, result.bound))
-    state.history.append(Improvement(stored.seconds, state.searches, objective, bound))
+    feasible = answer.certificate.status != "unsolved"
+    state.history.append(Improvement(stored.seconds, state.searches, objective, bound, feasible))
     return replace(record, result=result, same_options=False)
 
 

@@ -18,8 +18,9 @@ import sysconfig
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from multiprocessing.connection import Connection
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
@@ -48,8 +49,8 @@ class Order(NamedTuple):
     spent: float
 
 
-class Progress(NamedTuple):
-    result: Result
+class Finished(NamedTuple):
+    """Rank 0's last word, unless that is an error."""
 
 
 def solve_on_new_ranks(
@@ -61,8 +62,18 @@ def solve_on_new_ranks(
     signals: Signals,
     progress: Callable[[Result], None] | None,
 ) -> Result:
-    order = Order(_packed(problem), options, saving, spent)
-    with _launched(ranks) as line:
+    """The last result that rank 0 sends is final, and those before it are its progress."""
+    for result in messages_from(ranks, Order(packed(problem), options, saving, spent), signals):
+        if progress and not result.stop_reason:
+            progress(result)
+    return cast(Result, result)
+
+
+def messages_from(
+    ranks: int, order: object, signals: Signals, in_teams: bool = False
+) -> Iterator[Any]:
+    """What new ranks make of an order. Their warnings are logged, and their errors raised."""
+    with _launched(ranks, in_teams) as line:
         with suppress(ConnectionError):  # rank 0 may have left an error, and gone
             line.send(order)
         told_to_stop = False
@@ -72,19 +83,19 @@ def solve_on_new_ranks(
                     told_to_stop = True
                     line.send("stop")
                 match line.recv() if line.poll(WATCH_EVERY) else None:
-                    case Result() as result:
-                        return result
+                    case Finished():
+                        return
                     case InputError() | SearchError() as error:
                         raise error
-                    case Progress(result) if progress:
-                        progress(result)
                     case str() as warning:
                         log.warning("%s", warning)
+                    case message if message:
+                        yield message
     raise SearchError("the ranks ended without a result; the launcher's own messages may say why")
 
 
 @contextmanager
-def _launched(ranks: int) -> Iterator[Connection]:
+def _launched(ranks: int, in_teams: bool) -> Iterator[Connection]:
     """A line to rank 0. No process outlives the block."""
     with (
         tempfile.TemporaryDirectory(prefix="pgs-") as folder,
@@ -96,7 +107,7 @@ def _launched(ranks: int) -> Iterator[Connection]:
         command = [*_launcher(), "-n", str(ranks), sys.executable, "-c", RANK]
         path = os.pathsep.join(map(os.path.abspath, sys.path))  # for the user's own modules
         launcher = subprocess.Popen(
-            [*command, address],
+            [*command, address, *["in teams"] * in_teams],
             stdin=subprocess.DEVNULL,
             env=OVERSUBSCRIBE | dict(outside_the_job(), PYTHONPATH=path) | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is for the caller, who passes it on
@@ -136,7 +147,7 @@ def _launcher() -> list[str]:
     return [found]
 
 
-def _packed(problem: FullProblem) -> bytes:
+def packed(problem: FullProblem) -> bytes:
     """With cloudpickle, functions and classes from a script or a notebook travel whole."""
     try:
         import cloudpickle
@@ -149,3 +160,10 @@ def _packed(problem: FullProblem) -> bytes:
             f"the problem cannot be sent to other ranks ({describe(error)}). Put its functions in "
             "a module that they can import, and let them open files, locks and connections there"
         ) from None
+
+
+def unpacked(data: bytes) -> FullProblem:
+    sent, source = pickle.loads(data)
+    problem = sent if isinstance(sent, FullProblem) else sent()
+    problem.source, problem.rebuild = source, partial(unpacked, data)
+    return problem

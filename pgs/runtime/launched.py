@@ -2,20 +2,17 @@
 
 import logging
 import os
-import pickle
 import socket
 import sys
 import threading
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
-from typing import cast
 
-from pgs.engine.protocol import FullProblem
-from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe
+from pgs.runtime.dispatch import Dispatcher, take_part
 from pgs.runtime.environment import launched
-from pgs.runtime.launch import Order, Progress
+from pgs.runtime.launch import Finished, unpacked
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch
 from pgs.runtime.signals import Signals
@@ -46,30 +43,26 @@ class Caller(logging.Handler):
         signals.caught = True
 
 
-def unpacked(packed: bytes) -> FullProblem:
-    sent, source = pickle.loads(packed)
-    problem = sent if isinstance(sent, FullProblem) else sent()
-    problem.source, problem.rebuild = source, partial(unpacked, packed)
-    return problem
-
-
-def lead(master: Master, caller: Caller) -> Result | Exception:
-    def progress(result: Result) -> None:
-        caller.tell(Progress(result))
-
+def lead(head: Master | Dispatcher, caller: Caller) -> Finished | Exception:
     try:
-        packed, options, saving, spent = cast(Order, caller.line.recv())
-        start_thread(partial(caller.await_stop, master.signals), "pgs caller")
-        return master.solve(unpacked(packed), options, saving, progress, spent)
+        order = caller.line.recv()
+        start_thread(partial(caller.await_stop, head.signals), "pgs caller")
+        if isinstance(head, Dispatcher):
+            errands, each = order
+            head.run(errands, each, lambda *done: caller.tell(done))
+        else:
+            data, options, saving, spent = order
+            caller.tell(head.solve(unpacked(data), options, saving, caller.tell, spent))
     except (InputError, SearchError) as error:
         return error
     except Exception as error:
         return SearchError(f"{describe(error)} (on rank 0)")
+    return Finished()
 
 
 def main() -> None:
     try:
-        _take_part(sys.argv[1])
+        _be_a_rank(sys.argv[1], in_teams=len(sys.argv) > 2)
     except InputError as error:  # MPI does not load, or does not match its launcher
         if not launched()[0]:
             Caller(sys.argv[1]).tell(error)
@@ -77,12 +70,13 @@ def main() -> None:
     os._exit(0)  # an ordinary exit would tear the interpreter down under a running local search
 
 
-def _take_part(address: str) -> None:
+def _be_a_rank(address: str, in_teams: bool) -> None:
     with Signals() as signals, one_thread():
         if (world := join_launch()).rank:
-            serve(world, signals)
+            (take_part if in_teams else serve)(world, signals)
             world.leave(0, everyone_can=True)
             return
         logging.getLogger("pgs").addHandler(caller := Caller(address))
-        caller.tell(lead(master := Master(world, signals), caller))
-        world.leave(0, everyone_can=master.dismiss())
+        head = Dispatcher(world, signals) if in_teams else Master(world, signals)
+        caller.tell(lead(head, caller))
+        world.leave(0, everyone_can=head.dismiss())

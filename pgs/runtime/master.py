@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from pgs.engine.options import Options
 from pgs.engine.protocol import FullProblem
@@ -15,6 +15,13 @@ from pgs.runtime.record import Record, Saving
 from pgs.runtime.run import Run
 from pgs.runtime.statistics import RankStatistics
 from pgs.runtime.threads import one_thread
+from pgs.runtime.transport import World
+
+
+def wants_new_ranks(ranks: int | None, world: World) -> TypeGuard[int]:
+    if ranks not in (None, world.size) and world.size > 1:
+        raise InputError(f"ranks = {ranks}, but a launcher has started {world.size}")
+    return ranks not in (None, world.size)
 
 
 class Master(Post):
@@ -36,9 +43,7 @@ class Master(Post):
         """
         # The number of ranks is no part of a run's identity, so the record does not get it.
         ranks, given = Options.of(given).ranks, given | {"ranks": None}
-        if ranks not in (None, self.world.size):
-            if self.world.size > 1:
-                raise InputError(f"ranks = {ranks}, but a launcher has started {self.world.size}")
+        if wants_new_ranks(ranks, self.world):
             from pgs.runtime.launch import solve_on_new_ranks
 
             return solve_on_new_ranks(ranks, problem, given, saving, spent, self.signals, progress)

@@ -19,6 +19,12 @@ class Batch(NamedTuple):
     tasks: list[Task]
 
 
+class Recall(NamedTuple):
+    """These tasks are to be given up."""
+
+    numbers: list[int]
+
+
 class Shared(NamedTuple):
     """To the leaders of groups: the run's best critical point, and the merit to beat."""
 
@@ -94,6 +100,10 @@ class Signalled(NamedTuple):
 
 class Farewell(NamedTuple):
     """The worker's last message."""
+
+
+class Joined(NamedTuple):
+    """From the transport: this rank is new to the world."""
 
 
 class Lost(NamedTuple):

@@ -26,6 +26,9 @@ def upgraded(tree: Tree, version: int) -> Tree:
         _complete_schedule(tree["schedule"])
         if "solutions" in tree:
             _add_solutions(tree["solutions"], json.loads(tree["result"].get("solutions", "[]")))
+    history, has_point = tree["history"], tree["result"]["status"] != "unsolved"
+    history.setdefault("feasible", np.full(len(history["seconds"]), has_point))
+    tree["schedule"].setdefault("since", 0)
     return tree
 
 

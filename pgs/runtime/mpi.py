@@ -138,6 +138,8 @@ class MpiWorld(World):
     def _correspondents(self) -> set[int]:
         """Rank 0 writes to every rank, and a leader to its group. They answer."""
         led = range(self.size) if self.rank == 0 else self._group
+        if self.is_meshed:
+            return set(range(self.size)) - {self.rank}
         return {0, *(led if self.rank == led[0] else led[:1])} - {self.rank}
 
     def _is_empty(self) -> bool:

@@ -8,7 +8,9 @@ from pgs.runtime.messages import (
     Dismiss,
     Farewell,
     Job,
+    Joined,
     Lost,
+    Recall,
     Shared,
     Signalled,
     Stop,
@@ -28,7 +30,7 @@ class Post:
         self.workers = set(range(1, world.size))
         self.job_number = 0
 
-    def send(self, ranks: set[int], message: Job | Batch | Shared | Stop) -> None:
+    def send(self, ranks: set[int], message: Job | Batch | Recall | Shared | Stop) -> None:
         self.world.send(ranks, (self.job_number, message))
 
     def receive(self) -> tuple[int, Any] | None:
@@ -37,6 +39,9 @@ class Post:
             rank, content = letter
             if isinstance(content, Lost):
                 self.workers.discard(rank)
+                return letter
+            if isinstance(content, Joined):
+                self.workers.add(rank)
                 return letter
             job_number, message = content
             if isinstance(message, Signalled):

@@ -1,8 +1,10 @@
 """What is kept of a run, and the rules for taking it up again."""
 
+import hashlib
 import logging
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -42,6 +44,18 @@ class Saving:
             raise InputError(f"checkpoint must be a file name, not {checkpoint!r}")
         every = cls.every if every is None else checked_number("checkpoint_every", every, 0.0)
         return cls(Path(checkpoint), every, resume, in_batch)
+
+
+def checkpoints_of(shared: Path, inputs: Iterable[str]) -> list[Path]:
+    """RUN.h5 becomes RUN.<input>.h5, with a digest of the path where inputs share a name."""
+    names = list(inputs)
+    namesakes = Counter(Path(name).stem for name in set(names))
+
+    def tag(name: str) -> str:
+        digest = hashlib.sha256(os.fsencode(os.path.normpath(name))).hexdigest()[:8]
+        return Path(name).stem + f"-{digest}" * (namesakes[Path(name).stem] > 1)
+
+    return [shared.with_name(f"{shared.stem}.{tag(name)}{shared.suffix}") for name in names]
 
 
 @dataclass(frozen=True)

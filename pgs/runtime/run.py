@@ -29,8 +29,10 @@ from pgs.runtime.messages import (
     Fatal,
     Halted,
     Job,
+    Joined,
     Lost,
     News,
+    Recall,
     Report,
     Stop,
 )
@@ -69,6 +71,7 @@ class Run:
     ) -> None:
         self.post, self.world, self.record = post, post.world, record
         self.ended = threading.Event()
+        self.recalled: set[int] = set()
         self._bounds = checked_bounds(problem, record.options, self.ended.is_set)
         self._prover = prover_of(problem, record.options)
         outside = ProverBound.of(record.result, problem.sign) if record.result else None
@@ -80,7 +83,8 @@ class Run:
         self._epoch = began - record.seconds
         limit = record.options.time_limit
         self._deadline = record.seconds + (math.inf if limit is None else limit - spent)
-        others = partition(self.world.size)[1:] if can_be_split(problem, record.options) else []
+        others = partition(self.world.size)[1:]
+        others = others if others and can_be_split(problem, record.options, self.world.size) else []
         self._root = Root(self.scheduler, others, post.workers, self._now())
         self._end_time: float | None = None
         self._threads: list[threading.Thread] = []
@@ -249,12 +253,14 @@ class Run:
     def _attend(self) -> None:
         """Answer the workers. Both threads do, but neither for long enough to miss a signal."""
         with self._lock:
-            for _ in range(2 * len(self.post.workers)):
+            for _ in range(2 * self.world.size):
                 if self.ended.is_set() or not (letter := self.post.receive()):
                     break
                 self._answer(*letter)
 
-    def _answer(self, rank: int, message: Report | Digest | News | Halted | Fatal | Lost) -> None:
+    def _answer(
+        self, rank: int, message: Report | Digest | News | Halted | Fatal | Joined | Lost
+    ) -> None:
         if isinstance(message, News):
             self.scheduler.hear(rank, message, self._now())
             self._stop(self.search.stop_reason)
@@ -265,6 +271,9 @@ class Run:
             self._halted.add(rank)
         elif isinstance(message, Fatal):
             self.fail(type(message.error)(f"{message.error} (on rank {rank})"))
+        elif isinstance(message, Joined):
+            self.scheduler.adopt({rank})
+            self.post.send({rank}, self._job)
         elif isinstance(message, Lost):
             log.warning("rank %d died; the others go on", rank)
             self.scheduler.drop(rank)
@@ -310,6 +319,9 @@ class Run:
     def _review(self) -> None:
         with self._lock:
             self.scheduler.reclaim(self._now())
+            for rank, numbers in self.scheduler.recalls(self._now()).items():
+                self.recalled.update(numbers)
+                self.post.send({rank} - {0}, Recall(numbers))
             self._adopt_orphans()
             if shared := self._root.to_share():
                 self.post.send(set(self._root.members), shared)

@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import chain, filterfalse
 
 from pgs.engine.search import Search
 from pgs.engine.strategies.tasks import Task
@@ -118,12 +120,21 @@ class Scheduler:
         return tasks
 
     def reclaim(self, now: float) -> None:
-        """Offer the tasks of stalled ranks to the others. A late report still counts."""
+        """Offer the others what the search awaits of stalled ranks. A late report still counts.
+
+        Any other task may just be a slow one, and would then hold up a second rank.
+        """
         for queue in self._queues.values():
             if queue.batches and queue.batches[0]:
                 expected = len(queue.batches[0]) * self._cost
                 if now - queue.since > max(SHORTEST_STALL, STALLED_AFTER * expected):
-                    self._take_back(queue)
+                    self._take_back(queue, self.search.awaits)
+
+    def recalls(self, now: float) -> dict[int, list[int]]:
+        """The tasks that each rank is to give up."""
+        needless = set(self.search.needless(now))
+        held = ((rank, chain(*queue.batches)) for rank, queue in self._queues.items() if needless)
+        return {rank: list(each) for rank, tasks in held if (each := needless.intersection(tasks))}
 
     def drop(self, rank: int) -> None:
         """Go on without a rank."""
@@ -137,12 +148,14 @@ class Scheduler:
 
     def adopt(self, ranks: set[int]) -> None:
         self.ranks += len(ranks - self._able)
+        more = max(ranks, default=0) + 1 - len(self.statistics)
+        self.statistics.extend(RankStatistics() for _ in range(more))
         self._able |= ranks
 
-    def _take_back(self, queue: _Queue) -> None:
+    def _take_back(self, queue: _Queue, wanted: Callable[[int], bool] = lambda _: True) -> None:
         for numbers in queue.batches:
-            self.search.give_back(numbers)
-            numbers.clear()
+            self.search.give_back(filter(wanted, numbers))
+            numbers[:] = filterfalse(wanted, numbers)
 
     def _depth(self, rank: int) -> int:
         queue = self._queues[rank]

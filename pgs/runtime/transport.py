@@ -14,6 +14,7 @@ class World:
 
     rank = 0
     size = 1
+    is_meshed = False  # whether any two ranks may write to each other
 
     def send(self, ranks: Iterable[int], message: Any) -> None:
         """Post a message. Those to one rank arrive in order."""

@@ -16,7 +16,7 @@ from typing import Protocol
 from pgs.engine.options import Options
 from pgs.engine.protocol import FullProblem
 from pgs.engine.searcher import Searcher
-from pgs.engine.strategies.tasks import Task
+from pgs.engine.strategies.tasks import Outcome, Task
 from pgs.engine.theory import Interim
 from pgs.errors import InputError, SearchError, describe
 from pgs.runtime.leading import start_leading
@@ -30,6 +30,7 @@ from pgs.runtime.messages import (
     Job,
     Lost,
     News,
+    Recall,
     Report,
     Shared,
     Signalled,
@@ -49,6 +50,7 @@ class Link(Protocol):
     """A worker's line to the master, for one job."""
 
     ended: threading.Event
+    recalled: set[int]  # the numbers of tasks to give up
 
     def exchange(self, report: Report) -> list[Task]:
         """Hand in a report and wait for a batch, which is empty once the job has ended."""
@@ -71,16 +73,22 @@ def start_searching(
 ) -> threading.Thread:
     """Work through the link's batches on a new thread."""
 
+    def perform(searcher: Searcher, task: Task) -> Outcome:
+        number, ended, recalled = task.number, link.ended.is_set, link.recalled
+        outcome = Outcome(number)
+        if number not in recalled:
+            tell = partial(link.tell, number)
+            outcome = searcher.perform(
+                task, lambda: ended() or number in recalled, tell, link.signalled
+            )
+        return Outcome(number) if number in recalled else outcome
+
     def work() -> None:
         try:
-            searcher, report, halt = Searcher(get(), options), Report([], 0.0), link.ended.is_set
+            searcher, report = Searcher(get(), options), Report([], 0.0)
             while tasks := link.exchange(report):
                 began, used = time.perf_counter(), time.thread_time()
-                outcomes = [
-                    searcher.perform(task, halt, partial(link.tell, task.number), link.signalled)
-                    for task in tasks
-                    if not halt()
-                ]
+                outcomes = [perform(searcher, task) for task in tasks if not link.ended.is_set()]
                 seconds = max(time.perf_counter() - began, 1e-9)
                 report = Report(outcomes, seconds, (time.thread_time() - used) / seconds)
             if searcher.problem.is_black_box:
@@ -170,7 +178,10 @@ class _Mailbox:
         return arrived
 
     def _sort(
-        self, rank: int, number: int, message: Job | Batch | Report | Shared | Stop | Dismiss
+        self,
+        rank: int,
+        number: int,
+        message: Job | Batch | Recall | Report | Shared | Stop | Dismiss,
     ) -> None:
         """Rank 0 and a group's leader can overtake each other. Rank 0 has the last word."""
         link = self.link
@@ -186,7 +197,9 @@ class _Mailbox:
                 else:
                     self.link.ended.set()
         elif number == link.job_number:
-            if not isinstance(message, Batch):
+            if isinstance(message, Recall):
+                link.recalled.update(message.numbers)
+            elif not isinstance(message, Batch):
                 link.post.append((rank, message))
             elif rank == link.master:
                 link.batches.append(message.tasks)
@@ -195,6 +208,7 @@ class _Mailbox:
 class _RemoteLink:
     def __init__(self, mailbox: _Mailbox, job_number: int, master: int) -> None:
         self.ended = threading.Event()
+        self.recalled: set[int] = set()
         self.batches: deque[list[Task]] = deque()
         self.post: deque[tuple[int, Report | Shared | Lost]] = deque()  # for a leader
         self._mailbox, self.job_number, self.master = mailbox, job_number, master

@@ -1,7 +1,7 @@
 """The interface of a strategy."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 from pgs.engine.options import Options
@@ -13,7 +13,7 @@ from pgs.engine.theory import CriticalPoint
 class Strategy(ABC):
     """A plain value that chooses tasks. It runs on the master, and never touches a decomposition.
 
-    Outcomes may arrive late and in any order. `under_way` counts the tasks that are still out.
+    Outcomes may arrive late and in any order. `under_way` has the tasks that are still out.
     """
 
     name: ClassVar[str]
@@ -25,12 +25,16 @@ class Strategy(ABC):
         """The strategy at the start of a run."""
 
     @abstractmethod
-    def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
+    def next_task(
+        self, number: int, plan: Plan, options: Options, under_way: Collection[Task]
+    ) -> Task:
         """Choose the task that will have this number."""
 
     @abstractmethod
-    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
-        """Learn from what came of a task."""
+    def take(
+        self, task: Task, outcome: Outcome, plan: Plan, under_way: Collection[Task]
+    ) -> Task | None:
+        """Learn from what came of a task. Any task in return, not yet numbered, is to be next."""
 
     @abstractmethod
     def exhausted(self, fruitless: int, plan: Plan) -> bool:

@@ -8,6 +8,7 @@ TIE_GAIN = 0.05
 # A run with no budget ends after this many times `Plan.restart_after` trials without a gain.
 FRUITLESS_RESTARTS = 3
 OPENING = 12  # the number of trials that the sets in `Plan.reserve` sit out
+LONGEST_QUEUE = 128  # more tasks under way are quick ones, and no arm is held to its share of them
 # A run that lists solutions makes one task in so many a fresh start, unless it is on a game.
 ROAMING = 3
 # The edges of the bands from which the perturbation control draws its share of the way to the

@@ -3,8 +3,9 @@
 import hashlib
 import math
 import struct
+import sys
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, field
 from typing import Any, Self
 
@@ -14,7 +15,14 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.strategies.bandit import Bandit
 from pgs.engine.strategies.base import Strategy
-from pgs.engine.strategies.params import FRUITLESS_RESTARTS, MEMORY, OPENING, ROAMING, TIE_GAIN
+from pgs.engine.strategies.params import (
+    FRUITLESS_RESTARTS,
+    LONGEST_QUEUE,
+    MEMORY,
+    OPENING,
+    ROAMING,
+    TIE_GAIN,
+)
 from pgs.engine.strategies.tasks import Move, Outcome, Task
 from pgs.engine.theory import CriticalPoint, improves
 
@@ -40,6 +48,7 @@ class PooledStrategy(Strategy):
     starts: int = 0
     record: float = math.inf  # the lowest merit since the last fresh start
     stale: int = 0  # outcomes since that record
+    since: int = 0  # the number of the first task after the pool was last emptied
 
     @staticmethod
     @abstractmethod
@@ -64,17 +73,28 @@ class PooledStrategy(Strategy):
         sets, bands = plan.sets(options), len(cls.bands(plan)) - 1
         return cls(sets, Bandit.new(len(sets)), Bandit.new(bands), [0] * len(sets))
 
-    def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
+    def next_task(
+        self, number: int, plan: Plan, options: Options, under_way: Collection[Task]
+    ) -> Task:
+        self.since = min(self.since, number)
         roams = options.collects and not plan.has_root and number % ROAMING == 2
         if not self.pool or not self.sets or roams:
             self.starts += 1
+            if (
+                under_way
+                and not (self.pool or self.since)
+                and 1 < self.starts < len(plan.openings) + 2
+            ):
+                return Task(number, Move.START, direction_set=plan.openings[self.starts - 2])
             return Task(number, Move.START, direction=self.starts - 1)
         place = min(range(len(self.pool)), key=self._ranking(plan, under_way))
         self.tries[place] += 1
         centre, draws = self.pool[place], _uniforms(options.seed, number)
         opening = sum(self.cursors) < OPENING and not options.directions
         favour = [float(name not in plan.reserve) for name in self.sets] if opening else None
-        arm, band = self.by_set.choose(draws[0], favour), self.by_band.choose(draws[1])
+        taken = [each.direction_set for each in under_way] if len(under_way) < LONGEST_QUEUE else []
+        arm = self.by_set.choose(draws[0], favour, [*map(taken.count, self.sets)])
+        band = self.by_band.choose(draws[1])
         self.cursors[arm] += 1
         name = self.sets[arm]
         direction = _scattered(self.cursors[arm] + options.seed, plan.direction_sets[name])
@@ -83,18 +103,26 @@ class PooledStrategy(Strategy):
         task = self.sized(task, centre, low + draws[2] * (high - low))
         return self.varied(task, plan, (draws[2] * 2**26 % 1, draws[2]))  # low bits are a new draw
 
-    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
-        self.stale = 0 if outcome.listed else self.stale + 1
+    def take(
+        self, task: Task, outcome: Outcome, plan: Plan, under_way: Collection[Task]
+    ) -> Task | None:
+        if task.centre and task.move != Move.GIVEN and task.number < self.since:
+            return None  # it would lead the fresh start back to where the search has stagnated
+        self.stale, carry = 0 if outcome.listed else self.stale + 1, None
         if (found := outcome.found) is not None:
             new = outcome.key not in self.visited
             if task.centre is not None and task.direction_set:
                 gain = _gain(found, task.centre) if new else 0.0
                 gain = gain if outcome.listed is None else float(outcome.listed)
                 self.learn(task, gain, found.work)
+            if new and plan.gains_add and task.centre and task.move != Move.GIVEN and self.pool:
+                carry = _carry(task.centre, found, min(self.pool, key=lambda z: z.merit))
             if (new and outcome.eta > 0) or not self.pool:
                 self._admit(found, outcome.key, plan, under_way)
         if self.stale >= plan.restart_after:
             self.pool, self.tries, self.visited, self.record, self.stale = [], [], {}, math.inf, 0
+            self.since = sys.maxsize
+        return carry
 
     def exhausted(self, fruitless: int, plan: Plan) -> bool:
         return fruitless >= FRUITLESS_RESTARTS * plan.restart_after
@@ -110,6 +138,7 @@ class PooledStrategy(Strategy):
             "starts": self.starts,
             "record": self.record,
             "stale": self.stale,
+            "since": self.since,
         }
 
     @classmethod
@@ -125,9 +154,12 @@ class PooledStrategy(Strategy):
             starts=stored["starts"],
             record=stored["record"],
             stale=stored["stale"],
+            since=stored["since"],
         )
 
-    def _admit(self, found: CriticalPoint, key: int, plan: Plan, under_way: int) -> None:
+    def _admit(
+        self, found: CriticalPoint, key: int, plan: Plan, under_way: Collection[Task]
+    ) -> None:
         self.visited[key] = None
         if len(self.visited) > MEMORY:
             del self.visited[next(iter(self.visited))]
@@ -139,11 +171,24 @@ class PooledStrategy(Strategy):
             worst = max(reversed(range(len(self.pool))), key=self._ranking(plan, under_way))
             del self.pool[worst], self.tries[worst]
 
-    def _ranking(self, plan: Plan, under_way: int) -> Callable[[int], tuple[int, float]]:
+    def _ranking(
+        self, plan: Plan, under_way: Collection[Task]
+    ) -> Callable[[int], tuple[int, float]]:
         # With many tasks under way, a larger budget keeps them near the best points: the run then
         # needs fewer rounds, which is what limits a large cluster.
-        budget = max(plan.trial_budget, math.isqrt(under_way))
+        budget = max(plan.trial_budget, math.isqrt(len(under_way)))
         return lambda place: (self.tries[place] // budget, self.pool[place].merit)
+
+
+def _carry(z: CriticalPoint, u: CriticalPoint, best: CriticalPoint) -> Task | None:
+    """Where u and the best point both improve on z, a task that adds the two changes."""
+    if not (improves(u.merit, z.merit) and improves(best.merit, z.merit)):
+        return None
+    better, other = sorted((best, u), key=lambda each: each.merit)
+    made, change = better.point - z.point, other.point - z.point
+    if bool(z.violation) != bool(better.violation) or made @ change >= change @ change / 2:
+        return None  # z is no guide to a feasible point, or most of the change has been made
+    return Task(-1, Move.CARRY, better, change=change)
 
 
 def _gain(found: CriticalPoint, centre: CriticalPoint) -> float:

@@ -1,7 +1,7 @@
 """The γ-schedule as Strekalovsky and Orlov print it (2007, §3.2, §4.3 and §5.3)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -41,7 +41,9 @@ class PrintedSchedule(Strategy):
         gammas = [low + (high - low) * k / count for count in counts for k in range(count + 1)]
         return cls(list(options.directions or plan.printed_sets), gammas)
 
-    def next_task(self, number: int, plan: Plan, options: Options, under_way: int) -> Task:
+    def next_task(
+        self, number: int, plan: Plan, options: Options, under_way: Collection[Task]
+    ) -> Task:
         if not self.pool:
             self.starts += 1
             return Task(number, Move.START, direction=self.starts - 1)
@@ -56,7 +58,7 @@ class PrintedSchedule(Strategy):
             direction -= plan.direction_sets[name]
         return Task(number, Move.LEVEL, self.pool[0], name, direction, step, self.gammas[step])
 
-    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: int) -> None:
+    def take(self, task: Task, outcome: Outcome, plan: Plan, under_way: Collection[Task]) -> None:
         found, on_level = outcome.found, task.move == Move.LEVEL
         self.stale += on_level or not self.pool
         if found and (

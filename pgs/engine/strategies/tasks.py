@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pgs import tolerances
-from pgs.aliases import Halt
+from pgs.aliases import Floats, Halt
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
 from pgs.engine.theory import (
@@ -31,6 +31,7 @@ class Move(StrEnum):
     PERTURBATION = "perturbation"  # in the same direction, with no level
     RESTART = "restart"  # at a random point, with the centre as the other parent of a crossover
     GIVEN = "given"  # at the centre's point, of which nothing else is known
+    CARRY = "carry"  # at the centre, plus a change that has improved another point
 
 
 class Task(NamedTuple):
@@ -47,6 +48,7 @@ class Task(NamedTuple):
     journal: bytes = b""  # of an attempt that was cut short
     record: float | None = None  # if given, the worker certifies a point that may beat it
     nu: float | None = None  # if given, the slack with which a level point must have g ≤ γ
+    change: Floats | None = None  # that is to be carried
 
 
 class Outcome(NamedTuple):
@@ -107,6 +109,8 @@ def _without_level(task: Task, dc: Decomposition, trial: Trial) -> CriticalPoint
         return descend(dc, dc.random_point(trial.rng), afresh)
     if task.move == Move.GIVEN:
         return dc.search_from(z.point, afresh)
+    if task.change is not None:
+        return dc.search_from(z.point + task.change, trial)
     if task.move == Move.RESTART:
         u = descend(dc, dc.random_point(trial.rng), replace(afresh, rival=z))
         return dc.crossover(z, u, trial)

@@ -87,8 +87,11 @@ class SmoothDecomposition(Decomposition):
         start, work = np.nan_to_num(self._start), 0.0
         best = self.search.as_it_is(start)
         warm, halt = not best.violation, self._watching(best, trial)
-        attempts = [(solver, warm) for solver in self._solvers]
-        attempts.insert(1, (self._solvers[0], not warm))
+        first = self._solvers[0]
+        later = {solver: warm != (solver == first) for solver in self._solvers}
+        attempts = [(first, warm), *later.items()]
+        if trial.direction_set:
+            attempts = [each for each in later.items() if each[0] == trial.direction_set]
         for solver, warm in attempts:
             found = self.search.descend(start, solver, halt, warm)
             found = self._refinement.if_coarse(found, trial)

@@ -14,6 +14,7 @@ LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one int
 # Trials times variables, and the fewest trials: a model that seems to have one local optimum gets
 # about a second's search for another.
 PATIENCE, LEAST_PATIENCE = 6000, 5
+FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 
 
@@ -40,6 +41,8 @@ def smooth_plan(model: Model) -> Plan:
         trial_budget=8 + min(n, 30),
         patience=max(PATIENCE // model.size, LEAST_PATIENCE),
         reserve=tuple(reserve),
+        openings=tuple(solvers_for(model)),
+        gains_add=True,
     )
 
 
@@ -53,6 +56,8 @@ def integer_plan(model: Model) -> Plan:
         levels=tuple(np.geomspace(LOWEST_LEVEL, highest, BANDS + 1).tolist()),
         restart_after=20 + min(4 * count, 300),
         trial_budget=8 + min(count, 60),
+        openings=FRESH_SOLVERS,
+        gains_add=True,
     )
 
 

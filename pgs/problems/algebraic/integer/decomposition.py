@@ -36,7 +36,7 @@ from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
-from pgs.problems.algebraic.solvers import integer_sets
+from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 
 FLIPPING = 0.4  # the share of directions that flip some integers
 # The share of dives that end once they cannot beat the centre by this much of its value.
@@ -55,9 +55,6 @@ MOSTLY_CONTINUOUS = 20
 ROUNDING_REWARDS = (1e-3, 10.0)
 # The share of trials that end with a crossover, if its parents differ in so many integers.
 CROSSINGS, LEAST_DIFFERENCE = 0.15, 5
-
-
-FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
 
 
 class Aim(NamedTuple):
@@ -114,7 +111,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
         best = self._critical(self._search.judged(start))
         mixed = "dive" in self._fresh and not self._model.integer.all()
-        for name in FRESH_SOLVERS if self._options.initial_heuristic else FRESH_SOLVERS[:1]:
+        names = FRESH_SOLVERS if self._options.initial_heuristic else FRESH_SOLVERS[:1]
+        for name in [trial.direction_set] if trial.direction_set else names:
             if not best.violation:
                 trial.report(Interim(Counter(), best=best))
             found = descend(self, self._leaning_to(start), replace(trial, direction_set=name))
