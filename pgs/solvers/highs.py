@@ -18,6 +18,7 @@ from pgs.model.region import EmptyRegion, Region
 
 AT_LOWER, BASIC, AT_UPPER, AT_ZERO = range(4)
 PRIMAL, DUAL = 4, 1  # simplex strategies
+MOST_PIVOTS = 50  # for each row and column: a hot start can stall for ever on a degenerate vertex
 
 _OPTIONS = {
     "output_flag": False,
@@ -54,6 +55,9 @@ class HighsLP:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        self._highs.setOptionValue(
+            "simplex_iteration_limit", MOST_PIVOTS * (100 + sum(columns.shape))
+        )
         self._highs.passModel(lp)
         if like is not None:
             self._highs.setBasis(like._highs.getBasis())
