@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from pgs.aliases import Floats, Mask
+from pgs.aliases import Floats, Halt, Mask
 from pgs.engine.theory import Trial, improves
 from pgs.model.scaling import ModelScaling
 from pgs.model.units import Units, log_size
@@ -51,6 +51,10 @@ class Refinement:
         promising = z is None or z.violation or improves(found.value, z.value)
         return self._refined(found, trial) if promising or trial.rng.random() < CURIOSITY else found
 
+    def in_own_units(self, t: Floats, halt: Halt) -> Found:
+        """Estimated units can drift along a chain of rows, as of a differential equation."""
+        return self._descended_in(t, np.ones(len(t)), self._scaling.natural.origin, halt)
+
     def _refined(self, found: Found, trial: Trial) -> Found:
         for _ in range(0 if self._integer.all() else ROUNDS):
             if trial.halt():
@@ -67,8 +71,12 @@ class Refinement:
         own = 2 ** (COARSEST * np.round(log_size(scaling.unit * t) / COARSEST))
         units = np.where(self._is_tiny(t), own, np.minimum(scaling.natural.unit, 1.0))
         origin = np.where(self._is_far(t) | ~free, np.round(x), scaling.natural.origin)
+        return self._descended_in(t, units, origin, trial.halt)
+
+    def _descended_in(self, t: Floats, units: Floats, origin: Floats, halt: Halt) -> Found:
+        scaling, free, x = self._scaling, ~self._integer, self._scaling.back(t)
         fine, search = self._search_in(units[free].tobytes(), origin.tobytes())
-        found = search.descend(fine.there(x[free]), Solver.BARRIER, trial.halt)
+        found = search.descend(fine.there(x[free]), Solver.BARRIER, halt)
         x[free] = fine.back(found.point)
         return Found(t := scaling.there(x), *self._judge(t), found.work)
 

@@ -32,7 +32,7 @@ from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
-from pgs.problems.algebraic.solvers import solvers_for
+from pgs.problems.algebraic.solvers import OWN_UNITS, solvers_for
 from pgs.solvers.nonlinear import Solver
 
 # ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
@@ -60,6 +60,7 @@ class SmoothDecomposition(Decomposition):
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
         self._refinement = Refinement(scaling, self.search.judge)
+        self._is_rescaled = bool((scaling.unit != 1).any())
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
@@ -87,14 +88,16 @@ class SmoothDecomposition(Decomposition):
         start, work = np.nan_to_num(self._start), 0.0
         best = self.search.as_it_is(start)
         warm, halt = not best.violation, self._watching(best, trial)
-        first = self._solvers[0]
-        later = {solver: warm != (solver == first) for solver in self._solvers}
-        attempts = [(first, warm), *later.items()]
-        if trial.direction_set:
-            attempts = [each for each in later.items() if each[0] == trial.direction_set]
-        for solver, warm in attempts:
-            found = self.search.descend(start, solver, halt, warm)
-            found = self._refinement.if_coarse(found, trial)
+        names = [trial.direction_set] if trial.direction_set else ["", OWN_UNITS, *self._solvers]
+        for name in names:
+            if name == OWN_UNITS:
+                if not self._is_rescaled:
+                    continue
+                found = self._refinement.in_own_units(start, halt)
+            else:  # the barrier method has a second turn, begun the other way
+                solver = Solver(name or Solver.BARRIER)
+                found = self.search.descend(start, solver, halt, warm != (name == Solver.BARRIER))
+                found = self._refinement.if_coarse(found, trial)
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
                 break

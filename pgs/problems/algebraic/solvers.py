@@ -15,6 +15,7 @@ LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one int
 # about a second's search for another.
 PATIENCE, LEAST_PATIENCE = 6000, 5
 FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
+OWN_UNITS = "own units"  # the barrier method on a model that is not rescaled
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 
 
@@ -41,7 +42,7 @@ def smooth_plan(model: Model) -> Plan:
         trial_budget=8 + min(n, 30),
         patience=max(PATIENCE // model.size, LEAST_PATIENCE),
         reserve=tuple(reserve),
-        openings=tuple(solvers_for(model)),
+        openings=(OWN_UNITS, *solvers_for(model)),
         gains_add=True,
     )
 

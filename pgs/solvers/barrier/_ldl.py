@@ -4,12 +4,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from cython import address, callspec, cclass, cfunc, declare, double, nogil, void
+from cython import (
+    address,
+    callspec,
+    cast,
+    cclass,
+    cfunc,
+    declare,
+    double,
+    inline,
+    nogil,
+    p_int,
+    void,
+)
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.pgs.machine._kernel import (
     ConstFloatPtr,
     ConstFloats,
     ConstMask,
+    FloatPtr,
     Floats,
     Int,
     Int32s,
@@ -80,51 +93,59 @@ class Factors:
     column_starts: Ints  # L by columns
     rows: Int32s
     values: Floats
-    row_starts: Ints  # and again by rows
+    panel_starts: Ints  # a panel is eight rows, and these are the columns in which it has entries
     columns: Int32s
-    places: Int32s  # of each row's entries, among the columns'
     inverses: Floats  # of the pivots
-    row: Floats  # scratch, as are the next two
+    panel: Floats  # scratch, as are the next three
+    ends: Ints
     residual: Floats
     x: Floats
 
     def __init__(self, matrix: Lower) -> None:
         (parents, counts), size = tree(matrix), len(matrix.nodes)
-        self.matrix, self.operations = matrix, counts @ (counts + 8.0) / 2
-        self.column_starts, self.row_starts = np.zeros((2, size + 1), np.int64)
+        self.matrix, self.operations = matrix, counts @ (counts + 28.0) / 2
+        self.column_starts = np.zeros(size + 1, np.int64)
+        self.panel_starts = np.zeros((size + 7) // 8 + 1, np.int64)
         counts.cumsum(out=self.column_starts.base[1:])
-        self.entries, self.values = (
-            np.empty(len(matrix.sources)),
-            np.empty(self.column_starts[size]),
-        )
-        self.rows, self.columns, self.places = np.empty((3, len(self.values)), np.int32)
-        self.diagonal, self.inverses, self.row, self.residual, self.x = np.zeros((5, size))
-        self._fill(parents, counts, self.column_starts.base.copy())
+        filled = self.column_starts[size]
+        self.entries, self.values = np.empty(len(matrix.sources)), np.empty(filled + 1)
+        self.rows, self.columns = np.empty((2, filled + size + 1), np.int32)
+        self.diagonal, self.inverses, self.residual, self.x = np.zeros((4, size))
+        unaligned = np.zeros(8 * size + 16)
+        self.panel = unaligned[-unaligned.ctypes.data % 64 // 8 :]  # a cache line for each column
+        self.ends = self.column_starts.base.copy()
+        self._fill(parents, counts, self.ends)
 
     def _fill(self, parents: Ints, seen: Ints, ends: Ints) -> None:
         """Find where L has entries. `ends` begins as the columns' starts, and `seen` is scratch."""
         with nogil:
+            count = 0
             for k in range(len(parents)):
-                seen[k], self.row_starts[k + 1] = k, self.row_starts[k]
+                seen[k], count = k, count + 1
                 for e in range(self.matrix.starts[k], self.matrix.starts[k + 1]):
                     j = self.matrix.columns[e]
                     while seen[j] != k:
+                        count += 1 if seen[j] // 8 != k // 8 else 0
                         self.rows[ends[j]], seen[j] = k, k
                         ends[j] += 1
-                        self.row_starts[k + 1] += 1
                         j = parents[j]
-            for k in range(len(parents)):
-                ends[k] = self.row_starts[k]
-            for k in range(len(parents)):
-                for p in range(self.column_starts[k], self.column_starts[k + 1]):
-                    j = self.rows[p]
-                    self.columns[ends[j]], self.places[ends[j]] = k, p
-                    ends[j] += 1
+                self.panel_starts[k // 8 + 1] = count
+            for k in range(len(self.panel_starts) - 1):
+                ends[k] = self.panel_starts[k]
+            for j in range(len(parents)):
+                last = -1
+                for p in range(self.column_starts[j] - 1, self.column_starts[j + 1]):
+                    k = (self.rows[p] if p >= self.column_starts[j] else j) // 8
+                    if k != last:
+                        self.columns[ends[k]], last = j, k
+                        ends[k] += 1
 
     def factorise(self, entries: ConstFloats, diagonal: ConstFloats) -> int:
         """Of the entries plus a diagonal. The number of negative pivots, or −1 on a breakdown."""
         with nogil:
             negatives = _eliminate(self, self.matrix, address(entries[0]), address(diagonal[0]))
+            if negatives < 0:
+                self.panel[:] = 0.0
         return negatives
 
     def solve(self, right: ConstFloats) -> tuple[Any, float]:
@@ -158,56 +179,61 @@ class Factors:
 @nogil
 @callspec("VECTORISED")
 def _eliminate(L: Factors, matrix: Lower, given: ConstFloatPtr, added: ConstFloatPtr) -> Int:
-    """Row by row: each is a triangular solve with the rows above it."""
+    """Each row is a triangular solve with the rows above it. Those of a panel share one pass.
+
+    Where the factors are costly, neighbouring rows have much the same entries. Elsewhere a vector
+    instruction costs no more than a plain one.
+    """
     j: Int
-    last: Int
-    negatives = 0
-    for k in range(len(L.row)):
-        L.row[k] = L.diagonal[k] = added[matrix.nodes[k]]
-        for e in range(matrix.starts[k], matrix.starts[k + 1]):
-            L.entries[e] = given[matrix.sources[e]]
-            L.row[matrix.columns[e]] += L.entries[e]
-        pivot = L.row[k]
-        for e in range(L.row_starts[k], L.row_starts[k + 1]):
-            j, first, last = L.columns[e], L.column_starts[L.columns[e]], L.places[e]
-            entry = L.row[j]
-            if last > first + 8 and k - L.rows[first] == last - first:  # a column with no gaps
-                if L.rows[first] == j + 1 and (k - j) % 4 == 0:
-                    pivot -= _finish_row(L, k, j)
-                    break
-                for p in range(first, last):
-                    L.row[k - last + p] -= L.values[p] * entry
-            else:
-                for p in range(first, last):
-                    L.row[L.rows[p]] -= L.values[p] * entry
-            L.values[last] = factor = entry * L.inverses[j]
-            pivot, L.row[j] = pivot - factor * entry, 0.0
-        if not 0 < fabs(pivot) < INFINITY:
-            return -1
-        L.inverses[k], L.row[k] = 1 / pivot, 0.0
-        negatives += 1 if pivot < 0 else 0
+    entry = declare(double[8])
+    size, negatives, panel = len(L.x), 0, address(L.panel[0])
+    for first in range(0, size, 8):
+        for k in range(first, min(first + 8, size)):
+            panel[8 * k + k - first] = L.diagonal[k] = added[matrix.nodes[k]]
+            L.ends[k] = L.column_starts[k]
+            for e in range(matrix.starts[k], matrix.starts[k + 1]):
+                L.entries[e] = given[matrix.sources[e]]
+                panel[8 * matrix.columns[e] + k - first] += L.entries[e]
+        for e in range(L.panel_starts[first // 8], L.panel_starts[first // 8 + 1]):
+            j = L.columns[e]
+            for lane in range(8):
+                entry[lane], panel[8 * j + lane] = panel[8 * j + lane], 0.0
+            if j >= first:
+                if not 0 < fabs(pivot := entry[j - first]) < INFINITY:
+                    return -1
+                L.inverses[j] = 1 / pivot
+                negatives += 1 if pivot < 0 else 0
+            end = L.ends[j]
+            while end < L.column_starts[j + 1] and L.rows[end] < first + 8:
+                L.values[end] = entry[L.rows[end] - first] * L.inverses[j]
+                end += 1
+            L.ends[j] = end
+            _subtract(
+                panel, entry, address(L.values[0]), address(L.rows[0]), L.column_starts[j], end
+            )
     return negatives
 
 
 @cfunc
+@inline
 @nogil
-@callspec("VECTORISED")
-def _finish_row(L: Factors, k: Int, start: Int) -> float:
-    """From a full column on, all are full, and four share a pass. Returns what the pivot loses."""
-    places, loss = address(L.places[L.row_starts[k + 1] - k]), 0.0
-    for first in range(start, k, 4):
-        for j in range(first, first + 4):
-            for i in range(j + 1, first + 4):
-                L.row[i] -= L.values[places[j] - k + i] * L.row[j]
-        a, b, c, d = L.row[first], L.row[first + 1], L.row[first + 2], L.row[first + 3]
-        p, q = address(L.values[places[first] - k]), address(L.values[places[first + 1] - k])
-        r, s = address(L.values[places[first + 2] - k]), address(L.values[places[first + 3] - k])
-        for i in range(first + 4, k):
-            L.row[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
-    for j in range(start, k):
-        L.values[places[j]] = L.row[j] * L.inverses[j]
-        loss, L.row[j] = loss + L.values[places[j]] * L.row[j], 0.0
-    return loss
+def _subtract(
+    panel: FloatPtr, entry: FloatPtr, values: FloatPtr, rows: p_int, start: Int, end: Int
+) -> void:
+    a, b, c, d = entry[0], entry[1], entry[2], entry[3]
+    e, f, g, h = entry[4], entry[5], entry[6], entry[7]
+    for p in range(start, end):
+        factor, row = values[p], panel + 8 * cast(Int, rows[p])
+        row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7] = (
+            row[0] - factor * a,
+            row[1] - factor * b,
+            row[2] - factor * c,
+            row[3] - factor * d,
+            row[4] - factor * e,
+            row[5] - factor * f,
+            row[6] - factor * g,
+            row[7] - factor * h,
+        )
 
 
 @cfunc

@@ -53,9 +53,9 @@ TRUSTED = 1e-2  # a cutoff is heeded once μ is this small
 # After bounds have changed, their multipliers are brought within this factor of the path.
 DRIFT = 100.0
 # A model whose factors cost more multiplications is left to a supernodal solver.
-MOST_OPERATIONS = 3e8
+MOST_OPERATIONS = 1.2e9
 # Of a step, and in it of each entry of the derivatives and of each multiplication.
-STEP_WORK, ENTRY_WORK, OPERATION_WORK = 0.05, 2e-5, 7e-7
+STEP_WORK, ENTRY_WORK, OPERATION_WORK = 0.05, 2e-5, 2e-7
 
 
 class Ending(Enum):
@@ -208,6 +208,8 @@ class Path:
                 failures, self._sigma = failures + 1, self._sigma / 10
                 if failures == FAILURES:
                     return Ending.INFEASIBLE
+                # A barrier that has fallen too soon jams the steps against the bounds.
+                self._mu = max(self._mu, min(errors.violation, TRUSTED))
             else:
                 lower = min(CUT * self._mu, self._mu**POWER)
                 failures, self._mu = 0, min(max(lower, goal, errors.violation / LAG), self._mu)
