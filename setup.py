@@ -21,6 +21,9 @@ FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-ffp-contract=fast", "-fno-math-errn
 FLAGS += ["--param=vect-max-version-for-alias-checks=30"]  # or GCC gives up on a loop of six arrays
 # Reordered sums vectorise. The flags that assume away inf and NaN stay off.
 FLAGS += ["-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
+# These round as Python does, so that a file gives the same model on every machine.
+EXACT = ("pgs.model.expressions._graph", "pgs.formats.")
+EXACT_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
 DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
@@ -61,10 +64,14 @@ class AlsoInPlace(build_ext):
 if __name__ == "__main__":  # Cython's worker processes may import this file
     kernels = sorted(Path("pgs").rglob("_[a-z]*.py"))
     sources = {".".join(path.with_suffix("").parts): [str(path)] for path in kernels}
-    options = {"include_dirs": ["pgs/machine"], "extra_compile_args": FLAGS}
-    options["depends"] = ["pgs/machine/_kernel.h"]
+    options = {"include_dirs": ["pgs/machine"], "depends": ["pgs/machine/_kernel.h"]}
+    modules = [
+        Extension(name, files, **options) for name, files in ({SHARED: []} | sources).items()
+    ]
+    for module in modules:
+        module.extra_compile_args = EXACT_FLAGS if module.name.startswith(EXACT) else FLAGS
     extensions = cythonize(
-        [Extension(name, files, **options) for name, files in ({SHARED: []} | sources).items()],
+        modules,
         build_dir=C_FOLDER,
         compiler_directives=DIRECTIVES,
         nthreads=CORES,

@@ -1,15 +1,23 @@
 """Time and memory to read each text format, and to read and set up large sparse models."""
 
+import gzip
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
-from common import heading, main, row
+from common import DATA, heading, main, row
 
 # isort: split
 import numpy as np
 
+import pgs
+
+LARGE = ["open-large/*", "opf/*", "minlp-large/*"]
+LARGE += ["open/elec200", "open/autocorr_bern55-41", "open/eg_disc_s"]  # mostly expressions
+LOGARITHM = "o43 o0 v{0} o2 v{1} v{1}"
 # Peak memory is taken from the kernel's own mark, which a new program starts afresh.
 PEAK = """
 import re, sys, time, pgs, pgs.formats
@@ -108,10 +116,10 @@ def reading(size: int = 200_000) -> None:
 
 def sparse(sizes: tuple[int, ...] = (10_000, 100_000)) -> None:
     heading("Model", "Variables", "Reading, s", "MB", "Setting up, s", "MB in all")
-    product, logarithm = "o2 v{0} v{1}", "o43 o0 v{0} o2 v{1} v{1}"
+    product = "o2 v{0} v{1}"
     families = {
-        "nonlinear": lambda n: chain(n, link=logarithm),
-        "nonlinear, half integer": lambda n: chain(n, link=logarithm, integers=n // 2),
+        "nonlinear": lambda n: chain(n, link=LOGARITHM),
+        "nonlinear, half integer": lambda n: chain(n, link=LOGARITHM, integers=n // 2),
         "quadratic": lambda n: chain(n, product),
         "quadratic rows": lambda n: chain(n, product, product),
     }
@@ -125,5 +133,42 @@ def sparse(sizes: tuple[int, ...] = (10_000, 100_000)) -> None:
                 row(name, f"{n:,}", *map(float, output.split()))
 
 
+def large(repeats: int = 3, variables: int = 1_000_000) -> None:
+    """Each time is the least of some repeats. Both read the unpacked file, in this process."""
+    import pyscipopt
+
+    def seconds(read: Callable[[str], object], path: Path) -> float:
+        began = time.process_time()
+        _kept = read(str(path))  # so that it is not freed on the clock
+        return time.process_time() - began
+
+    def by_scip(path: Path) -> float:
+        model = pyscipopt.Model()
+        model.hideOutput()
+        return seconds(model.readProblem, path)
+
+    heading("File", "MB of text", "pgs, s", "From .gz, s", "SCIP, s", "pgs / SCIP")
+    paths = [path for name in LARGE for path in sorted(DATA.glob(f"{name}.nl.gz"))]
+    with tempfile.TemporaryDirectory() as folder:
+        small, plain, times = Path(folder, "small.nl"), Path(folder, "large.nl"), []
+        small.write_text(chain(1000, link=LOGARITHM))
+        pgs.load(small)
+        for path in paths:
+            size = plain.write_bytes(gzip.decompress(path.read_bytes()))
+            runs = [
+                (seconds(pgs.load, plain), seconds(pgs.load, path), by_scip(plain))
+                for _ in range(repeats)
+            ]
+            times.append(least := np.min(runs, axis=0))
+            row(path.name.removesuffix(".nl.gz"), size / 2**20, *least, least[0] / least[2])
+        if times:
+            total = np.sum(times, axis=0)
+            row(f"All {len(times)}", "", *total, total[0] / total[2])
+        heading("Variables", "MB of text", "pgs, s", "MB of memory")
+        size = plain.write_text(chain(variables, link=LOGARITHM))
+        output = subprocess.check_output([sys.executable, "-c", READ, small, plain, ""])
+        row(f"{variables:,}", size / 2**20, *map(float, output.split()))
+
+
 if __name__ == "__main__":
-    main(__doc__, reading, sparse)
+    main(__doc__, reading, sparse, large)

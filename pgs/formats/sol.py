@@ -9,7 +9,7 @@ from pgs.aliases import Floats
 from pgs.engine.prover_bound import prover_named
 from pgs.engine.result import Result
 from pgs.formats import nl
-from pgs.formats.nl.source import Text
+from pgs.formats.nl._source import Text
 from pgs.formats.summary import REASONS, first_few
 
 

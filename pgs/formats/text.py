@@ -39,7 +39,7 @@ def read_text(path: Path) -> str:
     if (used := decoded.original_encoding) in _GUESSES and used not in named:
         advice = "PGS_ENCODING names another code page"
         log.warning("%s: is not UTF-8, so names are read as %s; %s", path, used, advice)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def line_at(text: str, offset: int) -> int:

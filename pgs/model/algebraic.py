@@ -62,33 +62,25 @@ class Model:
         start: Any = None,
     ) -> "Model":
         """From a node for each function, the objective first, to which `linear`·x is added."""
-        n, sums = graph.size, [graph.terms(root) for root in roots]
-        for terms, _ in sums:  # the matrix holds no zeros, so one term stands for those domains
-            if idle := [node for node in terms if not terms[node] and node in graph.partial]:
-                terms[graph.sum((terms.pop(node), node) for node in idle)] = 1.0
-        used = sorted({node for terms, _ in sums for node in terms if node >= n})
-        pairs = {node: pair for node in used if (pair := _pair(graph.nodes[node], n))}
-        others = [node for node in used if node not in pairs]
-        column = {node: n + k for k, node in enumerate([*pairs, *others])}
-        matrix = sparse.csr_array(
-            (
-                np.array([weight for terms, _ in sums for weight in terms.values()], float),
-                np.array([column.get(node, node) for terms, _ in sums for node in terms], np.int64),
-                np.cumsum([0, *(len(terms) for terms, _ in sums)]),
-            ),
-            (len(roots), n + len(used)),
-        )
+        n, (weights, nodes, starts, constants) = graph.size, graph.rows(roots)
+        code, column = graph.arrays(), np.arange(graph.count)
+        used: Ints = n + np.flatnonzero(np.bincount(nodes)[n:])
+        ops, ends = code.ops[used], code.starts[np.column_stack((used, used + 1))] - [0, 1]
+        is_pair = (ops == Op.PRODUCT) | ((ops == Op.POWER) & (code.constants[used] == 2))
+        is_pair &= code.arguments[ends[:, 1]] < n
+        column[used[np.argsort(~is_pair, kind="stable")]] = n + np.arange(len(used))
+        matrix = sparse.csr_array((weights, column[nodes], starts), (len(roots), n + len(used)))
         if linear is not None:
-            matrix = matrix + sparse.hstack((linear, sparse.csr_array((len(roots), len(used)))))
-        rest = [
-            graph.remainder(root) if abs(c) > BIG else 0.0
-            for root, (_, c) in zip(roots, sums, strict=True)
-        ]
+            linear = sparse.csr_array(linear)
+            matrix += sparse.csr_array((linear.data, linear.indices, linear.indptr), matrix.shape)
+        rest = np.zeros(len(roots))
+        for i in np.flatnonzero(np.abs(constants) > BIG).tolist():
+            rest[i] = graph.remainder(roots[i])
         return cls(
-            np.array([constant for _, constant in sums], float),
+            constants,
             canonical(matrix),
-            np.array(list(pairs.values()), np.int64).reshape(-1, 2),
-            graph.expressions(others),
+            code.arguments[ends[is_pair]],
+            graph.expressions(used[~is_pair].tolist()),
             np.array(lower, float) - rest[1:],
             np.array(upper, float) - rest[1:],
             np.array(lb, float),
@@ -320,14 +312,6 @@ def _no_expressions(n: int) -> Expressions:
     ops, starts = np.full(n, int(Op.VARIABLE)), np.zeros(n + 1, np.int64)
     none = np.zeros(0, np.int64)
     return Expressions(ops, starts, none, np.zeros(0), np.zeros(n), none)
-
-
-def _pair(node: Node, size: int) -> tuple[int, int] | None:
-    """The two variables whose product a node is, if it is one."""
-    is_product = node.op == Op.PRODUCT or (node.op == Op.POWER and node.constant == 2)
-    if is_product and node.arguments[-1] < size:
-        return node.arguments[0], node.arguments[-1]
-    return None
 
 
 def canonical(matrix: Any) -> Any:

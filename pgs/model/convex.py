@@ -1,5 +1,6 @@
 """A convex relaxation as linear rows and atoms, and the polyhedra that its tangents give."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class ConvexRelaxation(NamedTuple):
     atoms: Atoms
     doubts: list[Doubt]
     functions: Ints
-    nodes: list[Node]
+    nodes: Sequence[Node]
     columns: Ints
 
     @property

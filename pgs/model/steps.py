@@ -46,7 +46,7 @@ class Steps:
             return
         self._margin, self._sets = margin, list(sets.each())
         self._new = new = Extension(stated, self.count)
-        self._graph, self._nodes = new.graph, new.graph.nodes.copy()
+        self._graph, self._nodes = new.graph, list(new.graph.nodes)
         self._one, far = new.graph.number(1.0), np.full(self.count, np.inf)
         self._ranges = Ranges(self._nodes, np.append(stated.lb, -far), np.append(stated.ub, far))
         self._images = {j: j for j in range(new.graph.size)}

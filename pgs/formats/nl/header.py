@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pgs.errors import InputError
-from pgs.formats.nl.source import Text
+from pgs.formats.nl._source import Text
 from pgs.formats.text import is_count, shown
 
 LINES = 10

@@ -5,6 +5,7 @@ finds. The rest guides the search, for which a fixed variable must give a range 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ INF = math.inf
 class Ranges:
     """Those of a growing list of nodes. They are worked out in order, as far as they are needed."""
 
-    def __init__(self, nodes: list[Node], lb: Floats, ub: Floats) -> None:
+    def __init__(self, nodes: Sequence[Node], lb: Floats, ub: Floats) -> None:
         self._nodes, self._known = nodes, list(zip(lb.tolist(), ub.tolist(), strict=True))
 
     def __call__(self, node: int) -> Range:

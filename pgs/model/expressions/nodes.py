@@ -54,10 +54,12 @@ class Node(NamedTuple):
 
     @property
     def has_domain(self) -> bool:
-        """Whether the operator is undefined for some argument that a float can hold."""
-        if self.op == Op.POWER:
-            return self.constant < 0 or self.constant % 1 > 0
-        return self.op in _WITH_DOMAINS
+        return has_domain(self.op, self.constant)
+
+
+def has_domain(op: int, constant: float) -> bool:
+    """Whether the operator is undefined for some argument that a float can hold."""
+    return constant < 0 or constant % 1 > 0 if op == Op.POWER else op in _WITH_DOMAINS
 
 
 class Expressions(NamedTuple):
@@ -72,18 +74,6 @@ class Expressions(NamedTuple):
     weights: Floats  # 1 except in sums
     constants: Floats
     roots: Ints
-
-    @classmethod
-    def of(cls, nodes: list[Node], roots: list[int]) -> "Expressions":
-        weights = [w for node in nodes for w in node.weights or [1.0] * len(node.arguments)]
-        return cls(
-            np.array([node.op for node in nodes], np.int64),
-            np.cumsum([0, *(len(node.arguments) for node in nodes)]),
-            np.array([each for node in nodes for each in node.arguments], np.int64),
-            np.array(weights, float),
-            np.array([node.constant for node in nodes], float),
-            np.array(roots, np.int64),
-        )
 
     @property
     def size(self) -> int:

@@ -29,7 +29,9 @@ class BoundedGraph(Graph):
 
     def raised(self, base: int, exponent: int) -> int:
         """xⁿ = |x|ⁿ·cos πn for x < 0. This is smooth in n, so the integers can be relaxed."""
-        if self.value_of(exponent) is not None or (self.value_of(base) or 0) > 0:
+        if (fixed := self.value_of(exponent)) is not None:
+            return self.power(base, fixed)
+        if (self.value_of(base) or 0) > 0:
             return super().raised(base, exponent)
         self.consulted = True
         classify(self._kinds, self.nodes[len(self._kinds) : exponent + 1])
