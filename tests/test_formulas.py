@@ -1,4 +1,5 @@
 import math
+import pickle
 import random
 
 import numpy as np
@@ -269,6 +270,20 @@ def test_a_strict_constraint_is_refused_with_the_reason(text):
 def test_a_name_that_was_declared_is_never_respelled():
     problem = pgs.DCProgram(["x²", "for", "e", "tan"], "x² + 2*for + 4*e + 8*tan")
     assert pgs.verify(problem, {"x": [1, 1, 1, 1]}).objective == 15
+
+
+def test_a_graph_finds_its_nodes_again_after_growing_and_after_pickling():
+    def built(graph):
+        return [graph.sum([(k, 1), (1.0, graph.power(0, -k))], 0.5) for k in range(1, 500)]
+
+    graph = Graph(2)
+    nodes, roots = graph.nodes, built(graph)
+    assert len(nodes) == 2 + 2 * len(set(roots)) == 1000
+    for each in (graph, pickle.loads(pickle.dumps(graph)), Graph.of(graph.expressions(roots))):
+        assert built(each) == roots
+        assert list(each.nodes) == nodes[:] and each.partial == set(range(2, 1000))
+    with pytest.raises(IndexError):
+        graph.product(0, 1000)
 
 
 def test_a_tape_has_values_when_every_variable_is_fixed():

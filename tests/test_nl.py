@@ -260,6 +260,23 @@ def test_names_that_are_left_from_another_model_are_not_used(read, tmp_path, cap
     assert "has 2 names, where 3 are needed" in caplog.text
 
 
+def test_numbers_are_rounded_as_python_rounds_them(read):
+    rng, words = random.Random(0), ["-.5", "5.", "+3", "1e-7", "007", "0." + "0" * 30 + "1"]
+    for _ in range(3000):
+        digits = "".join(rng.choices("0123456789", k=rng.randint(1, 19)))
+        point = rng.randint(0, len(digits))
+        words.append(f"{rng.choice(['', '-'])}{digits[:point]}.{digits[point:]}")
+    bounds = "".join(f"2 {word}\n" for word in words)
+    model = read(header(len(words)) + "O0 0\nn0\nb\n" + bounds).model
+    assert model.lb.tolist() == list(map(float, words))
+
+
+@pytest.mark.parametrize("word", [".", "-", "1.2.3", "1-", "--1"])
+def test_what_only_looks_like_a_number_is_refused_at_its_line(read, word):
+    with pytest.raises(pgs.InputError, match="line 14: expected numbers"):
+        read(objective(f"n{word}", more="\n  # a remark\n"))
+
+
 def test_deep_expressions_do_not_recurse(read):
     model = read(objective("o0 n1 o15 " * 5000 + "v0")).model
     assert model.values(np.ones(1)) == Tape(model.functions).values(np.ones(1)) == 5001

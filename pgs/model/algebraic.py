@@ -64,11 +64,12 @@ class Model:
         """From a node for each function, the objective first, to which `linear`·x is added."""
         n, (weights, nodes, starts, constants) = graph.size, graph.rows(roots)
         code, column = graph.arrays(), np.arange(graph.count)
-        used: Ints = n + np.flatnonzero(np.bincount(nodes)[n:])
-        ops, ends = code.ops[used], code.starts[np.column_stack((used, used + 1))] - [0, 1]
+        used = n + np.flatnonzero(np.bincount(nodes)[n:])
+        ends = np.column_stack((code.starts[used], code.starts[used + 1] - 1))
+        ops, factors = code.ops[used], code.arguments[ends]  # the first and last of each node
         is_pair = (ops == Op.PRODUCT) | ((ops == Op.POWER) & (code.constants[used] == 2))
-        is_pair &= code.arguments[ends[:, 1]] < n
-        column[used[np.argsort(~is_pair, kind="stable")]] = n + np.arange(len(used))
+        is_pair &= factors[:, 1] < n
+        column[np.append(used[is_pair], used[~is_pair])] = n + np.arange(len(used))
         matrix = sparse.csr_array((weights, column[nodes], starts), (len(roots), n + len(used)))
         if linear is not None:
             linear = sparse.csr_array(linear)
@@ -79,7 +80,7 @@ class Model:
         return cls(
             constants,
             canonical(matrix),
-            code.arguments[ends[is_pair]],
+            factors[is_pair],
             graph.expressions(used[~is_pair].tolist()),
             np.array(lower, float) - rest[1:],
             np.array(upper, float) - rest[1:],
