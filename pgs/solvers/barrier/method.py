@@ -43,6 +43,7 @@ ERRORS, PROGRESS = 10.0, 0.3
 MOST_INNER, STALLS = 30, 3
 # μ falls by this factor or to this power, but not below the violation divided by the last.
 CUT, POWER, LAG = 0.2, 1.5, 100.0
+JAMMED = 0.1  # the mean share of Newton's step below which the steps are jammed
 FAILURES = 5  # if the violation has not halved this many times in a row, the rows cannot be met
 # The objective's size is taken to be at least the largest multiplier divided by this.
 MULTIPLIERS = 100.0
@@ -185,7 +186,7 @@ class Path:
         """Lower μ and the violation to about the tolerance."""
         errors, last, failures = self._errors(), math.inf, 0
         while iterations > 0:
-            inner = self._stalls = 0
+            inner, self._stalls, self._way = 0, 0, 0.0
             while iterations > 0 and inner < MOST_INNER and self._stalls < STALLS:
                 if halt() or not (math.isfinite(sum(errors)) and self._step()):
                     return Ending.UNFINISHED
@@ -208,8 +209,8 @@ class Path:
                 failures, self._sigma = failures + 1, self._sigma / 10
                 if failures == FAILURES:
                     return Ending.INFEASIBLE
-                # A barrier that has fallen too soon jams the steps against the bounds.
-                self._mu = max(self._mu, min(errors.violation, TRUSTED))
+                if self._way < JAMMED * inner:  # against the bounds, since μ has fallen too soon
+                    self._mu = max(self._mu, min(errors.violation, TRUSTED))
             else:
                 lower = min(CUT * self._mu, self._mu**POWER)
                 failures, self._mu = 0, min(max(lower, goal, errors.violation / LAG), self._mu)
@@ -276,6 +277,7 @@ class Path:
             self._filter.append((error, value + self._logarithms))
         if length < longest / 10:
             self._shift = max(16 * self._shift, 1e-4)
+        self._way += length
         self._logarithms += _steps.take_step(at, mu, length, dual_length)
         return True
 
