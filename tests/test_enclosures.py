@@ -55,7 +55,7 @@ def test_they_hold_the_values_in_floating_point():
     narrowed = 0
     for seed in range(4000):
         code, x, box = planted(seed)
-        values = np.array(plain.node_values(list(code.nodes()), x.tolist()), float)
+        values = plain.Plain(code)(x)
         if -math.inf in values and -0.5 in code.constants:
             continue  # C gives 0 for that power of −∞, though it is outside the domain
         used = np.flatnonzero(np.isfinite(values[code.roots]))

@@ -50,7 +50,7 @@ class CheapBounds:
             return -np.inf
         atoms = indices(witness, "atoms", len(relaxation.atoms.s))
         tangents = relaxation.tangents(atoms, numbers(witness, "touches", len(atoms)))
-        point = numbers(witness, "point", len(relaxation.columns))
+        point = numbers(witness, "point", len(relaxation.region.lb))
         region = relaxation.outer(tangents, point, 0.0 if slack is None else slack)
         multipliers = numbers(witness, "multipliers", len(region.lower))
         return least_lifted_value(region, relaxation.cost, multipliers, point)

@@ -18,7 +18,7 @@ from pgs.certify.cheap_bounds import CONVEX
 from pgs.model.convex import ConvexRelaxation
 from pgs.model.expressions.atoms import Atoms
 from pgs.model.expressions.nodes import Op
-from pgs.model.expressions.plain import node_values
+from pgs.model.expressions.plain import evaluate
 from pgs.model.region import Region
 from pgs.model.scaling import power_of_two
 from pgs.model.units import Units
@@ -94,8 +94,7 @@ def _surroundings(relaxation: ConvexRelaxation, x: Floats, widths: Floats) -> tu
     ways = np.random.default_rng(0).uniform(-1.0, 1.0, (len(x), 3))
     steps = widths[:, None] * np.hstack((0 * ways[:, :1], STEP * ways, -STEP * ways, ways, -ways))
     lb, ub = (each[: len(x), None] for each in relaxation.region[3:])
-    found = node_values(relaxation.nodes, list(np.clip(x[:, None] + steps, lb, ub)))
-    values = np.array(np.broadcast_arrays(*(found[k] for k in relaxation.columns.tolist())))
+    values = evaluate(relaxation.columns, np.clip(x[:, None] + steps, lb, ub))
     values[~np.isfinite(values)] = np.nan
     changes = np.nan_to_num(np.abs(values - (centre := np.nan_to_num(values[:, 0]))[:, None]))
     near, far = changes[:, 1:7].max(axis=1), changes[:, 7:].max(axis=1)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from pgs.aliases import Floats, Ints, Mask
-from pgs.model.expressions import plain
 from pgs.model.expressions.graph import Graph
-from pgs.model.expressions.nodes import Expressions, Node, Op
+from pgs.model.expressions.nodes import Expressions, Op
+from pgs.model.expressions.plain import Plain
 from pgs.model.expressions.polynomial import expand
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
@@ -171,11 +171,8 @@ class Model:
 
     def terms(self, x: Floats) -> Floats:
         """t(x), with no compiled code. If x is a matrix, each of its columns is a point."""
-        nonlinear = np.zeros((len(self.expressions.roots), *x.shape[1:]))
-        if len(nonlinear):
-            values = plain.node_values(self._nodes, x.tolist() if x.ndim == 1 else list(x))
-            for k, root in enumerate(self.expressions.roots.tolist()):
-                nonlinear[k] = values[root]
+        roots = self.expressions.roots
+        nonlinear = self._plain(x)[roots] if len(roots) else np.zeros((0, *x.shape[1:]))
         with np.errstate(all="ignore"):
             return np.concatenate((x, x[self.pairs[:, 0]] * x[self.pairs[:, 1]], nonlinear))
 
@@ -305,8 +302,8 @@ class Model:
         return np.concatenate((origin, origin[self.pairs].prod(axis=1), nonlinear))
 
     @cached_property
-    def _nodes(self) -> list[Node]:
-        return list(self.expressions.nodes())
+    def _plain(self) -> Plain:
+        return Plain(self.expressions)
 
 
 def _no_expressions(n: int) -> Expressions:

@@ -97,7 +97,9 @@ class _Lifting:
         region = Region.of(matrix, 0.0, [most for _, most in self._rows], lb[used], ub[used])
         doubts = [Doubt(row, place(columns), doubt) for row, columns, doubt in self._doubts]
         found = Atoms._make((*place(atoms[:3]), atoms[3].astype(np.int64), *atoms[4:]))
-        return ConvexRelaxation(region, found, doubts, place(roots), self._nodes, used)
+        return ConvexRelaxation(
+            region, found, doubts, place(roots), self._graph.expressions(used.tolist())
+        )
 
     def _bend(self, node: int) -> int:
         """The first call adds all that ties the node's column to the variables."""

@@ -1,6 +1,5 @@
 """A convex relaxation as linear rows and atoms, and the polyhedra that its tangents give."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy import sparse
 
 from pgs.aliases import Floats, Ints
 from pgs.model.expressions.atoms import Atoms
-from pgs.model.expressions.nodes import Node
+from pgs.model.expressions.nodes import Expressions
 from pgs.model.region import Region
 
 
@@ -21,7 +20,7 @@ class Doubt(NamedTuple):
 
 
 class ConvexRelaxation(NamedTuple):
-    """Its first columns are the model's variables. Column j has the value of `nodes[columns[j]]`.
+    """Its first columns are the model's variables. The roots of `columns` give the values of all.
 
     `functions` has the column of the objective, and then that of each row.
     """
@@ -30,12 +29,11 @@ class ConvexRelaxation(NamedTuple):
     atoms: Atoms
     doubts: list[Doubt]
     functions: Ints
-    nodes: Sequence[Node]
-    columns: Ints
+    columns: Expressions
 
     @property
     def cost(self) -> Floats:
-        return 1.0 * (np.arange(len(self.columns)) == self.functions[0])
+        return 1.0 * (np.arange(len(self.region.lb)) == self.functions[0])
 
     def tangents(self, places: Ints, points: Floats) -> Any:
         """Rows that are never negative, for these atoms. Where there is no tangent, it is empty."""
@@ -43,7 +41,7 @@ class ConvexRelaxation(NamedTuple):
         m, b, exists = atoms.tangents(points)
         entries = np.where(exists, atoms.bend * np.array((np.ones(len(m)), -m, -b)), 0.0)
         cells = np.tile(np.arange(len(m)), 3), np.concatenate(atoms[:3])
-        return sparse.csr_array((entries.ravel(), cells), (len(m), len(self.columns)))
+        return sparse.csr_array((entries.ravel(), cells), (len(m), len(self.region.lb)))
 
     def outer(self, tangents: Any, point: Floats, slack: Any = 0.0) -> Region:
         """The polyhedron with these rows too, where the model's rows may be broken by `slack`.

@@ -59,7 +59,7 @@ class Steps:
             return x
         stated = self.stated
         code = stated.expressions._replace(roots=self._places)
-        steps = np.array(plain.evaluate(code, np.clip(x, stated.lb, stated.ub).tolist()), float)
+        steps = plain.evaluate(code, np.clip(x, stated.lb, stated.ub))
         bounds = self.model.lb[len(x) :], self.model.ub[len(x) :]
         return np.append(x, np.clip(np.where(np.isfinite(steps), steps, 0.0), *bounds))
 

@@ -69,7 +69,7 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
     def __init__(self, statement: Statement, line: Connection, inbox: Inbox) -> None:
         self._translation, self._line, self._inbox = Translation(statement), line, inbox
         self._scip = scip = self._translation.scip
-        self._nodes = list(statement.functions.nodes())
+        self._plain = plain.Plain(statement.functions)
         self._has_poles = poles(statement.functions).any() or Op.TAN in statement.functions.ops
         self._at_edge = False  # whether SCIP's best point is at the edge of its numbers
         self._version = f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
@@ -125,7 +125,7 @@ class Attempt(pyscipopt.Heur):  # type: ignore[misc]
 
     def _is_far(self, point: Point) -> bool:
         """SCIP calls −log x on [1, ∞) solved at x = 1e16."""
-        values = np.abs(np.array(plain.node_values(self._nodes, point.x.tolist()), float))
+        values = np.abs(self._plain(point.x))
         return bool(np.abs(point.x).max() >= FARTHEST or (values >= LARGEST).any())
 
     def _best(self) -> Point:

@@ -24,7 +24,7 @@ from pgs.frontends.cvxpy.reading import is_data, kind, numbers
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
-from pgs.model.expressions.plain import node_values, operate
+from pgs.model.expressions.plain import Plain, operate
 
 
 class Translation:
@@ -114,7 +114,7 @@ class Translation:
 
     def sizes(self, x: Floats) -> list[float]:
         """The largest sum of the sizes of a row's terms, in the objective and each constraint."""
-        values, graph = node_values(self.graph.nodes, x.tolist()), self.graph
+        values, graph = Plain(self.graph.arrays())(x), self.graph
         roots = [self._objective, *(row[0] for row in self._rows)]
         sizes = [sum(abs(w * values[k]) for k, w in graph.terms(root)[0].items()) for root in roots]
         return [each.max(initial=0.0) for each in np.split(sizes, np.add(self._ends[1:], 1))[:-1]]

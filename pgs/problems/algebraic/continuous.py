@@ -166,9 +166,12 @@ class ContinuousSearch:
         return self._restored(self._defined(t), self._box, 0.0, halt)
 
     def latest(self) -> Found | None:
-        """Where a solver that is under way has last taken the functions."""
-        x = self._tape.latest
-        return self._found(x, 0.0) if len(x) else None
+        """Where a solver that is under way has last taken the functions, if nearly feasible."""
+        if not len(x := self._tape.latest):
+            return None
+        rows = self._tape.values(x)[1:]
+        excess = np.abs(rows - np.clip(rows, self._model.lower, self._model.upper))
+        return self._found(x, 0.0) if excess.max(initial=0.0) < ALL_BUT_FEASIBLE else None
 
     def _by_interior_point(
         self, x: Floats, effort: Effort, halt: Halt, box: tuple[Floats, Floats] | None = None

@@ -185,7 +185,7 @@ def _eliminate(L: Factors, matrix: Lower, given: ConstFloatPtr, added: ConstFloa
     instruction costs no more than a plain one.
     """
     j: Int
-    entry = declare(double[8])
+    entry = declare(double[8])  # type: ignore[misc, valid-type]
     size, negatives, panel = len(L.x), 0, address(L.panel[0])
     for first in range(0, size, 8):
         for k in range(first, min(first + 8, size)):
