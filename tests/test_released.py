@@ -184,9 +184,9 @@ def test_a_bilevel_run_of_version_3_goes_on_in_other_coordinates(copied):
     assert result.objective == pytest.approx(hidden_kernels(np.random.default_rng(3), 16)[1])
 
 
-@pytest.mark.parametrize("name", ["version-4-solutions.h5", "version-5.h5"])
+@pytest.mark.parametrize("name", ["version-4-solutions.h5", "version-5.h5", "version-6.h5"])
 def test_a_list_of_local_optima_is_kept_whole(name, copied):
-    """Both are of sin(x) + x/100 on [0, 40], whose five best minima lie 2π apart."""
+    """All are of sin(x) + x/100 on [0, 40], whose five best minima lie 2π apart."""
     searches = saved(path := copied(name)).result.local_searches
     minima = 2 * np.pi * np.arange(1, 6) - np.arccos(-0.01)
     for budget in (searches, searches + 20):

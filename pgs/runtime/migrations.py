@@ -1,7 +1,7 @@
-"""All that is known of the checkpoint formats 1 to 4.
+"""All that is known of the checkpoint formats 1 to 5.
 
-They held the critical points in the search's coordinates alone, as those were at the time. Nothing
-here knows a scaling: a point is carried over only where it can be shown to hold today.
+The first four held the critical points in the search's coordinates alone, as those were at the
+time. Nothing here knows a scaling: a point is carried over only where it can be shown to hold.
 """
 
 import json
@@ -26,9 +26,10 @@ def upgraded(tree: Tree, version: int) -> Tree:
         _complete_schedule(tree["schedule"])
         if "solutions" in tree:
             _add_solutions(tree["solutions"], json.loads(tree["result"].get("solutions", "[]")))
-    history, has_point = tree["history"], tree["result"]["status"] != "unsolved"
-    history.setdefault("feasible", np.full(len(history["seconds"]), has_point))
-    tree["schedule"].setdefault("since", 0)
+    if version <= 5:
+        history, has_point = tree["history"], tree["result"]["status"] != "unsolved"
+        history["feasible"] = np.full(len(history["seconds"]), has_point)
+        tree["schedule"]["since"] = 0
     return tree
 
 
