@@ -15,6 +15,7 @@ SHAPES = {
     "kink": lambda u: max(u / 100, 50 * u - 49) - 1,
     "flat": lambda u: max(u, 0.9) - 1,
     "cliff": lambda u: u - 1 if u < 1.01 else 1e150,
+    "bent cliff": lambda u: math.sqrt(u) - 1 if u < 1.01 else 1e150,
     "jump": lambda u: -1.0 if u < 1 else 1.0,
 }
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 TOLERANCE = 1e-12  # of a step, or as a share of one above 1
 ROUNDING = 1e-14  # of the excess at 0
+CLIFF = 1e50  # an excess this many times another says nothing of where the root is
 
 
 def crossing(excess: Callable[[float], float], beyond: float) -> float:
@@ -11,6 +12,7 @@ def crossing(excess: Callable[[float], float], beyond: float) -> float:
 
     This is Chandrupatla's method. The root lies between a and b, and c was the last to be dropped.
     It interpolates through all three where the inverse parabola is monotonic, and else bisects.
+    If b is beyond a cliff, it takes the secant through the other two.
 
     >>> round(crossing(lambda t: t**3 - 8, 100.0), 10)
     2.0
@@ -27,4 +29,7 @@ def crossing(excess: Callable[[float], float], beyond: float) -> float:
         xi, phi, share = (a - b) / (c - b), (fa - fb) / (fc - fb), 0.5
         if phi * phi < xi and (1 - phi) * (1 - phi) < 1 - xi:
             share = fa / (fc - fb) * ((c - a) / (b - a) * fb / (fc - fa) - fc / (fb - fa))
+        elif abs(fa) < abs(fc) < abs(fb) / CLIFF:
+            secant = fa / (fc - fa) * (a - c) / (b - a)
+            share = secant if secant < 1 else 0.5
     return a if abs(fa) < abs(fb) else b
