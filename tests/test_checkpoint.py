@@ -88,7 +88,7 @@ def other_problem(path):
     [
         (lambda path: None, False, "exists"),
         (other_problem, True, "another problem"),
-        (newer, True, "version 7, newer"),
+        (newer, True, "version 8, newer"),
         (foreign, True, "not a pgs checkpoint"),
         (lambda path: path.write_bytes(path.read_bytes()[:-999]), True, "damaged"),
         (lambda path: path.write_bytes(b""), True, "damaged"),

@@ -14,7 +14,7 @@ from pgs.cli import ampl
 from pgs.cli.console import BAD_INPUT, FAILED, Warnings, complain
 from pgs.cli.parser import build_parser
 from pgs.errors import InputError
-from pgs.runtime.environment import disown_callers_job, launched
+from pgs.machine.environment import disown_callers_job, launched
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import ONE_THREAD
 

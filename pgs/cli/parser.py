@@ -77,6 +77,7 @@ def _solve(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("when to stop").add_argument
     add("--time-limit", type=float, metavar="SECONDS", help="of this invocation, for each input")
     add("--max-searches", type=int, metavar="N", help="local searches of the whole run")
+    add("--max-evaluations", type=int, metavar="N", help="calls of a black box in the whole run")
     add("--stop-early", help="leave the budget unspent if searches stop paying", **flag)
     add("--target", type=float, metavar="VALUE", help="stop at an objective this good")
     add("--tolerance", type=float, metavar="EPS", help="1e-8 for residuals, 1e-6 for constraints")

@@ -28,6 +28,9 @@ from pgs.version import VERSION
 
 SETTLED = ("optimal", "infeasible")
 TOO_SOON = "The time limit ended the run before any point had passed its check."
+MOST_ROWS, MOST_BYTES = 100_000, 2**25  # of a black box's archive
+# So many searches in a row with no new evaluation show that the budget of those will not be spent.
+MOST_IDLE = 300
 
 
 class Search:
@@ -55,6 +58,7 @@ class Search:
         self._claimed_at = math.inf  # when the bounds first settled the problem
         self._seekers: list[Task] | None = None  # under way when a feasible point was first found
         self._feasible_at = math.inf
+        self._idle = 0  # the searches since a black box was last called
         self._has_outcome = False  # since this invocation began
         self._check_options()
         self.state = state = state or State(STRATEGIES[options.method].new(self.plan, options))
@@ -144,6 +148,9 @@ class Search:
         """
         state, best = self.state, news.best
         state.calls.update(news.calls)
+        self._idle *= not news.calls
+        if news.rows and len(state.archive) < min(MOST_ROWS, MOST_BYTES / len(news.rows[0])):
+            state.archive += news.rows
         if number in state.pending:
             journal = state.journals.setdefault(number, bytearray())
             if news.place <= len(journal):
@@ -319,7 +326,7 @@ class Search:
     def _absorb(self, task: Task, outcome: Outcome, seconds: float) -> None:
         state = self.state
         state.journals.pop(task.number, None)
-        state.fruitless += 1
+        state.fruitless, self._idle = state.fruitless + 1, self._idle + 1
         state.searches += outcome.searched
         state.failures += outcome.error is not None
         outcome = outcome._replace(listed=self._judge(outcome, seconds))
@@ -362,6 +369,8 @@ class Search:
             return "target"
         if state.calls["fun"] >= (options.max_evaluations or math.inf):
             return "max_evaluations"
+        if options.max_evaluations and self._idle >= MOST_IDLE:
+            return "no_improvement"
         root_awaited = self.plan.has_root and tolerances.ROOT < state.record < math.inf
         proof_awaited = self.bounding and options.bound == "scip" and not options.reproducible
         if options.max_searches is not None and state.searches >= options.max_searches:
@@ -393,9 +402,9 @@ class Search:
                 raise InputError(f"{problem.kind} problems have no choice of local search")
             raise unknown("local search", options.local_search, problem.local_searches)
         if options.max_evaluations and not problem.is_black_box:
-            raise InputError("max_evaluations is for pgs.minimize; use max_searches")
+            raise InputError("max_evaluations is for black boxes; use max_searches")
         if options.collects and problem.is_black_box:
-            raise InputError("pgs.minimize returns one solution")
+            raise InputError("a black box has one solution")
         if options.method not in (*FOR_EVERY_CLASS, *problem.own_methods):
             raise InputError(f"the method {options.method!r} is not for {problem.kind} problems")
 

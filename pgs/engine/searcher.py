@@ -14,7 +14,7 @@ from pgs.engine.distinct import is_isolated, is_minimum
 from pgs.engine.options import Options
 from pgs.engine.protocol import Bound, FullProblem, Proof, Prover
 from pgs.engine.strategies.tasks import Outcome, Task, perform
-from pgs.engine.theory import CriticalPoint, Decomposition, Interim
+from pgs.engine.theory import Consult, CriticalPoint, Decomposition, Interim, alone
 from pgs.errors import InputError, describe
 from pgs.machine.isolation import claim_thread
 
@@ -42,13 +42,14 @@ class Searcher:
         halt: Halt = bool,
         report: Callable[[Interim], object] = bool,
         signalled: Halt = bool,
+        consult: Consult = alone,
     ) -> Outcome:
         """A task that raises has only failed, unless the input is to blame."""
         try:
             if isinstance(self.decomposition, Exception):
                 raise self.decomposition.with_traceback(None)
             dc = self._unpolished if task.number % 2 and self._varies else self.decomposition
-            outcome = perform(task, dc, self.options, halt, report, signalled)
+            outcome = perform(task, dc, self.options, halt, report, signalled, consult)
             outcome = outcome if halt() else self._examined(outcome, task.record, dc, halt)
         except Proof as proof:
             return Outcome(task.number, proof=checked(self.problem, proof.witness, self.options))

@@ -62,6 +62,7 @@ class State:
     history: list[Improvement] = field(default_factory=list)
     calls: Counter[str] = field(default_factory=Counter)  # of a black box
     journals: dict[int, bytearray] = field(default_factory=dict)  # of its pending tasks
+    archive: list[bytes] = field(default_factory=list)  # of its evaluations, each a row of floats
     kept: list[Kept] = field(default_factory=list)  # the distinct solutions, best first
     # The merits of the first few local optima, and of the infeasible points that led to them.
     optima: list[float] | None = field(default_factory=list)  # None once they are too many
@@ -80,6 +81,7 @@ class State:
             history=[*self.history],
             kept=[*self.kept],
             calls=self.calls.copy(),
+            archive=[*self.archive],
             journals=copy.deepcopy(self.journals),
             solutions=[solution_at(problem, z.point) for z in self.points()],
         )
@@ -148,6 +150,9 @@ class State:
             "solutions": _stored_kept(self.kept) if self.kept else None,
             "calls": dict(self.calls) or None,
             "journals": {str(k): np.array(v, np.uint8) for k, v in self.journals.items()} or None,
+            "archive": np.frombuffer(b"".join(archive)).reshape(len(archive), -1)
+            if (archive := self.archive)
+            else None,
         }
 
     @classmethod
@@ -166,6 +171,7 @@ class State:
             history=[Improvement(**row) for row in rows(tree["history"], _HISTORY)],
             calls=Counter(tree.get("calls", {})),
             journals={int(k): bytearray(v) for k, v in tree.get("journals", {}).items()},
+            archive=[row.tobytes() for row in tree.get("archive", ())],
             kept=_kept(tree["solutions"]) if "solutions" in tree else [],
             solutions=[_solution(solutions[str(k)]) for k in range(len(solutions))],
             **{name: search[name] for name in _COUNTERS},

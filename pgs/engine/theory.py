@@ -31,7 +31,7 @@ problem class supplies the parts of the step as a `Decomposition`.
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -90,6 +90,8 @@ class Interim(NamedTuple):
         What the calls returned, and where that belongs in the search's whole journal.
     broken
         Whether the functions have stopped working, so that the run should end.
+    rows
+        New evaluations for the run's archive.
     """
 
     calls: Counter[str]
@@ -98,6 +100,7 @@ class Interim(NamedTuple):
     place: int = 0
     journal: bytes = b""
     broken: bool = False
+    rows: tuple[bytes, ...] = ()
 
     def then(self, later: "Interim") -> "Interim":
         """This news and the next from the same search, as one."""
@@ -108,7 +111,28 @@ class Interim(NamedTuple):
             self.place,
             self.journal + later.journal,
             self.broken or later.broken,
+            self.rows + later.rows,
         )
+
+
+class Update(NamedTuple):
+    """The archive's `rows` from some `place` on, and the evaluations of a black box.
+
+    Other ranks are `busy` with so many, and the rank that has asked is `allowed` so many more.
+    """
+
+    place: int = 0
+    rows: Sequence[bytes] = ()
+    busy: int = 0
+    allowed: float = math.inf
+
+
+Consult = Callable[[int, bytes], Update]
+
+
+def alone(place: int, x: bytes) -> Update:
+    """What a search learns that has no run around it."""
+    return Update(place)
 
 
 @dataclass(frozen=True)
@@ -135,6 +159,8 @@ class Trial:
     signalled
         Returns true once this process has had a signal to stop, which may also have ended the
         programs that it waits for. From then on, so does `halt`.
+    consult
+        Gives a black box the archive from some place on, and claims a point for it to evaluate.
     """
 
     rng: np.random.Generator
@@ -146,6 +172,7 @@ class Trial:
     journal: bytes = b""
     rival: CriticalPoint | None = None
     signalled: Halt = bool
+    consult: Consult = alone
 
 
 class Decomposition(ABC):

@@ -61,11 +61,13 @@ def build(description: Job, source: str) -> FullProblem:
             stored = {name: value for name, value in stored.items() if name not in ignored}
         stated = stored.pop("kind", None)
         if "python_values" in stored:
-            raise InputError("holds only the fingerprint of Python code; give its job file instead")
+            raise InputError("holds only the fingerprint of its code; give its job file instead")
         if kind and stated and kind != stated and {kind, stated} != {"qp", "bilinear"}:
             raise InputError(f"holds a {stated} problem, not a {kind} problem")
         names = [*stored, *given]
         cls = problem_class(kind or stated or _kind_of(names), names)
+        if cls.is_black_box and (stored or "file" in description.problem or not description.folder):
+            raise InputError("a command is taken only from a job file, and from no file of data")
         for name in given:
             if not cls.accepts(name):
                 with located(f"[problem] of kind {cls.kind}"):
@@ -74,6 +76,7 @@ def build(description: Job, source: str) -> FullProblem:
         data = {
             name: readers.read_matrix(v) if isinstance(v, Path) else v for name, v in data.items()
         }
+        data |= {"folder": description.folder} if cls.is_black_box else {}
         problem = cls.from_data(_without_tables(data, cls))
     problem.source = source
     return problem

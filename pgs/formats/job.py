@@ -21,11 +21,12 @@ _PATH_KEYS = ("file", "aux", "python", "checkpoint", "output")
 
 @dataclass(frozen=True)
 class Job:
-    """The three tables of a job. Values that name files are `Path`s."""
+    """The three tables of a job, and the folder of any job file. Names of files are `Path`s."""
 
     problem: dict[str, Any]
     search: dict[str, Any] = field(default_factory=dict)
     run: dict[str, Any] = field(default_factory=dict)
+    folder: Path | None = None
 
 
 def read(path: Path) -> Job:
@@ -43,7 +44,8 @@ def read(path: Path) -> Job:
         raise InputError("has no [problem] table")
     with located("[search]"):
         Options.of(tables.get("search", {}))
-    return Job(**{name: with_paths(table, path.parent) for name, table in tables.items()})
+    tables = {name: with_paths(table, path.parent) for name, table in tables.items()}
+    return Job(**tables, folder=path.parent.absolute())
 
 
 def misplaced(key: str, known: list[str]) -> InputError:

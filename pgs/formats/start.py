@@ -24,7 +24,7 @@ def with_start_read(problem: FullProblem, options: Mapping[str, Any]) -> dict[st
     if (start := options.get("start")) is None:
         return dict(options)
     if problem.is_black_box:
-        raise InputError("pgs.minimize takes its start as x0")
+        raise InputError("a black box takes its start as x0, or in a job as start in [problem]")
     is_file = isinstance(start, str | os.PathLike)
     with located(f"the start {os.fspath(start)}" if is_file else "the start"):
         given = _in_file(Path(start), problem) if is_file else start

@@ -56,6 +56,7 @@ def facts(result: Result, searches: Sequence[int] = ()) -> list[str]:
         "conflict": result.conflict and first_few(result.conflict),
         "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
+        "calls": result.calls and _calls(result.calls),
         "ranks": len(searches) > 1 and _shares(searches),
     }
     broken = (result.violations or [])[:MOST_NAMED]
@@ -135,6 +136,13 @@ def _shares(searches: Sequence[int]) -> str:
     shares = [count for count in searches if count]
     spread = f", with {min(shares):,} to {max(shares):,} local searches each" if shares else ""
     return f"{len(shares):,} of {len(searches):,} took part{spread}"
+
+
+def _calls(calls: Mapping[str, int]) -> str:
+    failed = calls.get("failed", 0)
+    return counted(calls.get("fun", 0), "evaluation", "evaluations") + (
+        f" ({failed:,} failed)" if failed else ""
+    )
 
 
 def _effort(result: Result) -> str:

@@ -18,6 +18,7 @@ class Kind(NamedTuple):
 
 # Where a file does not state its kind, the first signature that matches decides.
 KINDS = {
+    "black-box": Kind("pgs.problems.black_box.simulator", "Simulator", "command"),
     "polymatrix": Kind("pgs.problems.games.game", "PolymatrixGame", r"A_\d+_\d+"),
     "normal-form": Kind("pgs.problems.games.game", "NormalFormGame", "payoffs"),
     "bilevel": Kind("pgs.problems.bilevel", "BilevelProgram", "nx|upper_c|lower_c"),

@@ -25,7 +25,7 @@ from typing import Any, NamedTuple, cast
 from pgs.engine.protocol import FullProblem
 from pgs.engine.result import Result
 from pgs.errors import InputError, SearchError, describe, missing_extra
-from pgs.runtime.environment import outside_the_job
+from pgs.machine.environment import outside_the_job
 from pgs.runtime.record import Saving
 from pgs.runtime.signals import Signals
 from pgs.runtime.transport import ONE_THREAD

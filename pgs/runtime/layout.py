@@ -22,7 +22,7 @@ from pgs.runtime.statistics import RankStatistics
 from pgs.storage import hdf5
 from pgs.storage.json_text import to_json
 
-FORMAT, FORMAT_VERSION = "pgs checkpoint", 6
+FORMAT, FORMAT_VERSION = "pgs checkpoint", 7
 
 _AS_JSON = ("solution", "solutions", "witness")
 _RANKS = ("searches", "failures", "improvements", "busy_seconds", "bin_seconds", "timeline")

@@ -66,6 +66,13 @@ class News(NamedTuple):
     interim: Interim
 
 
+class Claim(NamedTuple):
+    """Asks for an `Update` of the archive from this place, and for leave to evaluate any x."""
+
+    place: int
+    x: bytes
+
+
 class Tally(NamedTuple):
     """What one member of a group has done since the last digest."""
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pgs.errors import InputError
-from pgs.runtime.environment import is_launched, launched
+from pgs.machine.environment import is_launched, launched
 from pgs.runtime.groups import partition
 from pgs.runtime.messages import Closing, Lost
 from pgs.runtime.transport import LONGEST_NAP, Backoff, World

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from pgs.engine.theory import Update
 from pgs.runtime.messages import (
     Batch,
     Dismiss,
@@ -30,7 +31,7 @@ class Post:
         self.workers = set(range(1, world.size))
         self.job_number = 0
 
-    def send(self, ranks: set[int], message: Job | Batch | Recall | Shared | Stop) -> None:
+    def send(self, ranks: set[int], message: Job | Batch | Recall | Shared | Stop | Update) -> None:
         self.world.send(ranks, (self.job_number, message))
 
     def receive(self) -> tuple[int, Any] | None:

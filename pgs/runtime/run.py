@@ -19,12 +19,13 @@ from pgs.engine.result import Result
 from pgs.engine.search import Search
 from pgs.engine.searcher import CheckedBound, checked_bounds, prover_of
 from pgs.engine.strategies.tasks import Task
-from pgs.engine.theory import Interim
+from pgs.engine.theory import Interim, Update
 from pgs.errors import SearchError
 from pgs.runtime.bound_worker import start_bounding
 from pgs.runtime.groups import Root, partition
 from pgs.runtime.messages import (
     Batch,
+    Claim,
     Digest,
     Fatal,
     Halted,
@@ -40,7 +41,7 @@ from pgs.runtime.post import Post
 from pgs.runtime.proving import start_proving
 from pgs.runtime.record import Record
 from pgs.runtime.scheduler import Scheduler, master_nap
-from pgs.runtime.transport import SHORTEST_NAP, Backoff
+from pgs.runtime.transport import LONGEST_NAP, SHORTEST_NAP, Backoff
 from pgs.runtime.worker import start_searching
 
 log = logging.getLogger("pgs")
@@ -48,8 +49,7 @@ log = logging.getLogger("pgs")
 PROGRESS_EVERY = 0.1
 HEAD_START = 0.1  # seconds for which the bound waits for the first search, which may need none
 MOST_WARNINGS = 3
-# At its end a run waits for a black box's calls: twice as long as any has taken, and a little more.
-CALL_SECONDS, HURRIED_CALL_SECONDS = 1.0, 5.0  # that little, and the most after a signal
+HURRIED_CALL_SECONDS = 5.0  # the longest wait for a black box's calls after a signal
 
 POLISH_SECONDS = 0.5  # by which the search for duals may overrun the time limit
 POLISH_SHARE = 0.25  # of the time limit: the most by which the search ends early, to leave it more
@@ -156,6 +156,12 @@ class Run:
         with self._lock:
             if self._listening:
                 self._answer(0, News(number, interim))
+                self._attend()
+
+    def consult(self, place: int, x: bytes) -> Update:
+        with self._lock:
+            self._attend()
+            return self.scheduler.grant(0, Claim(place, x), self._now())
 
     def sign_off(self) -> None:
         self._halted.add(0)
@@ -205,9 +211,8 @@ class Run:
         """Keep what the evaluations under way return. Those that take too long are only counted."""
         began, backoff = self._now(), Backoff(self.world)
         while not self.error and self.scheduler.busy() - self._halted:
-            patience = CALL_SECONDS + 2 * self.scheduler.longest_call
             hurried = HURRIED_CALL_SECONDS if self.post.signals.caught else math.inf
-            if self._now() > began + min(patience, hurried):
+            if self._now() > began + min(self.scheduler.patience, hurried):
                 break
             with self._lock:
                 if letter := self.post.receive():
@@ -248,7 +253,10 @@ class Run:
                 self._bounds = None
 
     def _nap(self) -> float:
-        return SHORTEST_NAP if self.world.in_transit() else master_nap(len(self.post.workers))
+        if self.world.in_transit():
+            return SHORTEST_NAP
+        claims = self.search.problem.is_black_box and self.post.workers  # ranks wait for each
+        return LONGEST_NAP if claims else master_nap(len(self.post.workers))
 
     def _attend(self) -> None:
         """Answer the workers. Both threads do, but neither for long enough to miss a signal."""
@@ -259,11 +267,14 @@ class Run:
                 self._answer(*letter)
 
     def _answer(
-        self, rank: int, message: Report | Digest | News | Halted | Fatal | Joined | Lost
+        self, rank: int, message: Report | Digest | News | Claim | Halted | Fatal | Joined | Lost
     ) -> None:
         if isinstance(message, News):
             self.scheduler.hear(rank, message, self._now())
             self._stop(self.search.stop_reason)
+        elif isinstance(message, Claim):
+            if not self.ended.is_set():
+                self.post.send({rank}, self.scheduler.grant(rank, message, self._now()))
         elif isinstance(message, Digest):
             self._root.take(rank, message, self._now())
             self._stop(self.search.stop_reason)

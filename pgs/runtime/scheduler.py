@@ -8,7 +8,8 @@ from itertools import chain, filterfalse
 
 from pgs.engine.search import Search
 from pgs.engine.strategies.tasks import Task
-from pgs.runtime.messages import News, Report
+from pgs.engine.theory import Update
+from pgs.runtime.messages import Claim, News, Report
 from pgs.runtime.statistics import RankStatistics
 
 SHORTEST_BATCH = 5e-3  # processor seconds: long enough to dwarf a message
@@ -20,6 +21,7 @@ STALLED_AFTER = 30  # times what a batch is expected to take,
 # ... but no fewer seconds than this
 SHORTEST_STALL = 1.0
 MOST_FAULTS = 50  # errors in a row, after which a rank gets no more work
+CALL_SECONDS = 1.0  # a black box's call is awaited twice as long as any has taken, and this more
 
 
 def master_nap(workers: float) -> float:
@@ -53,6 +55,12 @@ class Scheduler:
         self._cost = math.inf  # seconds a task, recently
         self._share = 1.0  # of a core that ranks have had, recently
         self.longest_call = 0.0  # of a black box, in seconds
+        self._claims: dict[int, tuple[bytes, float]] = {}  # what each rank evaluates, since when
+
+    @property
+    def patience(self) -> float:
+        """The seconds after which a call of a black box is taken to hang."""
+        return CALL_SECONDS + 2 * self.longest_call
 
     def collect(self, rank: int, report: Report, now: float) -> None:
         """Take in a rank's report on its oldest batch. An empty one says that it is ready."""
@@ -87,7 +95,19 @@ class Scheduler:
         if rank in self._queues:
             self._queues[rank].since = now
         self.longest_call = max(self.longest_call, news.interim.seconds)
+        self._claims.pop(rank, None)
         self.search.take_interim(*news, now)
+
+    def grant(self, rank: int, claim: Claim, now: float) -> Update:
+        """No two ranks evaluate one point, and no more begin than the budget has left."""
+        state, most = self.search.state, self.search.options.max_evaluations or math.inf
+        oldest = now - self.patience if self.longest_call else -math.inf
+        others = [x for r, (x, since) in self._claims.items() if r != rank and since > oldest]
+        allowed = 0 if claim.x in others else max(most - state.calls["fun"] - len(others), 0)
+        self._claims.pop(rank, None)
+        if claim.x and allowed:
+            self._claims[rank] = claim.x, now
+        return Update(claim.place, state.archive[claim.place :], len(others), allowed)
 
     def busy(self) -> set[int]:
         """The ranks that hold tasks."""

@@ -5,6 +5,7 @@ so a run ends on time however long a local search takes.
 """
 
 import atexit
+import math
 import pickle
 import threading
 import time
@@ -17,11 +18,12 @@ from pgs.engine.options import Options
 from pgs.engine.protocol import FullProblem
 from pgs.engine.searcher import Searcher
 from pgs.engine.strategies.tasks import Outcome, Task
-from pgs.engine.theory import Interim
+from pgs.engine.theory import Interim, Update
 from pgs.errors import InputError, SearchError, describe
 from pgs.runtime.leading import start_leading
 from pgs.runtime.messages import (
     Batch,
+    Claim,
     Digest,
     Dismiss,
     Farewell,
@@ -43,6 +45,9 @@ from pgs.runtime.transport import Backoff, World
 WATCH_EVERY = 0.05  # seconds between the main thread's looks at a running job
 NEWS_EVERY = 0.01  # seconds: news that comes more often is sent together
 WAIT_AT_EXIT = 3.0  # seconds for which a script's exit waits for a search that was told to halt
+# The seconds for which a claim waits for its answer, and for which it does if the last was late:
+# a function that keeps Python's lock silences rank 0 for the whole of each call.
+CLAIM_SECONDS, HURRIED_CLAIM_SECONDS = 1.0, 0.02
 SEARCH_THREAD = "pgs search"
 
 
@@ -60,6 +65,9 @@ class Link(Protocol):
 
     def tell(self, number: int, interim: Interim) -> None:
         """Pass on news from the middle of a task, even if the job has ended."""
+
+    def consult(self, place: int, x: bytes) -> Update:
+        """Make a `Claim`."""
 
     def sign_off(self) -> None:
         """Say that no more news will come."""
@@ -79,7 +87,7 @@ def start_searching(
         if number not in recalled:
             tell = partial(link.tell, number)
             outcome = searcher.perform(
-                task, lambda: ended() or number in recalled, tell, link.signalled
+                task, lambda: ended() or number in recalled, tell, link.signalled, link.consult
             )
         return Outcome(number) if number in recalled else outcome
 
@@ -181,7 +189,7 @@ class _Mailbox:
         self,
         rank: int,
         number: int,
-        message: Job | Batch | Recall | Report | Shared | Stop | Dismiss,
+        message: Job | Batch | Recall | Report | Shared | Update | Stop | Dismiss,
     ) -> None:
         """Rank 0 and a group's leader can overtake each other. Rank 0 has the last word."""
         link = self.link
@@ -199,6 +207,8 @@ class _Mailbox:
         elif number == link.job_number:
             if isinstance(message, Recall):
                 link.recalled.update(message.numbers)
+            elif isinstance(message, Update):
+                link.update, link.claims = message, link.claims - 1
             elif not isinstance(message, Batch):
                 link.post.append((rank, message))
             elif rank == link.master:
@@ -215,6 +225,8 @@ class _RemoteLink:
         self._backoff = Backoff(mailbox.world)
         self._unsent: dict[int, Interim] = {}
         self._news_due = 0.0
+        self.update, self.claims = Update(), 0  # the last answer, and the claims that have none
+        self._patience = CLAIM_SECONDS
 
     def exchange(self, report: Report) -> list[Task]:
         self._send_news()
@@ -247,6 +259,20 @@ class _RemoteLink:
             self._send_news()
             self._mailbox.fetch()  # so that a stop is heard before the next evaluation begins
 
+    def consult(self, place: int, x: bytes) -> Update:
+        """With no answer in time, the last one has to serve, and x is allowed."""
+        self._send_news()
+        with self._mailbox.lock:
+            self.claims += 1
+        self.send([0], Claim(place, x))
+        self._backoff.reset()
+        deadline = time.monotonic() + self._patience
+        while self.claims and not self.ended.is_set() and time.monotonic() < deadline:
+            if not self._mailbox.fetch():
+                self._backoff.sleep()
+        self._patience = HURRIED_CLAIM_SECONDS if self.claims else CLAIM_SECONDS
+        return self.update._replace(allowed=math.inf) if self.claims else self.update
+
     def sign_off(self) -> None:
         self.send([0], Halted())
 
@@ -261,7 +287,7 @@ class _RemoteLink:
             self.send([0], News(number, interim))
 
     def send(
-        self, ranks: Iterable[int], message: Report | Fatal | News | Halted | Job | Batch | Digest
+        self, ranks: Iterable[int], message: Report | Fatal | News | Claim | Halted | Job | Batch | Digest
     ) -> None:
         # Under the lock, so that nothing is sent after the main thread has said farewell.
         with self._mailbox.lock:

@@ -14,10 +14,12 @@ from pgs.aliases import Floats, Halt
 from pgs.certify.certificate import Certificate
 from pgs.engine.options import Options
 from pgs.engine.theory import (
+    Consult,
     CriticalPoint,
     Decomposition,
     Interim,
     Trial,
+    alone,
     descend,
     global_search_step,
 )
@@ -89,11 +91,12 @@ def perform(
     halt: Halt,
     report: Callable[[Interim], object] = bool,
     signalled: Halt = bool,
+    consult: Consult = alone,
 ) -> Outcome:
     """Carry out a task. The result depends on the task and the seed alone."""
     rng = np.random.default_rng([options.seed, task.number])
     where = task.centre, task.direction_set, task.direction
-    trial = Trial(rng, halt, *where, report, task.journal, signalled=signalled)
+    trial = Trial(rng, halt, *where, report, task.journal, signalled=signalled, consult=consult)
     if task.move == Move.LEVEL:
         step = global_search_step(dc, task.gamma, trial, task.nu, options.acceptance == "eta")
         return Outcome(task.number) if step is None else Outcome.of(task.number, *step)

@@ -2,8 +2,9 @@
 
 import inspect
 import logging
+import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy import optimize
 
 from pgs import tolerances
 from pgs.aliases import Floats
+from pgs.engine.options import Options, checked_count
 from pgs.errors import InputError, describe, located, unknown
 from pgs.problems.black_box.data import BlackBoxModel, Function
 
@@ -20,17 +22,15 @@ log = logging.getLogger("pgs")
 PROBES, MOST_PROBES = 3, 100  # points at which a constraint should be defined, and points to try
 SLACK_PROBES, SLACKS = 12, 1e3  # points at which to look for a row's slack, and its size in slacks
 DIFFERENCES = ("2-point", "3-point", "cs")  # SciPy's names for no derivative of the user's own
-FARTHEST = 1e100  # a bound beyond this is no bound
 
+# SciPy's limits, and the options that they stand for. An iteration is a local search.
+LIMITS = {"maxiter": "max_searches", "maxfev": "max_evaluations", "maxfun": "max_evaluations"}
+BUDGETS = ("time_limit", "max_searches", "max_evaluations")
+OF_SOLVE = ("comm", "checkpoint", "checkpoint_every", "resume", "progress")  # besides `Options`
 # SciPy's arguments that mean nothing here, and what does their work.
 INSTEAD = {
-    "maxfun": "use max_evaluations",
-    "maxfev": "use max_evaluations",
-    "maxiter": "use max_evaluations or time_limit",
     "workers": "use ranks",
     "tol": "use target to stop at a value, or tolerance for the constraints",
-    "options": "give each option by name, such as max_evaluations=1000",
-    "disp": "use a callback",
 }
 
 
@@ -61,8 +61,18 @@ def arguments_of(fun: Any, args: Any, x0: Any, bounds_first: bool) -> tuple[Any,
     return args if isinstance(args, tuple) else (args,)
 
 
-def options_of(given: dict[str, Any], seed: Any, rng: Any) -> dict[str, Any]:
-    """The options of `solve`. SciPy's `minimize` hands any method the Hessians, used or not."""
+def options_of(named: dict[str, Any], options: Any) -> dict[str, Any]:
+    """The options of `solve`, and `disp`. SciPy hands any method the Hessians, used or not.
+
+    As in SciPy, a run may end before it has reached one of SciPy's limits.
+    """
+    given = _merged({name: value for name, value in named.items() if value is not None}, options)
+    if given.keys() & LIMITS.keys() and not given.keys() & BUDGETS:
+        given.setdefault("stop_early", True)
+    for name in sorted(given.keys() & LIMITS.keys()):
+        limit = max(checked_count(name, given.pop(name), 0), 1)
+        given[LIMITS[name]] = min(limit, checked_count(LIMITS[name], given.get(LIMITS[name], limit)))
+    seed, rng = given.pop("seed", None), given.pop("rng", None)
     for name in given.keys() & INSTEAD.keys():
         raise InputError(f"pgs.minimize has no {name}; {INSTEAD[name]}")
     if seed is not None and rng is not None:
@@ -73,6 +83,18 @@ def options_of(given: dict[str, Any], seed: Any, rng: Any) -> dict[str, Any]:
     if isinstance(seed, np.random.Generator | np.random.RandomState):
         seed = int.from_bytes(seed.bytes(4))
     return {name: given[name] for name in given if name not in ("hess", "hessp")} | {"seed": seed}
+
+
+def _merged(named: dict[str, Any], options: Any) -> dict[str, Any]:
+    """Another method's `options` draw a warning, as they do in SciPy."""
+    if not isinstance(options := options or {}, Mapping):
+        raise InputError(f"options must be a dictionary, not {type(options).__name__}")
+    known = {*LIMITS, *OF_SOLVE, *(each.name for each in fields(Options)), "rng", "disp"}
+    if others := ", ".join(str(name) for name in options if name not in known):
+        warnings.warn(f"Unknown solver options: {others}", optimize.OptimizeWarning, stacklevel=4)
+    for name in options.keys() & named.keys():
+        raise InputError(f"{name} is given twice")
+    return named | {k: v for k, v in options.items() if k in known and v is not None}
 
 
 def takes(function: Any, count: int) -> bool:
@@ -92,6 +114,7 @@ def model_of(
     jac: Any,
     constraints: Any,
     integrality: Any,
+    vectorized: bool = False,
 ) -> BlackBoxModel:
     if not callable(fun):
         raise InputError(f"fun must be a function of x, not {type(fun).__name__}")
@@ -100,12 +123,10 @@ def model_of(
         raise InputError("x0 must be finite")
     lb, ub = _bounds(bounds, start)
     integer = _spread("integrality", 0 if integrality is None else integrality, len(lb)) != 0
-    lb, ub = np.where(integer, np.ceil(lb), lb), np.where(integer, np.floor(ub), ub)
-    for j in np.flatnonzero(lb > ub):
-        raise InputError(f"bounds[{j}] holds no whole number")
-    objective, none = Function("fun", fun, True if jac is True else _jac(jac), args), np.zeros(0)
-    model = BlackBoxModel(objective, (), none, none, none, lb, ub, integer, None)
-    start = None if start is None else model.nearest(start)
+    if vectorized and jac is True:
+        raise InputError("with vectorized=True, give the gradient as a function of its own")
+    objective = Function("fun", fun, True if jac is True else _jac(jac), args, vectorized=vectorized)
+    start = (model := BlackBoxModel.of(objective, lb, ub, integer, start)).start
 
     rng, (middle, radius) = np.random.default_rng(0), model.frame(start)
     probes = list(model.nearest(middle + radius * rng.uniform(-1, 1, (MOST_PROBES, len(lb)))))
@@ -114,10 +135,12 @@ def model_of(
     rows = []
     for k, constraint in enumerate(_listed(constraints)):
         with located(name := f"constraints[{k}]"):
-            rows.append(_measured(*_constraint(name, constraint, len(lb)), probes))
+            function, *limits = _constraint(name, constraint, len(lb))
+            columns = vectorized and isinstance(constraint, optimize.NonlinearConstraint)
+            rows.append(_measured(function._replace(vectorized=columns), *limits, probes=probes))
     lower, upper, sizes = (np.concatenate([[], *(row[k] for row in rows)]) for k in (1, 2, 3))
     functions = tuple(row[0] for row in rows)
-    return replace(model, constraints=functions, lower=lower, upper=upper, sizes=sizes, start=start)
+    return replace(model, constraints=functions, lower=lower, upper=upper, sizes=sizes)
 
 
 def _bounds(bounds: Any, start: Floats | None) -> tuple[Floats, Floats]:
@@ -140,7 +163,7 @@ def _bounds(bounds: Any, start: Floats | None) -> tuple[Floats, Floats]:
     if start is not None and len(start) != len(lb):
         raise InputError(f"x0 has {len(start)} entries, but there are bounds for {len(lb)}")
     _check_limits("bounds", lb, ub)
-    return np.where(lb < -FARTHEST, -np.inf, lb), np.where(ub > FARTHEST, np.inf, ub)
+    return lb, ub
 
 
 def _filled(side: Any, missing: float) -> list[Any]:
@@ -202,7 +225,7 @@ def _measured(
     for x in probes:
         try:
             with np.errstate(all="ignore"):
-                returned = function.fun(x.copy(), *function.args)
+                returned = function(x)
         except Exception as error:
             trouble = error
             continue

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy.optimize import OptimizeResult
 
 from pgs import api
 from pgs.certify.certificate import NOTHING_PROVED
-from pgs.engine.options import Options
+from pgs.engine.options import Options, checked_flag
 from pgs.engine.result import Result
 from pgs.errors import InputError
 from pgs.formats.summary import REASONS
@@ -41,7 +41,9 @@ def minimize(
     seed: Any = None,
     rng: Any = None,
     max_evaluations: int | None = None,
-    **options: Any,
+    vectorized: bool = False,
+    options: Mapping[str, Any] | None = None,
+    **named: Any,
 ) -> Any:
     """Search for the global minimum of a function that may be slow, or undefined in places.
 
@@ -72,8 +74,11 @@ def minimize(
         A whole number or a NumPy generator. The default is 0.
     max_evaluations
         The number of calls of `fun` after which the run ends, over all ranks and across resumes.
-    **options
-        As for `solve`: `time_limit`, `target`, `ranks`, `comm`, `checkpoint`, `resume` and others.
+    vectorized
+        True if `fun` and each `NonlinearConstraint` take a matrix with a column for each point.
+    options, **named
+        SciPy's `maxiter`, `maxfev` and `disp`, and those of `solve`: `time_limit`, `target`,
+        `ranks`, `comm`, `checkpoint`, `resume` and others.
 
     Returns
     -------
@@ -91,18 +96,22 @@ def minimize(
     """
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function, not {type(callback).__name__}")
-    options, named = options_of(options, seed, rng), x0 is not None
+    named |= {"seed": seed, "rng": rng, "max_evaluations": max_evaluations}
+    given, has_x0 = options_of(named, options), x0 is not None
     bounds, x0 = bounds_and_start(x0_or_bounds, bounds, x0)
-    args = arguments_of(fun, args, x0, bounds_first=named and x0_or_bounds is not None)
-    problem = BlackBox(model_of(fun, bounds, x0, args, jac, constraints, integrality))
-    watcher = _Watcher(problem, callback, options.pop("progress", None))
-    result = api.solve(problem, max_evaluations=max_evaluations, progress=watcher, **options)
+    args = arguments_of(fun, args, x0, bounds_first=has_x0 and x0_or_bounds is not None)
+    vectorized = checked_flag("vectorized", vectorized)
+    problem = BlackBox(model_of(fun, bounds, x0, args, jac, constraints, integrality, vectorized))
+    watcher, shows = _Watcher(problem, callback, given.pop("progress", None)), given.pop("disp", 0)
+    result = api.solve(problem, progress=watcher, **given)
     stopped = watcher.stopped
     with suppress(StopIteration):
         watcher.call_back(result)
     found = _so_far(problem, result)
     status, message = _verdict(result, found, stopped)
     found.update(success=status == FOUND, status=status, message=message)
+    if shows:
+        print(f"{message} The value is {found.fun:.10g}, after {found.nfev:,} evaluations.")
     return found
 
 

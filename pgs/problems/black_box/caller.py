@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 
@@ -20,6 +20,7 @@ MOST_ERRORS, MISTAKES = 200, (TypeError, NameError, AttributeError, ImportError,
 # Each false alarm doubles that number, up to MOST_PATIENCE.
 PATIENCE, MOST_PATIENCE = 10, 80
 PAUSE, PAUSE_SHARE = 0.1, 0.25  # the longest pause after a failure, in seconds and of all the time
+TIMED = 15  # the evaluations whose times are kept
 
 
 class Caller:
@@ -36,6 +37,16 @@ class Caller:
         self._errors, self._working = Counter[str](), set[str]()
         self._gradient: tuple[bytes, object] = b"", None  # the last that came with a value
         self._logged, self._paused = set[tuple[str, type]](), -math.inf
+        self._times, self._pauses = deque([0.0], TIMED), 0.0
+
+    @property
+    def latest_seconds(self) -> float:
+        return self._times[-1]
+
+    @property
+    def seconds(self) -> float:
+        """The median time of the last few evaluations."""
+        return sorted(self._times)[len(self._times) // 2]
 
     @property
     def is_broken(self) -> bool:
@@ -49,9 +60,26 @@ class Caller:
 
     def values(self, x: Floats) -> Floats:
         """The objective and the constraints."""
+        began, paused = time.perf_counter(), self._pauses
         values = self._values(self.model.objective, x)
         if self.model.constraints:
             values = np.concatenate([values, self.constraints(x)])
+        self._times.append(time.perf_counter() - began - (self._pauses - paused))
+        return self.noted(values)
+
+    def values_at_each(self, points: Floats) -> Floats:
+        """By one call of each function. None come back if that raises: each is then called alone."""
+        functions, began = (self.model.objective, *self.model.constraints), time.perf_counter()
+        try:
+            values = np.hstack([f.values_at_each(points) for f in functions] if len(points) else [])
+        except Exception:
+            return np.zeros(0)
+        self._times.append((time.perf_counter() - began) / len(points))
+        self.calls.update(fun=len(points), failed=int((~np.isfinite(values[:, 0])).sum()))
+        return values
+
+    def noted(self, values: Floats) -> Floats:
+        """Count an evaluation among the failures in a row, or end those."""
         failed = self.known is not None and not np.isfinite(values).all()
         self.failures = self.failures + 1 if failed else 0
         return values
@@ -87,7 +115,7 @@ class Caller:
         return values
 
     def _call(self, function: Function, x: Floats) -> Floats:
-        returned = function.fun(x.copy(), *function.args)
+        returned = function(x, self.signalled)
         if function.jac is True and isinstance(returned, tuple | list) and len(returned) == 2:
             returned, self._gradient = returned[0], (x.tobytes(), returned[1])
         elif function.jac is True and np.isfinite(function.values(returned)).all():
@@ -109,8 +137,10 @@ class Caller:
 
     def _is_cut_short(self) -> bool:
         """A signal can end a function's program before the main thread has had time to note it."""
-        time.sleep(min(PAUSE, PAUSE_SHARE * (time.monotonic() - self._paused)))
+        began = time.monotonic()
+        time.sleep(min(PAUSE, PAUSE_SHARE * (began - self._paused)))
         self._paused = time.monotonic()
+        self._pauses += self._paused - began
         return self.signalled()
 
     def _try_start(self, function: Function, x: Floats) -> None:

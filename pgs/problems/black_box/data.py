@@ -1,17 +1,18 @@
 """A model that is known only by calling it: its functions, their limits and its variables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Halt, Ints
 from pgs.errors import InputError
 
 Frame = tuple[Floats, Floats]  # the middle and the radius of a box
 
+FARTHEST = 1e100  # a bound beyond this is no bound
 FAR = 1e3  # a bound this far from zero may be idle, and so says little of its variable's size
 REACH = 5.0  # times a variable's size, which is at least 1: how far to look where bounds are far
 RUNGS = np.array([REACH, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12])  # the reaches of a ladder
@@ -26,6 +27,19 @@ class Function(NamedTuple):
     args: tuple[Any, ...] = ()
     size: int = 1
     matrix: Floats | None = None  # if it is linear
+    vectorized: bool = False  # it takes a column for each point
+    stoppable: bool = False  # it takes a function that says when to give up
+
+    def __call__(self, x: Floats, halt: Halt = bool) -> Any:
+        given = x[:, None].copy() if self.vectorized else x.copy()
+        return self.fun(given, *self.args, *[halt] * self.stoppable)
+
+    def values_at_each(self, points: Floats) -> Floats:
+        """A row for each row of `points`."""
+        if not self.vectorized:
+            return np.array([self.values(self(x)) for x in points])
+        values = self._numbers(self.fun(points.T.copy(), *self.args), self.name)
+        return values.reshape(self.size, len(points)).T
 
     def values(self, returned: Any) -> Floats:
         """What `fun` returned, checked."""
@@ -77,6 +91,18 @@ class BlackBoxModel:
     ub: Floats
     integer: Any
     start: Floats | None
+
+    @classmethod
+    def of(
+        cls, objective: Function, lb: Floats, ub: Floats, integer: Any, start: Floats | None
+    ) -> "BlackBoxModel":
+        """With no constraints. The start is moved inside the bounds."""
+        lb, ub = np.where(lb < -FARTHEST, -np.inf, lb), np.where(ub > FARTHEST, np.inf, ub)
+        lb, ub = np.where(integer, np.ceil(lb), lb), np.where(integer, np.floor(ub), ub)
+        for j in np.flatnonzero(lb > ub):
+            raise InputError(f"bounds[{j}] holds no whole number")
+        model = cls(objective, (), np.zeros(0), np.zeros(0), np.zeros(0), lb, ub, integer, None)
+        return model if start is None else replace(model, start=model.nearest(start))
 
     @cached_property
     def linear(self) -> Ints:

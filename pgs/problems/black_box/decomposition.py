@@ -6,8 +6,9 @@ of the box whatever ρ is, so it need not be known. The problem linearised at y 
 
     minimise f(u) + ρ/2·‖u − y‖² over D,
 
-whose solution, for a large ρ, is the point of D nearest to y. A direction set says how far from z
-the point y lies on its sphere, and which local search sets out from it.
+whose solution, for a large ρ, is the point of D nearest to y. The local search begins at the nearest
+that meets the bounds and the integers. A direction set says how far from z the point y lies on its
+sphere, and which local search sets out from it.
 
 A far bound may be idle, so it does not shape that box. Searches take the scale of such a wide
 variable from the point at which they are, and the set `scales` tries the others.
@@ -22,11 +23,13 @@ from pgs.aliases import Floats
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
+from pgs.problems.black_box.archive import Archive
 from pgs.problems.black_box.caller import Caller
 from pgs.problems.black_box.data import FAR, REACH, BlackBoxModel, Frame
 from pgs.problems.black_box.descent import descend
 from pgs.problems.black_box.evaluations import Evaluations, Halted, Sample, best_of
 from pgs.problems.black_box.evolution import evolve, usual_population
+from pgs.problems.black_box.ranking import most_promising
 from pgs.problems.black_box.trend import trend_minimum
 
 RHO = 1e6  # it steers nothing, but a level is lost in rounding if f is far larger
@@ -38,6 +41,7 @@ TREND_POINTS = 15  # for each variable, in the first start's fits; they double w
 SCAN_STEP, SCAN_PARABOLAS = 0.01, 3
 LARGEST_EVOLUTION = 200  # the most variables for the evolution strategy and the fits
 FARTHEST = 1e4  # the largest factor by which the set `scales` widens the usual box
+RANKED = 20  # the points of a level surface of which one is chosen, if evaluations are dear
 WIDEST = 1e10  # the reach of every third start
 
 
@@ -64,6 +68,7 @@ class Spheres(Decomposition):
 
     def __init__(self, model: BlackBoxModel, tolerance: float, options: Options) -> None:
         self.model, self._tolerance, self._caller = model, tolerance, Caller(model)
+        self._archive, self._options = Archive(len(model.lb), 1 + len(model.lower)), options
         self._middle, self._radius = model.frame()
         self._free, self._heuristics = np.flatnonzero(self._radius > 0), _evolves(model, options)
         self._n, self._floor = len(model.lb), max(len(self._free), 1) / 3
@@ -97,10 +102,6 @@ class Spheres(Decomposition):
             return None
         return self._point(self._middle + (y[: self._n] - self._middle) * wanted / length)
 
-    def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
-        """Only the bounds and the integers are met here. The constraints take evaluations."""
-        return self._point(self.model.nearest(y[: self._n]))
-
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         radius = self._sphere(level)
         return RHO * radius * (float(np.linalg.norm(self._in_cube(u.point))) - radius)
@@ -111,11 +112,14 @@ class Spheres(Decomposition):
         return self.local_search(x if self.model.start is None else self.model.start, trial)
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        evaluate = Evaluations(self._caller, self._tolerance, trial, self._critical)
-        x, z = x[: self._n], trial.centre or trial.rival
+        shared = self._caller, self._archive, self._options, self._tolerance
+        evaluate = Evaluations(*shared, trial, self._critical)
+        y, x, z = x, self.model.nearest(x[: self._n]), trial.centre or trial.rival
         with suppress(Halted), np.errstate(all="ignore"):  # 1e308 is a common mark of failure
             if trial.direction_set and z:
                 centre = evaluate.sample(z.point[: self._n], z.point[self._n :])
+                if trial.centre and trial.direction_set != "axes" and evaluate.are_dear():
+                    x = self._ranked(evaluate, y, trial.centre, trial)
                 self._from_surface(evaluate, x, centre, trial)
             elif trial.index:
                 self._afresh(evaluate, x, trial)
@@ -129,7 +133,7 @@ class Spheres(Decomposition):
         model, rng = self.model, trial.rng
         frame = model.frame(model.start, WIDEST if trial.index % 3 == 1 else None)
         start = evaluate(self._drawn(frame, rng) if model.wide.any() else x)
-        if self._heuristics:
+        if self._heuristics and not evaluate.are_dear():
             self._survey(evaluate, start, [frame], 2 ** (trial.index % (DOUBLINGS + 1)), rng)
         else:
             descend(evaluate, start, frame[1])
@@ -178,6 +182,13 @@ class Spheres(Decomposition):
         before, population = rival(), factor * usual_population(n)
         found = evolve(evaluate, start, radius, WIDE, population, rng, before)
         descend(evaluate, found, radius, before, SCAN_STEP)
+
+    def _ranked(self, evaluate: Evaluations, y: Floats, z: CriticalPoint, trial: Trial) -> Floats:
+        """The most promising of several starts from y's level surface."""
+        others = (self.level_point(z, self.h(y), trial) for _ in range(RANKED))
+        starts = np.array([each[: self._n] for each in (y, *others) if each is not None])
+        radius = self.model.frame(z.point[: self._n])[1]
+        return most_promising(self.model.nearest(starts), evaluate.known()[0], radius, trial.rng)
 
     def _from_surface(self, evaluate: Evaluations, y: Floats, z: Sample, trial: Trial) -> None:
         (middle, radius), n, rng = self.model.frame(z.x), len(self._free), trial.rng

@@ -1,4 +1,4 @@
-"""Local descent: a quasi-Newton method in the continuous variables, and steps in the integers."""
+"""Local descent: by models or by differences in the continuous variables, and by integer steps."""
 
 from contextlib import suppress
 from typing import Any
@@ -9,8 +9,10 @@ from scipy import linalg, optimize
 from pgs.aliases import Floats
 from pgs.model.sums import EPSILON
 from pgs.problems.black_box.certificate import residuals
-from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
+from pgs.problems.black_box.evaluations import CONVERGED, Evaluations, Sample, best_of, gains
 from pgs.problems.black_box.integers import integer_steps
+from pgs.problems.black_box.step import shortest
+from pgs.problems.black_box.trust_region import TrustRegion
 
 FIRST_STEP = 0.1  # the length of a descent's first step, in radii of the box
 # The relative step of the central differences in each pass after the first. Wide ones see past
@@ -20,10 +22,11 @@ DIFFERENCES = (1e-3, 1e-5, 1e-7)
 ITERATIONS, LATER_ITERATIONS = 20, 3
 # A pass ends if the last WINDOW iterations gained less than the share HOPELESS of the distance
 # to the value to beat, or less than the share CONVERGED of the value.
-WINDOW, HOPELESS, CONVERGED = 3, 0.02, 1e-13
+WINDOW, HOPELESS = 3, 0.02
 # After a step shorter than this many forward differences, differences are central. A pass ends once
 # it has come no farther than that in an iteration for each variable.
 FINE = 1e3
+LARGEST_MODELLED = 40  # continuous variables: with more, a model takes too many points
 LARGEST_DENSE = 150  # with more variables and no constraints, the method has limited memory
 DEPENDENT = 1e-6  # an equation is left out if its unit normal is this near the span of the others
 # A pass goes at most FARTHEST radii. It is repeated, up to RESCALINGS times, with the radii of the
@@ -52,6 +55,16 @@ def descend(
     if not start.defined:
         return start
     model, best = evaluate.model, start
+    modelled = 0 < ((radius > 0) & ~model.integer).sum() <= LARGEST_MODELLED
+    if modelled and not model.objective.jac and evaluate.are_dear():
+        before = None
+        while before is None or (model.integer.any() and gains(best, before)):
+            before = evaluate.adopt(TrustRegion(evaluate, best, radius, 3 * step).descend(rival))
+            best = integer_steps(evaluate, before)
+        # Differences find the scale of a wide variable, and meet the rows to their last digits.
+        if not (model.wide.any() or model.constraints) or (rival and not gains(best, rival)):
+            return best
+        rival = best if not (best.violation or model.wide.any()) else rival
     if model.constraints and model.integer.any():  # or the integers would all give way at once
         best = _Pass(evaluate, best, radius, None, None).run(step)
     for _ in range(RESCALINGS):
@@ -67,16 +80,10 @@ def descend(
         if (radius[model.wide] > 100 * most).any():
             passes.append((np.where(model.wide, np.minimum(radius, most), radius), None, step))
     for radii, difference, first in passes:
-        if rival and not _gains(best, rival):
+        if rival and not gains(best, rival):
             break
         best = _Pass(evaluate, integer_steps(evaluate, best), radii, rival, difference).run(first)
     return best
-
-
-def _gains(new: Sample, old: Sample) -> bool:
-    if new.violation or old.violation:
-        return new.violation < 0.9 * old.violation
-    return new.value < old.value - CONVERGED * abs(old.value)
 
 
 def _independent(normals: Floats, chosen: Any) -> Any:
@@ -86,18 +93,6 @@ def _independent(normals: Floats, chosen: Any) -> Any:
         triangle, order = linalg.qr(normals[places].T, mode="r", pivoting=True)
         basis[places[order[: (np.abs(triangle.diagonal()) > DEPENDENT).sum()]]] = True
     return basis
-
-
-def _shortest(normals: Floats, least: Floats) -> Floats:
-    """The shortest d with normals·d ≥ least, by non-negative least squares (Lawson and Hanson)."""
-    size = least.max()
-    system = np.c_[normals, least / size][least > -1e6 * size].T
-    last = np.eye(len(system))[-1]
-    try:
-        residual = system @ optimize.nnls(system, last)[0] - last
-    except RuntimeError:  # it has not converged
-        return np.full(normals.shape[1], np.nan)
-    return -size * residual[:-1] / residual[-1]
 
 
 class _Pass:
@@ -238,7 +233,7 @@ class _Pass:
             ]
             if not 0 < least.max() < np.inf:
                 return
-            step = _shortest(np.vstack([normals[kept], -normals[kept], eye, -eye]), least)
+            step = shortest(np.vstack([normals[kept], -normals[kept], eye, -eye]), least)
             x = here.x.copy()
             x[self.free] += self.radius * step
             moved = self.evaluate(x)

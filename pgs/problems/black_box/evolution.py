@@ -104,7 +104,7 @@ def evolve(
         normal = rng.standard_normal((population, n))
         steps = distribution.sigma * stretch * distribution.steps(normal)
         points[:, free] = _reflected(mean + steps, low, high)
-        samples = [evaluate(x) for x in points]
+        samples = evaluate.each(points)
         order = sorted(range(population), key=lambda k: samples[k].rank)
         mean = mean + stretch * distribution.learn(normal[order])
         distribution.sigma /= max(1.0, spread.max() / 2) if np.isfinite(high - low).all() else 1.0

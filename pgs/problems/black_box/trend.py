@@ -30,7 +30,7 @@ def trend_minimum(
         count = min(count, MOST_ENTRIES // (2 * len(free) + 1))
         low, high = np.maximum(middle - radius, model.lb), np.minimum(middle + radius, model.ub)
         samples = [each for each in samples if ((low <= each.x) & (each.x <= high)).all()]
-        samples += [evaluate(x) for x in rng.uniform(low, high, (count, len(low)))]
+        samples += evaluate.each(rng.uniform(low, high, (count, len(low))))
         samples = [each for each in samples if each.defined]
         offsets = np.array([(each.x - middle)[free] / radius[free] for each in samples])
         if (bottom := _bottom(offsets, np.array([each.value for each in samples]))) is None:

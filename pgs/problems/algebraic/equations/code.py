@@ -9,7 +9,7 @@ from scipy import sparse
 from pgs.aliases import Floats
 from pgs.errors import InputError
 from pgs.model.parts import Guarded, real
-from pgs.problems.algebraic.variables import Variables
+from pgs.model.variables import Variables
 
 PROBES = 200  # points among which one of the function's domain is sought
 STEP = 1.5e-8  # of a variable's size, for differences: the root of the machine's precision

@@ -30,7 +30,7 @@ from pgs.problems.algebraic.equations.decomposition import EquationDecomposition
 from pgs.problems.algebraic.equations.printed import PrintedDecomposition
 from pgs.problems.algebraic.equations.residuals import System
 from pgs.problems.algebraic.problem import ModelProblem
-from pgs.problems.algebraic.variables import Variables
+from pgs.model.variables import Variables
 
 PRINTED_SETS = ("r1", "r2", "r3", "flat")
 LARGEST_PRINTED = 2000  # variables, since the r-algorithm keeps a dense matrix

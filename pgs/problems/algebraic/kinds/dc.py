@@ -16,7 +16,7 @@ from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import CheckedParts, ConvexParts
 from pgs.model.stated import StatedRows
 from pgs.problems.algebraic.problem import Program
-from pgs.problems.algebraic.variables import Variables
+from pgs.model.variables import Variables
 
 
 class DCProgram(Program):
