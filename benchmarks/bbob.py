@@ -126,7 +126,9 @@ def main():
                 if given.keep:
                     given.keep.write_text(json.dumps(kept))
             found.append(kept[key])
-        return ", ".join(f"{each:.1%}" for each in (np.array(found)[..., None] <= TARGETS).mean((0, 2)))
+        return ", ".join(
+            f"{each:.1%}" for each in (np.array(found)[..., None] <= TARGETS).mean((0, 2))
+        )
 
     heading("Values", "Functions", *(solver for solver, _ in solvers))
     for noisy, first in itertools.product((False, True), (1, 2)):

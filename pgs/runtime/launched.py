@@ -10,8 +10,8 @@ from functools import partial
 from multiprocessing.connection import Connection
 
 from pgs.errors import InputError, SearchError, describe
-from pgs.runtime.dispatch import Dispatcher, take_part
 from pgs.machine.environment import launched
+from pgs.runtime.dispatch import Dispatcher, take_part
 from pgs.runtime.launch import Finished, unpacked
 from pgs.runtime.master import Master
 from pgs.runtime.mpi import join_launch

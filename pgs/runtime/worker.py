@@ -287,7 +287,9 @@ class _RemoteLink:
             self.send([0], News(number, interim))
 
     def send(
-        self, ranks: Iterable[int], message: Report | Fatal | News | Claim | Halted | Job | Batch | Digest
+        self,
+        ranks: Iterable[int],
+        message: Report | Fatal | News | Claim | Halted | Job | Batch | Digest,
     ) -> None:
         # Under the lock, so that nothing is sent after the main thread has said farewell.
         with self._mailbox.lock:

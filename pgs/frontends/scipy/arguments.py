@@ -71,7 +71,9 @@ def options_of(named: dict[str, Any], options: Any) -> dict[str, Any]:
         given.setdefault("stop_early", True)
     for name in sorted(given.keys() & LIMITS.keys()):
         limit = max(checked_count(name, given.pop(name), 0), 1)
-        given[LIMITS[name]] = min(limit, checked_count(LIMITS[name], given.get(LIMITS[name], limit)))
+        given[LIMITS[name]] = min(
+            limit, checked_count(LIMITS[name], given.get(LIMITS[name], limit))
+        )
     seed, rng = given.pop("seed", None), given.pop("rng", None)
     for name in given.keys() & INSTEAD.keys():
         raise InputError(f"pgs.minimize has no {name}; {INSTEAD[name]}")
@@ -125,7 +127,9 @@ def model_of(
     integer = _spread("integrality", 0 if integrality is None else integrality, len(lb)) != 0
     if vectorized and jac is True:
         raise InputError("with vectorized=True, give the gradient as a function of its own")
-    objective = Function("fun", fun, True if jac is True else _jac(jac), args, vectorized=vectorized)
+    objective = Function(
+        "fun", fun, True if jac is True else _jac(jac), args, vectorized=vectorized
+    )
     start = (model := BlackBoxModel.of(objective, lb, ub, integer, start)).start
 
     rng, (middle, radius) = np.random.default_rng(0), model.frame(start)

@@ -68,7 +68,7 @@ class Caller:
         return self.noted(values)
 
     def values_at_each(self, points: Floats) -> Floats:
-        """By one call of each function. None come back if that raises: each is then called alone."""
+        """By one call of each function. If that raises, there are none, and each is tried alone."""
         functions, began = (self.model.objective, *self.model.constraints), time.perf_counter()
         try:
             values = np.hstack([f.values_at_each(points) for f in functions] if len(points) else [])

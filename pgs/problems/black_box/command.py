@@ -22,8 +22,8 @@ WATCH_EVERY = 0.02  # seconds between looks at a running program
 TAIL, SHOWN = 4096, 200  # the bytes of its output that are read, and the characters that are shown
 _FIELD = re.compile(r"\{\{|\}\}|\{\s*([^\W\d][\w\[\],]*)\s*\}")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.ASCII | re.IGNORECASE)
-# It leads the program's group of processes. When its input closes, as it does even if pgs is killed,
-# it removes the call's folder and ends them all.
+# It leads the program's group of processes. When its input closes, as it does even if pgs is
+# killed, it removes the call's folder and ends them all.
 _GUARD = """import os, sys
 sys.stdin.buffer.read()
 if os.path.exists(sys.argv[1]):
@@ -54,7 +54,9 @@ class Command:
         for name in sorted(named - {*variables.names}):
             raise unknown("variable in command:", name, variables.names)
         for name in (name for name in variables.names if name not in named):
-            raise InputError(f"command has no {{{name}}}, so the program would not get that variable")
+            raise InputError(
+                f"command has no {{{name}}}, so the program would not get that variable"
+            )
         self._words = [_program(words[0], folder), *(_located(w, folder) for w in words[1:])]
         self._variables, self._timeout = variables, timeout
 

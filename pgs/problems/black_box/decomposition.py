@@ -6,9 +6,9 @@ of the box whatever ρ is, so it need not be known. The problem linearised at y 
 
     minimise f(u) + ρ/2·‖u − y‖² over D,
 
-whose solution, for a large ρ, is the point of D nearest to y. The local search begins at the nearest
-that meets the bounds and the integers. A direction set says how far from z the point y lies on its
-sphere, and which local search sets out from it.
+whose solution, for a large ρ, is the point of D nearest to y. The local search begins at the
+nearest that meets the bounds and the integers. A direction set says how far from z the point y lies
+on its sphere, and which local search sets out from it.
 
 A far bound may be idle, so it does not shape that box. Searches take the scale of such a wide
 variable from the point at which they are, and the set `scales` tries the others.

@@ -25,7 +25,14 @@ JITTER = 1e-14  # of each variance, for rounding
 # one, of the noise, and of the noise that grows with the value. These are their first values, their
 # least, their most, and the steps by which they change.
 FIRST, LEAST, MOST, STEPS = (0.0, -16.0, -16.0), (-8.0, -16.0, -16.0), (12, 1, 0), (0.5, 1.0, 1.0)
-LEAPS = (-2.0, -4.0, -1.0, -7.0, -3.0, -11.0)  # a noise is tried at these in turn: a slight one hides
+LEAPS = (
+    -2.0,
+    -4.0,
+    -1.0,
+    -7.0,
+    -3.0,
+    -11.0,
+)  # a noise is tried at these in turn: a slight one hides
 PREFERENCE = 0.25, 0.5  # for the first near 0, and for little noise, in units of log-likelihood
 
 

@@ -16,7 +16,9 @@ SMOOTHING = 1e-2  # as a distance, in radii: points that are nearer count as one
 NOVELTY = 0.6  # the largest weight of a start's distance from all points, beside its foretold rank
 
 
-def most_promising(starts: Floats, rows: Floats, radius: Floats, rng: np.random.Generator) -> Floats:
+def most_promising(
+    starts: Floats, rows: Floats, radius: Floats, rng: np.random.Generator
+) -> Floats:
     """The model interpolates the ranks of the archive's rows, so that no huge value spoils it."""
     n, free = len(radius), radius > 0
     rows = rows[rng.permutation(len(rows))[:MOST_POINTS]]

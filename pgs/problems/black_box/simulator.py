@@ -36,7 +36,9 @@ class Simulator(BlackBox):
         seconds = math.inf if timeout is None else checked_number("timeout", timeout, 1e-3)
         program = Command(command, given, seconds, folder)
         objective = Function(command[0], program, stoppable=True)
-        super().__init__(BlackBoxModel.of(objective, given.lb, given.ub, given.integer, given.start))
+        super().__init__(
+            BlackBoxModel.of(objective, given.lb, given.ub, given.integer, given.start)
+        )
         self.names = given.names
         self.rebuild = partial(Simulator, variables, command, folder, timeout, start, integers)
 

@@ -69,7 +69,9 @@ def fence(v: Floats, allowed: Mask) -> Floats:
     count = FENCE_POINTS * (v.shape[1] + 1)
     inside, outside = np.vstack((0 * v[0], v[allowed][:count])), v[~allowed][:count]
     while len(outside):
-        sides = np.vstack([-np.c_[inside, np.ones(len(inside))], np.c_[outside, [1] * len(outside)]])
+        sides = np.vstack(
+            [-np.c_[inside, np.ones(len(inside))], np.c_[outside, [1] * len(outside)]]
+        )
         wall = shortest(sides, np.ones(len(sides)))
         if (sides @ wall > 0.5).all():
             return wall[None] / np.linalg.norm(wall[:-1])

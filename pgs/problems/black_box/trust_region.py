@@ -22,7 +22,7 @@ DOUBT_SPREAD, REACH_SPREAD = 0.25, 0.15
 GROWTH, KEPT, SHRINKAGE = 1.6, 0.7, 0.88  # the radius's most and least factors after a gain; else
 LARGEST, SMALLEST = 1.5, 1e-10  # of that radius, in those of the box
 WIDEST = 1e9  # the largest where far bounds leave the box open
-QUIET, LOUD = 1e-3, 1e9
+QUIET = 1e-3  # the region shrinks no further once noise is this share of the change across it
 SHORTEST_STEP = 0.02  # a shorter one also moves half as far where the slope is most in doubt
 # The region's shape moves this share of the way to that of the objective's contours at each fit,
 # keeps this power of what it was, and has no axis this much shorter than another.
@@ -31,6 +31,7 @@ LEARNING, MEMORY, THINNEST = 0.3, 0.98, 1e-6
 # CONVERGED of the value. A descent ends after PATIENCE evaluations a variable with none.
 HOPELESS, CONVERGED, PATIENCE = 0.05, 1e-12, 2
 LEADING_PATIENCE = 6  # if there is no better value to beat
+LONGEST = 60  # evaluations a variable: a descent that takes more is crawling
 
 
 class TrustRegion:
@@ -45,7 +46,8 @@ class TrustRegion:
         self._margins = np.zeros(len(self.model.lower))  # by which a step aims inside each row
         self._blind = np.zeros(len(self.model.lower), bool)  # the rows that only say yes or no
         self._hope, self._doubt, self._noise = math.inf, 0.0, 0.0  # the gain foretold; its errors
-        self._foretold = start.values[1:]
+        self._foretold, self._variation = start.values[1:], 0.0
+        self._kept = ~self._blind  # the rows that have a model
 
     def descend(self, rival: Sample | None) -> Sample:
         """The best point found, which is only a rough minimum if it will not beat the `rival`."""
@@ -53,7 +55,9 @@ class TrustRegion:
         rows, busy = evaluate.known()
         record, seen, joined = evaluate.best_in(np.vstack((rows, start.row))), len(rows), False
         mark, idle, settled, effort = start, 0.0, 0, 1.0
-        while n and self._radius > SMALLEST and settled < 2:
+        for _ in range(LONGEST * (n + 3)):
+            if self._radius < SMALLEST or settled > 1:
+                break
             if (x := self._proposal(rows, math.log2(1 + busy), effort)) is None:
                 break
             candidates, (rows, busy) = [own := evaluate(x)], evaluate.known()
@@ -147,7 +151,11 @@ class TrustRegion:
         if limits:
             values[1:][self._kept] += limits.rows(step)[0]
         self._foretold = values[1:]
-        return self._penalty(self.centre) - self._penalty(self.centre._replace(values=values)) - values[0]
+        return (
+            self._penalty(self.centre)
+            - self._penalty(self.centre._replace(values=values))
+            - values[0]
+        )
 
     def _learn(self, own: Sample, best: Sample, effort: float) -> None:
         """Move the centre to a better point, and fit the radius to how well the step did."""
@@ -165,8 +173,6 @@ class TrustRegion:
             self._radius *= SHRINKAGE ** (effort if self._hope > self._doubt else effort / 2)
         elif self._noise < QUIET * self._variation:
             self._radius *= SHRINKAGE**effort
-        elif self._noise > LOUD * self._variation:
-            self._radius /= SHRINKAGE
         self._radius = min(self._radius, WIDEST if self.model.wide.any() else LARGEST)
 
     def _reshape(self) -> None:

@@ -23,6 +23,7 @@ from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.quadratic import Quadratic, QuadraticRows
 from pgs.model.region import Region
 from pgs.model.structure import Structure
+from pgs.model.variables import Variables
 from pgs.problems.algebraic.equations import residuals
 from pgs.problems.algebraic.equations.certificate import Equations, judge_root
 from pgs.problems.algebraic.equations.code import Code
@@ -30,7 +31,6 @@ from pgs.problems.algebraic.equations.decomposition import EquationDecomposition
 from pgs.problems.algebraic.equations.printed import PrintedDecomposition
 from pgs.problems.algebraic.equations.residuals import System
 from pgs.problems.algebraic.problem import ModelProblem
-from pgs.model.variables import Variables
 
 PRINTED_SETS = ("r1", "r2", "r3", "flat")
 LARGEST_PRINTED = 2000  # variables, since the r-algorithm keeps a dense matrix

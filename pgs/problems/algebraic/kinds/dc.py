@@ -15,8 +15,8 @@ from pgs.model.expressions.powers import BoundedGraph
 from pgs.model.expressions.tokens import respelt
 from pgs.model.parts import CheckedParts, ConvexParts
 from pgs.model.stated import StatedRows
-from pgs.problems.algebraic.problem import Program
 from pgs.model.variables import Variables
+from pgs.problems.algebraic.problem import Program
 
 
 class DCProgram(Program):
