@@ -35,8 +35,9 @@ from pgs.problems.black_box.trend import trend_minimum
 RHO = 1e6  # it steers nothing, but a level is lost in rounding if f is far larger
 NEAR = (0.005, 0.3)  # the least and the largest step of a near direction in each variable, in radii
 WIDE = 0.4  # the first step of the evolution strategy on a fresh start, in radii
-DOUBLINGS = 6  # the population doubles from start to start this many times, and then begins again
-TREND_POINTS = 15  # for each variable, in the first start's fits; they double with the population
+FACTORS = (1, 3, 9, 27, 81)  # by which the population grows from start to start
+LARGEST_FACTOR = 6.0  # of a population that sets out from a level surface
+TREND_POINTS = 15  # for each variable, in the first start's fits; they grow with the population
 # The first step along an axis, in radii, and the number of parabolas that follow it.
 SCAN_STEP, SCAN_PARABOLAS = 0.01, 3
 LARGEST_EVOLUTION = 200  # the most variables for the evolution strategy and the fits
@@ -52,7 +53,7 @@ def plan_for(model: BlackBoxModel, options: Options) -> Plan:
         direction_sets=sets,
         default_sets=tuple(name for name in sets if used.get(name, True)),
         levels=(0.6, 0.9, 0.995, 1.005, 1.1, 1.5),
-        restart_after=20,
+        restart_after=8,
         trial_budget=100,
     )
 
@@ -134,7 +135,7 @@ class Spheres(Decomposition):
         frame = model.frame(model.start, WIDEST if trial.index % 3 == 1 else None)
         start = evaluate(self._drawn(frame, rng) if model.wide.any() else x)
         if self._heuristics and not evaluate.are_dear():
-            self._survey(evaluate, start, [frame], 2 ** (trial.index % (DOUBLINGS + 1)), rng)
+            self._survey(evaluate, start, [frame], FACTORS[trial.index % len(FACTORS)], rng)
         else:
             descend(evaluate, start, frame[1])
 
@@ -166,22 +167,20 @@ class Spheres(Decomposition):
         rng: np.random.Generator,
         z: Sample | None = None,
     ) -> None:
-        """A trend in each box, and then evolution in the first, unless another has gained."""
+        """Evolution in the first box, along any valley just found, and a trend in each box."""
 
         def rival() -> Sample:
             return best_of(*filter(None, (evaluate.best, z)))
 
         n, radius = len(self._free), frames[0][1]
-        for frame in () if self.model.constraints else frames:
-            count = TREND_POINTS * factor * (n + 1)
-            if bottom := trend_minimum(evaluate, *frame, count, rng):
-                before = rival()
-                found = descend(evaluate, bottom, frame[1], before, SCAN_STEP)
-                if frame is frames[0] or improves(found.value, before.value):
-                    start, radius = bottom, frame[1]
         before, population = rival(), factor * usual_population(n)
+        start = start if evaluate.valley is None else before
         found = evolve(evaluate, start, radius, WIDE, population, rng, before)
         descend(evaluate, found, radius, before, SCAN_STEP)
+        for frame in () if self.model.constraints else frames:
+            count = int(TREND_POINTS * math.sqrt(factor) * (n + 1))
+            if bottom := trend_minimum(evaluate, *frame, count, rng):
+                descend(evaluate, bottom, frame[1], rival(), SCAN_STEP)
 
     def _ranked(self, evaluate: Evaluations, y: Floats, z: CriticalPoint, trial: Trial) -> Floats:
         """The most promising of several starts from y's level surface."""
@@ -205,7 +204,8 @@ class Spheres(Decomposition):
         elif trial.direction_set == "evolution" and n:
             apart = np.linalg.norm((y - z.x)[self._free] / radius[self._free])
             sigma = np.clip(apart / math.sqrt(n), NEAR[0], WIDE)
-            start = evolve(evaluate, evaluate(y), radius, sigma, usual_population(n), rng, z)
+            population = int(LARGEST_FACTOR ** rng.random() * usual_population(n))
+            start = evolve(evaluate, evaluate(y), radius, sigma, population, rng, z)
             if not z.violation and start.value >= z.value and not self.model.constraints:
                 return
         else:

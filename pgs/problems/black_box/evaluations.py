@@ -91,6 +91,7 @@ class Evaluations:
         self._seen: dict[bytes, Sample] = {}
         self._worst = trial.centre.value if trial.centre else math.nan  # of the objective's values
         self.rng, self._archive, self._options = trial.rng, archive, options
+        self.valley: Floats | None = None  # the axes of one that the last descent has followed
         self._rows: list[bytes] = []  # for the archive, and not yet reported
         self._paid = False  # whether the last point was evaluated here
         self._ahead: dict[bytes, Floats] = {}  # the values of a batch, until each is asked for

@@ -14,7 +14,7 @@ from pgs.problems.black_box.evaluations import Evaluations, Sample, best_of
 
 # A run ends once its recent values differ by less than the share HOPELESS of the distance to the
 # value to beat, or by less than the share CONVERGED of the value.
-HOPELESS, CONVERGED = 0.01, 1e-9
+HOPELESS, CONVERGED = 1e-3, 1e-9
 # It also ends when its spread has shrunk by SHRINKAGE, or is CONDITION times narrower one way.
 SHRINKAGE, CONDITION = 1e-11, 1e7
 # A shrinkage by ROUGH is enough if it is closing in on the point to beat, or if there are
@@ -47,6 +47,12 @@ class Distribution:
         self.weights = np.r_[good / good.sum(), -negative * bad / bad.sum()]
         self.covariance, self.axes, self.lengths = np.eye(n), np.eye(n), np.ones(n)
         self.sigma_path, self.path, self.generation = np.zeros(n), np.zeros(n), 0
+
+    def align(self, shape: Floats) -> None:
+        """Begin with the axes of an ellipsoid."""
+        self.axes, lengths, _ = np.linalg.svd(shape)
+        self.lengths = lengths / lengths[0]
+        self.covariance = self.axes * self.lengths**2 @ self.axes.T
 
     def steps(self, normal: Floats) -> Floats:
         """Rows of standard normal numbers as steps, in units of σ."""
@@ -95,6 +101,8 @@ def evolve(
     low, high = model.lb[free] - integer / 2, model.ub[free] + integer / 2
     least_spread = integer * INTEGER_SPREAD / math.sqrt(max(integer.sum(), 1))
     distribution, mean, best = Distribution(n, population, sigma), start.x[free], start
+    if evaluate.valley is not None and len(evaluate.valley) == n:
+        distribution.align(evaluate.valley)
     points, memory = np.tile(start.x, (population, 1)), 5 + math.ceil(10 * n / population)
     medians: list[tuple[float, float]] = []
     leaders: list[Sample] = []

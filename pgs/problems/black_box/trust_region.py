@@ -31,7 +31,8 @@ LEARNING, MEMORY, THINNEST = 0.3, 0.98, 1e-6
 # CONVERGED of the value. A descent ends after PATIENCE evaluations a variable with none.
 HOPELESS, CONVERGED, PATIENCE = 0.05, 1e-12, 2
 LEADING_PATIENCE = 6  # if there is no better value to beat
-LONGEST = 60  # evaluations a variable: a descent that takes more is crawling
+# A descent of so many evaluations a variable has followed a valley, and one of more is crawling.
+VALLEY, LONGEST = 22, 60
 
 
 class TrustRegion:
@@ -54,10 +55,8 @@ class TrustRegion:
         evaluate, start, n = self.evaluate, self.centre, self._n
         rows, busy = evaluate.known()
         record, seen, joined = evaluate.best_in(np.vstack((rows, start.row))), len(rows), False
-        mark, idle, settled, effort = start, 0.0, 0, 1.0
-        for _ in range(LONGEST * (n + 3)):
-            if self._radius < SMALLEST or settled > 1:
-                break
+        mark, idle, settled, effort, steps = start, 0.0, 0, 1.0, 0
+        while steps < LONGEST * (n + 3) and self._radius > SMALLEST and settled < 2:
             if (x := self._proposal(rows, math.log2(1 + busy), effort)) is None:
                 break
             candidates, (rows, busy) = [own := evaluate(x)], evaluate.known()
@@ -72,11 +71,12 @@ class TrustRegion:
             behind = max(value - rival.value, 0.0) if rival and not rival.violation else 0.0
             least = max(HOPELESS * behind, CONVERGED * max(abs(value), 1e-6 * fallen))
             settled = settled + 1 if self._hope + self._doubt + self._noise < least / 10 else 0
-            idle += effort**2
+            idle, steps = idle + effort**2, steps + 1
             if self._merit(self.centre) < self._merit(mark) - least:
                 mark, idle = self.centre, 0.0
             if idle > (PATIENCE if behind else LEADING_PATIENCE) * (n + 3):
                 break
+        evaluate.valley = self._shape if steps > VALLEY * (n + 3) else None
         return self.best
 
     def _proposal(self, rows: Floats, doublings: float, effort: float) -> Floats | None:
