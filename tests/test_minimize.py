@@ -267,8 +267,8 @@ def test_failure_is_no_proof_either():
     ("given", "message"),
     [
         ({"fun": 3}, "fun must be a function"),
-        ({"fun": lambda x, missing: 0}, "fun raised at every call: TypeError"),
-        ({"fun": lambda x: 1 / 0}, "fun raised at every call: ZeroDivisionError"),
+        ({"fun": lambda x, missing: 0}, "fun failed at every call: TypeError"),
+        ({"fun": lambda x: 1 / 0}, "fun failed at every call: ZeroDivisionError"),
         ({"fun": lambda x: x}, "fun must return one number, not 3"),
         ({"fun": lambda x: None}, "fun must return numbers, not None"),
         ({"bounds": None}, "give bounds or x0"),

@@ -216,3 +216,11 @@ def test_a_black_box_keeps_the_values_that_its_unfinished_search_has_seen(copied
     assert seen == [before.best["x"]]  # to recognise the function
     found = pgs.minimize(fun, [(-2, 3)] * 2, max_evaluations=300, checkpoint=path, resume=True)
     assert (found.nfev, len(seen), found.fun) == (300, 150, pytest.approx(-2))
+
+
+def test_a_black_box_keeps_its_archive(copied):
+    before = saved(path := copied("version-7-black-box.h5")).state.archive
+    settings = {"max_evaluations": 40, "checkpoint": path, "resume": True}
+    pgs.minimize(lambda x: np.sum((x - 1) ** 2) - 2, [(-2, 3)] * 2, **settings)
+    after = saved(path).state.archive
+    assert (len(before), len(after), after[:25]) == (25, 39, before)

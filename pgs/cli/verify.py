@@ -167,7 +167,7 @@ def _agree(stated: Any, recomputed: Any, *beside: Any) -> bool:
         )
         whole = (are_whole(stated) & are_whole(recomputed)).all()
         shares = (0.0, 0.0) if whole else (tolerances.RESTATED, noise)
-        close = np.allclose(stated, recomputed, *shares)
+        close = not np.isnan(noise) and np.allclose(stated, recomputed, *shares)
         return stated.shape == recomputed.shape and bool(close)
     except (TypeError, ValueError, OverflowError):
         return False

@@ -57,7 +57,7 @@ def facts(result: Result, searches: Sequence[int] = ()) -> list[str]:
         "solutions": result.solutions and f"{len(result.solutions):,} distinct; more may exist",
         "effort": _effort(result),
         "calls": result.calls and _calls(result.calls),
-        "ranks": len(searches) > 1 and _shares(searches),
+        "ranks": len(searches) > 1 and any(searches) and _shares(searches),
     }
     broken = (result.violations or [])[:MOST_NAMED]
     lines = [f"  {name:<10} {value}" for name, value in rows.items() if value]

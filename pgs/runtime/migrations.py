@@ -1,4 +1,4 @@
-"""All that is known of the checkpoint formats 1 to 5.
+"""All that is known of the checkpoint formats 1 to 6.
 
 The first four held the critical points in the search's coordinates alone, as those were at the
 time. Nothing here knows a scaling: a point is carried over only where it can be shown to hold.

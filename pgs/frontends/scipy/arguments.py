@@ -139,9 +139,9 @@ def model_of(
     rows = []
     for k, constraint in enumerate(_listed(constraints)):
         with located(name := f"constraints[{k}]"):
-            function, *limits = _constraint(name, constraint, len(lb))
+            function, low, high = _constraint(name, constraint, len(lb))
             columns = vectorized and isinstance(constraint, optimize.NonlinearConstraint)
-            rows.append(_measured(function._replace(vectorized=columns), *limits, probes=probes))
+            rows.append(_measured(function._replace(vectorized=columns), low, high, probes))
     lower, upper, sizes = (np.concatenate([[], *(row[k] for row in rows)]) for k in (1, 2, 3))
     functions = tuple(row[0] for row in rows)
     return replace(model, constraints=functions, lower=lower, upper=upper, sizes=sizes)

@@ -152,11 +152,12 @@ class Caller:
 
     def _note(self, name: str, error: Exception) -> None:
         self._errors[name] += 1
+        cause = str(error) if self.model.objective.is_program else describe(error)
         if name not in self._working:
             if isinstance(error, InputError):
                 raise error
             if isinstance(error, MISTAKES) or self._errors[name] >= MOST_ERRORS:
-                raise InputError(f"{name} raised at every call: {describe(error)}") from error
+                raise InputError(f"{name} failed at every call: {cause}") from error
         if (kind := (name, type(error))) not in self._logged:
             self._logged.add(kind)
-            log.warning("%s is taken as undefined where it raises: %s", name, describe(error))
+            log.warning("%s is taken as undefined where it fails: %s", name, cause)

@@ -28,11 +28,11 @@ class Function(NamedTuple):
     size: int = 1
     matrix: Floats | None = None  # if it is linear
     vectorized: bool = False  # it takes a column for each point
-    stoppable: bool = False  # it takes a function that says when to give up
+    is_program: bool = False  # it takes a function that says when to give up
 
     def __call__(self, x: Floats, halt: Halt = bool) -> Any:
         given = x[:, None].copy() if self.vectorized else x.copy()
-        return self.fun(given, *self.args, *[halt] * self.stoppable)
+        return self.fun(given, *self.args, *[halt] * self.is_program)
 
     def values_at_each(self, points: Floats) -> Floats:
         """A row for each row of `points`."""
@@ -154,4 +154,5 @@ class BlackBoxModel:
 
     def nearest(self, x: Floats) -> Floats:
         """The nearest point that meets the bounds and is whole where it must be."""
-        return np.minimum(np.maximum(np.where(self.integer, np.rint(x), x), self.lb), self.ub)
+        x = np.minimum(np.maximum(np.where(self.integer, np.rint(x), x), self.lb), self.ub)
+        return x + 0.0  # or −0.0 would be another point

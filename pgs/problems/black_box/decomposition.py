@@ -22,7 +22,7 @@ import numpy as np
 from pgs.aliases import Floats
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
-from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial, improves
+from pgs.engine.theory import INFEASIBLE_MERIT, CriticalPoint, Decomposition, Trial
 from pgs.problems.black_box.archive import Archive
 from pgs.problems.black_box.caller import Caller
 from pgs.problems.black_box.data import FAR, REACH, BlackBoxModel, Frame

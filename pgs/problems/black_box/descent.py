@@ -57,10 +57,10 @@ def descend(
     model, best = evaluate.model, start
     modelled = 0 < ((radius > 0) & ~model.integer).sum() <= LARGEST_MODELLED
     if modelled and not model.objective.jac and evaluate.are_dear():
-        before = None
-        while before is None or (model.integer.any() and gains(best, before)):
-            before = evaluate.adopt(TrustRegion(evaluate, best, radius, 3 * step).descend(rival))
-            best = integer_steps(evaluate, before)
+        found = None
+        while found is None or (model.integer.any() and gains(best, found)):
+            found = evaluate.adopt(TrustRegion(evaluate, best, radius, 3 * step).descend(rival))
+            best = integer_steps(evaluate, found)
         # Differences find the scale of a wide variable, and meet the rows to their last digits.
         if not (model.wide.any() or model.constraints) or (rival and not gains(best, rival)):
             return best

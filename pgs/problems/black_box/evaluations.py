@@ -85,7 +85,7 @@ class Evaluations:
         self._allowed, self._critical = tolerances.SEARCH_SHARE * tolerance, critical
         self._trial, self._journal = trial, trial.journal
         caller.signalled = trial.signalled
-        if self.model.objective.stoppable:  # the end of the run cuts its call short too
+        if self.model.objective.is_program:  # the end of the run cuts its call short too
             caller.signalled = lambda: trial.signalled() or trial.halt()
         self._place, self._held = 0, b""  # the journal's length as reported, and what follows that
         self._seen: dict[bytes, Sample] = {}

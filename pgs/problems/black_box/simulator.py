@@ -35,7 +35,7 @@ class Simulator(BlackBox):
         given = Variables(variables, start, integers)
         seconds = math.inf if timeout is None else checked_number("timeout", timeout, 1e-3)
         program = Command(command, given, seconds, folder)
-        objective = Function(command[0], program, stoppable=True)
+        objective = Function(command[0], program, is_program=True)
         super().__init__(
             BlackBoxModel.of(objective, given.lb, given.ub, given.integer, given.start)
         )

@@ -81,7 +81,7 @@ class TrustRegion:
 
     def _proposal(self, rows: Floats, doublings: float, effort: float) -> Floats | None:
         """The next point, or None if the centre is on the wrong side of a row that is blind."""
-        (offsets, values, usable), rng = self._near(rows), self.evaluate.rng
+        (offsets, values, usable), rng = self._near(rows, doublings), self.evaluate.rng
         allowed = usable & self._passes_blind_rows(values, usable)
         if self._misses(self.centre)[self._blind].any():
             return None
@@ -109,14 +109,16 @@ class TrustRegion:
             step += SHORTEST_STEP / 2 * rng.choice((-1, 1)) * objective.doubtful[:, -1]
         return self._at(step)
 
-    def _near(self, rows: Floats) -> tuple[Floats, Floats, Mask]:
+    def _near(self, rows: Floats, doublings: float) -> tuple[Floats, Floats, Mask]:
         """The offsets and values of the nearest points, in order, and whether each can be used."""
         x, n = self.centre.x, self._n
         points, values = rows[:, : len(x)], rows[:, len(x) : -1]
         offsets = (points - x)[:, self.free] / self._scale
         lengths = np.square(offsets @ np.linalg.inv(self._shape).T).sum(axis=1)
         others = np.flatnonzero((lengths > 0) & (points == x)[:, ~self.free].all(axis=1))
-        count = min(int(POINTS_PER_TERM * (n + 1) * (n + 2) / 2) + 2 * n, MOST_POINTS)
+        # Many ranks bring many points, and some of them take a wider view.
+        terms = (n + 1) * (n + 2) / 2 * (1 + doublings**2 / 12) ** self.evaluate.rng.random()
+        count = min(int(POINTS_PER_TERM * terms) + 2 * n, MOST_POINTS)
         near = others[np.argsort(lengths[others], kind="stable")[:count]]
         defined, rises = rows[near, -1] < UNDEFINED, values[near, 0] - self.centre.value
         rates = np.abs(rises) / (lengths[near] / self._radius**2 + 1)
@@ -127,7 +129,7 @@ class TrustRegion:
         rows, model = values[:, 1:], self.model
         ordered = np.sort(np.vstack((rows[usable], self.centre.values[1:])), axis=0)
         self._blind = (np.diff(ordered, axis=0) > 0).sum(axis=0) < min(len(ordered) - 2, 2)
-        return ((model.lower <= rows) & (rows <= model.upper))[:, self._blind].all(axis=1)
+        return np.all(((model.lower <= rows) & (rows <= model.upper))[:, self._blind], axis=1)
 
     def _limits(self, v: Floats, changes: Floats) -> Limits | None:
         """This also sets the prices of the rows."""
