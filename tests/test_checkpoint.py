@@ -55,7 +55,7 @@ def test_a_resumed_run_is_the_uninterrupted_one(path, options):
 def test_plain_h5py_reads_the_documented_layout(path):
     result = partly(path)
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 6
+        assert file.attrs["format_version"] == 7
         np.testing.assert_array_equal(file["problem/A"], hard_game(150).A)
         assert (
             file["result"].attrs["objective"] == file["history/objective"][-1] == result.objective
@@ -70,7 +70,7 @@ def test_plain_h5py_reads_the_documented_layout(path):
 
 def newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 7
+        file.attrs["format_version"] = 8
 
 
 def foreign(path):
