@@ -222,6 +222,11 @@ class Decomposition(ABC):
         chosen = trial.rng.integers(size, size=trial.rng.geometric(0.5))
         return np.where(np.isin(np.arange(size), chosen), self.random_point(trial.rng), z.point)
 
+    def perturbation(self, z: CriticalPoint, strength: float, trial: Trial) -> Floats | None:
+        """Where the control of that name sets out: this share of the way to the perturbed point."""
+        far = self.perturbed_point(z, trial)
+        return None if far is None else z.point + strength * (far - z.point)
+
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         """A point y with h(y) = `level` in the trial's direction, or None if there is none.
 

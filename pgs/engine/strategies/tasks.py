@@ -117,6 +117,5 @@ def _without_level(task: Task, dc: Decomposition, trial: Trial) -> CriticalPoint
     if task.move == Move.RESTART:
         u = descend(dc, dc.random_point(trial.rng), replace(afresh, rival=z))
         return dc.crossover(z, u, trial)
-    if (far := dc.perturbed_point(z, trial)) is None:
-        return None
-    return dc.crossover(z, descend(dc, z.point + task.strength * (far - z.point), trial), trial)
+    y = dc.perturbation(z, task.strength, trial)
+    return None if y is None else dc.crossover(z, descend(dc, y, trial), trial)

@@ -41,7 +41,6 @@ from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 FLIPPING = 0.4  # the share of directions that flip some integers
 # The share of dives that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
-LEVELS = (0.5, 16.0)  # the range of the heights of perturbed points, as multiples of k
 # A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
 FIRM, GENTLE = 10.0, 1e-5
 # The range of the moves' first temperature when no integer is held. It falls with this power of the
@@ -125,17 +124,22 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._proofs.examine_first(best, trial)
         return best._replace(work=work)
 
-    def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
-        return self.level_point(z, _log_uniform(trial, LEVELS) * z.height, trial)
+    def perturbation(self, z: CriticalPoint, strength: float, trial: Trial) -> Floats:
+        """Every flip is made, and the strength says how many of the nearest integers are free."""
+        free = len(self.cells.integers) ** strength
+        return self.cells.stretched(self._direction(z, trial), 0.5 / np.sqrt(free))
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats:
+        direction = self._direction(z, trial)
+        return self.cells.stretched(direction, np.sqrt(level / self.h(direction)))
+
+    def _direction(self, z: CriticalPoint, trial: Trial) -> Floats:
         rng, x = trial.rng, self.cells.variables(z.point)
         if trial.direction_set == "scatter":
             chosen = (rng.random(len(x)) < rng.random()) & ~self._model.integer
             x = x + chosen * rng.random() * (self._search.frame.draw(rng) - x)
         flipping = trial.direction_set in ("rounding", "relaxation")
-        direction = self.cells.direction(x, trial, flipping or rng.random() < FLIPPING)
-        return self.cells.stretched(direction, np.sqrt(level / self.h(direction)))
+        return self.cells.direction(x, trial, flipping or rng.random() < FLIPPING)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         aim = self._aim(y, trial.centre)

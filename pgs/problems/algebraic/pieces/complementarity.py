@@ -113,6 +113,11 @@ class PairDecomposition(QuadraticSurfaces):
         gaps[opened, flipped] = np.maximum(sizes[flipped], sizes.mean() or 1.0)
         return self._with_gaps(z.point, gaps)
 
+    def perturbation(self, z: CriticalPoint, strength: float, trial: Trial) -> Floats | None:
+        """Less than half of a flip would be none."""
+        flips = trial.direction_set == "flip"
+        return super().perturbation(z, (1 + strength) / 2 if flips else strength, trial)
+
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats:
         y = self.perturbed_point(z, trial)
         return self._with_gaps(y, self._gaps(y) * np.sqrt(level / self.h(y)))
