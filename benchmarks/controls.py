@@ -4,13 +4,16 @@ Runs are charged processor time, so two of them run at once.
 """
 
 import argparse
+import csv
 import math
 import pkgutil
 import time
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from common import heading, on_two_cores, row, with_error
+from common import DATA, heading, known, on_two_cores, row, with_error
 
 # isort: split
 import black_boxes
@@ -52,6 +55,31 @@ def public(name: str) -> Callable[[int], tuple]:
         instances = models.instances(name)
         instance = instances[seed % len(instances)]
         return pgs.load(instance.path), instance.best
+
+    return loaded
+
+
+@cache
+def continuous_with_rows(half: int) -> list[tuple[Path, float]]:
+    """Of MINLPLib, QPLIB and MacMPEC. The half 1 is held out."""
+    with open(DATA / "mpec.csv") as table:
+        pairs = [
+            (DATA / f"mpec/{e['name']}.nl.gz", float(e["value"])) for e in csv.DictReader(table)
+        ]
+    chosen = [*pairs[half::2], *((path, best) for path, _, best in known("qplib")[half::2])]
+    for each in models.instances("continuous") + models.instances("open"):
+        chosen += [(each.path, each.best)] * (each.half == ("tuning", "held-out")[half])
+    loaded = ((pgs.load(path).model, path, best) for path, best in chosen)
+    return [
+        (path, best) for model, path, best in loaded if len(model.lower) and not model.integer.any()
+    ]
+
+
+def constrained(half: int) -> Callable[[int], tuple]:
+    def loaded(seed: int) -> tuple:
+        instances = continuous_with_rows(half)
+        path, best = instances[seed % len(instances)]
+        return pgs.load(path), best
 
     return loaded
 
@@ -102,8 +130,9 @@ CASES = {
     "knapsack": Case("knapsack", 250, {}),
     "max-cut": Case("max-cut", 2000, {}),
     "qubo": Case("qubo", 1000, {}),
-    "black box": Case(black_box, 10, None, 224, 3.0),
-    "MINLPLib, continuous": Case(public("continuous"), "various", None, 200, 3.0),
+    "black box": Case(black_box, 10, None, 56, 3.0),
+    "constrained, tuned on": Case(constrained(0), "various", None, 420, 3.0),
+    "constrained, held out": Case(constrained(1), "various", None, 420, 3.0),
     "MINLPLib, integers": Case(public("integer"), "various", None, 102, 3.0),
     "QPLIB": Case(public("miqcp"), "various", None, 61, 5.0),
 }
@@ -146,7 +175,10 @@ def compare(name: str, first_seed: int) -> None:
     drawn, is_near = case.drawn, case.is_near
 
     def race(seed: int) -> list[tuple] | None:
-        """For each side, the seconds and searches to the best value, and whether it got there."""
+        """For each side, the seconds and searches to the best value, and whether it got there.
+
+        Then whether the default ended better than that side, and whether worse.
+        """
         problem, optimum = drawn(seed)
         sides = [history(problem, method, case, optimum, seed) for method in METHODS]
         least = min(side[-1][2] for side in sides)
@@ -155,7 +187,11 @@ def compare(name: str, first_seed: int) -> None:
         ends = [
             next((step for step in side if is_near(step[2], least)), side[-1]) for side in sides
         ]
-        return [(seconds, searches, is_near(value, least)) for seconds, searches, value in ends]
+        own = ends[0][2]
+        return [
+            (*cost, is_near(value, least), not is_near(value, own), not is_near(own, value))
+            for *cost, value in ends
+        ]
 
     for method in METHODS:  # loads the libraries
         history(drawn(0)[0], method, case._replace(seconds=1.0), None, 0)
@@ -167,7 +203,8 @@ def compare(name: str, first_seed: int) -> None:
     errors = (resampled[:, 1:, :2] / resampled[:, :1, :2]).std(axis=0)
     ratios = map(with_error, (totals[1:, :2] / totals[0, :2]).T.flat, errors.T.flat)
     reached = ", ".join(f"{each:.0f}" for each in totals[:, 2])
-    return row(name, case.size, case.seconds, len(races), reached, *ratios)
+    ended = (f"{better:.0f} to {worse:.0f}" for better, worse in totals[1:, 3:])
+    return row(name, case.size, case.seconds, len(races), reached, *ratios, *ended)
 
 
 if __name__ == "__main__":
@@ -175,7 +212,8 @@ if __name__ == "__main__":
     parser.add_argument("rows", nargs="*", help="the beginnings of the rows' names")
     parser.add_argument("--first-seed", type=int, default=1000, help="tune on lower ones")
     given = parser.parse_args()
-    columns = (f"{figure}: `{method}`" for figure in ("Time", "Searches") for method in METHODS[1:])
+    figures = "Time", "Searches", "Better to worse"
+    columns = (f"{figure}: `{method}`" for figure in figures for method in METHODS[1:])
     heading("Class", "Size", "Cut-off s", "Instances", "Reached", *columns)
     for each in CASES:
         if each.startswith(tuple(given.rows) or ""):

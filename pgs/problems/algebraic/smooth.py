@@ -9,6 +9,9 @@ to
 
 which finds a good point of D near y. Only the variables of nonlinear terms are in h, since the
 others follow from them by a linear program.
+
+Rows tie variables together, so one that moves alone is drawn back by all that stay. In most trials
+the square therefore weighs on those that the direction moves, and lets the others follow.
 """
 
 from collections import Counter
@@ -38,6 +41,9 @@ from pgs.solvers.nonlinear import Solver
 # ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
 # a variable within about the inverse share of its range from y.
 STIFFNESS = 5.0
+# The share of trials in which the variables that move weigh so much more, and the range of the
+# logarithm of what the others then weigh.
+FOLLOWED, LEADING, FOLLOWING = 0.6, 10.0, (-4.0, -2.0)
 LARGEST_SPLIT = 3000  # the most nodes of an objective whose nonlinear terms are split
 # The share of fresh starts that are drawn in towards zero, and the least factor for that.
 DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
@@ -64,7 +70,7 @@ class SmoothDecomposition(Decomposition):
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
-        self._moving = np.flatnonzero(moving)
+        self._moving, self._leading = np.flatnonzero(moving), moving
         self._box = Frame(self.frame.inner[moving], self.frame.spread[moving])
         objective = model.without_rows()
         self._objective, self._split = Tape(objective.functions), _subtracted(objective, low, high)
@@ -113,7 +119,9 @@ class SmoothDecomposition(Decomposition):
         offset = self._box.perturbed(
             z.point[self._moving], replace(trial, direction_set=name, index=index)
         )
-        return self._whole(self._box.inner + offset, z.point)
+        y = self._whole(self._box.inner + offset, z.point)
+        self._leading = np.abs(y - z.point) > 1e-9 * self.frame.spread
+        return y
 
     def level_point(self, z: CriticalPoint, level: float, trial: Trial) -> Floats | None:
         y = self._subtracted.towards(self.perturbed_point(z, trial)[self._moving], level)
@@ -124,7 +132,10 @@ class SmoothDecomposition(Decomposition):
         self._work = 0.0
         if (solver := self._solver(trial)) not in INTERIOR or trial.centre is None:
             return y
-        x, self._work = self.search.pulled(y, self._weights, solver, trial.halt)
+        weights, rng = self._weights, trial.rng
+        if rng.random() < FOLLOWED:
+            weights = weights * np.where(self._leading, LEADING, 10 ** rng.uniform(*FOLLOWING))
+        x, self._work = self.search.pulled(y, weights, solver, trial.halt)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:

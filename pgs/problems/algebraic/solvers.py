@@ -42,6 +42,7 @@ def smooth_plan(model: Model) -> Plan:
         trial_budget=8 + min(n, 30),
         patience=max(PATIENCE // model.size, LEAST_PATIENCE),
         reserve=tuple(reserve),
+        controls=("restarts",),
         openings=(OWN_UNITS, *solvers_for(model)),
         gains_add=True,
     )
