@@ -131,8 +131,8 @@ CASES = {
     "max-cut": Case("max-cut", 2000, {}),
     "qubo": Case("qubo", 1000, {}),
     "black box": Case(black_box, 10, None, 56, 3.0),
-    "constrained, tuned on": Case(constrained(0), "various", None, 420, 3.0),
-    "constrained, held out": Case(constrained(1), "various", None, 420, 3.0),
+    "constrained, tuned on": Case(constrained(0), "various", None, 204, 3.0),
+    "constrained, held out": Case(constrained(1), "various", None, 204, 3.0),
     "MINLPLib, integers": Case(public("integer"), "various", None, 102, 3.0),
     "QPLIB": Case(public("miqcp"), "various", None, 61, 5.0),
 }

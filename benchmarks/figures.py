@@ -1,12 +1,15 @@
 """Draw the README's picture from the tables of the manual, so that the two cannot disagree."""
 
-import itertools
 import re
+from collections import defaultdict
 
 from common import ROOT
 
 # isort: split
 import matplotlib.pyplot as plt
+
+from pgs.cli.picture import draw_speed_ups
+from pgs.cli.speed_up import SpeedUp
 
 
 def table(page: str, first_column: str) -> list[list[str]]:
@@ -21,17 +24,15 @@ def numbers(cell: str) -> list[float]:
 
 
 def speed_up(axes) -> None:
-    rows = table("docs/benchmarks/speed-up.md", "Problem")
-    axes.loglog((1, 64), (1, 64), ":", color="grey", label="linear")
-    for name, group in itertools.groupby(rows, lambda row: row[0]):
-        ranks, means, errors = zip(
-            *([int(r[1]), *numbers(r[4]), 0][:3] for r in group), strict=True
-        )
-        axes.errorbar(ranks, means, errors, fmt="o--", capsize=3, label=name)
-    ticks = [2**power for power in range(7)]
-    axes.set_xticks(ticks, ticks), axes.set_yticks(ticks, ticks), axes.minorticks_off()
-    axes.set(title="Time to solution, simulated", xlabel="ranks", ylabel="speed-up")
-    axes.legend(frameon=False)
+    page, curves = "docs/benchmarks/speed-up.md", defaultdict(lambda: [SpeedUp(1, 1.0, 0.0)])
+    for name, ranks, cell, *_ in table(page, "Long models"):
+        if name == "All":
+            curves["General models"] += [SpeedUp(int(ranks), *numbers(cell))]
+    for name, ranks, _, _, cell, _ in table(page, "Problem"):
+        if ranks != "1":
+            curves[name.split(",")[0]] += [SpeedUp(int(ranks), *numbers(cell))]
+    draw_speed_ups(axes, curves)
+    axes.set_title("Simulated, but for general models on 8")
 
 
 def peers(axes) -> None:
