@@ -133,6 +133,7 @@ def test_a_slow_task_gets_a_twin_only_if_the_search_waits_for_it(reproducible):
 
 def test_a_worker_gives_up_a_recalled_task():
     link = SimpleNamespace(ended=threading.Event(), recalled={1}, tell=max, signalled=bool)
+    link.consult = max
     batches, reports = [[Task(k, direction=k) for k in range(3)], []], []
     link.exchange = lambda report: reports.append(report) or batches.pop(0)
     searches = []
