@@ -10,6 +10,8 @@ from support import mpich, run, saved
 from test_minimize import BOX, Logged, bumpy
 
 import pgs
+from pgs.problems.black_box.caller import Caller
+from pgs.problems.black_box.kriging import Kriging
 from pgs.problems.black_box.ranking import most_promising
 
 
@@ -49,6 +51,22 @@ def test_a_skewed_bowl_is_solved_in_twenty_evaluations_a_variable(seed):
         lambda x: np.sum((matrix @ (x - bottom)) ** 2), [(-5, 5)] * 5, max_evaluations=100
     )
     assert result.x == pytest.approx(bottom, abs=1e-3)
+
+
+def test_a_descent_in_thirty_variables_keeps_up_with_cobyqa():
+    box = [(-5, 5)] * 30
+    peer = optimize.minimize(
+        optimize.rosen, np.full(30, 0.2), method="COBYQA", bounds=box, options={"maxfev": 300}
+    )
+    assert pgs.minimize(optimize.rosen, box, max_evaluations=300).fun < 1.5 * peer.fun
+
+
+def test_a_quick_function_with_no_budget_of_evaluations_soon_leaves_the_models(monkeypatch):
+    fits, fit = [], Kriging.fit
+    monkeypatch.setattr(Kriging, "fit", lambda *given: fits.append(fit(*given)))
+    monkeypatch.setattr(Caller, "seconds", 0.0)
+    assert pgs.minimize(optimize.rosen, [(-5, 5)] * 12, target=1e-6, time_limit=600).fun <= 1e-6
+    assert 0 < len(fits) < 150
 
 
 def test_a_row_that_only_says_yes_or_no_is_followed_to_the_optimum():

@@ -62,9 +62,10 @@ def descend(
             found = evaluate.adopt(TrustRegion(evaluate, best, radius, 3 * step).descend(rival))
             best = integer_steps(evaluate, found)
         # Differences find the scale of a wide variable, and meet the rows to their last digits.
-        if not (model.wide.any() or model.constraints) or (rival and not gains(best, rival)):
-            return best
-        rival = best if not (best.violation or model.wide.any()) else rival
+        if evaluate.are_dear(begun=True):
+            if not (model.wide.any() or model.constraints) or (rival and not gains(best, rival)):
+                return best
+            rival = best if not (best.violation or model.wide.any()) else rival
     if model.constraints and model.integer.any():  # or the integers would all give way at once
         best = _Pass(evaluate, best, radius, None, None).run(step)
     for _ in range(RESCALINGS):

@@ -132,11 +132,16 @@ class Evaluations:
             self._ahead = dict(zip(new, self.caller.values_at_each(batch), strict=False))
         return [self(x) for x in points]
 
-    def are_dear(self) -> bool:
-        """Whether an evaluation is worth the milliseconds that it takes to fit a model."""
+    def are_dear(self, begun: bool = False) -> bool:
+        """Whether an evaluation is worth the milliseconds that it takes to fit a model.
+
+        A descent that has `begun` on models keeps to them under any budget of evaluations.
+        """
 
         def verdict(_: Floats) -> Floats:
             n, budget, first = len(self.model.lb), self._options.max_evaluations, self._trial.index
+            if begun and budget:
+                return np.ones(1)
             if self._options.reproducible:  # time and the archive must have no say
                 return np.array([(budget or math.inf) <= SCARCE * n or not first])
             self._archive.update(self._trial.consult)

@@ -57,6 +57,8 @@ class TrustRegion:
         record, seen, joined = evaluate.best_in(np.vstack((rows, start.row))), len(rows), False
         mark, idle, settled, effort, steps = start, 0.0, 0, 1.0, 0
         while steps < LONGEST * (n + 3) and self._radius > SMALLEST and settled < 2:
+            if steps % (n + 3) == n + 2 and not evaluate.are_dear(begun=True):
+                break
             if (x := self._proposal(rows, math.log2(1 + busy), effort)) is None:
                 break
             candidates, (rows, busy) = [own := evaluate(x)], evaluate.known()
@@ -70,7 +72,8 @@ class TrustRegion:
             value, fallen = self.centre.value, abs(start.value - self.centre.value)
             behind = max(value - rival.value, 0.0) if rival and not rival.violation else 0.0
             least = max(HOPELESS * behind, CONVERGED * max(abs(value), 1e-6 * fallen))
-            settled = settled + 1 if self._hope + self._doubt + self._noise < least / 10 else 0
+            promise = max(self._hope, 0.0) + self._doubt + self._noise
+            settled = settled + 1 if promise < least / 10 else 0
             idle, steps = idle + effort**2, steps + 1
             if self._merit(self.centre) < self._merit(mark) - least:
                 mark, idle = self.centre, 0.0
