@@ -55,6 +55,7 @@ def plan_for(model: BlackBoxModel, options: Options) -> Plan:
         levels=(0.6, 0.9, 0.995, 1.005, 1.1, 1.5),
         restart_after=8,
         trial_budget=100,
+        controls=("restarts",),
     )
 
 
