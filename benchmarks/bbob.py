@@ -16,16 +16,13 @@ from common import heading, row  # isort: skip
 
 import cocoex
 import numpy as np
+from black_boxes import Ended
 from scipy import optimize
 
 import pgs
 
 SIZES, BUDGETS, TARGETS = (5, 10), (20, 200, 2000), np.logspace(2, -8, 51)
 RELATIVE_NOISE, ABSOLUTE_NOISE = 1e-2, 1e-4
-
-
-class Ended(BaseException):
-    """It passes through a solver that would catch an `Exception`."""
 
 
 class Function:

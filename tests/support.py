@@ -82,6 +82,13 @@ def descendants(pid):
     return found
 
 
+def is_alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except (FileNotFoundError, ProcessLookupError):
+        return False
+
+
 def kill_tree(pid):
     for each in [*descendants(pid)[::-1], pid]:
         with suppress(ProcessLookupError):

@@ -4,7 +4,6 @@ import os
 import signal
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 from support import (
@@ -13,6 +12,7 @@ from support import (
     descendants,
     finish,
     hard_game,
+    is_alive,
     mpich,
     openmpi,
     results,
@@ -73,13 +73,6 @@ def test_a_job_file_that_runs_python(command):
     solve = ["solve", ROOT / "jobs/seriation.toml", "--json", "--max-searches", 50]
     (result,) = results(command(*solve, "--ranks", 2))
     assert (result["ranks"], result["input"]) == (2, str(solve[1]))
-
-
-def is_alive(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from casekit import PGS, job, wait_for
-from support import mpich, run
+from support import is_alive, mpich, run
 
 import pgs
 
@@ -29,13 +29,6 @@ def written(body=BOWL, words=WORDS, more="", budget=40):
         f"command = {words}\n{more}\n[search]\nmax_evaluations = {budget}"
     )
     return path
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
-    except (FileNotFoundError, ProcessLookupError):
-        return False
 
 
 def test_a_job_is_solved_resumed_on_ranks_and_verified(command):
@@ -95,7 +88,7 @@ def test_no_child_outlives_the_run(number):
         process.send_signal(number)
         process.wait(60)
         with job(["sleep", "60"]) as clock:
-            wait_for(lambda: not any(map(is_running, pids.read_text().split())), clock)
+            wait_for(lambda: not any(map(is_alive, pids.read_text().split())), clock)
 
 
 def test_a_checkpoint_runs_no_command(command):

@@ -139,13 +139,15 @@ def _shares(searches: Sequence[int]) -> str:
 
 
 def _calls(calls: Mapping[str, int]) -> str:
-    failed = calls.get("failed", 0)
-    return counted(calls.get("fun", 0), "evaluation", "evaluations") + (
-        f" ({failed:,} failed)" if failed else ""
-    )
+    evaluations = counted(calls.get("fun", 0), "evaluation", "evaluations")
+    return evaluations + _failed(calls.get("failed", 0))
+
+
+def _failed(count: int) -> str:
+    return f" ({count:,} failed)" if count else ""
 
 
 def _effort(result: Result) -> str:
     searches = counted(result.local_searches, "local search", "local searches")
-    searches += f" ({result.failed_searches:,} failed)" if result.failed_searches else ""
+    searches += _failed(result.failed_searches)
     return f"{searches} in {result.seconds:.2f} s on {counted(result.ranks, 'rank', 'ranks')}"

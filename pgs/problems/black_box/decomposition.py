@@ -185,7 +185,8 @@ class Spheres(Decomposition):
 
     def _ranked(self, evaluate: Evaluations, y: Floats, z: CriticalPoint, trial: Trial) -> Floats:
         """The most promising of several starts from y's level surface."""
-        others = (self.level_point(z, self.h(y), trial) for _ in range(RANKED))
+        level = self.h(y)
+        others = (self.level_point(z, level, trial) for _ in range(RANKED))
         starts = np.array([each[: self._n] for each in (y, *others) if each is not None])
         radius = self.model.frame(z.point[: self._n])[1]
         return most_promising(self.model.nearest(starts), evaluate.known()[0], radius, trial.rng)

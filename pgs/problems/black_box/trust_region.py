@@ -100,14 +100,15 @@ class TrustRegion:
             v = np.linalg.solve(self._shape, offsets.T).T / self._radius
             changes = (values - self.centre.values)[usable]
             self._objective.fit(v[usable], self._shape, self._radius, changes[:, :1])
-        objective, limits = self._objective, self._limits(v[usable], changes[:, 1:])
+        objective = self._objective
+        self._variation = np.linalg.norm(objective.slopes) + np.abs(objective.hessian).max()
+        limits = self._limits(v[usable], changes[:, 1:])
         spreads = np.exp(doublings * rng.standard_normal(2) * (DOUBT_SPREAD, REACH_SPREAD))
         tilt = DOUBT * spreads[0] * objective.errors @ rng.standard_normal(self._n)
         walls = np.vstack((self._bounds(), fence(v, allowed)))
         step = best_step(objective, tilt, spreads[1], walls, limits)
         self._hope = self._gain(step, limits)
         self._doubt, self._noise = float(np.linalg.norm(step @ objective.errors)), objective.noise
-        self._variation = np.linalg.norm(objective.slopes) + np.abs(objective.hessian).max()
         if np.linalg.norm(step) < SHORTEST_STEP and not limits:
             step += SHORTEST_STEP / 2 * rng.choice((-1, 1)) * objective.doubtful[:, -1]
         return self._at(step)
@@ -138,12 +139,11 @@ class TrustRegion:
         """This also sets the prices of the rows."""
         if not (kept := ~self._blind & changes.any(axis=0)).any():
             return None
-        model, here, objective = self.model, self.centre.values[1:], self._objective
+        model, here = self.model, self.centre.values[1:]
         self._rows.fit(v, self._shape, self._radius, changes[:, kept])
         norms = np.linalg.norm(self._rows.slopes, axis=1) + 1e-300
-        size = np.linalg.norm(objective.slopes[0]) + np.abs(objective.hessian).max() or 1.0
         self._kept, self._prices = kept, np.zeros(len(kept))
-        self._prices[kept] = PRICE * size / norms
+        self._prices[kept] = PRICE * (self._variation or 1.0) / norms
         margins = np.minimum(self._margins, (model.upper - model.lower) / 2)[kept]
         margins = np.minimum(margins, 0.1 * norms)
         lower, upper = (model.lower - here)[kept] + margins, (model.upper - here)[kept] - margins
