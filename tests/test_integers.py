@@ -13,7 +13,7 @@ import pgs
 from pgs.certify.certificate import Witness
 from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
-from pgs.problems.algebraic.integer.boxes import Box
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves

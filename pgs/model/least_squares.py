@@ -30,20 +30,15 @@ def least_squares(matrix: Any, target: Floats, rough: bool = False) -> Floats:
     return damped_least_squares(matrix, target, DAMPING)
 
 
-def damped_least_squares(
-    matrix: Any, target: Floats, damping: float, quick: bool = False
-) -> Floats:
+def damped_least_squares(matrix: Any, target: Floats, damping: float) -> Floats:
     """The x with the least ‖matrix·x − target‖² + damping²·‖x‖².
 
-    Its augmented system is never singular, and keeps the matrix's sparsity. A `quick` solve does
-    not pivot, which spares much fill but loses digits as the damping falls.
+    Its augmented system is never singular, and keeps the matrix's sparsity.
     """
     m, n = matrix.shape
     blocks = [[damping * sparse.eye_array(m), matrix], [matrix.T, -damping * sparse.eye_array(n)]]
     system = sparse.block_array(blocks, format="csc")
     try:
-        return splu(system, **(UNPIVOTED if quick else {})).solve(np.append(target, np.zeros(n)))[
-            m:
-        ]
+        return splu(system).solve(np.append(target, np.zeros(n)))[m:]
     except RuntimeError:  # rounding has made it so
         return np.zeros(n)

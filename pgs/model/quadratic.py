@@ -121,6 +121,12 @@ class Quadratic(NamedTuple):
         """Qx + c in twice the working precision."""
         return sums(len(x), product_terms(self.Q, x), own_terms(self.c))
 
+    def on_unit_cube(self) -> "Quadratic":
+        """The same values at the corners, where x² = x. A fixed variable with no terms is freed."""
+        squares, cube = self.Q.diagonal(), self.region._replace(ub=np.ones(len(self.c)))
+        Q = sparse.csr_array(self.Q - sparse.diags_array(squares))
+        return self._replace(Q=Q, c=self.c + squares / 2, region=cube)
+
     def seen_from(self, origin: Floats) -> "Quadratic":
         """The same program in the variables x − origin. Each new number is rounded only once."""
         if not origin.any():

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 
 from pgs.aliases import Floats, Halt
 from pgs.model.least_squares import damped_least_squares
+from pgs.solvers.barrier.ldl import Pattern
 
 Residuals = Callable[[Floats], tuple[Floats, Callable[[], Any]]]  # f, and its Jacobian on demand
 
@@ -90,13 +91,26 @@ def _step(J: Any, f: Floats, damping: float, quick: bool) -> Floats:
     """The s with the least ‖f + Js‖² + damping·‖s‖²; zero if the system is singular."""
     n, root = J.shape[1], np.sqrt(damping)
     if sparse.issparse(J):
-        return damped_least_squares(J, -f, root, quick)
+        return (_unpivoted if quick else damped_least_squares)(J, -f, root)
     if n > LARGEST_ORTHOGONAL:
         try:
             return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
         except np.linalg.LinAlgError:
             return np.zeros(n)
     return linalg.lapack.dgels(np.vstack((J, root * np.eye(n))), np.append(-f, np.zeros(n)))[1][:n]
+
+
+def _unpivoted(J: Any, target: Floats, damping: float) -> Floats:
+    """`damped_least_squares` with far less fill, which loses digits as the damping falls."""
+    (m, n), J = J.shape, J.tocoo()
+    used = J.data != 0
+    factors = Pattern(m + n, J.row[used], m + J.col[used]).factors(np.ones(m + n, bool))
+    if (
+        not used.any()
+        or factors.factorise(J.data[used], np.repeat([damping, -damping], [m, n])) < 0
+    ):
+        return np.zeros(n)
+    return np.nan_to_num(factors.solve(np.append(target, np.zeros(n)))[0][m:])
 
 
 def restored(

@@ -14,6 +14,11 @@ class Solver(StrEnum):
     PENALTY = "penalty"  # Shor's r-algorithm: for kinks
 
 
+# With so little give, the barrier method keeps close to the rows. It then needs more steps, and
+# fails on other models than it does with the usual give.
+STIFF = 1e-4
+
+
 @dataclass(frozen=True)
 class Effort:
     """How one solve begins and ends."""
@@ -22,6 +27,7 @@ class Effort:
     push: float = 1e-2  # how far inside its bounds the start is moved
     tolerance: float = 1e-9  # for the scaled optimality conditions
     iterations: int = 500  # the most that it may take
+    give: float = 0.1  # of the rows at first, as a multiple of the barrier; POUNCE's have none
 
 
 class Pull(NamedTuple):

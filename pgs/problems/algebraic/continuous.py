@@ -11,6 +11,7 @@ from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import Presolved
 from pgs.model.region import EmptyRegion
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.judge import Judge, Judgement
 from pgs.solvers import smooth
 from pgs.solvers.barrier import Barrier, Ending, Path
@@ -38,6 +39,8 @@ POLISHING = ((1e-11, 8), (1e-13, 6), (1e-15, 4))
 NEAR_BOUND = 1e-7  # a variable this near to a bound is put on it, if that does no harm
 HALVINGS = 30  # a point outside the domain is moved halfway to one inside, up to this many times
 LARGEST_DENSE = 10_000  # the most variables times rows of a dense Jacobian
+# A system whose factors cost more multiplications is left to POUNCE, which has supernodes.
+MOST_OPERATIONS = 1.2e9
 # Of an interior-point iteration, of each of its matrix's entries, of judging a path's end, and of
 # one evaluation.
 ITERATION_WORK = 0.8
@@ -85,9 +88,9 @@ class ContinuousSearch:
         self._tape = Tape(self._model.functions)
         self._dense = self._model.size * len(self._model.constants) <= LARGEST_DENSE
 
-    def descend(self, t: Floats, solver: Solver, halt: Halt, warm: bool = True) -> Found:
+    def descend(self, t: Floats, solver: Solver, halt: Halt, effort: Effort = WARM) -> Found:
         """A critical point near t, feasible if one was found. It never raises on valid data."""
-        x, work, effort = self._defined(t), 1.0, WARM if warm else COLD
+        x, work = self._defined(t), 1.0
         if not len(x):
             return self._found(x, work)
         if solver == Solver.BARRIER and self.barrier:
@@ -109,21 +112,45 @@ class ContinuousSearch:
 
     @cached_property
     def barrier(self) -> Barrier | None:
+        """None if the whole model is too dense for it."""
+        whole = Box.of(self.presolved.original)
+        return self._barrier if self.operations(whole) <= MOST_OPERATIONS else None
+
+    @cached_property
+    def _barrier(self) -> Barrier | None:
         return Barrier.of(self._model, self._tape) if self._model.size else None
 
-    def path(self, t: Floats, box: tuple[Floats, Floats], effort: Effort) -> Path:
-        """The start of a solve by the barrier method, from t and within narrower bounds."""
-        assert self.barrier
-        return Path(self.barrier, self._defined(t), *self.presolved_box(box), effort)
+    def operations(self, box: Box) -> float:
+        """The most multiplications in a step of a path within these bounds."""
+        lb, ub = self.presolved_box(box)
+        return self._barrier.operations(lb < ub) if self._barrier else np.inf
+
+    def has_path(self, box: Box) -> bool:
+        return bool(self.barrier) or self.operations(box) <= MOST_OPERATIONS
+
+    def path(self, t: Floats, box: Box, effort: Effort, weights: Floats | None = None) -> Path:
+        """The start of a solve by the barrier method, from t and within narrower bounds.
+
+        With weights, ½ Σ weights·(x − t)² is added to the objective.
+        """
+        assert self._barrier
+        pull = None if weights is None else Pull(*map(self.presolved.there, (t, weights)))
+        return Path(self._barrier, self._defined(t), *self.presolved_box(box), effort, pull)
 
     def presolved_box(self, box: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         lb, ub = map(self.presolved.there, box)
         return np.clip(self._box[0], lb, ub), np.clip(self._box[1], lb, ub)
 
     @np.errstate(all="ignore")
-    def finished(self, path: Path, effort: Effort, halt: Halt) -> Found:
-        """Where a path ends. One that runs out of steps is brought to a feasible point near it."""
-        ending, work = path.follow(effort.tolerance, effort.iterations, halt), FINISHING_WORK
+    def finished(self, path: Path, effort: Effort, halt: Halt, cutoff: float = np.inf) -> Found:
+        """Where a path ends. One that runs out of steps is brought to a feasible point near it.
+
+        One that will not come below the cutoff is left where that shows.
+        """
+        ending = path.follow(effort.tolerance, effort.iterations, halt, cutoff)
+        if ending == Ending.CUT_OFF:
+            return self._found(path.x, path.work)
+        work = FINISHING_WORK
         if ending == Ending.UNFINISHED and self._judged(path.x).violation and not halt():
             value, sizes = self._tape.values(path.x)[0], np.maximum(np.abs(path.x), 1.0)
             pull = Pull(path.x, STIFFNESS * (1 + abs(value)) / sizes**2)
@@ -140,15 +167,15 @@ class ContinuousSearch:
         return Found(self.presolved.back(x), *verdict, work + path.work)
 
     def pulled(
-        self, t: Floats, weights: Floats, solver: Solver, halt: Halt
+        self, t: Floats, weights: Floats, solver: Solver, halt: Halt, box: Box | None = None
     ) -> tuple[Floats, float]:
         """A rough minimum of the objective plus ½ Σ weights·(x − t)², and the work done."""
         x, kept = self._defined(t), self.presolved.kept
         if not len(x):
             return t, 0.0
         pull, effort = Pull(t[kept], weights[kept]), ROUGH
-        if solver == Solver.BARRIER and self.barrier:
-            path = Path(self.barrier, x, *self._box, effort, pull)
+        if box or (solver == Solver.BARRIER and self.barrier):
+            path = self.path(t, box or Box.of(self.presolved.original), effort, weights)
             path.follow(effort.tolerance / 10, effort.iterations, halt)
             return self.presolved.back(path.x), path.work
         x, steps = self._interior_point.minimise(x, effort, halt, pull)

@@ -24,6 +24,7 @@ TINY = 2.0**-16  # of any unit
 OFFSET = 2.0**16  # a variable that is this far from its origin is measured from nearby
 COARSEST = 4  # the unit of a tiny value is a power of 2 to this, so that searches can be shared
 LARGEST = 100  # variables: a larger model is not set up again for its tiny or large values
+HARMLESS = 2.0**10  # nor for a unit up to this, which costs it three digits at most
 BIG_M = 1e8  # an integer's coefficient that leaves its row's other terms fewer than eight digits
 CURIOSITY = 0.1  # the share of the points that are refined though they do not beat their rival
 ROUNDS, GAIN = 5, 0.1  # there is another descent while the last gained this share of the value
@@ -34,7 +35,8 @@ class Refinement:
 
     def __init__(self, scaling: ModelScaling, judge: Judge) -> None:
         self._scaling, self._judge, model = scaling, judge, scaling.original
-        self._integer, self._large = model.integer, scaling.unit > 1
+        self._integer = model.integer
+        self._large = scaling.unit > (1 if model.size <= LARGEST else HARMLESS)
         self._has_big_m = (np.abs(model.linear[1:][:, model.integer].data) >= BIG_M).any()
         self._search_in = lru_cache(4)(self._new_search)
 

@@ -7,9 +7,6 @@ decompositions are imported only then, since a run uses one and they bring their
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
-import numpy as np
-from scipy import sparse
-
 from pgs.engine.directions import coordinates
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
@@ -65,7 +62,7 @@ class Search:
 
             return IntegerDecomposition(scaling, tolerance, options, proofs)
         if name == "binary":
-            return self._on_corners(_on_unit_cube(structure.scaled.program))
+            return self._on_corners(structure.scaled.program.on_unit_cube())
         if name == "split":
             from pgs.problems.algebraic.split import SplitDecomposition
 
@@ -165,10 +162,3 @@ class Search:
             "polyhedral": PolyhedralDecomposition,
         }
         return kinds[self.name](program, self._structure, self._options)
-
-
-def _on_unit_cube(program: Quadratic) -> Quadratic:
-    """The same values at the corners, where x² = x. A fixed variable, having no terms, is freed."""
-    squares, cube = program.Q.diagonal(), program.region._replace(ub=np.ones(len(program.c)))
-    Q = sparse.csr_array(program.Q - sparse.diags_array(squares))
-    return program._replace(Q=Q, c=program.c + squares / 2, region=cube)

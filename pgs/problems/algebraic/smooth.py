@@ -16,13 +16,14 @@ the square therefore weighs on those that the direction moves, and lets the othe
 
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt
-from pgs.engine.directions.coordinates import Frame
+from pgs.engine.directions.coordinates import DIRECTION_SETS, Frame
 from pgs.engine.directions.strongly_convex import StronglyConvex
-from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial
+from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial, improves
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import TINY
@@ -30,13 +31,15 @@ from pgs.model.expressions.split import Splitter
 from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import implied_bounds
 from pgs.model.scaling import ModelScaling
-from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.boxes import Box
+from pgs.problems.algebraic.continuous import COLD, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge
 from pgs.problems.algebraic.no_optimum import NoOptimum
+from pgs.problems.algebraic.patches import Patches
 from pgs.problems.algebraic.refinement import Refinement
-from pgs.problems.algebraic.solvers import OWN_UNITS, solvers_for
-from pgs.solvers.nonlinear import Solver
+from pgs.problems.algebraic.solvers import OWN_UNITS, PARTS, solvers_for
+from pgs.solvers.nonlinear import STIFF, Effort, Solver
 
 # ρ is at least this many times the objective's steepest slope, so that the linearised problem keeps
 # a variable within about the inverse share of its range from y.
@@ -50,6 +53,16 @@ DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
 # With more variables, so many Newton steps seek a feasible point before the first solve.
 LARGEST_QUICK, QUICK_STEPS = 200, 6
 TURNS = 3  # the solvers take turns on one in so many fresh starts
+# How the barrier method begins on a fresh start. A cold solve forgets much of its start, and a high
+# barrier keeps variables apart that would otherwise settle on each other.
+FRESH = (COLD, WARM, Effort(barrier=20.0), WARM, COLD, Effort(give=STIFF))
+# The share of other searches that draw their first barrier, and the range of its logarithm.
+REHEATED, HEATS = 0.3, (-6.0, 1.0)
+IN_PART = replace(WARM, iterations=150)
+FOLLOW_UP = Effort(barrier=1e-6, push=1e-6, iterations=80)
+# Where a factorisation costs so many multiplications, every trial keeps to a face that is so many
+# times cheaper.
+COSTLY, SAVING = 2e7, 4.0
 INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 
 
@@ -66,6 +79,8 @@ class SmoothDecomposition(Decomposition):
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
         self._refinement = Refinement(scaling, self.search.judge)
+        self._patches, self._whole_box = Patches(model), Box.of(model)
+        self._part: Box | None = None  # to which the present trial keeps
         self._is_rescaled = bool((scaling.unit != 1).any())
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
@@ -100,9 +115,11 @@ class SmoothDecomposition(Decomposition):
                 if not self._is_rescaled:
                     continue
                 found = self._refinement.in_own_units(start, halt)
-            else:  # the barrier method has a second turn, begun the other way
+            else:  # the barrier method has a second turn, stiff and begun the other way
                 solver = Solver(name or Solver.BARRIER)
-                found = self.search.descend(start, solver, halt, warm != (name == Solver.BARRIER))
+                effort = WARM if warm != (name == Solver.BARRIER) else COLD
+                effort = replace(effort, give=STIFF) if name else effort
+                found = self.search.descend(start, solver, halt, effort)
                 found = self._refinement.if_coarse(found, trial)
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
@@ -116,8 +133,9 @@ class SmoothDecomposition(Decomposition):
 
     def perturbed_point(self, z: CriticalPoint, trial: Trial) -> Floats:
         name, index = trial.direction_set.partition("-")[0], trial.index % len(self._moving)
+        kind = str(trial.rng.choice(DIRECTION_SETS)) if name in PARTS else name
         offset = self._box.perturbed(
-            z.point[self._moving], replace(trial, direction_set=name, index=index)
+            z.point[self._moving], replace(trial, direction_set=kind, index=index)
         )
         y = self._whole(self._box.inner + offset, z.point)
         self._leading = np.abs(y - z.point) > 1e-9 * self.frame.spread
@@ -129,30 +147,70 @@ class SmoothDecomposition(Decomposition):
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         """The other solvers begin with a step of their own that is held near y."""
-        self._work = 0.0
+        self._work, self._part = 0.0, self._part_for(trial)
         if (solver := self._solver(trial)) not in INTERIOR or trial.centre is None:
             return y
         weights, rng = self._weights, trial.rng
         if rng.random() < FOLLOWED:
             weights = weights * np.where(self._leading, LEADING, 10 ** rng.uniform(*FOLLOWING))
-        x, self._work = self.search.pulled(y, weights, solver, trial.halt)
+        x, self._work = self.search.pulled(y, weights, solver, trial.halt, self._part)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        """A cold solve forgets much of its start, so every other fresh one is warm too."""
-        warm = trial.centre is not None or trial.index % 2 == 1
-        found = self.search.descend(x, self._solver(trial), trial.halt, warm)
+        """A gain within a part is followed up in the whole model, unless that is costly."""
+        if self._part and trial.centre:
+            u = self._within(self._part, x, IN_PART, trial.halt)
+            work = u.work + self._work
+            if improves(u.merit, trial.centre.merit) and not self._is_costly:
+                whole = self._within(self._whole_box, u.point, FOLLOW_UP, trial.halt)
+                u, work = min(u, whole, key=lambda each: each.merit), work + whole.work
+            return u._replace(work=work)
+        effort = WARM if trial.centre else FRESH[trial.index % len(FRESH)]
+        if trial.centre and trial.rng.random() < REHEATED:
+            effort = replace(WARM, barrier=10 ** trial.rng.uniform(*HEATS))
+        found = self.search.descend(x, self._solver(trial), trial.halt, effort)
         found = self._refinement.if_coarse(found, trial)
         z = self._critical(found._replace(work=found.work + self._work))
         self._proofs.examine(z, trial)
         return z
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
+        if trial.centre and (face := self._cheap_face(x, trial)):
+            return self._within(face, x, IN_PART, trial.halt)
         found = self.search.descend(x, self._solvers[0], trial.halt)
         return self._critical(self._refinement.if_coarse(found, trial))
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
+
+    def _part_for(self, trial: Trial) -> Box | None:
+        if (z := trial.centre) is None:
+            return None
+        if trial.direction_set not in PARTS:
+            return self._cheap_face(z.point, trial)
+        near = self._patches.near(self._moving[trial.index % len(self._moving)], trial.rng)
+        patch = trial.direction_set == "patch" and self._patches.patch(z.point, near)
+        part = patch or self._patches.face(z.point, near, trial.rng)
+        return part if self.search.has_path(part) else None
+
+    def _cheap_face(self, x: Floats, trial: Trial) -> Box | None:
+        if not self._is_costly:
+            return None
+        face = self._patches.face(x, np.zeros(len(x), bool), trial.rng)
+        cheap = SAVING * self.search.operations(face) < self._operations
+        return face if cheap and self.search.has_path(face) else None
+
+    @cached_property
+    def _operations(self) -> float:
+        return self.search.operations(self._whole_box)
+
+    @property
+    def _is_costly(self) -> bool:
+        return self._operations > COSTLY
+
+    def _within(self, part: Box, x: Floats, effort: Effort, halt: Halt) -> CriticalPoint:
+        path = self.search.path(np.clip(x, *part), part, effort)
+        return self._critical(self.search.finished(path, effort, halt))
 
     def _watching(self, start: Found, trial: Trial) -> Halt:
         """A long first solve may be stopped, so each feasible iterate that gains is reported."""

@@ -16,6 +16,7 @@ LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one int
 PATIENCE, LEAST_PATIENCE = 6000, 5
 FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
 OWN_UNITS = "own units"  # the barrier method on a model that is not rescaled
+PARTS, FEWEST_IN_PARTS = ("patch", "face"), 100  # sets for models of so many nonlinear variables
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
 
 
@@ -26,17 +27,19 @@ def solvers_for(model: Model) -> list[Solver]:
 
 def smooth_plan(model: Model) -> Plan:
     """There is a set for each kind of direction with each solver, so that the strategy learns which
-    pair pays. The slower solvers are a reserve: by default each gets one kind.
+    pair pays. The slower solvers are a reserve, and POUNCE's sets must be asked for.
     """
     kinds, (_, *others) = coordinates.DIRECTION_SETS, solvers_for(model)
     n = int(model.curved.sum()) or model.size
     sets = [*kinds, *(f"{kind}-{solver}" for solver in others for kind in kinds)]
-    reserve = [f"axes-{s}" for s in others if s != Solver.SEQUENTIAL or n <= LARGEST_SEQUENTIAL]
+    reserve = [f"axes-{Solver.SEQUENTIAL}"] * (n <= LARGEST_SEQUENTIAL)
+    parts = PARTS if n >= FEWEST_IN_PARTS else ()
+    sets += parts
     if Solver.PENALTY in others:
-        reserve += [f"{kind}-{Solver.PENALTY}" for kind in kinds if kind != "axes"]
+        reserve += [f"{kind}-{Solver.PENALTY}" for kind in kinds]
     return Plan(
         dict.fromkeys(sets, n),
-        default_sets=(*kinds, *reserve),
+        default_sets=(*kinds, *parts, *reserve),
         levels=coordinates.LEVELS,
         restart_after=20 + min(3 * n, 100),
         trial_budget=8 + min(n, 30),

@@ -35,9 +35,9 @@ class Pattern:
         starts = np.searchsorted(later[sources], np.arange(size + 1))
         self._whole = Lower(order, starts, earlier[sources], sources)
 
-    def operations(self) -> float:
-        """The multiplications in one factorisation of the whole matrix."""
-        return float(np.square(tree(self._whole)[1], dtype=float).sum() / 2)
+    def operations(self, kept: Mask) -> float:
+        """The multiplications in one factorisation."""
+        return float(np.square(tree(submatrix(self._whole, kept))[1], dtype=float).sum() / 2)
 
     def factors(self, kept: Mask) -> Factors:
         return Factors(submatrix(self._whole, kept))

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints
+from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.expressions.nodes import MARGIN
@@ -35,7 +35,7 @@ from pgs.solvers.nonlinear import Effort, Pull
 
 # Errors are measured against the sizes of `_steps.measure`, and μ against the objective's.
 
-PENALTY, LEAST_PENALTY = 0.1, 1e-9  # σ is at most this multiple of μ, and at least this number
+LEAST_PENALTY = 1e-9  # σ is at least this, and at most μ times the effort's give
 # A problem is solved when its errors are this multiple of μ, and its primal ones this share of the
 # last violation.
 ERRORS, PROGRESS = 10.0, 0.3
@@ -53,8 +53,6 @@ CEILING = 100.0
 TRUSTED = 1e-2  # a cutoff is heeded once μ is this small
 # After bounds have changed, their multipliers are brought within this factor of the path.
 DRIFT = 100.0
-# A model whose factors cost more multiplications is left to a supernodal solver.
-MOST_OPERATIONS = 1.2e9
 # Of a step, and in it of each entry of the derivatives and of each multiplication.
 STEP_WORK, ENTRY_WORK, OPERATION_WORK = 0.05, 2e-5, 2e-7
 
@@ -86,7 +84,7 @@ class Barrier:
 
     @classmethod
     def of(cls, model: Model, tape: Tape) -> "Barrier | None":
-        """None if the Newton system or its factors are too dense."""
+        """None if the Hessian is too dense."""
         if tape.hessian_pattern is None:
             return None
         (rows, columns), first = tape.hessian_pattern, tape.starts[1]
@@ -95,7 +93,13 @@ class Barrier:
             np.append(rows, model.size + tape.rows[first:]),
             np.append(columns, tape.columns[first:]),
         )
-        return cls(model, tape, pattern) if pattern.operations() <= MOST_OPERATIONS else None
+        return cls(model, tape, pattern)
+
+    def operations(self, free: Mask) -> float:
+        """The most multiplications in a factorisation, when only these variables can move."""
+        tape = self.tape
+        rows = np.bincount(tape.rows, free[tape.columns], tape.shape[0]) > 0
+        return self.pattern.operations(np.append(free, rows))
 
 
 class _Errors(NamedTuple):
@@ -140,6 +144,11 @@ class Path:
     def box(self) -> tuple[Floats, Floats]:
         return self._at.low[: self._n], self._at.high[: self._n]
 
+    @property
+    def violation(self) -> float:
+        """The largest of any row, in that row's size."""
+        return self._errors().violation
+
     def copy(self) -> "Path":
         """The two can go on apart."""
         other = copy.copy(self)
@@ -169,7 +178,8 @@ class Path:
         at.y[n + 1 :] *= rows[1:]
         self._factors = self._barrier.pattern.factors(kept := np.append(lb < ub, rows))
         at.nodes, self._rows = np.flatnonzero(kept), int(rows.sum())
-        self._mu, self._sigma = effort.barrier, PENALTY * effort.barrier
+        self._mu, self._give = effort.barrier, effort.give
+        self._sigma = self._give * self._mu
         self.work += 4 * self._barrier.step_work
 
         _steps.measure(at, np.zeros(0), LEAST_SIZE)
@@ -214,7 +224,7 @@ class Path:
             else:
                 lower = min(CUT * self._mu, self._mu**POWER)
                 failures, self._mu = 0, min(max(lower, goal, errors.violation / LAG), self._mu)
-                self._sigma = min(CUT * self._sigma, PENALTY * self._mu)
+                self._sigma = min(CUT * self._sigma, self._give * self._mu)
             self._at.estimate[self._n :] = self._at.y[self._n :]
             last, errors = errors.violation, self._reweighed(errors)
         return Ending.UNFINISHED

@@ -11,16 +11,13 @@ gently if they are near the flipped ones. The level scales all the pulls togethe
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from pgs.aliases import Floats, Ints
 from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
-from pgs.model.expressions.tape import Tape
+from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
 
 ANOTHER_FLIP = 0.35  # the chance that a direction flips one more integer
 # The share of directions that begin at an integer above its lower bound. Most binaries of a large
@@ -86,19 +83,14 @@ class Cells:
         return point
 
     def _nearest_first(self, values: Floats, trial: Trial) -> Ints:
-        """The integers by their distance from one of them, along rows of random lengths."""
-        rng, graph, fixed = trial.rng, self._graph.copy(), self._low == self._high
+        """The integers by their distance from one of them."""
+        rng, fixed = trial.rng, self._low == self._high
         first, active = trial.index % len(values), np.flatnonzero(values > self._low)
         if len(active) and rng.random() < FROM_ACTIVE:
             first = rng.choice(active)
-        graph.data *= rng.exponential(size=graph.shape[0])[graph.indices] ** 2
-        distances = csgraph.dijkstra(graph, indices=self.integers[first])[self.integers]
+        distances = self._neighbourhoods.distances(self.integers[first], rng)[self.integers]
         return np.lexsort((rng.random(len(values)), distances, fixed))
 
     @cached_property
-    def _graph(self) -> Any:
-        """The variables and the functions, joined by their entries. A long row is a weak link."""
-        tape = Tape(self._model.functions)
-        lengths = np.sqrt(np.diff(tape.starts))[tape.rows]
-        entries = sparse.csr_array((lengths, tape.columns, tape.starts), tape.shape)
-        return sparse.block_array([[None, entries.T], [entries, None]], format="csr")
+    def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self._model)

@@ -28,9 +28,9 @@ from pgs.engine.directions.surfaces import QuadraticSurfaces
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend
 from pgs.model.scaling import ModelScaling
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.continuous import Found
 from pgs.problems.algebraic.frames import Scales
-from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.cells import Cells
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
@@ -41,6 +41,8 @@ from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 FLIPPING = 0.4  # the share of directions that flip some integers
 # The share of dives that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
+# The range of the share of its value by which a descent may end above the centre, or else is cut.
+LOSSES = (1e-3, 0.3)
 # A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
 FIRM, GENTLE = 10.0, 1e-5
 # The range of the moves' first temperature when no integer is held. It falls with this power of the
@@ -121,6 +123,8 @@ class IntegerDecomposition(QuadraticSurfaces):
                 best, work = min(best, found, key=lambda z: z.merit), work + found.work
             if trial.halt() or not (best.violation or (mixed and name == "moves")):
                 break
+            if not (best.violation or self._search.relaxes(self._search.range)):
+                break
         self._proofs.examine_first(best, trial)
         return best._replace(work=work)
 
@@ -156,7 +160,8 @@ class IntegerDecomposition(QuadraticSurfaces):
             return self._refined(found, trial) if found else self._critical(self._search.judged(x))
         if not self._solved or self._is_at(x, z, trial):
             return z._replace(work=self._search.spent() + 1.0)
-        return self._refined(self._search.completed(x, trial.halt, z.violation > 0), trial)
+        cutoff = _rival(z) + abs(z.value) * _log_uniform(trial, LOSSES)
+        return self._refined(self._search.completed(x, trial.halt, z.violation > 0, cutoff), trial)
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         self._solved = True
@@ -211,6 +216,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         if z and not z.violation and trial.rng.random() < DEMANDING:
             cutoff = z.value - LEAST_GAIN * abs(z.value)
         domains = self._held(aim, np.abs(aim.pulls) >= 1)
+        if not (aim.lost or self._search.relaxes(domains.box)):
+            return None
         return self._search.dived(aim.x, domains, cutoff, trial.rng, trial.halt)
 
     def _held(self, aim: Aim, held: Mask) -> Domains:
@@ -236,6 +243,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         """Solve it with continuous variables, and round by a sub-MIP drawn to the result."""
         search, integer = self._search, self._model.integer
         box = self._held(aim, np.abs(aim.pulls) >= 1).box
+        if not (aim.lost or search.relaxes(box)):
+            return None
         x = search.relaxed(aim.x, box, trial.halt)
         if np.abs(x - np.round(x))[integer].max() < NEARLY_WHOLE:
             return x

@@ -5,6 +5,7 @@ ends.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.problems.algebraic.continuous import ContinuousSearch
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.solvers.barrier import Ending, Path
-from pgs.solvers.nonlinear import Effort
+from pgs.solvers.nonlinear import STIFF, Effort
 
 # How the first relaxation is solved, and each later one from where the last one ended.
-FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=120)
-AGAIN = Effort(barrier=2e-3, push=1e-2, tolerance=1e-5, iterations=50)
+FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=250)
+AGAIN = Effort(barrier=2e-4, push=1e-3, tolerance=1e-5, iterations=80)
+STIFF_DIVES = 0.3  # the share of dives whose rows are stiff
+NEARLY_MET = 1e-3  # a relaxation that runs out of steps has failed if its violation is larger
 FRACTIONAL = 0.01  # an integer that is farther than this from a whole number is fractional
 SHARES = (0.04, 0.4)  # the range of the share of the fractional integers that are fixed at once
 # The most that is added to each fraction before it is rounded: upward; at random; and towards the
@@ -37,7 +40,8 @@ class Dive:
     ) -> None:
         self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
         self._share = SHARES[0] * (SHARES[1] / SHARES[0]) ** rng.random()
-        self._bias = BIAS * rng.random() * rng.integers(2)
+        self._bias = BIAS * rng.choice((0.0, rng.random(), 1.0))
+        self._give = STIFF if rng.random() < STIFF_DIVES else FIRST.give
         self._noise = NOISE * rng.random() ** 2
         self._guide = GUIDE * rng.random() * rng.integers(2)
         low, high = BUDGETS
@@ -45,9 +49,13 @@ class Dive:
 
     def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
         """A point with whole integers. Under a cutoff, None if the dive ends above it."""
-        path = self._search.path(start, domains.box, FIRST)
-        if not self._follow(path, FIRST, cutoff) and cutoff < np.inf:
-            return None
+        for _ in range(2):
+            path = self._search.path(start, domains.box, replace(FIRST, give=self._give))
+            if self._follow(path, FIRST, cutoff):
+                break
+            if cutoff < np.inf:
+                return None
+            self._give = FIRST.give if self._give == STIFF else STIFF
         setbacks, most = 0, len(start)
         budget = max(self._budget, LEAST_SOLVES * self.work)
         for solves in itertools.count(1):
@@ -91,10 +99,11 @@ class Dive:
         if conflicts:
             return None
         path = path.copy()
-        path.narrow(*self._search.presolved_box(domains.box), AGAIN)
+        path.narrow(*self._search.presolved_box(domains.box), replace(AGAIN, give=self._give))
         return (path, domains) if self._follow(path, AGAIN, cutoff) else None
 
     def _follow(self, path: Path, effort: Effort, cutoff: float) -> bool:
         ending = path.follow(effort.tolerance, effort.iterations, self._halt, cutoff)
         self.work, path.work = self.work + path.work, 0.0
-        return ending in (Ending.SOLVED, Ending.UNFINISHED)
+        unfinished = ending == Ending.UNFINISHED
+        return ending == Ending.SOLVED or (unfinished and path.violation < NEARLY_MET)

@@ -19,7 +19,7 @@ from pgs.model.expressions._tape import tabulate
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import Region
-from pgs.problems.algebraic.integer.boxes import Box
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.integer.incidence import variables_below
 
 # A hull has a point at each of these shares of the way from a value v to either end of the

@@ -7,8 +7,8 @@ from pgs.model.algebraic import Model
 from pgs.model.expressions import intervals
 from pgs.model.expressions._intervals import below
 from pgs.model.expressions._tape import coded
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.integer._propagation import Network, fix_in_turn, hold
-from pgs.problems.algebraic.integer.boxes import Box
 from pgs.problems.algebraic.integer.incidence import grouped
 
 OPERATION_WORK = 2e-5

@@ -15,13 +15,15 @@ from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import Presolved
 from pgs.model.region import Region
 from pgs.model.scaling import ModelScaling
+from pgs.problems.algebraic import continuous
+from pgs.problems.algebraic.boxes import Box, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
-from pgs.problems.algebraic.integer.boxes import Box, whole_box
 from pgs.problems.algebraic.integer.diving import Dive
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
+from pgs.problems.algebraic.integer.spins import Spins
 from pgs.problems.algebraic.judge import Judge
 from pgs.solvers.highs import cost_unit
 from pgs.solvers.mip import solve_mip
@@ -33,6 +35,9 @@ from pgs.solvers.nonlinear import Effort, Solver
 LARGEST_COST = 100.0
 # What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
 ELASTIC = 100.0
+# How far a sub-MIP moves an integer, beyond its own size. HiGHS narrows a range one number at a
+# time, and cannot be halted while it does.
+WIDEST = 1e3
 # The most that a local solver takes on a relaxation, with the integers fixed, and with them fixed
 # when no feasible point is known. Those that run longer are mostly infeasible.
 ITERATIONS = (80, 90, 250)
@@ -108,10 +113,14 @@ class IntegerSearch:
         self._work += work
         return np.where(self.model.integer, point, x)
 
+    def relaxes(self, box: Box) -> bool:
+        """Whether a relaxation is quick to solve within this box."""
+        return self._continuous.has_path(box)
+
     def relaxed(self, x: Floats, box: Box, halt: Halt) -> Floats:
         """Roughly a critical point within the box, with the integers taken as continuous."""
-        if not self._continuous.barrier:
-            return self._descended(x, box, halt, ITERATIONS[0], warm=False)
+        if not self.relaxes(box):
+            return self._descended(x, box, halt, ITERATIONS[0], continuous.COLD)
         path = self._continuous.path(x, box, COLD)
         path.follow(1e-6, ITERATIONS[0], halt)
         self._work += path.work
@@ -121,7 +130,7 @@ class IntegerSearch:
         self, x: Floats, domains: Domains, cutoff: float, rng: np.random.Generator, halt: Halt
     ) -> Floats | None:
         """A whole point that is guided by relaxations; None if they show that none will do."""
-        if not self._continuous.barrier:
+        if not self.relaxes(domains.box):
             return self.relaxed(x, domains.box, halt)
         dive = Dive(self._continuous, self.model.integer, rng, halt)
         point = dive.run(x, domains, cutoff)
@@ -135,6 +144,8 @@ class IntegerSearch:
         box = domains.box if domains and not mip.elastic else mip.box
         self._work += self._setup_work
         x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
+        reach = np.where(self.model.integer, np.abs(x) + WIDEST, np.inf)
+        box = Box(np.maximum(box.lb, x - reach), np.minimum(box.ub, x + reach))
         if not len(free):
             return x
         region, cost, constant = self.linearisation.at(x, box, mip.relaxed)
@@ -159,7 +170,7 @@ class IntegerSearch:
         x[free] = point[: len(free)]
         return x
 
-    def completed(self, x: Floats, halt: Halt, insist: bool) -> Found:
+    def completed(self, x: Floats, halt: Halt, insist: bool, cutoff: float = np.inf) -> Found:
         """Round and fix the integers, and descend in the other variables.
 
         Unless it is to `insist`, there is no descent where the bounds show that a row is broken.
@@ -171,35 +182,38 @@ class IntegerSearch:
         domains = self.domains.inside(box)
         if not (insist or domains):
             return found
-        if self._continuous.barrier:
-            path = self._continuous.path(found.point, domains.box if domains else box, WARM)
-            descended = self._continuous.finished(path, WARM, halt)
+        if self.relaxes(narrow := domains.box if domains else box):
+            path = self._continuous.path(found.point, narrow, WARM)
+            descended = self._continuous.finished(path, WARM, halt, cutoff)
             self._work += descended.work
             point = descended.point
         else:
-            point = self._descended(found.point, box, halt, ITERATIONS[1 + insist], True)
+            point = self._descended(found.point, box, halt, ITERATIONS[1 + insist], continuous.WARM)
         descended = self.judged(point)
         if not descended.violation and self._strict(found.point).violation:
             return descended  # any lead of the rounded point is owed to the tolerance
         return min(descended, found, key=Found.rank)
 
-    def _descended(self, x: Floats, box: Box, halt: Halt, iterations: int, warm: bool) -> Floats:
+    def _descended(
+        self, x: Floats, box: Box, halt: Halt, iterations: int, effort: Effort
+    ) -> Floats:
         model, calls = replace(self.model, lb=box.lb, ub=box.ub), itertools.count()
 
         def stop() -> bool:
             return next(calls) == iterations or halt()
 
         search = ContinuousSearch(model, self._strict, self._limits, self.frame)
-        found = search.descend(x, Solver.INTERIOR_POINT, stop, warm)
+        found = search.descend(x, Solver.INTERIOR_POINT, stop, effort)
         self._work += found.work + 2 * self._setup_work
         return found.point
 
     @cached_property
-    def _moves(self) -> tuple[Presolved, Moves]:
+    def _moves(self) -> tuple[Presolved, Moves | Spins]:
         presolved = Presolved(_with_tight_epigraphs(self.model))
         model, limits = presolved.model, np.array(self._limits)[:, presolved.kept]
         lb, ub = whole_box(model.integer, *np.clip(Box.of(model), *limits))
-        return presolved, Moves(replace(model, lb=lb, ub=np.maximum(lb, ub)))
+        model = replace(model, lb=lb, ub=np.maximum(lb, ub))
+        return presolved, (Spins if Spins.suit(model) else Moves)(model)
 
     @cached_property
     def _repairs(self) -> Moves:

@@ -26,6 +26,7 @@ from pgs.model.extension import Extension
 from pgs.model.pairs import Pairs
 from pgs.model.presolve import implied_bounds
 from pgs.model.scaling import ModelScaling
+from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge, Judgement
@@ -44,8 +45,6 @@ LAST = Effort(barrier=1e-5, push=1e-5, iterations=100)
 BARRIERS, STAGE_ITERATIONS = (1e-11, 1e-3), 40
 WEIGHT = 1e4  # of the rows ab ≤ t, which would otherwise pass for met while both gaps are small
 LEAST_HEIGHT = 1e-6  # a point at which every gap is closed has levels too
-
-Box = tuple[Floats, Floats]
 
 
 def pair_plan(pairs: Pairs) -> Plan:
@@ -158,7 +157,7 @@ class PairDecomposition(QuadraticSurfaces):
         lb, ub = box = np.append(self._box, [[t], [t]], axis=1)
         if closed is not None:
             box[:, self._variables[closed]] = self._ends[closed]
-        return lb, ub
+        return Box(lb, ub)
 
     def _gaps(self, x: Floats) -> Floats:
         return self._signs * (x[self._variables] - self._ends)

@@ -1,0 +1,66 @@
+"""Parts of a large continuous model that are quick to solve while the rest is held.
+
+A *patch* is a neighbourhood in the graph of the rows. A *face* holds only variables that are at
+their bounds. In a pooling model most are, and holding one side of a product at 0 removes its row.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from pgs.aliases import Floats, Mask
+from pgs.model.algebraic import Model
+from pgs.problems.algebraic.boxes import Box
+from pgs.problems.algebraic.integer.propagation import Domains, root_domains
+from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
+
+SMALLEST_PATCH, LARGEST_SHARE = 8, 0.3  # of the nonlinear variables
+RELEASED = (0.05, 0.2)  # the range of the share of them that may leave their bounds, in a face
+AT_BOUND, CLOSED = 1e-4, 1e-9  # the distance from a bound, and the width of a range, that are none
+
+
+class Patches:
+    """Only the variables of nonlinear terms are held. The rows then fix some of the others."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._curved = model, np.flatnonzero(model.curved)
+
+    def near(self, first: int, rng: np.random.Generator) -> Mask:
+        """Some of the nonlinear variables that are nearest to one of them."""
+        largest = max(LARGEST_SHARE * len(self._curved), SMALLEST_PATCH)
+        count = round(SMALLEST_PATCH * (largest / SMALLEST_PATCH) ** rng.random())
+        distances = self._neighbourhoods.distances(first, rng)[self._curved]
+        return np.isin(np.arange(self._model.size), self._curved[np.argsort(distances)[:count]])
+
+    def patch(self, x: Floats, free: Mask) -> Box | None:
+        return self._holding(self._model.curved & ~free, x)
+
+    def face(self, x: Floats, free: Mask, rng: np.random.Generator) -> Box:
+        """Besides those that are named, a random share is released, and more if the rows ask."""
+        lb, ub = whole = Box.of(self._model)
+        bound = np.where(x - lb < ub - x, *whole)
+        held, share = (
+            self._model.curved & (np.abs(x - bound) < AT_BOUND) & ~free,
+            rng.uniform(*RELEASED),
+        )
+        while (held := held & (rng.random(len(x)) > share)).any():
+            if box := self._holding(held, bound):
+                return box
+            share = RELEASED[0]
+        return whole
+
+    def _holding(self, held: Mask, x: Floats) -> Box | None:
+        """None if that leaves no point."""
+        box = Box.of(self._model).fixing(held, x)
+        if not (domains := self._domains.inside(box)):
+            return None
+        lb, ub = domains.box
+        return box.fixing(ub - lb < CLOSED, np.clip(0.0, lb, ub))
+
+    @cached_property
+    def _domains(self) -> Domains:
+        return root_domains(self._model) or Domains.of(self._model)
+
+    @cached_property
+    def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self._model)
