@@ -14,7 +14,13 @@ LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one int
 # Trials times variables, and the fewest trials: a model that seems to have one local optimum gets
 # about a second's search for another.
 PATIENCE, LEAST_PATIENCE = 6000, 5
-FRESH_SOLVERS = ("moves", "dive", "relaxation", "envelope")  # these need no good point to start
+FRESH_SOLVERS = (
+    "moves",
+    "dive",
+    "pump",
+    "relaxation",
+    "envelope",
+)  # these need no good point to start
 OWN_UNITS = "own units"  # the barrier method on a model that is not rescaled
 PARTS, FEWEST_IN_PARTS = ("patch", "face"), 100  # sets for models of so many nonlinear variables
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level
@@ -78,14 +84,15 @@ def integer_sets(model: Model) -> list[str]:
             "rounding",
             "scatter",
             "dive",
+            "pump",
         ]
     if _only_states_the_objective(model):
         return ["moves"]
     if not len(model.lower):
         return ["moves"] if model.integer.all() else ["moves", "cover"]
     if (model.curved & (model.ub > model.lb + 1)).any():
-        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive"]
-    return ["moves", "cover", "dive"]
+        return ["moves", "cover", "tangent", "envelope", "relaxation", "dive", "pump"]
+    return ["moves", "cover", "dive", "pump"]
 
 
 def _only_states_the_objective(model: Model) -> bool:

@@ -145,6 +145,11 @@ class Path:
         return self._at.low[: self._n], self._at.high[: self._n]
 
     @property
+    def unit(self) -> float:
+        """The objective's size."""
+        return self._unit
+
+    @property
     def violation(self) -> float:
         """The largest of any row, in that row's size."""
         return self._errors().violation
@@ -159,6 +164,10 @@ class Path:
     def restarted(self, effort: Effort, pull: Pull) -> "Path":
         """A new solve from here, within the same bounds."""
         return Path(self._barrier, self.x, *self.box, effort, pull)
+
+    def charge(self, costs: Floats, squares: Floats) -> None:
+        """From the next `narrow` on, costs·x + ½ Σ squares·x² stands in place of any pull."""
+        self._at.estimate[: self._n], self._at.weight[: self._n] = costs, squares
 
     def damp(self, pull: Pull) -> None:
         """Add a pull that fades with the barrier, which drives off what has only one bound."""

@@ -18,6 +18,7 @@ solvers and which levels pay.
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,15 +33,19 @@ from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.continuous import Found
 from pgs.problems.algebraic.frames import Scales
 from pgs.problems.algebraic.integer.cells import Cells
+from pgs.problems.algebraic.integer.diving import Dive
 from pgs.problems.algebraic.integer.propagation import Domains
+from pgs.problems.algebraic.integer.pumping import Pump
+from pgs.problems.algebraic.integer.relaxations import Relaxations
 from pgs.problems.algebraic.integer.search import IntegerSearch, SubMip
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.refinement import Refinement
 from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 
 FLIPPING = 0.4  # the share of directions that flip some integers
-# The share of dives that end once they cannot beat the centre by this much of its value.
+# The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
+AFRESH = 0.5  # the share of them that begin at the model's start, while no point is feasible
 # The range of the share of its value by which a descent may end above the centre, or else is cut.
 LOSSES = (1e-3, 0.3)
 # A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
@@ -82,6 +87,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         self._scales = Scales(scaling, search.frame, *search.range)
         self.cells = Cells(search.model, *search.range)
         self._fresh = [name for name in FRESH_SOLVERS if name in integer_sets(scaling.original)]
+        self._start = np.clip(np.nan_to_num(self._model.start), *search.range)
         self._solved = True  # whether the last linearised problem had a solution
         self._solvers: dict[str, Callable[[Aim, Trial], Floats | None]] = {
             "moves": self._by_moves,
@@ -90,8 +96,9 @@ class IntegerDecomposition(QuadraticSurfaces):
             "tangent": self._by_tangents,
             "envelope": self._by_envelopes,
             "relaxation": self._by_relaxation,
-            "scatter": self._by_dive,
-            "dive": self._by_dive,
+            "scatter": partial(self._by_chain, Dive),
+            "dive": partial(self._by_chain, Dive),
+            "pump": partial(self._by_chain, Pump),
         }
 
     def g(self, point: Floats) -> float:
@@ -109,7 +116,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         Moves are poor at continuous variables, so with those their point is reported, and a dive
         is tried too.
         """
-        start, work = np.clip(np.nan_to_num(self._model.start), *self._search.range), 0.0
+        start, work = self._start, 0.0
         best = self._critical(self._search.judged(start))
         mixed = "dive" in self._fresh and not self._model.integer.all()
         names = FRESH_SOLVERS if self._options.initial_heuristic else FRESH_SOLVERS[:1]
@@ -211,14 +218,16 @@ class IntegerDecomposition(QuadraticSurfaces):
         x = self._search.repaired(aim.x, aim.flipped, trial.rng)
         return np.clip(x, *self._held(aim._replace(x=x), self._model.integer).box)
 
-    def _by_dive(self, aim: Aim, trial: Trial) -> Floats | None:
+    def _by_chain(self, way: type[Relaxations], aim: Aim, trial: Trial) -> Floats | None:
         z, cutoff = trial.centre, np.inf
         if z and not z.violation and trial.rng.random() < DEMANDING:
             cutoff = z.value - LEAST_GAIN * abs(z.value)
         domains = self._held(aim, np.abs(aim.pulls) >= 1)
         if not (aim.lost or self._search.relaxes(domains.box)):
             return None
-        return self._search.dived(aim.x, domains, cutoff, trial.rng, trial.halt)
+        if aim.stuck and trial.rng.random() < AFRESH:
+            return self._search.guided(way, self._start, self._search.domains, cutoff, trial)
+        return self._search.guided(way, aim.x, domains, cutoff, trial)
 
     def _held(self, aim: Aim, held: Mask) -> Domains:
         """Integers are fixed in the order of their pulls, so the weaker give way."""

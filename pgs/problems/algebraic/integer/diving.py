@@ -5,21 +5,17 @@ ends.
 """
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.problems.algebraic.continuous import ContinuousSearch
 from pgs.problems.algebraic.integer.propagation import Domains
-from pgs.solvers.barrier import Ending, Path
-from pgs.solvers.nonlinear import STIFF, Effort
+from pgs.problems.algebraic.integer.relaxations import Relaxations
+from pgs.solvers.barrier import Path
+from pgs.solvers.nonlinear import Effort
 
-# How the first relaxation is solved, and each later one from where the last one ended.
-FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=250)
 AGAIN = Effort(barrier=2e-4, push=1e-3, tolerance=1e-5, iterations=80)
-STIFF_DIVES = 0.3  # the share of dives whose rows are stiff
-NEARLY_MET = 1e-3  # a relaxation that runs out of steps has failed if its violation is larger
 FRACTIONAL = 0.01  # an integer that is farther than this from a whole number is fractional
 SHARES = (0.04, 0.4)  # the range of the share of the fractional integers that are fixed at once
 # The most that is added to each fraction before it is rounded: upward; at random; and towards the
@@ -32,30 +28,19 @@ BUDGETS = (60.0, 1000.0)
 LEAST_SOLVES = 4
 
 
-class Dive:
-    """One dive, with a rounding rule of its own. `work` is what it has cost."""
-
+class Dive(Relaxations):
     def __init__(
         self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
     ) -> None:
-        self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
+        super().__init__(search, integer, rng, halt)
         self._share = SHARES[0] * (SHARES[1] / SHARES[0]) ** rng.random()
         self._bias = BIAS * rng.choice((0.0, rng.random(), 1.0))
-        self._give = STIFF if rng.random() < STIFF_DIVES else FIRST.give
         self._noise = NOISE * rng.random() ** 2
         self._guide = GUIDE * rng.random() * rng.integers(2)
         low, high = BUDGETS
-        self._budget, self.work = low * (high / low) ** rng.random() ** 2, 0.0
+        self._budget = low * (high / low) ** rng.random() ** 2
 
-    def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
-        """A point with whole integers. Under a cutoff, None if the dive ends above it."""
-        for _ in range(2):
-            path = self._search.path(start, domains.box, replace(FIRST, give=self._give))
-            if self._follow(path, FIRST, cutoff):
-                break
-            if cutoff < np.inf:
-                return None
-            self._give = FIRST.give if self._give == STIFF else STIFF
+    def _rounded(self, path: Path, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
         setbacks, most = 0, len(start)
         budget = max(self._budget, LEAST_SOLVES * self.work)
         for solves in itertools.count(1):
@@ -99,11 +84,4 @@ class Dive:
         if conflicts:
             return None
         path = path.copy()
-        path.narrow(*self._search.presolved_box(domains.box), replace(AGAIN, give=self._give))
-        return (path, domains) if self._follow(path, AGAIN, cutoff) else None
-
-    def _follow(self, path: Path, effort: Effort, cutoff: float) -> bool:
-        ending = path.follow(effort.tolerance, effort.iterations, self._halt, cutoff)
-        self.work, path.work = self.work + path.work, 0.0
-        unfinished = ending == Ending.UNFINISHED
-        return ending == Ending.SOLVED or (unfinished and path.violation < NEARLY_MET)
+        return (path, domains) if self._again(path, domains, AGAIN, cutoff) else None

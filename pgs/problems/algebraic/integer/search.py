@@ -10,6 +10,7 @@ from scipy import sparse
 
 from pgs import tolerances
 from pgs.aliases import Floats, Halt, Mask
+from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import Presolved
@@ -19,10 +20,10 @@ from pgs.problems.algebraic import continuous
 from pgs.problems.algebraic.boxes import Box, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
-from pgs.problems.algebraic.integer.diving import Dive
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
+from pgs.problems.algebraic.integer.relaxations import Relaxations
 from pgs.problems.algebraic.integer.spins import Spins
 from pgs.problems.algebraic.judge import Judge
 from pgs.solvers.highs import cost_unit
@@ -126,15 +127,15 @@ class IntegerSearch:
         self._work += path.work
         return self._continuous.presolved.back(path.x)
 
-    def dived(
-        self, x: Floats, domains: Domains, cutoff: float, rng: np.random.Generator, halt: Halt
+    def guided(
+        self, way: type[Relaxations], x: Floats, domains: Domains, cutoff: float, trial: Trial
     ) -> Floats | None:
         """A whole point that is guided by relaxations; None if they show that none will do."""
         if not self.relaxes(domains.box):
-            return self.relaxed(x, domains.box, halt)
-        dive = Dive(self._continuous, self.model.integer, rng, halt)
-        point = dive.run(x, domains, cutoff)
-        self._work += dive.work
+            return self.relaxed(x, domains.box, trial.halt)
+        chain = way(self._continuous, self.model.integer, trial.rng, trial.halt)
+        point = chain.run(x, domains, cutoff)
+        self._work += chain.work
         return point
 
     def sub_mip(self, mip: SubMip, halt: Halt) -> Floats | None:

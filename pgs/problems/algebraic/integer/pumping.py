@@ -1,0 +1,64 @@
+"""A feasibility pump: round the relaxation, charge for leaving that, and solve again.
+
+Each integer has a price for either side, which rises whenever the relaxation will not go there. So
+this is the local search of `cells`, with a penalty of its own for each integer. Every relaxation
+keeps all the rows, which is why it finds points where a dive runs into a corner.
+
+References
+----------
+B. Geißler, A. Morsi, L. Schewe and M. Schmidt, *Penalty alternating direction methods for
+mixed-integer optimization: a new view on feasibility pumps* (2017).
+"""
+
+import numpy as np
+
+from pgs.aliases import Floats
+from pgs.problems.algebraic.integer.propagation import Domains
+from pgs.problems.algebraic.integer.relaxations import Relaxations
+from pgs.solvers.barrier import Path
+from pgs.solvers.nonlinear import Effort
+
+AGAIN = Effort(barrier=1e-3, push=1e-3, tolerance=1e-4, iterations=60)
+ROUNDS = 30
+FRACTIONAL = 1e-3
+# The ranges of the first prices, beside the objective's size, and of the factor by which one rises.
+PRICES, GROWTH = (3e-3, 0.3), (2.0, 4.0)
+NOISE = 0.3  # in the logarithm of each first price
+INFLATION = 1.2  # the most by which all prices rise in a round
+INSIDE = 10.0  # an integer that is drawn to no bound is charged this multiple of a square
+
+
+class Pump(Relaxations):
+    def _rounded(self, path: Path, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
+        rng, presolved, (lb, ub) = self._rng, self._search.presolved, domains.box
+        first = path.unit * PRICES[0] * (PRICES[1] / PRICES[0]) ** rng.random()
+        prices = first * np.exp(NOISE * rng.standard_normal((2, len(start)))) * self._integer
+        growth, inflation = rng.uniform(*GROWTH), rng.uniform(1.0, INFLATION)
+        propagates, each = rng.random() < 0.5, np.arange(len(start))
+        for _ in range(ROUNDS):
+            x = presolved.back(path.x)
+            if np.abs(x - np.round(x))[self._integer].max() < FRACTIONAL or self._halt():
+                break
+            whole = self._cheapest(x, prices, domains if propagates else None)
+            up = ((whole > x) | (whole >= ub)) & (whole > lb)
+            prices[1 * up, each] *= np.where(np.abs(x - whole) > FRACTIONAL, growth, 1.0)
+            prices *= inflation
+            price, inside = prices[1 * up, each], (lb < whole) & (whole < ub)
+            squares = INSIDE * price * inside
+            costs = np.where(inside, -squares * whole, np.where(up, -price, price))
+            path.charge(presolved.there(costs), presolved.there(squares))
+            if not self._again(path, domains, AGAIN, cutoff) and cutoff < np.inf:
+                return None
+        return self._cheapest(presolved.back(path.x), np.ones_like(prices), domains)
+
+    def _cheapest(self, x: Floats, prices: Floats, domains: Domains | None) -> Floats:
+        """x rounded at these prices. Within domains, the clearer choices narrow the others."""
+        down, up = prices[0] * (x % 1), prices[1] * (1 - x % 1)
+        fractional = np.abs(x - np.round(x)) > FRACTIONAL
+        whole = np.where(fractional, np.floor(x) + (up <= down), np.round(x))
+        whole, integers = np.where(self._integer, whole, x), np.flatnonzero(self._integer)
+        if domains is None:
+            return whole
+        doubts = np.minimum(down, up)[integers] / (down + up)[integers]
+        order = integers[np.argsort(doubts * fractional[integers], kind="stable")]
+        return np.clip(whole, *domains.fixing(order, whole)[0].box)
