@@ -17,7 +17,7 @@ from common import DATA, heading, known, on_two_cores, row, with_error
 
 # isort: split
 import black_boxes
-import models
+import libraries
 import numpy as np
 
 import pgs
@@ -49,10 +49,10 @@ def black_box(seed: int) -> tuple[BlackBox, float]:
 
 
 def public(name: str) -> Callable[[int], tuple]:
-    """Successive seeds go through one of the sets of models.py."""
+    """Successive seeds go through one of the sets of libraries.py."""
 
     def loaded(seed: int) -> tuple:
-        instances = models.instances(name)
+        instances = libraries.instances(name)
         instance = instances[seed % len(instances)]
         return pgs.load(instance.path), instance.best
 
@@ -67,7 +67,7 @@ def continuous_with_rows(half: int) -> list[tuple[Path, float]]:
             (DATA / f"mpec/{e['name']}.nl.gz", float(e["value"])) for e in csv.DictReader(table)
         ]
     chosen = [*pairs[half::2], *((path, best) for path, _, best in known("qplib")[half::2])]
-    for each in models.instances("continuous") + models.instances("open"):
+    for each in libraries.instances("continuous") + libraries.instances("open"):
         chosen += [(each.path, each.best)] * (each.half == ("tuning", "held-out")[half])
     loaded = ((pgs.load(path).model, path, best) for path, best in chosen)
     return [
@@ -104,7 +104,7 @@ class Case(NamedTuple):
 
     def is_near(self, value: float, least: float) -> bool:
         if self.parameters is None:
-            return value <= least + models.REACHED * max(1.0, abs(least))
+            return value <= least + libraries.REACHED * max(1.0, abs(least))
         return value <= least + 1e-6 * abs(least)
 
 

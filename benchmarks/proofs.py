@@ -23,7 +23,8 @@ from common import MPIRUN, heading, row
 
 # isort: split
 import pyscipopt
-from models import Instance, instances, unpacked, warm_up
+from libraries import Instance, instances, unpacked
+from models import warm_up
 
 import pgs
 from pgs import tolerances

@@ -55,9 +55,9 @@ def as_rank(path: str, target: float, seconds: float, seed: int, ranks: int) -> 
 
 @cache
 def instance(name: str):
-    import models
+    import libraries
 
-    known = models.instances("open") + models.instances("open-large")
+    known = libraries.instances("open") + libraries.instances("open-large")
     return next(each for each in known if each.path.name.startswith(f"{name}."))
 
 

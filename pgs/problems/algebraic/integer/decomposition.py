@@ -45,7 +45,8 @@ from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 FLIPPING = 0.4  # the share of directions that flip some integers
 # The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
-AFRESH = 0.5  # the share of them that begin at the model's start, while no point is feasible
+# The share of pumps that take the whole model from its start, as do dives until a point is feasible.
+AFRESH = 0.4
 # The range of the share of its value by which a descent may end above the centre, or else is cut.
 LOSSES = (1e-3, 0.3)
 # A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
@@ -128,7 +129,7 @@ class IntegerDecomposition(QuadraticSurfaces):
             if best.violation and name == "dive" and not trial.halt():
                 found = self._at_full_capacity(start, trial)
                 best, work = min(best, found, key=lambda z: z.merit), work + found.work
-            if trial.halt() or not (best.violation or (mixed and name == "moves")):
+            if trial.halt() or not (best.violation or (mixed and name in ("moves", "dive"))):
                 break
             if not (best.violation or self._search.relaxes(self._search.range)):
                 break
@@ -225,8 +226,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         domains = self._held(aim, np.abs(aim.pulls) >= 1)
         if not (aim.lost or self._search.relaxes(domains.box)):
             return None
-        if aim.stuck and trial.rng.random() < AFRESH:
-            return self._search.guided(way, self._start, self._search.domains, cutoff, trial)
+        if (aim.stuck or way is Pump) and trial.rng.random() < AFRESH:
+            return self._search.guided(way, self._start, self._search.domains, np.inf, trial)
         return self._search.guided(way, aim.x, domains, cutoff, trial)
 
     def _held(self, aim: Aim, held: Mask) -> Domains:
