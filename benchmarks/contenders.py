@@ -20,7 +20,6 @@ class Run(NamedTuple):
     incumbents: list[tuple[float, float]]  # the seconds and the value of each
     false: bool = False  # a verdict or a bound that the best known value contradicts
     megabytes: float = 0.0  # the peak of the whole process
-    x: np.ndarray | None = None  # a point of pgs that beats the best known value
 
 
 def with_pgs(instance: Instance, seconds: float) -> Run:
@@ -39,8 +38,7 @@ def with_pgs(instance: Instance, seconds: float) -> Run:
     )
     if instance.proved and incumbents:
         false |= instance.beaten_by(result.objective)
-    beats = incumbents and instance.beaten_by(result.objective)
-    return Run(incumbents, false, x=result.solution["x"] if beats else None)
+    return Run(incumbents, false)
 
 
 def scip_model(instance: Instance) -> tuple[pyscipopt.Model, float]:
@@ -62,13 +60,13 @@ def in_order(model: pyscipopt.Model) -> list:
     return sorted(model.getVars(), key=lambda variable: variable.getIndex())
 
 
-def checked_by_scip(instance: Instance, x: np.ndarray) -> str:
-    """SCIP's verdict on the model with every variable fixed."""
+def checked_by_scip(instance: Instance, x: np.ndarray, tolerance: float) -> float | None:
+    """SCIP's objective with every variable fixed; None if it finds that infeasible."""
     model = scip_model(instance)[0]
+    model.setParam("numerics/feastol", tolerance)
     for variable, value in zip(in_order(model), x.tolist(), strict=False):
         model.addCons(variable == value)
-    value = scip.reach(model, -instance.sign * 1e19, 60)[1]
-    return "infeasible" if value is None else f"feasible, at {value:.9g}"
+    return scip.reach(model, -instance.sign * 1e19, 60)[1]
 
 
 def with_scip(instance: Instance, seconds: float) -> Run:
@@ -102,9 +100,14 @@ def in_casadi(instance: Instance, solver: str, **options):
     return nlp, last_point
 
 
+def _silence() -> None:
+    """For a solver that no option silences. Each run has a process of its own."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 def with_bonmin(instance: Instance, seconds: float) -> Run:
     """Its branch and bound, which tells only of its last point. Reading is not charged."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # no option silences it
+    _silence()
     goes_on = {"nlp_failure_behavior": "fathom", "num_retry_unsolved_random_point": 1}
     nlp, solve = in_casadi(instance, "bonmin", time_limit=float(seconds), **goes_on)
     spent, found = common.timed(partial(solve, nlp.x_init))
@@ -136,8 +139,8 @@ def with_shot(instance: Instance, seconds: float) -> Run:
     """Its points are taken at its word, as SCIP's are."""
     import SHOTpy
 
+    _silence()
     began, shot, found = time.perf_counter(), SHOTpy.Solver(), []
-    shot.updateSetting("Output.Console.LogLevel", 6)  # off
     shot.updateSetting("Dual.MIP.NumberOfThreads", 1)
     shot.updateSetting("Termination.TimeLimit", float(seconds))
     shot.updateSetting("Termination.ObjectiveGap.Relative", REACHED / 10)

@@ -19,7 +19,7 @@ from functools import partial
 import common
 import numpy as np
 from common import heading, row
-from contenders import SOLVERS, Run, checked_by_scip, suits
+from contenders import SOLVERS, Run, suits
 from libraries import SETS, Instance, instances
 
 import pgs
@@ -128,8 +128,6 @@ def cell(instance: Instance, run: Run | None) -> str:
     text = f"{when:.2f} s" if instance.reached_by(value) else f"{value:.7g}"
     if instance.beaten_by(value):
         text += f" BEATEN: {value:.9g}"
-    if run.x is not None:
-        text += f", which SCIP finds {checked_by_scip(instance, run.x)}"
     return text + " FALSE" * run.false
 
 

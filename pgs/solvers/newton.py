@@ -40,7 +40,7 @@ def newton(
     """
     values, derive = evaluate(x)
     damping, reach, jacobian = FIRST_DAMPING, REACH, None
-    moving = True
+    moving, solve = True, _Unpivoted() if quick else damped_least_squares
     lengths, squares = np.full(len(x), 1e-150), [values @ values]
     for steps in range(1, MOST_STEPS):  # noqa: B007
         arrived = not values.any() or (not moving and (np.abs(values) <= goal).all())
@@ -55,7 +55,7 @@ def newton(
             lengths = np.maximum(0.3 * lengths, np.sqrt((jacobian * jacobian).sum(axis=0)))
             free = ~(((x <= lb) & (slope > 0)) | ((x >= ub) & (slope < 0)))
             units = free / np.maximum(lengths, 1e-10 * lengths.max())
-        step = units * _step(jacobian * units, values, damping, quick)
+        step = units * _step(jacobian * units, values, damping, solve)
         stride = np.abs(step / (np.abs(x) + 1)).max()
         trial = np.clip(x + step / max(stride / reach, 1.0), lb, ub)
         if (trial == x).all():
@@ -87,11 +87,11 @@ def _adapted(damping: float, gained: float, promised: float) -> float:
     return max(factor * damping, LEAST_DAMPING)
 
 
-def _step(J: Any, f: Floats, damping: float, quick: bool) -> Floats:
+def _step(J: Any, f: Floats, damping: float, solve: Callable[..., Floats]) -> Floats:
     """The s with the least ‖f + Js‖² + damping·‖s‖²; zero if the system is singular."""
     n, root = J.shape[1], np.sqrt(damping)
     if sparse.issparse(J):
-        return (_unpivoted if quick else damped_least_squares)(J, -f, root)
+        return solve(J, -f, root)
     if n > LARGEST_ORTHOGONAL:
         try:
             return np.linalg.solve(J.T @ J + max(damping, 1e-14) * np.eye(n), -f @ J)
@@ -100,17 +100,24 @@ def _step(J: Any, f: Floats, damping: float, quick: bool) -> Floats:
     return linalg.lapack.dgels(np.vstack((J, root * np.eye(n))), np.append(-f, np.zeros(n)))[1][:n]
 
 
-def _unpivoted(J: Any, target: Floats, damping: float) -> Floats:
-    """`damped_least_squares` with far less fill, which loses digits as the damping falls."""
-    (m, n), J = J.shape, J.tocoo()
-    used = J.data != 0
-    factors = Pattern(m + n, J.row[used], m + J.col[used]).factors(np.ones(m + n, bool))
-    if (
-        not used.any()
-        or factors.factorise(J.data[used], np.repeat([damping, -damping], [m, n])) < 0
-    ):
-        return np.zeros(n)
-    return np.nan_to_num(factors.solve(np.append(target, np.zeros(n)))[0][m:])
+class _Unpivoted:
+    """`damped_least_squares` with far less fill, which loses digits as the damping falls.
+
+    The matrices of one run have their entries in the same places, so they are ordered once.
+    """
+
+    _pattern: Pattern | None = None
+
+    def __call__(self, J: Any, target: Floats, damping: float) -> Floats:
+        (m, n), J = J.shape, J.tocoo()
+        self._pattern = self._pattern or Pattern(m + n, J.row, m + J.col)
+        used = np.bincount(np.append(J.row, m + J.col), np.tile(J.data != 0, 2), m + n) > 0
+        if not used.any():
+            return np.zeros(n)
+        factors = self._pattern.factors(used)
+        if factors.factorise(J.data, np.repeat([damping, -damping], [m, n])) < 0:
+            return np.zeros(n)
+        return np.nan_to_num(factors.solve(np.append(target, np.zeros(n)))[0][m:])
 
 
 def restored(

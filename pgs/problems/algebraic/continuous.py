@@ -23,9 +23,10 @@ from pgs.solvers.penalty import ExactPenalty, inequalities
 # Work is counted, not timed, in units of about a millisecond.
 
 # How the interior-point method is run from a point that means little, from one that it must keep
-# near, and on a linearised problem.
+# near, from one that is all but critical, and on a linearised problem.
 COLD = Effort()
 WARM = Effort(barrier=1e-3, push=1e-3, iterations=300)
+CLOSE = Effort(barrier=1e-6, push=1e-6, iterations=80)
 ROUGH = Effort(barrier=1e-2, push=1e-2, tolerance=1e-2, iterations=25)
 # How a feasible point is sought near the end of an unfinished solve, and the weight of the distance
 # in that, as a multiple of the objective.

@@ -14,17 +14,17 @@ from pgs.aliases import Floats, Halt, Mask
 from pgs.engine.theory import Trial, improves
 from pgs.model.scaling import ModelScaling
 from pgs.model.units import Units, log_size
-from pgs.problems.algebraic.continuous import ContinuousSearch, Found
+from pgs.problems.algebraic.continuous import CLOSE, NEARLY_FEASIBLE, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
 from pgs.problems.algebraic.judge import Judge
-from pgs.solvers.nonlinear import Solver
+from pgs.solvers.nonlinear import Effort, Solver
 
 FAR_BELOW = 2.0**-7  # of a unit that is larger than the user's own
 TINY = 2.0**-16  # of any unit
 OFFSET = 2.0**16  # a variable that is this far from its origin is measured from nearby
 COARSEST = 4  # the unit of a tiny value is a power of 2 to this, so that searches can be shared
 LARGEST = 100  # variables: a larger model is not set up again for its tiny or large values
-HARMLESS = 2.0**10  # nor for a unit up to this, which costs it three digits at most
+HARMLESS = 2.0**13  # nor, at a feasible point, for a unit that costs it four digits at most
 BIG_M = 1e8  # an integer's coefficient that leaves its row's other terms fewer than eight digits
 CURIOSITY = 0.1  # the share of the points that are refined though they do not beat their rival
 ROUNDS, GAIN = 5, 0.1  # there is another descent while the last gained this share of the value
@@ -36,14 +36,14 @@ class Refinement:
     def __init__(self, scaling: ModelScaling, judge: Judge) -> None:
         self._scaling, self._judge, model = scaling, judge, scaling.original
         self._integer = model.integer
-        self._large = scaling.unit > (1 if model.size <= LARGEST else HARMLESS)
         self._has_big_m = (np.abs(model.linear[1:][:, model.integer].data) >= BIG_M).any()
         self._search_in = lru_cache(4)(self._new_search)
 
     def if_coarse(self, found: Found, trial: Trial) -> Found:
         t = found.point
-        below = self._large & (np.abs(t) < FAR_BELOW)
-        if below.any() and (below == self._large).all():  # nothing bears the units out
+        large = self._scaling.unit > (1 if len(t) <= LARGEST or found.violation else HARMLESS)
+        below = large & (np.abs(t) < FAR_BELOW)
+        if below.any() and (below == large).all():  # nothing bears the units out
             return self._refined(found, trial)
         coarse = self._has_big_m or below.any() or self._is_tiny(t).any()
         return self.if_promising(found, trial) if coarse or self._is_far(t).any() else found
@@ -61,24 +61,28 @@ class Refinement:
         for _ in range(0 if self._integer.all() else ROUNDS):
             if trial.halt():
                 break
-            last, new = found, self._descended(found.point, trial)
+            last, new = found, self._descended(found, trial)
             found = min(last, new, key=Found.rank)
             found = found._replace(work=last.work + new.work)
             if found.violation or not abs(last.value - found.value) > GAIN * abs(last.value):
                 break
         return found
 
-    def _descended(self, t: Floats, trial: Trial) -> Found:
+    def _descended(self, found: Found, trial: Trial) -> Found:
+        t = found.point
         scaling, free, x = self._scaling, ~self._integer, self._scaling.back(t)
+        close = len(t) > LARGEST and 0 < found.violation < NEARLY_FEASIBLE
         own = 2 ** (COARSEST * np.round(log_size(scaling.unit * t) / COARSEST))
         units = np.where(self._is_tiny(t), own, np.minimum(scaling.natural.unit, 1.0))
         origin = np.where(self._is_far(t) | ~free, np.round(x), scaling.natural.origin)
-        return self._descended_in(t, units, origin, trial.halt)
+        return self._descended_in(t, units, origin, trial.halt, CLOSE if close else WARM)
 
-    def _descended_in(self, t: Floats, units: Floats, origin: Floats, halt: Halt) -> Found:
+    def _descended_in(
+        self, t: Floats, units: Floats, origin: Floats, halt: Halt, effort: Effort = WARM
+    ) -> Found:
         scaling, free, x = self._scaling, ~self._integer, self._scaling.back(t)
         fine, search = self._search_in(units[free].tobytes(), origin.tobytes())
-        found = search.descend(fine.there(x[free]), Solver.BARRIER, halt)
+        found = search.descend(fine.there(x[free]), Solver.BARRIER, halt, effort)
         x[free] = fine.back(found.point)
         return Found(t := scaling.there(x), *self._judge(t), found.work)
 

@@ -32,7 +32,7 @@ from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import implied_bounds
 from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.boxes import Box
-from pgs.problems.algebraic.continuous import COLD, WARM, ContinuousSearch, Found
+from pgs.problems.algebraic.continuous import CLOSE, COLD, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
 from pgs.problems.algebraic.judge import Judge
 from pgs.problems.algebraic.no_optimum import NoOptimum
@@ -59,7 +59,6 @@ FRESH = (COLD, WARM, Effort(barrier=20.0), WARM, COLD, Effort(give=STIFF))
 # The share of other searches that draw their first barrier, and the range of its logarithm.
 REHEATED, HEATS = 0.3, (-6.0, 1.0)
 IN_PART = replace(WARM, iterations=150)
-FOLLOW_UP = Effort(barrier=1e-6, push=1e-6, iterations=80)
 # Where a factorisation costs so many multiplications, every trial keeps to a face that is so many
 # times cheaper.
 COSTLY, SAVING = 2e7, 4.0
@@ -162,7 +161,7 @@ class SmoothDecomposition(Decomposition):
             u = self._within(self._part, x, IN_PART, trial.halt)
             work = u.work + self._work
             if improves(u.merit, trial.centre.merit) and not self._is_costly:
-                whole = self._within(self._whole_box, u.point, FOLLOW_UP, trial.halt)
+                whole = self._within(self._whole_box, u.point, CLOSE, trial.halt)
                 u, work = min(u, whole, key=lambda each: each.merit), work + whole.work
             return u._replace(work=work)
         effort = WARM if trial.centre else FRESH[trial.index % len(FRESH)]

@@ -45,7 +45,7 @@ from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 FLIPPING = 0.4  # the share of directions that flip some integers
 # The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
-# The share of pumps that take the whole model from its start, as do dives until a point is feasible.
+# The share of pumps that take the whole model from its start. So do dives, while all points fail.
 AFRESH = 0.4
 # The range of the share of its value by which a descent may end above the centre, or else is cut.
 LOSSES = (1e-3, 0.3)
