@@ -6,6 +6,7 @@ Both read the same `.nl` file and begin at its flat start. Each time is the medi
 """
 
 import argparse
+import math
 import re
 import statistics
 import subprocess
@@ -13,27 +14,28 @@ import tempfile
 from functools import partial
 
 import common
+from contenders import with_pgs
 from libraries import Instance, instances, unpacked
 from models import warm_up
 
-import pgs
+SECONDS = 600
 
 
-def by_ipopt(instance: Instance, file: str, program: str) -> bool:
-    log = subprocess.run([program, file], capture_output=True, text=True).stdout
-    costs = re.findall(r"^Objective\.+: +\S+ +(\S+)", log, re.MULTILINE)
-    return "EXIT: Optimal" in log and instance.reached_by(float(costs[0]))
+def by_ipopt(program: str, instance: Instance, file: str) -> float:
+    run = partial(subprocess.run, [program, file], capture_output=True, text=True, timeout=SECONDS)
+    try:
+        seconds, log = common.timed(run)
+    except subprocess.TimeoutExpired:
+        return math.inf
+    cost = re.search(r"^Objective\.+: +\S+ +(\S+).*EXIT: Optimal", log.stdout, re.M | re.S)
+    return seconds if cost and instance.reached_by(float(cost[1])) else math.inf
 
 
-def by_command(instance: Instance, file: str) -> bool:
-    options = ["--target", str(instance.target), "--time-limit", "300"]
-    log = subprocess.run([*common.PGS, "solve", file, *options], capture_output=True, text=True)
-    return "feasible (the target was met)" in log.stdout
-
-
-def in_python(instance: Instance, file: str) -> bool:
-    result = pgs.solve(pgs.load(file), target=instance.target, time_limit=300)
-    return result.status == "feasible" and instance.reached_by(result.objective)
+def by_pgs(instance: Instance) -> tuple[float, float]:
+    """The seconds until it has the cost, and until it has returned with the duals."""
+    seconds, run = common.timed_apart(partial(with_pgs, instance, SECONDS), 2 * SECONDS)
+    times = [when for when, value in (run.incumbents if run else []) if instance.reached_by(value)]
+    return (times[0], seconds) if times else (math.inf, math.inf)
 
 
 def main() -> None:
@@ -43,18 +45,13 @@ def main() -> None:
     parser.add_argument("--match", default="", help="a pattern for the cases' names")
     given = parser.parse_args()
     warm_up()
-    common.heading("Case", "Half", "Ipopt", "pgs in Python", "`pgs solve`")
-    for instance in instances("opf"):
-        if not re.search(given.match, instance.name):
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            file, cells = unpacked(instance.path, folder), []
-            for solver in (partial(by_ipopt, program=given.ipopt), in_python, by_command):
-                work = partial(solver, instance, file)
-                runs = [common.timed_apart(work, 400) for _ in range(given.runs)]
-                seconds = statistics.median(each for each, _ in runs)
-                cells.append(seconds if all(reached for _, reached in runs) else "missed")
-        common.row(instance.name, instance.half, *cells)
+    common.heading("Case", "Half", "Ipopt", "pgs", "pgs with duals")
+    for each in instances("opf"):
+        if re.search(given.match, each.name):
+            with tempfile.TemporaryDirectory() as folder:
+                ipopt = partial(by_ipopt, given.ipopt, each, unpacked(each.path, folder))
+                runs = [(ipopt(), *by_pgs(each)) for _ in range(given.runs)]
+            common.row(each.name, each.half, *map(statistics.median, zip(*runs, strict=True)))
 
 
 if __name__ == "__main__":

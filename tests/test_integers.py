@@ -64,7 +64,8 @@ def test_each_strategy_reaches_the_enumerated_optimum(family, method):
 
 
 @pytest.mark.parametrize(
-    "name", ["moves", "cover", "tangent", "envelope", "relaxation", "rounding", "scatter", "dive"]
+    "name",
+    ["moves", "cover", "tangent", "envelope", "relaxation", "rounding", "scatter", "dive", "pump"],
 )
 def test_each_direction_set_finds_the_optimum_of_the_example(name):
     def least(first, second, burners):

@@ -92,8 +92,9 @@ def test_a_carry_reaches_the_optimum_of_two_parts():
 
 def test_ranks_race_the_opening_and_give_up_at_the_first_feasible_point():
     search = searching(None)
-    *racers, fresh = search.next_tasks(5)
-    assert [task.direction_set for task in racers] == ["moves", "dive", "relaxation", "envelope"]
+    *racers, fresh = search.next_tasks(6)
+    openings = ["moves", "dive", "pump", "relaxation", "envelope"]
+    assert [task.direction_set for task in racers] == openings
     search.take(Outcome.of(racers[0].number, point([0], 0, violation=1)))
     (seeker,) = search.next_tasks(1)
     assert search.needless(1.0) == []

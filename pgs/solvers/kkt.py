@@ -18,7 +18,6 @@ from pgs.aliases import Floats, Halt, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.model.region import SOLVER_TROUBLE, Region
-from pgs.solvers.barrier import Barrier, Path
 from pgs.solvers.barrier.ldl import Pattern
 from pgs.solvers.highs import HighsLP
 from pgs.solvers.interior_point import InteriorPoint
@@ -36,7 +35,6 @@ FITTING = 1e-12  # the dual one, in a least-squares fit
 RADIUS, STEEPEST = 1e-5, 1e8  # of the linear program's box, and of its slopes
 # Neither a factorisation nor a linear program can be halted, so larger ones are not begun.
 MOST_OPERATIONS, MOST_SLOPES = 1e10, 20_000
-MANY_SLOPES = 2000  # with more, the barrier method is much quicker than the other two
 AGAIN = Effort(barrier=1e-8, push=1e-8, tolerance=1e-11, iterations=60)
 
 
@@ -45,8 +43,7 @@ def kkt_points(model: Model, x: Floats, halt: Halt) -> Iterator[tuple[Floats, Fl
 
     Integers keep their values. If the active set does not settle, the method starts again from
     better multipliers: a linear program's, which suit a degenerate vertex, and then those of the
-    interior-point method, which suit many limits that are nearly reached. A large model tries those
-    of the barrier method first.
+    interior-point method, which suit many limits that are nearly reached.
 
     >>> import pgs
     >>> model = pgs.DCProgram({"x": [0, 9], "y": [0, 9]}, "x + y", "x*y >= 4").model
@@ -57,9 +54,6 @@ def kkt_points(model: Model, x: Floats, halt: Halt) -> Iterator[tuple[Floats, Fl
     tape = Tape(model.functions)
     newton = _Newton(tape, np.r_[lb, -np.inf, model.lower], np.r_[ub, np.inf, model.upper])
     yield from newton.iterates(x, np.zeros(len(model.lower)), halt)
-    if len(tape.columns) > MANY_SLOPES and not halt() and (path := _path(model, tape, x, lb, ub)):
-        path.follow(AGAIN.tolerance, AGAIN.iterations, halt)
-        yield from newton.iterates(path.x, -path.multipliers, halt)
     if len(model.lower) and len(tape.columns) <= MOST_SLOPES and not halt():
         with suppress(*SOLVER_TROUBLE):
             yield from newton.iterates(x, _linear_duals(model, tape, x, lb, ub), halt)
@@ -67,13 +61,6 @@ def kkt_points(model: Model, x: Floats, halt: Halt) -> Iterator[tuple[Floats, Fl
         solver = InteriorPoint(model, tape)
         x = solver.minimise(x, AGAIN, halt, bounds=(lb, ub))[0]
         yield from newton.iterates(x, -solver.multipliers, halt)
-
-
-def _path(model: Model, tape: Tape, x: Floats, lb: Floats, ub: Floats) -> Path | None:
-    barrier = Barrier.of(model, tape)
-    if barrier is None or barrier.operations(lb < ub) > MOST_OPERATIONS / 100:
-        return None
-    return Path(barrier, x, lb, ub, AGAIN)
 
 
 def _linear_duals(model: Model, tape: Tape, x: Floats, lb: Floats, ub: Floats) -> Floats:

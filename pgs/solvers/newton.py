@@ -41,6 +41,7 @@ def newton(
     values, derive = evaluate(x)
     damping, reach, jacobian = FIRST_DAMPING, REACH, None
     moving, solve = True, _Unpivoted() if quick else damped_least_squares
+    loose = np.ones(len(x), bool)
     lengths, squares = np.full(len(x), 1e-150), [values @ values]
     for steps in range(1, MOST_STEPS):  # noqa: B007
         arrived = not values.any() or (not moving and (np.abs(values) <= goal).all())
@@ -54,7 +55,7 @@ def newton(
             # Columns are scaled by their recent lengths (Moré), and held at a bound that they push.
             lengths = np.maximum(0.3 * lengths, np.sqrt((jacobian * jacobian).sum(axis=0)))
             free = ~(((x <= lb) & (slope > 0)) | ((x >= ub) & (slope < 0)))
-            units = free / np.maximum(lengths, 1e-10 * lengths.max())
+            units = (free & loose) / np.maximum(lengths, 1e-10 * lengths.max())
         step = units * _step(jacobian * units, values, damping, solve)
         stride = np.abs(step / (np.abs(x) + 1)).max()
         trial = np.clip(x + step / max(stride / reach, 1.0), lb, ub)
@@ -63,6 +64,10 @@ def newton(
         new_values, new_derive = evaluate(trial)
         promised = squares[-1] - np.sum((values + jacobian @ (trial - x)) ** 2)
         gained = float(squares[-1] - new_values @ new_values)
+        if quick and promised < 0 and units[stopped := (trial <= lb) | (trial >= ub)].any():
+            # The bounds have spoilt the step, so the variables that met them stay where they are.
+            units, loose = units * ~stopped, loose & ~stopped
+            continue
         moving = gained > 0 and stride > SETTLED
         if gained > 0 or (gained == 0 and stride > reach):
             x, values, derive, jacobian = trial, new_values, new_derive, None

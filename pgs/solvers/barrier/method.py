@@ -145,11 +145,6 @@ class Path:
         return self._at.low[: self._n], self._at.high[: self._n]
 
     @property
-    def multipliers(self) -> Floats:
-        """The λ of f₀ + Σ λᵢfᵢ."""
-        return self._at.y[self._n + 1 :]
-
-    @property
     def unit(self) -> float:
         """The objective's size."""
         return self._unit
