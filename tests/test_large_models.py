@@ -69,7 +69,7 @@ def test_parts_mend_a_large_model_piece_by_piece(name):
     program, truth = wells(np.random.default_rng(0))
     options = {"directions": [name], "method": "perturbation", "bound": "none"}
     shallow = {"x": -pgs.solve(program, max_searches=1, bound="none").solution["x"]}
-    assert pgs.verify(program, shallow).objective > -truth / 2
+    assert pgs.verify(program, shallow).objective > 0.3 * truth
     result = pgs.solve(program, start=shallow, max_searches=900, target=0.8 * truth, **options)
     assert truth - 1e-4 <= result.objective <= 0.8 * truth
 

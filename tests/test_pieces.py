@@ -229,7 +229,7 @@ def test_only_a_ray_that_keeps_a_pair_complementary_proves_unbounded(cost, statu
 
 
 def test_pairs_are_solved_where_the_barrier_method_cannot_be_used(monkeypatch):
-    monkeypatch.setattr("pgs.solvers.barrier.method.MOST_OPERATIONS", -1)
+    monkeypatch.setattr("pgs.problems.algebraic.continuous.MOST_OPERATIONS", -1)
     assert solved(pair(), 4).objective == approx(4)
 
 

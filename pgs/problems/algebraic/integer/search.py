@@ -47,7 +47,6 @@ COLD = Effort(barrier=0.3, push=0.05)
 WARM = Effort(barrier=1e-2, push=1e-2, iterations=120)
 # The share of the tolerance to which a local solver's point is mended, where it can be.
 STRICTNESS = 0.01
-HAIR, MOST_STEPS = 1e-9, 100  # a violation that they overlook, and the integers then tried
 # Of presolving or linearising a model, and of each of its nodes in that.
 SETUP_WORK, NODE_WORK = 3.0, 1e-3
 
@@ -179,10 +178,8 @@ class IntegerSearch:
         """
         found = self.judged(x)
         box = self.box.fixing(self.model.integer, found.point)
-        if halt():
+        if (box.lb == box.ub).all() or halt():
             return found
-        if (box.lb == box.ub).all():
-            return self._beside(found) if 0 < found.violation < HAIR else found
         domains = self.domains.inside(box)
         if not (insist or domains):
             return found
@@ -197,13 +194,6 @@ class IntegerSearch:
         if not descended.violation and self._strict(found.point).violation:
             return descended  # any lead of the rounded point is owed to the tolerance
         return min(descended, found, key=Found.rank)
-
-    def _beside(self, found: Found) -> Found:
-        """The solvers would return to a point that fails by a hair, so its neighbours are tried."""
-        x = found.point
-        steps = (np.arange(len(x)) == j for j in range(min(len(x), MOST_STEPS)))
-        near = (self.judged(x + sign * step) for step in steps for sign in (-1, 1))
-        return min(found, *near, key=Found.rank)
 
     def _descended(
         self, x: Floats, box: Box, halt: Halt, iterations: int, effort: Effort

@@ -5,7 +5,7 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats
 from pgs.engine.options import Options
-from pgs.engine.theory import CriticalPoint
+from pgs.engine.theory import CriticalPoint, Trial
 from pgs.model.expressions.tape import Tape
 from pgs.model.scaling import ModelScaling
 from pgs.model.steps import Steps
@@ -17,6 +17,7 @@ from pgs.solvers.newton import restored
 # Of the size of a step's terms: how far from its jump a point is put, where there is room. The
 # user's own evaluation, which rounds otherwise, then finds it on the same side.
 CLEARANCE = 1e-12
+NEIGHBOURS = 8  # the integers that are moved by 1, from a point on the wrong side of a jump
 DIGITS = 9  # a point that must be exactly at a jump is tried with so many decimals
 
 
@@ -53,6 +54,17 @@ class StepDecomposition(IntegerDecomposition):
     ) -> None:
         super().__init__(scaling, tolerance, options, proofs)
         self._steps, self._back = steps, scaling.back
+
+    def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
+        """The solvers would keep coming back to such a point, so its neighbours are tried too."""
+        u = super().local_search(x, trial)
+        if u.violation != tolerances.ROUNDING:
+            return u
+        x, found = self.cells.variables(u.point), [u]
+        for j in trial.rng.permutation(self.cells.integers)[:NEIGHBOURS]:
+            for near in x + np.outer((-1, 1), np.arange(len(x)) == j):
+                found.append(self._critical(self._search.completed(near, trial.halt, False)))
+        return min(found, key=lambda each: each.merit)._replace(work=sum(z.work for z in found))
 
     def _critical(self, found: Found) -> CriticalPoint:
         steps, x = self._steps, self._back(found.point)[: self._steps.model.size]
