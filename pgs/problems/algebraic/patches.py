@@ -4,19 +4,72 @@ A *patch* is a neighbourhood in the graph of the rows. A *face* holds only varia
 their bounds. In a pooling model most are, and holding one side of a product at 0 removes its row.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from pgs.aliases import Floats, Mask
+from pgs.aliases import Floats, Halt, Mask
+from pgs.engine.theory import improves
 from pgs.model.algebraic import Model
 from pgs.problems.algebraic.boxes import Box
+from pgs.problems.algebraic.continuous import CLOSE, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
+from pgs.problems.algebraic.judge import Judgement
 from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
+from pgs.problems.algebraic.solvers import PARTS
+from pgs.solvers.nonlinear import Effort
 
 SMALLEST_PATCH, LARGEST_SHARE = 8, 0.3  # of the nonlinear variables
 RELEASED = (0.05, 0.2)  # the range of the share of them that may leave their bounds, in a face
 AT_BOUND, CLOSED = 1e-4, 1e-9  # the distance from a bound, and the width of a range, that are none
+IN_PART = replace(WARM, iterations=150)
+# Where a factorisation costs so many multiplications, every trial keeps to a face that is so many
+# times cheaper.
+COSTLY, SAVING = 2e7, 4.0
+
+
+class PartSearch:
+    """Chooses the part to which a trial keeps, and descends in it by the barrier method."""
+
+    def __init__(self, search: ContinuousSearch) -> None:
+        model = search.presolved.original
+        self._search, self._patches, self._whole = search, Patches(model), Box.of(model)
+
+    def part(self, x: Floats, name: str, first: int, rng: np.random.Generator) -> Box | None:
+        """For a direction of this set that begins at one variable. None stands for the whole."""
+        if name not in PARTS:
+            return self.cheap_face(x, rng)
+        near = self._patches.near(first, rng)
+        part = (name == "patch" and self._patches.patch(x, near)) or self._patches.face(
+            x, near, rng
+        )
+        return part if self._search.has_path(part) else None
+
+    def cheap_face(self, x: Floats, rng: np.random.Generator) -> Box | None:
+        if not COSTLY < self._operations < np.inf:
+            return None
+        face = self._patches.face(x, np.zeros(len(x), bool), rng)
+        cheap = SAVING * self._search.operations(face) < self._operations
+        return face if cheap and self._search.has_path(face) else None
+
+    def descend(self, part: Box, x: Floats, rival: Judgement, halt: Halt) -> Found:
+        """A gain is followed up in the whole model, unless that is costly."""
+        found = self._within(part, x, IN_PART, halt)
+        gains = improves(found.value, rival.value) or rival.violation
+        if found.violation or not gains or self._operations > COSTLY:
+            return found
+        whole = self._within(self._whole, found.point, CLOSE, halt)
+        return min(found, whole, key=Found.rank)._replace(work=found.work + whole.work)
+
+    def _within(self, part: Box, x: Floats, effort: Effort, halt: Halt) -> Found:
+        return self._search.finished(
+            self._search.path(np.clip(x, *part), part, effort), effort, halt
+        )
+
+    @cached_property
+    def _operations(self) -> float:
+        return self._search.operations(self._whole)
 
 
 class Patches:
@@ -39,10 +92,8 @@ class Patches:
         """Besides those that are named, a random share is released, and more if the rows ask."""
         lb, ub = whole = Box.of(self._model)
         bound = np.where(x - lb < ub - x, *whole)
-        held, share = (
-            self._model.curved & (np.abs(x - bound) < AT_BOUND) & ~free,
-            rng.uniform(*RELEASED),
-        )
+        held = self._model.curved & (np.abs(x - bound) < AT_BOUND) & ~free
+        share = rng.uniform(*RELEASED)
         while (held := held & (rng.random(len(x)) > share)).any():
             if box := self._holding(held, bound):
                 return box

@@ -16,14 +16,13 @@ the square therefore weighs on those that the direction moves, and lets the othe
 
 from collections import Counter
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from pgs.aliases import Floats, Halt
 from pgs.engine.directions.coordinates import DIRECTION_SETS, Frame
 from pgs.engine.directions.strongly_convex import StronglyConvex
-from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial, improves
+from pgs.engine.theory import CriticalPoint, Decomposition, Interim, Trial
 from pgs.model.algebraic import Model
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import TINY
@@ -32,11 +31,11 @@ from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import implied_bounds
 from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.boxes import Box
-from pgs.problems.algebraic.continuous import CLOSE, COLD, WARM, ContinuousSearch, Found
+from pgs.problems.algebraic.continuous import COLD, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
-from pgs.problems.algebraic.judge import Judge
+from pgs.problems.algebraic.judge import Judge, Judgement
 from pgs.problems.algebraic.no_optimum import NoOptimum
-from pgs.problems.algebraic.patches import Patches
+from pgs.problems.algebraic.patches import PartSearch
 from pgs.problems.algebraic.refinement import Refinement
 from pgs.problems.algebraic.solvers import OWN_UNITS, PARTS, solvers_for
 from pgs.solvers.nonlinear import STIFF, Effort, Solver
@@ -58,10 +57,6 @@ TURNS = 3  # the solvers take turns on one in so many fresh starts
 FRESH = (COLD, WARM, Effort(barrier=20.0), WARM, COLD, Effort(give=STIFF))
 # The share of other searches that draw their first barrier, and the range of its logarithm.
 REHEATED, HEATS = 0.3, (-6.0, 1.0)
-IN_PART = replace(WARM, iterations=150)
-# Where a factorisation costs so many multiplications, every trial keeps to a face that is so many
-# times cheaper.
-COSTLY, SAVING = 2e7, 4.0
 INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
 
 
@@ -78,7 +73,7 @@ class SmoothDecomposition(Decomposition):
         self.frame, self._start = frame_of(scaling, low, high), model.start
         self.search = ContinuousSearch(model, Judge(scaling, tolerance), scaling.box, self.frame)
         self._refinement = Refinement(scaling, self.search.judge)
-        self._patches, self._whole_box = Patches(model), Box.of(model)
+        self._parts = PartSearch(self.search)
         self._part: Box | None = None  # to which the present trial keeps
         self._is_rescaled = bool((scaling.unit != 1).any())
         self._scales = Scales(scaling, self.frame, low, high)
@@ -146,24 +141,22 @@ class SmoothDecomposition(Decomposition):
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         """The other solvers begin with a step of their own that is held near y."""
-        self._work, self._part = 0.0, self._part_for(trial)
+        self._work, self._part = 0.0, None
         if (solver := self._solver(trial)) not in INTERIOR or trial.centre is None:
             return y
         weights, rng = self._weights, trial.rng
+        if solver == Solver.BARRIER:
+            first = self._moving[trial.index % len(self._moving)]
+            self._part = self._parts.part(trial.centre.point, trial.direction_set, first, rng)
         if rng.random() < FOLLOWED:
             weights = weights * np.where(self._leading, LEADING, 10 ** rng.uniform(*FOLLOWING))
         x, self._work = self.search.pulled(y, weights, solver, trial.halt, self._part)
         return x
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
-        """A gain within a part is followed up in the whole model, unless that is costly."""
-        if self._part and trial.centre:
-            u = self._within(self._part, x, IN_PART, trial.halt)
-            work = u.work + self._work
-            if improves(u.merit, trial.centre.merit) and not self._is_costly:
-                whole = self._within(self._whole_box, u.point, CLOSE, trial.halt)
-                u, work = min(u, whole, key=lambda each: each.merit), work + whole.work
-            return u._replace(work=work)
+        if self._part and (z := trial.centre):
+            found = self._parts.descend(self._part, x, Judgement(z.violation, z.value), trial.halt)
+            return self._critical(found._replace(work=found.work + self._work))
         effort = WARM if trial.centre else FRESH[trial.index % len(FRESH)]
         if trial.centre and trial.rng.random() < REHEATED:
             effort = replace(WARM, barrier=10 ** trial.rng.uniform(*HEATS))
@@ -174,42 +167,15 @@ class SmoothDecomposition(Decomposition):
         return z
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
-        if trial.centre and (face := self._cheap_face(x, trial)):
-            return self._within(face, x, IN_PART, trial.halt)
+        if (z := trial.centre) and (face := self._parts.cheap_face(x, trial.rng)):
+            return self._critical(
+                self._parts.descend(face, x, Judgement(z.violation, z.value), trial.halt)
+            )
         found = self.search.descend(x, self._solvers[0], trial.halt)
         return self._critical(self._refinement.if_coarse(found, trial))
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
-
-    def _part_for(self, trial: Trial) -> Box | None:
-        if (z := trial.centre) is None:
-            return None
-        if trial.direction_set not in PARTS:
-            return self._cheap_face(z.point, trial)
-        near = self._patches.near(self._moving[trial.index % len(self._moving)], trial.rng)
-        patch = trial.direction_set == "patch" and self._patches.patch(z.point, near)
-        part = patch or self._patches.face(z.point, near, trial.rng)
-        return part if self.search.has_path(part) else None
-
-    def _cheap_face(self, x: Floats, trial: Trial) -> Box | None:
-        if not self._is_costly:
-            return None
-        face = self._patches.face(x, np.zeros(len(x), bool), trial.rng)
-        cheap = SAVING * self.search.operations(face) < self._operations
-        return face if cheap and self.search.has_path(face) else None
-
-    @cached_property
-    def _operations(self) -> float:
-        return self.search.operations(self._whole_box)
-
-    @property
-    def _is_costly(self) -> bool:
-        return self._operations > COSTLY
-
-    def _within(self, part: Box, x: Floats, effort: Effort, halt: Halt) -> CriticalPoint:
-        path = self.search.path(np.clip(x, *part), part, effort)
-        return self._critical(self.search.finished(path, effort, halt))
 
     def _watching(self, start: Found, trial: Trial) -> Halt:
         """A long first solve may be stopped, so each feasible iterate that gains is reported."""

@@ -14,13 +14,7 @@ LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one int
 # Trials times variables, and the fewest trials: a model that seems to have one local optimum gets
 # about a second's search for another.
 PATIENCE, LEAST_PATIENCE = 6000, 5
-FRESH_SOLVERS = (
-    "moves",
-    "dive",
-    "pump",
-    "relaxation",
-    "envelope",
-)  # these need no good point to start
+FRESH_SOLVERS = ("moves", "dive", "pump", "relaxation", "envelope")  # they need no good start
 OWN_UNITS = "own units"  # the barrier method on a model that is not rescaled
 PARTS, FEWEST_IN_PARTS = ("patch", "face"), 100  # sets for models of so many nonlinear variables
 FEWEST_FREE = 8  # integers in a sub-MIP, at the highest level

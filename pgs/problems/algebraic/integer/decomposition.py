@@ -115,7 +115,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         """From the model's start, by one solver after another until a point is feasible.
 
         Moves are poor at continuous variables, so with those their point is reported, and a dive
-        is tried too.
+        and a pump are tried too, unless their relaxations are slow.
         """
         start, work = self._start, 0.0
         best = self._critical(self._search.judged(start))
