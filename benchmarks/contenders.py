@@ -1,6 +1,8 @@
 """pgs and its peers on a model of `libraries`. Each has one core, and stops at the best value."""
 
 import os
+import re
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -135,6 +137,16 @@ def with_ipopt(instance: Instance, seconds: float) -> Run:
     return Run(incumbents)
 
 
+def with_ipopt_once(instance: Instance, seconds: float) -> Run:
+    """The program `ipopt` from the file's start. It sets up a large model sooner than CasADi."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["ipopt", unpacked(instance.path, folder), f"max_wall_time={seconds}"]
+        spent, log = common.timed(partial(subprocess.run, command, capture_output=True, text=True))
+    solved = r"^Objective\.+: +\S+ +(\S+).*EXIT: (Optimal|Solved)"
+    value = re.search(solved, log.stdout, re.MULTILINE | re.DOTALL)
+    return Run([(spent, instance.sign * float(value[1]))] if value else [])
+
+
 def with_shot(instance: Instance, seconds: float) -> Run:
     """Its points are taken at its word, as SCIP's are."""
     import SHOTpy
@@ -163,11 +175,12 @@ SOLVERS: dict[str, Callable[[Instance, float], Run]] = {
     "scip": with_scip,
     "shot": with_shot,
     "ipopt": with_ipopt,
+    "ipopt-once": with_ipopt_once,
     "bonmin": with_bonmin,
 }
 
 
 def suits(solver: str, instance: Instance) -> bool:
-    if solver in ("ipopt", "bonmin") and instance.has_integers != (solver == "bonmin"):
+    if solver.startswith(("ipopt", "bonmin")) and instance.has_integers != (solver == "bonmin"):
         return False
     return solver in ("pgs", "scip") or ".nl" in instance.path.suffixes
