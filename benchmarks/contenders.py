@@ -90,6 +90,7 @@ def in_casadi(instance: Instance, solver: str, **options):
     stated = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
     quiet = {"print_level": 0, "sb": "yes"}
     settings = {"print_time": False, "expand": True, "show_eval_warnings": False}
+    settings["inputs_check"] = False  # or it warns at every start of a model with many equations
     settings |= {solver: quiet | options, "discrete": nlp.discrete}
     limits = {"lbx": nlp.x_lb, "ubx": nlp.x_ub, "lbg": nlp.g_lb, "ubg": nlp.g_ub}
     solve = casadi.nlpsol(solver, solver, stated, settings)

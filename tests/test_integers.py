@@ -282,3 +282,20 @@ def test_the_dearest_integers_are_a_start():
     solution = program.solution(found.point)
     assert solution["x"][:4].tolist() == [9, 9, 9, 0]
     assert pgs.verify(program, solution).status == "feasible"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_moves_swap_two_loads_where_either_move_alone_costs_dearly(seed):
+    loads = np.random.default_rng(seed).integers(100, 999, 14)
+    names = [f"b{k}" for k in range(len(loads))]
+    first = " + ".join(f"{load}*{name}" for load, name in zip(loads, names, strict=True))
+    program = pgs.DCProgram(
+        dict.fromkeys(names, (0, 1)) | {"u": [0, 2e4]},
+        f"(u - {loads.sum() / 2})^2",
+        f"{first} == u",
+        integers=names,
+    )
+    sums = np.array(list(itertools.product((0, 1), repeat=len(loads)))) @ loads
+    truth = ((sums - loads.sum() / 2) ** 2).min()
+    result = pgs.solve(program, directions=["moves"], max_searches=150, target=truth + 1e-6)
+    assert result.objective == pytest.approx(truth, abs=1e-6)

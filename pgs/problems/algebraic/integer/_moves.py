@@ -144,9 +144,12 @@ def repair(walk: Walk, weights: Any, kept: Any, moves: Int, operations: Int, bes
 @ccall
 @callspec("VECTORISED")
 def anneal(
-    walk: Walk, weights: Any, heat: float, chains: Int, operations: Int, best: Floats
+    walk: Walk, weights: Any, heat: float, pairs: float, chains: Int, operations: Int, best: Floats
 ) -> None:
-    """From a feasible point. `best` becomes the best one met."""
+    """From a feasible point. `best` becomes the best one met.
+
+    The share `pairs` of the chains that would be refused get a second one, to make up for it.
+    """
     walk.weights, walk.tabu_until = weights.copy(), np.zeros(len(best), np.int64)
     rises, logarithms, temperature, spent, least = 0, 0.0, 0.0, walk.operations, walk.values[0]
     with nogil:
@@ -165,8 +168,12 @@ def anneal(
             if value == walk.x[j] or not fabs(violation + rise) < INFINITY:
                 continue
             if violation > 0 or rise <= allowed or _length(walk.followers, j):
-                length = _chain(walk, j, value, temperature)
+                length = _chain(walk, j, value, temperature, 0)
                 rise = INFINITY if walk.breaks else walk.values[0] - before
+                if allowed < rise < INFINITY and length <= LONGEST_CHAIN and _uniform(walk) < pairs:
+                    j, value = _counter(walk, walk.links, length)
+                    length = _chain(walk, j, value, temperature, length)
+                    rise = INFINITY if walk.breaks else walk.values[0] - before
                 if rise > allowed:
                     for k in range(length - 1, -1, -1):
                         _move(walk, walk.links, walk.moved[k], walk.old[k])
@@ -201,16 +208,19 @@ def _proposal(walk: Walk, j: Int) -> float:
 @cfunc
 @nogil
 @callspec("VECTORISED")
-def _chain(walk: Walk, j: Int, value: float, noise: float) -> Int:
-    """Move j, mend what breaks, and let followers take up the slack. Returns the moves made."""
-    length = 0
+def _chain(walk: Walk, j: Int, value: float, noise: float, first: Int) -> Int:
+    """Move j, mend what breaks, and let followers take up the slack.
+
+    Returns the number of moves, counting the `first` that were made before.
+    """
+    length = first
     walk.clock += 2 * LONGEST_CHAIN
     end = walk.clock + 2 * LONGEST_CHAIN
     while j >= 0:
         walk.moved[length], walk.old[length], walk.tabu_until[j] = j, walk.x[j], end
         _move(walk, walk.links, j, value)
         length += 1
-        if not 0 < walk.breaks <= 2 * (LONGEST_CHAIN - length):
+        if not 0 < walk.breaks <= 2 * (LONGEST_CHAIN + first - length):
             break
         row = walk.broken[0]
         for k in range(1, walk.breaks):
@@ -219,7 +229,7 @@ def _chain(walk: Walk, j: Int, value: float, noise: float) -> Int:
         walk.clock += 1
         j, value, _ = _best_repair(walk, row, (4 * noise + SLACK) * walk.weights[0])
     walk.clock = end - 2 * LONGEST_CHAIN
-    for k in range(0 if walk.breaks else length):
+    for k in range(first, 0 if walk.breaks else length):
         for f in range(
             walk.followers.starts[walk.moved[k]], walk.followers.starts[walk.moved[k] + 1]
         ):
@@ -230,6 +240,34 @@ def _chain(walk: Walk, j: Int, value: float, noise: float) -> Int:
                 _move(walk, walk.links, j, value)
                 length += 1
     return length
+
+
+@cfunc
+@nogil
+def _counter(walk: Walk, links: Incidence, length: Int) -> tuple[Int, float]:
+    """A step of an integer that takes back some of what the chain did to one row; or −1."""
+    k = _below(walk, length)
+    i = walk.moved[k]
+    if not walk.integer[i]:
+        k, i = 0, walk.moved[0]
+    if not _length(links.functions, i):
+        return -1, 0.0
+    e = links.functions.starts[i] + _below(walk, _length(links.functions, i))
+    row, change = links.functions.items[e], walk.slopes[e] * (walk.x[i] - walk.old[k])
+    count = _length(links.entries, row)
+    offset = _below(walk, count)
+    for k in range(min(count, 4 * CANDIDATES) if row else 0):
+        e = links.entries.items[links.entries.starts[row] + (offset + k) % count]
+        j = links.variables[e]
+        value = walk.x[j] - math.copysign(1.0, walk.slopes[e] * change)
+        walk.operations += 2
+        if (
+            walk.integer[j]
+            and walk.tabu_until[j] <= walk.clock
+            and walk.lb[j] <= value <= walk.ub[j]
+        ):
+            return j, value
+    return -1, 0.0
 
 
 @cfunc

@@ -223,12 +223,13 @@ class IntegerDecomposition(QuadraticSurfaces):
         z, cutoff = trial.centre, np.inf
         if z and not z.violation and trial.rng.random() < DEMANDING:
             cutoff = z.value - LEAST_GAIN * abs(z.value)
-        domains = self._held(aim, np.abs(aim.pulls) >= 1)
+        if (aim.stuck or way is Pump) and trial.rng.random() < AFRESH:
+            x, domains, cutoff = self._start, self._search.domains, np.inf
+        else:
+            x, domains = aim.x, self._held(aim, np.abs(aim.pulls) >= 1)
         if not (aim.lost or self._search.relaxes(domains.box)):
             return None
-        if (aim.stuck or way is Pump) and trial.rng.random() < AFRESH:
-            return self._search.guided(way, self._start, self._search.domains, np.inf, trial)
-        return self._search.guided(way, aim.x, domains, cutoff, trial)
+        return self._search.guided(way, x, domains, cutoff, trial)
 
     def _held(self, aim: Aim, held: Mask) -> Domains:
         """Integers are fixed in the order of their pulls, so the weaker give way."""

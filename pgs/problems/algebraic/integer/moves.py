@@ -2,7 +2,8 @@
 
 Until a point is feasible, each move mends one broken row, and rows that stay broken gain weight.
 From then on the search anneals over *chains*: one variable moves, and each row that breaks is
-mended by another. So a swap in an assignment or an ordering needs no code of its own.
+mended by another. So a swap in an assignment or an ordering needs no code of its own. Where
+a continuous variable takes up a move at a price, a second chain may take that back.
 """
 
 import numpy as np
@@ -20,6 +21,7 @@ REPAIRS, SWEEPS = 30, 1500
 # An annealing is cut to a random share of its limits, which is at least this; and to that share
 # again if there are nonlinear continuous variables, which it moves poorly.
 SHORTEST, MIXED = 0.1, 0.2
+COLDEST = 0.1  # such variables make most single moves steep, so the heat may be cut to this share
 # The most coefficients that either phase may read, and the work of reading one.
 MOST_OPERATIONS, OPERATION_WORK = 60_000_000, 3e-6
 # What the objective's steepest slope counts for in choosing a repair, where a row counts 1.
@@ -77,5 +79,6 @@ class Moves:
         if feasible and heat is not None:
             share = self._effort * SHORTEST ** rng.random()
             chains = int(share * SWEEPS * model.integer.sum())
-            anneal(walk, weights, heat, chains, int(share * MOST_OPERATIONS), x)
+            heat *= COLDEST ** rng.random() if self._effort == MIXED else 1.0
+            anneal(walk, weights, heat, rng.random(), chains, int(share * MOST_OPERATIONS), x)
         return x, feasible, 1 + walk.operations * OPERATION_WORK
