@@ -171,15 +171,14 @@ class ContinuousSearch:
         self, t: Floats, weights: Floats, solver: Solver, halt: Halt, box: Box | None = None
     ) -> tuple[Floats, float]:
         """A rough minimum of the objective plus ½ Σ weights·(x − t)², and the work done."""
-        x, kept = self._defined(t), self.presolved.kept
-        if not len(x):
+        if not len(kept := self.presolved.kept):
             return t, 0.0
-        pull, effort = Pull(t[kept], weights[kept]), ROUGH
         if box or (solver == Solver.BARRIER and self.barrier):
-            path = self.path(t, box or Box.of(self.presolved.original), effort, weights)
-            path.follow(effort.tolerance / 10, effort.iterations, halt)
+            path = self.path(t, box or Box.of(self.presolved.original), ROUGH, weights)
+            path.follow(ROUGH.tolerance / 10, ROUGH.iterations, halt)
             return self.presolved.back(path.x), path.work
-        x, steps = self._interior_point.minimise(x, effort, halt, pull)
+        pull = Pull(t[kept], weights[kept])
+        x, steps = self._interior_point.minimise(self._defined(t), ROUGH, halt, pull)
         return self.presolved.back(x), steps * self._iteration_work
 
     def as_it_is(self, t: Floats) -> Found:

@@ -10,12 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Mask
-from pgs.engine.theory import improves
+from pgs.engine.theory import CriticalPoint, improves
 from pgs.model.algebraic import Model
 from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.continuous import CLOSE, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
-from pgs.problems.algebraic.judge import Judgement
 from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
 from pgs.problems.algebraic.solvers import PARTS
 from pgs.solvers.nonlinear import Effort
@@ -53,7 +52,7 @@ class PartSearch:
         cheap = SAVING * self._search.operations(face) < self._operations
         return face if cheap and self._search.has_path(face) else None
 
-    def descend(self, part: Box, x: Floats, rival: Judgement, halt: Halt) -> Found:
+    def descend(self, part: Box, x: Floats, rival: CriticalPoint, halt: Halt) -> Found:
         """A gain is followed up in the whole model, unless that is costly."""
         found = self._within(part, x, IN_PART, halt)
         gains = improves(found.value, rival.value) or rival.violation

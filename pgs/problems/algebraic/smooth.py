@@ -33,7 +33,7 @@ from pgs.model.scaling import ModelScaling
 from pgs.problems.algebraic.boxes import Box
 from pgs.problems.algebraic.continuous import COLD, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.frames import Scales, frame_of
-from pgs.problems.algebraic.judge import Judge, Judgement
+from pgs.problems.algebraic.judge import Judge
 from pgs.problems.algebraic.no_optimum import NoOptimum
 from pgs.problems.algebraic.patches import PartSearch
 from pgs.problems.algebraic.refinement import Refinement
@@ -155,7 +155,7 @@ class SmoothDecomposition(Decomposition):
 
     def local_search(self, x: Floats, trial: Trial) -> CriticalPoint:
         if self._part and (z := trial.centre):
-            found = self._parts.descend(self._part, x, Judgement(z.violation, z.value), trial.halt)
+            found = self._parts.descend(self._part, x, z, trial.halt)
             return self._critical(found._replace(work=found.work + self._work))
         effort = WARM if trial.centre else FRESH[trial.index % len(FRESH)]
         if trial.centre and trial.rng.random() < REHEATED:
@@ -168,9 +168,7 @@ class SmoothDecomposition(Decomposition):
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         if (z := trial.centre) and (face := self._parts.cheap_face(x, trial.rng)):
-            return self._critical(
-                self._parts.descend(face, x, Judgement(z.violation, z.value), trial.halt)
-            )
+            return self._critical(self._parts.descend(face, x, z, trial.halt))
         found = self.search.descend(x, self._solvers[0], trial.halt)
         return self._critical(self._refinement.if_coarse(found, trial))
 
