@@ -6,6 +6,7 @@ A *node* is a variable, or a row with its slack s. The slack of an equation is f
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from cython import bint, cclass, cfunc, declare, double, nogil
 from cython.cimports.libc.math import INFINITY, fabs, log
 from cython.cimports.pgs.machine._kernel import ConstFloats, ConstInts, Floats, Int, Record
@@ -99,6 +100,24 @@ def newton_system(at: State, mu: float, values: ConstFloats, slopes: ConstFloats
             primal, violation = max(primal, fabs(error) / size), max(violation, excess / size)
             largest, added = max(largest, fabs(y) * size), added + y * residual
     return dual, primal, violation, largest, added
+
+
+def concavities(at: State, rows: ConstInts, columns: ConstInts, hessian: ConstFloats) -> Any:
+    """How far each node's Gershgorin disc reaches below 0, as a share of the farthest."""
+    depths: Floats = np.zeros(len(at.value))
+    with nogil:
+        for e in range(len(hessian)):
+            i, j = rows[e], columns[e]
+            entry = hessian[e] * at.size[i] * at.size[j]
+            if fabs(entry) < INFINITY:
+                depths[i] += fabs(entry) if i != j else -entry
+                depths[j] += fabs(entry) if i != j else 0.0
+        deepest = 0.0
+        for i in range(at.n):
+            deepest = max(deepest, depths[i])
+        for i in range(at.n):
+            depths[i] = max(depths[i], 0.0) / deepest if deepest else 1.0
+    return depths.base
 
 
 def longest_steps(at: State, mu: float, solution: ConstFloats, share: float) -> Any:

@@ -48,6 +48,7 @@ FAILURES = 5  # if the violation has not halved this many times in a row, the ro
 # The objective's size is taken to be at least the largest multiplier divided by this.
 MULTIPLIERS = 100.0
 LEAST_SIZE, LEAST_SHIFT = 1e-3, 1e-8  # of a row, and of what is added to the Hessian's diagonal
+LEAST_SHARE = 1e-3  # of the shift, for a variable that is not concave
 # A step may raise the primal errors to this, or to this multiple of their first sum.
 CEILING = 100.0
 TRUSTED = 1e-2  # a cutoff is heeded once μ is this small
@@ -77,23 +78,22 @@ class Barrier:
     ('SOLVED', array([2., 2.]))
     """
 
-    def __init__(self, model: Model, tape: Tape, pattern: Pattern) -> None:
-        self.model, self.tape, self.pattern = model, tape, pattern
+    def __init__(self, model: Model, tape: Tape, places: tuple[Ints, Ints]) -> None:
+        """`places` are the rows and the columns of the Hessian's entries."""
+        self.model, self.tape, self.places = model, tape, places
+        (rows, columns), first = places, tape.starts[1]
+        self.pattern = Pattern(
+            model.size + tape.shape[0],
+            np.append(rows, model.size + tape.rows[first:]),
+            np.append(columns, tape.columns[first:]),
+        )
         entries = len(model.functions.arguments) + len(tape.columns) + model.size
         self.step_work = STEP_WORK + ENTRY_WORK * entries
 
     @classmethod
     def of(cls, model: Model, tape: Tape) -> "Barrier | None":
         """None if the Hessian is too dense."""
-        if tape.hessian_pattern is None:
-            return None
-        (rows, columns), first = tape.hessian_pattern, tape.starts[1]
-        pattern = Pattern(
-            model.size + tape.shape[0],
-            np.append(rows, model.size + tape.rows[first:]),
-            np.append(columns, tape.columns[first:]),
-        )
-        return cls(model, tape, pattern)
+        return None if tape.hessian_pattern is None else cls(model, tape, tape.hessian_pattern)
 
     def operations(self, free: Mask) -> float:
         """The most multiplications in a factorisation, when only these variables can move."""
@@ -301,15 +301,19 @@ class Path:
         return True
 
     def _direction(self) -> Floats | None:
-        """The Hessian is shifted until the step is one of descent, and is found accurately."""
+        """The Hessian is shifted until the step is one of descent, and is found accurately.
+
+        Each variable is shifted as far as it is concave, or a few would hold back all the others.
+        """
         at, tape, factors = self._at, self._tape, self._factors
         hessian = tape.hessian(self.x, at.y[self._n :])
         entries = np.concatenate((hessian, tape.slopes(self.x)[tape.starts[1] :]))
+        shares = _steps.concavities(at, *self._barrier.places, hessian) + LEAST_SHARE
         self._shift /= 4
         self.work += self._barrier.step_work * 0.75
         for attempt in range(25):
             self.work += OPERATION_WORK * factors.operations
-            diagonal = at.diagonal + (self._shift + LEAST_SHIFT) * self._metric
+            diagonal = at.diagonal + (self._shift * shares + LEAST_SHIFT) * self._metric
             if factors.factorise(entries, diagonal) == self._rows:
                 solution, error = factors.solve(at.right)
                 if error < 1e-3:
