@@ -68,7 +68,7 @@ class Master(Post):
                     run.drive(file.save_if_due if file else lambda *_: None, progress)
                 finally:
                     run.end()
-                run.polish()
+                run.polish(progress)
             if isinstance(run.error, SearchError):
                 run.error.result = run.result()
             if run.error:

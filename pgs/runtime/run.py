@@ -132,11 +132,13 @@ class Run:
         for thread in self._threads:
             thread.join(0.1)
 
-    def polish(self) -> None:
+    def polish(self, progress: Callable[[Result], None] | None) -> None:
         """After the end. A run that was interrupted, or had no time for one search, has none."""
         search, reason = self.search, self.search.stop_reason
         hurried = reason == "signal" or (reason == "time_limit" and not search.state.searches)
         if search.problem.has_duals and not (hurried or self.error):
+            if progress:  # duals can take as long as the point did
+                progress(self.result(brief=True))
             signals, deadline = self.post.signals, self._deadline + POLISH_SECONDS
             with self._lock:
                 search.answer.polish(lambda: signals.caught or self._now() > deadline, self._now())
