@@ -93,7 +93,9 @@ def test_conformance(family):
 def test_a_higher_level_holds_more_integers():
     model = pgs.DCProgram({"x[1..60]": [0, 1]}, "x[1]", integers=["x[1..60]"]).model
     cells = Cells(model, model.lb, model.ub)
-    direction = cells.direction(np.zeros(60), Trial(np.random.default_rng(0)), False)
+    direction = cells.direction(
+        np.zeros(60), Trial(np.random.default_rng(0)), False, ~model.integer
+    )
     for level, free in [(0.4, 60), (1, 30), (3, 10)]:
         y = cells.stretched(direction, math.sqrt(60 * level / cells.height(direction)))
         assert (np.abs(cells.pulls(y)) < 1).sum() == pytest.approx(free, abs=1)

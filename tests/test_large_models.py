@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
 from support import ROOT, needs_shared, run
 
 import pgs
@@ -50,18 +51,23 @@ def pipeline(rng, pipes=6):
     diameters, lengths = np.array([1.0, 1.3, 1.7, 2.2]), rng.uniform(1, 3, pipes).round(2)
     choices = np.array(list(itertools.product(diameters, repeat=pipes)))
     losses, costs = choices**-4.87 @ lengths, choices**1.5 @ lengths
-    head, P, D = round(np.quantile(losses, 0.05), 3), range(pipes), list(enumerate(diameters))
+    head = round(np.quantile(losses, 0.05), 3)
+    return line_of_pipes(diameters, lengths, head), costs[losses <= head].min()
+
+
+def line_of_pipes(diameters, lengths, head, area=1):
+    """The size of a pipe is its diameter to the power `area`."""
+    P, D = range(len(lengths)), list(enumerate(diameters))
     binaries = {f"b{p}_{k}": [0, 1] for p in P for k, _ in D}
     rows = [" + ".join(f"b{p}_{k}" for k, _ in D) + " == 1" for p in P]
-    rows += [" + ".join(f"{d}*b{p}_{k}" for k, d in D) + f" == d{p}" for p in P]
-    rows += [f"h{p} * d{p}^4.87 == {lengths[p]}" for p in P]
-    program = pgs.DCProgram(
-        binaries | {f"d{p}": [1, 2.2] for p in P} | {f"h{p}": [0, 9] for p in P},
+    rows += [" + ".join(f"{d**area}*b{p}_{k}" for k, d in D) + f" == d{p}" for p in P]
+    rows += [f"h{p} * d{p}^{4.87 / area} == {lengths[p]}" for p in P]
+    return pgs.DCProgram(
+        binaries | {f"d{p}": [1, diameters[-1] ** area] for p in P} | {f"h{p}": [0, 9] for p in P},
         " + ".join(f"{lengths[p] * d**1.5}*b{p}_{k}" for p in P for k, d in D),
         [*rows, " + ".join(f"h{p}" for p in P) + f" <= {head}"],
         integers=list(binaries),
     )
-    return program, costs[losses <= head].min()
 
 
 @pytest.mark.parametrize("name", ["patch", "face"])
@@ -98,6 +104,21 @@ def test_the_pump_sizes_the_pipes_of_a_tight_line(seed):
         program, directions=["pump"], max_searches=400, target=truth + 1e-6, bound="none"
     )
     assert result.objective == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_line_of_pipes_is_sized_well_by_the_first_search(seed):
+    """Without the rule for choices, a relaxation mixes the narrowest pipe with the widest."""
+    rng, diameters = np.random.default_rng(seed), np.geomspace(1, 8, 12).round(2)
+    lengths = rng.uniform(1, 3, 40).round(2)
+    head = round(lengths.sum() / 2.5**4.87, 3)
+    losses, costs = (np.outer(lengths, diameters**power).ravel() for power in (-4.87, 1.5))
+    one_each = LinearConstraint(np.kron(np.eye(len(lengths)), np.ones(len(diameters))), 1, 1)
+    rows = [one_each, LinearConstraint(losses, ub=head)]
+    peer = milp(costs, constraints=rows, integrality=1, options={"mip_rel_gap": 0.01})
+    program = line_of_pipes(diameters, lengths, head, area=2)
+    result = pgs.solve(program, max_searches=1, seed=seed, bound="none")
+    assert peer.mip_dual_bound - 1e-3 <= result.objective <= 1.05 * peer.fun
 
 
 @pytest.mark.parametrize("seed", range(3))

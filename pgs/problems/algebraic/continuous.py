@@ -114,8 +114,11 @@ class ContinuousSearch:
     @cached_property
     def barrier(self) -> Barrier | None:
         """None if the whole model is too dense for it."""
-        whole = Box.of(self.presolved.original)
-        return self._barrier if self.operations(whole) <= MOST_OPERATIONS else None
+        return self._barrier if self.whole_operations <= MOST_OPERATIONS else None
+
+    @cached_property
+    def whole_operations(self) -> float:
+        return self.operations(Box.of(self.presolved.original))
 
     @cached_property
     def _barrier(self) -> Barrier | None:

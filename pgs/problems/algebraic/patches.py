@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from pgs.aliases import Floats, Halt, Mask
+from pgs.engine.draws import log_uniform
 from pgs.engine.theory import CriticalPoint, improves
 from pgs.model.algebraic import Model
 from pgs.problems.algebraic.boxes import Box
-from pgs.problems.algebraic.continuous import CLOSE, WARM, ContinuousSearch, Found
+from pgs.problems.algebraic.continuous import CLOSE, MOST_OPERATIONS, WARM, ContinuousSearch, Found
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
 from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
 from pgs.problems.algebraic.solvers import PARTS
@@ -46,17 +47,18 @@ class PartSearch:
         return part if self._search.has_path(part) else None
 
     def cheap_face(self, x: Floats, rng: np.random.Generator) -> Box | None:
-        if not COSTLY < self._operations < np.inf:
+        if not COSTLY < (whole := self._search.whole_operations) < np.inf:
             return None
         face = self._patches.face(x, np.zeros(len(x), bool), rng)
-        cheap = SAVING * self._search.operations(face) < self._operations
-        return face if cheap and self._search.has_path(face) else None
+        return (
+            face if self._search.operations(face) < min(whole / SAVING, MOST_OPERATIONS) else None
+        )
 
     def descend(self, part: Box, x: Floats, rival: CriticalPoint, halt: Halt) -> Found:
         """A gain is followed up in the whole model, unless that is costly."""
         found = self._within(part, x, IN_PART, halt)
         gains = improves(found.value, rival.value) or rival.violation
-        if found.violation or not gains or self._operations > COSTLY:
+        if found.violation or not gains or self._search.whole_operations > COSTLY:
             return found
         whole = self._within(self._whole, found.point, CLOSE, halt)
         return min(found, whole, key=Found.rank)._replace(work=found.work + whole.work)
@@ -65,10 +67,6 @@ class PartSearch:
         return self._search.finished(
             self._search.path(np.clip(x, *part), part, effort), effort, halt
         )
-
-    @cached_property
-    def _operations(self) -> float:
-        return self._search.operations(self._whole)
 
 
 class Patches:
@@ -80,7 +78,7 @@ class Patches:
     def near(self, first: int, rng: np.random.Generator) -> Mask:
         """Some of the nonlinear variables that are nearest to one of them."""
         largest = max(LARGEST_SHARE * len(self._curved), SMALLEST_PATCH)
-        count = round(SMALLEST_PATCH * (largest / SMALLEST_PATCH) ** rng.random())
+        count = round(log_uniform(rng, (SMALLEST_PATCH, largest)))
         distances = self._neighbourhoods.distances(first, rng)[self._curved]
         return np.isin(np.arange(self._model.size), self._curved[np.argsort(distances)[:count]])
 

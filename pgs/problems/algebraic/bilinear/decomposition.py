@@ -15,6 +15,7 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Ints
 from pgs.engine.directions.surfaces import QuadraticSurfaces, step_to_level
+from pgs.engine.draws import log_uniform
 from pgs.engine.options import Options
 from pgs.engine.protocol import Plan
 from pgs.engine.theory import CriticalPoint, Trial, improves
@@ -142,8 +143,7 @@ class BilinearDecomposition(QuadraticSurfaces):
         block, direction = self.blocks[side], np.zeros(len(self.inner))
         place = trial.index - side * len(self.blocks[0])
         if name in ("edge", "edges"):
-            least, most = EDGE_SHARES
-            share = least * (most / least) ** rng.random() * (name == "edges")
+            share = log_uniform(rng, EDGE_SHARES) * (name == "edges")
             if (edge := self._edges(z, side, place, share, rng)) is not None:
                 direction[block] = edge
                 return direction

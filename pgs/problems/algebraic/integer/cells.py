@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pgs.aliases import Floats, Ints
+from pgs.aliases import Floats, Ints, Mask
 from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
 from pgs.problems.algebraic.neighbourhoods import Neighbourhoods
@@ -66,10 +66,10 @@ class Cells:
         y[self.integers] = y[self._model.size : -1] + factor * pulls / 2
         return y
 
-    def direction(self, x: Floats, trial: Trial, flipping: bool) -> Floats:
-        """A point that stands for a direction from the whole point x."""
+    def direction(self, x: Floats, trial: Trial, flipping: bool, last: Mask) -> Floats:
+        """A point that stands for a direction from the whole point x, and frees these last."""
         rng, values = trial.rng, x[self.integers]
-        order, flips = self._nearest_first(values, trial), rng.geometric(1 - ANOTHER_FLIP)
+        order, flips = self._nearest_first(values, trial, last), rng.geometric(1 - ANOTHER_FLIP)
         flipped = np.append(order[0], rng.permutation(order[1 : 4 * flips]))[: flips * flipping]
         up = (values <= self._low) | ((values < self._high) & (rng.random(len(values)) < 0.5))
         ways, sizes = np.where(up, 1.0, -1.0), np.zeros(len(values))
@@ -82,14 +82,14 @@ class Cells:
         point[self.integers] = values + ways * (0.5 + sizes)
         return point
 
-    def _nearest_first(self, values: Floats, trial: Trial) -> Ints:
+    def _nearest_first(self, values: Floats, trial: Trial, last: Mask) -> Ints:
         """The integers by their distance from one of them."""
         rng, fixed = trial.rng, self._low == self._high
         first, active = trial.index % len(values), np.flatnonzero(values > self._low)
         if len(active) and rng.random() < FROM_ACTIVE:
             first = rng.choice(active)
         distances = self._neighbourhoods.distances(self.integers[first], rng)[self.integers]
-        return np.lexsort((rng.random(len(values)), distances, fixed))
+        return np.lexsort((rng.random(len(values)), distances, last[self.integers], fixed))
 
     @cached_property
     def _neighbourhoods(self) -> Neighbourhoods:

@@ -26,6 +26,7 @@ import numpy as np
 from pgs import tolerances
 from pgs.aliases import Floats, Mask
 from pgs.engine.directions.surfaces import QuadraticSurfaces
+from pgs.engine.draws import log_uniform
 from pgs.engine.options import Options
 from pgs.engine.theory import CriticalPoint, Interim, Trial, descend
 from pgs.model.scaling import ModelScaling
@@ -43,6 +44,7 @@ from pgs.problems.algebraic.refinement import Refinement
 from pgs.problems.algebraic.solvers import FRESH_SOLVERS, integer_sets
 
 FLIPPING = 0.4  # the share of directions that flip some integers
+ANOTHER_SIZE = 0.4  # the chance that a direction frees one more size on each side of a choice
 # The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
 # The share of pumps that take the whole model from its start. So do dives, while all points fail.
@@ -151,7 +153,9 @@ class IntegerDecomposition(QuadraticSurfaces):
             chosen = (rng.random(len(x)) < rng.random()) & ~self._model.integer
             x = x + chosen * rng.random() * (self._search.frame.draw(rng) - x)
         flipping = trial.direction_set in ("rounding", "relaxation")
-        return self.cells.direction(x, trial, flipping or rng.random() < FLIPPING)
+        steps = self._search.choices.steps(x)
+        far = steps > (rng.geometric(1 - ANOTHER_SIZE) if steps.any() else 0)
+        return self.cells.direction(x, trial, flipping or rng.random() < FLIPPING, far)
 
     def solve_linearised(self, y: Floats, trial: Trial) -> Floats:
         aim = self._aim(y, trial.centre)
@@ -168,7 +172,7 @@ class IntegerDecomposition(QuadraticSurfaces):
             return self._refined(found, trial) if found else self._critical(self._search.judged(x))
         if not self._solved or self._is_at(x, z, trial):
             return z._replace(work=self._search.spent() + 1.0)
-        cutoff = _rival(z) + abs(z.value) * _log_uniform(trial, LOSSES)
+        cutoff = _rival(z) + abs(z.value) * log_uniform(trial.rng, LOSSES)
         return self._refined(self._search.completed(x, trial.halt, z.violation > 0, cutoff), trial)
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
@@ -216,7 +220,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         return self._search.moved(aim.x, aim.flipped, heat, trial.rng)
 
     def _by_rounding(self, aim: Aim, trial: Trial) -> Floats | None:
-        x = self._search.repaired(aim.x, aim.flipped, trial.rng)
+        x = self._search.repaired(aim.x, 1 * aim.flipped + (np.abs(aim.pulls) >= 1), trial.rng)
         return np.clip(x, *self._held(aim._replace(x=x), self._model.integer).box)
 
     def _by_chain(self, way: type[Relaxations], aim: Aim, trial: Trial) -> Floats | None:
@@ -268,7 +272,7 @@ class IntegerDecomposition(QuadraticSurfaces):
         mip = SubMip(
             x,
             Box(*np.where(integer, ends, box)),
-            pulls * _log_uniform(trial, ROUNDING_REWARDS),
+            pulls * log_uniform(trial.rng, ROUNDING_REWARDS),
             elastic=True,
             insist=aim.stuck,
         )
@@ -317,7 +321,3 @@ class IntegerDecomposition(QuadraticSurfaces):
 
 def _rival(z: CriticalPoint) -> float:
     return np.inf if z.violation else z.value
-
-
-def _log_uniform(trial: Trial, ends: tuple[float, float]) -> float:
-    return float(ends[0] * (ends[1] / ends[0]) ** trial.rng.random())

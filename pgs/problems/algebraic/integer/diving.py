@@ -8,8 +8,10 @@ import itertools
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Ints, Mask
+from pgs.aliases import Floats, Halt, Ints
+from pgs.engine.draws import log_uniform
 from pgs.problems.algebraic.continuous import ContinuousSearch
+from pgs.problems.algebraic.integer.choices import Choices
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.relaxations import Relaxations
 from pgs.solvers.barrier import Path
@@ -30,10 +32,10 @@ LEAST_SOLVES = 4
 
 class Dive(Relaxations):
     def __init__(
-        self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
+        self, search: ContinuousSearch, choices: Choices, rng: np.random.Generator, halt: Halt
     ) -> None:
-        super().__init__(search, integer, rng, halt)
-        self._share = SHARES[0] * (SHARES[1] / SHARES[0]) ** rng.random()
+        super().__init__(search, choices, rng, halt)
+        self._share = log_uniform(rng, SHARES)
         self._bias = BIAS * rng.choice((0.0, rng.random(), 1.0))
         self._noise = NOISE * rng.random() ** 2
         self._guide = GUIDE * rng.random() * rng.integers(2)

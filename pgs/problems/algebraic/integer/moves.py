@@ -9,7 +9,7 @@ a continuous variable takes up a move at a price, a second chain may take that b
 import numpy as np
 from scipy import sparse
 
-from pgs.aliases import Floats, Mask
+from pgs.aliases import Floats, Ints, Mask
 from pgs.model.algebraic import Model
 from pgs.model.expressions._tape import coded
 from pgs.model.expressions.tape import Tape
@@ -56,12 +56,13 @@ class Moves:
         self._code = coded(model.expressions)
 
     def search(
-        self, x: Floats, rng: np.random.Generator, heat: float | None, kept: Mask
+        self, x: Floats, rng: np.random.Generator, heat: float | None, kept: Mask | Ints
     ) -> tuple[Floats, bool, float]:
         """A point near x, whether it is feasible, and the work done.
 
-        The variables `kept` are the last to be moved for a repair. `heat` is the first temperature,
-        as a share of a typical rise of the objective. With None, the first feasible point is taken.
+        The more a variable is `kept`, the later it is moved for a repair. `heat` is the first
+        temperature, as a share of a typical rise of the objective. With None, the first feasible
+        point is taken.
         """
         model, links, tape = self._model, self._links, self._tape
         x = np.clip(np.where(model.integer, np.round(x), x), model.lb, model.ub)

@@ -13,6 +13,7 @@ mixed-integer optimization: a new view on feasibility pumps* (2017).
 import numpy as np
 
 from pgs.aliases import Floats
+from pgs.engine.draws import log_uniform
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.problems.algebraic.integer.relaxations import Relaxations
 from pgs.solvers.barrier import Path
@@ -31,7 +32,7 @@ INSIDE = 10.0  # an integer that is drawn to no bound is charged this multiple o
 class Pump(Relaxations):
     def _rounded(self, path: Path, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
         rng, presolved, (lb, ub) = self._rng, self._search.presolved, domains.box
-        first = path.unit * PRICES[0] * (PRICES[1] / PRICES[0]) ** rng.random()
+        first = path.unit * log_uniform(rng, PRICES)
         prices = first * np.exp(NOISE * rng.standard_normal((2, len(start)))) * self._integer
         growth, inflation = rng.uniform(*GROWTH), rng.uniform(1.0, INFLATION)
         propagates, each = rng.random() < 0.5, np.arange(len(start))

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from pgs.aliases import Floats, Halt, Mask
+from pgs.aliases import Floats, Halt
 from pgs.problems.algebraic.continuous import ContinuousSearch
+from pgs.problems.algebraic.integer.choices import Choices
 from pgs.problems.algebraic.integer.propagation import Domains
 from pgs.solvers.barrier import Ending, Path
 from pgs.solvers.nonlinear import STIFF, Effort
 
 FIRST = Effort(barrier=0.3, push=0.05, tolerance=1e-5, iterations=250)
+NEARER = Effort(barrier=1e-2, push=1e-2, tolerance=1e-5, iterations=120)
 STIFF_SHARE = 0.3  # of the chains, whose rows are stiff unless the first relaxation fails so
 NEARLY_MET = 1e-3  # a relaxation that runs out of steps has failed if its violation is larger
 
@@ -20,9 +22,10 @@ class Relaxations(ABC):
     """One way to a whole point, with a rule of its own. `work` is what it has cost."""
 
     def __init__(
-        self, search: ContinuousSearch, integer: Mask, rng: np.random.Generator, halt: Halt
+        self, search: ContinuousSearch, choices: Choices, rng: np.random.Generator, halt: Halt
     ) -> None:
-        self._search, self._integer, self._rng, self._halt = search, integer, rng, halt
+        self._search, self._choices, self._rng, self._halt = search, choices, rng, halt
+        self._integer = search.presolved.original.integer
         self._give, self.work = STIFF if rng.random() < STIFF_SHARE else FIRST.give, 0.0
 
     def run(self, start: Floats, domains: Domains, cutoff: float) -> Floats | None:
@@ -34,6 +37,13 @@ class Relaxations(ABC):
             if cutoff < np.inf:
                 return None
             self._give = FIRST.give if self._give == STIFF else STIFF
+        # Each choice keeps only the two sizes on either side of its mean.
+        far = self._choices.steps(self._search.presolved.back(path.x)) >= 1
+        far &= domains.box.lb < domains.box.ub
+        if far.any() and (near := domains.inside(domains.box.fixing(far, 0.0))):
+            domains = near
+            if not self._again(path, domains, NEARER, cutoff) and cutoff < np.inf:
+                return None
         return self._rounded(path, start, domains, cutoff)
 
     @abstractmethod

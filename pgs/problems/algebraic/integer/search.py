@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pgs import tolerances
-from pgs.aliases import Floats, Halt, Mask
+from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
@@ -20,6 +20,7 @@ from pgs.problems.algebraic import continuous
 from pgs.problems.algebraic.boxes import Box, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
+from pgs.problems.algebraic.integer.choices import Choices
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
@@ -96,6 +97,10 @@ class IntegerSearch:
     def linearisation(self) -> Linearisation:
         return Linearisation(self.model, self.range)
 
+    @cached_property
+    def choices(self) -> Choices:
+        return Choices(self.model)
+
     def judged(self, x: Floats) -> Found:
         """The point within the bounds, with its integers rounded."""
         x = np.clip(np.where(self.model.integer, np.round(x), x), *self._limits) + 0.0
@@ -108,7 +113,7 @@ class IntegerSearch:
         self._work += work
         return presolved.back(point) if feasible or self.model.integer.all() else None
 
-    def repaired(self, x: Floats, kept: Mask, rng: np.random.Generator) -> Floats:
+    def repaired(self, x: Floats, kept: Mask | Ints, rng: np.random.Generator) -> Floats:
         """x rounded, and mended to meet the rows that have only integers."""
         point, _, work = self._repairs.search(x, rng, None, kept)
         self._work += work
@@ -133,7 +138,7 @@ class IntegerSearch:
         """A whole point that is guided by relaxations; None if they show that none will do."""
         if not self.relaxes(domains.box):
             return self.relaxed(x, domains.box, trial.halt)
-        chain = way(self._continuous, self.model.integer, trial.rng, trial.halt)
+        chain = way(self._continuous, self.choices, trial.rng, trial.halt)
         point = chain.run(x, domains, cutoff)
         self._work += chain.work
         return point

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pgs.aliases import Floats, Mask
+from pgs.engine.draws import log_uniform
 from pgs.engine.options import Options
 from pgs.engine.theory import Trial
 from pgs.model.algebraic import Model
@@ -29,7 +30,7 @@ class Spins:
     def search(
         self, x: Floats, rng: np.random.Generator, heat: float, kept: Mask
     ) -> tuple[Floats, bool, float]:
-        sweeps = int(SWEEPS[0] * (SWEEPS[1] / SWEEPS[0]) ** rng.random())
+        sweeps = int(log_uniform(rng, SWEEPS))
         z = self._corners.search_from(x, Trial(rng))._replace(warm=np.array([sweeps]))
         trial, flipped = Trial(rng, centre=z), ~kept & (rng.random(len(x)) < FLIPPED * heat)
         u = self._corners.local_search(np.where(flipped, 1 - x, x), trial)
