@@ -6,6 +6,7 @@ import numpy as np
 
 from pgs.aliases import Floats
 from pgs.engine.directions.coordinates import Frame
+from pgs.engine.draws import log_uniform
 from pgs.model.scaling import ModelScaling
 
 IDLE = 2.0**14  # a bound that lies this many times a variable's size away says nothing of its range
@@ -14,6 +15,7 @@ LARGEST = 100  # variables, of a model whose first search also sets out from oth
 COARSE = (
     2.0**10
 )  # natural units: in a wider frame, a term such as exp(−60·k) is flat nearly all over
+FLAT_VALUES = (0.3, 2.0)
 NARROWEST = 1e-9  # of its size: tightened bounds can close in on a point without meeting
 
 
@@ -38,6 +40,7 @@ class Scales:
 
     def __init__(self, scaling: ModelScaling, frame: Frame, low: Floats, high: Floats) -> None:
         self._frame, self._bounds, self._corner = frame, (low, high), np.clip(0.0, low, high)
+        self._scaling = scaling
         ends = np.nan_to_num(np.abs([low, high] - self._corner), posinf=0.0).max(axis=0)
         self._shortest = np.minimum(frame.spread, 1 / scaling.unit)
         self._longest = np.maximum(ends, frame.spread)
@@ -54,6 +57,11 @@ class Scales:
             yield self._at(1.0, rng)
         if self._is_coarse:
             yield self._within(self._finest, rng)
+
+    def flat(self, rng: np.random.Generator) -> Floats:
+        """Every variable at one number, as in the flat start of a network. Zero is often a saddle."""
+        x = np.full(len(self._corner), log_uniform(rng, FLAT_VALUES))
+        return np.clip(self._scaling.there(x), *self._bounds)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         if not self._doubtful.any() or rng.random() > ASTRAY:

@@ -49,6 +49,7 @@ ANOTHER_SIZE = 0.4  # the chance that a direction frees one more size on each si
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
 # The share of pumps that take the whole model from its start. So do dives, while all points fail.
 AFRESH = 0.4
+FLAT = 0.5  # the share of those that take a flat start instead
 # The range of the share of its value by which a descent may end above the centre, or else is cut.
 LOSSES = (1e-3, 0.3)
 # A sub-MIP's reward for a flip, and for a pull of 1 otherwise, beside a largest cost of 1.
@@ -228,7 +229,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         if z and not z.violation and trial.rng.random() < DEMANDING:
             cutoff = z.value - LEAST_GAIN * abs(z.value)
         if (aim.stuck or way is Pump) and trial.rng.random() < AFRESH:
-            x, domains, cutoff = self._start, self._search.domains, np.inf
+            x = self._scales.flat(trial.rng) if trial.rng.random() < FLAT else self._start
+            domains, cutoff = self._search.domains, np.inf
         else:
             x, domains = aim.x, self._held(aim, np.abs(aim.pulls) >= 1)
         if not (aim.lost or self._search.relaxes(domains.box)):
