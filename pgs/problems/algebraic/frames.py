@@ -59,7 +59,7 @@ class Scales:
             yield self._within(self._finest, rng)
 
     def flat(self, rng: np.random.Generator) -> Floats:
-        """Every variable at one number, as in the flat start of a network. Zero is often a saddle."""
+        """Every variable at one number, as in a network's flat start. Zero is often a saddle."""
         x = np.full(len(self._corner), log_uniform(rng, FLAT_VALUES))
         return np.clip(self._scaling.there(x), *self._bounds)
 

@@ -47,8 +47,8 @@ FLIPPING = 0.4  # the share of directions that flip some integers
 ANOTHER_SIZE = 0.4  # the chance that a direction frees one more size on each side of a choice
 # The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
-# The share of pumps that take the whole model from its start. So do dives, while all points fail.
-AFRESH = 0.4
+# The share of trials that take the whole model from its start: by set, and while all points fail.
+SHARES_AFRESH, AFRESH = {"pump": 0.4, "dive": 0.25}, 0.4
 FLAT = 0.5  # the share of those that take a flat start instead
 # The range of the share of its value by which a descent may end above the centre, or else is cut.
 LOSSES = (1e-3, 0.3)
@@ -228,7 +228,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         z, cutoff = trial.centre, np.inf
         if z and not z.violation and trial.rng.random() < DEMANDING:
             cutoff = z.value - LEAST_GAIN * abs(z.value)
-        if (aim.stuck or way is Pump) and trial.rng.random() < AFRESH:
+        afresh = AFRESH if aim.stuck else SHARES_AFRESH.get(trial.direction_set, 0.0)
+        if z and trial.rng.random() < afresh:
             x = self._scales.flat(trial.rng) if trial.rng.random() < FLAT else self._start
             domains, cutoff = self._search.domains, np.inf
         else:

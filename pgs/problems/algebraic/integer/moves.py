@@ -23,7 +23,7 @@ REPAIRS, SWEEPS = 30, 1500
 SHORTEST, MIXED = 0.1, 0.2
 COLDEST = 0.1  # such variables make most single moves steep, so the heat may be cut to this share
 # The most coefficients that either phase may read, and the work of reading one.
-MOST_OPERATIONS, OPERATION_WORK = 60_000_000, 3e-6
+MOST_OPERATIONS, OPERATION_WORK = 60_000_000, 1.2e-6
 # What the objective's steepest slope counts for in choosing a repair, where a row counts 1.
 OBJECTIVE_WEIGHT = 1e-2
 MOST_FOLLOWERS = 40  # a continuous variable follows an integer only if no more than this many would
