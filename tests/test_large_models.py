@@ -10,6 +10,8 @@ from scipy.optimize import LinearConstraint, milp
 from support import ROOT, needs_shared, run
 
 import pgs
+from pgs.engine.options import Options
+from pgs.engine.theory import Trial
 from pgs.problems.algebraic.integer import search
 from pgs.problems.algebraic.patches import Patches
 from pgs.solvers.newton import restored
@@ -178,3 +180,23 @@ def test_scip_confirms_every_record():
     output = run(sys.executable, ROOT / "benchmarks" / "records.py").stdout
     assert files and all(f"| {file.stem} |" in output for file in files)
     assert "NOT CONFIRMED" not in output
+
+
+def test_the_first_search_keeps_to_a_good_start_that_breaks_rows():
+    """The largest polygon of diameter 1, whose vertices a barrier draws together."""
+    count = 40
+    places, turns = range(1, count), np.arange(1, count) / count
+    program = pgs.DCProgram(
+        {f"r[1..{count - 1}]": [0, 1], f"t[1..{count - 1}]": [0, np.pi]},
+        " + ".join(f"-r[{k}]*r[{k + 1}]*sin(t[{k + 1}] - t[{k}])/2" for k in places[:-1]),
+        [f"t[{k}] <= t[{k + 1}]" for k in places[:-1]]
+        + [
+            f"r[{i}]^2 + r[{j}]^2 - 2*r[{i}]*r[{j}]*cos(t[{i}] - t[{j}]) <= 1"
+            for i, j in itertools.combinations(places, 2)
+        ],
+        start=np.append(4 * turns * (1 - turns), np.pi * turns),
+    )
+    z = program.decomposition(Options()).first_search(Trial(np.random.default_rng(0)))
+    area = -program.model.values(program.scaling.back(z.point))[0]
+    regular = count / 8 * np.sin(2 * np.pi / count)
+    assert not z.violation and 0.999 * regular <= area < np.pi / 4

@@ -262,13 +262,17 @@ class Model:
         )
         return replace(moved, lower=lower, upper=upper)
 
-    def substituted(self, origin: Floats, unit: Floats) -> "Model":
-        """The model in the variables t of x = origin + unit·t. Those of unit 0 are removed."""
-        kept = unit != 0
+    def substituted(self, origin: Floats, unit: Floats, source: Ints | None = None) -> "Model":
+        """The model in the variables t of x = origin + unit·t[source].
+
+        Those of unit 0 are removed, and so are those whose source is another, with their bounds.
+        """
+        source = np.arange(self.size) if source is None else source
+        kept = (unit != 0) & (source == np.arange(self.size))
         if kept.all() and (unit == 1).all() and not origin.any():
             return self
-        size, place, (i, j) = int(kept.sum()), np.cumsum(kept) - 1, self.pairs.T
-        both, n, count = kept[i] & kept[j], self.size, len(self.expressions.roots)
+        size, place, (i, j) = int(kept.sum()), np.cumsum(kept)[source] - 1, self.pairs.T
+        both, n, count = (unit[i] != 0) & (unit[j] != 0), self.size, len(self.expressions.roots)
         variables, products = np.arange(n), n + np.arange(len(i))
         nonlinear = np.arange(count)
         # Each old term as a combination of the new ones.
@@ -286,8 +290,8 @@ class Model:
         return Model(
             self.constants + self.matrix @ self._offsets(origin),
             canonical(self.matrix @ change),
-            place[self.pairs[both]],
-            self.expressions.substituted(origin, unit),
+            np.sort(place[self.pairs[both]]),
+            self.expressions.substituted(origin, unit, source),
             self.lower,
             self.upper,
             lb,

@@ -1,8 +1,9 @@
 """A smaller model for the local solvers, and the map back.
 
-Bounds are tightened, and variables that they fix are removed. So is a variable that one equation
-defines and no other row uses, and a linear row that the bounds make redundant. What the bounds do
-not ensure of the domains of logarithms and roots becomes more rows.
+Bounds are tightened, and variables that they fix are removed. So is a variable that an equation
+ties to one other, or that one equation defines and no other row uses, and a linear row that the
+bounds make redundant. What the bounds do not ensure of the domains of logarithms and roots becomes
+more rows.
 """
 
 from dataclasses import replace
@@ -18,6 +19,7 @@ from pgs.model.expressions._intervals import domain
 from pgs.model.expressions.graph import Graph
 from pgs.model.expressions.nodes import Op
 from pgs.model.expressions.tape import Tape
+from pgs.model.ties import Ties
 
 SWEEPS = 10  # the most passes of bound tightening over the graph
 NARROW = 1e-11  # a range no wider than this share of its ends fixes its variable
@@ -29,7 +31,8 @@ class Presolved:
     """`model` is in the variables `kept` of `original`, and has the same objective values.
 
     Its last `domain_rows` rows keep the arguments of functions within their domains. `low` and
-    `high` are the tightest bounds that are known of all the original variables.
+    `high` are the tightest bounds that are known of all the original variables. Those that are
+    `tied` follow another.
 
     >>> graph = Graph(3)  # minimise z, where z = x·y and y = 2
     >>> rows = [2, graph.sum([(1.0, 2), (-1.0, graph.product(0, 1))]), 1]
@@ -48,21 +51,32 @@ class Presolved:
         self._free = np.flatnonzero(~fixed)
 
         model = _folded(original.substituted(self._point, np.where(fixed, 0.0, 1.0)))
-        model = _with_fewer_rows(model, self.low[~fixed], self.high[~fixed])
-        rows, self._defined = _definitions(model)
-        model, self._formulas = _eliminated(model, rows, self._defined)
-        self.kept = np.delete(self._free, self._defined)
+        self._ties = Ties(model)
+        self.tied, own = self._free[~self._ties.kept], self._free[self._ties.kept]
+        model = _with_fewer_rows(self._ties.model, self.low[own], self.high[own])
+        rows, defined = _definitions(model)
+        model, self._formulas = _eliminated(model, rows, defined)
+        self.kept, self._defined = np.delete(own, defined), own[defined]
         self.model = _with_domain_rows(model, self.low[self.kept], self.high[self.kept])
         self.domain_rows = len(self.model.lower) - len(model.lower)
 
     def there(self, x: Floats) -> Floats:
         return x[self.kept]
 
+    def box(self, lb: Floats, ub: Floats) -> tuple[Floats, Floats]:
+        """What these bounds on the original variables leave to those that are kept."""
+        if len(self.tied):
+            free, lb, ub = self._free, lb.copy(), ub.copy()
+            lb[free], ub[free] = self._ties.shared(lb[free], ub[free])
+        return lb[self.kept], ub[self.kept]
+
     def back(self, reduced: Floats) -> Floats:
         x = self._point.copy()
         x[self.kept] = reduced
         if self._formulas is not None:
-            x[self._free[self._defined]] = self._formulas.values(reduced)[1:]
+            x[self._defined] = self._formulas.values(reduced)[1:]
+        if len(self.tied):
+            x[self._free] = self._ties.completed(x[self._free])
         return np.clip(x, self.original.lb, self.original.ub)
 
 
@@ -107,7 +121,8 @@ def _with_fewer_rows(model: Model, low: Floats, high: Floats) -> Model:
     single = model.is_linear[1:] & (counts == 1)
     tight = model.curved.copy()
     tight[model.matrix.indices[model.matrix.indptr[1:-1][single]]] = True
-    model = replace(model, lb=np.where(tight, low, model.lb), ub=np.where(tight, high, model.ub))
+    lb, ub = np.where(tight, np.clip((low, high), model.lb, model.ub), (model.lb, model.ub))
+    model = replace(model, lb=lb, ub=ub)
     least, most = (
         each[model.functions.roots[1:]]
         for each in intervals.ranges(model.functions, model.lb, model.ub)

@@ -99,16 +99,17 @@ class Expressions(NamedTuple):
             len(self.ops) + np.arange(len(ops)),
         )
 
-    def substituted(self, origin: Floats, unit: Floats) -> "Expressions":
-        """In the variables t of x = origin + unit·t. Those of unit 0 are fixed, and go."""
-        n, kept = len(unit), unit != 0
+    def substituted(self, origin: Floats, unit: Floats, source: Ints) -> "Expressions":
+        """In the variables t of x = origin + unit·t[source], as in `Model.substituted`."""
+        n, moves = len(unit), unit != 0
+        kept = moves & (source == np.arange(n))
         used = np.isin(np.arange(n), np.append(self.arguments, self.roots))
         # An old variable that differs from its new one becomes a sum, just behind the variables.
-        changed = np.flatnonzero(used & ((unit != 1) | (origin != 0)))
-        size, linked, new = int(kept.sum()), changed[kept[changed]], np.cumsum(kept) - 1
+        changed = np.flatnonzero(used & ((unit != 1) | (origin != 0) | ~kept))
+        size, linked, new = int(kept.sum()), changed[moves[changed]], np.cumsum(kept)[source] - 1
         place = np.append(new, size + len(changed) + np.arange(len(self.ops) - n))
         place[changed] = size + np.arange(len(changed))
-        counts = np.concatenate((np.zeros(size + 1), kept[changed], np.diff(self.starts)[n:]))
+        counts = np.concatenate((np.zeros(size + 1), moves[changed], np.diff(self.starts)[n:]))
         return Expressions(
             np.append(np.repeat([Op.VARIABLE, Op.SUM], [size, len(changed)]), self.ops[n:]),
             np.cumsum(counts.astype(np.int64)),

@@ -142,7 +142,7 @@ class ContinuousSearch:
         return Path(self._barrier, self._defined(t), *self.presolved_box(box), effort, pull)
 
     def presolved_box(self, box: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-        lb, ub = map(self.presolved.there, box)
+        lb, ub = self.presolved.box(*box)
         return np.clip(self._box[0], lb, ub), np.clip(self._box[1], lb, ub)
 
     @np.errstate(all="ignore")

@@ -55,6 +55,8 @@ TURNS = 3  # the solvers take turns on one in so many fresh starts
 # How the barrier method begins on a fresh start. A cold solve forgets much of its start, and a high
 # barrier keeps variables apart that would otherwise settle on each other.
 FRESH = (COLD, WARM, Effort(barrier=20.0), WARM, COLD, Effort(give=STIFF))
+# A first search that ends above the user's start is repeated so, unless it took more work.
+FAITHFUL, MOST_REPEATED = replace(WARM, barrier=1e-5), 300.0
 # The share of other searches that draw their first barrier, and the range of its logarithm.
 REHEATED, HEATS = 0.3, (-6.0, 1.0)
 INTERIOR = (Solver.BARRIER, Solver.INTERIOR_POINT)
@@ -78,6 +80,7 @@ class SmoothDecomposition(Decomposition):
         self._is_rescaled = bool((scaling.unit != 1).any())
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
+        free[self.search.presolved.tied] = False
         moving = next(each for each in (model.curved & free, free, ~free) if each.any())
         self._moving, self._leading = np.flatnonzero(moving), moving
         self._box = Frame(self.frame.inner[moving], self.frame.spread[moving])
@@ -101,7 +104,7 @@ class SmoothDecomposition(Decomposition):
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
         start, work = np.nan_to_num(self._start), 0.0
-        best = self.search.as_it_is(start)
+        best = given = self.search.as_it_is(start)
         warm, halt = not best.violation, self._watching(best, trial)
         names = [trial.direction_set] if trial.direction_set else ["", OWN_UNITS, *self._solvers]
         for name in names:
@@ -118,6 +121,9 @@ class SmoothDecomposition(Decomposition):
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
                 break
+        if given.value < best.value and start.any() and work < MOST_REPEATED:
+            found = self.search.descend(start, Solver.BARRIER, halt, FAITHFUL)
+            best, work = min(best, found, key=Found.rank), work + found.work
         for other in self._scales.first_starts(trial.rng):
             found = self.search.descend(other, self._solvers[0], halt)
             best, work = min(best, found, key=Found.rank), work + found.work
