@@ -289,7 +289,7 @@ def test_a_graph_finds_its_nodes_again_after_growing_and_after_pickling():
 def test_a_tape_has_values_when_every_variable_is_fixed():
     graph = Graph(1)
     square = graph.expressions([graph.power(0, 2.0)])
-    tape = Tape(square.substituted(np.array([3.0]), np.zeros(1)))
+    tape = Tape(square.substituted(np.array([3.0]), np.zeros(1), np.arange(1)))
     assert tape.values(np.zeros(0)).tolist() == [9.0]
 
 

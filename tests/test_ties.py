@@ -1,4 +1,6 @@
-"""Presolve removes the variables that an equation ties to one other."""
+"""Variables that equations tie to one other, or make sums of integers, are left out of a search."""
+
+import itertools
 
 import numpy as np
 import pytest
@@ -6,6 +8,7 @@ from scipy.optimize import linprog
 
 import pgs
 from pgs.model.presolve import Presolved
+from pgs.problems.algebraic.integer.followers import with_sums_put_in
 
 
 def streams(rng, count=12):
@@ -55,3 +58,37 @@ def test_a_tie_to_an_integer_keeps_the_integer():
     assert Presolved(program.model).kept.tolist() == [2, 3]
     best = min(n + 2 * 7 / (2.5 * n) for n in (2, 3))
     assert pgs.solve(program, max_searches=30, bound="none").objective == pytest.approx(best)
+
+
+def assignment(rng, size=5):
+    """A quadratic assignment with a variable for each place's cost; and the optimum."""
+    flows, lengths = rng.integers(0, 9, (2, size, size))
+    cells = list(itertools.product(range(size), repeat=2))
+    rows = [" + ".join(f"b{i}_{k}" for k in range(size)) + " == 1" for i in range(size)]
+    rows += [" + ".join(f"b{i}_{k}" for i in range(size)) + " == 1" for k in range(size)]
+    rows += [
+        f"2*w{i}_{k} - 1 == "
+        + " + ".join(f"{flows[i, j] * lengths[k, m]}*b{j}_{m}" for j, m in cells)
+        for i, k in cells
+    ]
+    binaries = {f"b{i}_{k}": [0, 1] for i, k in cells}
+    program = pgs.DCProgram(
+        binaries | {f"w{i}_{k}": [0, np.inf] for i, k in cells},
+        " + ".join(f"w{i}_{k}*b{i}_{k}" for i, k in cells),
+        rows,
+        integers=list(binaries),
+    )
+    orders = map(list, itertools.permutations(range(size)))
+    return program, (min((flows * lengths[p][:, p]).sum() for p in orders) + size) / 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sums_of_integers_are_put_in_so_that_moves_need_no_other_variable(seed):
+    program, truth = assignment(rng := np.random.default_rng(seed))
+    presolved = Presolved(with_sums_put_in(program.model))
+    assert presolved.model.integer.all()
+    t = np.eye(5)[rng.permutation(5)].ravel()
+    values = program.model.values(presolved.back(t))
+    assert values == pytest.approx([presolved.model.values(t)[0], *program.model.lower])
+    result = pgs.solve(program, directions=["moves"], max_searches=20, bound="none")
+    assert result.objective == pytest.approx(truth)

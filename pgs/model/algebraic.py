@@ -68,7 +68,7 @@ class Model:
         ends = np.column_stack((code.starts[used], code.starts[used + 1] - 1))
         ops, factors = code.ops[used], code.arguments[ends]  # the first and last of each node
         is_pair = (ops == Op.PRODUCT) | ((ops == Op.POWER) & (code.constants[used] == 2))
-        is_pair &= factors[:, 1] < n
+        is_pair &= (factors < n).all(axis=1)
         column[np.append(used[is_pair], used[~is_pair])] = n + np.arange(len(used))
         matrix = sparse.csr_array((weights, column[nodes], starts), (len(roots), n + len(used)))
         if linear is not None:

@@ -11,7 +11,6 @@ from scipy import sparse
 from pgs import tolerances
 from pgs.aliases import Floats, Halt, Ints, Mask
 from pgs.engine.theory import Trial
-from pgs.model.algebraic import Model
 from pgs.model.expressions.tape import Tape
 from pgs.model.presolve import Presolved
 from pgs.model.region import Region
@@ -21,6 +20,7 @@ from pgs.problems.algebraic.boxes import Box, whole_box
 from pgs.problems.algebraic.continuous import ContinuousSearch, Found
 from pgs.problems.algebraic.frames import frame_of
 from pgs.problems.algebraic.integer.choices import Choices
+from pgs.problems.algebraic.integer.followers import with_sums_put_in, with_tight_epigraphs
 from pgs.problems.algebraic.integer.linearisation import Linearisation
 from pgs.problems.algebraic.integer.moves import Moves
 from pgs.problems.algebraic.integer.propagation import Domains, root_domains
@@ -215,7 +215,7 @@ class IntegerSearch:
 
     @cached_property
     def _moves(self) -> tuple[Presolved, Moves | Spins]:
-        presolved = Presolved(_with_tight_epigraphs(self.model))
+        presolved = Presolved(with_tight_epigraphs(with_sums_put_in(self.model)))
         model, limits = presolved.model, np.array(self._limits)[:, presolved.kept]
         lb, ub = whole_box(model.integer, *np.clip(Box.of(model), *limits))
         model = replace(model, lb=lb, ub=np.maximum(lb, ub))
@@ -237,15 +237,3 @@ def _without(region: Region, whole: Mask, x: Floats) -> Region:
         return region
     row = sparse.csr_array(np.pad(signs, (0, len(region.lb) - n))[None])
     return region.with_rows(row, signs @ x + 1, np.inf)
-
-
-def _with_tight_epigraphs(model: Model) -> Model:
-    """A row that alone holds back a variable of the objective becomes an equation."""
-    rows, costs = model.linear[1:].tocoo(), model.linear[[0]].toarray()[0]
-    alone = (np.bincount(rows.col, minlength=model.size) == 1) & ~model.curved & ~model.integer
-    pushed = (alone & np.isinf(np.where(costs > 0, model.lb, model.ub)))[rows.col]
-    ways = -costs[rows.col] * rows.data * pushed
-    up, down = (np.isin(np.arange(len(model.lower)), rows.row[way]) for way in (ways > 0, ways < 0))
-    lower = np.where(up & np.isfinite(model.upper), model.upper, model.lower)
-    upper = np.where(down & np.isfinite(lower), lower, model.upper)
-    return replace(model, lower=lower, upper=upper)
