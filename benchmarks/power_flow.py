@@ -13,15 +13,14 @@ from functools import partial
 
 import common
 from contenders import SOLVERS
-from libraries import Instance, instances
+from libraries import SETS, Instance, instances
 from models import warm_up
-
-SECONDS = 600
 
 
 def seconds_of(solver: str, instance: Instance) -> tuple[float, float]:
     """Until the solver has the cost, and until it has returned with its duals."""
-    seconds, run = common.timed_apart(partial(SOLVERS[solver], instance, SECONDS), 2 * SECONDS)
+    limit = SETS["opf"][2]
+    seconds, run = common.timed_apart(partial(SOLVERS[solver], instance, limit), 2 * limit)
     times = [when for when, value in (run.incumbents if run else []) if instance.reached_by(value)]
     return (times[0], seconds) if times else (math.inf, math.inf)
 

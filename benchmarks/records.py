@@ -52,15 +52,21 @@ def search(instance: Instance, seconds: float, seed: int) -> list:
     record = kept(instance).get("objvar", instance.best)
     if not beats(instance, result.objective, record):
         return cells
-    x = pgs.solve(
+    if keep(instance, result.solution["x"], record):
+        return [*cells, "kept"]
+    closer = pgs.solve(
         problem, start=result.solution, tolerance=TOLERANCE / 100, max_searches=3, time_limit=30
-    ).solution["x"]
+    )
+    return [*cells, "kept" if keep(instance, closer.solution["x"], record) else "not confirmed"]
+
+
+def keep(instance: Instance, x: np.ndarray, record: float) -> bool:
     if not beats(instance, value := checked_by_scip(instance, x, TOLERANCE), record):
-        return [*cells, "not confirmed"]
+        return False
     entries = [("objvar", value), *zip(names(instance), x.tolist(), strict=True)]
     text = "".join(f"{name:<12} {number!r}\n" for name, number in entries if number)
     (FOLDER / f"{instance.name}.sol").write_text(text)
-    return [*cells, "kept"]
+    return True
 
 
 def check(instance: Instance) -> list:
