@@ -46,7 +46,7 @@ class Choices:
             others, shared = np.unique(block.row, return_counts=True)
             for other in others[(shared == counts[others]) & (shared >= len(members) - 1)]:
                 entries = np.bincount(block.col, block.data * (block.row == other), len(members))
-                sizes, order = np.unique(entries, return_index=True)
+                sizes, order = np.unique(entries.astype(float), return_index=True)
                 if len(sizes) == len(members):
                     self._choices.append((members[order], sizes))
                     break

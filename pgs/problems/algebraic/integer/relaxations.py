@@ -40,7 +40,7 @@ class Relaxations(ABC):
         # Each choice keeps only the two sizes on either side of its mean.
         far = self._choices.steps(self._search.presolved.back(path.x)) >= 1
         far &= domains.box.lb < domains.box.ub
-        if far.any() and (near := domains.inside(domains.box.fixing(far, 0.0))):
+        if far.any() and (near := domains.inside(domains.box.fixing(far, domains.box.lb))):
             domains = near
             if not self._again(path, domains, NEARER, cutoff) and cutoff < np.inf:
                 return None
