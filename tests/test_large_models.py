@@ -12,8 +12,10 @@ from support import ROOT, needs_shared, run
 import pgs
 from pgs.engine.options import Options
 from pgs.engine.theory import Trial
+from pgs.model.region import Region
 from pgs.problems.algebraic.integer import search
 from pgs.problems.algebraic.patches import Patches
+from pgs.solvers.mip import solve_mip
 from pgs.solvers.newton import restored
 
 
@@ -200,3 +202,12 @@ def test_the_first_search_keeps_to_a_good_start_that_breaks_rows():
     area = -program.model.values(program.scaling.back(z.point))[0]
     regular = count / 8 * np.sin(2 * np.pi / count)
     assert not z.violation and 0.999 * regular <= area < np.pi / 4
+
+
+def test_a_sub_mip_drops_a_tiny_term_only_if_its_variable_stays_small():
+    """x ≤ 1e-8·y, where x is whole and wanted high."""
+    matrix, whole = sparse.csr_array([[1.0, -1e-8]]), np.array([True, False])
+    for most, best in ((1.0, 0), (5.5e8, 5), (np.inf, 9)):
+        region = Region(matrix, np.array([-np.inf]), np.zeros(1), np.zeros(2), np.array([9, most]))
+        point, _ = solve_mip(region, np.array([-1.0, 0.0]), whole, np.inf, bool, False)
+        assert point[0] == pytest.approx(best)
