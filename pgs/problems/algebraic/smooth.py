@@ -51,6 +51,9 @@ LARGEST_SPLIT = 3000  # the most nodes of an objective whose nonlinear terms are
 DRAWN_IN, LEAST_SHARE = 0.4, 1e-3
 # With more variables, so many Newton steps seek a feasible point before the first solve.
 LARGEST_QUICK, QUICK_STEPS = 200, 6
+# Estimated units drift along the rows of a discretised differential equation. So a model with this
+# share of equations to variables, and so many, is first solved in its own units.
+SQUARE, FEWEST_CHAINED = 0.99, 1000
 TURNS = 3  # the solvers take turns on one in so many fresh starts
 # How the barrier method begins on a fresh start. A cold solve forgets much of its start, and a high
 # barrier keeps variables apart that would otherwise settle on each other.
@@ -78,6 +81,8 @@ class SmoothDecomposition(Decomposition):
         self._parts = PartSearch(self.search)
         self._part: Box | None = None  # to which the present trial keeps
         self._is_rescaled = bool((scaling.unit != 1).any())
+        equations = (model.lower == model.upper).sum()
+        self._is_square = equations > max(SQUARE * model.size, FEWEST_CHAINED)
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
         free[self.search.presolved.tied] = False
@@ -106,8 +111,8 @@ class SmoothDecomposition(Decomposition):
         start, work = np.nan_to_num(self._start), 0.0
         best = given = self.search.as_it_is(start)
         warm, halt = not best.violation, self._watching(best, trial)
-        names = [trial.direction_set] if trial.direction_set else ["", OWN_UNITS, *self._solvers]
-        for name in names:
+        units = [OWN_UNITS, ""] if self._is_square else ["", OWN_UNITS]
+        for name in [trial.direction_set] if trial.direction_set else [*units, *self._solvers]:
             if name == OWN_UNITS:
                 if not self._is_rescaled:
                     continue
@@ -117,7 +122,7 @@ class SmoothDecomposition(Decomposition):
                 effort = WARM if warm != (name == Solver.BARRIER) else COLD
                 effort = replace(effort, give=STIFF) if name else effort
                 found = self.search.descend(start, solver, halt, effort)
-                found = self._refinement.if_coarse(found, trial)
+            found = self._refinement.if_coarse(found, trial)
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
                 break
