@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
-from support import ROOT, needs_shared, run
+from support import ROOT, SHARED, needs_shared, run
 
 import pgs
 from pgs.engine.options import Options
@@ -211,3 +211,9 @@ def test_a_sub_mip_drops_a_tiny_term_only_if_its_variable_stays_small():
         region = Region(matrix, np.array([-np.inf]), np.zeros(1), np.zeros(2), np.array([9, most]))
         point, _ = solve_mip(region, np.array([-1.0, 0.0]), whole, np.inf, bool, False)
         assert point[0] == pytest.approx(best)
+
+
+@needs_shared
+def test_a_collocation_model_is_solved_by_the_first_search():
+    result = pgs.solve(pgs.load(SHARED / "data/open-large/pinene200.nl.gz"), max_searches=1)
+    assert result.objective == pytest.approx(19.87217, rel=1e-5)  # as MINLPLib lists it

@@ -15,6 +15,7 @@ the square therefore weighs on those that the direction moves, and lets the othe
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,8 @@ LARGEST_QUICK, QUICK_STEPS = 200, 6
 # Estimated units drift along the rows of a discretised differential equation. So a model with this
 # share of equations to variables, and so many, is first solved in its own units.
 SQUARE, FEWEST_CHAINED = 0.99, 1000
+# Where faces are cheap, one gives the first point, and the whole gets so many multiplications.
+BEFORE_FACES, FEWEST_STEPS = 2.5e10, 50
 TURNS = 3  # the solvers take turns on one in so many fresh starts
 # How the barrier method begins on a fresh start. A cold solve forgets much of its start, and a high
 # barrier keeps variables apart that would otherwise settle on each other.
@@ -82,7 +85,7 @@ class SmoothDecomposition(Decomposition):
         self._part: Box | None = None  # to which the present trial keeps
         self._is_rescaled = bool((scaling.unit != 1).any())
         equations = (model.lower == model.upper).sum()
-        self._is_square = equations > max(SQUARE * model.size, FEWEST_CHAINED)
+        self._is_square = max(SQUARE * model.size, FEWEST_CHAINED) < equations <= model.size
         self._scales = Scales(scaling, self.frame, low, high)
         free, self._corner = low < high, np.clip(0.0, low, high)
         free[self.search.presolved.tied] = False
@@ -108,29 +111,22 @@ class SmoothDecomposition(Decomposition):
 
     def first_search(self, trial: Trial) -> CriticalPoint:
         """From the model's start, in which an absent value is 0, as it is in AMPL."""
-        start, work = np.nan_to_num(self._start), 0.0
-        best = given = self.search.as_it_is(start)
-        warm, halt = not best.violation, self._watching(best, trial)
-        units = [OWN_UNITS, ""] if self._is_square else ["", OWN_UNITS]
-        for name in [trial.direction_set] if trial.direction_set else [*units, *self._solvers]:
-            if name == OWN_UNITS:
-                if not self._is_rescaled:
-                    continue
-                found = self._refinement.in_own_units(start, halt)
-            else:  # the barrier method has a second turn, stiff and begun the other way
-                solver = Solver(name or Solver.BARRIER)
-                effort = WARM if warm != (name == Solver.BARRIER) else COLD
-                effort = replace(effort, give=STIFF) if name else effort
-                found = self.search.descend(start, solver, halt, effort)
+        start, search, steps = np.nan_to_num(self._start), self.search, np.inf
+        best = given = search.as_it_is(start)
+        if face := self._parts.cheap_face(start, trial.rng):
+            found = search.finished(search.path(start, face, COLD), COLD, trial.halt)
+            best = min(best, found, key=Found.rank)
+            steps = max(BEFORE_FACES / search.whole_operations, FEWEST_STEPS)
+        halt, work = self._watching(best, trial), 0.0
+        for found in self._first_descents(given, steps, trial, halt):
             found = self._refinement.if_coarse(found, trial)
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
                 break
-        if given.value < best.value and start.any() and work < MOST_REPEATED:
-            found = self.search.descend(start, Solver.BARRIER, halt, FAITHFUL)
-            best, work = min(best, found, key=Found.rank), work + found.work
-        for other in self._scales.first_starts(trial.rng):
-            found = self.search.descend(other, self._solvers[0], halt)
+        again = given.value < best.value and start.any() and work < MOST_REPEATED
+        others = [(other, WARM) for other in self._scales.first_starts(trial.rng)]
+        for other, effort in [(start, FAITHFUL)] * bool(again) + others:
+            found = search.descend(other, Solver.BARRIER, halt, effort)
             best, work = min(best, found, key=Found.rank), work + found.work
         z = self._critical(best._replace(work=work))
         far = [self.search_from(t, trial) for t in self._proofs.examine_first(z, trial)]
@@ -185,6 +181,20 @@ class SmoothDecomposition(Decomposition):
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
+
+    def _first_descents(
+        self, start: Found, steps: float, trial: Trial, halt: Halt
+    ) -> Iterator[Found]:
+        """The barrier method has a second turn, stiff and begun the other way."""
+        units = [OWN_UNITS, ""] if self._is_square else ["", OWN_UNITS]
+        for name in [trial.direction_set] if trial.direction_set else [*units, *self._solvers]:
+            if name != OWN_UNITS:
+                effort = WARM if bool(start.violation) == (name == Solver.BARRIER) else COLD
+                effort = replace(effort, iterations=int(min(effort.iterations, steps)))
+                effort = replace(effort, give=STIFF) if name else effort
+                yield self.search.descend(start.point, Solver(name or Solver.BARRIER), halt, effort)
+            elif self._is_rescaled:
+                yield self._refinement.in_own_units(start.point, halt)
 
     def _watching(self, start: Found, trial: Trial) -> Halt:
         """A long first solve may be stopped, so each feasible iterate that gains is reported."""

@@ -9,6 +9,7 @@ from pgs.solvers.nonlinear import Solver
 
 SMOOTH_SOLVERS = (Solver.BARRIER, Solver.INTERIOR_POINT, Solver.SEQUENTIAL)
 LARGEST_SEQUENTIAL = 100  # variables: beyond that, a search by LPs and QPs can take seconds
+LARGEST_RESTARTED = 1000  # variables: beyond that, one restart costs as much as many parts
 LARGEST_KINKED = 200  # variables: the r-algorithm keeps a dense matrix
 LOWEST_LEVEL, BANDS = 0.35, 4  # at L times the height of a whole point, one integer in 2L is free
 # Trials times variables, and the fewest trials: a model that seems to have one local optimum gets
@@ -45,7 +46,7 @@ def smooth_plan(model: Model) -> Plan:
         trial_budget=8 + min(n, 30),
         patience=max(PATIENCE // model.size, LEAST_PATIENCE),
         reserve=tuple(reserve),
-        controls=("restarts",),
+        controls=("restarts",) * (model.size <= LARGEST_RESTARTED),
         openings=(OWN_UNITS, *solvers_for(model)),
         gains_add=True,
     )
