@@ -49,8 +49,8 @@ def solve(
         The HDF5 file in which the run is saved, the seconds between saves (60), and whether to
         continue from that file if it exists.
     progress
-        Called on rank 0 about ten times a second, with the result so far. By raising
-        `StopIteration` it ends the run, as a signal does.
+        Called on rank 0 about ten times a second, and before duals are sought, with the result so
+        far. By raising `StopIteration` it ends the run, as a signal does.
     **options
         The keys of a job's `[search]` table: `time_limit`, `max_searches`, `target`, `tolerance`,
         `seed`, `method`, `reproducible` and the rest. `start` may be a `Result`, a solution, an
