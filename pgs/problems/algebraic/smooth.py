@@ -176,8 +176,12 @@ class SmoothDecomposition(Decomposition):
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         if (z := trial.centre) and (face := self._parts.cheap_face(x, trial.rng)):
             return self._critical(self._parts.descend(face, x, z, trial.halt))
-        found = self.search.descend(x, self._solvers[0], trial.halt)
-        return self._critical(self._refinement.if_coarse(found, trial))
+        found = self._refinement.if_coarse(
+            self.search.descend(x, Solver.BARRIER, trial.halt), trial
+        )
+        # The barrier pushes off a vertex, and where slopes are infinite it does not come back.
+        best = min(found, self.search.as_it_is(x), key=Found.rank)
+        return self._critical(best._replace(work=found.work))
 
     def level_problem(self, u: CriticalPoint, level: float) -> float:
         return self._subtracted.level_problem(u.point[self._moving], level)
