@@ -3,11 +3,6 @@
 One row lets at most one of some binaries be 1, and a *reference row* gives each of them a size. A
 relaxation mixes the smallest size with the largest, and a tangent holds only near the present one,
 so both do better when the far sizes are left out.
-
-References
-----------
-E. M. L. Beale and J. A. Tomlin, *Special facilities in a general mathematical programming system
-for non-convex problems using ordered sets of variables* (1970).
 """
 
 import numpy as np
