@@ -136,6 +136,12 @@ class Model:
         return np.diff(others[self.matrix.indptr]) == 0
 
     @cached_property
+    def is_tie(self) -> Mask:
+        """For each constraint, whether it is a linear equation in two variables."""
+        short = np.diff(self.matrix.indptr)[1:] == 2
+        return self.is_linear[1:] & (self.lower == self.upper) & short
+
+    @cached_property
     def curved(self) -> Mask:
         """Which variables are in a product or a nonlinear term."""
         nodes = np.append(self.pairs, self.expressions.arguments)

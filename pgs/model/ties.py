@@ -69,8 +69,7 @@ class Ties:
 def _links(model: Model) -> dict[int, list[tuple[int, int, float, float]]]:
     """For each variable i: the row, j, a and b of each equation that says xⱼ = a·xᵢ + b."""
     matrix, links = model.matrix, defaultdict(list)
-    ties = model.is_linear[1:] & (model.lower == model.upper) & (np.diff(matrix.indptr)[1:] == 2)
-    for row in np.flatnonzero(ties).tolist():
+    for row in np.flatnonzero(model.is_tie).tolist():
         span, side = slice(*matrix.indptr[row + 1 : row + 3]), model.lower[row]
         (i, j), (p, q) = matrix.indices[span].tolist(), matrix.data[span].tolist()
         side -= model.constants[row + 1]

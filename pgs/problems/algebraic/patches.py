@@ -56,14 +56,14 @@ class PartSearch:
 
     def descend(self, part: Box, x: Floats, rival: CriticalPoint, halt: Halt) -> Found:
         """A gain is followed up in the whole model, unless that is costly."""
-        found = self._within(part, x, IN_PART, halt)
+        found = self.within(part, x, IN_PART, halt)
         gains = improves(found.value, rival.value) or rival.violation
         if found.violation or not gains or self._search.whole_operations > COSTLY:
             return found
-        whole = self._within(self._whole, found.point, CLOSE, halt)
+        whole = self.within(self._whole, found.point, CLOSE, halt)
         return min(found, whole, key=Found.rank)._replace(work=found.work + whole.work)
 
-    def _within(self, part: Box, x: Floats, effort: Effort, halt: Halt) -> Found:
+    def within(self, part: Box, x: Floats, effort: Effort, halt: Halt) -> Found:
         return self._search.finished(
             self._search.path(np.clip(x, *part), part, effort), effort, halt
         )

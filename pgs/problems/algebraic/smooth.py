@@ -114,8 +114,7 @@ class SmoothDecomposition(Decomposition):
         start, search, steps = np.nan_to_num(self._start), self.search, np.inf
         best = given = search.as_it_is(start)
         if face := self._parts.cheap_face(start, trial.rng):
-            found = search.finished(search.path(start, face, COLD), COLD, trial.halt)
-            best = min(best, found, key=Found.rank)
+            best = min(best, self._parts.within(face, start, COLD, trial.halt), key=Found.rank)
             steps = max(BEFORE_FACES / search.whole_operations, FEWEST_STEPS)
         halt, work = self._watching(best, trial), 0.0
         for found in self._first_descents(given, steps, trial, halt):
@@ -123,9 +122,10 @@ class SmoothDecomposition(Decomposition):
             best, work = min(found, best, key=Found.rank), work + found.work
             if not found.violation or trial.halt():
                 break
-        again = given.value < best.value and start.any() and work < MOST_REPEATED
         others = [(other, WARM) for other in self._scales.first_starts(trial.rng)]
-        for other, effort in [(start, FAITHFUL)] * bool(again) + others:
+        if given.value < best.value and start.any() and work < MOST_REPEATED:
+            others.insert(0, (start, FAITHFUL))
+        for other, effort in others:
             found = search.descend(other, Solver.BARRIER, halt, effort)
             best, work = min(best, found, key=Found.rank), work + found.work
         z = self._critical(best._replace(work=work))

@@ -214,8 +214,7 @@ class Linearisation:
 
 def _switched(model: Model, box: Box, count: int) -> Mask:
     """Among so many nodes, the variables that an equation ties to one binary variable."""
-    ties = model.is_linear[1:] & (model.lower == model.upper)
-    starts = model.matrix.indptr[1:-1][ties & (np.diff(model.matrix.indptr)[1:] == 2)]
+    starts = model.matrix.indptr[1:-1][model.is_tie]
     pairs = model.matrix.indices[[starts, starts + 1]]
     binary = model.integer & (box.ub <= box.lb + 1)
     return np.isin(np.arange(count), pairs[:, binary[pairs].any(axis=0)])
