@@ -94,7 +94,7 @@ def test_a_face_holds_only_what_is_at_a_bound_and_keeps_the_point(seed):
     model, x = program.model, pgs.solve(program, max_searches=1, bound="none").solution["x"]
     patches = Patches(model)
     near = patches.near(0, rng)
-    lb, ub = patches.face(x, near, rng)
+    lb, ub = patches.face(x, near, 0.0, rng)
     inside = np.minimum(x - model.lb, model.ub - x) > 1e-2
     assert (lb <= x + 1e-2).all() and (x <= ub + 1e-2).all()
     assert (lb == ub)[~model.curved].any() and (lb < ub)[inside & model.curved].all()

@@ -23,6 +23,9 @@ from pgs.solvers.nonlinear import Effort
 SMALLEST_PATCH, LARGEST_SHARE = 8, 0.3  # of the nonlinear variables
 RELEASED = (0.05, 0.2)  # the range of the share of them that may leave their bounds, in a face
 AT_BOUND, CLOSED = 1e-4, 1e-9  # the distance from a bound, and the width of a range, that are none
+# A solve that was cut short leaves few variables at their bounds. Until a face is cheap, those
+# within the next of these distances of a bound of 0 are held there too.
+REACHES = (0.0, 0.01, 0.05, 0.15, 0.3)
 IN_PART = replace(WARM, iterations=150)
 # Where a factorisation costs so many multiplications, every trial keeps to a face that is so many
 # times cheaper.
@@ -41,18 +44,23 @@ class PartSearch:
         if name not in PARTS:
             return self.cheap_face(x, rng)
         near = self._patches.near(first, rng)
-        part = (name == "patch" and self._patches.patch(x, near)) or self._patches.face(
-            x, near, rng
-        )
-        return part if self._search.has_path(part) else None
+        if name == "patch" and (patch := self._patches.patch(x, near)) and self._is_cheap(patch):
+            return patch
+        return self._face(x, near, rng)
 
     def cheap_face(self, x: Floats, rng: np.random.Generator) -> Box | None:
-        if not COSTLY < (whole := self._search.whole_operations) < np.inf:
-            return None
-        face = self._patches.face(x, np.zeros(len(x), bool), rng)
-        return (
-            face if self._search.operations(face) < min(whole / SAVING, MOST_OPERATIONS) else None
-        )
+        """None unless the whole is costly."""
+        costly = COSTLY < self._search.whole_operations < np.inf
+        return self._face(x, np.zeros(len(x), bool), rng) if costly else None
+
+    def _face(self, x: Floats, free: Mask, rng: np.random.Generator) -> Box | None:
+        faces = (self._patches.face(x, free, reach, rng) for reach in REACHES)
+        return next(filter(self._is_cheap, faces), None)
+
+    def _is_cheap(self, part: Box) -> bool:
+        if (whole := self._search.whole_operations) <= COSTLY:
+            return True
+        return self._search.operations(part) < min(whole / SAVING, MOST_OPERATIONS)
 
     def descend(self, part: Box, x: Floats, rival: CriticalPoint, halt: Halt) -> Found:
         """A gain is followed up in the whole model, unless that is costly."""
@@ -85,11 +93,11 @@ class Patches:
     def patch(self, x: Floats, free: Mask) -> Box | None:
         return self._holding(self._model.curved & ~free, x)
 
-    def face(self, x: Floats, free: Mask, rng: np.random.Generator) -> Box:
+    def face(self, x: Floats, free: Mask, reach: float, rng: np.random.Generator) -> Box:
         """Besides those that are named, a random share is released, and more if the rows ask."""
         lb, ub = whole = Box.of(self._model)
         bound = np.where(x - lb < ub - x, *whole)
-        held = self._model.curved & (np.abs(x - bound) < AT_BOUND) & ~free
+        held = self._model.curved & (np.abs(x - bound) < AT_BOUND + reach * (bound == 0)) & ~free
         share = rng.uniform(*RELEASED)
         while (held := held & (rng.random(len(x)) > share)).any():
             if box := self._holding(held, bound):
