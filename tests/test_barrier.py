@@ -46,6 +46,18 @@ def test_hock_and_schittkowski_71():
     assert path.x == pytest.approx([1, 4.7429994, 3.8211503, 1.3794082], abs=1e-5)
 
 
+def test_stocks_that_cost_nothing_do_not_drift_off_from_solve_to_solve():
+    variables = {"x[0..3]": [0, 4], "s[0..4]": [0, np.inf]}
+    rows = [f"s[{t + 1}] == s[{t}] + x[{t}]^2 - 3" for t in range(4)]
+    objective = " + ".join(f"(x[{t}] - 1)^2" for t in range(4))
+    model, x = pgs.DCProgram(variables, objective, rows).model, np.ones(9)
+    for _ in range(40):
+        path = path_on(model, x)
+        assert path.follow(1e-9, 100) == Ending.SOLVED
+        x = path.x
+    assert x[:4] == pytest.approx(1) and np.diff(x[4:]) == pytest.approx(-2) and x.max() < 1e4
+
+
 def linear_program(rng, n=12):
     """With repeated equations, and rows and costs of very different sizes."""
     inside, A, E = rng.random(n), rng.standard_normal((9, n)), rng.standard_normal((3, n))

@@ -12,8 +12,7 @@ from cython.cimports.libc.math import INFINITY, fabs, log
 from cython.cimports.pgs.machine._kernel import ConstFloats, ConstInts, Floats, Int, Record
 
 FIELDS = 16  # the arrays of a `State` that have a place for each node
-DAMPING = declare(double, 1e-3)  # a tilt over a node's size
-FAR = declare(double, 1e3)  # the distance of a far bound, in such sizes
+FAR = declare(double, 1e3)  # the distance of a far bound, in a node's size
 DRIFT = declare(double, 1e8)  # a bound's multiplier stays within this factor of μ over the distance
 
 
@@ -58,7 +57,10 @@ def measure(at: State, slopes: ConstFloats, least: float) -> None:
             at.size[i] = size = max(at.size[i], 1e-100)
             far_below: bint = at.value[i] - at.low[i] > FAR * size
             far_above: bint = at.high[i] - at.value[i] > FAR * size
-            at.tilt[i] = DAMPING * (1.0 * far_above - 1.0 * far_below) / size
+            # A node that costs nothing settles so far from its bound. Sizes follow values, so a
+            # large one must not settle beyond its size.
+            rest = max(FAR * min(size, 1.0), size / 2)
+            at.tilt[i] = (1.0 * far_above - 1.0 * far_below) / rest
 
 
 def newton_system(at: State, mu: float, values: ConstFloats, slopes: ConstFloats) -> Any:
