@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize_scalar
-from support import PGS, ROOT, mpich, results, run
+from support import PGS, ROOT, SHARED, mpich, needs_shared, results, run
 
 import pgs
 from pgs.certify.certificate import Witness
@@ -249,6 +249,30 @@ def test_propagation_keeps_every_feasible_point(seed):
     assert narrowed
 
 
+def assert_propagation_keeps(problem, solution):
+    assert pgs.verify(problem, solution).status == "feasible"
+    model, x = problem.scaling.model, problem.scaling.there(solution["x"])
+    lb, ub = root_domains(model).inside(Box.of(model).fixing(model.integer, x)).box
+    assert (lb <= x + 1e-5).all() and (x <= ub + 1e-5).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_propagation_keeps_a_point_among_free_variables(seed):
+    variables = {name: [-np.inf, np.inf] for name in "uv"} | {name: [0, 1] for name in "bc"}
+    rows = ["exp(u - v + 3*b + 2*c) + b >= 1e-4", "(u + 9*c)*(v + 9*b) + b + c <= 900"]
+    rng = np.random.default_rng(seed)
+    x = np.append(rng.uniform(1, 9, 2), rng.integers(2, size=2))
+    assert_propagation_keeps(pgs.DCProgram(variables, "b", rows, integers=["b", "c"]), {"x": x})
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["sepasequ_convent", "wager", "waterz"])
+def test_propagation_keeps_a_point_of_a_published_model(name):
+    problem = pgs.load(SHARED / "data" / "minlp" / f"{name}.nl.gz")
+    result = pgs.solve(problem, max_searches=100, target=1e9, bound="none")
+    assert_propagation_keeps(problem, result.solution)
+
+
 def test_fixing_in_turn_completes_an_assignment():
     model = Model.of_quadratic(assignment(np.random.default_rng(0))[0].program)
     model = replace(model, integer=np.ones(25, bool))
@@ -286,18 +310,20 @@ def test_the_dearest_integers_are_a_start():
     assert pgs.verify(program, solution).status == "feasible"
 
 
+@pytest.mark.parametrize("makespan", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_moves_swap_two_loads_where_either_move_alone_costs_dearly(seed):
+def test_moves_swap_two_loads_where_either_move_alone_costs_dearly(seed, makespan):
     loads = np.random.default_rng(seed).integers(100, 999, 14)
     names = [f"b{k}" for k in range(len(loads))]
     first = " + ".join(f"{load}*{name}" for load, name in zip(loads, names, strict=True))
     program = pgs.DCProgram(
         dict.fromkeys(names, (0, 1)) | {"u": [0, 2e4]},
-        f"(u - {loads.sum() / 2})^2",
-        f"{first} == u",
+        "u" if makespan else f"(u - {loads.sum() / 2})^2",
+        [f"{first} <= u", f"{loads.sum()} - ({first}) <= u"] if makespan else f"{first} == u",
         integers=names,
     )
     sums = np.array(list(itertools.product((0, 1), repeat=len(loads)))) @ loads
-    truth = ((sums - loads.sum() / 2) ** 2).min()
+    excess = np.abs(sums - loads.sum() / 2).min()
+    truth = loads.sum() / 2 + excess if makespan else excess**2
     result = pgs.solve(program, directions=["moves"], max_searches=150, target=truth + 1e-6)
     assert result.objective == pytest.approx(truth, abs=1e-6)

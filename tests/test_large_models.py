@@ -14,7 +14,7 @@ from pgs.engine.options import Options
 from pgs.engine.theory import Trial
 from pgs.model.region import Region
 from pgs.problems.algebraic.integer import search
-from pgs.problems.algebraic.patches import Patches
+from pgs.problems.algebraic.patches import PartSearch, Patches
 from pgs.solvers.mip import solve_mip
 from pgs.solvers.newton import restored
 
@@ -99,6 +99,16 @@ def test_a_face_holds_only_what_is_at_a_bound_and_keeps_the_point(seed):
     assert (lb <= x + 1e-2).all() and (x <= ub + 1e-2).all()
     assert (lb == ub)[~model.curved].any() and (lb < ub)[inside & model.curved].all()
     assert near[0] and not near[~model.curved].any()
+
+
+def test_a_costly_model_has_a_cheap_face_where_no_variable_has_reached_its_bound(monkeypatch):
+    monkeypatch.setattr("pgs.problems.algebraic.patches.COSTLY", 1e3)
+    program = pooling(rng := np.random.default_rng(0), 12, 8, 12)
+    dc = program.decomposition(Options())
+    x = dc.first_search(Trial(rng)).point + 0.02
+    face = PartSearch(dc.search).cheap_face(x, rng)
+    assert dc.search.operations(face) < dc.search.whole_operations / 4
+    assert (face.lb < face.ub)[program.model.curved & (x > 0.4) & (x < 0.9)].all()
 
 
 @pytest.mark.parametrize("seed", range(4))

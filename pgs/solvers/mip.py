@@ -15,7 +15,7 @@ _OPTIONS = {
     "threads": 1,
     "mip_rel_gap": 1e-6,
     "mip_abs_gap": 1e-7,
-    "mip_feasibility_tolerance": 10 * tolerances.SOLVER,
+    "mip_feasibility_tolerance": tolerances.CONSTRAINTS / 10,  # so that a centre stays a solution
     # These pay in a long run to a proof. Here there are many short ones.
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,

@@ -24,7 +24,7 @@ from pgs import tolerances
 
 WHOLE = declare(double, tolerances.WHOLE)
 CROSSING = declare(double, 1e-7)  # of their size: bounds that cross by less have only met
-POINT = declare(double, 1e-10)  # of the same: bounds this near to each other have met too
+POINT = declare(double, 1e-10)  # of the same: a variable's bounds this near have met too
 NEAREST = declare(double, 1e-13)  # and so have these, whatever their size
 GAIN = declare(double, 0.05)  # of a range: a smaller cut is not passed on
 PASSES = declare(Int, 8)  # one propagation reads the graph no more than this many times
@@ -145,7 +145,8 @@ def _pass_on(net: Network, i: Int, gain: float) -> bint:
     size = 1 + min(fabs(low), fabs(high))
     if low > high + CROSSING * size or low == INFINITY or high == -INFINITY:
         return False
-    if high - low <= POINT * (size - 1) or high - low <= NEAREST:
+    met: bint = high - low <= max(POINT * (size - 1), NEAREST) < INFINITY
+    if high <= low or (met and i < len(net.integer)):
         low = high = min(max(low if low == old_low else high, old_low), old_high)
     least = gain * min(old_high - old_low, size) if low < high else 0.0
     if not (low > old_low + least or high < old_high - least):

@@ -145,9 +145,9 @@ class IntegerSearch:
 
     def sub_mip(self, mip: SubMip, halt: Halt) -> Floats | None:
         """The best solution that HiGHS finds under its limits, if it finds one."""
-        if not (domains := self.domains.inside(mip.box)) and not mip.elastic:
-            return None
-        box = domains.box if domains and not mip.elastic else mip.box
+        # A centre meets its rows only within the tolerance, so propagation may rule it out.
+        domains = None if mip.elastic else self.domains.inside(mip.box)
+        box = domains.box if domains else mip.box
         self._work += self._setup_work
         x, free = np.clip(mip.x, *box), np.flatnonzero(box.lb < box.ub)
         reach = np.where(self.model.integer, np.abs(x) + WIDEST, np.inf)
