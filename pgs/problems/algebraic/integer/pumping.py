@@ -19,9 +19,12 @@ from pgs.problems.algebraic.integer.relaxations import Relaxations
 from pgs.solvers.barrier import Path
 from pgs.solvers.nonlinear import Effort
 
-AGAIN = Effort(barrier=1e-3, push=1e-3, tolerance=1e-4, iterations=60)
-ROUNDS = 30
-FRACTIONAL = 1e-3
+ITERATIONS, ROUNDS = 60, 45
+# A large coefficient lets a row live off a small fraction, and rising prices make a rough solve
+# rougher. So the fraction that counts as none, and the tolerance, shrink from round to round.
+FRACTIONS = np.maximum(1e-3 / 1.4 ** np.arange(ROUNDS), 1e-6)
+ACCURACIES, FINEST = (3e-3, 0.1), 1e-7  # the range of the tolerance over the fraction; its floor
+BARRIERS = (1e-4, 1e-3)  # the range of that with which each round begins
 # The ranges of the first prices, beside the objective's size, and of the factor by which one rises.
 PRICES, GROWTH = (3e-3, 0.3), (2.0, 4.0)
 NOISE = 0.3  # in the logarithm of each first price
@@ -36,30 +39,32 @@ class Pump(Relaxations):
         prices = first * np.exp(NOISE * rng.standard_normal((2, len(start)))) * self._integer
         growth, inflation = rng.uniform(*GROWTH), rng.uniform(1.0, INFLATION)
         propagates, each = rng.random() < 0.5, np.arange(len(start))
-        for _ in range(ROUNDS):
+        accuracy, barrier = log_uniform(rng, ACCURACIES), log_uniform(rng, BARRIERS)
+        for fraction in FRACTIONS:
             x = presolved.back(path.x)
-            if np.abs(x - np.round(x))[self._integer].max() < FRACTIONAL or self._halt():
+            x = np.where(self._integer & (np.abs(x - np.round(x)) < fraction), np.round(x), x)
+            if not (x % 1)[self._integer].any() or self._halt():
                 break
             whole = self._cheapest(x, prices, domains if propagates else None)
             up = ((whole > x) | (whole >= ub)) & (whole > lb)
-            prices[1 * up, each] *= np.where(np.abs(x - whole) > FRACTIONAL, growth, 1.0)
+            prices[1 * up, each] *= np.where(x != whole, growth, 1.0)
             prices *= inflation
             price, inside = prices[1 * up, each], (lb < whole) & (whole < ub)
             squares = INSIDE * price * inside
             costs = np.where(inside, -squares * whole, np.where(up, -price, price))
             path.charge(presolved.there(costs), presolved.there(squares))
-            if not self._again(path, domains, AGAIN, cutoff) and cutoff < np.inf:
+            effort = Effort(barrier, barrier, max(accuracy * fraction, FINEST), ITERATIONS)
+            if not self._again(path, domains, effort, cutoff) and cutoff < np.inf:
                 return None
         return self._cheapest(presolved.back(path.x), np.ones_like(prices), domains)
 
     def _cheapest(self, x: Floats, prices: Floats, domains: Domains | None) -> Floats:
         """x rounded at these prices. Within domains, the clearer choices narrow the others."""
         down, up = prices[0] * (x % 1), prices[1] * (1 - x % 1)
-        fractional = np.abs(x - np.round(x)) > FRACTIONAL
-        whole = np.where(fractional, np.floor(x) + (up <= down), np.round(x))
-        whole, integers = np.where(self._integer, whole, x), np.flatnonzero(self._integer)
+        whole = np.where(self._integer, np.floor(x) + (up <= down), x)
+        integers = np.flatnonzero(self._integer)
         if domains is None:
             return whole
         doubts = np.minimum(down, up)[integers] / (down + up)[integers]
-        order = integers[np.argsort(doubts * fractional[integers], kind="stable")]
+        order = integers[np.argsort(doubts, kind="stable")]
         return np.clip(whole, *domains.fixing(order, whole)[0].box)
