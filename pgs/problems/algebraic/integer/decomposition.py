@@ -47,6 +47,7 @@ FLIPPING = 0.4  # the share of directions that flip some integers
 ANOTHER_SIZE = 0.4  # the chance that a direction frees one more size on each side of a choice
 # The share of dives and pumps that end once they cannot beat the centre by this much of its value.
 DEMANDING, LEAST_GAIN = 0.7, 1e-6
+TIE = 1e-7  # values that differ by less than this share are level
 # The share of trials that take the whole model from its start: by set, and while all points fail.
 SHARES_AFRESH, AFRESH = {"pump": 0.4, "dive": 0.25}, 0.4
 FLAT = 0.5  # the share of those that take a flat start instead
@@ -174,7 +175,8 @@ class IntegerDecomposition(QuadraticSurfaces):
         if not self._solved or self._is_at(x, z, trial):
             return z._replace(work=self._search.spent() + 1.0)
         cutoff = _rival(z) + abs(z.value) * log_uniform(trial.rng, LOSSES)
-        return self._refined(self._search.completed(x, trial.halt, z.violation > 0, cutoff), trial)
+        u = self._refined(self._search.completed(x, trial.halt, z.violation > 0, cutoff), trial)
+        return z._replace(work=u.work) if self._is_twin(u, z) else u
 
     def search_from(self, x: Floats, trial: Trial) -> CriticalPoint:
         self._solved = True
@@ -304,6 +306,12 @@ class IntegerDecomposition(QuadraticSurfaces):
         if trial.direction_set in ("rounding", "relaxation", "tangent") and not z.violation:
             return True
         return np.allclose(x, centre, tolerances.WHOLE, tolerances.WHOLE)
+
+    def _is_twin(self, u: CriticalPoint, z: CriticalPoint) -> bool:
+        """Whether u has z's integers and value. Such points would crowd the rest out of a pool."""
+        integers = self.cells.integers
+        level = abs(u.merit - z.merit) <= TIE * abs(z.merit) and not z.violation
+        return level and np.array_equal(u.point[integers], z.point[integers])
 
     def _leaning_to(self, x: Floats) -> Floats:
         """A point that is pulled to x rounded, but holds no integer."""
