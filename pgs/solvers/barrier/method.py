@@ -47,6 +47,7 @@ JAMMED = 0.1  # the mean share of Newton's step below which the steps are jammed
 FAILURES = 5  # if the violation has not halved this many times in a row, the rows cannot be met
 # The objective's size is taken to be at least the largest multiplier divided by this.
 MULTIPLIERS = 100.0
+SWOLLEN = 3.0  # times its usual size
 LEAST_SIZE, LEAST_SHIFT = 1e-3, 1e-8  # of a row, and of what is added to the Hessian's diagonal
 LEAST_SHARE = 1e-3  # of the shift, for a variable that is not concave
 # A step may raise the primal errors to this, or to this multiple of their first sum.
@@ -166,8 +167,18 @@ class Path:
         return Path(self._barrier, self.x, *self.box, effort, pull)
 
     def charge(self, costs: Floats, squares: Floats) -> None:
-        """From the next `narrow` on, costs·x + ½ Σ squares·x² stands in place of any pull."""
-        self._at.estimate[: self._n], self._at.weight[: self._n] = costs, squares
+        """From the next `narrow` on, costs·x + ½ Σ squares·x² stands in place of any pull.
+
+        Multipliers that a failed solve has left far larger are dropped. The barrier grows with
+        them, and would outweigh the charge.
+        """
+        at, n = self._at, self._n
+        at.estimate[:n], at.weight[:n] = costs, squares
+        largest = np.abs(costs * at.size[:n]).max(initial=0.0)
+        if self._unit > (
+            fair := SWOLLEN * max(self._first_unit, at.size[n], largest / MULTIPLIERS)
+        ):
+            self._unit, at.y[n + 1 :], at.estimate[n + 1 :] = fair, 0.0, 0.0
 
     def damp(self, pull: Pull) -> None:
         """Add a pull that fades with the barrier, which drives off what has only one bound."""
