@@ -21,7 +21,7 @@ REPAIRS, SWEEPS = 30, 1500
 # An annealing is cut to a random share of its limits, which is at least this; and to that share
 # again if there are nonlinear continuous variables, which it moves poorly.
 SHORTEST, MIXED = 0.1, 0.2
-COLDEST = 0.1  # such variables make most single moves steep, so the heat may be cut to this share
+COLDEST = 0.01  # such variables make most single moves steep, so the heat may be cut to this share
 # The most coefficients that either phase may read, and the work of reading one.
 MOST_OPERATIONS, OPERATION_WORK = 60_000_000, 1.2e-6
 # What the objective's steepest slope counts for in choosing a repair, where a row counts 1.
