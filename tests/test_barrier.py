@@ -58,6 +58,17 @@ def test_stocks_that_cost_nothing_do_not_drift_off_from_solve_to_solve():
     assert x[:4] == pytest.approx(1) and np.diff(x[4:]) == pytest.approx(-2) and x.max() < 1e4
 
 
+def test_a_charge_is_heeded_after_a_solve_that_has_failed():
+    model = pgs.DCProgram({"x": [0, 1], "y": [0, 1]}, "x + y", ["x^2 + y >= 0.5"]).model
+    path = path_on(model, [0.5, 0.5])
+    path.narrow(model.lb, np.full(2, 0.1), Effort())
+    assert path.follow(1e-6, 60) != Ending.SOLVED
+    path.charge(np.array([9.0, 0.0]), np.zeros(2))
+    path.narrow(model.lb, model.ub, Effort(1e-3, 1e-3))
+    assert path.unit < 10
+    assert path.follow(1e-6, 60) == Ending.SOLVED and path.x == pytest.approx([0, 0.5], abs=1e-3)
+
+
 def linear_program(rng, n=12):
     """With repeated equations, and rows and costs of very different sizes."""
     inside, A, E = rng.random(n), rng.standard_normal((9, n)), rng.standard_normal((3, n))

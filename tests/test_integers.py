@@ -273,6 +273,16 @@ def test_propagation_keeps_a_point_of_a_published_model(name):
     assert_propagation_keeps(problem, result.solution)
 
 
+def test_a_point_with_the_centres_integers_and_value_is_the_centre():
+    variables = {"b": [0, 1], "x": [0, 4], "idle": [0, 9]}
+    program = pgs.DCProgram(variables, "(x - 1)^2 + 2 + b", ["idle >= x^2 - b"], integers=["b"])
+    dc, rng = program.decomposition(pgs.Options()), np.random.default_rng(0)
+    z = dc.first_search(Trial(rng))
+    y = z.point.copy()
+    y[2] *= 0.7
+    assert z.point[0] == 0 and (dc.search_from(y, Trial(rng, centre=z)).point == z.point).all()
+
+
 def test_fixing_in_turn_completes_an_assignment():
     model = Model.of_quadratic(assignment(np.random.default_rng(0))[0].program)
     model = replace(model, integer=np.ones(25, bool))

@@ -14,6 +14,7 @@ from pgs.engine.options import Options
 from pgs.engine.theory import Trial
 from pgs.model.region import Region
 from pgs.problems.algebraic.integer import search
+from pgs.problems.algebraic.integer.pumping import Pump
 from pgs.problems.algebraic.patches import PartSearch, Patches
 from pgs.solvers.mip import solve_mip
 from pgs.solvers.newton import restored
@@ -118,6 +119,22 @@ def test_the_pump_sizes_the_pipes_of_a_tight_line(seed):
         program, directions=["pump"], max_searches=400, target=truth + 1e-6, bound="none"
     )
     assert result.objective == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pump_takes_no_fraction_for_zero_on_which_a_large_coefficient_lives(seed):
+    """The head must fall along a line, and falls only at an open valve."""
+    rng = np.random.default_rng(seed)
+    valves = [f"b{k}" for k in range(2)]
+    program = pgs.DCProgram(
+        dict.fromkeys(valves, (0, 1)) | {"h[0..2]": [-1e4, 1e4]},
+        " + ".join(f"{rng.integers(2, 9)}*{valve}" for valve in valves) + " + (h[0]/100)^2",
+        [f"h[{k}] - h[{k + 1}] <= 2e4*b{k}" for k in range(2)] + ["h[0] - h[2] >= 5"],
+        integers=valves,
+    )
+    inner = search.IntegerSearch(program.scaling, 1e-6)
+    point = inner.guided(Pump, np.zeros(5), inner.domains, np.inf, Trial(rng))
+    assert point[:2].sum() >= 1
 
 
 @pytest.mark.parametrize("seed", range(4))

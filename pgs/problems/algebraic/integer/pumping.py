@@ -21,9 +21,9 @@ from pgs.solvers.nonlinear import Effort
 
 ITERATIONS, ROUNDS = 60, 45
 # A large coefficient lets a row live off a small fraction, and rising prices make a rough solve
-# rougher. So the fraction that counts as none, and the tolerance, shrink from round to round.
-FRACTIONS = np.maximum(1e-3 / 1.4 ** np.arange(ROUNDS), 1e-6)
-ACCURACIES, FINEST = (3e-3, 0.1), 1e-7  # the range of the tolerance over the fraction; its floor
+# rougher. So the fraction that counts as none shrinks from round to round, and the tolerance too.
+COARSEST, FINEST, SHRINKING = 1e-3, 1e-5, 1.4
+ACCURACIES = (3e-3, 0.1)  # the range of the tolerance, as a share of that fraction
 BARRIERS = (1e-4, 1e-3)  # the range of that with which each round begins
 # The ranges of the first prices, beside the objective's size, and of the factor by which one rises.
 PRICES, GROWTH = (3e-3, 0.3), (2.0, 4.0)
@@ -40,11 +40,14 @@ class Pump(Relaxations):
         growth, inflation = rng.uniform(*GROWTH), rng.uniform(1.0, INFLATION)
         propagates, each = rng.random() < 0.5, np.arange(len(start))
         accuracy, barrier = log_uniform(rng, ACCURACIES), log_uniform(rng, BARRIERS)
-        for fraction in FRACTIONS:
+        fraction = COARSEST
+        for _ in range(ROUNDS):
             x = presolved.back(path.x)
-            x = np.where(self._integer & (np.abs(x - np.round(x)) < fraction), np.round(x), x)
-            if not (x % 1)[self._integer].any() or self._halt():
+            offsets = np.abs(x - np.round(x)) * self._integer
+            if offsets.max() < FINEST or self._halt():
                 break
+            x = np.where(self._integer & (offsets < fraction), np.round(x), x)
+            fraction = FINEST if offsets.max() < fraction else max(fraction / SHRINKING, FINEST)
             whole = self._cheapest(x, prices, domains if propagates else None)
             up = ((whole > x) | (whole >= ub)) & (whole > lb)
             prices[1 * up, each] *= np.where(x != whole, growth, 1.0)
@@ -53,7 +56,7 @@ class Pump(Relaxations):
             squares = INSIDE * price * inside
             costs = np.where(inside, -squares * whole, np.where(up, -price, price))
             path.charge(presolved.there(costs), presolved.there(squares))
-            effort = Effort(barrier, barrier, max(accuracy * fraction, FINEST), ITERATIONS)
+            effort = Effort(barrier, barrier, accuracy * fraction, ITERATIONS)
             if not self._again(path, domains, effort, cutoff) and cutoff < np.inf:
                 return None
         return self._cheapest(presolved.back(path.x), np.ones_like(prices), domains)
