@@ -38,9 +38,9 @@ CALL_WORK, ENTRY_WORK = 1.0, 4e-3  # the work of a call, and of each entry of th
 ROUND_WORK = (0.4, 350.0)  # between two checks of the limits at the root, where cuts are separated
 CHECK_WORK = (0.15, 1200.0)  # between two checks below the root
 ITERATION_WORK = (0.03, 8000.0)  # of a simplex iteration
-# HiGHS's simplex method can stall at the root, where it heeds nothing but the clock. Terms that
-# stay below this make that likely. The seconds are far beyond those of any other call.
-NEGLIGIBLE, STALLED, INSISTING = 1e-7, (10.0, 1e5), 10
+# HiGHS's simplex method can stall within a node, where it heeds nothing but the clock. Terms that
+# stay below this make that likely. The seconds are far beyond those of a usual call.
+NEGLIGIBLE, STALLED = 1e-7, (10.0, 1e5)
 
 
 def solve_mip(
@@ -57,7 +57,7 @@ def solve_mip(
     columns.data[np.abs(columns.data) < NEGLIGIBLE / np.maximum(sizes, 1.0)] = 0.0
     columns.eliminate_zeros()
     work = CALL_WORK + ENTRY_WORK * columns.nnz
-    seconds = STALLED[0] * (1 + columns.nnz / STALLED[1]) * (INSISTING if insist else 1)
+    seconds = STALLED[0] * (1 + columns.nnz / STALLED[1])
     limits = {"mip_max_nodes": MOST_NODES, "objective_bound": cutoff, "time_limit": seconds}
     for name, value in (_OPTIONS | limits).items():
         highs.setOptionValue(name, value)

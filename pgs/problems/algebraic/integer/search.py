@@ -33,7 +33,8 @@ from pgs.solvers.nonlinear import Effort, Solver
 
 # Work is counted in units of about a millisecond.
 
-# What a sub-MIP's objective is scaled to, so that its small costs stay above the tolerance.
+# What a sub-MIP's objective is scaled to, with its prices for broken rows. Its small costs then
+# stay above the tolerance, and larger ones make HiGHS stall.
 LARGEST_COST = 100.0
 # What a sub-MIP pays for breaking a nonlinear row by 1, as a multiple of its largest cost.
 ELASTIC = 100.0
@@ -157,7 +158,8 @@ class IntegerSearch:
         region, cost, constant = self.linearisation.at(x, box, mip.relaxed)
         if not (np.isfinite(cost).all() and np.isfinite(region.matrix.data).all()):
             return None
-        unit, whole = cost_unit(cost) / LARGEST_COST, self.model.integer[free]
+        unit = cost_unit(cost) / LARGEST_COST * (ELASTIC if mip.elastic else 1.0)
+        whole = self.model.integer[free]
         cost, cutoff = cost / unit, (mip.cutoff - constant) / unit
         if mip.rewards is not None:
             largest = np.abs(cost * np.minimum(region.ub - region.lb, 1.0)).max() or 1.0
