@@ -2,7 +2,9 @@
 
 import csv
 import re
+import subprocess
 import sys
+import time
 
 import pytest
 from support import ROOT, run
@@ -81,3 +83,16 @@ from pgs import PolyhedralClassifier
     errors = run(sys.executable, "-c", script, cwd=tmp_path).stderr
     assert "pgs[plot]" in errors
     assert "pgs[sklearn]" in errors
+
+
+def test_a_signal_takes_nothing_from_unbuffered_output_to_a_full_pipe():
+    script = (
+        "import signal; from pgs.cli.console import say\n"
+        "signal.signal(signal.SIGALRM, lambda *_: None)\n"
+        "signal.setitimer(signal.ITIMER_REAL, 0.1)\n"
+        "say('x' * 10**6)"
+    )
+    with subprocess.Popen([sys.executable, "-u", "-c", script], stdout=subprocess.PIPE) as process:
+        process.stdout.peek()
+        time.sleep(0.4)
+        assert process.stdout.read() == b"x" * 10**6 + b"\n"

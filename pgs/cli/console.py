@@ -11,12 +11,15 @@ from pgs.errors import InputError, SearchError, describe
 
 FAILED, BAD_INPUT, UNSOLVED, SIGNALLED = 1, 2, 3, 75
 CLEAR_LINE = "\r\x1b[K"
+PIECE = 1024  # characters: a pipe takes so many whole or not at all
 
 
 def say(*lines: str) -> None:
     """Write lines to standard output. A reader that has gone away does not end the run."""
     try:
-        print(*map(printable, lines), sep="\n", flush=True)
+        # A signal cuts a long write to a full pipe short, and unbuffered output loses the rest.
+        text = "\n".join(map(printable, lines))
+        print(*(text[k : k + PIECE] for k in range(0, len(text), PIECE)), sep="", flush=True)
     except BrokenPipeError:
         pass
     except OSError as error:
